@@ -1,0 +1,41 @@
+# yaml-language-server: $schema=config.schema.json
+# Paths start from this file's folder. data/README.md credits each file.
+
+datasets:
+  fans: # 70 diesel generator fans, 12 failed
+    kind: lifetimes
+    path: ../data/fans.csv
+    time_unit: hours
+  motors: # insulation at four temperatures; nothing failed at 150 °C
+    kind: lifetimes
+    path: ../data/motor_insulation.csv
+    time_unit: hours
+  cracks: # 167 turbine parts, inspected eight times
+    kind: lifetimes
+    path: ../data/turbine_cracks.csv
+    time_unit: days
+  wheels: # turbine wheels, each inspected once
+    kind: counts
+    path: ../data/turbine_wheels.csv
+
+analyses:
+  fan_life:
+    method: life_fit
+    dataset: fans
+    models: [exponential, weibull, lognormal]
+    times: [8000]
+  motor_life:
+    method: life_fit
+    dataset: motors
+    group_by: [celsius]
+    models: [weibull, lognormal]
+    times: [2000]
+  crack_onset:
+    method: life_fit
+    dataset: cracks
+    models: [weibull, lognormal, gamma]
+    times: [365]
+  young_wheels: # none of the 39 wheels inspected at 400 hours had cracked
+    method: zero_failure
+    dataset: wheels
+    where: {hours: 400}

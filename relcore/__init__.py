@@ -1,0 +1,19 @@
+"""Reliability figures from field and test records. The public API is what `__all__` lists."""
+
+import importlib
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "Result", "__version__", "analyse"]
+
+_HOMES = {"InputError": "relcore.errors", "Result": "relcore.api", "analyse": "relcore.api"}
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that the command line starts without pandas and SciPy.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'relcore' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

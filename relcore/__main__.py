@@ -1,0 +1,3 @@
+from relcore.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""One module per `method:`, from its settings and samples to result rows."""

@@ -1,0 +1,172 @@
+"""`method: zero_failure`"""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from relcore.analyses.method import AnalysisSettings, Inputs, Method, Times, round_times
+from relcore.analyses.results import Findings, ModelResult
+from relcore.errors import SettingError, nearest, quoted
+from relcore.inference.status import Outcome, Status
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.samples.records import Groups, Records
+from relcore.settings import NonNegative, Positive, Settings, Several, Whole
+from relcore.zero_failure.figures import ESTIMATORS, RULES, Figures, Prior
+from relcore.zero_failure.lognormal import lognormal_figures
+from relcore.zero_failure.timed import Exposure, time_on_test, timed_figures
+from relcore.zero_failure.trials import trial_figures
+
+_NEEDS_AGES = "this needs each unit's age, which a total does not give. Use a `lifetimes` data set."
+_NO_EXPOSURE = "No time on test and no trial is recorded, so there is nothing to estimate from."
+
+
+class PriorSettings(Settings):
+    a: Positive
+    """Imagined earlier failures."""
+    b: NonNegative
+    """Imagined earlier time on test, or successful trials."""
+
+
+class ZeroFailure(AnalysisSettings):
+    """Bounds on a failure rate or probability from tests with few failures or none."""
+
+    method: Literal["zero_failure"]
+    models: Annotated[Several[str], Field(min_length=1)] | None = None
+    """The estimators; by default all that apply."""
+    times: Times | None = None
+    """Where to report reliability; by default three round times."""
+    total_time: Positive | None = None
+    """The total time on test, in place of a data set."""
+    trials: Annotated[Whole, Field(ge=1)] | None = None
+    """The number of demands, in place of a data set."""
+    failures: Whole = 0
+    """The failures in `total_time` or `trials`."""
+    time_unit: str | None = None
+    """The unit of `total_time`."""
+    prior: PriorSettings | None = None
+    """Gamma(a, b) for a rate, or Beta(a, b) for trials; adds the estimator `bayes`."""
+    shape: Positive | None = None
+    """The known shape of Weibull lives."""
+    sigma: Positive | None = None
+    """The known sigma of lognormal lives."""
+
+    def sources(self) -> dict[str, tuple[str, ...]]:
+        if self.total_time or self.trials:
+            return {}
+        return {"dataset": ("lifetimes",) if self.shape or self.sigma else ("lifetimes", "counts")}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        given = [key for key in ("dataset", "total_time", "trials") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise SettingError(given[1], f"give either this or `{given[0]}`, not both.")
+        stand_in = bool(self.total_time or self.trials)
+        for key in ("shape", "sigma", "group_by", "where") if stand_in else ("failures", "time_unit"):
+            if getattr(self, key):
+                with_data = "this needs a data set." if key in ("group_by", "where") else _NEEDS_AGES
+                raise SettingError(key, with_data if stand_in else "this goes with `total_time` or `trials`.")
+        if self.trials and self.failures > self.trials:
+            raise SettingError("failures", f"{self.failures} is more than the {self.trials} trials.")
+        if self.sigma and (self.shape or self.prior):
+            raise SettingError("sigma", "lognormal lives take neither `shape` nor `prior`. Remove one or the other.")
+        for model in self.models or ():
+            if model not in (*ESTIMATORS, *RULES):
+                choice = nearest(model, [*ESTIMATORS, *RULES])
+                raise SettingError("models", f"{quoted(model)} is not an estimator. {choice}")
+            if model == "bayes" and not self.prior:
+                raise SettingError("models", "`bayes` needs a prior. Add `prior: {a: ..., b: ...}`.")
+        return self
+
+
+def run(settings: ZeroFailure, inputs: Inputs) -> Findings:
+    groups = settings.groups(inputs)
+    outcome = Outcome.fresh(len(groups))
+    prior = Prior(settings.prior.a, settings.prior.b) if settings.prior else None
+    n_units: Array | None
+    if "dataset" in inputs and inputs["dataset"].kind == "lifetimes":
+        sample = lifetimes(inputs["dataset"], groups)
+        times = round_times(sample.longest.max()) if settings.times is None else settings.times
+        figures = lifetime_figures(sample, outcome, times, settings.confidence, settings.shape, settings.sigma, prior)
+        n_units, n_failures = sample.n_units, sample.n_failures
+    else:
+        n_failures, n_units, time = _totals(settings, inputs.get("dataset"), groups)
+        figures = _count_figures(settings, n_failures, n_units, time, prior, outcome)
+    models = [
+        ModelResult(model, figures.get(model, []), _estimator_outcome(model, figures, outcome))
+        for model in settings.models or _applicable(figures)
+    ]
+    return Findings(groups, models, n_units, n_failures)
+
+
+def lifetime_figures(
+    sample: Lifetimes,
+    outcome: Outcome,
+    times: Sequence[float],
+    confidence: float,
+    shape: float | None = None,
+    sigma: float | None = None,
+    prior: Prior | None = None,
+) -> Figures:
+    """The figures of the groups that `outcome` has not ruled out."""
+    exposure = time_on_test(sample, np.arange(sample.n_groups))
+    outcome.mark(exposure.total <= 0, Status.failed, _NO_EXPOSURE)
+    if sigma:
+        outcome.mark(
+            sample.n_failures > 0,
+            Status.failed,
+            "The estimators for a known sigma need data with no failure. Use life_fit with `fixed: {sigma: ...}`.",
+        )
+        return lognormal_figures(sample, np.flatnonzero(outcome.usable), sigma, times, confidence)
+    outcome.note(
+        outcome.usable & (sample.intervals.sizes > 0),
+        "A unit that failed within an interval counts as on test until it was last seen working.",
+    )
+    return timed_figures(time_on_test(sample, np.flatnonzero(outcome.usable), shape), times, confidence, prior)
+
+
+def _totals(settings: ZeroFailure, records: Records | None, groups: Groups) -> tuple[Array, Array, Array]:
+    """Each group's failures, trials and time; NaN where a row of the group lacks one."""
+    if records is None:
+        failures, trials, time = np.array([[settings.failures], [settings.trials], [settings.total_time]], float)
+    else:
+        empty = np.full(records.size, np.nan)
+        failures, trials, time = (
+            groups.total(records.numbers.get(role, empty)[groups.rows]) for role in ("failures", "trials", "time")
+        )
+    return failures, trials, time
+
+
+def _count_figures(
+    settings: ZeroFailure, failures: Array, trials: Array, time: Array, prior: Prior | None, outcome: Outcome
+) -> Figures:
+    mixed = "Some rows count trials and others time. Separate them with `group_by` or `where`."
+    outcome.mark(np.isnan(trials) & np.isnan(time), Status.failed, mixed)
+    outcome.mark((trials == 0) | (time == 0), Status.failed, _NO_EXPOSURE)
+    on_demand: Ints = np.flatnonzero(trials > 0)
+    timed: Ints = np.flatnonzero(time > 0)
+    if settings.times:
+        outcome.note(on_demand, "`times` does not apply to trials: the figures are per demand.")
+    times = round_times(time[timed].max(initial=0)) if settings.times is None else settings.times
+    by_time = timed_figures(Exposure(timed, failures[timed], time[timed]), times, settings.confidence, prior)
+    by_trial = trial_figures(on_demand, failures[on_demand], trials[on_demand], settings.confidence, prior)
+    return {model: by_time[model] + by_trial[model] for model in by_time}
+
+
+def _applicable(figures: Figures) -> list[str]:
+    return [model for model, rows in figures.items() if model not in RULES or any(len(row.group) for row in rows)]
+
+
+def _estimator_outcome(model: str, figures: Figures, shared: Outcome) -> Outcome:
+    outcome = shared.copy()
+    if model in RULES:
+        silent = outcome.usable
+        for estimate in figures.get(model, []):
+            silent[estimate.group] = False
+        outcome.note(silent, "The rules of thumb apply only to no failure in many trials, or over times up to T/10.")
+    return outcome
+
+
+METHOD = Method(ZeroFailure, run)

@@ -1,0 +1,63 @@
+"""Analyses from Python, with no config and no store."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from relcore.analyses.tables import Tables
+from relcore.errors import InputError
+from relcore.ingest.sources import FrameSource
+from relcore.oneoff import analyse_sources
+
+
+@dataclass(frozen=True)
+class Result:
+    """Data frames with the columns of the store's views. `run_id` is empty, and `analysis` is the method's name."""
+
+    estimates: pd.DataFrame
+    fits: pd.DataFrame
+
+
+def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **settings: Any) -> Result:
+    """Runs one analysis on a data frame.
+
+    `settings` are those of an analysis in the config, such as `models`, `group_by` and `times`, and those that say
+    how to read a data set, such as `columns`, `status_values` and `time_unit`. Bad settings or data raise
+    `InputError`.
+
+    >>> fans = pd.DataFrame({"time": [450, 1150, 1600, 2030], "status": [1, 1, 1, 0]})
+    >>> analyse(fans, models=["weibull"], time_unit="hours").fits.status.tolist()
+    ['ok']
+    """
+    sources = {} if frame is None else {"dataset": FrameSource(_as_frame(frame))}
+    tables, warned = analyse_sources(sources, {"method": method, **settings}, lambda key: f"`{key}`")
+    for message in warned:
+        warnings.warn(message, stacklevel=2)
+    return Result(**_frames(tables, method))
+
+
+def _as_frame(given: object) -> pd.DataFrame:
+    if isinstance(given, pd.DataFrame):
+        return given
+    if isinstance(given, pa.Table):
+        return given.to_pandas()
+    if isinstance(given, Mapping):
+        try:
+            return pd.DataFrame(given)
+        except ValueError as error:
+            raise InputError(f"These columns do not make a table: {error}.") from None
+    raise InputError(f"The data must be a pandas data frame, not a {type(given).__name__}. Try pandas.read_csv.")
+
+
+def _frames(tables: Tables, method: str) -> dict[str, pd.DataFrame]:
+    frames = {}
+    for view, table in tables.items():
+        name = pa.repeat(method, table.num_rows)
+        table = table.add_column(0, "method", name).add_column(0, "analysis", name)
+        table = table.add_column(0, "run_id", pa.nulls(table.num_rows, pa.int64()))
+        frames[view] = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    return frames

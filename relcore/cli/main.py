@@ -1,0 +1,50 @@
+"""The command line. Commands import their machinery when they run, so that `--help` and `query` start quickly."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from relcore import __version__
+from relcore.cli import fit, project, run, store
+from relcore.errors import RelcoreError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (run.run, project.init, project.check, fit.fit, store.query, store.runs):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"relcore {__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Exit codes: 0 done; 1 failed; 2 bad config or input; 75 another run is in progress.")
+def relcore(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Reliability figures from field and test records, in a versioned SQLite store.
+
+    To start: relcore init demo && cd demo && relcore run
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # Cron's locale may not know a label's letters.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except RelcoreError as error:
+        print(error, file=sys.stderr)
+        sys.exit(error.exit_code)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        print(f"{error}. Check the path, its rights and the disk's room.", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,47 @@
+"""Progress on standard error: a live bar on a terminal, a line for each finished step elsewhere."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from relcore.errors import printable
+
+
+class _Display(logging.Handler):
+    def __init__(self, bar: Progress, total: int) -> None:
+        super().__init__()
+        self.bar, self.total, self.done = bar, total, 0
+        self.task = bar.add_task("starting", total=total)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = printable(record.getMessage())
+        if not getattr(record, "done", False):
+            self.bar.update(self.task, description=text)
+            return
+        self.done += 1
+        self.bar.advance(self.task)
+        if self.bar.disable:
+            print(f"[{self.done}/{self.total}] {text}", file=sys.stderr)
+
+
+@contextmanager
+def showing_progress(total: int, live: bool) -> Iterator[None]:
+    text = TextColumn("{task.description}", markup=False)
+    columns = (SpinnerColumn(), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text)
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not (live and sys.stderr.isatty()))
+    logger, display = logging.getLogger("relcore.progress"), _Display(bar, total)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    logger.addHandler(display)
+    try:
+        if not bar.disable:
+            bar.start()
+        yield
+    finally:
+        logger.removeHandler(display)
+        if not bar.disable:
+            bar.stop()

@@ -1,0 +1,77 @@
+"""`relcore init` and `relcore check`"""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relcore.cli.options import DEFAULT_CONFIG, ConfigPath
+from relcore.errors import InputError, SettingError, listed, printable, quoted
+from relcore.files import shown
+
+
+def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="The folder to fill.")] = Path()) -> None:
+    """Start a project with the example config and data.
+
+    No existing file is overwritten.
+    """
+    from relcore.pipeline.code import bundle
+
+    root = bundle()
+    names = [path.relative_to(root) for part in ("config", "data") for path in sorted((root / part).rglob("*.*"))]
+    taken = [shown(folder / name) for name in names if (folder / name).exists()]
+    taken += {shown(path) for name in names for path in (folder / name).parents if path.is_file()}
+    if taken:
+        raise InputError(f"{listed(taken, 3)}: already there. Choose a new folder, as in `relcore init demo`.")
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(root / name, folder / name)
+    print(f"Wrote {shown(folder / DEFAULT_CONFIG)} and its data. Next, in that project's folder: relcore run")
+
+
+def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
+    """Check a config and its data, and show how each file was understood.
+
+    Reads every row, fits nothing and writes nothing.
+    """
+    import pyarrow as pa
+
+    from relcore.config.project import load
+    from relcore.ingest.parts import as_records
+    from relcore.pipeline.inputs import check_header, input_files
+    from relcore.report.wording import counted
+
+    config = load(config_path)
+    records = {}
+    for name, dataset in config.datasets.items():
+        print(printable(f"{name} ({dataset.kind}{f', in {dataset.time_unit}' if dataset.time_unit else ''})"))
+        used = {column for each in config.analyses.values() if each.dataset == name for column in each.label_columns()}
+        tables = []
+        for file in input_files(config, name):
+            reader = check_header(config, name, file)
+            kept = [*reader.numeric, *used]
+            tables += [pa.Table.from_batches([batch.select(kept)]) for batch in reader]
+            print(*map(printable, _described(file.name, reader.account())), sep="\n")
+        records[name] = as_records(pa.concat_tables(tables, promote_options="default"), dataset)
+    for name, settings in config.analyses.items():
+        try:
+            groups = settings.groups({key: records[dataset] for key, dataset in config.datasets_of(name).items()})
+        except SettingError as error:
+            raise config.located(f"analyses.{name}", error) from None
+        print(printable(f"{name} ({settings.method}): {counted(len(groups), 'group')}"))
+    print("The config and its data are valid.")
+
+
+def _described(name: str, account: Mapping[str, Any]) -> Iterator[str]:
+    yield f"  {name}: {account['format']}, {account['rows_read']:,} rows"
+    yield "    columns: " + ", ".join(f"{role} = {quoted(header)}" for role, header in account["roles"].items())
+    if account["all_failed"]:
+        yield "    status: every unit failed"
+    elif account["statuses"]:
+        words = (f"{quoted(word)} = {meaning} ({rows:,} rows)" for word, meaning, rows in account["statuses"])
+        yield "    status: " + ", ".join(words)
+    if account["labels"]:
+        yield f"    labels: {listed(account['labels'])}"
+    yield from (f"    ! {warning}" for warning in account["warnings"])

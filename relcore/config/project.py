@@ -1,0 +1,120 @@
+"""A checked config."""
+
+import codecs
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import Field
+
+from relcore.analyses.method import AnalysisSettings
+from relcore.analyses.registry import analysis_settings
+from relcore.config.document import MOST_BYTES, Document, parse
+from relcore.errors import InputError, SettingError, nearest, quoted
+from relcore.files import shown
+from relcore.ingest.settings import Dataset
+from relcore.settings import InvalidSettings, Settings, validated
+
+T = TypeVar("T")
+
+
+class Outline(Settings):
+    """What relcore reads, and what it computes."""
+
+    datasets: dict[str, dict[str, Any]] = {}
+    """The tables to read, by name."""
+    analyses: dict[str, dict[str, Any]] = Field(min_length=1)
+    """The analyses to run, by name."""
+
+
+@dataclass(frozen=True)
+class Config:
+    document: Document
+    folder: Path
+    datasets: Mapping[str, Dataset]
+    analyses: Mapping[str, AnalysisSettings]
+
+    def resolved(self) -> dict[str, Any]:
+        """The settings with their defaults, and without the comments and layout."""
+        return {
+            "datasets": {name: each.model_dump(mode="json") for name, each in self.datasets.items()},
+            "analyses": {name: each.model_dump(mode="json") for name, each in self.analyses.items()},
+        }
+
+    def datasets_of(self, analysis: str) -> dict[str, str]:
+        """The data sets that an analysis reads, each under the setting that names it."""
+        settings = self.analyses[analysis]
+        return {key: getattr(settings, key) for key in settings.sources()}
+
+    def located(self, block: str, error: SettingError) -> InputError:
+        return InputError(f"{self.document.place(f'{block}.{error.key}')}: {error.problem}")
+
+
+def load(path: Path) -> Config:
+    name = shown(path)
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{name}: the config cannot be read ({error.strerror}).\n"
+            "Give the path of a config file, or start a project with `relcore init`."
+        ) from None
+    if len(raw) > MOST_BYTES:
+        raise InputError(f"{name}: a config may be {MOST_BYTES:,} bytes long. Is this the right file?")
+    try:
+        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{name}, line {line}: this is not UTF-8 text. Save the config as UTF-8.") from None
+    return checked(parse(text, name), path.absolute().parent)
+
+
+def checked(document: Document, folder: Path) -> Config:
+    """Raises one error that lists every problem."""
+    if not isinstance(document.data, dict):
+        raise InputError(f"{document.name}: a config needs the blocks `datasets:` and `analyses:`. See `relcore init`.")
+    problems: list[SettingError] = []
+
+    def each(section: str, blocks: Mapping[str, Any], check: Callable[[Any], T]) -> dict[str, T]:
+        good = {}
+        for name, block in blocks.items():
+            try:
+                good[name] = check(block)
+            except InvalidSettings as error:
+                prefix = f"{section}.{name}." if section else ""
+                problems.extend(SettingError((prefix + p.key).rstrip("."), p.problem) for p in error.problems)
+        return good
+
+    for outline in each("", {"": document.data}, lambda block: validated(Outline, block)).values():
+        datasets = each("datasets", outline.datasets, lambda block: validated(Dataset, block))
+        config = Config(document, folder, datasets, each("analyses", outline.analyses, analysis_settings))
+        problems += _bad_references(config, list(outline.datasets))
+        problems += _clashes("datasets", outline.datasets)
+        problems += _clashes("analyses", outline.analyses)
+        if not problems:
+            return config
+    raise InputError("\n".join(f"{document.place(problem.key)}: {problem.problem}" for problem in problems[:20]))
+
+
+def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingError]:
+    for analysis, settings in config.analyses.items():
+        for key, kinds in settings.sources().items():
+            name, place = getattr(settings, key), f"analyses.{analysis}.{key}"
+            if name not in declared:
+                problem = "this setting is needed." if name is None else f"{quoted(name)} is not under `datasets`."
+                yield SettingError(place, f"{problem} {nearest(name or '', declared)}")
+            elif name in config.datasets and config.datasets[name].kind not in kinds:
+                kind, wanted = config.datasets[name].kind, " or ".join(kinds)
+                yield SettingError(place, f"{quoted(name)} holds {kind}, but this analysis needs {wanted}.")
+
+
+def _clashes(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:
+    seen: dict[str, str] = {}
+    for name in names:
+        if not name.strip() or not name.isprintable():
+            yield SettingError(f"{section}.{name}", "a name must be visible text. Rename it.")
+        elif (other := seen.setdefault(name.casefold(), name)) != name:
+            # Their files would overwrite each other on Windows and macOS.
+            yield SettingError(f"{section}.{name}", f"this differs from {quoted(other)} only in case. Rename one.")

@@ -1,0 +1,38 @@
+"""The config's JSON Schema, for editors. `python -m relcore.config.schema` prints it."""
+
+import json
+from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
+from pydantic_core import core_schema
+
+from relcore.analyses import registry
+from relcore.config.project import Outline
+from relcore.ingest.settings import Dataset
+
+
+class _Generator(GenerateJsonSchema):
+    def list_schema(self, schema: core_schema.ListSchema) -> JsonSchemaValue:
+        """One value may stand for a list of one."""
+        listed = super().list_schema(schema)
+        return {"anyOf": [listed, listed["items"]]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema() -> dict[str, Any]:
+    methods = [registry.method(name).settings for name in registry.MODULES]
+    references, schema = models_json_schema(
+        [(model, "validation") for model in (Outline, Dataset, *methods)], schema_generator=_Generator
+    )
+    outline = schema["$defs"].pop("Outline") | {"title": "relcore config"}
+    outline["properties"]["datasets"]["additionalProperties"] = references[Dataset, "validation"]
+    outline["properties"]["analyses"]["additionalProperties"] = {
+        "oneOf": [references[model, "validation"] for model in methods]
+    }
+    return {"$schema": _Generator.schema_dialect, **outline, **schema}
+
+
+if __name__ == "__main__":
+    print(json.dumps(json_schema(), indent=1))

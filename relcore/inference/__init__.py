@@ -1,0 +1,1 @@
+"""Parameters, optimisers and intervals, for any likelihood."""

@@ -1,0 +1,1 @@
+"""Life distributions and their estimators."""

@@ -1,0 +1,1 @@
+"""What the Snakemake rules run, and the plan that tells them what to run."""

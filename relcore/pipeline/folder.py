@@ -1,0 +1,78 @@
+"""The results folder around a run: its lock, what is left to do, and what is no longer needed."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from relcore.errors import BusyError, InputError, RelcoreError
+from relcore.files import PARTIAL, shown
+from relcore.pipeline.inputs import check_header
+from relcore.pipeline.jobs import FAILURES, part_receipt
+from relcore.pipeline.plan import Plan, Step
+from relcore.pipeline.receipts import holds
+
+_PART = re.compile(r"[0-9a-f]{20}\.(parquet|json)")
+
+
+def lock(out: Path) -> BaseFileLock:
+    """An operating-system lock. Unlike Snakemake's own, it ends with the process, however that ends."""
+    try:
+        (out / "work").mkdir(parents=True, exist_ok=True)
+        held = FileLock(out / "work/lock", thread_local=False)
+        held.acquire(blocking=False)
+    except Timeout:
+        raise BusyError(f"Another run is working in {shown(out)}. Try again when it has ended.") from None
+    except OSError as error:
+        raise InputError(f"{shown(out)} cannot hold the results ({error.strerror}). Choose another --out.") from None
+    return held
+
+
+def pending(plan: Plan) -> list[Step]:
+    """The steps to run, once the headers show that they can."""
+    steps = [step for step in plan.steps if step == plan.publish or not holds(plan.out, step.receipt, step.key)]
+    if not plan.published:
+        steps += [plan.summarise] * (plan.summarise not in steps)
+        for dataset, files in plan.files.items():
+            for file in files:
+                check_header(plan.config, dataset, file)
+    return steps
+
+
+def prepare(plan: Plan, steps: list[Step]) -> None:
+    """Withdraws the receipts of these steps, which is what makes Snakemake run them."""
+    for step in steps:
+        (plan.out / step.receipt).unlink(missing_ok=True)
+    # Snakemake's notes on jobs that were cut short would stop it; the receipts already say what is incomplete.
+    for folder in (FAILURES, ".snakemake/incomplete", ".snakemake/locks"):
+        for path in (plan.out / folder).glob("*"):
+            path.unlink() if path.is_file() else shutil.rmtree(path)
+    plan.save()
+
+
+def failure(out: Path) -> RelcoreError | None:
+    """What the failed jobs reported."""
+    reports = [json.loads(path.read_text(encoding="utf-8")) for path in sorted((out / FAILURES).glob("*.json"))]
+    if not reports:
+        return None
+    kind = InputError if all(code == InputError.exit_code for code, _ in reports) else RelcoreError
+    return kind("\n".join(dict.fromkeys(message for _, message in reports)))
+
+
+def tidy(plan: Plan) -> None:
+    """Removes the Parquet of files that are no longer inputs, and what a killed run left half written."""
+    current = {
+        path
+        for dataset, files in plan.files.items()
+        for file in files
+        for path in (plan.part(dataset, file), plan.out / part_receipt(plan, dataset, file))
+    }
+    for folder in ("parquet", "work/parts"):
+        for path in (plan.out / folder).glob("*/*"):
+            if _PART.fullmatch(path.name) and path not in current:
+                path.unlink()
+    for folder in ("archive", "parquet", "summary", "work"):
+        for path in (plan.out / folder).rglob(f".*{PARTIAL}"):
+            path.unlink()

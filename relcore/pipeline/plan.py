@@ -1,0 +1,136 @@
+"""What a run consists of. Each step has a key: the digest of the bytes, settings and code that decide its result."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from relcore.analyses import registry
+from relcore.config.document import parse
+from relcore.config.project import Config, checked
+from relcore.files import digest, file_stem, write_text
+from relcore.pipeline.code import code_behind, whole_code
+from relcore.pipeline.inputs import InputFile, input_files
+from relcore.store.database import has_runs, reading
+from relcore.store.history import newest_run
+
+PLAN_FILE = "work/plan.json"
+
+
+@dataclass(frozen=True)
+class Step:
+    rule: str
+    key: str
+    name: str = ""
+
+    @property
+    def stem(self) -> str:
+        return file_stem(self.name) if self.name else ""
+
+    @property
+    def receipt(self) -> str:
+        """Relative to the results folder."""
+        return f"work/{self.rule}/{self.stem}.json" if self.name else f"work/{self.rule}.json"
+
+    def __str__(self) -> str:
+        return f"{self.rule} {self.name}".strip()
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    out: Path
+    files: Mapping[str, Sequence[InputFile]]
+    """By data set."""
+    label: str | None = None
+    newest_key: str | None = None
+    newest_id: int = 0
+
+    @cached_property
+    def code_sha256(self) -> str:
+        return whole_code()
+
+    @cached_property
+    def key(self) -> str:
+        contents = {name: [file.sha256 for file in files] for name, files in self.files.items()}
+        return digest([contents, self.config.resolved(), self.code_sha256])
+
+    @property
+    def published(self) -> bool:
+        """Whether the store's newest run is this one."""
+        return self.newest_key == self.key
+
+    @property
+    def run_id(self) -> int:
+        return self.newest_id + (not self.published)
+
+    def part_key(self, dataset: str, file: InputFile) -> str:
+        reading = self.config.datasets[dataset].model_dump(mode="json", exclude={"path", "time_unit"})
+        return digest([file.sha256, reading, code_behind("relcore.ingest.parts")])
+
+    def part(self, dataset: str, file: InputFile) -> Path:
+        return self.out / "parquet" / file_stem(dataset) / f"{self.part_key(dataset, file)[:20]}.parquet"
+
+    @cached_property
+    def ingests(self) -> dict[str, Step]:
+        return {
+            name: Step("ingest", digest([self.part_key(name, file) for file in files]), name)
+            for name, files in self.files.items()
+        }
+
+    @cached_property
+    def analyses(self) -> dict[str, Step]:
+        return {name: Step("analyse", self._analysis_key(name), name) for name in self.config.analyses}
+
+    @property
+    def publish(self) -> Step:
+        return Step("publish", self.key)
+
+    @property
+    def summarise(self) -> Step:
+        return Step("summarise", digest([self.key, self.run_id]))
+
+    @property
+    def steps(self) -> list[Step]:
+        """Those that must have a receipt. A published run has no more need of its analyses' files."""
+        computing = [] if self.published else [*self.analyses.values(), self.publish]
+        return [*self.ingests.values(), *computing, self.summarise]
+
+    def _analysis_key(self, name: str) -> str:
+        settings = self.config.analyses[name]
+        data = {
+            key: [self.ingests[dataset].key, self.config.datasets[dataset].time_unit]
+            for key, dataset in self.config.datasets_of(name).items()
+        }
+        code = code_behind(registry.__name__, registry.MODULES[settings.method])
+        return digest([settings.model_dump(mode="json", exclude=set(data)), data, code])
+
+    def save(self) -> None:
+        """For jobs in other processes, which must see the config and files as this one saw them."""
+        saved = {
+            "name": self.config.document.name,
+            "text": self.config.document.text,
+            "folder": str(self.config.folder),
+            "files": {name: [asdict(file) for file in files] for name, files in self.files.items()},
+            "state": [self.label, self.newest_key, self.newest_id],
+        }
+        write_text(self.out / PLAN_FILE, json.dumps(saved))
+
+
+def make_plan(config: Config, out: Path, label: str | None = None) -> Plan:
+    files = {name: input_files(config, name) for name in config.datasets}
+    if not has_runs(out):
+        return Plan(config, out, files, label)
+    with reading(out) as connection:
+        newest = newest_run(connection)
+    assert newest is not None
+    return Plan(config, out, files, label, newest["run_key"], newest["run_id"])
+
+
+def saved_plan(out: Path) -> Plan:
+    saved: dict[str, Any] = json.loads((out / PLAN_FILE).read_text(encoding="utf-8"))
+    config = checked(parse(saved["text"], saved["name"]), Path(saved["folder"]))
+    files = {name: [InputFile(**file) for file in files] for name, files in saved["files"].items()}
+    return Plan(config, out, files, *saved["state"])

@@ -1,0 +1,110 @@
+"""The summary folder: a readable table for each analysis, the long tables, and the headline."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from relcore.files import file_stem, replacing, write_text
+from relcore.report.arrange import by_group, figure_key, time_unit
+from relcore.report.headline import headline, warning
+from relcore.report.text import write_csv
+from relcore.report.wording import figure_name, percent, unit_name
+from relcore.store import history
+from relcore.store.database import reading
+from relcore.store.history import Row, StoredAnalysis
+from relcore.store.tables import RESULT_ROWS
+
+FOLDER = "summary"
+HEADLINE = "headline.txt"
+
+Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
+
+
+def write_summary(out: Path) -> list[Path]:
+    """Shows the newest run, and removes the tables of analyses that it no longer has."""
+    with reading(out) as connection:
+        run = history.newest_run(connection)
+        assert run is not None
+        inputs = history.inputs_of(connection, run["run_id"])
+        analyses = list(history.analyses_of(connection, run["run_id"]))
+        dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
+    folder = out / FOLDER
+    for name in dropped:
+        (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
+    tables = {file_stem(analysis.name): wide_table(analysis, run["run_id"]) for analysis in analyses}
+    tables |= {view: long_table(view, analyses, run["run_id"]) for view in ("estimates", "fits")}
+    for stem, table in tables.items():
+        with replacing(folder / f"{stem}.csv") as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            write_csv(file, *table)
+    sections = [f"Run {run['run_id']}, {run['created_at']}", *("\n".join(headline(each)) for each in analyses)]
+    if remarks := list(_input_warnings(inputs)):
+        sections.append("\n".join(["Input files", *remarks]))
+    write_text(folder / HEADLINE, "\n\n".join(sections) + "\n")
+    return [folder / HEADLINE, *(folder / f"{stem}.csv" for stem in tables)]
+
+
+def _input_warnings(inputs: Sequence[Row]) -> Iterator[str]:
+    for row in inputs:
+        for message in json.loads(row["reading"])["warnings"]:
+            yield from warning(f"{row['path']}: {message}")
+
+
+def long_table(view: str, analyses: Sequence[StoredAnalysis], run_id: int | None) -> Table:
+    """The view's own columns."""
+    names = [column.name for column in RESULT_ROWS[view].columns if not column.primary_key]
+    rows = (
+        [run_id, analysis.name, analysis.method, *(row[name] for name in names)]
+        for analysis in analyses
+        for row in getattr(analysis, view)
+    )
+    return ["run_id", "analysis", "method", *names], rows
+
+
+def wide_table(analysis: StoredAnalysis, run_id: int) -> Table:
+    """A row for each group and model, best model first; a column for each figure and each of its bounds."""
+    groups = by_group(analysis)
+    columns = _figure_columns(analysis)
+    facts = {"status": "status", "rank": "rank", "aic": "AIC"}
+    facts = {key: name for key, name in facts.items() if any(row[key] is not None for row in analysis.fits)}
+    labels = list(groups[0].labels)
+    own = ["model", "units", "failures", *facts.values(), *columns, "message", "run"]
+    header = [*(f"{label} (group)" if label in own else label for label in labels), *own]
+    rows = []
+    for group in groups:
+        for model in [*group.ranked, *(model for model in group.models.values() if not model.rank)]:
+            if not model.fit and not model.estimates:
+                continue
+            found = {figure_key(row): row for row in model.estimates}
+            figures = [found[key][field] if key in found else None for key, field in columns.values()]
+            fit = model.fit or {"status": "zero-failure figure", "message": "Each figure is a one-sided bound."}
+            cells = [*group.labels.values(), model.name, group.n_units, group.n_failures, *map(fit.get, facts)]
+            rows.append([*map(_rounded, cells + figures), fit["message"], run_id])
+    return header, rows
+
+
+def _figure_columns(analysis: StoredAnalysis) -> dict[str, tuple[tuple[str, str, float | None], str]]:
+    """Each heading, with the figure and the field under it."""
+    unit = time_unit(analysis)
+    rows: dict[tuple[str, str, float | None], list[Row]] = {}
+    for row in analysis.estimates:
+        rows.setdefault(figure_key(row), []).append(row)
+    # The figures that every model gives come before the parameters, which differ from model to model.
+    leading = {"quantile": 0, "reliability": 1, "mean_life": 2, "failure_rate": 3, "failure_probability": 3}
+    columns = {}
+    for key, found in sorted(rows.items(), key=lambda pair: leading.get(pair[0][0], 4)):
+        name = figure_name(found[0], unit)
+        units = {unit_name(row) for row in found}
+        columns[f"{name} ({units.pop()})" if len(units) == 1 and "" not in units else name] = (key, "value")
+        for side in ("lower", "upper"):
+            if level := next((row["confidence"] for row in found if row[f"{side}_bound"] is not None), None):
+                columns[f"{name}: {side} {percent(level)} bound"] = (key, f"{side}_bound")
+        if len({row["confidence"] for row in found} - {None}) > 1:
+            columns[f"{name}: confidence"] = (key, "confidence")
+    return columns
+
+
+def _rounded(value: Any) -> Any:
+    if not isinstance(value, float):
+        return value
+    return float(f"{value:.12g}" if 0.9999 < value < 1 else f"{value:.7g}")

@@ -1,0 +1,1 @@
+"""Typed, validated arrays: what the mathematics reads."""

@@ -1,0 +1,126 @@
+"""Lifetimes under any mix of censoring and late entry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.records import Groups, Records
+from relcore.samples.tally import Tally, tally
+
+
+@dataclass(frozen=True)
+class Lifetimes:
+    """Units that worked until `time`. A `failed` one failed then or, if `upper` is later, by `upper`."""
+
+    time: Array
+    failed: Mask
+    group: Ints
+    n_groups: int = 1
+    upper: Array | None = None
+    entry: Array | None = None
+    """The age at which the watch began; 0 means no truncation."""
+    count: Array | None = None
+    dead_on_arrival: Mask | None = None
+    """Rows that were given as failures at time 0."""
+
+    @cached_property
+    def n_units(self) -> Array:
+        if self.n_groups == 1 and self.count is None:
+            return np.array([float(len(self.time))])
+        return np.bincount(self.group, self.count, self.n_groups).astype(float)
+
+    @cached_property
+    def n_failures(self) -> Array:
+        return self.failures.counts + self.intervals.counts
+
+    @cached_property
+    def failures(self) -> Tally:
+        """Failures at a known time."""
+        return self._tally(self.failed if self.upper is None else self.failed & (self.upper == self.time), self.time)
+
+    @cached_property
+    def intervals(self) -> Tally:
+        """Failures between two times; a first time of 0 means no lower limit."""
+        if self.upper is None:
+            return self._tally(np.zeros(len(self.time), bool), self.time, self.time)
+        return self._tally(self.failed & (self.upper > self.time), self.time, self.upper)
+
+    @cached_property
+    def survivors(self) -> Tally:
+        return self._tally(~self.failed & self._watched, self.time)
+
+    @cached_property
+    def entries(self) -> Tally:
+        """The ages at which late entrants came under watch."""
+        if self.entry is None:
+            return self._tally(np.zeros(len(self.time), bool), self.time)
+        return self._tally((self.entry > 0) & (self.failed | self._watched), self.entry)
+
+    @cached_property
+    def longest(self) -> Array:
+        """Each group's largest recorded time."""
+        parts = (self.failures, self.survivors, self.intervals)
+        return np.max([part.reduce(np.maximum, part.columns[-1], 0.0) for part in parts], axis=0)
+
+    def has(self, rows: Mask) -> Mask:
+        """Which groups have one of these rows."""
+        return np.bincount(self.group[rows], minlength=self.n_groups) > 0
+
+    @property
+    def _watched(self) -> Mask:
+        return self.time > (0.0 if self.entry is None else self.entry)
+
+    def _tally(self, keep: Mask, *columns: Array) -> Tally:
+        rows = np.flatnonzero(keep)
+        weight = None if self.count is None else self.count[rows]
+        return tally([column[rows] for column in columns], weight, self.group[rows], self.n_groups)
+
+    def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
+        names: Sequence[str] = ("time", "failed", "upper", "entry", "count", "dead_on_arrival")
+        columns = {name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None}
+        return replace(self, group=group, n_groups=n_groups, **columns)
+
+
+def lifetimes(records: Records, groups: Groups) -> Lifetimes:
+    """The selected rows of a `lifetimes` data set, with the conventions for time 0 and late entry applied."""
+    time, failed, upper = _ends(records)
+    count = _filled(records, "count", 1.0)
+    entry = _filled(records, "entry", 0.0)
+    at_zero = failed & ((time if upper is None else upper) == 0)
+    if at_zero.any():
+        upper = time if upper is None else upper
+        given = np.r_[time, upper] if count is None else np.r_[time[count > 0], upper[count > 0]]
+        upper = np.where(at_zero, np.min(given[given > 0], initial=np.inf), upper)
+    if entry is not None:
+        # A unit that was watched from `entry` was working then, whatever its interval's lower end says.
+        time = np.maximum(time, entry)
+        # One that failed at that very age was at risk for an instant.
+        instant = failed & (entry > 0) & (entry == (time if upper is None else upper))
+        entry = np.where(instant, np.nextafter(entry, 0.0), entry)
+    sample = Lifetimes(time, failed, groups.index, 1, upper, entry, count, at_zero if at_zero.any() else None)
+    sample = sample.take(groups.rows, groups.index, len(groups))
+    if sample.count is None:
+        return sample
+    counted = sample.count > 0
+    return sample.take(counted, sample.group[counted], sample.n_groups)
+
+
+def _ends(records: Records) -> tuple[Array, Mask, Array | None]:
+    numbers = records.numbers
+    if "upper" not in numbers:
+        return numbers["time"], numbers["status"] == 1, None
+    lower, upper = np.nan_to_num(numbers["lower"]), numbers["upper"]
+    if "time" in numbers:  # A glob whose files use both forms.
+        timed = ~np.isnan(numbers["time"])
+        lower = np.where(timed, numbers["time"], lower)
+        upper = np.where(timed & (numbers["status"] == 1), lower, upper)
+    failed = ~np.isnan(upper)
+    return lower, failed, np.where(failed, upper, lower)
+
+
+def _filled(records: Records, role: str, default: float) -> Array | None:
+    values = records.numbers.get(role)
+    return None if values is None else np.nan_to_num(values, nan=default)

@@ -1,0 +1,123 @@
+"""A data set's validated columns, and the rows and groups that an analysis picks from them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from relcore.errors import SettingError, nearest, quoted
+from relcore.samples.arrays import Array, Ints, Mask
+
+Wanted = str | bool | int | float
+
+# Leading zeros mark an identifier: lot 007 is not lot 7.
+_NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d*)?([eE][+-]?\d+)?")
+_DIGITS = re.compile(r"([0-9]{1,18})")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A text column: row i reads `names[codes[i]]`."""
+
+    codes: Ints
+    names: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Records:
+    kind: str
+    size: int
+    numbers: Mapping[str, Array]
+    """The numeric roles that the data set has, with NaN for an empty cell."""
+    labels: Mapping[str, Labels]
+    time_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Groups:
+    columns: tuple[str, ...]
+    values: Sequence[tuple[str, ...]]
+    """Each group's labels, in natural order."""
+    rows: Ints | slice
+    """The rows that `where` kept."""
+    index: Ints
+    """The group of each kept row."""
+    unmatched: tuple[str, ...] = ()
+    """Values in `where` that no row has."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def total(self, values: Array | Mask) -> Array:
+        return np.bincount(self.index, values, len(self)).astype(float)
+
+
+def whole(size: int) -> Groups:
+    return Groups((), [()], slice(None), np.zeros(size, np.intp))
+
+
+def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Sequence[str]) -> Groups:
+    rows, unmatched = _kept_rows(records, where)
+    size = records.size if isinstance(rows, slice) else len(rows)
+    values: list[tuple[str, ...]] = [()]
+    index: Ints = np.zeros(size, np.intp)
+    for column in group_by:
+        labels = _column(records, "group_by", column)
+        order = sorted(range(len(labels.names)), key=lambda code: _natural(labels.names[code]))
+        places = np.argsort(order)[labels.codes[rows]]
+        if len(values) > 1:
+            places += index * len(order)
+        present, index = _renumber(places, len(values) * len(order))
+        values = [(*values[key // len(order)], labels.names[order[key % len(order)]]) for key in present.tolist()]
+    return Groups(tuple(group_by), values, rows, index, unmatched)
+
+
+def _renumber(keys: Ints, possible: int) -> tuple[Ints, Ints]:
+    if possible > len(keys):
+        return np.unique(keys, return_inverse=True)
+    seen = np.bincount(keys, minlength=possible) > 0
+    return np.flatnonzero(seen), keys if seen.all() else (np.cumsum(seen) - 1)[keys]
+
+
+def _natural(label: str) -> tuple[list[str | int], str]:
+    """Sorts "unit 9" before "unit 10"."""
+    return [int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(label.casefold()))], label
+
+
+def _column(records: Records, setting: str, column: str) -> Labels:
+    if column not in records.labels:
+        raise SettingError(setting, f"{quoted(column)} is not a label column. {nearest(column, records.labels)}")
+    return records.labels[column]
+
+
+def _kept_rows(records: Records, where: Mapping[str, Sequence[Wanted]]) -> tuple[Ints | slice, tuple[str, ...]]:
+    if not where:
+        return slice(None), ()
+    keep = np.ones(records.size, bool)
+    unmatched = []
+    for column, values in where.items():
+        labels = _column(records, "where", column)
+        matches = [_matches(column, value, labels.names) for value in values]
+        if not any(matches):
+            raise SettingError(f"where.{column}", f"no row has {quoted(values[0])}. {nearest(values[0], labels.names)}")
+        unmatched += [f"{column}={value}" for value, codes in zip(values, matches, strict=True) if not codes]
+        keep &= np.isin(labels.codes, [code for codes in matches for code in codes])
+    if not keep.any():
+        raise SettingError("where", "no row meets all these conditions at once. Remove or widen one.")
+    return np.flatnonzero(keep), tuple(unmatched)
+
+
+def _matches(column: str, value: Wanted, names: Sequence[str]) -> list[int]:
+    if isinstance(value, str):
+        return [code for code, name in enumerate(names) if name == value]
+    if isinstance(value, bool):
+        return [code for code, name in enumerate(names) if name.casefold() == str(value).casefold()]
+    exact = [code for code, name in enumerate(names) if name == str(value)]
+    codes = [code for code, name in enumerate(names) if _NUMBER.fullmatch(name) and float(name) == value]
+    if abs(value) >= 2**53:  # A serial number, too long for a float to tell from its neighbours.
+        return exact
+    if len(codes) > 1:
+        spellings = " and ".join(quoted(names[code]) for code in codes)
+        raise SettingError(f"where.{column}", f"{value} could mean {spellings}. Write the ones you want in quotes.")
+    return codes

@@ -1,0 +1,143 @@
+"""Rows sorted within their group, with ties merged, and weighted sums over them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from relcore.samples.arrays import Array, Ints
+
+Terms = Callable[..., Sequence[Array]]
+
+# Sums run over blocks of this many cells, so that NumPy's temporaries stay in the processor's cache.
+BLOCK = 12_000
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Group g holds rows `starts[g]:starts[g + 1]`.
+
+    The order is canonical, so a sum is the same to the last bit whatever the order of the source rows,
+    whether they were counted or repeated, and whichever other groups are summed beside it.
+    """
+
+    columns: tuple[Array, ...]
+    weight: Array
+    starts: Ints
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    @property
+    def time(self) -> Array:
+        return self.columns[0]
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.starts)
+
+    @cached_property
+    def counts(self) -> Array:
+        return self.reduce(np.add, self.weight, 0.0)
+
+    @cached_property
+    def _weighted(self) -> bool:
+        return bool((self.weight != 1).any())
+
+    def reduce(self, operation: np.ufunc, values: Array, empty: float) -> Array:
+        """One value per group from one value per row."""
+        result = np.full(len(self.sizes), empty)
+        filled = self.sizes > 0
+        result[filled] = operation.reduceat(values, self.starts[:-1][filled])
+        return result
+
+    def spread(self, values: Array) -> Array:
+        """One value per row from one value per group."""
+        return np.repeat(values, self.sizes)
+
+    def with_columns(self, *columns: Array) -> "Tally":
+        return replace(self, columns=columns)
+
+    def only(self, group: int) -> "Tally":
+        rows = slice(self.starts[group], self.starts[group + 1])
+        columns = tuple(column[rows] for column in self.columns)
+        return Tally(columns, self.weight[rows], np.array([0, self.sizes[group]]))
+
+    def sums(self, terms: Terms, count: int, group: Ints, *arguments: Array) -> Array:
+        """Weighted sums of the `count` arrays that `terms(*columns, *arguments)` returns.
+
+        Column i of the result sums the rows of `group[i]`, with element i of each argument. A group may appear
+        many times, as it does for a population of candidate parameters.
+        """
+        totals = np.zeros((count, len(group)))
+        if not len(self) or not len(group):
+            return totals
+        if len(self.sizes) == 1 or (group == group[0]).all():
+            self._add_one_group(totals, terms, int(group[0]), arguments)
+            return totals
+        sizes = self.sizes[group]
+        for large in np.unique(group[sizes > BLOCK]):
+            places = np.flatnonzero(group == large)
+            totals[:, places] = self.sums(terms, count, group[places], *(values[places] for values in arguments))
+        small = np.flatnonzero((sizes > 0) & (sizes <= BLOCK))
+        cuts = np.flatnonzero(np.diff(np.cumsum(sizes[small]) // BLOCK)) + 1
+        for places in np.split(small, cuts) if len(small) else ():
+            totals[:, places] = self._small_groups(terms, group[places], [values[places] for values in arguments])
+        return totals
+
+    def _add_one_group(self, totals: Array, terms: Terms, group: int, arguments: Sequence[Array]) -> None:
+        first, last = int(self.starts[group]), int(self.starts[group + 1])
+        for start in range(first, last, BLOCK):
+            rows = slice(start, min(start + BLOCK, last))
+            columns = [column[rows] for column in self.columns]
+            together = BLOCK // (rows.stop - start)
+            for place in range(0, totals.shape[1], together):
+                places = slice(place, place + together)
+                found = terms(*columns, *(values[places, None] for values in arguments))
+                for total, term in zip(totals, found, strict=True):
+                    weighted = term * self.weight[rows] if self._weighted else term
+                    total[places] += np.add.reduceat(weighted, [0], axis=-1)[..., 0]
+
+    def _small_groups(self, terms: Terms, group: Ints, arguments: Sequence[Array]) -> list[Array]:
+        sizes = self.sizes[group]
+        offsets = np.cumsum(sizes) - sizes
+        shifts = self.starts[group] - offsets
+        cells = int(offsets[-1] + sizes[-1])
+        adjacent = (shifts == shifts[0]).all()
+        rows = slice(shifts[0], shifts[0] + cells) if adjacent else np.repeat(shifts, sizes) + np.arange(cells)
+        found = terms(*(column[rows] for column in self.columns), *(np.repeat(values, sizes) for values in arguments))
+        weight = self.weight[rows] if self._weighted else None
+        return [np.add.reduceat(term if weight is None else term * weight, offsets) for term in found]
+
+
+def tally(columns: Sequence[Array], weight: Array | None, group: Ints, n_groups: int) -> Tally:
+    """Sorts and merges rows. No `weight` means one unit a row."""
+    size = len(group)
+    starts = np.array([0, size]) if n_groups == 1 else np.r_[0, np.cumsum(np.bincount(group, minlength=n_groups))]
+    if weight is None and len(columns) == 1:
+        columns = [_sorted_by_group(columns[0], group, starts)]
+    else:
+        order = np.lexsort((*reversed(columns), group))
+        columns = [column[order] for column in columns]
+        weight = None if weight is None else weight[order]
+    is_new = np.zeros(size + 1, bool)
+    is_new[starts] = True
+    for column in columns:
+        is_new[1:size] |= column[1:] != column[:-1]
+    if is_new.all():
+        return Tally(tuple(columns), np.ones(size) if weight is None else weight, starts)
+    edges = np.flatnonzero(is_new)
+    merged = np.diff(edges).astype(float) if weight is None else np.add.reduceat(weight, edges[:-1])
+    return Tally(tuple(column[edges[:-1]] for column in columns), merged, np.searchsorted(edges, starts))
+
+
+def _sorted_by_group(values: Array, group: Ints, starts: Ints) -> Array:
+    # Sorting values is ten times as fast as sorting indices by them, and 16-bit keys get a radix sort.
+    if len(starts) > 2 and (group[1:] < group[:-1]).any():
+        values = values[np.argsort(group.astype(np.min_scalar_type(len(starts))), kind="stable")]
+    else:
+        values = values.copy()
+    for first, last in zip(starts[:-1].tolist(), starts[1:].tolist(), strict=True):
+        values[first:last].sort()
+    return values

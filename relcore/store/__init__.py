@@ -1,0 +1,1 @@
+"""The versioned store: schema, migrations, publishing and queries."""

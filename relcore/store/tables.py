@@ -1,0 +1,86 @@
+"""The tables under the views, as the newest migration leaves them."""
+
+import sqlalchemy as sa
+
+REVISION = "0001"
+
+metadata = sa.MetaData()
+
+
+def _required(**columns: type[sa.types.TypeEngine]) -> list[sa.Column]:  # type: ignore[type-arg]
+    return [sa.Column(name, kind, nullable=False) for name, kind in columns.items()]
+
+
+def _optional(**columns: type[sa.types.TypeEngine]) -> list[sa.Column]:  # type: ignore[type-arg]
+    return [sa.Column(name, kind) for name, kind in columns.items()]
+
+
+def _rows_of(owner: sa.Table, name: str, *columns: sa.schema.SchemaItem) -> sa.Table:
+    (key,) = owner.primary_key
+    return sa.Table(
+        name,
+        metadata,
+        sa.Column(key.name, sa.Integer, sa.ForeignKey(key), primary_key=True),
+        sa.Column("position", sa.Integer, primary_key=True),
+        *columns,
+    )
+
+
+def _result_rows(view: str, *columns: sa.schema.SchemaItem) -> sa.Table:
+    keys = _required(group_key=sa.Text, group_values=sa.Text, model=sa.Text)
+    index = sa.Index(f"result_{view}_by_group", "group_key", "result_id")
+    return _rows_of(results, f"result_{view}", *keys, *columns, index)
+
+
+run_log = sa.Table(
+    "run_log",
+    metadata,
+    sa.Column("run_id", sa.Integer, primary_key=True, autoincrement=False),
+    *_required(created_at=sa.Text, relcore_version=sa.Text, code_sha256=sa.Text, config_sha256=sa.Text),
+    *_required(run_key=sa.Text, config_text=sa.Text, config_resolved=sa.Text, environment=sa.Text, digest=sa.Text),
+    *_optional(label=sa.Text),
+)
+results = sa.Table(
+    "results",
+    metadata,
+    sa.Column("result_id", sa.Integer, primary_key=True, autoincrement=False),
+    sa.Column("sha256", sa.Text, nullable=False, unique=True),
+    *_required(method=sa.Text),
+)
+run_inputs = _rows_of(
+    run_log,
+    "run_inputs",
+    *_required(dataset=sa.Text, path=sa.Text, sha256=sa.Text, rows_read=sa.BigInteger, rows_used=sa.BigInteger),
+    *_required(reading=sa.Text),
+)
+run_results = _rows_of(
+    run_log,
+    "run_results",
+    sa.Column("result_id", sa.Integer, sa.ForeignKey(results.c.result_id), nullable=False),
+    *_required(analysis=sa.Text, environment=sa.Text),
+    sa.Index("run_results_by_analysis", "analysis", "run_id", unique=True),
+    sa.Index("run_results_by_result", "result_id"),
+)
+
+RESULT_ROWS = {
+    "fits": _result_rows(
+        "fits",
+        *_required(status=sa.Text, message=sa.Text),
+        *_optional(n_units=sa.BigInteger, n_failures=sa.BigInteger),
+        *_optional(log_likelihood=sa.Double, aic=sa.Double, bic=sa.Double, rank=sa.Integer),
+    ),
+    "estimates": _result_rows(
+        "estimates",
+        *_required(quantity=sa.Text, item=sa.Text),
+        *_optional(at_value=sa.Double, value=sa.Double, std_error=sa.Double),
+        *_optional(lower_bound=sa.Double, upper_bound=sa.Double, confidence=sa.Double),
+        *_optional(interval_method=sa.Text, unit=sa.Text),
+    ),
+    "verdicts": _result_rows(
+        "verdicts",
+        *_required(quantity=sa.Text, item=sa.Text),
+        *_optional(at_value=sa.Double),
+        *_required(requirement=sa.Text, verdict=sa.Text),
+    ),
+}
+"""By the name of the view that shows them."""

@@ -1,0 +1,8 @@
+rule ingest:
+    """One data set's files, each to the archive and to typed Parquet."""
+    output:
+        "work/ingest/{dataset}.json",
+    log:
+        "logs/ingest/{dataset}.log",
+    run:
+        perform(plan, "ingest", wildcards.dataset, log[0])

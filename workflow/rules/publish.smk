@@ -1,0 +1,27 @@
+localrules:
+    publish,
+    summarise,
+
+
+rule publish:
+    """The run, into the store, in one transaction."""
+    input:
+        ancient([step.receipt for step in (*plan.ingests.values(), *plan.analyses.values())]),
+    output:
+        plan.publish.receipt,
+    log:
+        "logs/publish.log",
+    run:
+        perform(plan, "publish", "", log[0])
+
+
+rule summarise:
+    """The summary tables, from the store alone."""
+    input:
+        [] if plan.published else plan.publish.receipt,
+    output:
+        plan.summarise.receipt,
+    log:
+        "logs/summarise.log",
+    run:
+        perform(plan, "summarise", "", log[0])
