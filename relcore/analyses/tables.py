@@ -47,9 +47,9 @@ def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
     rank = 1.0 + np.argsort(np.argsort(aic.round(6), axis=1, kind="stable"), axis=1)
     status = np.array([outcome.status for _, outcome in models]).T
     messages = [text for texts in zip(*(outcome.messages() for _, outcome in models), strict=True) for text in texts]
-    group, column = np.indices(shape).reshape(2, -1)
+    group, model = np.indices(shape).reshape(2, -1)
     columns = {
-        "model": _texts([result.model for result, _ in models], column),
+        "model": _texts([result.model for result, _ in models], model),
         "status": _texts([status.name for status in Status], status.ravel()),
         "message": pa.array(messages, pa.string()),
         "n_units": _numbers(n_units).cast(pa.int64()),

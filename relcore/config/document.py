@@ -35,7 +35,7 @@ class Document:
         parts = key.split(".")
         parents = (".".join(parts[:length]) for length in range(len(parts), 0, -1))
         line = next((self.lines[parent] for parent in parents if parent in self.lines), None)
-        return ", ".join(filter(None, [self.name, line and f"line {line}", printable(key)]))
+        return ", ".join(filter(None, [self.name, f"line {line}" if line else "", printable(key)]))
 
     def _fault(self, node: yaml.Node, problem: str) -> InputError:
         return InputError(f"{self.name}, line {node.start_mark.line + 1}: {problem}")

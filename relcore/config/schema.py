@@ -9,6 +9,7 @@ from pydantic_core import core_schema
 from relcore.analyses import registry
 from relcore.config.project import Outline
 from relcore.ingest.settings import Dataset
+from relcore.settings import Settings
 
 
 class _Generator(GenerateJsonSchema):
@@ -22,9 +23,9 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
-    methods = [registry.method(name).settings for name in registry.MODULES]
+    methods: list[type[Settings]] = [registry.method(name).settings for name in registry.MODULES]
     references, schema = models_json_schema(
-        [(model, "validation") for model in (Outline, Dataset, *methods)], schema_generator=_Generator
+        [(model, "validation") for model in [Outline, Dataset, *methods]], schema_generator=_Generator
     )
     outline = schema["$defs"].pop("Outline") | {"title": "relcore config"}
     outline["properties"]["datasets"]["additionalProperties"] = references[Dataset, "validation"]

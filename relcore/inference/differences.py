@@ -37,7 +37,7 @@ def finite_differences(function: Function, point: Array, group: Ints, box: Box, 
     near_gradient, near_hessian = _central(function, centre, group, step, free)
     far_gradient, far_hessian = _central(function, centre, group, 2 * step, free)
     hessian = (4 * near_hessian - far_hessian) / 3
-    gradient = (4 * near_gradient - far_gradient) / 3 + np.einsum("bij,bj->bi", hessian, (point - centre)[:, free])
+    gradient = (4 * near_gradient - far_gradient) / 3 + (hessian * (point - centre)[:, None, free]).sum(axis=-1)
     slopes.gradient[np.ix_(rows, free)] = gradient
     slopes.hessian[np.ix_(rows, free, free)] = hessian
     return slopes

@@ -55,7 +55,7 @@ def _verified_covariance(likelihood: Likelihood, summit: Summit, group: Ints, ou
         "The likelihood cannot be computed: the model gives these data no probability. Check any fixed values.",
     )
     eigenvalues, directions = curvature(np.where(started[:, None, None], summit.slopes.hessian, 0.0), summit.held)
-    covariance = np.einsum("bik,bk,bjk->bij", directions, 1 / eigenvalues, directions)
+    covariance = (directions[:, :, None] * directions[:, None] / eigenvalues[:, None, None]).sum(axis=-1)
     at_horizon = (summit.held & likelihood.box.free[group]).any(axis=1)
     flat = (eigenvalues[:, 0] < FLAT_EIGENVALUE) | (np.einsum("bii->bi", covariance).max(axis=1) > FLAT_VARIANCE)
     values = zip(likelihood.parameters, likelihood.values(summit.point, group), strict=True)

@@ -19,7 +19,7 @@ def wald(fit: Fit, quantities: Sequence[Quantity], level: Level) -> list[Estimat
     for quantity in quantities:
         above, below = quantity.linked(nearby).reshape(2, *spans.shape)
         gradient = np.where(spans > 0, (above - below) / spans, 0.0)
-        error = np.sqrt(np.einsum("ib,bij,jb->b", gradient, fit.covariance, gradient))
+        error = np.sqrt((gradient * (fit.covariance.T * gradient).sum(axis=1)).sum(axis=0))
         error[error == 0] = np.nan  # Nothing that was estimated moves this quantity.
         linked = quantity.linked(values)
         lower, upper = wald_bounds(linked, error, quantity.link, level)

@@ -27,12 +27,12 @@ class LifeLikelihood(Likelihood):
         return self.space.point([values[group] for values in self.model.start(self.sample)], group)
 
     def __call__(self, point: Array, group: Ints) -> Array:
-        sample, arguments = self.sample, (1, group, *self.values(point, group))
+        sample, values = self.sample, self.values(point, group)
         return (
-            sample.failures.sums(self._failure, *arguments)
-            + sample.survivors.sums(self._survival, *arguments)
-            - sample.entries.sums(self._survival, *arguments)
-            + sample.intervals.sums(self._interval, *arguments)
+            sample.failures.sums(self._failure, 1, group, *values)
+            + sample.survivors.sums(self._survival, 1, group, *values)
+            - sample.entries.sums(self._survival, 1, group, *values)
+            + sample.intervals.sums(self._interval, 1, group, *values)
         )[0]
 
     def _failure(self, t: Array, *values: Array) -> list[Array]:

@@ -20,7 +20,7 @@ from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.tally import Tally
 
 # Beyond these, sigma (as a multiple of the data's range) and b are on their way to 0 or infinity.
-SIGMA_RANGE = (1e-14, 1e4)
+SIGMA_RANGE = (1e-14, 1e3)
 FARTHEST_B = 1e4
 
 
@@ -36,7 +36,8 @@ class LocationScaleLikelihood(Likelihood):
         self.n_failures = sample.n_failures
         log_times = failures.reduce(np.add, failures.weight * failures.time, 0.0)
         self.jacobian = -log_times if model.positive else np.zeros(sample.n_groups)
-        middle = (log_times + intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)) / self.n_failures
+        found_by = intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)
+        middle = np.where(self.n_exact > 0, log_times / self.n_exact, found_by / self.n_failures)
         self.centre = np.full(sample.n_groups, mu) if naming.location in fixed else middle
         self.failures, self.survivors, self.entries, self.intervals = (
             part.with_columns(*(column - part.spread(self.centre) for column in part.columns))

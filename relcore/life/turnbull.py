@@ -167,7 +167,7 @@ def _improve(problem: _Problem, steps: Array, proposal: Array) -> Array:
 
 
 def _variance(problem: _Problem, steps: Array) -> Array:
-    size = np.count_nonzero(steps)
+    size = int(np.count_nonzero(steps))
     if size > MOST_STEPS_WITH_ERRORS:
         return np.full(size, np.nan)
     try:

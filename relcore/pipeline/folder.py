@@ -32,13 +32,15 @@ def lock(out: Path) -> BaseFileLock:
 
 def pending(plan: Plan) -> list[Step]:
     """The steps to run, once the headers show that they can."""
-    steps = [step for step in plan.steps if step == plan.publish or not holds(plan.out, step.receipt, step.key)]
+    stale = {step for step in plan.steps if not holds(plan.out, step.receipt, step.key)}
     if not plan.published:
-        steps += [plan.summarise] * (plan.summarise not in steps)
+        # Snakemake runs a job again whenever it runs one that the job waits for.
+        stale |= {step for name, step in plan.analyses.items() if stale & set(plan.needs(name))}
+        stale |= {plan.publish, plan.summarise}
         for dataset, files in plan.files.items():
             for file in files:
                 check_header(plan.config, dataset, file)
-    return steps
+    return [step for step in plan.steps if step in stale]
 
 
 def prepare(plan: Plan, steps: list[Step]) -> None:

@@ -98,6 +98,9 @@ class Plan:
         computing = [] if self.published else [*self.analyses.values(), self.publish]
         return [*self.ingests.values(), *computing, self.summarise]
 
+    def needs(self, analysis: str) -> list[Step]:
+        return [self.ingests[dataset] for dataset in self.config.datasets_of(analysis).values()]
+
     def _analysis_key(self, name: str) -> str:
         settings = self.config.analyses[name]
         data = {

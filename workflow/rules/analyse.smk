@@ -1,13 +1,10 @@
-DATA_OF = {
-    step.stem: [plan.ingests[dataset].receipt for dataset in plan.config.datasets_of(name).values()]
-    for name, step in plan.analyses.items()
-}
+NEEDS = {step.stem: [need.receipt for need in plan.needs(name)] for name, step in plan.analyses.items()}
 
 
 rule analyse:
     """One analysis, for all its groups, to result Parquet."""
     input:
-        lambda wildcards: ancient(DATA_OF[wildcards.analysis]),
+        lambda wildcards: ancient(NEEDS[wildcards.analysis]),
     output:
         "work/analyse/{analysis}.json",
     log:

@@ -1,0 +1,133 @@
+from decimal import Decimal
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from relcore import InputError, analyse
+from relcore.ingest.reader import Reader, open_source
+from relcore.ingest.settings import Reading
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, kind="lifetimes", **settings):
+        path = tmp_path / "f"
+        if isinstance(content, pa.Table):
+            pq.write_table(content, path)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        reader = Reader(open_source(path, "f.csv"), Reading(kind=kind, **settings), lambda key: f"datasets.f.{key}")
+        return pa.Table.from_batches(list(reader)).to_pydict()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("content", "settings"),
+    [
+        ("time,status\n10,1\n20.5,0", {}),
+        ("\ufeffTime , STATUS\r\n 10 , 1 \r\n\r\n2.05e1,0\r\n,\r\n", {}),
+        ('\n"time","status"\r"10","Failed"\r"20.5","suspended"\r', {}),
+        ("status,time\n1.0,10\n0.0,20.5\n", {}),
+        ("Hours,State\n10,True\n20.5,False\n", {"columns": {"time": "Hours", "status": "State"}}),
+        ("time,status\n10,2\n20.5,1\n", {"status_values": {"failed": [2], "working": [1]}}),
+        (pa.table({"time": [10.0, 20.5], "status": [True, False], "parts": [[1], [2]]}), {}),
+        (
+            pa.table({"time": [Decimal("10.0"), Decimal("20.5")], "status": pa.array(["1", "0"]).dictionary_encode()}),
+            {},
+        ),
+    ],
+)
+def test_ordinary_forms_read_the_same(read, content, settings):
+    assert read(content, **settings) == {"time": [10, 20.5], "status": [1, 0]}
+
+
+def test_labels_stay_text(read):
+    found = read('time,status,lot\n1,1,007\n2,1,NA\n3,1,\n4,1,"a,\n""b"""\n5,1,Orléans\n')
+    assert found["lot"] == ["007", "NA", "", 'a,\n"b"', "Orléans"]
+
+
+def test_an_open_interval_may_be_empty_na_or_infinite(read):
+    assert read("lower,upper\n,4\n5,\n6,NA\n7,inf\n") == {"lower": [None, 5, 6, 7], "upper": [4, None, None, None]}
+
+
+def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
+    assert read("time,count\n4,2\n")["status"] == [1]
+    assert read("time,lot\n4,a\n", all_failed=True)["status"] == [1]
+    with pytest.raises(InputError, match=r"no `status` column(.|\n)*datasets.f.all_failed"):
+        read("time,lot\n4,a\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("time,status\n1,1\n\n-2,0\n", 'f.csv, line 4, column "time": "-2" is negative'),
+        ('time,status,note\n1,1,"a\nb"\n,,\n12 h,0,c\n', 'line 5, column "time": "12 h" is not a number'),
+        ("time,status\n,1\n", 'line 2, column "time": the empty cell gives no number'),
+        ("time,status\nnan,1\n", '"nan" gives no number'),
+        ("time,status\ninf,1\n", '"inf" is above the limit'),
+        ("time,status\n1,returned\n", '"returned" is not a known status.\nAdd it to datasets.f.status_values'),
+        ("time,status\n1,\n", 'column "status": the empty cell is not a known status'),
+        ("time,status\n1,2\n", '"2" is not a known status'),
+        ("time,status,count\n1,1,1.5\n", "is not a whole number"),
+        ("lower,upper\n1,2\n5,3\n", 'line 3, column "lower": "5" is above the upper end'),
+        ("lower,upper,lot\n,,a\n", "has no upper end"),
+        ("lower,upper,status\n5,5,0\n", "contradicts the upper end"),
+        ("time,status,entry\n5,0,6\n", 'column "entry": "6" is after the end'),
+        ("hours,status\n5,0\n", "line 1: there is no column for `time`"),
+        ("time,status,lower,upper\n5,0,5,\n", "in two ways"),
+        ("time,Time,status\n5,5,0\n", "could each be `time`"),
+        ("time,time\n5,5\n", '2 columns are named "time"'),
+        ("", "the file is empty"),
+        ("time,status\n", "a header but no row"),
+        ("time,status", "a header but no row"),
+        ("time,status\n1,1\n2,5,0\n", "line 3: this row has 3 cells"),
+        ('time,status,lot\n1,1,"a\n2,1,b\n', "line 2: a quote is not closed"),
+        ("time;status\n1,5;1\n", "separated by semicolons"),
+        ("time,status,lot\n1,1,é\n".encode("cp1252"), "line 2: this is not UTF-8"),
+        ("time,status\n1,1\n".encode("utf-16"), "line 1: this is not UTF-8"),
+        (b"PAR1 and no more", "damaged"),
+        (pa.table({"time": [1.0, -1.0], "status": [1, 1]}), 'f.csv, row 2, column "time"'),
+        (pa.table({"time": pa.array([5], pa.duration("s"))}), "is a date or a duration"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(read, content, message):
+    with pytest.raises(InputError) as error:
+        read(content)
+    assert message in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("trials,failures\n3,4\n", "more than the trials"),
+        ("time,failures\n0,1\n", "no time on test"),
+        ("time,trials,failures\n5,5,1\n", "one or the other"),
+        ("trials\n3\n", "no column for `failures`"),
+    ],
+)
+def test_impossible_counts_are_refused(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content, "counts")
+
+
+def test_a_fault_beyond_the_first_batch_has_the_right_line(read):
+    with pytest.raises(InputError, match="line 1000002,"):
+        read("time,status\n" + "1234.5,1\n" * 1_000_000 + "x,1\n")
+
+
+def test_a_column_of_censoring_flags_is_not_taken_for_failures(read):
+    with pytest.raises(InputError, match="1 may mean that a unit did not fail"):
+        read("time,censored\n5,1\n", columns={"status": "censored"})
+
+
+def test_a_likely_count_that_is_read_as_a_label_gets_a_warning():
+    with pytest.warns(UserWarning, match='"Qty" is read as a label'):
+        analyse(pd.DataFrame({"time": [1, 2], "status": 1, "Qty": 5}))
+
+
+def test_a_frames_fault_names_its_index():
+    with pytest.raises(InputError, match='index b, column "time": "soon" is not a number'):
+        analyse(pd.DataFrame({"time": [1, "soon"]}, index=["a", "b"]))

@@ -1,0 +1,53 @@
+"""The three ways to run relcore. The installs borrow this environment's libraries, so they need no network."""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+
+
+def call(*command, cwd):
+    ended = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stderr
+    return ended.stdout
+
+
+@pytest.fixture
+def checkout(root, tmp_path):
+    ignored = shutil.ignore_patterns(".venv", ".git", ".*_cache", ".snakemake", "__pycache__", "results")
+    return shutil.copytree(root, tmp_path / "checkout", ignore=ignored)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_runs_the_example_outside_the_checkout(checkout, tmp_path, source):
+    if source == "wheel":
+        call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=checkout)
+        requirement = next((checkout / "dist").glob("*.whl"))
+    else:
+        for command in (["init"], ["add", "."], ["-c", "user.name=t", "-c", "user.email=t@t", "commit", "-m", "t"]):
+            call("git", *command, cwd=checkout)
+        requirement = f"git+{checkout.as_uri()}"
+    environment = tmp_path / "environment"
+    venv.create(environment, symlinks=True)
+    (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
+    call(environment / "bin/python", "-m", "pip", "install", *options, requirement, cwd=tmp_path)
+    shutil.rmtree(checkout)
+    home = call(environment / "bin/python", "-c", "import relcore; print(relcore.__file__)", cwd=tmp_path)
+    assert Path(home.strip()).is_relative_to(environment)
+    call(environment / "bin/relcore", "init", "demo", cwd=tmp_path)
+    assert "Published run 1" in call(environment / "bin/relcore", "run", cwd=tmp_path / "demo")
+
+
+def test_plain_snakemake_does_what_relcore_run_does(checkout):
+    snakemake = [sys.executable, "-m", "snakemake", "--cores", 2]
+    assert "Published run 1" in call(*snakemake, cwd=checkout)
+    assert "up to date" in call(sys.executable, "-m", "relcore", "run", cwd=checkout)
+    with (checkout / "data/turbine_wheels.csv").open("a") as file:
+        file.write("400,1,0\n")
+    # Without the profile, each job is a process of its own.
+    assert "40 trials" in call(*snakemake, "--workflow-profile", "none", cwd=checkout)

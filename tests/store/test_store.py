@@ -1,0 +1,96 @@
+import json
+import sqlite3
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from relcore import analyse
+from relcore.store import publish, tables
+from relcore.store.database import writing
+
+KEYS = "run_id analysis method group_key group_values model"
+VIEWS = {
+    "runs": "run_id created_at label relcore_version code_sha256 config_sha256 digest",
+    "inputs": "run_id dataset path sha256 rows_read rows_used",
+    "fits": f"{KEYS} status message n_units n_failures log_likelihood aic bic rank",
+    "estimates": f"{KEYS} quantity item at_value value std_error lower_bound upper_bound confidence "
+    "interval_method unit",
+    "verdicts": "run_id analysis group_key model quantity item at_value requirement verdict",
+}
+
+
+def test_the_views_and_the_python_frames_have_the_promised_columns(project, fans):
+    project.run()
+    latest = {f"latest_{view}": VIEWS[view] for view in ("fits", "estimates", "verdicts")}
+    for view, columns in (VIEWS | latest).items():
+        assert [row[1] for row in project.sql(f"PRAGMA table_info({view})")] == columns.split()
+    assert project.sql("SELECT typeof(n_units), typeof(rank) FROM fits WHERE rank") == [("integer", "integer")]
+    result = analyse(fans)
+    assert (list(result.fits), list(result.estimates)) == (VIEWS["fits"].split(), VIEWS["estimates"].split())
+
+
+def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
+    with writing(tmp_path) as connection:
+        assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+
+
+def test_a_failure_while_publishing_leaves_no_part_of_the_run(project, monkeypatch):
+    project.run()
+    project.config["analyses"]["pump_life"]["times"] = [20]
+    insert = publish._insert
+
+    def fail_last(connection, table, rows, **owner):
+        if table is tables.run_results:
+            connection.execute(sa.text("SELECT * FROM missing"))
+        insert(connection, table, rows, **owner)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(publish, "_insert", fail_last)
+        assert "cannot be written" in project.run(expect=1).err
+    assert project.sql("SELECT (SELECT count(*) FROM runs), (SELECT count(*) FROM results)") == [(1, 2)]
+    assert "Published run 2" in project.run().out
+
+
+def test_published_rows_cannot_be_changed(project):
+    project.run()
+    for statement in ("UPDATE result_estimates SET value = 1", "DELETE FROM run_log"):
+        with pytest.raises(sqlite3.IntegrityError, match="never changes"):
+            project.sql(statement)
+
+
+def test_a_store_from_a_newer_relcore_is_refused(project):
+    project.run()
+    with writing(project.out) as connection:
+        connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
+    assert "newer relcore" in project.run(expect=1).err
+
+
+def test_query_reads_in_three_formats(project):
+    project.run()
+    sql = "SELECT model, n_units, '=x' AS t, -1 AS n FROM latest_fits, json_each('[1]') WHERE rank = 1"
+    assert project.command("query", sql).out.split() == ["model", "n_units", "t", "n", "exponential", "3", "=x", "-1"]
+    assert project.command("query", sql, "--format", "csv").out == "model,n_units,t,n\nexponential,3,'=x,-1\n"
+    assert json.loads(project.command("query", sql, "--format", "json").out)[0]["n_units"] == 3
+    assert json.loads(project.command("runs", "--format", "json").out)[0]["analyses"] == 2
+    assert 'Did you mean "latest_fits"' in project.command("query", "SELECT * FROM latest_fit").err
+    assert 'Did you mean "lower_bound"' in project.command("query", "SELECT lowerbound FROM estimates").err
+
+
+def test_query_does_nothing_but_read(project):
+    assert project.command("query", "SELECT 1").code == 2
+    project.run()
+    before = (project.out / "relcore.sqlite").read_bytes()
+    for sql in (
+        "DROP VIEW runs",
+        "CREATE TEMP TABLE t (x)",
+        "ATTACH 'other.db' AS other",
+        "VACUUM INTO 'other.db'",
+        "PRAGMA query_only = OFF",
+        "SELECT load_extension('x')",
+        "SELECT 1; DELETE FROM alembic_version",
+    ):
+        assert project.command("query", sql).code == 2, sql
+    assert (project.out / "relcore.sqlite").read_bytes() == before
+    assert not (project.folder / "other.db").exists()
