@@ -24,9 +24,8 @@ class _Generator(GenerateJsonSchema):
 
 def json_schema() -> dict[str, Any]:
     methods: list[type[Settings]] = [registry.method(name).settings for name in registry.MODULES]
-    references, schema = models_json_schema(
-        [(model, "validation") for model in [Outline, Dataset, *methods]], schema_generator=_Generator
-    )
+    models: list[type[Settings]] = [Outline, Dataset, *methods]
+    references, schema = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
     outline = schema["$defs"].pop("Outline") | {"title": "relcore config"}
     outline["properties"]["datasets"]["additionalProperties"] = references[Dataset, "validation"]
     outline["properties"]["analyses"]["additionalProperties"] = {
