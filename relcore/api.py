@@ -20,6 +20,8 @@ class Result:
 
     estimates: pd.DataFrame
     fits: pd.DataFrame
+    covariances: pd.DataFrame
+    searches: pd.DataFrame
 
 
 def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **settings: Any) -> Result:

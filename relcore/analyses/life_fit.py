@@ -1,72 +1,42 @@
 """`method: life_fit`"""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from dataclasses import replace
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from relcore.analyses.method import AnalysisSettings, Inputs, Method, Shares, Times, round_times
-from relcore.analyses.results import Findings, ModelResult, caution_if_few
+from relcore.analyses.fitted import estimates_of
+from relcore.analyses.life_settings import COMPETING, KAPLAN_MEIER, LifeFit
+from relcore.analyses.method import Inputs, Method, round_times
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, ranking
 from relcore.analyses.zero_failure import lifetime_figures
-from relcore.errors import SettingError, nearest, quoted
-from relcore.inference.quantities import parameter_quantity
+from relcore.inference.fit import Fit
+from relcore.inference.intervals import estimate
+from relcore.inference.quantities import Estimate, Name, parameter_quantity
 from relcore.inference.status import Outcome, Status
-from relcore.inference.wald import wald
-from relcore.life.catalogue import MODELS
-from relcore.life.fitting import fit_life
+from relcore.life.competing import competing_weibull
+from relcore.life.fitting import fit_known_modes, fit_life, modes_by_group, rule_out_falling, screen
+from relcore.life.goodness import goodness_of_fit
 from relcore.life.kaplan_meier import kaplan_meier
 from relcore.life.model import LifeModel, life_quantities
+from relcore.life.modes import KnownModesLikelihood
 from relcore.samples.lifetimes import Lifetimes, lifetimes
-from relcore.settings import Number, Several
 
-KAPLAN_MEIER = "kaplan_meier"
-
-
-class LifeFit(AnalysisSettings):
-    """Life distributions, fitted by maximum likelihood."""
-
-    method: Literal["life_fit"]
-    models: Annotated[Several[str], Field(min_length=1)] = ["exponential", "weibull", "lognormal"]
-    """The models to fit; `fits.rank` orders them by AIC."""
-    times: Times | None = None
-    """Where to report reliability and hazard; by default three round times within the data."""
-    quantiles: Shares = [0.1, 0.5]
-    """The shares failed whose ages to report; 0.1 is the B10 life."""
-    interval: Literal["wald"] = "wald"
-    """How bounds are made."""
-    fixed: dict[str, Number] = {}
-    """Parameters to hold, in every model that has them."""
-
-    def sources(self) -> dict[str, tuple[str, ...]]:
-        return {"dataset": ("lifetimes",)}
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for name in self.models:
-            if name not in (*MODELS, KAPLAN_MEIER):
-                raise SettingError("models", f"{quoted(name)} is not a model. {nearest(name, [*MODELS, KAPLAN_MEIER])}")
-        parameters = [parameter for name in self.models if name in MODELS for parameter in MODELS[name].parameters]
-        for key, value in self.fixed.items():
-            named = [parameter for parameter in parameters if parameter.key == key]
-            if not named:
-                choice = nearest(key, dict.fromkeys(parameter.key for parameter in parameters))
-                raise SettingError(f"fixed.{key}", f"none of the listed models has this parameter. {choice}")
-            if not all(parameter.allows(value) for parameter in named):
-                raise SettingError(f"fixed.{key}", f"{value:g} is outside this parameter's range: it must be positive.")
-        return self
+GOODNESS = Name("goodness_of_fit")
+BAD_FIT = 0.01
 
 
 def run(settings: LifeFit, inputs: Inputs) -> Findings:
     groups = settings.groups(inputs)
     sample = lifetimes(inputs["dataset"], groups)
+    settings.check_parameters(sample.mode_names)
     times = round_times(sample.longest.max()) if settings.times is None else settings.times
+    catalogue = settings.life_models()
     results = [
-        _nonparametric(sample, settings, times)
-        if name == KAPLAN_MEIER
-        else _fitted(MODELS[name], sample, settings, times)
+        _nonparametric(sample, settings, times) if name == KAPLAN_MEIER else _fitted(catalogue[name], sample, settings, times)
         for name in settings.models
     ]
+    _warn_of_bad_fits(results, sample.n_groups)
     outcomes = [result.outcome for result in results if result.outcome]
     for outcome in outcomes:
         caution_if_few(outcome, sample.n_failures)
@@ -80,17 +50,82 @@ def run(settings: LifeFit, inputs: Inputs) -> Findings:
 
 
 def _fitted(model: LifeModel, sample: Lifetimes, settings: LifeFit, times: Sequence[float]) -> ModelResult:
-    fit = fit_life(model, sample, settings.fixed)
-    quantities = [parameter_quantity(*each) for each in enumerate(model.parameters)]
-    quantities += life_quantities(model, times, settings.quantiles)
-    if not model.positive:
-        with np.errstate(all="ignore"):
-            early = model.cumulative_hazard(0.0, *fit.values) > 0.01
-        fit.outcome.note(fit.group[early], "This model puts over 1% of lives before time 0.")
-    if fit.likelihood.fixed:
-        held = " and ".join(f"{key} = {value:g}" for key, value in fit.likelihood.fixed.items())
-        fit.outcome.note(fit.group, f"The bounds take {held} as known.")
-    return ModelResult(model.name, wald(fit, quantities, settings.level), fit.outcome, fit)
+    outcome = screen(sample)
+    use_modes = model.name == COMPETING and sample.mode is not None
+    fits, estimates = [], []
+    for modes, among in (modes_by_group(sample, outcome) if use_modes else {(): np.arange(sample.n_groups)}).items():
+        own = competing_weibull([sample.mode_names[mode] for mode in modes]) if modes else model
+        limits = settings.limits(own.parameters)
+        if modes:
+            fit = fit_known_modes(modes, sample, limits, settings.search, outcome, among)
+        else:
+            fit = fit_life(own, sample, limits, settings.search, outcome, among)
+        if own.may_fall:
+            fit = rule_out_falling(own, fit, sample, times)
+        estimates += _estimates(own, fit, settings, times)
+        estimates.append(_goodness(own, sample, fit))
+        fits.append(_comparable(fit))
+    return ModelResult(model.name, estimates, outcome, fits)
+
+
+@np.errstate(all="ignore")
+def _estimates(model: LifeModel, fit: Fit, settings: LifeFit, times: Sequence[float]) -> list[Estimate]:
+    before_zero = model.cumulative_hazard(0.0, *fit.values)
+    fit.outcome.note(fit.group[before_zero > 0.01], "This model puts over 1% of lives before time 0.")
+    # Wald bounds go on the log scale wherever the fitted lives are all positive.
+    shifted_up = bool(model.threshold) and settings.interval == "wald"
+    positive = model.positive | (shifted_up & (before_zero == 0))
+    keys = [parameter.key for parameter in model.parameters]
+    irregular = np.zeros(len(fit.group), bool)
+    if model.threshold and model.threshold not in fit.likelihood.fixed:
+        irregular = fit.values[keys.index("shape")] <= 2
+    estimates = []
+    for kind in np.unique(2 * positive + irregular).tolist():
+        part = fit.take(np.flatnonzero(2 * positive + irregular == kind))
+        found = estimates_of(part, settings, life_quantities(model, times, settings.quantiles, kind >= 2))
+        if kind % 2 and model.threshold:
+            place = keys.index(model.threshold)
+            found[place] = _irregular_threshold(part, place, found[place], settings)
+        estimates += found
+    return estimates
+
+
+def _irregular_threshold(fit: Fit, place: int, found: Estimate, settings: LifeFit) -> Estimate:
+    parameter = fit.likelihood.parameters[place]
+    if settings.interval == "wald":
+        fit.outcome.note(
+            fit.group,
+            f"Wald bounds are not valid for the {parameter.key} when the shape is 2 or less, so its bounds are the "
+            "profile's. Prefer `interval: profile` for the other figures too.",
+        )
+        (found,) = estimate(fit, [parameter_quantity(place, parameter)], replace(settings.intervals, kind="profile"))
+    return replace(found, std_error=None)
+
+
+def _goodness(model: LifeModel, sample: Lifetimes, fit: Fit) -> Estimate:
+    p_value = goodness_of_fit(model, sample, fit)
+    tested = ~np.isnan(p_value)
+    fit.outcome.note(fit.group[~tested], "There are too few distinct failures to test the goodness of fit.")
+    return Estimate(GOODNESS, fit.group[tested], p_value[tested])
+
+
+@np.errstate(all="ignore")
+def _comparable(fit: Fit) -> Fit:
+    if not isinstance(fit.likelihood, KnownModesLikelihood):
+        return fit
+    fit.outcome.note(fit.group, "The fit uses the known modes; its log-likelihood and AIC are those of the times alone.")
+    return replace(fit, log_likelihood=fit.likelihood.of_times_alone(fit.point, fit.group))
+
+
+def _warn_of_bad_fits(results: Sequence[ModelResult], n_groups: int) -> None:
+    for result, rank in zip(results, ranking(results, n_groups).rank.T, strict=True):
+        for tested in (each for each in result.estimates if each.name == GOODNESS):
+            assert result.outcome
+            result.outcome.note(
+                tested.group[(tested.value < BAD_FIT) & (rank[tested.group] == 1)],
+                f"Even the best-ranked model fits badly (goodness-of-fit p < {BAD_FIT}), so its figures may mislead. "
+                "Try other models, and compare with kaplan_meier.",
+            )
 
 
 def _nonparametric(sample: Lifetimes, settings: LifeFit, times: Sequence[float]) -> ModelResult:

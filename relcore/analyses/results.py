@@ -7,7 +7,7 @@ import numpy as np
 
 from relcore.inference.fit import Fit
 from relcore.inference.quantities import Estimate
-from relcore.inference.status import Outcome
+from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array
 from relcore.samples.records import Groups
 
@@ -20,8 +20,8 @@ class ModelResult:
     estimates: Sequence[Estimate]
     outcome: Outcome | None
     """None for figures that stand in for another model's, and have no row in `fits`."""
-    fit: Fit | None = None
-    """For a likelihood model."""
+    fits: Sequence[Fit] = ()
+    """For a likelihood model. There are several where groups differ in their parameters."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,35 @@ class Findings:
     models: Sequence[ModelResult]
     n_units: Array | None = None
     n_failures: Array | None = None
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """By group and model; NaN where there is no usable fit."""
+
+    log_likelihood: Array
+    n_free: Array
+
+    @property
+    def aic(self) -> Array:
+        return 2 * self.n_free - 2 * self.log_likelihood
+
+    @property
+    def rank(self) -> Array:
+        # Rounding makes a tie go to the model listed first, and not to the last digits of a search.
+        order = np.argsort(self.aic.round(6), axis=1, kind="stable")
+        return np.where(np.isnan(self.aic), np.nan, 1.0 + np.argsort(order, axis=1))
+
+
+def ranking(models: Sequence[ModelResult], n_groups: int) -> Ranking:
+    log_likelihood, n_free = np.full((2, n_groups, len(models)), np.nan)
+    for column, model in enumerate(models):
+        for fit in model.fits:
+            # On a ridge the parameters are unknown, but the height is not.
+            ridge = fit.outcome.status[fit.trail.group] == Status.not_identifiable
+            log_likelihood[fit.trail.group[ridge], column] = fit.trail.log_likelihood[ridge]
+            log_likelihood[fit.group, column], n_free[fit.group, column] = fit.log_likelihood, fit.n_free
+    return Ranking(log_likelihood, n_free)
 
 
 def caution_if_few(outcome: Outcome, n_failures: Array) -> None:

@@ -1,25 +1,50 @@
 """Lays a method's findings out as the rows of the store's views: the one path that every result takes."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from relcore.analyses.results import Findings, ModelResult
+from relcore.analyses.results import Findings, ModelResult, ranking
 from relcore.errors import listed
-from relcore.inference.quantities import Estimate
+from relcore.inference.fit import Fit
 from relcore.inference.status import Outcome, Status
+from relcore.inference.wald import parameter_covariance
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.records import Groups
 
 Tables = dict[str, pa.Table]
 """By the name of the view, without the columns that say which run and analysis they belong to."""
 
+Block = tuple[Ints, Sequence[Any]]
+"""A row for each of some groups. Each column is one value for all the rows, or one for each."""
+
+_TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
+_ESTIMATES = {
+    **dict.fromkeys(("model", "quantity", "item"), _TEXT),
+    **dict.fromkeys(("at_value", "value", "std_error", "lower_bound", "upper_bound", "confidence"), _REAL),
+    **dict.fromkeys(("interval_method", "unit"), _TEXT),
+}
+_COVARIANCES = {**dict.fromkeys(("model", "parameter", "other_parameter"), _TEXT), "covariance": _REAL}
+_SEARCHES = {
+    **dict.fromkeys(("model", "optimiser"), _TEXT),
+    **dict.fromkeys(("evaluations", "starts", "starts_agreed"), _WHOLE),
+    **dict.fromkeys(("best_log_likelihood", "rival_log_likelihood"), _REAL),
+    "rival_parameters": _TEXT,
+}
+
 
 def tabulate(findings: Findings, time_unit: str | None) -> Tables:
     keys = _group_columns(findings.groups)
-    return {"fits": _fits(findings, keys), "estimates": _estimates(findings.models, keys, time_unit)}
+    fits = [(result.model, fit) for result in findings.models for fit in result.fits]
+    return {
+        "fits": _fits(findings, keys),
+        "estimates": _stacked(keys, _estimate_blocks(findings.models, time_unit), _ESTIMATES),
+        "covariances": _stacked(keys, [block for each in fits for block in _covariance_blocks(*each)], _COVARIANCES),
+        "searches": _stacked(keys, [_search_block(*each) for each in fits], _SEARCHES),
+    }
 
 
 def _group_columns(groups: Groups) -> pa.Table:
@@ -33,18 +58,11 @@ def _group_columns(groups: Groups) -> pa.Table:
 def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
     models = [(result, _explained(result, result.outcome, findings)) for result in findings.models if result.outcome]
     shape = (len(findings.groups), len(models))
-    log_likelihood, n_free = np.full(shape, np.nan), np.zeros(len(models))
-    for column, (result, _) in enumerate(models):
-        if result.fit:
-            log_likelihood[result.fit.group, column] = result.fit.log_likelihood
-            n_free[column] = result.fit.n_free
+    scores = ranking([result for result, _ in models], len(findings.groups))
     n_units, n_failures = (
         np.broadcast_to(np.nan if counts is None else counts[:, None], shape)
         for counts in (findings.n_units, findings.n_failures)
     )
-    aic = 2 * n_free - 2 * log_likelihood
-    # Rounding makes a tie go to the model listed first, and not to the last digits of a search.
-    rank = 1.0 + np.argsort(np.argsort(aic.round(6), axis=1, kind="stable"), axis=1)
     status = np.array([outcome.status for _, outcome in models]).T
     messages = [text for texts in zip(*(outcome.messages() for _, outcome in models), strict=True) for text in texts]
     group, model = np.indices(shape).reshape(2, -1)
@@ -54,10 +72,10 @@ def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
         "message": pa.array(messages, pa.string()),
         "n_units": _numbers(n_units).cast(pa.int64()),
         "n_failures": _numbers(n_failures).cast(pa.int64()),
-        "log_likelihood": _numbers(log_likelihood),
-        "aic": _numbers(aic),
-        "bic": _numbers(n_free * np.log(np.maximum(n_units, 1)) - 2 * log_likelihood),
-        "rank": _numbers(np.where(np.isnan(aic), np.nan, rank)).cast(pa.int64()),
+        "log_likelihood": _numbers(scores.log_likelihood),
+        "aic": _numbers(scores.aic),
+        "bic": _numbers(scores.n_free * np.log(np.maximum(n_units, 1)) - 2 * scores.log_likelihood),
+        "rank": _numbers(scores.rank).cast(pa.int64()),
     }
     return _with_groups(keys, group, columns)
 
@@ -69,42 +87,68 @@ def _explained(result: ModelResult, outcome: Outcome, findings: Findings) -> Out
         beyond = f"{estimate.name} lies beyond the range of floating-point numbers, and is NULL."
         outcome.note(estimate.group[np.isnan(estimate.value)], estimate.absent or beyond)
         outcome.note(estimate.group[np.isinf(estimate.value)], beyond)
-        for bound in (estimate.lower, estimate.upper):
+        for side, bound in (("lower", estimate.lower), ("upper", estimate.upper)):
             if bound is not None:
-                outcome.note(estimate.group[np.isinf(bound) & np.isfinite(estimate.value)], f"A bound of {beyond}")
+                endless = estimate.group[np.isinf(bound) & np.isfinite(estimate.value)]
+                outcome.note(endless, f"The data leave the {side} bound of {estimate.name} open.")
     if findings.groups.unmatched:
         everywhere = np.ones(len(findings.groups), bool)
         outcome.note(everywhere, f"`where` lists values that no row has: {listed(findings.groups.unmatched)}.")
     return outcome
 
 
-def _estimates(models: Sequence[ModelResult], keys: pa.Table, time_unit: str | None) -> pa.Table:
-    blocks: list[tuple[str, Estimate]] = [(result.model, each) for result in models for each in result.estimates]
-    sizes = [len(estimate.group) for _, estimate in blocks]
-    group = np.concatenate([np.empty(0, np.intp), *(estimate.group for _, estimate in blocks)])
+def _estimate_blocks(models: Sequence[ModelResult], time_unit: str | None) -> list[Block]:
+    return [
+        (
+            each.group,
+            (
+                *(result.model, each.name.quantity, each.name.item, each.name.at),
+                *(each.value, each.std_error, each.lower, each.upper, each.confidence),
+                *(each.method, _unit(each.name.unit, time_unit)),
+            ),
+        )
+        for result in models
+        for each in result.estimates
+    ]
+
+
+def _covariance_blocks(model: str, fit: Fit) -> Iterator[Block]:
+    keys = [parameter.key for parameter in fit.likelihood.parameters]
+    for key, row in zip(keys, parameter_covariance(fit), strict=True):
+        for other, covariance in zip(keys, row, strict=True):
+            known = np.isfinite(covariance)
+            yield fit.group[known], (model, key, other, covariance[known])
+
+
+def _search_block(model: str, fit: Fit) -> Block:
+    trail, keys = fit.trail, [parameter.key for parameter in fit.likelihood.parameters]
+    heights, parameters = np.full(len(trail.group), np.nan), np.full(len(trail.group), None)
+    for group, rivals in trail.rivals.items():
+        row = np.searchsorted(trail.group, group)
+        with np.errstate(all="ignore"):
+            values = [float(each[0]) for each in fit.likelihood.values(rivals.point[:1], np.array([group]))]
+        heights[row] = rivals.height[0]
+        parameters[row] = json.dumps({k: v if np.isfinite(v) else None for k, v in zip(keys, values, strict=True)})
+    counts = trail.evaluations, trail.starts, trail.agreed
+    return trail.group, (model, trail.optimiser, *counts, trail.log_likelihood, heights, parameters)
+
+
+def _stacked(keys: pa.Table, blocks: Sequence[Block], kinds: Mapping[str, pa.DataType]) -> pa.Table:
+    """The blocks' rows, group by group."""
+    sizes = [len(group) for group, _ in blocks]
+    group = np.concatenate([np.empty(0, np.intp), *(group for group, _ in blocks)])
     order = np.argsort(group, kind="stable")
     block = np.repeat(np.arange(len(blocks)), sizes)[order]
-
-    def stacked(values: Sequence[Array | float | None]) -> pa.Array:
-        column = np.empty(len(group))
+    columns = {}
+    for place, (name, kind) in enumerate(kinds.items()):
+        values = [cells[place] for _, cells in blocks]
+        if not any(isinstance(value, np.ndarray) for value in values):
+            columns[name] = pa.array(values, kind).take(block)
+            continue
+        column = np.empty(len(group), object if kind == _TEXT else float)
         for value, end, size in zip(values, np.cumsum(sizes).tolist(), sizes, strict=True):
-            column[end - size : end] = np.nan if value is None else value
-        return _numbers(column[order])
-
-    names = [estimate.name for _, estimate in blocks]
-    columns = {
-        "model": _texts([model for model, _ in blocks], block),
-        "quantity": _texts([name.quantity for name in names], block),
-        "item": _texts([name.item for name in names], block),
-        "at_value": stacked([name.at for name in names]),
-        "value": stacked([estimate.value for _, estimate in blocks]),
-        "std_error": stacked([estimate.std_error for _, estimate in blocks]),
-        "lower_bound": stacked([estimate.lower for _, estimate in blocks]),
-        "upper_bound": stacked([estimate.upper for _, estimate in blocks]),
-        "confidence": stacked([estimate.confidence for _, estimate in blocks]),
-        "interval_method": _texts([estimate.method for _, estimate in blocks], block),
-        "unit": _texts([_unit(name.unit, time_unit) for name in names], block),
-    }
+            column[end - size : end] = value
+        columns[name] = pa.array(column[order], kind) if kind == _TEXT else _numbers(column[order]).cast(kind)
     return _with_groups(keys, group[order], columns)
 
 

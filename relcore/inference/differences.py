@@ -21,62 +21,73 @@ class Slopes(NamedTuple):
     hessian: Array
 
 
-def finite_differences(function: Function, point: Array, group: Ints, box: Box, floor: Array) -> Slopes:
-    """Central differences at two step sizes, extrapolated to zero step (Richardson)."""
+def finite_differences(function: Function, point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
+    """Central differences at two step sizes, extrapolated to zero step (Richardson). `box` has a row per point.
+
+    `rough` takes one fixed step and a quarter of the evaluations, which is enough to steer a search.
+    """
     count, width = point.shape
     slopes = Slopes(function(point, group), np.zeros((count, width)), np.zeros((count, width, width)))
     rows = np.flatnonzero(np.isfinite(slopes.value) & (slopes.value >= floor))
-    free = np.flatnonzero(box.free[group].any(axis=0))
-    if not len(rows) or not len(free):
+    free = np.flatnonzero(box.free[rows].any(axis=0))
+    if not len(free):
         return slopes
-    point, group = point[rows], group[rows]
-    lower, upper = box.lower[group], box.upper[group]
-    step = _steps(function, point, group, Box(lower, upper), free, slopes.value[rows])
+    point, group, box = point[rows], group[rows], box.take(rows)
+    step = np.minimum(FIRST_STEP, (box.upper - box.lower) / 8)
+    if not rough:
+        step = _steps(function, point, group, box, free, step, slopes.value[rows])
     # Beside a limit the stencil moves inside, and the gradient is carried back along the Hessian.
-    centre = np.clip(point, lower + 2 * step, upper - 2 * step)
-    near_gradient, near_hessian = _central(function, centre, group, step, free)
-    far_gradient, far_hessian = _central(function, centre, group, 2 * step, free)
-    hessian = (4 * near_hessian - far_hessian) / 3
-    gradient = (4 * near_gradient - far_gradient) / 3 + (hessian * (point - centre)[:, None, free]).sum(axis=-1)
-    slopes.gradient[np.ix_(rows, free)] = gradient
+    centre = np.clip(point, box.lower + 3 * step, box.upper - 3 * step)
+    gradient, hessian = _differences(function, centre, group, step, free, rough)
+    if not rough:
+        far_gradient, far_hessian = _differences(function, centre, group, 2 * step, free, rough)
+        gradient, hessian = (4 * gradient - far_gradient) / 3, (4 * hessian - far_hessian) / 3
+    slopes.gradient[np.ix_(rows, free)] = gradient + (hessian * (point - centre)[:, None, free]).sum(axis=-1)
     slopes.hessian[np.ix_(rows, free, free)] = hessian
     return slopes
 
 
-def _steps(function: Function, point: Array, group: Ints, box: Box, free: Ints, value: Array) -> Array:
+def _steps(function: Function, point: Array, group: Ints, box: Box, free: Ints, step: Array, value: Array) -> Array:
     """For each coordinate, the step whose second difference stands clear of rounding error and no more."""
-    room = (box.upper - box.lower) / 4
-    step = np.minimum(FIRST_STEP, room)
-    centre = np.clip(point, box.lower + step, box.upper - step)
-    found = _evaluate(function, centre, group, step, free, _stencil(len(free))[: 1 + 2 * len(free)])
-    bend = np.abs(found[:, 1::2] + found[:, 2::2] - 2 * found[:, :1])
+    centre = np.clip(point, box.lower + 2 * step, box.upper - 2 * step)
+    found = _evaluate(function, centre, group, step, free, _stencil(len(free), True)[: 1 + 2 * len(free)])
+    up, down = np.split(found[:, 1:] - found[:, :1], 2, axis=1)
     wanted = 3e-7 * np.maximum(np.abs(value), 100.0)[:, None] ** 0.75
-    step[:, free] *= np.nan_to_num(np.clip(np.sqrt(wanted / bend), 1e-5, LONGEST_STEP / FIRST_STEP), nan=1e-2)
-    return np.minimum(step, room)
+    step = step.copy()
+    step[:, free] *= np.nan_to_num(np.clip(np.sqrt(wanted / np.abs(up + down)), 1e-5, LONGEST_STEP / FIRST_STEP), nan=1e-2)
+    return np.minimum(step, (box.upper - box.lower) / 8)
 
 
-def _central(function: Function, centre: Array, group: Ints, step: Array, free: Ints) -> tuple[Array, Array]:
+def _differences(
+    function: Function, centre: Array, group: Ints, step: Array, free: Ints, rough: bool
+) -> tuple[Array, Array]:
     width = len(free)
-    found = _evaluate(function, centre, group, step, free, _stencil(width))
-    rise = found[:, 1:] - found[:, :1]
-    bend = rise[:, 0::2] + rise[:, 1::2]
-    h = step[:, free]
-    gradient = (rise[:, 0 : 2 * width : 2] - rise[:, 1 : 2 * width : 2]) / (2 * h)
-    hessian = np.zeros((len(centre), width, width))
-    along = np.arange(width)
-    hessian[:, along, along] = bend[:, :width] / h**2
-    i, j = np.triu_indices(width, 1)
-    hessian[:, i, j] = hessian[:, j, i] = (bend[:, width:] - bend[:, i] - bend[:, j]) / (2 * h[:, i] * h[:, j])
-    return gradient, hessian
+    found = _evaluate(function, centre, group, step, free, _stencil(width, rough))
+    up, down, pairs = np.split(found[:, 1:] - found[:, :1], [width, 2 * width], axis=1)
+    h = np.where(step[:, free] > 0, step[:, free], np.inf)
+    i, j = _pairs(width)
+    bend = up + down
+    if rough:
+        cross = pairs - up[:, i] - up[:, j]
+    else:
+        cross = (pairs[:, : len(i)] + pairs[:, len(i) :] - bend[:, i] - bend[:, j]) / 2
+    hessian = np.eye(width) * (bend / h**2)[:, None]
+    hessian[:, i, j] = hessian[:, j, i] = cross / (h[:, i] * h[:, j])
+    return (up - down) / (2 * h), hessian
 
 
 @cache
-def _stencil(width: int) -> Array:
-    """The centre, then a step up and a step down along each axis, then along each pair of axes."""
+def _pairs(width: int) -> tuple[Ints, Ints]:
+    return np.triu_indices(width, 1)
+
+
+@cache
+def _stencil(width: int, rough: bool) -> Array:
+    """The centre, a step up each axis, a step down each, a step up each pair and, unless rough, down each pair."""
     axes = np.eye(width)
-    i, j = np.triu_indices(width, 1)
-    moves = np.concatenate([axes, axes[i] + axes[j]])
-    return np.concatenate([np.zeros((1, width)), np.stack([moves, -moves], axis=1).reshape(-1, width)])
+    i, j = _pairs(width)
+    pairs = axes[i] + axes[j]
+    return np.concatenate([np.zeros((1, width)), axes, -axes, pairs, *([] if rough else [-pairs])])
 
 
 def _evaluate(function: Function, centre: Array, group: Ints, step: Array, free: Ints, moves: Array) -> Array:

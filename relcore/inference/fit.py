@@ -1,19 +1,44 @@
-"""Maximum likelihood for every group, and the check that each result is a true optimum."""
+"""Maximum likelihood for every group."""
 
-from dataclasses import dataclass
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from relcore.inference.likelihood import Likelihood
-from relcore.inference.newton import Summit, curvature, newton
+from relcore.inference.newton import Summit, joined, newton
+from relcore.inference.search import SAME_HEIGHT, apart, global_search
 from relcore.inference.status import Outcome, Status
+from relcore.inference.verify import verified_covariance
 from relcore.samples.arrays import Array, Ints
 
-# A point passes as the optimum within a thousandth of a standard error.
-CONVERGED = 1e-6
-# Working coordinates are unit-free, so a standard error above a thousand means that the likelihood is flat.
-FLAT_VARIANCE = 1e6
-FLAT_EIGENVALUE = 1e-11
+# An optimum this near the best in log-likelihood lies inside the usual confidence region.
+CLOSE = 2.0
+
+progress = logging.getLogger("relcore.progress")
+
+
+@dataclass(frozen=True)
+class Effort:
+    seed: int = 0
+    rounds: int = 1
+
+
+@dataclass(frozen=True)
+class Trail:
+    """How the groups in `group` were searched, whether or not the search gave an estimate."""
+
+    group: Ints
+    optimiser: str
+    log_likelihood: Array
+    evaluations: Ints
+    starts: Ints
+    agreed: Ints
+    ends: Mapping[int, Summit] = field(default_factory=dict)
+    """By group: where the other climbs ended."""
+    rivals: Mapping[int, Summit] = field(default_factory=dict)
+    """By group: the separate optima that came close, highest first."""
 
 
 @dataclass(frozen=True)
@@ -25,46 +50,68 @@ class Fit:
     group: Ints
     point: Array
     covariance: Array
-    """Of the working coordinates; zero for one that is fixed."""
+    """Of the working coordinates; zero for one that is fixed or on a bound."""
     log_likelihood: Array
+    trail: Trail
 
     @property
-    def n_free(self) -> int:
-        return sum(parameter.key not in self.likelihood.fixed for parameter in self.likelihood.parameters)
+    def n_free(self) -> Ints:
+        return self.likelihood.box.free[self.group].sum(axis=1)
 
     @property
     def values(self) -> list[Array]:
         return self.likelihood.values(self.point, self.group)
 
+    def take(self, rows: Ints) -> "Fit":
+        arrays = (self.group, self.point, self.covariance, self.log_likelihood)
+        group, point, covariance, log_likelihood = (array[rows] for array in arrays)
+        return Fit(self.likelihood, self.outcome, group, point, covariance, log_likelihood, self.trail)
+
+    def still_usable(self) -> "Fit":
+        return self.take(np.flatnonzero(self.outcome.usable[self.group]))
+
 
 @np.errstate(all="ignore")
-def maximise(likelihood: Likelihood, outcome: Outcome) -> Fit:
+def maximise(likelihood: Likelihood, outcome: Outcome, effort: Effort, among: Ints | None = None) -> Fit:
     """Fits the groups that `outcome` has not ruled out, and records in it how each one ended."""
-    group = np.flatnonzero(outcome.usable)
-    summit = newton(likelihood.slopes, likelihood.start(group), group, likelihood.box)
-    covariance = _verified_covariance(likelihood, summit, group, outcome)
-    kept = outcome.usable[group]
-    return Fit(likelihood, outcome, group[kept], summit.point[kept], covariance[kept], summit.slopes.value[kept])
+    group = np.flatnonzero(outcome.usable) if among is None else among[outcome.usable[among]]
+    if likelihood.many_optima and likelihood.box.free[group].any():
+        summit, trail = _search_each(likelihood, group, effort)
+    else:
+        summit = newton(likelihood.slopes, likelihood.start(group), group, likelihood.box.take(group))
+        ones = np.ones(len(group), np.intp)
+        trail = Trail(group, "newton", summit.slopes.value, summit.steps + 1, ones, ones)
+    covariance = verified_covariance(likelihood, summit, group, outcome)
+    fit = Fit(likelihood, outcome, group, summit.point, covariance, summit.slopes.value, trail).still_usable()
+    if trail.ends:
+        _remark_on_search(trail, outcome)
+    return fit
 
 
-def _verified_covariance(likelihood: Likelihood, summit: Summit, group: Ints, outcome: Outcome) -> Array:
-    started = np.isfinite(summit.decrement)
-    outcome.mark(
-        group[~started],
-        Status.failed,
-        "The likelihood cannot be computed: the model gives these data no probability. Check any fixed values.",
+def _search_each(likelihood: Likelihood, group: Ints, effort: Effort) -> tuple[Summit, Trail]:
+    found, rivals = {}, {}
+    for place, each in enumerate(group.tolist(), 1):
+        progress.info("searching group %d of %d", place, len(group))
+        found[each] = search = global_search(likelihood, each, effort.seed, effort.rounds)
+        ends = search.others.take(search.others.height > search.best.height - CLOSE)
+        point = likelihood.canonical(ends.point, np.full(len(ends.point), each))
+        ends = Summit(point, ends.slopes, ends.held, ends.decrement, ends.steps)
+        ends = ends.take(apart(ends, search.best) & (ends.decrement < SAME_HEIGHT))
+        if len(ends.point):
+            rivals[each] = ends.take(np.diff(ends.height, prepend=np.inf) < -SAME_HEIGHT)
+    summit = joined([search.best for search in found.values()])
+    evaluations, starts, agreed = np.array([[s.evaluations, s.starts, s.agreed] for s in found.values()]).T
+    others = {each: search.others for each, search in found.items()}
+    return summit, Trail(group, "hybrid", summit.slopes.value, evaluations, starts, agreed, others, rivals)
+
+
+def _remark_on_search(trail: Trail, outcome: Outcome) -> None:
+    usable = outcome.status[trail.group] <= Status.boundary
+    outcome.note(
+        trail.group[usable & np.isin(trail.group, list(trail.rivals))],
+        f"A separate optimum lies within {CLOSE:g} log-likelihood units of this one: see the view `searches`.",
     )
-    eigenvalues, directions = curvature(np.where(started[:, None, None], summit.slopes.hessian, 0.0), summit.held)
-    covariance = (directions[:, :, None] * directions[:, None] / eigenvalues[:, None, None]).sum(axis=-1)
-    at_horizon = (summit.held & likelihood.box.free[group]).any(axis=1)
-    flat = (eigenvalues[:, 0] < FLAT_EIGENVALUE) | (np.einsum("bii->bi", covariance).max(axis=1) > FLAT_VARIANCE)
-    values = zip(likelihood.parameters, likelihood.values(summit.point, group), strict=True)
-    overflowed = ~np.isfinite(sum(parameter.link.forward(value) for parameter, value in values))
-    outcome.mark(
-        group[at_horizon | flat | overflowed],
-        Status.no_finite_maximum,
-        "The likelihood keeps rising as a parameter runs to 0 or infinity, so there is no estimate. "
-        "Hold one parameter with `fixed`, or use another model.",
+    outcome.note(
+        trail.group[usable & (trail.agreed < 2)],
+        "Only one start of the search reached this optimum. Raise `effort` to look for a better one.",
     )
-    outcome.mark(group[summit.decrement > CONVERGED], Status.failed, "The search for the maximum did not converge.")
-    return covariance

@@ -1,23 +1,29 @@
 """What the optimisers and the intervals need of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
 
 from relcore.inference.differences import Slopes, finite_differences
 from relcore.inference.parameters import Box, Parameter
-from relcore.samples.arrays import Array, Ints
+from relcore.samples.arrays import Array, Ints, Mask
 
 
 class Likelihood(ABC):
     """The log-likelihoods of one model on many groups of data.
 
-    Every method takes a batch: row i of `point` holds working coordinates for the data of `group[i]`. So one call
-    serves a point for each of many groups, or many points for one.
+    Methods take a batch: row i of `point` holds working coordinates for the data of `group[i]`. So one call serves a
+    point for each of many groups, or a population of candidates for one. There is a coordinate for each parameter.
     """
 
     parameters: Sequence[Parameter]
     fixed: Mapping[str, float]
     box: Box
+    """Where optimisers may go."""
+    admissible: Box
+    """The real limits. Where one is infinite, `box` has a far horizon in its place."""
+    many_optima: bool = False
 
     @abstractmethod
     def __call__(self, point: Array, group: Ints) -> Array:
@@ -29,8 +35,33 @@ class Likelihood(ABC):
 
     @abstractmethod
     def start(self, group: Ints) -> Array:
-        """A point that the data suggest."""
+        """For a model with one optimum: a point that the data suggest."""
 
-    def slopes(self, point: Array, group: Ints, floor: Array) -> Slopes:
+    @abstractmethod
+    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple["Likelihood", int]]:
+        """`count` bootstrap copies of one group, in that group's coordinates: batches, and the copies in each."""
+
+    def slopes(self, point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
         """The value, gradient and Hessian. Derivatives may be left out where the value is below `floor`."""
-        return finite_differences(self, point, group, self.box, floor)
+        return finite_differences(self, point, group, box, floor, rough)
+
+    def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
+        """For a model with many optima: families of points that the data suggest."""
+        start = self.start(np.array([group]))
+        return [start + rng.normal(size=(60 * start.size, start.size))]
+
+    def sketch(self, group: int) -> "Likelihood":
+        """A cheaper likelihood of much the same shape, for the first stages of a search."""
+        return self
+
+    def canonical(self, point: Array, group: Ints) -> Array:
+        """The same models, with interchangeable components in their public order."""
+        return point
+
+    def smooth_pieces(self, point: Array, group: int) -> tuple[Array, Box] | None:
+        """Where the likelihood has kinks: starts in the smooth pieces around a point, and each one's limits."""
+        return None
+
+    def at_wall(self, point: Array, group: Ints) -> Mask:
+        """Whether a point is at a limit that the data themselves impose."""
+        return np.zeros(len(group), bool)

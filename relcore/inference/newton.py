@@ -4,7 +4,7 @@ SciPy's optimisers take one problem a call, which costs a thousand times as much
 Here each problem still takes its own steps, so its result does not depend on the rest of the batch.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +13,12 @@ from relcore.inference.differences import Slopes
 from relcore.inference.parameters import Box
 from relcore.samples.arrays import Array, Ints, Mask
 
-Surface = Callable[[Array, Ints, Array], Slopes]
+Surface = Callable[[Array, Ints, Box, Array, bool], Slopes]
+"""As `Likelihood.slopes`."""
 
 # Newton's decrement is the squared distance to the optimum, in standard errors.
 ARRIVED = 1e-14
+ROUGHLY_ARRIVED = 1e-7
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,32 @@ class Summit:
     decrement: Array
     steps: Ints
 
+    @property
+    def height(self) -> Array:
+        return np.nan_to_num(self.slopes.value, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
 
-def newton(surface: Surface, start: Array, group: Ints, box: Box, most_steps: int = 300) -> Summit:
-    """Climbs from each row of `start`. A step that does not gain is tried again at a quarter of its length."""
-    lower, upper = box.lower[group], box.upper[group]
+    def take(self, rows: Ints | Mask) -> "Summit":
+        slopes = Slopes(*(array[rows] for array in self.slopes))
+        return Summit(self.point[rows], slopes, self.held[rows], self.decrement[rows], self.steps[rows])
+
+
+def joined(summits: Sequence[Summit]) -> Summit:
+    slopes = Slopes(*map(np.concatenate, zip(*(summit.slopes for summit in summits), strict=True)))
+    point, held, decrement, steps = (
+        np.concatenate([getattr(summit, name) for summit in summits]) for name in ("point", "held", "decrement", "steps")
+    )
+    return Summit(point, slopes, held, decrement, steps)
+
+
+def newton(surface: Surface, start: Array, group: Ints, box: Box, rough: bool = False, most_steps: int = 300) -> Summit:
+    """Climbs from each row of `start`, inside the same row of `box`.
+
+    A step that does not gain is tried again at a quarter of its length.
+    """
+    lower, upper = box.lower, box.upper
+    arrived, least_gain = (ROUGHLY_ARRIVED, 1e-6) if rough else (ARRIVED, 0.0)
     point = np.clip(start, lower, upper)
-    here = surface(point, group, np.full(len(point), -np.inf))
+    here = surface(point, group, box, np.full(len(point), -np.inf), rough)
     held = np.zeros(point.shape, bool)
     decrement = np.full(len(point), np.inf)
     radius = np.full(len(point), 2.0)
@@ -45,7 +67,7 @@ def newton(surface: Surface, start: Array, group: Ints, box: Box, most_steps: in
         held[rows] = ((x <= lower[rows]) & (gradient <= 0)) | ((x >= upper[rows]) & (gradient >= 0))
         step, decrement[rows] = _step(gradient, here.hessian[rows], held[rows], radius[rows])
         length = np.abs(step).max(axis=1)
-        going = (decrement[rows] > ARRIVED) & (length > 1e-13) & (idle[rows] < 3) & (steps[rows] < most_steps)
+        going = (decrement[rows] > arrived) & (length > arrived) & (idle[rows] < 3) & (steps[rows] < most_steps)
         trial = np.clip(x + step, lower[rows], upper[rows])
         # So near the optimum, one more step doubles the correct digits and needs no check.
         last = (decrement[rows] <= ARRIVED) & (length < 1e-6)
@@ -55,13 +77,13 @@ def newton(surface: Surface, start: Array, group: Ints, box: Box, most_steps: in
             break
         before = here.value[rows]
         rounding = 1e-14 * (np.abs(before) + 10)
-        there = surface(trial, group[rows], before - rounding)
+        there = surface(trial, group[rows], box.take(rows), before - rounding, rough)
         gained = _finite(there) & (there.value >= before - rounding)
         moved = rows[gained]
         point[moved] = trial[gained]
         for old, new in zip(here, there, strict=True):
             old[moved] = new[gained]
-        idle[moved] = np.where((there.value <= before + rounding)[gained], idle[moved] + 1, 0)
+        idle[moved] = np.where((there.value <= before + rounding + least_gain)[gained], idle[moved] + 1, 0)
         radius[rows] = np.where(gained, np.maximum(radius[rows], 2 * length), length / 4)
         steps[rows] += 1
     return Summit(point, here, held, decrement, steps)

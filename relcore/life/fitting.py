@@ -1,26 +1,116 @@
 """Fits a life model to every group, once the groups that can have no estimate are set aside."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
-from relcore.inference.fit import Fit, maximise
+from relcore.errors import listed
+from relcore.inference.fit import Effort, Fit, maximise
+from relcore.inference.likelihood import Likelihood
+from relcore.inference.parameters import Limits, fixed_values
 from relcore.inference.status import Outcome, Status
+from relcore.life.custom import falls
 from relcore.life.likelihood import LifeLikelihood
 from relcore.life.location_scale import LocationScale
 from relcore.life.location_scale_likelihood import LocationScaleLikelihood
 from relcore.life.model import LifeModel
+from relcore.life.modes import KnownModesLikelihood
+from relcore.life.scene import Scene
+from relcore.life.shifted import FAILURES_AFTER_ONSET
+from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
+
+MOST_MODES = 20
 
 
 @np.errstate(all="ignore")
-def fit_life(model: LifeModel, sample: Lifetimes, fixed: Mapping[str, float] | None = None) -> Fit:
-    held = {p.key: fixed[p.key] for p in model.parameters if fixed and p.key in fixed}
-    outcome = screen(sample)
-    _rule_out_degenerate(sample, len(model.parameters) - len(held), outcome)
-    if isinstance(model, LocationScale):
-        return maximise(LocationScaleLikelihood(model, sample, held), outcome)
-    return maximise(LifeLikelihood(model, sample, held), outcome)
+def fit_life(
+    model: LifeModel, sample: Lifetimes, limits: Limits, effort: Effort, outcome: Outcome, among: Ints | None = None
+) -> Fit:
+    """Fits the groups in `among`, by default all, unless `outcome` rules them out."""
+    among = np.arange(sample.n_groups) if among is None else among
+    likelihood: Likelihood
+    if isinstance(model, LocationScale) and len(limits) == len(fixed_values(limits)):
+        likelihood = LocationScaleLikelihood(model, sample, fixed_values(limits))
+    else:
+        likelihood = LifeLikelihood(model, sample, limits, _scenes(sample, effort))
+    n_free = likelihood.box.free.sum(axis=1)
+    if not limits and not model.may_fall and len(model.parameters) > 1:
+        _rule_out_collapse(sample, among, outcome)
+    _rule_out_too_little(sample, among, n_free, model.suggest is not None, outcome)
+    if model.threshold == "onset" and "onset" not in limits:
+        outcome.mark(
+            among[sample.n_failures[among] < FAILURES_AFTER_ONSET],
+            Status.not_identifiable,
+            f"Too few failures: {FAILURES_AFTER_ONSET} must follow the onset. Use a simpler model.",
+        )
+    return maximise(likelihood, outcome, effort, among)
+
+
+@np.errstate(all="ignore")
+def rule_out_falling(model: LifeModel, fit: Fit, sample: Lifetimes, times: Sequence[float]) -> Fit:
+    """Checks a user's formula at its best point, over the data's ages and those that were asked about."""
+    last = np.maximum(sample.longest[fit.group], max(times, default=0.0))
+    fit.outcome.mark(
+        fit.group[falls(model, fit.values, last)],
+        Status.failed,
+        "At its best point, this cumulative hazard is negative or falls with age, which no life's can. "
+        "Change the formula, or narrow its parameters' ranges.",
+    )
+    return fit.still_usable()
+
+
+@np.errstate(all="ignore")
+def modes_by_group(sample: Lifetimes, outcome: Outcome) -> dict[tuple[int, ...], Ints]:
+    """Each set of failure modes, with the groups that have just those; the empty set where no mode is known."""
+    assert sample.mode is not None
+    known = sample.mode >= 0
+    found: list[list[int]] = [[] for _ in range(sample.n_groups)]
+    for group, mode in np.unique(np.c_[sample.group[known], sample.mode[known]], axis=0).tolist():
+        found[group].append(mode)
+    sets: dict[tuple[int, ...], list[int]] = {}
+    for group, modes in enumerate(found):
+        if len(modes) > MOST_MODES:
+            outcome.mark(group, Status.failed, f"There are over {MOST_MODES} failure modes. Merge the rare ones.")
+        elif outcome.usable[group]:
+            sets.setdefault(tuple(modes), []).append(group)
+    return {modes: np.array(groups) for modes, groups in sets.items()}
+
+
+@np.errstate(all="ignore")
+def fit_known_modes(
+    modes: Sequence[int], sample: Lifetimes, limits: Limits, effort: Effort, outcome: Outcome, among: Ints
+) -> Fit:
+    likelihood = KnownModesLikelihood(modes, sample, limits, _scenes(sample, effort))
+    last_working = _last_working(sample)
+    for place, mode in enumerate(modes):
+        own = sample.having_mode(mode)
+        outcome.mark(
+            among[(_first_failed(own) >= last_working)[among] & likelihood.box.free[among, 2 * place]],
+            Status.not_identifiable,
+            f"The data do not determine shape[{listed([sample.mode_names[mode]])}]: no unit outlived that mode's "
+            "failures. Hold it with `fixed`.",
+        )
+    return maximise(likelihood, outcome, effort, among)
+
+
+def _scenes(sample: Lifetimes, effort: Effort) -> Callable[[int], Scene]:
+    @lru_cache(maxsize=1)
+    def scene(group: int) -> Scene:
+        one = sample.only(group)
+        found: dict[tuple[str, int], list[float] | None] = {}
+
+        def best_of(model: LifeModel) -> list[float] | None:
+            key = model.name, len(model.parameters)
+            if key not in found:
+                fit = fit_life(model, one, {}, Effort(effort.seed), Outcome.fresh(1))
+                found[key] = [float(values[0]) for values in fit.values] if len(fit.group) else None
+            return found[key]
+
+        return Scene(one, best_of)
+
+    return scene
 
 
 def screen(sample: Lifetimes) -> Outcome:
@@ -31,28 +121,47 @@ def screen(sample: Lifetimes) -> Outcome:
     return outcome
 
 
-def _rule_out_degenerate(sample: Lifetimes, n_free: int, outcome: Outcome) -> None:
+def _last_working(sample: Lifetimes) -> Array:
+    parts = (sample.failures, sample.survivors, sample.intervals)
+    return np.max([part.reduce(np.maximum, part.time, 0.0) for part in parts], axis=0)
+
+
+def _first_failed(sample: Lifetimes) -> Array:
+    parts = (sample.failures, sample.intervals)
+    return np.min([part.reduce(np.minimum, part.columns[-1], np.inf) for part in parts], axis=0)
+
+
+def _rule_out_collapse(sample: Lifetimes, among: Ints, outcome: Outcome) -> None:
     """Decides from the data's pattern what a search could only suspect."""
-    if n_free < 2:
-        return
-    failures, survivors, intervals = sample.failures, sample.survivors, sample.intervals
-    last_working = np.max([part.reduce(np.maximum, part.time, 0.0) for part in (failures, survivors, intervals)], 0)
-    first_failed = np.min([part.reduce(np.minimum, part.columns[-1], np.inf) for part in (failures, intervals)], 0)
-    for group in np.flatnonzero(outcome.usable & (failures.sizes == 0) & (last_working >= first_failed)).tolist():
-        if _distinct_probabilities(sample, group) < n_free:
-            outcome.mark(
-                group,
-                Status.not_identifiable,
-                f"The units were inspected at too few ages to separate {n_free} parameters. Hold one with `fixed`.",
-            )
-    # With late entry and no exact failure, a spread of lives can explain a shared inspection age better.
-    touching = (last_working == first_failed) & ((failures.sizes > 0) | (sample.entries.sizes == 0))
+    last_working, first_failed = _last_working(sample)[among], _first_failed(sample)[among]
+    collapses = (last_working < first_failed) | ((last_working == first_failed) & (sample.failures.sizes[among] > 0))
+    # With one shared inspection age and no exact failure, the likelihood may instead have a ridge or a true maximum.
+    for row in np.flatnonzero((last_working == first_failed) & ~collapses & (sample.entries.sizes[among] == 0)):
+        collapses[row] = _distinct_probabilities(sample, int(among[row])) > 1
     outcome.mark(
-        (last_working < first_failed) | touching,
+        among[collapses],
         Status.no_finite_maximum,
         "All the failures could share one age that no unit outlived, so the likelihood rises without end as the "
         "spread shrinks. Hold the shape or sigma with `fixed`, or use the exponential model.",
     )
+
+
+def _rule_out_too_little(sample: Lifetimes, among: Ints, n_free: Ints, compound: bool, outcome: Outcome) -> None:
+    for group in among[outcome.usable[among] & (sample.failures.sizes[among] == 0)].tolist():
+        if _distinct_probabilities(sample, group) < n_free[group]:
+            outcome.mark(
+                group,
+                Status.not_identifiable,
+                f"The units were inspected at too few ages to separate {n_free[group]} parameters. "
+                "Hold some with `fixed`, or use a simpler model.",
+            )
+    if compound:
+        outcome.mark(
+            among[(sample.failures.sizes + sample.intervals.sizes < n_free)[among]],
+            Status.not_identifiable,
+            "Too few failures: this model needs as many, at different ages, as it has free parameters. "
+            "Hold some with `fixed`, or use a simpler model.",
+        )
 
 
 def _distinct_probabilities(sample: Lifetimes, group: int) -> int:

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.special import gammainc, gammaincc, gammaincinv, gammaln
 
-from relcore.inference.parameters import TIME, Parameter
+from relcore.inference.parameters import TIME, Limits, Parameter
+from relcore.inference.space import Axis, coupled, log_axis
 from relcore.life.model import LifeModel
+from relcore.life.scene import rough_mean
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
 
@@ -42,19 +44,23 @@ def log_hazard(t: Array, shape: Array, scale: Array) -> Array:
     return log_density(t / scale, shape) - np.log(scale) + cumulative_hazard(t, shape, scale)
 
 
-def _start(sample: Lifetimes) -> list[Array]:
-    """The exponential fit."""
-    parts = (sample.failures, sample.survivors, sample.intervals)
-    total = sum(part.reduce(np.add, part.weight * part.columns[-1], 0.0) for part in parts)
-    return [np.ones(sample.n_groups), total / sample.n_failures]
+def _axes(sample: Lifetimes, limits: Limits) -> list[Axis]:
+    """The mean stands in for the scale, since the scale correlates closely with a large shape."""
+    scale = log_axis(sample.longest, *limits.get("scale", ()))
+    by_mean = coupled(
+        lambda x, known, group: np.exp(x) * sample.longest[group] / known["shape"],
+        lambda value, known, group: np.log(value * known["shape"] / sample.longest[group]),
+    )
+    return [log_axis(1.0, *limits.get("shape", ())), scale if "scale" in limits else by_mean]
 
 
 GAMMA = LifeModel(
     name="gamma",
-    parameters=(Parameter("shape"), Parameter("scale", TIME, per="shape")),
+    parameters=(Parameter("shape"), Parameter("scale", TIME)),
     cumulative_hazard=cumulative_hazard,
     log_hazard=log_hazard,
     quantile=lambda share, shape, scale: scale * gammaincinv(shape, share),
     mean=lambda shape, scale: shape * scale,
-    start=_start,
+    axes=_axes,
+    start=lambda sample: [np.ones(sample.n_groups), rough_mean(sample)],
 )

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relcore.inference.parameters import LOG_TIME, RATE, TIME, Parameter
+from relcore.inference.parameters import LOG_TIME, RATE, TIME, Limits, Parameter
+from relcore.inference.space import Axis, linear_axis, log_axis
 from relcore.life.model import LifeModel
+from relcore.life.scene import rough_mean
 from relcore.life.standard import LOGISTIC, NORMAL, SMALLEST_EXTREME, Standard
 from relcore.samples.arrays import Array
+from relcore.samples.lifetimes import Lifetimes
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,18 @@ def location_scale(name: str, standard: Standard, naming: Naming, *, logarithmic
         mu, sigma = naming.to_standard(*values)
         return np.exp(mu) * standard.exp_mean(sigma) if logarithmic else mu + sigma * standard.mean
 
+    # These two serve only a fit within the user's `bounds`, which the fast path cannot follow.
+    def start(sample: Lifetimes) -> list[Array]:
+        life = rough_mean(sample)
+        return naming.from_standard(*((np.log(life), np.ones_like(life)) if logarithmic else (life, life)))
+
+    def axes(sample: Lifetimes, limits: Limits) -> list[Axis]:
+        sizes = {TIME: sample.longest, RATE: 1 / sample.longest}
+        return [
+            (log_axis if p.low == 0 else linear_axis)(sizes.get(p.unit, 1.0), *limits.get(p.key, ()))
+            for p in naming.parameters
+        ]
+
     return LocationScale(
         name=name,
         parameters=naming.parameters,
@@ -54,6 +69,8 @@ def location_scale(name: str, standard: Standard, naming: Naming, *, logarithmic
         log_hazard=log_hazard,
         quantile=quantile,
         mean=mean,
+        axes=axes,
+        start=start,
         positive=logarithmic,
         standard=standard,
         naming=naming,

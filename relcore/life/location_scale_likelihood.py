@@ -5,7 +5,8 @@ coordinates are b and ln(sigma). In them the likelihood stays close to quadratic
 where the usual (mu, sigma) bend it into a long curved valley.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from relcore.inference.parameters import Box
 from relcore.life.location_scale import LocationScale
 from relcore.life.standard import Curve, Standard, log1mexp
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.lifetimes import Lifetimes, reweighted
 from relcore.samples.tally import Tally
 
 # Beyond these, sigma (as a multiple of the data's range) and b are on their way to 0 or infinity.
@@ -29,20 +30,7 @@ class LocationScaleLikelihood(Likelihood):
         self.model, self.parameters, self.fixed = model, model.parameters, fixed
         naming = model.naming
         mu, sigma = naming.to_standard(*(np.float64(fixed.get(p.key, 1.0)) for p in model.parameters))
-        failures, survivors, entries, intervals = map(
-            self._transformed, (sample.failures, sample.survivors, sample.entries, sample.intervals)
-        )
-        self.n_exact = failures.counts
-        self.n_failures = sample.n_failures
-        log_times = failures.reduce(np.add, failures.weight * failures.time, 0.0)
-        self.jacobian = -log_times if model.positive else np.zeros(sample.n_groups)
-        found_by = intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)
-        middle = np.where(self.n_exact > 0, log_times / self.n_exact, found_by / self.n_failures)
-        self.centre = np.full(sample.n_groups, mu) if naming.location in fixed else middle
-        self.failures, self.survivors, self.entries, self.intervals = (
-            part.with_columns(*(column - part.spread(self.centre) for column in part.columns))
-            for part in (failures, survivors, entries, intervals)
-        )
+        self._load(sample, np.full(sample.n_groups, mu) if naming.location in fixed else None)
         self._find_range(sample.longest)
         b = np.full(sample.n_groups, 0.0 if naming.location in fixed else FARTHEST_B)
         narrowest, widest = (self.range * limit for limit in SIGMA_RANGE)
@@ -50,6 +38,27 @@ class LocationScaleLikelihood(Likelihood):
             narrowest = widest = np.full(sample.n_groups, sigma)
             b *= 1 + self.range / sigma
         self.box = Box(np.c_[-b, np.log(narrowest)], np.c_[b, np.log(widest)])
+        self.admissible = Box(np.full_like(self.box.lower, -np.inf), np.full_like(self.box.upper, np.inf))
+
+    def _load(self, sample: Lifetimes, centre: Array | None) -> None:
+        parts = [*map(self._transformed, (sample.failures, sample.survivors, sample.entries, sample.intervals))]
+        failures, *_, intervals = parts
+        self.sample, self.n_exact, self.n_failures = sample, failures.counts, sample.n_failures
+        total = failures.reduce(np.add, failures.weight * failures.time, 0.0)
+        self.jacobian = -total if self.model.positive else np.zeros(sample.n_groups)
+        if centre is None:
+            found_by = intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)
+            centre = np.where(self.n_exact > 0, total / self.n_exact, found_by / self.n_failures)
+        self.centre = centre
+        self.failures, self.survivors, self.entries, self.intervals = (
+            part.with_columns(*(column - part.spread(centre) for column in part.columns)) for part in parts
+        )
+
+    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
+        for sample in reweighted(self.sample, group, count, rng):
+            other = copy.copy(self)
+            other._load(sample, np.full(sample.n_groups, self.centre[group]))
+            yield other, sample.n_groups
 
     def _transformed(self, part: Tally) -> Tally:
         if self.model.positive:
@@ -92,9 +101,9 @@ class LocationScaleLikelihood(Likelihood):
         return np.c_[shift + np.log(total / self.n_failures[group]), log_sigma]
 
     def __call__(self, point: Array, group: Ints) -> Array:
-        return self.slopes(point, group, np.empty(0)).value
+        return self.slopes(point, group, self.box, np.empty(0), False).value
 
-    def slopes(self, point: Array, group: Ints, floor: Array) -> Slopes:
+    def slopes(self, point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
         standard, log_sigma = self.model.standard, point[:, 1]
         arguments = (6, group, point[:, 0], np.exp(-log_sigma))
         value, d, du, dd, ddu, dduu = (

@@ -1,14 +1,14 @@
 """Lifetimes under any mix of censoring and late entry."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.records import Groups, Records
-from relcore.samples.tally import Tally, tally
+from relcore.samples.records import Groups, Labels, Records
+from relcore.samples.tally import Tally, batch_sizes, tally
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,9 @@ class Lifetimes:
     count: Array | None = None
     dead_on_arrival: Mask | None = None
     """Rows that were given as failures at time 0."""
+    mode: Ints | None = None
+    """How each unit failed, as an index into `mode_names`; −1 where that is not known."""
+    mode_names: Sequence[str] = ()
 
     @cached_property
     def n_units(self) -> Array:
@@ -65,6 +68,21 @@ class Lifetimes:
         parts = (self.failures, self.survivors, self.intervals)
         return np.max([part.reduce(np.maximum, part.columns[-1], 0.0) for part in parts], axis=0)
 
+    @cached_property
+    def members(self) -> list[Ints]:
+        """Each group's rows."""
+        ends = np.cumsum(np.bincount(self.group, minlength=self.n_groups))
+        return np.split(np.argsort(self.group, kind="stable"), ends[:-1])
+
+    def only(self, group: int) -> "Lifetimes":
+        rows = self.members[group]
+        return self if self.n_groups == 1 else self.take(rows, np.zeros(len(rows), np.intp), 1)
+
+    def having_mode(self, mode: int) -> "Lifetimes":
+        assert self.mode is not None
+        rows = self.failed & (self.mode == mode)
+        return self.take(rows, self.group[rows], self.n_groups)
+
     def has(self, rows: Mask) -> Mask:
         """Which groups have one of these rows."""
         return np.bincount(self.group[rows], minlength=self.n_groups) > 0
@@ -79,7 +97,7 @@ class Lifetimes:
         return tally([column[rows] for column in columns], weight, self.group[rows], self.n_groups)
 
     def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
-        names: Sequence[str] = ("time", "failed", "upper", "entry", "count", "dead_on_arrival")
+        names: Sequence[str] = ("time", "failed", "upper", "entry", "count", "dead_on_arrival", "mode")
         columns = {name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None}
         return replace(self, group=group, n_groups=n_groups, **columns)
 
@@ -101,11 +119,34 @@ def lifetimes(records: Records, groups: Groups) -> Lifetimes:
         instant = failed & (entry > 0) & (entry == (time if upper is None else upper))
         entry = np.where(instant, np.nextafter(entry, 0.0), entry)
     sample = Lifetimes(time, failed, groups.index, 1, upper, entry, count, at_zero if at_zero.any() else None)
+    if "mode" in records.labels:
+        sample = _with_modes(sample, records.labels["mode"])
     sample = sample.take(groups.rows, groups.index, len(groups))
     if sample.count is None:
         return sample
     counted = sample.count > 0
     return sample.take(counted, sample.group[counted], sample.n_groups)
+
+
+def _with_modes(sample: Lifetimes, labels: Labels) -> Lifetimes:
+    names = sorted(set(labels.names) - {""})
+    places = {name: place for place, name in enumerate(names)}
+    mode = np.array([places.get(name, -1) for name in labels.names])[labels.codes]
+    return replace(sample, mode=np.where(sample.failed, mode, -1), mode_names=names)
+
+
+def reweighted(sample: Lifetimes, group: int, count: int, rng: np.random.Generator) -> Iterator[Lifetimes]:
+    """`count` bootstrap copies of one group, in batches with a group for each copy.
+
+    Each unit gets an exponential weight in place of being drawn or not, so no copy loses all its failures.
+    """
+    one = sample.only(group)
+    keys = [column for column in (one.time, one.failed, one.upper, one.entry, one.mode) if column is not None]
+    _, rows, inverse = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
+    units = np.bincount(inverse, one.count)
+    for size in batch_sizes(count, len(rows)):
+        copies = one.take(np.tile(rows, size), np.repeat(np.arange(size), len(rows)), size)
+        yield replace(copies, count=rng.gamma(np.tile(units, size)))
 
 
 def _ends(records: Records) -> tuple[Array, Mask, Array | None]:

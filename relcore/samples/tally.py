@@ -64,6 +64,30 @@ class Tally:
         columns = tuple(column[rows] for column in self.columns)
         return Tally(columns, self.weight[rows], np.array([0, self.sizes[group]]))
 
+    def rows_up_to(self, group: Ints, times: Array) -> Ints:
+        """For each of a group's `times`, the index of its first row that is later: a binary search in every group."""
+        low, high = (np.repeat(ends[:, None], times.shape[1], axis=1) for ends in (self.starts[group], self.starts[group + 1]))
+        for _ in range(int(self.sizes.max()).bit_length()):
+            middle = (low + high) >> 1
+            later = (middle == high) | (self.time[np.minimum(middle, len(self) - 1)] > times)
+            low, high = np.where(later, low, middle + 1), np.where(later, middle, high)
+        return low
+
+    def thinned(self, most: int) -> "Tally":
+        """A stand-in for one group, in which neighbours are merged; least so at the ends, where each row matters."""
+        if len(self) <= most:
+            return self
+        edges = np.unique((len(self) * (1 - np.cos(np.pi * np.arange(most) / most)) / 2).astype(np.intp))
+        weight = np.add.reduceat(self.weight, edges)
+        if len(self.columns) > 1:  # Intervals cannot be averaged, so one stands for its neighbours.
+            middle = (edges + np.r_[edges[1:], len(self)]) // 2
+            return Tally(tuple(column[middle] for column in self.columns), weight, np.array([0, len(edges)]))
+        return Tally((np.add.reduceat(self.weight * self.time, edges) / weight,), weight, np.array([0, len(edges)]))
+
+    def total(self, term: Callable[..., Array], group: Ints, *arguments: Array) -> Array:
+        """`sums`, for a single term."""
+        return self.sums(lambda *given: [term(*given)], 1, group, *arguments)[0]
+
     def sums(self, terms: Terms, count: int, group: Ints, *arguments: Array) -> Array:
         """Weighted sums of the `count` arrays that `terms(*columns, *arguments)` returns.
 
@@ -130,6 +154,12 @@ def tally(columns: Sequence[Array], weight: Array | None, group: Ints, n_groups:
     edges = np.flatnonzero(is_new)
     merged = np.diff(edges).astype(float) if weight is None else np.add.reduceat(weight, edges[:-1])
     return Tally(tuple(column[edges[:-1]] for column in columns), merged, np.searchsorted(edges, starts))
+
+
+def batch_sizes(count: int, rows_each: int) -> list[int]:
+    """Splits `count` copies of some rows into batches that fit in memory."""
+    most = max(1, 1_000_000 // max(rows_each, 1))
+    return [min(most, count - first) for first in range(0, count, most)]
 
 
 def _sorted_by_group(values: Array, group: Ints, starts: Ints) -> Array:

@@ -76,6 +76,14 @@ RESULT_ROWS = {
         *_optional(lower_bound=sa.Double, upper_bound=sa.Double, confidence=sa.Double),
         *_optional(interval_method=sa.Text, unit=sa.Text),
     ),
+    "covariances": _result_rows(
+        "covariances", *_required(parameter=sa.Text, other_parameter=sa.Text, covariance=sa.Double)
+    ),
+    "searches": _result_rows(
+        "searches",
+        *_required(optimiser=sa.Text, evaluations=sa.BigInteger, starts=sa.Integer, starts_agreed=sa.Integer),
+        *_optional(best_log_likelihood=sa.Double, rival_log_likelihood=sa.Double, rival_parameters=sa.Text),
+    ),
     "verdicts": _result_rows(
         "verdicts",
         *_required(quantity=sa.Text, item=sa.Text),

@@ -17,6 +17,9 @@ RESULT_ROWS = {
     "rank:int?",
     "estimates": "quantity:text item:text at_value:real? value:real? std_error:real? lower_bound:real? "
     "upper_bound:real? confidence:real? interval_method:text? unit:text?",
+    "covariances": "parameter:text other_parameter:text covariance:real",
+    "searches": "optimiser:text evaluations:long starts:int starts_agreed:int best_log_likelihood:real? "
+    "rival_log_likelihood:real? rival_parameters:text?",
     "verdicts": "quantity:text item:text at_value:real? requirement:text verdict:text",
 }
 

@@ -1,0 +1,71 @@
+"""Checks that a search ended on a true optimum, and says what it ended on if not."""
+
+import numpy as np
+
+from relcore.errors import listed
+from relcore.inference.likelihood import Likelihood
+from relcore.inference.newton import Summit, curvature
+from relcore.inference.search import CONVERGED
+from relcore.inference.status import Outcome, Status
+from relcore.samples.arrays import Array, Ints, Mask
+
+# Working coordinates are unit-free, so a standard error above a thousand means that the likelihood is flat.
+FLAT_VARIANCE = 1e6
+# Of the information scaled to a unit diagonal. Finite differences cannot tell the second from 0.
+FLAT_EIGENVALUE = 1e-11
+FLAT_EIGENVALUE_BY_DIFFERENCES = 1e-7
+
+_RUNS_AWAY = (
+    "The likelihood keeps rising as a parameter runs to 0 or infinity, so there is no estimate. "
+    "Hold one parameter with `fixed`, or use another model."
+)
+
+
+def verified_covariance(likelihood: Likelihood, summit: Summit, group: Ints, outcome: Outcome) -> Array:
+    """The inverse of the observed information. Marks in `outcome` the groups for which it means nothing."""
+    outcome.mark(group[summit.height == np.inf], Status.no_finite_maximum, "The likelihood is infinite at a bound.")
+    started = np.isfinite(summit.decrement)
+    outcome.mark(
+        group[~started],
+        Status.failed,
+        "The model gives these data no probability at any point that was tried. Check its fixed values and bounds.",
+    )
+    eigenvalues, directions = curvature(np.where(started[:, None, None], summit.slopes.hessian, 0.0), summit.held)
+    variances = directions**2 / eigenvalues[:, None]
+    least = FLAT_EIGENVALUE_BY_DIFFERENCES if likelihood.many_optima else FLAT_EIGENVALUE
+    flat = (eigenvalues < least) | (variances.max(axis=1) > FLAT_VARIANCE)
+    if likelihood.many_optima:
+        for row in np.flatnonzero(flat.any(axis=1) & started).tolist():
+            names = _entangled(likelihood, summit.take(np.array([row])), directions[row][:, flat[row]])
+            outcome.mark(
+                int(group[row]),
+                Status.not_identifiable,
+                f"The data do not determine {names}: other values fit equally well. "
+                "Use a simpler model, or hold some parameters with `fixed`.",
+            )
+    box, admissible = likelihood.box.take(group), likelihood.admissible.take(group)
+    at_edge = ((summit.point <= box.lower) | (summit.point >= box.upper)) & box.free
+    on_bound = at_edge & ((summit.point <= admissible.lower) | (summit.point >= admissible.upper))
+    values = np.column_stack(likelihood.values(summit.point, group))
+    may_be_zero = np.array([parameter.closed or parameter.low < 0 for parameter in likelihood.parameters]) | on_bound
+    overflowed = ~np.isfinite(values) | ((values == 0) & ~may_be_zero)
+    runaway = ((at_edge & ~on_bound) | overflowed).any(axis=1) | flat.any(axis=1)
+    outcome.mark(group[runaway], Status.no_finite_maximum, _RUNS_AWAY)
+    outcome.mark(group[summit.decrement > CONVERGED], Status.failed, "The search for the maximum did not converge.")
+    _name_bounds(likelihood, values, on_bound, summit.held & box.free & ~on_bound, group, outcome)
+    return (directions[:, :, None] * directions[:, None] / eigenvalues[:, None, None]).sum(axis=-1)
+
+
+def _entangled(likelihood: Likelihood, summit: Summit, directions: Array) -> str:
+    """The parameters that move along the flat directions."""
+    loading = np.abs(directions * np.maximum(np.sqrt(np.abs(np.diag(summit.slopes.hessian[0]))), 1e-8)[:, None])
+    involved = loading.max(axis=1) > 0.05
+    return listed(parameter.key for parameter, moves in zip(likelihood.parameters, involved, strict=True) if moves)
+
+
+def _name_bounds(
+    likelihood: Likelihood, values: Array, on_bound: Mask, on_kink: Mask, group: Ints, outcome: Outcome
+) -> None:
+    for row, place in np.argwhere(on_bound | on_kink).tolist():
+        where = f"its bound, {values[row, place]:g}" if on_bound[row, place] else "a recorded age, where the slope jumps"
+        outcome.mark(int(group[row]), Status.boundary, f"{likelihood.parameters[place].key} lies on {where}.")
