@@ -1,7 +1,6 @@
 """From records to a published run. Plain `snakemake` takes `--config config=FILE out=DIR label=TEXT`."""
 
-from relcore.pipeline.jobs import perform
-from relcore.pipeline.snakefile import conclude, open_plan
+from relcore.pipeline.snakefile import conclude, open_plan, run_step
 
 plan = open_plan(config)
 

@@ -24,6 +24,12 @@ analyses:
     dataset: fans
     models: [exponential, weibull, lognormal]
     times: [8000]
+  fan_profile: # with few failures, profile bounds are safer than Wald's
+    method: life_fit
+    dataset: fans
+    models: [weibull]
+    interval: profile
+    times: [8000]
   motor_life:
     method: life_fit
     dataset: motors
@@ -33,7 +39,7 @@ analyses:
   crack_onset:
     method: life_fit
     dataset: cracks
-    models: [weibull, lognormal, gamma]
+    models: [weibull, lognormal, weibull3, limited_weibull]
     times: [365]
   young_wheels: # none of the 39 wheels inspected at 400 hours had cracked
     method: zero_failure

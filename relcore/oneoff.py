@@ -15,18 +15,15 @@ from relcore.ingest.parts import as_records
 from relcore.ingest.reader import Reader
 from relcore.ingest.settings import Reading
 from relcore.ingest.sources import Source
-from relcore.settings import InvalidSettings, validated
+from relcore.settings import spelt, validated
 
 
 def analyse_sources(
     sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spelling
 ) -> tuple[Tables, list[str]]:
     """The results, and the reader's warnings. `given` mixes the analysis's settings with its main data set's."""
-    try:
+    with spelt(spell):
         return _analyse(sources, given, spell)
-    except (InvalidSettings, SettingError) as error:
-        problems = error.problems if isinstance(error, InvalidSettings) else [error]
-        raise InputError("\n".join(f"{spell(each.key)}: {each.problem}" for each in problems)) from None
 
 
 def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spelling) -> tuple[Tables, list[str]]:
@@ -45,7 +42,7 @@ def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spe
         if key == "dataset":
             require_columns(settings, reader)
         inputs[key] = as_records(pa.Table.from_batches(list(reader)), reading)
-        warnings += [f"{source.name}: {warning}" for warning in reader.layout.warnings]
+        warnings += [f"{source.name}: {warning}" for warning in reader.warnings]
     return registry.run(settings, inputs), warnings
 
 

@@ -1,6 +1,7 @@
 """The base of every block of settings, and the wording of its errors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -50,6 +51,16 @@ class InvalidSettings(InputError):
     def __init__(self, problems: Sequence[SettingError]) -> None:
         super().__init__("\n".join(map(str, problems)))
         self.problems = problems
+
+
+@contextmanager
+def spelt(spell: Callable[[str], str]) -> Iterator[None]:
+    """Names the settings in an error as the user wrote them, for instance as options."""
+    try:
+        yield
+    except (InvalidSettings, SettingError) as error:
+        problems = error.problems if isinstance(error, InvalidSettings) else [error]
+        raise InputError("\n".join(f"{spell(each.key)}: {each.problem}" for each in problems)) from None
 
 
 def validated(kind: type[S], given: object) -> S:

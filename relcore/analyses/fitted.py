@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Annotated
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from relcore.analyses.method import AnalysisSettings
@@ -118,4 +119,11 @@ def estimates_of(fit: Fit, settings: FitSettings, quantities: Sequence[Quantity]
         held = " and ".join(f"{key} = {value:g}" for key, value in fit.likelihood.fixed.items())
         fit.outcome.note(fit.group, f"The bounds take {held} as known.")
     own = [parameter_quantity(*each) for each in enumerate(parameters)]
-    return estimate(fit, [*own, *quantities, *derived], settings.intervals)
+    estimates = estimate(fit, [*own, *quantities, *derived], settings.intervals)
+    for each in estimates[len(own) :] if settings.interval == "wald" else ():
+        if each.std_error is not None:
+            still = np.isfinite(each.value) & np.isnan(each.std_error) & (fit.n_free > 0)
+            fit.outcome.note(
+                fit.group[still], f"{each.name} has no Wald bounds: small changes of the fit leave it as is."
+            )
+    return estimates

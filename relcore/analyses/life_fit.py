@@ -8,7 +8,7 @@ import numpy as np
 from relcore.analyses.fitted import estimates_of
 from relcore.analyses.life_settings import COMPETING, KAPLAN_MEIER, LifeFit
 from relcore.analyses.method import Inputs, Method, round_times
-from relcore.analyses.results import Findings, ModelResult, caution_if_few, ranking
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, note_failures_at_zero, ranking
 from relcore.analyses.zero_failure import lifetime_figures
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
@@ -33,18 +33,16 @@ def run(settings: LifeFit, inputs: Inputs) -> Findings:
     times = round_times(sample.longest.max()) if settings.times is None else settings.times
     catalogue = settings.life_models()
     results = [
-        _nonparametric(sample, settings, times) if name == KAPLAN_MEIER else _fitted(catalogue[name], sample, settings, times)
+        _nonparametric(sample, settings, times)
+        if name == KAPLAN_MEIER
+        else _fitted(catalogue[name], sample, settings, times)
         for name in settings.models
     ]
     _warn_of_bad_fits(results, sample.n_groups)
     outcomes = [result.outcome for result in results if result.outcome]
     for outcome in outcomes:
         caution_if_few(outcome, sample.n_failures)
-        if sample.dead_on_arrival is not None:
-            outcome.note(
-                sample.has(sample.dead_on_arrival),
-                "Failures at time 0 count as failed before the data set's smallest positive time.",
-            )
+        note_failures_at_zero(outcome, sample)
     results += _without_failures(sample, settings, times, outcomes)
     return Findings(groups, results, sample.n_units, sample.n_failures)
 
@@ -113,7 +111,9 @@ def _goodness(model: LifeModel, sample: Lifetimes, fit: Fit) -> Estimate:
 def _comparable(fit: Fit) -> Fit:
     if not isinstance(fit.likelihood, KnownModesLikelihood):
         return fit
-    fit.outcome.note(fit.group, "The fit uses the known modes; its log-likelihood and AIC are those of the times alone.")
+    fit.outcome.note(
+        fit.group, "The fit uses the known modes; its log-likelihood and AIC are those of the times alone."
+    )
     return replace(fit, log_likelihood=fit.likelihood.of_times_alone(fit.point, fit.group))
 
 

@@ -9,6 +9,7 @@ from relcore.inference.fit import Fit
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array
+from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.records import Groups
 
 FEW_FAILURES = 30
@@ -59,6 +60,14 @@ def ranking(models: Sequence[ModelResult], n_groups: int) -> Ranking:
             log_likelihood[fit.trail.group[ridge], column] = fit.trail.log_likelihood[ridge]
             log_likelihood[fit.group, column], n_free[fit.group, column] = fit.log_likelihood, fit.n_free
     return Ranking(log_likelihood, n_free)
+
+
+def note_failures_at_zero(outcome: Outcome, sample: Lifetimes) -> None:
+    if sample.dead_on_arrival is not None:
+        outcome.note(
+            sample.has(sample.dead_on_arrival),
+            "Failures at time 0 count as failed before the data set's smallest positive time.",
+        )
 
 
 def caution_if_few(outcome: Outcome, n_failures: Array) -> None:

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from relcore.analyses.results import Findings, ModelResult, ranking
-from relcore.errors import listed
 from relcore.inference.fit import Fit
 from relcore.inference.status import Outcome, Status
 from relcore.inference.wald import parameter_covariance
@@ -91,9 +90,8 @@ def _explained(result: ModelResult, outcome: Outcome, findings: Findings) -> Out
             if bound is not None:
                 endless = estimate.group[np.isinf(bound) & np.isfinite(estimate.value)]
                 outcome.note(endless, f"The data leave the {side} bound of {estimate.name} open.")
-    if findings.groups.unmatched:
-        everywhere = np.ones(len(findings.groups), bool)
-        outcome.note(everywhere, f"`where` lists values that no row has: {listed(findings.groups.unmatched)}.")
+    for warning in findings.groups.warnings:
+        outcome.note(np.ones(len(findings.groups), bool), warning)
     return outcome
 
 

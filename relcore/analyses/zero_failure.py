@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from relcore.analyses.method import AnalysisSettings, Inputs, Method, Times, round_times
-from relcore.analyses.results import Findings, ModelResult
+from relcore.analyses.results import Findings, ModelResult, note_failures_at_zero
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array, Ints
@@ -89,6 +89,7 @@ def run(settings: ZeroFailure, inputs: Inputs) -> Findings:
     if "dataset" in inputs and inputs["dataset"].kind == "lifetimes":
         sample = lifetimes(inputs["dataset"], groups)
         times = round_times(sample.longest.max()) if settings.times is None else settings.times
+        note_failures_at_zero(outcome, sample)
         figures = lifetime_figures(sample, outcome, times, settings.confidence, settings.shape, settings.sigma, prior)
         n_units, n_failures = sample.n_units, sample.n_failures
     else:

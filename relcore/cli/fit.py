@@ -2,39 +2,36 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from relcore.cli.options import Format, FormatOption, print_rows
-from relcore.errors import InputError, quoted
+from relcore.cli.options import Format, FormatOption, pairs, print_rows, repeated
 
 _OPTIONS = {
     "models": "--model",
     "times": "--time",
     "quantiles": "--quantile",
     "columns": "--column ROLE=HEADER",
-    "status_values": "the options --failed and --working",
+    "status_values": "the status options (--failed, --working)",
 }
-
-
-def _several(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=f"{text} May be repeated.", show_default=False)
 
 
 def fit(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Lifetimes, as CSV or Parquet.")],
     models: Annotated[
-        list[str] | None, _several("--model", "M", "A model to fit; by default exponential, weibull and lognormal.")
+        list[str] | None, repeated("--model", "M", "A model to fit; by default exponential, weibull and lognormal.")
     ] = None,
-    group_by: Annotated[list[str] | None, _several("--group-by", "C", "Fit each value of this column apart.")] = None,
-    times: Annotated[list[float] | None, _several("--time", "T", "Report reliability at this age.")] = None,
-    quantiles: Annotated[list[float] | None, _several("--quantile", "P", "0.1 reports the B10 life.")] = None,
+    group_by: Annotated[list[str] | None, repeated("--group-by", "C", "Fit each value of this column apart.")] = None,
+    times: Annotated[list[float] | None, repeated("--time", "T", "Report reliability at this age.")] = None,
+    quantiles: Annotated[list[float] | None, repeated("--quantile", "P", "0.1 reports the B10 life.")] = None,
     confidence: Annotated[float, typer.Option(metavar="P", help="The level of the bounds.")] = 0.95,
-    fixed: Annotated[list[str] | None, _several("--fixed", "NAME=VALUE", "Hold a parameter.")] = None,
-    columns: Annotated[list[str] | None, _several("--column", "ROLE=HEADER", "Such as time=Hours.")] = None,
-    failed: Annotated[list[str] | None, _several("--failed", "WORD", "A status that means failed.")] = None,
-    working: Annotated[list[str] | None, _several("--working", "WORD", "A status that means still working.")] = None,
+    interval: Annotated[str, typer.Option(metavar="KIND", help="wald, profile or bootstrap.")] = "wald",
+    components: Annotated[int, typer.Option(metavar="N", help="For competing_weibull and weibull_mixture.")] = 2,
+    fixed: Annotated[list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a parameter.")] = None,
+    columns: Annotated[list[str] | None, repeated("--column", "ROLE=HEADER", "Such as time=Hours.")] = None,
+    failed: Annotated[list[str] | None, repeated("--failed", "WORD", "A status that means failed.")] = None,
+    working: Annotated[list[str] | None, repeated("--working", "WORD", "A status that means still working.")] = None,
     all_failed: Annotated[bool, typer.Option("--all-failed", help="There is no status: every unit failed.")] = False,
     time_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Labels the results, such as hours.")] = None,
     form: FormatOption = Format.table,
@@ -60,6 +57,8 @@ def fit(
         "times": times,
         "quantiles": quantiles,
         "confidence": confidence,
+        "interval": interval,
+        "components": components,
         "fixed": pairs("--fixed", fixed),
         "columns": {role: header or None for role, header in pairs("--column", columns).items()},
         "status_values": {"failed": failed or [], "working": working or []},
@@ -76,13 +75,6 @@ def fit(
         remarks += warnings(analysis)
     for remark in remarks:
         print(remark, file=sys.stderr)
-
-
-def pairs(option: str, given: list[str] | None) -> dict[str, str]:
-    for text in given or ():
-        if "=" not in text:
-            raise InputError(f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE.")
-    return dict(text.split("=", 1) for text in given or ())
 
 
 def _option(key: str) -> str:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from relcore.errors import InputError, quoted
 from relcore.report.text import write_csv, write_json, write_table
 
 
@@ -27,3 +28,14 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 
 def print_rows(form: Format, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     {Format.table: write_table, Format.csv: write_csv, Format.json: write_json}[form](sys.stdout, header, rows)
+
+
+def repeated(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{text} May be repeated.", show_default=False)
+
+
+def pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    for text in given or ():
+        if "=" not in text:
+            raise InputError(f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE.")
+    return dict(text.split("=", 1) for text in given or ())

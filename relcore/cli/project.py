@@ -40,7 +40,7 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
 
     from relcore.config.project import load
     from relcore.ingest.parts import as_records
-    from relcore.pipeline.inputs import check_header, input_files
+    from relcore.pipeline.inputs import checked_readers, input_files
     from relcore.report.wording import counted
 
     config = load(config_path)
@@ -49,11 +49,10 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
         print(printable(f"{name} ({dataset.kind}{f', in {dataset.time_unit}' if dataset.time_unit else ''})"))
         used = {column for each in config.analyses.values() if each.dataset == name for column in each.label_columns()}
         tables = []
-        for file in input_files(config, name):
-            reader = check_header(config, name, file)
+        for reader in checked_readers(config, name, input_files(config, name)):
             kept = [*reader.numeric, *used]
             tables += [pa.Table.from_batches([batch.select(kept)]) for batch in reader]
-            print(*map(printable, _described(file.name, reader.account())), sep="\n")
+            print(*map(printable, _described(reader.source.name, reader.account())), sep="\n")
         records[name] = as_records(pa.concat_tables(tables, promote_options="default"), dataset)
     for name, settings in config.analyses.items():
         try:

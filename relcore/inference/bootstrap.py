@@ -52,6 +52,6 @@ def _corrected_percentiles(estimate: float, found: Array, ran_away: Mask, level:
     bias = ndtri(np.clip(below, 1 / len(found), 1 - 1 / len(found)))
     shares = ndtr(2 * bias + np.array([1, -1]) * ndtri(level.tail))
     bounds = found[np.clip(np.round(shares * (len(found) + 1)).astype(int) - 1, 0, len(found) - 1)]
-    # Where a whole tail of the refits has no finite estimate, its percentile is only where their search stopped.
-    lost = ran_away.mean() > level.tail
-    return np.array([-np.inf, np.inf]) if lost else bounds
+    # A percentile among refits that piled up on a limit, or that had no finite estimate, is only where they stopped.
+    piled = (found == bounds[:, None]).sum(axis=1) > 1
+    return np.where(piled | (ran_away.mean() > level.tail), [-np.inf, np.inf], bounds)

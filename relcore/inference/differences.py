@@ -54,7 +54,9 @@ def _steps(function: Function, point: Array, group: Ints, box: Box, free: Ints, 
     up, down = np.split(found[:, 1:] - found[:, :1], 2, axis=1)
     wanted = 3e-7 * np.maximum(np.abs(value), 100.0)[:, None] ** 0.75
     step = step.copy()
-    step[:, free] *= np.nan_to_num(np.clip(np.sqrt(wanted / np.abs(up + down)), 1e-5, LONGEST_STEP / FIRST_STEP), nan=1e-2)
+    step[:, free] *= np.nan_to_num(
+        np.clip(np.sqrt(wanted / np.abs(up + down)), 1e-5, LONGEST_STEP / FIRST_STEP), nan=1e-2
+    )
     return np.minimum(step, (box.upper - box.lower) / 8)
 
 

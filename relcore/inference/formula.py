@@ -69,7 +69,9 @@ def parse(text: str) -> Formula:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(" ".join(text.split()), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(f"{quoted(text)} is not a formula. Write it as in (t / a) ** b, with each * spelt out.") from None
+        raise InputError(
+            f"{quoted(text)} is not a formula. Write it as in (t / a) ** b, with each * spelt out."
+        ) from None
     names: dict[str, None] = {}
     root = _compile(tree.body, names, 0)
     return Formula(tuple(names), root)
@@ -140,7 +142,9 @@ def _binary(operation: object, *arguments: _Node) -> _Node:
 
     def node(variables: Mapping[str, Array], along: str | None) -> Dual:
         (a, b), slopes = zip(*(argument(variables, along) for argument in arguments), strict=True)
-        parts = [_chain(each(a, b), slope) for each, slope in zip(derivatives, slopes, strict=True) if slope is not None]
+        parts = [
+            _chain(each(a, b), slope) for each, slope in zip(derivatives, slopes, strict=True) if slope is not None
+        ]
         return function(a, b), sum(parts[1:], parts[0]) if parts else None
 
     return node

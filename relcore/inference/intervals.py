@@ -11,6 +11,7 @@ from relcore.inference.fit import Fit
 from relcore.inference.profile import profile_bounds
 from relcore.inference.quantities import Estimate, Level, Quantity
 from relcore.inference.wald import wald
+from relcore.samples.arrays import Mask
 
 Kind = Literal["wald", "profile", "bootstrap"]
 
@@ -35,9 +36,10 @@ def estimate(fit: Fit, quantities: Sequence[Quantity], intervals: Intervals) -> 
         bounds = bootstrap_bounds(fit, quantities, level, intervals.resamples, intervals.seed)
     return [
         replace(each, lower=lower, upper=upper, method=intervals.kind).at_level(level)
-        for each, (lower, upper) in zip(estimates, np.where(_exists(estimates), bounds, np.nan), strict=True)
+        for each, (lower, upper) in zip(estimates, np.where(_uncertain(fit, estimates), bounds, np.nan), strict=True)
     ]
 
 
-def _exists(estimates: Sequence[Estimate]) -> np.ndarray:
-    return np.isfinite([each.value for each in estimates])[:, None]
+def _uncertain(fit: Fit, estimates: Sequence[Estimate]) -> Mask:
+    free = [str(each.name) not in fit.likelihood.fixed for each in estimates]
+    return (np.isfinite([each.value for each in estimates]) & np.array(free)[:, None])[:, None]

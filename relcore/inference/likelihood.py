@@ -63,5 +63,5 @@ class Likelihood(ABC):
         return None
 
     def at_wall(self, point: Array, group: Ints) -> Mask:
-        """Whether a point is at a limit that the data themselves impose."""
-        return np.zeros(len(group), bool)
+        """Which coordinates are at an upper limit that the data themselves impose."""
+        return np.zeros(point.shape, bool)

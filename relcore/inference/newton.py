@@ -42,7 +42,8 @@ class Summit:
 def joined(summits: Sequence[Summit]) -> Summit:
     slopes = Slopes(*map(np.concatenate, zip(*(summit.slopes for summit in summits), strict=True)))
     point, held, decrement, steps = (
-        np.concatenate([getattr(summit, name) for summit in summits]) for name in ("point", "held", "decrement", "steps")
+        np.concatenate([getattr(summit, name) for summit in summits])
+        for name in ("point", "held", "decrement", "steps")
     )
     return Summit(point, slopes, held, decrement, steps)
 

@@ -67,5 +67,7 @@ def _name_bounds(
     likelihood: Likelihood, values: Array, on_bound: Mask, on_kink: Mask, group: Ints, outcome: Outcome
 ) -> None:
     for row, place in np.argwhere(on_bound | on_kink).tolist():
-        where = f"its bound, {values[row, place]:g}" if on_bound[row, place] else "a recorded age, where the slope jumps"
+        where = (
+            f"its bound, {values[row, place]:g}" if on_bound[row, place] else "a recorded age, where the slope jumps"
+        )
         outcome.mark(int(group[row]), Status.boundary, f"{likelihood.parameters[place].key} lies on {where}.")

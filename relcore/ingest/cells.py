@@ -12,6 +12,7 @@ from relcore.samples.arrays import Array, Mask
 
 FAILED_WORDS = ("1", "true", "yes", "failed", "failure")
 WORKING_WORDS = ("0", "false", "no", "working", "censored", "suspended", "suspension")
+FLAGS = ("true", "false", "yes", "no")
 LARGEST_COUNT = 1e15
 LARGEST_AMOUNT = 1e100
 
@@ -66,7 +67,11 @@ def statuses(column: pa.Array, given: StatusValues, seen: Counter[tuple[str, str
     codes = encoded.indices.to_numpy()
     known = np.array([meaning.get(status_word(word), np.nan) for word in words])
     status = known[codes]
-    refuse(np.isnan(status), "is not a known status", cure)
+    if np.isnan(known).any():
+        unknown = np.isnan(status)
+        refuse(
+            unknown, "is not a known status", cure if words[codes[unknown.argmax()]] else "Say whether the unit failed."
+        )
     for word, failed, rows in zip(words, known, np.bincount(codes, minlength=len(words)).tolist(), strict=True):
         seen[word, "failed" if failed else "working"] += rows
     return status
@@ -75,7 +80,8 @@ def statuses(column: pa.Array, given: StatusValues, seen: Counter[tuple[str, str
 def numbers(column: pa.Array, role: Role) -> Array:
     """NaN for an empty cell."""
     kind = column.type
-    if not (pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind)):
+    # Decimals and short floats go by way of their text, so that 0.7 is the same number as in a CSV file.
+    if not (pa.types.is_float64(kind) or pa.types.is_integer(kind)):
         if pa.types.is_temporal(kind) and len(column):
             raise BadCell(0, "is a date or a duration", "Give ages as plain numbers, in one unit of time.")
         column = _parsed(text(column))

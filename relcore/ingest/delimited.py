@@ -20,6 +20,7 @@ class CsvSource(Source):
 
     def __init__(self, path: Path, name: str) -> None:
         self.path, self.name = path, name
+        self._wide = True
         first = next(self._records(), None)
         if first is None:
             raise InputError(f"{name}: the file is empty. It needs a header line and at least one row.")
@@ -28,6 +29,7 @@ class CsvSource(Source):
             if len(header) == 1 and mark in header[0]:
                 raise InputError(f"{self.header_place}: the columns are separated by {word}. {_SAVE_AS}")
         self.columns = self._headers(header)
+        self._wide = len(header) > 1  # With one column, a line of spaces is a row with an empty cell.
 
     @property
     def header_place(self) -> str:
@@ -58,7 +60,7 @@ class CsvSource(Source):
         return pyarrow.csv.open_csv(
             file,
             pyarrow.csv.ReadOptions(column_names=fields, block_size=4 << 20),
-            pyarrow.csv.ParseOptions(newlines_in_values=True),
+            pyarrow.csv.ParseOptions(newlines_in_values=True, invalid_row_handler=_skip_if_blank),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(fields, pa.string())),
         )
 
@@ -79,7 +81,7 @@ class CsvSource(Source):
             line = 1
             try:
                 for cells in reader:
-                    if cells:
+                    if cells and not (len(cells) == 1 and cells[0].isspace() and self._wide):
                         yield line, cells
                     line = reader.line_num + 1
             except csv.Error:
@@ -93,6 +95,10 @@ class CsvSource(Source):
             if "\0" in text or not (text.isascii() or _is_unicode(text)):
                 raise InputError(f"{self.name}, line {number}: this is not UTF-8 text. {_SAVE_AS}")
             yield text
+
+
+def _skip_if_blank(row: pyarrow.csv.InvalidRow) -> str:
+    return "skip" if row.text.isspace() else "error"
 
 
 def _is_unicode(text: str) -> bool:

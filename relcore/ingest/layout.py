@@ -1,5 +1,6 @@
 """Decides from a table's header which column plays which role."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ _LOOKS_LIKE = {
     "count": {"counts", "n", "qty", "quantity", "number", "freq", "frequency", "weight", "weights", "units"},
     "entry": {"entry_time", "entry time", "entry_age", "age_at_entry", "truncation"},
 }
+_OPPOSITE = re.compile("cens|susp|surviv|working|running|alive|in.?service", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ def layout(source: Source, reading: Reading, spell: Spelling) -> Layout:
         for header in labels.values()
         if role in kind.roles and role not in {*roles, *reading.columns} and header.casefold() in names
     ]
-    return Layout(roles, labels, _all_failed(source, reading, roles, spell), tuple(warnings))
+    all_failed = _all_failed(source, reading, roles, spell)
+    return Layout(roles, labels, all_failed, tuple(warnings))
 
 
 def _assign_roles(source: Source, reading: Reading, spell: Spelling) -> dict[str, str]:
@@ -114,7 +117,7 @@ def _all_failed(source: Source, reading: Reading, roles: dict[str, str], spell: 
                 f"{source.header_place}: column {quoted(header)} gives each unit's status, but {spell('all_failed')} "
                 "says that all of them failed. Remove that setting."
             )
-        if header.casefold().startswith(("cens", "susp", "surviv", "working")) and not reading.status_values.failed:
+        if _OPPOSITE.search(header) and not reading.status_values.failed:
             raise InputError(
                 f"{source.header_place}: in a column named {quoted(header)}, 1 may mean that a unit did not fail.\n"
                 f"Say which values mean what in {spell('status_values')}."

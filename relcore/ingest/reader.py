@@ -14,7 +14,7 @@ from relcore.ingest import cells
 from relcore.ingest.delimited import CsvSource
 from relcore.ingest.kinds import KINDS, Cell
 from relcore.ingest.layout import Spelling, layout
-from relcore.ingest.settings import Reading
+from relcore.ingest.settings import Reading, status_word
 from relcore.ingest.sources import ParquetSource, Source
 from relcore.samples.arrays import Array, Ints
 
@@ -23,6 +23,8 @@ _STORED_AS = {Cell.AMOUNT: pa.float64(), Cell.WHOLE: pa.int64(), Cell.STATUS: pa
 
 def open_source(path: Path, name: str) -> Source:
     """The content decides the format, since an archived file has no name of its own."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{name}: this is a folder or a pipe. Give the path of a file.")
     try:
         with path.open("rb") as file:
             start = file.read(4)
@@ -39,6 +41,7 @@ class Reader:
         self.layout = layout(source, reading, spell)
         self.labels = {name: header for name, header in self.layout.labels.items() if labels is None or name in labels}
         self.numeric = {role: header for role, header in self.layout.roles.items() if role not in self.layout.labels}
+        self.warnings = list(self.layout.warnings)
         self.rows = 0
         self._statuses: Counter[tuple[str, str]] = Counter()
 
@@ -58,6 +61,21 @@ class Reader:
                 yield batch
         if not self.rows:
             raise InputError(f"{self.source.name}: there is a header but no row. Add the records, or leave it out.")
+        self._check_status_codes()
+
+    def _check_status_codes(self) -> None:
+        """Once the user redefines a code, as in 2 for failed, the usual meaning of the others cannot be trusted."""
+        given = {
+            status_word(word) for word in (*self.reading.status_values.failed, *self.reading.status_values.working)
+        }
+        codes = {status_word(word): meaning for word, meaning in self._statuses}
+        codes = {word: meaning for word, meaning in codes.items() if word.isdigit() or word in cells.FLAGS}
+        if len({meaning for _, meaning in self._statuses}) == 1 and given & set(codes) and set(codes) - given:
+            word = min(set(codes) - given)
+            raise InputError(
+                f"{self.source.name}, column {quoted(self.numeric['status'])}: {quoted(word)} usually means "
+                f"{codes[word]}, but then every unit would be. Give its meaning in {self.spell('status_values')} too."
+            )
 
     def account(self) -> dict[str, Any]:
         """How the source was understood, once it has been read."""
@@ -69,7 +87,7 @@ class Reader:
             "labels": list(self.layout.labels),
             "all_failed": self.layout.all_failed,
             "statuses": [[word, meaning, rows] for (word, meaning), rows in sorted(self._statuses.items()) if rows],
-            "warnings": list(self.layout.warnings),
+            "warnings": self.warnings,
         }
 
     def _typed(self, raw: Mapping[str, pa.Array], rows: range | Ints, locate: bool = True) -> pa.RecordBatch:

@@ -10,5 +10,12 @@ from relcore.life.shifted import BATHTUB, BERTHOLON, WEIBULL3
 
 def life_models(components: int = 2) -> dict[str, LifeModel]:
     simple = (EXPONENTIAL, WEIBULL, LOGNORMAL, LOGLOGISTIC, GAMMA, GAUSSIAN, GUMBEL)
-    compound = (WEIBULL3, BERTHOLON, BATHTUB, competing_weibull(components), weibull_mixture(components), LIMITED_WEIBULL)
+    compound = (
+        WEIBULL3,
+        BERTHOLON,
+        BATHTUB,
+        competing_weibull(components),
+        weibull_mixture(components),
+        LIMITED_WEIBULL,
+    )
     return {model.name: model for model in (*simple, *compound)}

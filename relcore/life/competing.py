@@ -30,7 +30,9 @@ def _log_density(t: Array, *values: Array) -> Array:
 
 def _axes(items: Sequence[str], sample: Lifetimes, limits: Limits) -> list[Axis]:
     pairs = [(f"shape[{item}]", f"scale[{item}]") for item in items]
-    return [axis for shape, scale in pairs for axis in (shape_axis(shape, limits), scale_axis(scale, shape, sample, limits))]
+    return [
+        axis for shape, scale in pairs for axis in (shape_axis(shape, limits), scale_axis(scale, shape, sample, limits))
+    ]
 
 
 def _suggest(count: int, scene: Scene, rng: np.random.Generator) -> list[list[Array]]:
@@ -57,7 +59,9 @@ def competing_weibull(components: int | Sequence[str]) -> LifeModel:
     items = [str(item + 1) for item in range(components)] if isinstance(components, int) else components
     return LifeModel(
         name="competing_weibull",
-        parameters=tuple(p for item in items for p in (Parameter("shape", item=item), Parameter("scale", TIME, item=item))),
+        parameters=tuple(
+            p for item in items for p in (Parameter("shape", item=item), Parameter("scale", TIME, item=item))
+        ),
         cumulative_hazard=lambda t, *values: sum(causes(t, values)),
         log_hazard=lambda t, *values: _log_hazard(t, causes(t, values), values),
         log_density=_log_density,

@@ -30,7 +30,9 @@ def custom_model(name: str, formula: Formula, ranges: Mapping[str, tuple[float, 
 
     return LifeModel(
         name=name,
-        parameters=tuple(Parameter(key, low=-np.inf if low < 0 else 0.0, closed=True) for key, (low, _) in ranges.items()),
+        parameters=tuple(
+            Parameter(key, low=-np.inf if low < 0 else 0.0, closed=True) for key, (low, _) in ranges.items()
+        ),
         cumulative_hazard=cumulative_hazard,
         log_hazard=lambda t, *values: np.log(formula.with_slope(variables(t, values), AGE)[1]),
         log_density=log_density,

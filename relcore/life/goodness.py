@@ -8,12 +8,13 @@ residuals that a change of parameters could absorb is projected out, at one degr
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, xlogy
 
 from relcore.inference.fit import Fit
 from relcore.inference.wald import Neighbourhood
 from relcore.life.model import LifeModel
 from relcore.life.scene import failure_ages
+from relcore.life.standard import log1mexp
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.tally import Tally
@@ -29,7 +30,9 @@ def goodness_of_fit(model: LifeModel, sample: Lifetimes, fit: Fit) -> Array:
         return np.empty(0)
     values, around = fit.values, Neighbourhood(fit)
     edges = _edges(sample, fit.group, fit.n_free)
-    nearby = model.cumulative_hazard(np.tile(edges, (len(around.group) // len(edges), 1)), *(v[:, None] for v in around.values))
+    nearby = model.cumulative_hazard(
+        np.tile(edges, (len(around.group) // len(edges), 1)), *(v[:, None] for v in around.values)
+    )
     at_edges, steps = nearby[: len(edges)], np.diff(nearby, prepend=0.0)
     log_steps = np.log(np.where(steps > 0, steps, 1.0))
     effects = np.stack([around.gradient(cell)[1].T for cell in log_steps.T], axis=1)
@@ -70,7 +73,9 @@ def _counts_up_to(part: Tally, group: Ints, edges: Array) -> Array:
     return running[part.rows_up_to(group, edges)] - running[part.starts[group, None]]
 
 
-def _exposure(model: LifeModel, part: Tally, group: Ints, values: Sequence[Array], edges: Array, at_edges: Array) -> Array:
+def _exposure(
+    model: LifeModel, part: Tally, group: Ints, values: Sequence[Array], edges: Array, at_edges: Array
+) -> Array:
     """The cumulative hazard that these rows ran up in each cell, from new."""
     if not len(part):
         return np.zeros(edges.shape)
@@ -102,17 +107,29 @@ def _with_intervals(
     ends = before, model.cumulative_hazard(spans.columns[1], *values)
     until_lower, until_upper = (np.diff(np.minimum(end[:, None], at_edges), prepend=0.0) for end in ends)
     inside, span = until_upper - until_lower, ends[1] - ends[0]
-    # A failure that the model deems certain within its interval tells nothing about the cells there.
-    share = np.nan_to_num(inside * (np.minimum(span, 1) / span)[:, None], posinf=0.0)
-    score = np.nan_to_num(inside / np.expm1(span)[:, None])
-    observed = exact + spans.weight @ share
-    expected = expected + spans.weight @ (until_lower + share - score)
-    scaled = np.nan_to_num(inside / (2 * np.sinh(span / 2))[:, None])
+    inside, span = np.nan_to_num(inside, posinf=1e3), np.nan_to_num(span, posinf=1e3)
+    survived = expected + spans.weight @ until_lower
+    scaled = inside / (2 * np.sinh(span / 2))[:, None]
     eigenvalues, vectors = np.linalg.eigh(np.diag(exact) + scaled.T @ (spans.weight[:, None] * scaled))
-    informed = eigenvalues > 0.3
+    informed = eigenvalues > 1e-3
     root = np.sqrt(np.where(informed, eigenvalues, 0.0))
-    residuals = np.where(informed, vectors.T @ _symmetric(observed, expected) / root, 0.0)
-    return residuals, root[:, None] * (vectors.T @ effects), int(informed.sum())
+    score = exact + (spans.weight / np.expm1(span)) @ inside - survived
+    residuals = np.where(informed, vectors.T @ score / root, 0.0)
+    # The score gives the residuals' direction. For their length, the deviance is far closer to its chi-square law.
+    length = np.sqrt(_deviance(exact, survived, spans.weight, inside) / max(residuals @ residuals, 1e-300))
+    return length * residuals, root[:, None] * (vectors.T @ effects), int(informed.sum())
+
+
+def _deviance(exact: Array, survived: Array, weight: Array, inside: Array) -> float:
+    """Twice the log-likelihood that is gained by giving each cell's hazard a factor of its own."""
+
+    def log_likelihood(factor: Array) -> float:
+        return xlogy(exact, factor).sum() + weight @ log1mexp(-inside @ factor) - survived @ factor
+
+    factor, exposed = np.ones(len(exact)), np.maximum(survived + weight @ inside, 1e-300)
+    for _ in range(30):  # The EM algorithm
+        factor = (exact + factor * ((weight / -np.expm1(-inside @ factor)) @ inside)) / exposed
+    return max(2 * (log_likelihood(factor) - log_likelihood(np.ones(len(exact)))), 0.0)
 
 
 def _after_projection(residuals: Array, effects: Array) -> tuple[Array, Ints]:

@@ -113,7 +113,7 @@ class LifeLikelihood(Likelihood):
 
     def at_wall(self, point: Array, group: Ints) -> Mask:
         walls = np.array([axis.wall for axis in self.space.axes])
-        return (walls & (point >= self.box.upper[group] - 1)).any(axis=1)
+        return walls & (point >= self.box.upper[group] - 1)
 
     def smooth_pieces(self, point: Array, group: int) -> tuple[Array, Box] | None:
         """The stretches of the threshold between the recorded ages next to it."""
@@ -134,7 +134,10 @@ class LifeLikelihood(Likelihood):
         # Rounding must not carry the threshold past the failure at which its piece ends.
         kinks = np.where((kinks > low) & (kinks < high), kinks - 1e-14 * np.abs(kinks), kinks)
         box = self.box.take(np.full(len(kinks) - 1, group))
-        box.lower[:, place], box.upper[:, place] = kinks[:-1] + 3e-14 * np.abs(kinks[:-1]) * (kinks[:-1] > low), kinks[1:]
+        box.lower[:, place], box.upper[:, place] = (
+            kinks[:-1] + 3e-14 * np.abs(kinks[:-1]) * (kinks[:-1] > low),
+            kinks[1:],
+        )
         inside = np.tile(point, (len(kinks) - 1, 1))
         inside[:, place] = np.where(kinks[:-1] > low, (kinks[:-1] + kinks[1:]) / 2, point[place])
         inside[:, shape] = np.maximum(inside[:, shape], 0.1)

@@ -78,7 +78,11 @@ def _mixture_axes(items: Sequence[str], sample: Lifetimes, limits: Limits) -> li
     return [
         axis
         for item, weight in zip(items, weights, strict=True)
-        for axis in (weight, shape_axis(f"shape[{item}]", limits), log_axis(sample.longest, *limits.get(f"scale[{item}]", ())))
+        for axis in (
+            weight,
+            shape_axis(f"shape[{item}]", limits),
+            log_axis(sample.longest, *limits.get(f"scale[{item}]", ())),
+        )
     ]
 
 
@@ -105,7 +109,9 @@ def _mixture_suggest(count: int, scene: Scene, rng: np.random.Generator) -> list
         return [sliced]
 
     def added(weight: Array, shape: Array, scale: Array) -> list[Array]:
-        kept = [np.full(len(scale), value) * (1 - weight if place % 3 == 0 else 1) for place, value in enumerate(simpler)]
+        kept = [
+            np.full(len(scale), value) * (1 - weight if place % 3 == 0 else 1) for place, value in enumerate(simpler)
+        ]
         return [*kept, weight, shape, scale]
 
     ages, one = np.tile(scene.some_failure_ages(250, rng), 2), 1 / scene.sample.n_units[0]

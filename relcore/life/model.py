@@ -58,11 +58,15 @@ class LifeModel:
     def mean_life(self, *values: Array) -> Array:
         if self.mean:
             return self.mean(*values)
-        kinks = [value for parameter, value in zip(self.parameters, values, strict=True) if parameter.key == self.threshold]
+        kinks = [
+            value for parameter, value in zip(self.parameters, values, strict=True) if parameter.key == self.threshold
+        ]
         return numerical.mean_life(self.cumulative_hazard, values, kinks)
 
 
-def life_quantities(model: LifeModel, times: Sequence[float], shares: Sequence[float], positive: bool) -> list[Quantity]:
+def life_quantities(
+    model: LifeModel, times: Sequence[float], shares: Sequence[float], positive: bool
+) -> list[Quantity]:
     link = LOG if positive else IDENTITY
 
     def reliability(t: float) -> Quantity:
@@ -73,7 +77,9 @@ def life_quantities(model: LifeModel, times: Sequence[float], shares: Sequence[f
 
     def quantile(share: float) -> Quantity:
         absent = f"The B{100 * share:g} life does not exist: under this model, fewer units than that ever fail."
-        return Quantity(Name("quantile", TIME, share), link, lambda p: link.forward(model.age_at(share, *p)), None, absent)
+        return Quantity(
+            Name("quantile", TIME, share), link, lambda p: link.forward(model.age_at(share, *p)), None, absent
+        )
 
     mean = Quantity(
         Name("mean_life", TIME),

@@ -36,7 +36,10 @@ class KnownModesLikelihood(LifeLikelihood):
         factors = [replace(masked_failures, rows=masked.failures), replace(masked_intervals, rows=masked.intervals)]
         for place, mode in enumerate(self.modes):
             own = sample.having_mode(mode)
-            factors += [Factor(own.failures, partial(_failure, place)), Factor(own.intervals, partial(_interval, place))]
+            factors += [
+                Factor(own.failures, partial(_failure, place)),
+                Factor(own.intervals, partial(_interval, place)),
+            ]
         return [survivors, entries, *factors]
 
     def start(self, group: Ints) -> Array:

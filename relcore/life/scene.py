@@ -28,7 +28,9 @@ def failure_ages(sample: Lifetimes, within: float) -> Tally:
         return exact
     ages = np.r_[exact.time, (1 - within) * spans.time + within * spans.columns[1]]
     groups = np.arange(sample.n_groups)
-    return tally([ages], np.r_[exact.weight, spans.weight], np.r_[exact.spread(groups), spans.spread(groups)], len(groups))
+    return tally(
+        [ages], np.r_[exact.weight, spans.weight], np.r_[exact.spread(groups), spans.spread(groups)], len(groups)
+    )
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ class Scene:
     def amplitudes(self, terms: Sequence[Term]) -> list[Array]:
         """The factors that best fit a sum of hazard terms, by a few steps of the EM algorithm."""
         failures, survivors, entries = (
-            part.thinned(most) for part, most in ((self.failures, 300), (self.sample.survivors, 60), (self.sample.entries, 60))
+            part.thinned(most)
+            for part, most in ((self.failures, 300), (self.sample.survivors, 60), (self.sample.entries, 60))
         )
         ages = np.r_[failures.time, survivors.time, entries.time]
         weight = np.r_[failures.weight, survivors.weight, -entries.weight]

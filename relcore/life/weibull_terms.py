@@ -48,7 +48,9 @@ def scale_axis(key: str, shape: str, sample: Lifetimes, limits: Limits, shift: s
     """The coordinate is minus the log of the term's cumulative hazard at the last age, which the data pin down."""
     if key in limits:
         return log_axis(sample.longest, *limits[key])
-    last = np.max([part.reduce(np.maximum, part.time, 0.0) for part in (failure_ages(sample, 0.5), sample.survivors)], 0)
+    last = np.max(
+        [part.reduce(np.maximum, part.time, 0.0) for part in (failure_ages(sample, 0.5), sample.survivors)], 0
+    )
 
     def span(known: Mapping[str, Array], group: Ints) -> Array:
         return np.maximum(last[group] - known[shift], 1e-3 * last[group]) if shift else last[group]

@@ -9,7 +9,7 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from relcore.errors import BusyError, InputError, RelcoreError
 from relcore.files import PARTIAL, shown
-from relcore.pipeline.inputs import check_header
+from relcore.pipeline.inputs import checked_readers
 from relcore.pipeline.jobs import FAILURES, part_receipt
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds
@@ -38,8 +38,7 @@ def pending(plan: Plan) -> list[Step]:
         stale |= {step for name, step in plan.analyses.items() if stale & set(plan.needs(name))}
         stale |= {plan.publish, plan.summarise}
         for dataset, files in plan.files.items():
-            for file in files:
-                check_header(plan.config, dataset, file)
+            checked_readers(plan.config, dataset, files)
     return [step for step in plan.steps if step in stale]
 
 

@@ -1,11 +1,13 @@
 """A config's files: which they are, and whether their headers suit the analyses."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from relcore.config.project import Config
 from relcore.errors import SettingError, quoted
 from relcore.files import file_digest, shown
+from relcore.ingest.agreement import disagreements
 from relcore.ingest.paths import expand
 from relcore.ingest.reader import Reader, open_source
 from relcore.oneoff import require_columns
@@ -45,12 +47,18 @@ def open_reader(config: Config, dataset: str, file: InputFile, copy: Path | None
     return Reader(source, config.datasets[dataset], lambda key: f"datasets.{dataset}.{key}")
 
 
-def check_header(config: Config, dataset: str, file: InputFile) -> Reader:
-    reader = open_reader(config, dataset, file)
+def checked_readers(
+    config: Config, dataset: str, files: Sequence[InputFile], archive: Path | None = None
+) -> list[Reader]:
+    """A reader for each file, once the headers are known to suit the analyses and each other."""
+    readers = [open_reader(config, dataset, file, archive and archive / file.sha256) for file in files]
     for name, settings in config.analyses.items():
-        if settings.dataset == dataset:
+        for reader in readers if settings.dataset == dataset else ():
             try:
                 require_columns(settings, reader)
             except SettingError as error:
                 raise config.located(f"analyses.{name}", error) from None
-    return reader
+    found = disagreements({file.path: reader.layout for file, reader in zip(files, readers, strict=True)})
+    for reader, warnings in zip(readers, found.values(), strict=True):
+        reader.warnings += warnings
+    return readers

@@ -17,7 +17,7 @@ from relcore.errors import InputError, RelcoreError, SettingError
 from relcore.files import canonical, digest, file_digest, replacing, write_text
 from relcore.ingest.parts import read_parts, write_part
 from relcore.pipeline.environment import environment
-from relcore.pipeline.inputs import InputFile, open_reader
+from relcore.pipeline.inputs import InputFile, checked_readers, open_reader
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds, read_receipt, write_receipt
 from relcore.report.summary import write_summary
@@ -115,8 +115,11 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
     }
     inputs = []
     for dataset, files in plan.files.items():
-        for file in files:
-            account = read_receipt(plan.out, part_receipt(plan, dataset, file))["account"]
+        for file, reader in zip(files, checked_readers(plan.config, dataset, files, plan.out / "archive"), strict=True):
+            # A file's warnings depend on the files beside it, which may be newer than its receipt.
+            account = read_receipt(plan.out, part_receipt(plan, dataset, file))["account"] | {
+                "warnings": reader.warnings
+            }
             counts = {name: account.pop(name) for name in ("rows_read", "rows_used")}
             facts = {"dataset": dataset, "path": file.path, "sha256": file.sha256, "reading": canonical(account)}
             inputs.append(facts | counts)

@@ -115,17 +115,27 @@ def lifetimes(records: Records, groups: Groups) -> Lifetimes:
     if entry is not None:
         # A unit that was watched from `entry` was working then, whatever its interval's lower end says.
         time = np.maximum(time, entry)
-        # One that failed at that very age was at risk for an instant.
-        instant = failed & (entry > 0) & (entry == (time if upper is None else upper))
-        entry = np.where(instant, np.nextafter(entry, 0.0), entry)
     sample = Lifetimes(time, failed, groups.index, 1, upper, entry, count, at_zero if at_zero.any() else None)
     if "mode" in records.labels:
         sample = _with_modes(sample, records.labels["mode"])
     sample = sample.take(groups.rows, groups.index, len(groups))
-    if sample.count is None:
+    if sample.count is not None:
+        counted = sample.count > 0
+        sample = sample.take(counted, sample.group[counted], sample.n_groups)
+    return _at_risk_on_entry(sample)
+
+
+def _at_risk_on_entry(sample: Lifetimes) -> Lifetimes:
+    """A unit that failed at the very age of its entry was at risk then, and so were all that entered with it."""
+    if sample.entry is None:
         return sample
-    counted = sample.count > 0
-    return sample.take(counted, sample.group[counted], sample.n_groups)
+    end = sample.time if sample.upper is None else sample.upper
+    instant = sample.failed & (sample.entry > 0) & (sample.entry == end)
+    if not instant.any():
+        return sample
+    moment = sample.group + 1j * sample.entry
+    early = np.isin(moment, moment[instant])
+    return replace(sample, entry=np.where(early, np.nextafter(sample.entry, 0.0), sample.entry))
 
 
 def _with_modes(sample: Lifetimes, labels: Labels) -> Lifetimes:

@@ -1,12 +1,13 @@
 """A data set's validated columns, and the rows and groups that an analysis picks from them."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from relcore.errors import SettingError, nearest, quoted
+from relcore.errors import SettingError, listed, nearest, quoted
 from relcore.samples.arrays import Array, Ints, Mask
 
 Wanted = str | bool | int | float
@@ -43,8 +44,7 @@ class Groups:
     """The rows that `where` kept."""
     index: Ints
     """The group of each kept row."""
-    unmatched: tuple[str, ...] = ()
-    """Values in `where` that no row has."""
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -59,18 +59,29 @@ def whole(size: int) -> Groups:
 
 def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Sequence[str]) -> Groups:
     rows, unmatched = _kept_rows(records, where)
+    warnings = [f"`where` lists values that no row has: {listed(unmatched)}."] if unmatched else []
     size = records.size if isinstance(rows, slice) else len(rows)
     values: list[tuple[str, ...]] = [()]
     index: Ints = np.zeros(size, np.intp)
     for column in group_by:
         labels = _column(records, "group_by", column)
+        warnings += _lookalikes(column, labels.names)
         order = sorted(range(len(labels.names)), key=lambda code: _natural(labels.names[code]))
         places = np.argsort(order)[labels.codes[rows]]
         if len(values) > 1:
             places += index * len(order)
         present, index = _renumber(places, len(values) * len(order))
         values = [(*values[key // len(order)], labels.names[order[key % len(order)]]) for key in present.tolist()]
-    return Groups(tuple(group_by), values, rows, index, unmatched)
+    return Groups(tuple(group_by), values, rows, index, tuple(warnings))
+
+
+def _lookalikes(column: str, names: Sequence[str]) -> list[str]:
+    plain = [name.casefold().removesuffix(".0") for name in names]
+    if len(set(plain)) == len(plain):
+        return []
+    uses = Counter(plain)
+    alike = sorted(quoted(name) for name, form in zip(names, plain, strict=True) if uses[form] > 1)
+    return [f"In {quoted(column)}, the labels {listed(alike, 6)} look alike but make separate groups."]
 
 
 def _renumber(keys: Ints, possible: int) -> tuple[Ints, Ints]:

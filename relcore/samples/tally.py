@@ -66,7 +66,9 @@ class Tally:
 
     def rows_up_to(self, group: Ints, times: Array) -> Ints:
         """For each of a group's `times`, the index of its first row that is later: a binary search in every group."""
-        low, high = (np.repeat(ends[:, None], times.shape[1], axis=1) for ends in (self.starts[group], self.starts[group + 1]))
+        low, high = (
+            np.repeat(ends[:, None], times.shape[1], axis=1) for ends in (self.starts[group], self.starts[group + 1])
+        )
         for _ in range(int(self.sizes.max()).bit_length()):
             middle = (low + high) >> 1
             later = (middle == high) | (self.time[np.minimum(middle, len(self) - 1)] > times)

@@ -39,7 +39,7 @@ def test_check_shows_how_files_were_understood_and_writes_nothing(project):
 def test_fit_needs_no_config(project):
     path = project.write("f.csv", "Hours,State\n10,out\n30,out\n60,in\n")
     options = ["fit", path, "--model", "exponential", "--column", "time=Hours", "--column", "status=State"]
-    assert "the options --failed and --working" in project.command(*options).err
+    assert "--failed, --working" in project.command(*options).err
     ended = project.command(*options, "--failed", "out", "--working", "in", "--format", "json")
     assert json.loads(ended.out)[0]["value"] == approx(0.02)
     assert "Fewer than 30" in ended.err

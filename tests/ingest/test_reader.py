@@ -30,6 +30,7 @@ def read(tmp_path):
         ("time,status\n10,1\n20.5,0", {}),
         ("\ufeffTime , STATUS\r\n 10 , 1 \r\n\r\n2.05e1,0\r\n,\r\n", {}),
         ('\n"time","status"\r"10","Failed"\r"20.5","suspended"\r', {}),
+        ("time,status\n10,1\n  \n20.5,0\n", {}),
         ("status,time\n1.0,10\n0.0,20.5\n", {}),
         ("Hours,State\n10,True\n20.5,False\n", {"columns": {"time": "Hours", "status": "State"}}),
         ("time,status\n10,2\n20.5,1\n", {"status_values": {"failed": [2], "working": [1]}}),
@@ -131,3 +132,14 @@ def test_a_likely_count_that_is_read_as_a_label_gets_a_warning():
 def test_a_frames_fault_names_its_index():
     with pytest.raises(InputError, match='index b, column "time": "soon" is not a number'):
         analyse(pd.DataFrame({"time": [1, "soon"]}, index=["a", "b"]))
+
+
+@pytest.mark.parametrize(("codes", "failed"), [("0,1", 0), ("2,1", 2)])
+def test_a_redefined_code_does_not_make_every_unit_a_failure(read, codes, failed):
+    with pytest.raises(InputError, match='"1" usually means failed'):
+        read("time,status\n" + "".join(f"5,{code}\n" for code in codes.split(",")), status_values={"failed": [failed]})
+
+
+@pytest.mark.parametrize("column", [pa.array([Decimal("0.70")]), pa.array([0.7], pa.float32())])
+def test_decimals_and_short_floats_are_the_numbers_that_they_spell(read, column):
+    assert read(pa.table({"time": column}))["time"] == [0.7]

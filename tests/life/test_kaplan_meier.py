@@ -79,3 +79,13 @@ def test_ages_that_nobody_watched_are_reported():
     frame = pd.DataFrame({"entry": [0, 10, 10], "time": [3, 12, 15], "status": [0, 1, 0]})
     assert "no unit was under watch" in fit_row(curve(frame)).message
     assert "no unit was under watch" not in fit_row(curve(frame.assign(time=[11, 12, 15]))).message
+
+
+def test_a_failure_at_the_age_of_entry_shares_its_risk_with_the_other_entrants():
+    frame = pd.DataFrame({"entry": 5, "time": [5, 20], "status": [1, 0], "count": [1, 99]})
+    assert figure(curve(frame, times=8), "reliability").value == approx(0.99)
+
+
+def test_a_curve_that_ends_along_the_level_gives_the_middle_of_that_stretch():
+    # R: quantile(survfit(Surv(1:4, c(1, 1, 0, 0)) ~ 1), 0.5)
+    assert figure(curve(pd.DataFrame({"time": [1, 2, 3, 4], "status": [1, 1, 0, 0]})), "quantile", 0.5).value == 3

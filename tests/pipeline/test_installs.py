@@ -46,6 +46,12 @@ def test_an_install_runs_the_example_outside_the_checkout(checkout, tmp_path, so
 def test_plain_snakemake_does_what_relcore_run_does(checkout):
     snakemake = [sys.executable, "-m", "snakemake", "--cores", 2]
     assert "Published run 1" in call(*snakemake, cwd=checkout)
+    fans = (checkout / "data/fans.csv").read_text()
+    (checkout / "data/fans.csv").write_text(fans + "-5,1\n")
+    for options, message in (([], '"-5" is negative'), (["--config", "outt=x"], "outt")):
+        ended = subprocess.run([*map(str, snakemake), *options], cwd=checkout, capture_output=True, text=True)
+        assert (ended.returncode, message in ended.stderr, 'File "' in ended.stderr) == (2, True, False)
+    (checkout / "data/fans.csv").write_text(fans)
     assert "up to date" in call(sys.executable, "-m", "relcore", "run", cwd=checkout)
     with (checkout / "data/turbine_wheels.csv").open("a") as file:
         file.write("400,1,0\n")

@@ -58,8 +58,8 @@ def test_a_change_under_the_old_mtime_recomputes_only_what_it_affects(project):
 
 def test_a_new_file_is_the_only_one_parsed_and_may_have_another_form(project):
     project.run()
-    project.write("data/pumps/feb.csv", "count,upper,lower\n2,25,25\n1,,50\n")
-    project.run()
+    project.write("data/pumps/feb.csv", "count,upper,lower,site\n2,25,25,Lyon\n1,,50,Lyon\n")
+    assert "jan.csv: there is no `count` column" in project.run().out
     log = (project.out / "logs/ingest/pumps.log").read_text()
     assert "feb.csv: parsed 2 rows" in log
     assert "jan.csv: unchanged" in log
@@ -121,6 +121,8 @@ def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(proj
         ("time,status\n5,1\n-1,0\n", 'data/pumps/new.csv, line 3, column "time": "-1" is negative.'),
         ("hours,status\n5,1\n", "data/pumps/new.csv, line 1: there is no column for `time`"),
         ("time,status,site\n10,1,Lyon\n30,1,Lyon\n60,0,Metz\n", "is a copy of"),
+        ("time\n5\n", "new.csv: there is no `status` column, though"),
+        ("time,status,count\n5,1,9\n", "jan.csv: there is no `count` column, though"),
     ],
 )
 def test_bad_input_leaves_everything_published_as_it_was(project, content, message):

@@ -39,3 +39,8 @@ def test_a_where_that_matches_nothing_offers_the_nearest_label():
 def test_a_listed_value_that_matches_nothing_is_reported():
     frame = pd.DataFrame({"time": [5], "status": 1, "lot": "Lyon"})
     assert "lot=Mets" in analyse(frame, where={"lot": ["Lyon", "Mets"]}).fits.message[0]
+
+
+def test_labels_that_look_alike_are_reported():
+    frame = pd.DataFrame({"time": 5, "status": 1, "volts": ["12", "12.0", "24"]})
+    assert '"12", "12.0" look alike' in analyse(frame, group_by="volts").fits.message[0]

@@ -10,4 +10,4 @@ rule analyse:
     log:
         "logs/analyse/{analysis}.log",
     run:
-        perform(plan, "analyse", wildcards.analysis, log[0])
+        run_step(plan, "analyse", wildcards.analysis, log[0])

@@ -5,4 +5,4 @@ rule ingest:
     log:
         "logs/ingest/{dataset}.log",
     run:
-        perform(plan, "ingest", wildcards.dataset, log[0])
+        run_step(plan, "ingest", wildcards.dataset, log[0])

@@ -12,7 +12,7 @@ rule publish:
     log:
         "logs/publish.log",
     run:
-        perform(plan, "publish", "", log[0])
+        run_step(plan, "publish", "", log[0])
 
 
 rule summarise:
@@ -24,4 +24,4 @@ rule summarise:
     log:
         "logs/summarise.log",
     run:
-        perform(plan, "summarise", "", log[0])
+        run_step(plan, "summarise", "", log[0])

@@ -1,0 +1,71 @@
+"""`relcore simulate`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relcore.cli.options import pairs, repeated
+from relcore.errors import InputError
+from relcore.files import replacing, shown
+from relcore.report.text import write_csv
+
+_OPTIONS = {"parameters": "--parameter", "model": "MODEL"}
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def simulate(
+    model: Annotated[str, typer.Argument(metavar="MODEL", help="Such as weibull or bertholon.")],
+    parameters: Annotated[list[str] | None, repeated("--parameter", "NAME=VALUE", "A true value.")] = None,
+    size: Annotated[int, typer.Option(metavar="N", help="The number of units.")] = 100,
+    end: Annotated[float | None, _option("T", "The age at which every record stops.")] = None,
+    censored: Annotated[float | None, _option("SHARE", "The share of units withdrawn at random.")] = None,
+    inspect_every: Annotated[float | None, _option("T", "Find failures only at inspections.")] = None,
+    entry_up_to: Annotated[float | None, _option("T", "Units come under watch at ages up to this.")] = None,
+    formula: Annotated[str | None, _option("TEXT", "The cumulative hazard of a model of your own.")] = None,
+    modes: Annotated[bool, typer.Option("--modes", help="Record each failure's cause (competing_weibull).")] = False,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same data.")] = 0,
+    out: Annotated[Path | None, _option("FILE", "A new file to write, in place of standard output.")] = None,
+) -> None:
+    """Draw a simulated data set, as CSV.
+
+    Fit it to see whether this amount of data can identify the model.
+
+    \b
+    Example: relcore simulate weibull --parameter shape=2 --parameter scale=1000 --size 50 --end 800
+    """
+    from relcore.settings import spelt, validated
+    from relcore.simulation.life import LifeSimulation
+
+    given = {
+        "model": model,
+        "parameters": pairs("--parameter", parameters),
+        "size": size,
+        "end": end,
+        "censored": censored,
+        "inspect_every": inspect_every,
+        "entry_up_to": entry_up_to,
+        "formula": formula,
+        "modes": modes or None,
+        "seed": seed,
+    }
+    if out and out.exists():
+        raise InputError(f"{shown(out)} is already there. Choose another --out, or remove it.")
+    with spelt(_spelling):
+        columns = validated(LifeSimulation, {key: value for key, value in given.items() if value is not None}).draw()
+    cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
+    rows = zip(*cells, strict=True)
+    if out is None:
+        write_csv(sys.stdout, list(columns), rows)
+        return
+    with replacing(out) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        write_csv(file, list(columns), rows)
+
+
+def _spelling(key: str) -> str:
+    setting = key.split(".")[0]
+    return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")

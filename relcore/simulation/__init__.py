@@ -1,0 +1,1 @@
+"""Simulated data sets with known parameters: one module for each method."""
