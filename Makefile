@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test schema
+.PHONY: run test schema bench
 
 run: .venv/.run
 	$(BIN)/relcore run
@@ -25,4 +25,13 @@ schema: .venv/.run
 
 .venv/.test: .venv/.run requirements-dev.txt
 	$(BIN)/pip install --quiet -r requirements-dev.txt
+	touch $@
+
+bench: .venv-bench/.ready
+	.venv-bench/bin/python -m compileall -q relcore
+	.venv-bench/bin/python benchmarks/speed.py
+
+.venv-bench/.ready: benchmarks/requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet -r benchmarks/requirements.txt --editable .
 	touch $@

@@ -1,6 +1,6 @@
 """How often the search finds the best admissible point: `python benchmarks/global_search.py [DATA_SETS]`.
 
-The yardstick is the best of a search twenty times as long with another seed, and of climbs from the true values. The
+The yardstick is the best of twenty times as much searching with other seeds, and of climbs from the true values. The
 plain local search is SciPy's simplex from one rough start, which is what an ordinary tool does.
 """
 
@@ -46,12 +46,9 @@ def trial(name, seed):
     started = time.perf_counter()
     fit = fit_life(model, sample, {}, Effort(), screen(sample))
     seconds, likelihood = time.perf_counter() - started, fit.likelihood
-    rounds = 20
-    while True:
-        long = fit_life(model, sample, {}, Effort(seed + 1, rounds), screen(sample)).trail
-        if long.evaluations[0] >= 20 * fit.trail.evaluations[0]:
-            break
-        rounds = int(rounds * 22 * fit.trail.evaluations[0] / long.evaluations[0])
+    longer = []
+    while sum(trail.evaluations[0] for trail in longer) < 20 * fit.trail.evaluations[0]:
+        longer.append(fit_life(model, sample, {}, Effort(1 + len(longer), 7), screen(sample)).trail)
 
     def simplex(values):
         found = optimize.minimize(
@@ -64,7 +61,7 @@ def trial(name, seed):
 
     climbed = newton(likelihood.slopes, likelihood.space.point(np.array(truth)[:, None], one), one, likelihood.box)
     found, local = fit.trail.log_likelihood[0], simplex(ROUGH[name](sample.time.mean()))
-    best = max(found, local, long.log_likelihood[0], climbed.height[0], simplex(truth))
+    best = max(found, local, *(trail.log_likelihood[0] for trail in longer), climbed.height[0], simplex(truth))
     return best - found, best - local, seconds, fit.outcome.status[0]
 
 

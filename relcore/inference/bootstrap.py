@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 
 from relcore.inference.fit import Fit, progress
 from relcore.inference.newton import newton
@@ -23,7 +23,9 @@ def bootstrap_bounds(fit: Fit, quantities: Sequence[Quantity], level: Level, res
         values = fit.likelihood.values(np.r_[fit.point[[row]], point], np.full(resamples + 1, group))
         for place, quantity in enumerate(quantities):
             found = quantity.value(values)
-            bounds[place, :, row] = _corrected_percentiles(found[0], found[1:], ran_away, level)
+            bounds[place, :, row] = _corrected_percentiles(
+                found[0], found[1:], ran_away, _reach(fit, group, level), level
+            )
     return bounds
 
 
@@ -43,14 +45,20 @@ def _refits(fit: Fit, row: int, resamples: int, rng: np.random.Generator) -> tup
     return point, (at_edge & (point > real.lower[group]) & (point < real.upper[group])).any(axis=1)
 
 
-def _corrected_percentiles(estimate: float, found: Array, ran_away: Mask, level: Level) -> Array:
+def _reach(fit: Fit, group: int, level: Level) -> float:
+    """The normal quantile, widened as Student's t is: n items, resampled, scatter less than new ones would."""
+    n = max(fit.likelihood.evidence[group], 2.0)
+    return -stdtrit(n - 1, level.tail) * np.sqrt(n / (n - 1))
+
+
+def _corrected_percentiles(estimate: float, found: Array, ran_away: Mask, reach: float, level: Level) -> Array:
     if not np.isfinite(estimate) or (found == estimate).all():
         return np.full(2, np.nan)
     # A quantile or mean that does not exist in a resample is longer than any life.
     found = np.sort(np.where(np.isnan(found), np.inf, found))
     below = (np.mean(found < estimate) + np.mean(found <= estimate)) / 2
     bias = ndtri(np.clip(below, 1 / len(found), 1 - 1 / len(found)))
-    shares = ndtr(2 * bias + np.array([1, -1]) * ndtri(level.tail))
+    shares = ndtr(2 * bias + np.array([-reach, reach]))
     bounds = found[np.clip(np.round(shares * (len(found) + 1)).astype(int) - 1, 0, len(found) - 1)]
     # A percentile among refits that piled up on a limit, or that had no finite estimate, is only where they stopped.
     piled = (found == bounds[:, None]).sum(axis=1) > 1

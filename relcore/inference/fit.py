@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -63,9 +63,8 @@ class Fit:
         return self.likelihood.values(self.point, self.group)
 
     def take(self, rows: Ints) -> "Fit":
-        arrays = (self.group, self.point, self.covariance, self.log_likelihood)
-        group, point, covariance, log_likelihood = (array[rows] for array in arrays)
-        return Fit(self.likelihood, self.outcome, group, point, covariance, log_likelihood, self.trail)
+        kept = {name: getattr(self, name)[rows] for name in ("group", "point", "covariance", "log_likelihood")}
+        return replace(self, **kept)
 
     def still_usable(self) -> "Fit":
         return self.take(np.flatnonzero(self.outcome.usable[self.group]))
@@ -95,7 +94,7 @@ def _search_each(likelihood: Likelihood, group: Ints, effort: Effort) -> tuple[S
         found[each] = search = global_search(likelihood, each, effort.seed, effort.rounds)
         ends = search.others.take(search.others.height > search.best.height - CLOSE)
         point = likelihood.canonical(ends.point, np.full(len(ends.point), each))
-        ends = Summit(point, ends.slopes, ends.held, ends.decrement, ends.steps)
+        ends = replace(ends, point=point)
         ends = ends.take(apart(ends, search.best) & (ends.decrement < SAME_HEIGHT))
         if len(ends.point):
             rivals[each] = ends.take(np.diff(ends.height, prepend=np.inf) < -SAME_HEIGHT)

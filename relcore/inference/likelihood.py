@@ -23,6 +23,8 @@ class Likelihood(ABC):
     """Where optimisers may go."""
     admissible: Box
     """The real limits. Where one is infinite, `box` has a far horizon in its place."""
+    evidence: Array
+    """For each group, how many independent items carry the information: the failures, for a life model."""
     many_optima: bool = False
 
     @abstractmethod

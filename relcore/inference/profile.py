@@ -89,9 +89,9 @@ def _with_probes(walks: Walks, walk: Ints, stride: Array, bound: Array, pool: Ar
     """Pulls a spread of the pool's points to just past each bound, and adds those that stay within the region."""
     closed, chosen = np.flatnonzero(np.isfinite(bound) & (stride > 0)), _far_apart(pool, limits)
     each, start = np.repeat(closed, len(chosen)), np.tile(chosen, len(closed))
-    point, target = pool[start], (bound + 0.03 * stride)[each]
+    point, target = pool[start], (bound + 0.002 * stride)[each]
     wide = np.fmax(0.2 * np.abs(target - walks.g(point, walk[each])), 0.1 * stride[each])
-    for width in (wide, 0.02 * stride[each]):
+    for width in (wide, 0.01 * stride[each]):
         point = walks.pulled(point, walk[each], limits.take(start), target, width)
     kept = (walks.root(point, walk[each]) < walks.z) & (walks.g(point, walk[each]) > bound[each])
     return np.r_[point[kept], pool], limits.take(np.r_[start[kept], np.arange(len(pool))])

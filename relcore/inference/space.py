@@ -93,7 +93,7 @@ class Space:
         known: dict[str, Array] = {}
         # At a limit, the value is that limit to the last bit.
         at_lower, at_upper = point <= self.admissible.lower[group], point >= self.admissible.upper[group]
-        snap = (at_lower | at_upper).any(axis=0)
+        snap = np.count_nonzero(at_lower | at_upper, axis=0)
         for place in self._order:
             axis = self.axes[place]
             value = axis.to_value(point[:, place], known, group)

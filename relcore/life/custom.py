@@ -55,7 +55,7 @@ def candidates(ranges: Mapping[str, tuple[float, float]], rng: np.random.Generat
     for low, high in ranges.values():
         axis, group = _axis(low, high, low, high), np.zeros(size, np.intp)
         ends = axis.to_working(np.array([low, high]), {}, group[:2])
-        by_magnitude = axis.to_value(rng.uniform(*ends, size), {}, group)
+        by_magnitude = axis.to_value(rng.uniform(ends[0], ends[1], size), {}, group)
         found.append(np.where(rng.random(size) < 0.3, rng.uniform(low, high, size), by_magnitude))
     return found
 
@@ -63,5 +63,5 @@ def candidates(ranges: Mapping[str, tuple[float, float]], rng: np.random.Generat
 def falls(model: LifeModel, values: Sequence[Array], last: Array) -> Mask:
     """For each set of values, whether the cumulative hazard is negative or falls somewhere up to `last`."""
     ages = last[:, None] * np.unique(np.r_[np.geomspace(1e-6, 1, 200), np.linspace(0.005, 1, 200)])
-    hazard = model.cumulative_hazard(ages, *(value[:, None] for value in values))
-    return np.isnan(hazard).any(axis=1) | (np.diff(hazard) < -1e-9 * hazard[:, :-1] - 1e-14).any(axis=1)
+    hazard = np.minimum(model.cumulative_hazard(ages, *(value[:, None] for value in values)), 1e300)
+    return np.logical_not((np.diff(hazard) >= -1e-9 * hazard[:, :-1] - 1e-14).all(axis=1))

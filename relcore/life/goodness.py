@@ -37,10 +37,11 @@ def goodness_of_fit(model: LifeModel, sample: Lifetimes, fit: Fit) -> Array:
     log_steps = np.log(np.where(steps > 0, steps, 1.0))
     effects = np.stack([around.gradient(cell)[1].T for cell in log_steps.T], axis=1)
     observed = np.diff(_counts_up_to(sample.failures, fit.group, edges), prepend=0.0)
-    expected = sum(
-        sign * _exposure(model, part, fit.group, values, edges, at_edges)
-        for part, sign in ((sample.failures, 1), (sample.survivors, 1), (sample.entries, -1))
+    failed, survived, unwatched = (
+        _exposure(model, part, fit.group, values, edges, at_edges)
+        for part in (sample.failures, sample.survivors, sample.entries)
     )
+    expected = failed + survived - unwatched
     root = np.sqrt(observed)
     residuals, whitened = np.where(root > 0, _symmetric(observed, expected) / root, 0.0), effects * root[:, :, None]
     cells = (root > 0).sum(axis=1)
@@ -116,7 +117,7 @@ def _with_intervals(
     score = exact + (spans.weight / np.expm1(span)) @ inside - survived
     residuals = np.where(informed, vectors.T @ score / root, 0.0)
     # The score gives the residuals' direction. For their length, the deviance is far closer to its chi-square law.
-    length = np.sqrt(_deviance(exact, survived, spans.weight, inside) / max(residuals @ residuals, 1e-300))
+    length = np.sqrt(_deviance(exact, survived, spans.weight, inside) / (residuals @ residuals + 1e-300))
     return length * residuals, root[:, None] * (vectors.T @ effects), int(informed.sum())
 
 
@@ -134,6 +135,7 @@ def _deviance(exact: Array, survived: Array, weight: Array, inside: Array) -> fl
 
 def _after_projection(residuals: Array, effects: Array) -> tuple[Array, Ints]:
     """The sum of squares that the effects cannot explain, and their rank, by Gram and Schmidt's method."""
+    residuals, effects = np.ascontiguousarray(residuals), np.ascontiguousarray(effects)  # for one order of summing
     absorbed = np.zeros(len(residuals), np.intp)
     sizes = np.sqrt((effects**2).sum(axis=1))
     for place in range(effects.shape[2]):

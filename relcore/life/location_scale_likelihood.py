@@ -32,6 +32,7 @@ class LocationScaleLikelihood(Likelihood):
         mu, sigma = naming.to_standard(*(np.float64(fixed.get(p.key, 1.0)) for p in model.parameters))
         self._load(sample, np.full(sample.n_groups, mu) if naming.location in fixed else None)
         self._find_range(sample.longest)
+        self.evidence = sample.n_failures
         b = np.full(sample.n_groups, 0.0 if naming.location in fixed else FARTHEST_B)
         narrowest, widest = (self.range * limit for limit in SIGMA_RANGE)
         if naming.spread is None or naming.spread in fixed:

@@ -15,9 +15,6 @@ from relcore.life.weibull_terms import STEEPEST, log_uniform, power, shape_axis
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
-# A weight's coordinate is a logit, stretched so that it meets the weight's limits at ± this value.
-_REACH = 25.0
-
 
 def _batches(values: Sequence[Array]) -> list[tuple[Array, Array, Array]]:
     return list(zip(values[::3], values[1::3], values[2::3], strict=True))
@@ -51,6 +48,9 @@ def _weight_axes(keys: Sequence[str], limits: Limits) -> list[Axis]:
     fixed = fixed_values(limits)
     free = [key for key in keys if key not in fixed]
     ends = {key: np.clip(limits.get(key, (0.0, 1.0)), 0.0, 1.0) for key in free}
+    # The coordinate is a logit, stretched to meet the weight's limits at ±reach. The user's limits may well be met.
+    reach = 2.0 if any(key in limits for key in free) else 25.0
+    margin = expit(-reach)
 
     def axis(key: str) -> Axis:
         earlier, later = [*(set(keys) - set(free)), *free[: free.index(key)]], free[free.index(key) + 1 :]
@@ -62,13 +62,13 @@ def _weight_axes(keys: Sequence[str], limits: Limits) -> list[Axis]:
 
         def to_value(x: Array, known: Mapping[str, Array], _: Ints) -> Array:
             low, span = room(known)
-            return low + span * ((expit(x) - expit(-_REACH)) / (expit(_REACH) - expit(-_REACH))).clip(0, 1)
+            return low + span * ((expit(x) - margin) / (1 - 2 * margin)).clip(0, 1)
 
         def to_working(value: Array, known: Mapping[str, Array], _: Ints) -> Array:
             low, span = room(known)
-            return logit(((value - low) / span).clip(0, 1))
+            return logit(margin + (1 - 2 * margin) * ((value - low) / span).clip(0, 1))
 
-        return Axis(to_value, to_working, None, (-_REACH, _REACH) if later else (0.0, 0.0))
+        return Axis(to_value, to_working, None, (-reach, reach) if later else (0.0, 0.0))
 
     return [axis(key) if key in free else linear_axis(1.0, *limits[key]) for key in keys]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from relcore.life.scene import Scene
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
 
-Formula = Callable[..., Array]
+Formula = Callable[..., Any]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -87,9 +87,9 @@ def _comparison(groups: Sequence[GroupRows], unit: str | None) -> list[str]:
     shown = [group for group in groups if id(group) in most_failed]
     rows = [row for group in shown if (lead := group.lead) for row in lead.estimates]
     keys = _key_figures(rows, ("quantile", "failure_rate"), 2)
-    for own in (lead.estimates for group in shown if (lead := group.lead)):
-        if len(keys) < 4 and not set(map(figure_key, own)) & set(map(figure_key, keys)):
-            keys.append(own[0])
+    for figures in (lead.estimates for group in shown if (lead := group.lead)):
+        if len(keys) < 4 and not set(map(figure_key, figures)) & set(map(figure_key, keys)):
+            keys.append(figures[0])
     level = next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
     header = [*groups[0].labels, "units", "failures", "best model"]
     table = [header + [cell for row in keys for cell in (_heading(row, unit), level)]]

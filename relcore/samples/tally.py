@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relcore.samples.arrays import Array, Ints
 
@@ -52,7 +54,7 @@ class Tally:
         result[filled] = operation.reduceat(values, self.starts[:-1][filled])
         return result
 
-    def spread(self, values: Array) -> Array:
+    def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """One value per row from one value per group."""
         return np.repeat(values, self.sizes)
 

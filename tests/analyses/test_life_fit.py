@@ -77,6 +77,7 @@ def test_fewer_than_thirty_failures_carry_a_caution(failures):
 def test_results_carry_units(fans):
     rows = analyse(fans, models="exponential", time_unit="hours").estimates.fillna({"unit": ""})
     units = {"rate": "1/hours", "quantile": "hours", "mean_life": "hours", "reliability": "", "hazard": "1/hours"}
+    units["goodness_of_fit"] = ""
     assert dict(zip(rows.quantity, rows.unit, strict=True)) == units
 
 

@@ -123,7 +123,10 @@ def test_a_mean_that_does_not_exist_is_null_with_its_reason():
     frame = pd.DataFrame({"time": stats.fisk(0.6).ppf(np.linspace(0.01, 0.99, 50))})
     result = analyse(frame, models="loglogistic")
     assert np.isnan(figure(result, "mean_life").value)
-    assert fit_row(result).message == "The mean life does not exist: this distribution's tail is too heavy."
+    assert (
+        fit_row(result).message
+        == "The mean life does not exist: this distribution's tail is too heavy, or some units never fail."
+    )
 
 
 @pytest.mark.parametrize("spread", [1e-2, 1e-4, 1e-7])

@@ -18,7 +18,7 @@ def call(*command, cwd):
 
 @pytest.fixture
 def checkout(root, tmp_path):
-    ignored = shutil.ignore_patterns(".venv", ".git", ".*_cache", ".snakemake", "__pycache__", "results")
+    ignored = shutil.ignore_patterns(".venv*", ".git", ".*_cache", ".snakemake", "__pycache__", "results")
     return shutil.copytree(root, tmp_path / "checkout", ignore=ignored)
 
 

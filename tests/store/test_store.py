@@ -17,6 +17,9 @@ VIEWS = {
     "fits": f"{KEYS} status message n_units n_failures log_likelihood aic bic rank",
     "estimates": f"{KEYS} quantity item at_value value std_error lower_bound upper_bound confidence "
     "interval_method unit",
+    "covariances": f"{KEYS} parameter other_parameter covariance",
+    "searches": f"{KEYS} optimiser evaluations starts starts_agreed best_log_likelihood rival_log_likelihood "
+    "rival_parameters",
     "verdicts": "run_id analysis group_key model quantity item at_value requirement verdict",
 }
 
