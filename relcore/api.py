@@ -29,13 +29,15 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
 
     `settings` are those of an analysis in the config, such as `models`, `group_by` and `times`, and those that say
     how to read a data set, such as `columns`, `status_values` and `time_unit`. Bad settings or data raise
-    `InputError`.
+    `InputError`. For `handbook_calibration`, `profiles` is a second data frame.
 
     >>> fans = pd.DataFrame({"time": [450, 1150, 1600, 2030], "status": [1, 1, 1, 0]})
     >>> analyse(fans, models=["weibull"], time_unit="hours").fits.status.tolist()
     ['ok']
     """
     sources = {} if frame is None else {"dataset": FrameSource(_as_frame(frame))}
+    if "profiles" in settings:
+        sources["profiles"] = FrameSource(_as_frame(settings.pop("profiles")), "the profiles")
     tables, warned = analyse_sources(sources, {"method": method, **settings}, lambda key: f"`{key}`")
     for message in warned:
         warnings.warn(message, stacklevel=2)

@@ -33,7 +33,9 @@ def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spe
     inputs, warnings = {}, []
     for key, kinds in settings.sources().items():
         if key not in sources:
-            raise InputError(f"{settings.method} needs data. Pass a data frame.")
+            raise InputError(
+                f"{settings.method} needs data. Pass a data frame as `{'frame' if key == 'dataset' else key}`."
+            )
         source, options = sources[key], how_to_read if key == "dataset" else {}
         reading = validated(Reading, {"kind": _likeliest(kinds, source, options), **options})
         if reading.kind not in kinds:
@@ -41,7 +43,7 @@ def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spe
         reader = Reader(source, reading, spell, [*settings.label_columns(), *settings.optional_labels()])
         if key == "dataset":
             require_columns(settings, reader)
-        inputs[key] = as_records(pa.Table.from_batches(list(reader)), reading)
+        inputs[key] = as_records([pa.Table.from_batches(list(reader))], reading, [reader].__getitem__)
         warnings += [f"{source.name}: {warning}" for warning in reader.warnings]
     return registry.run(settings, inputs), warnings
 

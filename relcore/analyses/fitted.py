@@ -1,6 +1,7 @@
 """What every likelihood method shares: its settings, and the way from a fit to its estimates."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -13,8 +14,10 @@ from relcore.inference.fit import Effort, Fit
 from relcore.inference.formula import parse
 from relcore.inference.intervals import Intervals, Kind, estimate
 from relcore.inference.parameters import Limits, Parameter
-from relcore.inference.quantities import Estimate, Quantity, parameter_quantity
+from relcore.inference.quantities import Estimate, Itemised, Quantity, parameter_quantity
 from relcore.settings import Number, Whole
+
+MOST_ITEMS_PROFILED = 12
 
 
 def _checked_formula(text: str) -> str:
@@ -106,8 +109,12 @@ class FitSettings(AnalysisSettings):
             raise SettingError(f"{section}.{key}", f"this is outside the parameter's range, {span}.")
 
 
-def estimates_of(fit: Fit, settings: FitSettings, quantities: Sequence[Quantity]) -> list[Estimate]:
+def estimates_of(
+    fit: Fit, settings: FitSettings, quantities: Sequence[Quantity], itemised: Itemised | None = None
+) -> list[Estimate]:
     """The parameters, the method's own quantities, and the user's derived ones that this model can give."""
+    if not len(fit.group):
+        return []
     parameters = fit.likelihood.parameters
     formulas = {name: parse(text) for name, text in settings.derive.items()}
     derived = [
@@ -115,9 +122,10 @@ def estimates_of(fit: Fit, settings: FitSettings, quantities: Sequence[Quantity]
         for name, formula in formulas.items()
         if set(formula.names) <= {parameter.key for parameter in parameters}
     ]
-    if fit.likelihood.fixed:
-        held = " and ".join(f"{key} = {value:g}" for key, value in fit.likelihood.fixed.items())
-        fit.outcome.note(fit.group, f"The bounds take {held} as known.")
+    if held := [
+        f"{p.key} = {fit.likelihood.fixed[p.key]:g}" for p in parameters if {p.key, p.name} & {*settings.fixed}
+    ]:
+        fit.outcome.note(fit.group, f"The bounds take {' and '.join(held)} as known.")
     own = [parameter_quantity(*each) for each in enumerate(parameters)]
     estimates = estimate(fit, [*own, *quantities, *derived], settings.intervals)
     for each in estimates[len(own) :] if settings.interval == "wald" else ():
@@ -126,4 +134,30 @@ def estimates_of(fit: Fit, settings: FitSettings, quantities: Sequence[Quantity]
             fit.outcome.note(
                 fit.group[still], f"{each.name} has no Wald bounds: small changes of the fit leave it as is."
             )
-    return estimates
+    return estimates + itemised_estimates(fit, settings, itemised)
+
+
+def itemised_estimates(fit: Fit, settings: FitSettings, itemised: Itemised | None) -> list[Estimate]:
+    """A profile for each of many items would take too long, so they get Wald bounds in its place."""
+    if itemised is None or not itemised.names:
+        return []
+    if settings.interval == "profile" and len(itemised.names) <= MOST_ITEMS_PROFILED:
+        return estimate(fit, itemised.apart(), settings.intervals)
+    intervals = replace(settings.intervals, kind="wald") if settings.interval == "profile" else settings.intervals
+    return estimate(fit, itemised.together(), intervals)
+
+
+def check_models(models: Iterable[str], known: Collection[str]) -> None:
+    for name in models:
+        if name not in known:
+            raise SettingError("models", f"{quoted(name)} is not a model of this method. {nearest(name, known)}")
+
+
+def items_written(settings: FitSettings) -> list[str]:
+    """The items that the settings mention. Where only the data can tell which exist, these pass until then."""
+    keys = [
+        *settings.fixed,
+        *settings.bounds,
+        *(name for text in settings.derive.values() for name in parse(text).names),
+    ]
+    return [key.partition("[")[2][:-1] for key in keys if key.endswith("]")]

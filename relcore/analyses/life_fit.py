@@ -26,7 +26,7 @@ GOODNESS = Name("goodness_of_fit")
 BAD_FIT = 0.01
 
 
-def run(settings: LifeFit, inputs: Inputs) -> Findings:
+def run(settings: LifeFit, inputs: Inputs) -> list[Findings]:
     groups = settings.groups(inputs)
     sample = lifetimes(inputs["dataset"], groups)
     settings.check_parameters(sample.mode_names)
@@ -44,7 +44,7 @@ def run(settings: LifeFit, inputs: Inputs) -> Findings:
         caution_if_few(outcome, sample.n_failures)
         note_failures_at_zero(outcome, sample)
     results += _without_failures(sample, settings, times, outcomes)
-    return Findings(groups, results, sample.n_units, sample.n_failures)
+    return [Findings(groups, results, sample.n_units, sample.n_failures)]
 
 
 def _fitted(model: LifeModel, sample: Lifetimes, settings: LifeFit, times: Sequence[float]) -> ModelResult:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from relcore.analyses.fitted import FitSettings, FormulaText, Range
+from relcore.analyses.fitted import FitSettings, FormulaText, Range, check_models, items_written
 from relcore.analyses.method import Shares, Times
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.formula import CONSTANTS, FUNCTIONS, parse
@@ -106,12 +106,8 @@ class LifeFit(FitSettings):
                 raise SettingError(f"custom.{name}", "this is the name of one of relcore's models. Choose another.")
             if name not in self.models:
                 raise SettingError(f"custom.{name}", "this model would not be fitted. List it under `models`.")
-        for name in self.models:
-            if name not in names:
-                raise SettingError("models", f"{quoted(name)} is not a model. {nearest(name, names)}")
-        # Only the data can tell which modes there are, so any item passes for now.
-        written = [*self.fixed, *self.bounds, *(name for text in self.derive.values() for name in parse(text).names)]
-        self.check_parameters([key.partition("[")[2][:-1] for key in written if key.endswith("]")])
+        check_models(self.models, names)
+        self.check_parameters(items_written(self))
         if "weibull_mixture" in self.models:
             self._check_weights()
         return self

@@ -1,6 +1,6 @@
 """What a method declares, and the settings that all of them share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -61,7 +61,10 @@ S = TypeVar("S", bound=AnalysisSettings)
 @dataclass(frozen=True)
 class Method(Generic[S]):
     settings: type[S]
-    run: Callable[[S, Inputs], Findings]
+    run: Callable[[S, Inputs], Iterable[Findings]]
+    """Gives the findings of all the groups at once, or of one group after another."""
+    check: Callable[[S, Inputs], object] | None = None
+    """Raises the errors that only the rows together can show, and fits nothing."""
 
 
 AnyMethod = Method[Any]

@@ -3,15 +3,22 @@
 import importlib
 from collections.abc import Mapping
 
+import pyarrow as pa
+
 from relcore.analyses.method import AnalysisSettings, AnyMethod, Inputs
 from relcore.analyses.tables import Tables, tabulate
 from relcore.errors import SettingError, nearest, quoted
+from relcore.samples.records import Groups
 from relcore.settings import InvalidSettings, validated
 
 # By name and not by import, so that a change to one method's code leaves the others' results standing.
 MODULES = {
     "life_fit": "relcore.analyses.life_fit",
     "zero_failure": "relcore.analyses.zero_failure",
+    "accelerated_life": "relcore.analyses.accelerated_life",
+    "handbook_calibration": "relcore.analyses.handbook_calibration",
+    "repair_fit": "relcore.analyses.repair_fit",
+    "degradation": "relcore.analyses.degradation",
 }
 
 
@@ -29,4 +36,11 @@ def analysis_settings(given: Mapping[str, object]) -> AnalysisSettings:
 
 def run(settings: AnalysisSettings, inputs: Inputs) -> Tables:
     time_unit = inputs["dataset"].time_unit if "dataset" in inputs else getattr(settings, "time_unit", None)
-    return tabulate(method(settings.method).run(settings, inputs), time_unit)
+    parts = [tabulate(findings, time_unit) for findings in method(settings.method).run(settings, inputs)]
+    return {view: pa.concat_tables([part[view] for part in parts]) for view in parts[0]}
+
+
+def check(settings: AnalysisSettings, inputs: Inputs) -> Groups:
+    if own := method(settings.method).check:
+        own(settings, inputs)
+    return settings.groups(inputs)

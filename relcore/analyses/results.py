@@ -31,6 +31,8 @@ class Findings:
     models: Sequence[ModelResult]
     n_units: Array | None = None
     n_failures: Array | None = None
+    n_observations: Array | None = None
+    """The sample size in BIC, where that is not the number of units."""
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,7 @@ def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
         np.broadcast_to(np.nan if counts is None else counts[:, None], shape)
         for counts in (findings.n_units, findings.n_failures)
     )
+    size = n_units if findings.n_observations is None else findings.n_observations[:, None]
     status = np.array([outcome.status for _, outcome in models]).T
     messages = [text for texts in zip(*(outcome.messages() for _, outcome in models), strict=True) for text in texts]
     group, model = np.indices(shape).reshape(2, -1)
@@ -73,7 +74,7 @@ def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
         "n_failures": _numbers(n_failures).cast(pa.int64()),
         "log_likelihood": _numbers(scores.log_likelihood),
         "aic": _numbers(scores.aic),
-        "bic": _numbers(scores.n_free * np.log(np.maximum(n_units, 1)) - 2 * scores.log_likelihood),
+        "bic": _numbers(scores.n_free * np.log(np.maximum(size, 1)) - 2 * scores.log_likelihood),
         "rank": _numbers(scores.rank).cast(pa.int64()),
     }
     return _with_groups(keys, group, columns)

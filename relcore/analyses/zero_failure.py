@@ -81,7 +81,7 @@ class ZeroFailure(AnalysisSettings):
         return self
 
 
-def run(settings: ZeroFailure, inputs: Inputs) -> Findings:
+def run(settings: ZeroFailure, inputs: Inputs) -> list[Findings]:
     groups = settings.groups(inputs)
     outcome = Outcome.fresh(len(groups))
     prior = Prior(settings.prior.a, settings.prior.b) if settings.prior else None
@@ -99,7 +99,7 @@ def run(settings: ZeroFailure, inputs: Inputs) -> Findings:
         ModelResult(model, figures.get(model, []), _estimator_outcome(model, figures, outcome))
         for model in settings.models or _applicable(figures)
     ]
-    return Findings(groups, models, n_units, n_failures)
+    return [Findings(groups, models, n_units, n_failures)]
 
 
 def lifetime_figures(

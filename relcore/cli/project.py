@@ -38,6 +38,7 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
     """
     import pyarrow as pa
 
+    from relcore.analyses import registry
     from relcore.config.project import load
     from relcore.ingest.parts import as_records
     from relcore.pipeline.inputs import checked_readers, input_files
@@ -47,16 +48,20 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
     records = {}
     for name, dataset in config.datasets.items():
         print(printable(f"{name} ({dataset.kind}{f', in {dataset.time_unit}' if dataset.time_unit else ''})"))
-        used = {column for each in config.analyses.values() if each.dataset == name for column in each.label_columns()}
-        tables = []
-        for reader in checked_readers(config, name, input_files(config, name)):
-            kept = [*reader.numeric, *used]
-            tables += [pa.Table.from_batches([batch.select(kept)]) for batch in reader]
+        used = {
+            label for each in config.analyses.values() for label in (*each.label_columns(), *each.optional_labels())
+        }
+        readers, tables = checked_readers(config, name, input_files(config, name)), []
+        for reader in readers:
+            unused = list(set(reader.labels) - used)
+            tables.append(pa.Table.from_batches([batch.drop_columns(unused) for batch in reader]))
             print(*map(printable, _described(reader.source.name, reader.account())), sep="\n")
-        records[name] = as_records(pa.concat_tables(tables, promote_options="default"), dataset)
+        records[name] = as_records(tables, dataset, readers.__getitem__)
     for name, settings in config.analyses.items():
         try:
-            groups = settings.groups({key: records[dataset] for key, dataset in config.datasets_of(name).items()})
+            groups = registry.check(
+                settings, {key: records[dataset] for key, dataset in config.datasets_of(name).items()}
+            )
         except SettingError as error:
             raise config.located(f"analyses.{name}", error) from None
         print(printable(f"{name} ({settings.method}): {counted(len(groups), 'group')}"))

@@ -26,6 +26,8 @@ class Likelihood(ABC):
     evidence: Array
     """For each group, how many independent items carry the information: the failures, for a life model."""
     many_optima: bool = False
+    has_ridges: bool = False
+    """Whether a flat top means that parameters cannot be told apart, and not that they run away together."""
 
     @abstractmethod
     def __call__(self, point: Array, group: Ints) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -50,6 +51,37 @@ class Quantity:
 
     def value(self, values: Sequence[Array]) -> Array:
         return self.exact(values) if self.exact else self.link.inverse(self.linked(values))
+
+
+@dataclass(frozen=True)
+class Itemised:
+    """One kind of figure for many items, such as each unit's remaining life, which are cheaper to compute together."""
+
+    names: Sequence[Name]
+    link: Link
+    linked: Callable[[Sequence[Array], Ints], Array]
+    """From the parameters and the places of some items to an array by point and item."""
+    absent: str | None = None
+
+    def apart(self) -> list[Quantity]:
+        return [
+            Quantity(name, self.link, partial(self._one, place), None, self.absent)
+            for place, name in enumerate(self.names)
+        ]
+
+    def together(self) -> list[Quantity]:
+        """For callers that ask for every item at the same parameters, one after the other."""
+        last: list[tuple[Sequence[Array], Array]] = []
+
+        def column(place: int, values: Sequence[Array]) -> Array:
+            if not last or last[0][0] is not values:
+                last[:] = [(values, self.linked(values, np.arange(len(self.names))))]
+            return last[0][1][:, place]
+
+        return [replace(each, linked=partial(column, place)) for place, each in enumerate(self.apart())]
+
+    def _one(self, place: int, values: Sequence[Array]) -> Array:
+        return self.linked(values, np.array([place]))[:, 0]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, logit
 
 from relcore.inference.parameters import Box, Parameter
 from relcore.samples.arrays import Array, Ints
@@ -29,6 +30,8 @@ class Axis:
     horizon: float = HORIZON
     wall: bool = False
     """True if the data, and no convention, forbid values beyond the upper end."""
+    first: bool = False
+    """True if other dependent values depend on this one in turn."""
 
 
 def _of(values: PerGroup, group: Ints) -> PerGroup:
@@ -52,6 +55,16 @@ def soft_axis(size: PerGroup, low: PerGroup = 0.0, high: PerGroup = math.inf, or
     return Axis(
         lambda x, _, group: _of(origin, group) + np.sinh(x) * _of(size, group),
         lambda value, _, group: np.arcsinh((value - _of(origin, group)) / _of(size, group)),
+        (low, high),
+    )
+
+
+def share_axis(reach: float, low: float = 0.0, high: float = 1.0) -> Axis:
+    """A logit of a share, stretched to meet 0 and 1 at ±reach."""
+    margin = expit(-reach)
+    return Axis(
+        lambda x, _, group: (expit(x) - margin) / (1 - 2 * margin),
+        lambda value, _, group: logit(margin + (1 - 2 * margin) * value),
         (low, high),
     )
 
@@ -87,7 +100,9 @@ class Space:
 
     @cached_property
     def _order(self) -> list[int]:
-        return sorted(range(len(self.axes)), key=lambda place: self.axes[place].ends is None)
+        return sorted(
+            range(len(self.axes)), key=lambda place: (self.axes[place].ends is None, not self.axes[place].first)
+        )
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         known: dict[str, Array] = {}

@@ -32,9 +32,9 @@ def verified_covariance(likelihood: Likelihood, summit: Summit, group: Ints, out
     )
     eigenvalues, directions = curvature(np.where(started[:, None, None], summit.slopes.hessian, 0.0), summit.held)
     variances = directions**2 / eigenvalues[:, None]
-    least = FLAT_EIGENVALUE_BY_DIFFERENCES if likelihood.many_optima else FLAT_EIGENVALUE
+    least = FLAT_EIGENVALUE_BY_DIFFERENCES if likelihood.has_ridges else FLAT_EIGENVALUE
     flat = (eigenvalues < least) | (variances.max(axis=1) > FLAT_VARIANCE)
-    if likelihood.many_optima:
+    if likelihood.has_ridges:
         for row in np.flatnonzero(flat.any(axis=1) & started).tolist():
             names = _entangled(likelihood, summit.take(np.array([row])), directions[row][:, flat[row]])
             outcome.mark(

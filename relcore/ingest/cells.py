@@ -52,6 +52,19 @@ def labels(column: pa.Array) -> pa.DictionaryArray:
     )
 
 
+def checked_labels(column: pa.Array, role: Role) -> pa.DictionaryArray:
+    found = labels(column)
+    names, codes = found.dictionary.to_pylist(), found.indices.to_numpy()
+    if not role.may_be_empty and "" in names:
+        refuse(codes == names.index(""), "gives no name", "Fill it in, or remove the row.")
+    if role.words is None:
+        return found
+    meanings = [role.words.get(status_word(name)) for name in names]
+    choices = " or ".join(dict.fromkeys(role.words.values()))
+    refuse(np.array([meaning is None for meaning in meanings], bool)[codes], "is not a known word", f"Write {choices}.")
+    return labels(pa.DictionaryArray.from_arrays(found.indices, pa.array(meanings, pa.string())))
+
+
 def _encoded(column: pa.Array) -> pa.DictionaryArray:
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     plain = pa.types.is_primitive(column.type) and not pa.types.is_null(column.type)
@@ -92,8 +105,12 @@ def numbers(column: pa.Array, role: Role) -> Array:
     if len(values) and not (values.min() >= 0 and values.max() <= largest):
         if not role.may_be_empty:
             refuse(np.isnan(values), "gives no number", "Fill it in, or remove the row.")
-        refuse(values < 0, "is negative", "Times and counts are 0 or more: correct it, or remove the row.")
-        refuse(values > largest, f"is above the limit of {largest:g}", "Correct it, or remove the row.")
+        refuse(
+            (values < 0) & (role.cell is not Cell.REAL),
+            "is negative",
+            "Times and counts are 0 or more: correct it, or remove the row.",
+        )
+        refuse(np.abs(values) > largest, f"is above the limit of {largest:g}", "Correct it, or remove the row.")
     if role.cell is Cell.WHOLE:
         refuse(values > np.floor(values), "is not a whole number", "Correct it: this column counts.")
     return values

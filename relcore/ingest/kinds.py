@@ -1,6 +1,6 @@
 """The kinds of data set: the roles that their columns play, and the rules that their rows obey."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -12,6 +12,7 @@ from relcore.samples.arrays import Array, Mask
 class Cell(Enum):
     AMOUNT = auto()
     """A number, 0 or more."""
+    REAL = auto()
     WHOLE = auto()
     STATUS = auto()
     LABEL = auto()
@@ -23,6 +24,8 @@ class Role:
     may_be_empty: bool = False
     may_be_infinite: bool = False
     """Infinity then means the same as an empty cell."""
+    words: Mapping[str, str] | None = None
+    """For a label with a fixed vocabulary: each word that is understood, and what it is stored as."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Kind:
     roles: Mapping[str, Role]
     forms: tuple[tuple[str, ...], ...]
     """The sets of roles that make a table of this kind."""
-    rules: Callable[[Mapping[str, Array]], Iterator[Breach]]
+    rules: Callable[[Mapping[str, Array]], Iterable[Breach]] = lambda _: ()
     mixes_forms: bool = False
 
 
@@ -73,6 +76,29 @@ def _count_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     yield Breach((failures > 0) & (time == 0), "failures", "comes with no time on test", "Correct the time.")
 
 
+def _phase_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
+    yield Breach(column["hours"] == 0, "hours", "gives the phase no length", "Correct it, or remove the row.")
+    for role in ("celsius", "max_celsius", "junction_celsius"):
+        if role in column:
+            yield Breach(column[role] <= -273, role, "is below absolute zero", "Give it in degrees Celsius.")
+            yield Breach(
+                column[role] > 272, role, "is too hot for a circuit", "Give it in degrees Celsius, not kelvin."
+            )
+    if "humidity" in column:
+        yield Breach(column["humidity"] > 100, "humidity", "is above 100", "Give the relative humidity in percent.")
+
+
+def _vocabulary(**meanings: str) -> Role:
+    return Role(Cell.LABEL, words={word: name for name, words in meanings.items() for word in (name, *words.split())})
+
+
+_NAME, _AMOUNT, _REAL = Role(Cell.LABEL), Role(Cell.AMOUNT), Role(Cell.REAL)
+_FIDES_PHASE = {
+    "powered": _vocabulary(yes="1 true on", no="0 false off"),
+    **dict.fromkeys(("celsius", "max_celsius"), _REAL),
+    **dict.fromkeys(("humidity", "cycles", "cycle_hours", "swing", "grms"), _AMOUNT),
+}
+_MIL217_PHASE = {"junction_celsius": _REAL, **dict.fromkeys(("pi_e", "pi_q", "pi_l"), _AMOUNT)}
 _LABEL = Role(Cell.LABEL, may_be_empty=True)
 _OPTIONAL_AMOUNT = Role(Cell.AMOUNT, may_be_empty=True)
 
@@ -101,6 +127,24 @@ KINDS = {
         },
         forms=(("failures", "trials"), ("failures", "time")),
         rules=_count_rules,
+        mixes_forms=True,
+    ),
+    "events": Kind(
+        roles={
+            "system": _NAME,
+            "time": _AMOUNT,
+            "event": _vocabulary(corrective="failure cm", preventive="pm", end="censored"),
+        },
+        forms=(("system", "time", "event"),),
+    ),
+    "degradation": Kind(
+        roles={"unit": _NAME, "time": _AMOUNT, "value": Role(Cell.REAL, may_be_empty=True)},
+        forms=(("unit", "time", "value"),),
+    ),
+    "profiles": Kind(
+        roles={"profile": _NAME, "hours": _AMOUNT, **_FIDES_PHASE, "factor": _OPTIONAL_AMOUNT, **_MIL217_PHASE},
+        forms=(("profile", "hours", *_FIDES_PHASE), ("profile", "hours", *_MIL217_PHASE)),
+        rules=_phase_rules,
         mixes_forms=True,
     ),
 }

@@ -89,7 +89,8 @@ def _choose_form(source: Source, reading: Reading, roles: dict[str, str], spell:
     begun = [form for form in kind.forms if set(form) & set(roles)]
     complete = [form for form in begun if set(form) <= set(roles)]
     if not complete:
-        missing = next(role for role in (begun or kind.forms)[0] if role not in roles)
+        closest = max(kind.forms, key=lambda form: len(set(form) & set(roles)))
+        missing = next(role for role in closest if role not in roles)
         forms = ", or ".join(" and ".join(f"`{role}`" for role in form) for form in kind.forms)
         raise InputError(
             f"{source.header_place}: there is no column for `{missing}`; {reading.kind} need {forms}.\n"

@@ -1,6 +1,6 @@
 """Typed Parquet, one part for each source file, and the way from parts to the records that analyses read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,20 +24,29 @@ def write_part(reader: Reader, path: Path) -> None:
             writer.write_batch(batch)
 
 
-def read_parts(paths: Sequence[Path], reading: Reading, labels: Collection[str]) -> Records:
+def read_parts(
+    paths: Sequence[Path], reading: Reading, labels: Collection[str], readers: Callable[[int], Reader]
+) -> Records:
+    """`readers` opens the source of a part again, which happens only to find the line of a fault."""
     wanted = {*_numeric_roles(reading), *labels}
     tables = []
     for path in paths:
         with pq.ParquetFile(path) as file:
             tables.append(file.read([name for name in file.schema_arrow.names if name in wanted]))
-    return as_records(pa.concat_tables(tables, promote_options="default"), reading)
+    return as_records(tables, reading, readers)
 
 
-def as_records(table: pa.Table, reading: Reading) -> Records:
-    numeric = _numeric_roles(reading)
+def as_records(tables: Sequence[pa.Table], reading: Reading, readers: Callable[[int], Reader]) -> Records:
+    starts = np.cumsum([0, *(table.num_rows for table in tables)])
+
+    def place(row: int) -> str:
+        source = int(np.searchsorted(starts, row, side="right")) - 1
+        return readers(source).place(int(row - starts[source]))
+
+    table, numeric = pa.concat_tables(tables, promote_options="default"), _numeric_roles(reading)
     numbers = {name: table[name].to_numpy().astype(float, copy=False) for name in table.column_names if name in numeric}
     labels = {name: _labels(table[name]) for name in table.column_names if name not in numeric}
-    return Records(reading.kind, table.num_rows, numbers, labels, reading.time_unit)
+    return Records(reading.kind, table.num_rows, numbers, labels, place, reading.time_unit)
 
 
 def _numeric_roles(reading: Reading) -> set[str]:

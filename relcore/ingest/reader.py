@@ -1,6 +1,6 @@
 """Reads a source as a data set of some kind: typed, validated batches, and an account of how it was understood."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +18,7 @@ from relcore.ingest.settings import Reading, status_word
 from relcore.ingest.sources import ParquetSource, Source
 from relcore.samples.arrays import Array, Ints
 
-_STORED_AS = {Cell.AMOUNT: pa.float64(), Cell.WHOLE: pa.int64(), Cell.STATUS: pa.int8()}
+_STORED_AS = {Cell.AMOUNT: pa.float64(), Cell.REAL: pa.float64(), Cell.WHOLE: pa.int64(), Cell.STATUS: pa.int8()}
 
 
 def open_source(path: Path, name: str) -> Source:
@@ -43,6 +43,7 @@ class Reader:
         self.numeric = {role: header for role, header in self.layout.roles.items() if role not in self.layout.labels}
         self.warnings = list(self.layout.warnings)
         self.rows = 0
+        self._skipped: list[int] = []
         self._statuses: Counter[tuple[str, str]] = Counter()
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
@@ -54,6 +55,7 @@ class Reader:
             except cells.BadCell:
                 # Rows of empty cells, as spreadsheets leave them, are rare enough to look for only now.
                 kept: Ints = np.flatnonzero(~np.all([cells.blank(column) for column in raw.values()], axis=0))
+                self._skipped += (first + np.setdiff1d(np.arange(size), kept)).tolist()
                 batch = self._typed({name: column.take(kept) for name, column in raw.items()}, first + kept)
             first += size
             self.rows += batch.num_rows
@@ -77,6 +79,14 @@ class Reader:
                 f"{codes[word]}, but then every unit would be. Give its meaning in {self.spell('status_values')} too."
             )
 
+    def place(self, row: int) -> str:
+        """Where a row of the output came from."""
+        if not self.rows:
+            deque(self, maxlen=0)
+        for skipped in self._skipped:
+            row += skipped <= row
+        return self.source.place(row)
+
     def account(self) -> dict[str, Any]:
         """How the source was understood, once it has been read."""
         return {
@@ -93,7 +103,7 @@ class Reader:
     def _typed(self, raw: Mapping[str, pa.Array], rows: range | Ints, locate: bool = True) -> pa.RecordBatch:
         @contextmanager
         def column(role: str) -> Iterator[pa.Array]:
-            header = self.numeric[role]
+            header = self.layout.roles[role]
             try:
                 yield raw[header]
             except cells.BadCell as bad:
@@ -118,11 +128,18 @@ class Reader:
             if breach.rows.any():
                 with column(breach.role):
                     cells.refuse(breach.rows, breach.problem, breach.cure)
+        labels = {}
+        for name, header in self.labels.items():
+            if name in self.layout.roles:
+                with column(name) as given:
+                    labels[name] = cells.checked_labels(given, self.kind.roles[name])
+            else:
+                labels[name] = cells.labels(raw[header])
         if self.layout.all_failed:
             values["status"] = np.ones(len(rows))
         self._statuses += seen
         typed = {role: self._stored(role, numbers) for role, numbers in values.items()}
-        return pa.record_batch(typed | {name: cells.labels(raw[header]) for name, header in self.labels.items()})
+        return pa.record_batch(typed | labels)
 
     def _stored(self, name: str, values: Array) -> pa.Array:
         role = self.kind.roles[name]

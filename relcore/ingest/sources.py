@@ -65,10 +65,9 @@ class ParquetSource(Source):
 
 class FrameSource(Source):
     format = "data frame"
-    name = "the data frame"
 
-    def __init__(self, frame: Any) -> None:
-        self.frame = frame
+    def __init__(self, frame: Any, name: str = "the data frame") -> None:
+        self.frame, self.name = frame, name
         self.columns = self._headers(frame.columns)
 
     def batches(self, columns: Sequence[str]) -> Iterator[dict[str, pa.Array]]:

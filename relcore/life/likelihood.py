@@ -37,7 +37,7 @@ class LifeLikelihood(Likelihood):
         self.parameters, self.fixed = model.parameters, fixed_values(limits)
         self.space = Space(model.parameters, model.axes(sample, limits), sample.n_groups)
         self.box, self.admissible = self.space.box, self.space.admissible
-        self.many_optima = model.suggest is not None or len(limits) > len(self.fixed)
+        self.many_optima = self.has_ridges = model.suggest is not None or len(limits) > len(self.fixed)
         self.factors, self.evidence = self._factors(sample), sample.n_failures
         # Components can swap places only if the user treats them all alike.
         alike = {(p.name, limits.get(p.key)) for p in model.parameters}

@@ -7,6 +7,7 @@ where the usual (mu, sigma) bend it into a long curved valley.
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -18,48 +19,65 @@ from relcore.life.location_scale import LocationScale
 from relcore.life.standard import Curve, Standard, log1mexp
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes, reweighted
-from relcore.samples.tally import Tally
+from relcore.samples.tally import Tally, Terms
 
 # Beyond these, sigma (as a multiple of the data's range) and b are on their way to 0 or infinity.
 SIGMA_RANGE = (1e-14, 1e3)
 FARTHEST_B = 1e4
 
 
+@dataclass(frozen=True)
+class Regression:
+    """At stress level l, y is measured from `shift[l]`, and b gains a coefficient times each of `features[l]`."""
+
+    features: Array
+    shift: Array
+
+
 class LocationScaleLikelihood(Likelihood):
+    """Inside, the coordinates are b, the features' coefficients, then ln(sigma); outside they follow the parameters."""
+
+    regression: Regression | None = None
+
     def __init__(self, model: LocationScale, sample: Lifetimes, fixed: Mapping[str, float]) -> None:
         self.model, self.parameters, self.fixed = model, model.parameters, fixed
         naming = model.naming
         mu, sigma = naming.to_standard(*(np.float64(fixed.get(p.key, 1.0)) for p in model.parameters))
-        self._load(sample, np.full(sample.n_groups, mu) if naming.location in fixed else None)
-        self._find_range(sample.longest)
-        self.evidence = sample.n_failures
-        b = np.full(sample.n_groups, 0.0 if naming.location in fixed else FARTHEST_B)
-        narrowest, widest = (self.range * limit for limit in SIGMA_RANGE)
-        if naming.spread is None or naming.spread in fixed:
-            narrowest = widest = np.full(sample.n_groups, sigma)
-            b *= 1 + self.range / sigma
-        self.box = Box(np.c_[-b, np.log(narrowest)], np.c_[b, np.log(widest)])
+        self._set_up(
+            sample,
+            [0 if parameter.key == naming.location else 1 for parameter in model.parameters],
+            np.full(sample.n_groups, mu) if naming.location in fixed else None,
+            float(sigma) if naming.spread is None or naming.spread in fixed else None,
+        )
+
+    def _set_up(self, sample: Lifetimes, inner: list[int], centre: Array | None, sigma: float | None) -> None:
+        """`inner` gives each parameter's inner coordinate. A centre or a sigma is given where it is held."""
+        self.inner, self.evidence = inner, sample.n_failures
+        self.width = 2 + (self.regression.features.shape[1] if self.regression else 0)
+        self._load(sample, centre)
+        parts = (self.failures, self.survivors, self.entries, self.intervals)
+        times = [part.columns[len(part.columns) - self.width + 1] for part in parts]
+        self.top = np.max([part.reduce(np.maximum, y, -np.inf) for part, y in zip(parts, times, strict=True)], axis=0)
+        bottom = np.min([part.reduce(np.minimum, y, np.inf) for part, y in zip(parts, times, strict=True)], axis=0)
+        self.range = np.maximum(np.maximum(self.top, -bottom), 1.0 if self.model.positive else sample.longest)
+        upper = np.full((sample.n_groups, self.width), FARTHEST_B) * (1 + self.range[:, None] / sigma if sigma else 1)
+        upper[:, [place for place, p in zip(inner, self.parameters, strict=True) if p.key in self.fixed]] = 0.0
+        lower = -upper
+        lower[:, -1], upper[:, -1] = (np.log(sigma or self.range * limit) for limit in SIGMA_RANGE)
+        self.box = Box(lower[:, inner], upper[:, inner])
         self.admissible = Box(np.full_like(self.box.lower, -np.inf), np.full_like(self.box.upper, np.inf))
+        self._inner_box = Box(lower, upper)
 
     def _load(self, sample: Lifetimes, centre: Array | None) -> None:
         parts = [*map(self._transformed, (sample.failures, sample.survivors, sample.entries, sample.intervals))]
-        failures, *_, intervals = parts
-        self.sample, self.n_exact, self.n_failures = sample, failures.counts, sample.n_failures
-        total = failures.reduce(np.add, failures.weight * failures.time, 0.0)
+        self.sample, self.n_exact, self.n_failures = sample, parts[0].counts, sample.n_failures
+        total = parts[0].reduce(np.add, parts[0].weight * parts[0].time, 0.0)
         self.jacobian = -total if self.model.positive else np.zeros(sample.n_groups)
         if centre is None:
-            found_by = intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)
+            found_by = parts[3].reduce(np.add, parts[3].weight * parts[3].columns[1], 0.0)
             centre = np.where(self.n_exact > 0, total / self.n_exact, found_by / self.n_failures)
         self.centre = centre
-        self.failures, self.survivors, self.entries, self.intervals = (
-            part.with_columns(*(column - part.spread(centre) for column in part.columns)) for part in parts
-        )
-
-    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
-        for sample in reweighted(self.sample, group, count, rng):
-            other = copy.copy(self)
-            other._load(sample, np.full(sample.n_groups, self.centre[group]))
-            yield other, sample.n_groups
+        self.failures, self.survivors, self.entries, self.intervals = map(self._centred, parts)
 
     def _transformed(self, part: Tally) -> Tally:
         if self.model.positive:
@@ -68,57 +86,90 @@ class LocationScaleLikelihood(Likelihood):
             return part
         return part.with_columns(np.where(part.time > 0, part.time, -np.inf), part.columns[1])
 
-    def _find_range(self, longest: Array) -> None:
-        self.top = (np.log(longest) if self.model.positive else longest) - self.centre
-        self.range = np.abs(self.top)
-        for part in (self.failures, self.survivors, self.entries, self.intervals):
-            bottom = part.reduce(np.minimum, part.columns[-1], 0.0)
-            self.range = np.maximum(self.range, np.abs(bottom))
-        self.range = np.maximum(self.range, 1.0 if self.model.positive else longest)
+    def _centred(self, part: Tally) -> Tally:
+        if self.regression is None:
+            return part.with_columns(*(column - part.spread(self.centre) for column in part.columns))
+        shift, features = self.regression.shift[part.level], self.regression.features[part.level]
+        return part.with_columns(*(column - shift for column in part.columns), *features.T.copy())
+
+    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
+        for sample in reweighted(self.sample, group, count, rng):
+            other = copy.copy(self)
+            other._load(sample, np.full(sample.n_groups, self.centre[group]))
+            yield other, sample.n_groups
+
+    def _inside(self, point: Array) -> Array:
+        inside = np.zeros((self.width, len(point)))
+        inside[self.inner] = point.T
+        return inside
+
+    def _free_values(self, inside: Array, group: Ints) -> list[Array]:
+        sigma = np.exp(inside[-1])
+        return self.model.naming.from_standard(self.centre[group] + inside[0] * sigma, sigma)
 
     def values(self, point: Array, group: Ints) -> list[Array]:
-        sigma = np.exp(point[:, 1])
-        values = self.model.naming.from_standard(self.centre[group] + point[:, 0] * sigma, sigma)
         return [
             np.full(len(group), self.fixed[parameter.key]) if parameter.key in self.fixed else value
-            for parameter, value in zip(self.parameters, values, strict=True)
+            for parameter, value in zip(self.parameters, self._free_values(self._inside(point), group), strict=True)
         ]
 
     def start(self, group: Ints) -> Array:
         """Sigma from the scatter of the failures, and the b that a Weibull of that sigma would have."""
-        squares = self.failures.sums(lambda y: [y * y], 1, group) + self.intervals.sums(lambda _, y: [y * y], 1, group)
-        sigma = np.maximum(np.sqrt(squares[0] / self.n_failures[group]), self.top[group] / 4)
+        squares = self.failures.total(lambda y, *_: y * y, group) + self.intervals.total(lambda _, y, *__: y * y, group)
+        sigma = np.maximum(np.sqrt(squares / self.n_failures[group]), self.top[group] / 4)
         sigma = np.where((sigma > 1e-12 * self.range[group]) & (self.n_exact[group] > 0), sigma, self.range[group])
-        log_sigma = np.clip(np.log(sigma), self.box.lower[group, 1], self.box.upper[group, 1])
-        inverse = np.exp(-log_sigma)
+        inside = np.zeros((len(group), self.width))
+        inside[:, -1] = np.clip(np.log(sigma), self._inner_box.lower[group, -1], self._inner_box.upper[group, -1])
+        inverse = np.exp(-inside[:, -1])
         shift = self.top[group] * inverse
 
-        def hazard(*columns: Array) -> list[Array]:
-            *_, y, inverse, shift = columns
-            return [np.exp(y * inverse - shift)]
+        def hazard(*given: Array) -> Array:
+            return np.exp(given[-self.width - 1] * given[-2] - given[-1])
 
-        parts = (self.failures, self.survivors, self.intervals)
-        total = sum(part.sums(hazard, 1, group, inverse, shift)[0] for part in parts)
-        return np.c_[shift + np.log(total / self.n_failures[group]), log_sigma]
+        total = sum(
+            part.total(hazard, group, inverse, shift) for part in (self.failures, self.survivors, self.intervals)
+        )
+        inside[:, 0] = shift + np.log(total / self.n_failures[group])
+        return inside[:, self.inner]
 
     def __call__(self, point: Array, group: Ints) -> Array:
         return self.slopes(point, group, self.box, np.empty(0), False).value
 
     def slopes(self, point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
-        standard, log_sigma = self.model.standard, point[:, 1]
-        arguments = (6, group, point[:, 0], np.exp(-log_sigma))
-        value, d, du, dd, ddu, dduu = (
-            self.failures.sums(partial(_point_terms, standard.log_density), *arguments)
-            + self.survivors.sums(partial(_point_terms, standard.log_survival), *arguments)
-            - self.entries.sums(partial(_point_terms, standard.log_survival), *arguments)
-            + self.intervals.sums(partial(_interval_terms, standard), *arguments)
-        )
-        n_exact = self.n_exact[group]
-        return Slopes(
-            value - n_exact * log_sigma + self.jacobian[group],
-            np.array([-d, -du - n_exact]).T,
-            np.array([[dd, ddu], [ddu, dduu + du]]).T,
-        )
+        standard, inside, features = self.model.standard, self._inside(point), self.width - 2
+        arguments = [*inside[:-1], np.exp(-inside[-1])]
+        pairs = [(i, j) for i in range(features) for j in range(i + 1)]
+
+        def summed(part: Tally, terms: Terms) -> Array:
+            each = partial(_with_features, terms, pairs, features) if features else terms
+            return part.sums(each, 6 + 3 * features + len(pairs), group, *arguments)
+
+        surviving = partial(_point_terms, standard.log_survival)
+        sums = summed(self.failures, partial(_point_terms, standard.log_density)) + summed(self.survivors, surviving)
+        sums += summed(self.intervals, partial(_interval_terms, standard)) - summed(self.entries, surviving)
+        (value, d, du, dd, ddu, dduu), n_exact = sums[:6], self.n_exact[group]
+        gradient, hessian = np.empty(inside.shape), np.empty((self.width, *inside.shape))
+        gradient[0], gradient[-1] = -d, -du - n_exact
+        hessian[0, 0], hessian[0, -1], hessian[-1, 0], hessian[-1, -1] = dd, ddu, ddu, dduu + du
+        if features:
+            first, with_b, with_sigma = sums[6 : 6 + 3 * features].reshape(3, features, -1)
+            gradient[1:-1] = -first
+            hessian[0, 1:-1] = hessian[1:-1, 0] = with_b
+            hessian[-1, 1:-1] = hessian[1:-1, -1] = with_sigma
+            for (i, j), product in zip(pairs, sums[6 + 3 * features :], strict=True):
+                hessian[1 + i, 1 + j] = hessian[1 + j, 1 + i] = product
+        value = value - n_exact * inside[-1] + self.jacobian[group]
+        return Slopes(value, gradient[self.inner].T, hessian[self.inner][:, self.inner].T)
+
+
+def _with_features(terms: Terms, pairs: Sequence[tuple[int, int]], count: int, *given: Array) -> Sequence[Array]:
+    """The six terms with the stresses' share of b, then their products with the features."""
+    split = len(given) - 2 * count - 2
+    features, (b, *coefficients, inverse_sigma) = given[split : split + count], given[split + count :]
+    b = b + sum(feature * coefficient for feature, coefficient in zip(features, coefficients, strict=True))
+    six = terms(*given[:split], b, inverse_sigma)
+    products = [six[place] * feature for place in (1, 3, 4) for feature in features]
+    return [*six, *products, *(products[count + i] * features[j] for i, j in pairs)]
 
 
 def _point_terms(curve: Callable[[Array], Curve], y: Array, b: Array, inverse_sigma: Array) -> Sequence[Array]:

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from functools import partial, reduce
 
 import numpy as np
-from scipy.special import expit, gamma, logit
+from scipy.special import gamma
 
 from relcore.inference.parameters import TIME, Limits, Parameter, fixed_values
-from relcore.inference.space import Axis, linear_axis, log_axis
+from relcore.inference.space import Axis, linear_axis, log_axis, share_axis
 from relcore.life.model import LifeModel
 from relcore.life.scene import Scene, rough_mean
 from relcore.life.weibull_terms import STEEPEST, log_uniform, power, shape_axis
@@ -48,9 +48,9 @@ def _weight_axes(keys: Sequence[str], limits: Limits) -> list[Axis]:
     fixed = fixed_values(limits)
     free = [key for key in keys if key not in fixed]
     ends = {key: np.clip(limits.get(key, (0.0, 1.0)), 0.0, 1.0) for key in free}
-    # The coordinate is a logit, stretched to meet the weight's limits at ±reach. The user's limits may well be met.
+    # The user's limits may well be met, so they lie where the logit is not yet flat.
     reach = 2.0 if any(key in limits for key in free) else 25.0
-    margin = expit(-reach)
+    part = share_axis(reach)
 
     def axis(key: str) -> Axis:
         earlier, later = [*(set(keys) - set(free)), *free[: free.index(key)]], free[free.index(key) + 1 :]
@@ -60,13 +60,13 @@ def _weight_axes(keys: Sequence[str], limits: Limits) -> list[Axis]:
             low = np.maximum(ends[key][0], left - sum(ends[other][1] for other in later))
             return low, np.minimum(ends[key][1], left - sum(ends[other][0] for other in later)) - low
 
-        def to_value(x: Array, known: Mapping[str, Array], _: Ints) -> Array:
+        def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
             low, span = room(known)
-            return low + span * ((expit(x) - margin) / (1 - 2 * margin)).clip(0, 1)
+            return low + span * part.to_value(x, known, group).clip(0, 1)
 
-        def to_working(value: Array, known: Mapping[str, Array], _: Ints) -> Array:
+        def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
             low, span = room(known)
-            return logit(margin + (1 - 2 * margin) * ((value - low) / span).clip(0, 1))
+            return part.to_working(((value - low) / span).clip(0, 1), known, group)
 
         return Axis(to_value, to_working, None, (-reach, reach) if later else (0.0, 0.0))
 

@@ -28,7 +28,7 @@ class KnownModesLikelihood(LifeLikelihood):
         self.modes = modes
         model = replace(competing_weibull([sample.mode_names[mode] for mode in modes]), suggest=None)
         super().__init__(model, sample, limits, scene)
-        self.many_optima = False
+        self.many_optima, self.has_ridges = False, True
 
     def _factors(self, sample: Lifetimes) -> list[Factor]:
         masked_failures, survivors, entries, masked_intervals = super()._factors(sample)

@@ -5,7 +5,7 @@ import logging
 import shutil
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -13,14 +13,16 @@ import pyarrow.parquet as pq
 
 from relcore import __version__
 from relcore.analyses import registry
-from relcore.errors import InputError, RelcoreError, SettingError
+from relcore.errors import RelcoreError, SettingError
 from relcore.files import canonical, digest, file_digest, replacing, write_text
 from relcore.ingest.parts import read_parts, write_part
+from relcore.ingest.reader import Reader
 from relcore.pipeline.environment import environment
 from relcore.pipeline.inputs import InputFile, checked_readers, open_reader
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds, read_receipt, write_receipt
 from relcore.report.summary import write_summary
+from relcore.samples.records import Records
 from relcore.store.publish import AnalysisResult, publish
 
 FAILURES = "work/failures"
@@ -79,20 +81,24 @@ def _ingest(plan: Plan, step: Step, log: TextIO) -> None:
     write_receipt(plan.out, step.receipt, step.key, products)
 
 
+def _records(plan: Plan, dataset: str, labels: Collection[str]) -> Records:
+    files = plan.files[dataset]
+
+    def reader(place: int) -> Reader:
+        return open_reader(plan.config, dataset, files[place], plan.out / "archive" / files[place].sha256)
+
+    return read_parts([plan.part(dataset, file) for file in files], plan.config.datasets[dataset], labels, reader)
+
+
 def _analyse(plan: Plan, step: Step, log: TextIO) -> None:
     config, settings = plan.config, plan.config.analyses[step.name]
     print(f"Settings: {settings.model_dump_json()}", file=log)
     labels = [*settings.label_columns(), *settings.optional_labels()]
-    inputs = {
-        key: read_parts([plan.part(name, file) for file in plan.files[name]], config.datasets[name], labels)
-        for key, name in config.datasets_of(step.name).items()
-    }
+    inputs = {key: _records(plan, name, labels) for key, name in config.datasets_of(step.name).items()}
     try:
         tables = registry.run(settings, inputs)
     except SettingError as error:
         raise config.located(f"analyses.{step.name}", error) from None
-    except InputError as error:
-        raise InputError(f"{config.document.place(f'analyses.{step.name}')}: {error}") from None
     paths = {view: plan.out / "work/analyse" / step.stem / f"{view}.parquet" for view in tables}
     for view, table in tables.items():
         with replacing(paths[view]) as partial:

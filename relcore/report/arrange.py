@@ -57,4 +57,6 @@ def figure_key(row: Row) -> tuple[str, str, float | None]:
 
 
 def time_unit(analysis: StoredAnalysis) -> str | None:
-    return next((row["unit"] for row in analysis.estimates if row["quantity"] in ("quantile", "mean_life")), None)
+    return next(
+        (row["unit"] for row in analysis.estimates if row["quantity"] in ("quantile", "mean_life", "virtual_age")), None
+    )

@@ -10,6 +10,7 @@ from relcore.report.arrange import GroupRows, ModelRows, by_group, figure_key, t
 from relcore.report.text import aligned
 from relcore.report.wording import bounds, counted, figure_name, number, percent, unit_name
 from relcore.store.history import Row, StoredAnalysis
+from relcore.zero_failure.figures import ESTIMATORS, RULES
 
 WIDTH = 110
 MOST_IN_DETAIL = 2
@@ -48,19 +49,20 @@ def _detail(group: GroupRows, unit: str | None) -> Iterator[str]:
         yield f"  Best model: {best.name} (AIC {best.fit['aic']:,.1f}; {behind})" if others else f"  Model: {best.name}"
         yield from _figures(best, unit)
     unranked = [model for model in group.models.values() if model.estimates and not model.rank]
-    bounded = [model for model in unranked if any(row["std_error"] is not None for row in model.estimates)]
-    for model in unranked if len(unranked) == 1 else bounded:
-        yield f"  Model: {model.name}"
-        yield from _figures(model, unit)
-    if len(unranked) > max(1, len(bounded)):
-        yield from _estimators([model for model in unranked if model not in bounded], unit)
+    estimators = [model for model in unranked if model.name in (*ESTIMATORS, *RULES)]
+    for model in unranked:
+        if model not in estimators:
+            yield f"  {model.name}"
+            yield from _figures(model, unit)
+    if estimators:
+        yield from _estimators(estimators, unit)
 
 
 def _figures(model: ModelRows, unit: str | None) -> list[str]:
     rows = [row for row in model.estimates if row["quantity"] != "hazard"]
     level = next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
     table = [[figure_name(row, unit), number(row["value"]), bounds(row), unit_name(row)] for row in rows[:MOST_FIGURES]]
-    more = [f"    and {len(rows) - MOST_FIGURES:,} more figures in the summary table"] * (len(rows) > MOST_FIGURES)
+    more = [f"    and {len(rows) - MOST_FIGURES:,} more figures in estimates.csv"] * (len(rows) > MOST_FIGURES)
     return aligned([["", "estimate", level, ""], *table], "    ") + more
 
 
@@ -86,7 +88,7 @@ def _comparison(groups: Sequence[GroupRows], unit: str | None) -> list[str]:
     most_failed = {id(group) for group in sorted(groups, key=lambda group: -(group.n_failures or 0))[:MOST_GROUPS]}
     shown = [group for group in groups if id(group) in most_failed]
     rows = [row for group in shown if (lead := group.lead) for row in lead.estimates]
-    keys = _key_figures(rows, ("quantile", "failure_rate"), 2)
+    keys = _key_figures(rows, ("quantile", "failure_rate", "expected_failures"), 2)
     for figures in (lead.estimates for group in shown if (lead := group.lead)):
         if len(keys) < 4 and not set(map(figure_key, figures)) & set(map(figure_key, keys)):
             keys.append(figures[0])

@@ -1,6 +1,7 @@
 """The summary folder: a readable table for each analysis, the long tables, and the headline."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from relcore.store.tables import RESULT_ROWS
 
 FOLDER = "summary"
 HEADLINE = "headline.txt"
+MOST_ITEMS = 20
 
 Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
 
@@ -89,6 +91,9 @@ def _figure_columns(analysis: StoredAnalysis) -> dict[str, tuple[tuple[str, str,
     rows: dict[tuple[str, str, float | None], list[Row]] = {}
     for row in analysis.estimates:
         rows.setdefault(figure_key(row), []).append(row)
+    # A figure for each of many units belongs in the long table.
+    items = Counter(quantity for quantity, _ in {key[:2] for key in rows})
+    rows = {key: found for key, found in rows.items() if items[key[0]] <= MOST_ITEMS}
     # The figures that every model gives come before the parameters, which differ from model to model.
     leading = {"quantile": 0, "reliability": 1, "mean_life": 2, "failure_rate": 3, "failure_probability": 3}
     columns = {}

@@ -4,7 +4,12 @@ import math
 
 from relcore.store.history import Row
 
-_AT = {"reliability": "reliability at", "hazard": "hazard at", "failure_probability": "failure probability by"}
+_AT = {
+    "reliability": "reliability at",
+    "hazard": "hazard at",
+    "failure_probability": "failure probability by",
+    "expected_failures": "expected failures by",
+}
 _PLURALS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles", "miles", "demands"}
 
 
@@ -40,6 +45,8 @@ def figure_name(row: Row, time_unit: str | None = None) -> str:
         name = "median life" if at == 0.5 else f"B{100 * at:.10g} life"
     elif quantity in _AT and at is not None:
         name = " ".join(filter(None, [_AT[quantity], plain(at), time_unit]))
+    elif quantity == "remaining_life":
+        name = "median remaining life" if at == 0.5 else f"B{100 * at:.10g} remaining life"
     elif at is not None:
         name = f"{name} at {plain(at)}"
     return f"{name} [{row['item']}]" if row["item"] else name

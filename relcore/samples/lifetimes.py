@@ -28,6 +28,8 @@ class Lifetimes:
     mode: Ints | None = None
     """How each unit failed, as an index into `mode_names`; −1 where that is not known."""
     mode_names: Sequence[str] = ()
+    level: Ints | None = None
+    """Each row's stress level or mission profile."""
 
     @cached_property
     def n_units(self) -> Array:
@@ -94,16 +96,21 @@ class Lifetimes:
     def _tally(self, keep: Mask, *columns: Array) -> Tally:
         rows = np.flatnonzero(keep)
         weight = None if self.count is None else self.count[rows]
-        return tally([column[rows] for column in columns], weight, self.group[rows], self.n_groups)
+        level = None if self.level is None else self.level[rows]
+        return tally([column[rows] for column in columns], weight, self.group[rows], self.n_groups, level)
 
     def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
-        names: Sequence[str] = ("time", "failed", "upper", "entry", "count", "dead_on_arrival", "mode")
+        names: Sequence[str] = ("time", "failed", "upper", "entry", "count", "dead_on_arrival", "mode", "level")
         columns = {name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None}
         return replace(self, group=group, n_groups=n_groups, **columns)
 
 
 def lifetimes(records: Records, groups: Groups) -> Lifetimes:
-    """The selected rows of a `lifetimes` data set, with the conventions for time 0 and late entry applied."""
+    return selected(all_lifetimes(records), groups)
+
+
+def all_lifetimes(records: Records) -> Lifetimes:
+    """Every row of a `lifetimes` data set, with the conventions for time 0 and late entry applied."""
     time, failed, upper = _ends(records)
     count = _filled(records, "count", 1.0)
     entry = _filled(records, "entry", 0.0)
@@ -115,10 +122,14 @@ def lifetimes(records: Records, groups: Groups) -> Lifetimes:
     if entry is not None:
         # A unit that was watched from `entry` was working then, whatever its interval's lower end says.
         time = np.maximum(time, entry)
-    sample = Lifetimes(time, failed, groups.index, 1, upper, entry, count, at_zero if at_zero.any() else None)
-    if "mode" in records.labels:
-        sample = _with_modes(sample, records.labels["mode"])
-    sample = sample.take(groups.rows, groups.index, len(groups))
+    sample = Lifetimes(
+        time, failed, np.zeros(len(time), np.int8), 1, upper, entry, count, at_zero if at_zero.any() else None
+    )
+    return _with_modes(sample, records.labels["mode"]) if "mode" in records.labels else sample
+
+
+def selected(sample: Lifetimes, groups: Groups, level: Ints | None = None) -> Lifetimes:
+    sample = replace(sample.take(groups.rows, groups.index, len(groups)), level=level)
     if sample.count is not None:
         counted = sample.count > 0
         sample = sample.take(counted, sample.group[counted], sample.n_groups)
@@ -151,7 +162,9 @@ def reweighted(sample: Lifetimes, group: int, count: int, rng: np.random.Generat
     Each unit gets an exponential weight in place of being drawn or not, so no copy loses all its failures.
     """
     one = sample.only(group)
-    keys = [column for column in (one.time, one.failed, one.upper, one.entry, one.mode) if column is not None]
+    keys = [
+        column for column in (one.time, one.failed, one.upper, one.entry, one.mode, one.level) if column is not None
+    ]
     _, rows, inverse = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
     units = np.bincount(inverse, one.count)
     for size in batch_sizes(count, len(rows)):

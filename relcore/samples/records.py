@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,8 @@ class Records:
     numbers: Mapping[str, Array]
     """The numeric roles that the data set has, with NaN for an empty cell."""
     labels: Mapping[str, Labels]
+    place: Callable[[int], str]
+    """The file and line of a row, for an error."""
     time_unit: str | None = None
 
 
@@ -49,8 +51,27 @@ class Groups:
     def __len__(self) -> int:
         return len(self.values)
 
+    def each(self, size: int) -> Iterator[tuple["Groups", Ints]]:
+        """Each group by itself, with its rows among the data set's `size`."""
+        rows = np.arange(size)[self.rows][np.argsort(self.index, kind="stable")]
+        ends = np.cumsum(np.bincount(self.index, minlength=len(self)))
+        for labels, own in zip(self.values, np.split(rows, ends[:-1]), strict=True):
+            yield replace(self, values=[labels]).narrowed(own), own
+
+    def narrowed(self, rows: Ints) -> "Groups":
+        """A single group, with only these rows."""
+        return replace(self, rows=rows, index=np.zeros(len(rows), np.intp))
+
     def total(self, values: Array | Mask) -> Array:
         return np.bincount(self.index, values, len(self)).astype(float)
+
+
+def ranked(labels: Labels, rows: Ints) -> Labels:
+    """These rows' labels, coded in natural order, with only the names that they use."""
+    used, codes = np.unique(labels.codes[rows], return_inverse=True)
+    names = [labels.names[code] for code in used.tolist()]
+    order = sorted(range(len(names)), key=lambda code: _natural(names[code]))
+    return Labels(np.argsort(order)[codes], [names[code] for code in order])
 
 
 def whole(size: int) -> Groups:

@@ -27,6 +27,8 @@ class Tally:
     columns: tuple[Array, ...]
     weight: Array
     starts: Ints
+    level: Ints | None = None
+    """Each row's stress level, where rows of different levels must stay apart."""
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -139,8 +141,13 @@ class Tally:
         return [np.add.reduceat(term if weight is None else term * weight, offsets) for term in found]
 
 
-def tally(columns: Sequence[Array], weight: Array | None, group: Ints, n_groups: int) -> Tally:
+def tally(
+    columns: Sequence[Array], weight: Array | None, group: Ints, n_groups: int, level: Ints | None = None
+) -> Tally:
     """Sorts and merges rows. No `weight` means one unit a row."""
+    if level is not None:
+        found = tally([*columns, level.astype(float)], weight, group, n_groups)
+        return replace(found, columns=found.columns[:-1], level=found.columns[-1].astype(np.intp))
     size = len(group)
     starts = np.array([0, size]) if n_groups == 1 else np.r_[0, np.cumsum(np.bincount(group, minlength=n_groups))]
     if weight is None and len(columns) == 1:

@@ -1,0 +1,1 @@
+"""Life under stress: acceleration laws, and the handbook models of failure rates."""

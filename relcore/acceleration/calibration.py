@@ -1,0 +1,171 @@
+"""Fits a handbook model to field returns."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from relcore.acceleration.handbooks import Handbook, Profiles
+from relcore.errors import listed
+from relcore.inference.fit import Effort, Fit, maximise
+from relcore.inference.likelihood import Likelihood
+from relcore.inference.parameters import Limits
+from relcore.inference.rowwise import ONLY, RowwiseLikelihood
+from relcore.inference.space import Axis, linear_axis, soft_axis
+from relcore.inference.status import Outcome, Status
+from relcore.life.standard import log1mexp
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.tally import batch_sizes
+
+PER_FIT = 1e-9
+WIDEST = 10.0
+"""A constant is sought between 0 and this many times its usual value."""
+
+
+@dataclass(frozen=True)
+class Returns:
+    """Each profile's failures and hours; then any failures within an interval, with its profile and width."""
+
+    failures: Array
+    hours: Array
+    constant: float
+    """The part of the log-likelihood that no parameter changes."""
+    span_profile: Ints
+    span_width: Array
+    span_count: Array
+
+    @property
+    def total(self) -> float:
+        return float(self.failures.sum() + self.span_count.sum())
+
+
+def counted_returns(profile: Ints, failures: Array, hours: Array, n_profiles: int) -> Returns:
+    constant = float(np.sort(xlogy(failures, hours) - gammaln(failures + 1)).sum())
+    totals = (np.bincount(profile, column, n_profiles).astype(float) for column in (failures, hours))
+    return Returns(next(totals), next(totals), constant, profile[:0], hours[:0], hours[:0])
+
+
+def lifetime_returns(sample: Lifetimes, n_profiles: int) -> Returns:
+    spans, hours = sample.intervals, np.zeros(n_profiles)
+    assert spans.level is not None and sample.failures.level is not None
+    for part, sign in ((sample.failures, 1), (sample.survivors, 1), (spans, 1), (sample.entries, -1)):
+        assert part.level is not None
+        hours += sign * np.bincount(part.level, part.weight * part.time, n_profiles)
+    failures = np.bincount(sample.failures.level, sample.failures.weight, n_profiles).astype(float)
+    return Returns(failures, hours.clip(0), 0.0, spans.level, spans.columns[1] - spans.time, spans.weight)
+
+
+class HandbookLikelihood(RowwiseLikelihood):
+    def __init__(self, handbook: Handbook, profiles: Profiles, returns: Returns, limits: Limits) -> None:
+        self.handbook, self.profiles, self.returns = handbook, profiles, returns
+        self.exposure = returns.hours + np.bincount(
+            returns.span_profile, returns.span_count * returns.span_width / 2, len(returns.hours)
+        )
+        self.counts = np.r_[returns.failures, returns.span_count][None]
+        self.typical = {
+            name: np.array([np.clip(usual, *limits.get(name, (usual, usual)))])
+            for name, usual in handbook.usual.items()
+        }
+        self._memo: tuple[Mapping[str, Array], Array] | None = None
+        axes = [self._rate_axis(place, limits) for place in range(len(handbook.rates))]
+        axes += [linear_axis(usual, *limits.get(name, (0.0, WIDEST * usual))) for name, usual in handbook.usual.items()]
+        super().__init__(handbook.parameters, axes, limits, np.arange(self.counts.size))
+        self.many_optima = any(name not in self.fixed for name in handbook.usual)
+        self.evidence = np.array([returns.total])
+
+    def _factors(self, known: Mapping[str, Array]) -> Array:
+        """Kept from one base rate to the next, since all of a point's rates ask for the same factors."""
+        if self._memo is None or self._memo[0] is not known:
+            self._memo = (
+                known,
+                self.profiles.factors(self.handbook, {name: known[name] for name in self.handbook.usual}),
+            )
+        return self._memo[1]
+
+    def _rate_axis(self, place: int, limits: Limits) -> Axis:
+        """The coordinate stands for the term's share of the failures, which hardly changes with its constants."""
+
+        def size(known: Mapping[str, Array]) -> Array:
+            expected = PER_FIT * (self._factors(known)[place] * self.exposure).sum(axis=-1)
+            return 0.01 * self.returns.total / np.where(expected > 0, expected, 1.0)
+
+        key = self.handbook.rates[place].key
+        if key in limits:
+            return soft_axis(size(self.typical), *limits[key])
+        return Axis(
+            lambda x, known, _: np.sinh(x) * size(known),
+            lambda v, known, _: np.arcsinh(v / size(known)),
+            None,
+            (0.0, np.inf),
+            30.0,
+        )
+
+    def log_rates(self, point: Array) -> Array:
+        """Per hour, by point and profile."""
+        return np.log(PER_FIT * self.profiles.failure_rates(self.handbook, self.values(point, ONLY)))
+
+    def rows(self, point: Array, group: Ints) -> Array:
+        """Each profile's terms are taken from their highest possible value, so that large counts lose no digits."""
+        returns, log_rate, counts = self.returns, self.log_rates(point), self.counts[group]
+        rate = np.exp(log_rate)
+        each = np.c_[log_rate, log1mexp(-rate[:, returns.span_profile] * returns.span_width)]
+        terms = np.where(counts > 0, counts * each, 0.0)
+        terms[:, : rate.shape[1]] -= rate * returns.hours + self._saturated
+        terms[:, 0] += returns.constant + self._saturated.sum()
+        return terms
+
+    @property
+    def _saturated(self) -> Array:
+        failures = self.returns.failures
+        return xlogy(failures, failures / np.maximum(self.exposure, 1e-300)) - failures
+
+    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
+        """Each failure gets an exponential weight."""
+        for size in batch_sizes(count, self.counts.size):
+            other = copy.copy(self)
+            other.counts = rng.gamma(np.repeat(self.counts, size, axis=0))
+            yield other, size
+
+    def start(self, group: Ints) -> Array:
+        count = len(self.handbook.rates)
+        point = self.space.point([*[np.ones(1)] * count, *self.typical.values()], ONLY)
+        point[:, :count] = np.arcsinh(100 / count)
+        return np.clip(point, self.box.lower, self.box.upper)[group]
+
+    def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
+        start, count = self.start(ONLY), len(self.handbook.rates)
+        scatter = np.r_[np.full(count, 1.0), np.full(start.size - count, 0.4)] * rng.random((40 * start.size, 1))
+        return [np.r_[start, start + scatter * rng.normal(size=scatter.shape)]]
+
+    def inseparable(self) -> list[str]:
+        """The free parameters whose effects on the profiles' rates can cancel, whatever the returns."""
+        free, start = np.flatnonzero(self.box.free[0]), self.start(ONLY)
+        lower, upper = (
+            np.clip(start + h * np.eye(start.size)[free], self.box.lower, self.box.upper) for h in (-1e-3, 1e-3)
+        )
+        effects = np.nan_to_num((self.log_rates(upper) - self.log_rates(lower))[:, self.exposure > 0]).T / 2e-3
+        _, sizes, directions = np.linalg.svd(np.linalg.qr(effects, "r"))
+        lost = np.abs(directions[np.count_nonzero(sizes > 1e-6) :]).max(axis=0, initial=0) > 1e-3
+        return [self.parameters[place].key for place in free[lost]]
+
+
+@np.errstate(all="ignore")
+def calibrate(
+    handbook: Handbook, profiles: Profiles, returns: Returns, limits: Limits, effort: Effort, outcome: Outcome
+) -> Fit | None:
+    if not returns.total:
+        outcome.mark(0, Status.no_failures, "Nothing failed, so this model has no estimate.")
+        return None
+    likelihood = HandbookLikelihood(handbook, profiles, returns, limits)
+    if likelihood.box.free.any() and (names := likelihood.inseparable()):
+        outcome.mark(
+            0,
+            Status.not_identifiable,
+            f"These profiles cannot separate {listed(names)}. Add profiles that differ in those stresses, "
+            "or leave some of these parameters out of `free`.",
+        )
+        return None
+    return maximise(likelihood, outcome, effort)

@@ -1,0 +1,122 @@
+"""`method: accelerated_life`"""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from relcore.acceleration.life import (
+    MODELS,
+    acceleration_factors,
+    common_shape_test,
+    fit_accelerated,
+    parameters_of,
+    use_quantities,
+)
+from relcore.acceleration.stresses import Design
+from relcore.analyses.fitted import check_models, estimates_of
+from relcore.analyses.method import Inputs, Method, Shares, Times, round_times
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, note_failures_at_zero
+from relcore.analyses.stressed import StressSettings
+from relcore.errors import SettingError
+from relcore.inference.parameters import Parameter, fixed_values
+from relcore.inference.quantities import Estimate, Name
+from relcore.inference.rowwise import ONLY
+from relcore.inference.status import Outcome
+from relcore.life.fitting import screen
+from relcore.life.location_scale import LocationScale
+from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.settings import Several
+
+QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "acceleration_factor")
+DIFFERENT_SHAPES = 0.01
+
+
+class AcceleratedLife(StressSettings):
+    """Life at use conditions, from tests under stress."""
+
+    method: Literal["accelerated_life"]
+    models: Annotated[Several[str], Field(min_length=1)] = ["exponential", "weibull", "lognormal"]
+    """Of exponential, weibull, lognormal and loglogistic."""
+    times: Times | None = None
+    """Where to report reliability and hazard at use conditions."""
+    quantiles: Shares = [0.1, 0.5]
+    """The shares failed whose ages to report."""
+
+    def sources(self) -> dict[str, tuple[str, ...]]:
+        return {"dataset": ("lifetimes",)}
+
+    def check_parameters(self, coefficients: Sequence[Parameter]) -> None:
+        self.check_names([parameters_of(MODELS[name], coefficients) for name in self.models], QUANTITIES)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_models(self.models, MODELS)
+        if not self.stresses:
+            raise SettingError("stresses", "name each stress column and its law, as in {celsius: arrhenius}.")
+        if self.bounds:
+            raise SettingError("bounds", "this method has one optimum and takes no bounds. Use `fixed`.")
+        self.check_use(needed=bool(self.times))
+        self.check_parameters(self.possible_coefficients())
+        return self
+
+
+def check(settings: AcceleratedLife, inputs: Inputs) -> None:
+    records = inputs["dataset"]
+    rows = np.arange(records.size)[settings.groups(inputs).rows]
+    settings.check_parameters(settings.design(records, rows).parameters)
+
+
+def run(settings: AcceleratedLife, inputs: Inputs) -> Iterator[Findings]:
+    records, groups = inputs["dataset"], settings.groups(inputs)
+    if settings.fixed or settings.derive:
+        check(settings, inputs)
+    everything = all_lifetimes(records)
+    times = round_times(everything.time[groups.rows].max()) if settings.times is None else settings.times
+    for group, rows in groups.each(records.size):
+        if everything.count is not None and everything.count[rows].any():
+            rows = rows[everything.count[rows] > 0]
+        design = settings.design(records, rows)
+        sample = selected(everything, group.narrowed(rows), design.level)
+        results = [_fitted(MODELS[name], sample, design, settings, times) for name in settings.models]
+        yield Findings(group, results, sample.n_units, sample.n_failures)
+
+
+def _fitted(
+    model: LocationScale, sample: Lifetimes, design: Design, settings: AcceleratedLife, times: Sequence[float]
+) -> ModelResult:
+    outcome = screen(sample)
+    for warning in design.warnings:
+        outcome.note(0, warning)
+    fixed = fixed_values(settings.limits(parameters_of(model, design.parameters)))
+    fit = fit_accelerated(model, sample, design, fixed, outcome)
+    if fit is None or not outcome.usable[0]:
+        return ModelResult(model.name, [], outcome, [fit] if fit else [])
+    if not settings.use:
+        outcome.note(0, "Give `use` to get the life at use conditions.")
+    quantities = use_quantities(model, design, times, settings.quantiles)
+    estimates = estimates_of(fit, settings, quantities, acceleration_factors(design, 1))
+    if model.naming.spread:
+        estimates += _common_shape(model, sample, design, outcome)
+    caution_if_few(outcome, sample.n_failures)
+    note_failures_at_zero(outcome, sample)
+    return ModelResult(model.name, estimates, outcome, [fit])
+
+
+def _common_shape(model: LocationScale, sample: Lifetimes, design: Design, outcome: Outcome) -> list[Estimate]:
+    test = common_shape_test(model, sample, len(design.level_names))
+    if test is None:
+        outcome.note(0, "A common shape was not tested: that needs 2 to 50 stress levels with two failures or more.")
+        return []
+    if test[1] < DIFFERENT_SHAPES:
+        outcome.note(
+            0,
+            f"The {model.naming.spread} differs between stress levels (p < {DIFFERENT_SHAPES}): the cause of failure "
+            "may change with the stress, and then life at use conditions cannot be extrapolated.",
+        )
+    names = ("common_shape_statistic", "common_shape_p_value")
+    return [Estimate(Name(name), ONLY, np.array([value])) for name, value in zip(names, test, strict=True)]
+
+
+METHOD = Method(AcceleratedLife, run, check)

@@ -1,0 +1,109 @@
+"""`method: repair_fit`"""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from relcore.analyses.fitted import FitSettings, check_models, estimates_of
+from relcore.analyses.method import Inputs, Method, Times, round_times
+from relcore.analyses.results import Findings, ModelResult, caution_if_few
+from relcore.inference.rowwise import ONLY
+from relcore.inference.status import Outcome, Status
+from relcore.repair.figures import expected_failures, virtual_ages
+from relcore.repair.likelihood import fit_repair
+from relcore.repair.models import MODELS
+from relcore.repair.nonparametric import laplace_test, mean_cumulative
+from relcore.samples.events import PREVENTIVE, Events, events
+from relcore.samples.records import Groups
+from relcore.settings import Positive, Several
+from relcore.zero_failure.timed import Exposure, timed_figures
+
+MEAN_CUMULATIVE = "mean_cumulative"
+# The default times stay within this many mean times between failures.
+USUAL_FAILURES = 200
+
+
+class RepairFit(FitSettings):
+    """Failure intensities of repairable systems, under imperfect maintenance."""
+
+    method: Literal["repair_fit"]
+    models: Annotated[Several[str], Field(min_length=1)] = ["poisson", "power_law", "renewal", "kijima1", "kijima2"]
+    """Also jack1, jack2 and mean_cumulative."""
+    times: Times | None = None
+    """The horizons for a system's expected failures."""
+    resolution: Positive | None = None
+    """How soon a second failure at the same time is taken to have come; by default the smallest gap."""
+
+    def sources(self) -> dict[str, tuple[str, ...]]:
+        return {"dataset": ("events",)}
+
+    def optional_labels(self) -> tuple[str, ...]:
+        return ("system", "event")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_models(self.models, [*MODELS, MEAN_CUMULATIVE])
+        self.check_names(
+            [MODELS[name].parameters for name in self.models if name in MODELS], ("expected_failures", "virtual_age")
+        )
+        return self
+
+
+def histories(settings: RepairFit, inputs: Inputs) -> list[tuple[Groups, Events]]:
+    records = inputs["dataset"]
+    return [(group, events(records, rows)) for group, rows in settings.groups(inputs).each(records.size)]
+
+
+def run(settings: RepairFit, inputs: Inputs) -> Iterator[Findings]:
+    found = histories(settings, inputs)
+    gaps = np.concatenate([each.gap for _, each in found])
+    resolution = settings.resolution or float(gaps[gaps > 0].min(initial=np.inf))
+    mean_gap = gaps.sum() / max(sum(int(each.failed.sum()) for _, each in found), 1)
+    longest = min(max(each.time.max() for _, each in found), USUAL_FAILURES * mean_gap)
+    times = round_times(longest) if settings.times is None else settings.times
+    for group, own in found:
+        failures = np.array([float(own.failed.sum())])
+        results = [_result(name, own, settings, times, resolution) for name in settings.models]
+        results.append(ModelResult("trend_test", laplace_test(own), None))
+        if not failures[0] and own.gap.any():
+            figures = timed_figures(
+                Exposure(ONLY, failures, own.gap.sum(keepdims=True)), times, settings.confidence, None
+            )
+            results += [ModelResult(model, estimates, None) for model, estimates in figures.items()]
+        yield Findings(group, results, np.array([float(len(own.names))]), failures, failures)
+
+
+def _result(name: str, own: Events, settings: RepairFit, times: Sequence[float], resolution: float) -> ModelResult:
+    outcome = Outcome.fresh(1)
+    if not own.gap.any():
+        outcome.mark(0, Status.failed, "No system ran for any time.")
+    if not own.failed.any():
+        outcome.mark(
+            0,
+            Status.no_failures,
+            "Nothing failed, so this model has no estimate. The zero-failure estimators stand in for it, assuming "
+            "a constant failure rate; `mle` gives no finite life.",
+        )
+    if name == MEAN_CUMULATIVE:
+        estimates = mean_cumulative(own, times, settings.level) if outcome.usable[0] else []
+        outcome.note(outcome.usable & (len(own.names) == 1), "One system gives the mean cumulative function no bounds.")
+        caution_if_few(outcome, own.failed.sum(keepdims=True).astype(float))
+        return ModelResult(name, estimates, outcome)
+    model = MODELS[name]
+    fit = fit_repair(model, own, settings.limits(model.parameters), resolution, settings.search, outcome)
+    if fit is None or not outcome.usable[0]:
+        return ModelResult(name, [], outcome, [fit] if fit else [])
+    if (own.failed & (own.gap == 0)).any():
+        outcome.note(0, f"A failure at the same time as the event before it counts as failed within {resolution:g}.")
+    if times and model.preventive != 1.0 and (own.kind == PREVENTIVE).any():
+        outcome.note(0, "The expected failures are those of a new system that gets no preventive action.")
+    with np.errstate(all="ignore"):
+        quantities = expected_failures(model, fit.values, times, settings.seed)
+    estimates = estimates_of(fit, settings, quantities, virtual_ages(model, own))
+    caution_if_few(outcome, own.failed.sum(keepdims=True).astype(float))
+    return ModelResult(name, estimates, outcome, [fit])
+
+
+METHOD = Method(RepairFit, run, histories)

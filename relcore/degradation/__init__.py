@@ -1,0 +1,1 @@
+"""Degradation processes, and the lives that they lead to."""

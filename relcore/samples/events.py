@@ -1,0 +1,64 @@
+"""The histories of repairable systems."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from relcore.errors import InputError, quoted
+from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.records import Records, ranked
+
+# At one time, a failure comes first and the end of the watch last.
+CORRECTIVE, PREVENTIVE, END = range(3)
+EVENT_NAMES = ("corrective", "preventive", "end")
+
+
+@dataclass(frozen=True)
+class Events:
+    """Sorted by system and time. Each row closes a stretch of running, its `gap`."""
+
+    system: Ints
+    names: Sequence[str]
+    time: Array
+    kind: Ints
+
+    @cached_property
+    def first(self) -> Mask:
+        return np.diff(self.system, prepend=-1) > 0
+
+    @cached_property
+    def last(self) -> Ints:
+        """Each system's last row."""
+        return np.flatnonzero(np.r_[self.first[1:], True])
+
+    @cached_property
+    def gap(self) -> Array:
+        return np.where(self.first, self.time, np.diff(self.time, prepend=0.0))
+
+    @cached_property
+    def failed(self) -> Mask:
+        return self.kind == CORRECTIVE
+
+    @property
+    def watched(self) -> Array:
+        """How long each system was watched."""
+        return self.time[self.last]
+
+
+def events(records: Records, rows: Ints) -> Events:
+    systems, words = ranked(records.labels["system"], rows), records.labels["event"]
+    kind = np.array([EVENT_NAMES.index(word) for word in words.names])[words.codes[rows]]
+    time = records.numbers["time"][rows]
+    order = np.lexsort((kind, time, systems.codes))
+    found = Events(systems.codes[order], systems.names, time[order], kind[order])
+    late = np.flatnonzero((found.kind[:-1] == END) & ~found.first[1:] & (found.gap[1:] > 0))
+    if len(late):
+        end, after = late[0], late[0] + 1
+        raise InputError(
+            f"{records.place(rows[order[after]])}: system {quoted(found.names[found.system[end]])} has an event at "
+            f"{found.time[after]:g}, after its end at {found.time[end]:g} ({records.place(rows[order[end]])}).\n"
+            "Correct one of the two times, or keep only the system's last `end` row."
+        )
+    return found
