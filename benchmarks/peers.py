@@ -1,9 +1,12 @@
-"""The cases of speed.py. Each gives a title, a target ratio, relcore's fit and the peers'; a fit returns its log-likelihood."""
+"""The cases of speed.py: a title, a target ratio, relcore's fit and the peers'. A fit returns its log-likelihood."""
 
+import math
+
+import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
-from reliability import Fitters
+from reliability import ALT_fitters, Fitters
 
 import relcore
 
@@ -11,7 +14,12 @@ QUIET = {"show_probability_plot": False, "print_results": False}
 
 
 def own(frame, **settings):
-    return lambda: relcore.analyse(frame, **settings).fits.log_likelihood.sum()
+    def analysis():
+        result = relcore.analyse(frame, **settings)
+        assert len(result.estimates)
+        return result.fits.log_likelihood.sum()
+
+    return analysis
 
 
 def competing_weibulls():
@@ -34,4 +42,58 @@ def competing_weibulls():
     return "Two competing Weibulls, 500 units", 3, own(frame, models="competing_weibull"), peers
 
 
-CASES = [competing_weibulls]
+def weibull_arrhenius():
+    rng = np.random.default_rng(0)
+    celsius = np.repeat([80.0, 100, 120, 140], 250)
+    kelvin = celsius + 273.15
+    x = 1 / (8.617333262e-5 * kelvin)
+    lives = np.exp(-11 + 0.6 * x) * rng.weibull(2, 1000)
+    time, failed = np.minimum(lives, 4000), lives < 4000
+    frame = pd.DataFrame({"time": time, "status": failed, "celsius": celsius})
+    centred = frame[["time", "status"]].assign(x=x - x.mean())
+    stresses = {"failure_stress": kelvin[failed], "right_censored_stress": kelvin[~failed]}
+    peers = {
+        "surpyval": lambda: -surpyval.WeibullAFT.fit(time, centred[["x"]].to_numpy(), c=1 - failed).neg_ll(),
+        "lifelines": lambda: lifelines.WeibullAFTFitter().fit(centred, "time", "status").log_likelihood_,
+        "reliability": lambda: (
+            ALT_fitters.Fit_Weibull_Exponential(
+                time[failed], right_censored=time[~failed], show_life_stress_plot=False, **stresses, **QUIET
+            ).loglik
+        ),
+    }
+    settings = {"models": "weibull", "stresses": {"celsius": "arrhenius"}, "use": {"celsius": 40}}
+    return "Weibull-Arrhenius, 1,000 units", 10, own(frame, method="accelerated_life", **settings), peers
+
+
+def kijima2():
+    rng, age, gaps = np.random.default_rng(0), np.zeros(200), []
+    for _ in range(10):
+        gaps.append(400 * ((age / 400) ** 2.2 + rng.exponential(size=200)) ** (1 / 2.2) - age)
+        age = 0.6 * (age + gaps[-1])
+    time, system = np.cumsum(gaps, axis=0).T.ravel(), np.repeat(np.arange(200), 10)
+    frame = pd.DataFrame({"system": system, "time": time, "event": "corrective"})
+    peers = {"surpyval": lambda: surpyval.GeneralizedRenewal.fit(time, system, kijima="ii").log_likelihood}
+    return "Kijima II, 200 systems of 10 events", 10, own(frame, method="repair_fit", models="kijima2", times=[]), peers
+
+
+def gamma_process():
+    time, unit = np.tile(np.arange(21) * 50.0, 50), np.repeat(np.arange(50), 21)
+    rise = np.random.default_rng(0).gamma(3, 0.1, (50, 20))
+    value = np.c_[np.zeros(50), rise.cumsum(axis=1)].ravel()
+
+    def peer():
+        model = surpyval.GammaProcess.fit(time, value, unit, threshold=10)
+        return (model.alpha * 50 * np.log(model.beta) - math.lgamma(model.alpha * 50)) * rise.size + (
+            (model.alpha * 50 - 1) * np.log(rise) - model.beta * rise
+        ).sum()
+
+    frame = pd.DataFrame({"unit": unit, "time": time, "value": value})
+    return (
+        "Gamma process, 50 units of 20 readings",
+        2,
+        own(frame, method="degradation", models="gamma"),
+        {"surpyval": peer},
+    )
+
+
+CASES = [competing_weibulls, weibull_arrhenius, kijima2, gamma_process]

@@ -4,16 +4,27 @@ Each time is the median of several runs after a warm-up. A peer counts only if i
 """
 
 import contextlib
+import dataclasses
+import importlib
 import io
 import statistics
 import sys
 import time
 import warnings
+from unittest import mock
 
 import matplotlib
 from peers import CASES
 
-REPEATS = 5
+from relcore.inference.status import Outcome
+
+REPEATS = 9
+FITTERS = [
+    ("life_fit", "fit_life"),
+    ("accelerated_life", "fit_accelerated"),
+    ("repair_fit", "fit_repair"),
+    ("degradation", "fit_degradation"),
+]
 
 
 def timed(fit):
@@ -26,20 +37,45 @@ def timed(fit):
     return statistics.median(seconds), log_likelihood
 
 
+def fit_alone(analysis):
+    """The analysis's own call of its fitter, from arrays to estimates and their covariance: what a peer's call does."""
+    calls = []
+    with contextlib.ExitStack() as patches:
+        for module, name in FITTERS:
+            real = getattr(importlib.import_module(f"relcore.analyses.{module}"), name)
+            patches.enter_context(mock.patch(f"relcore.analyses.{module}.{name}", wraps=real))
+            calls.append((real, getattr(sys.modules[f"relcore.analyses.{module}"], name)))
+        analysis()
+    real, spy = next((real, spy) for real, spy in calls if spy.called)
+    # Fresh copies hold no sorted or cached columns, and no outcome.
+    return lambda: real(
+        *(Outcome.fresh(1) if isinstance(each, Outcome) else _fresh(each) for each in spy.call_args.args)
+    )
+
+
+def _fresh(argument):
+    return dataclasses.replace(argument) if dataclasses.is_dataclass(argument) else argument
+
+
 def main(word):
     matplotlib.use("Agg")
-    print("| work | relcore | peer | peer's time | ratio | target | relcore's log-likelihood less the peer's |")
-    print("|---" * 7 + "|")
+    print(
+        "| work | peer | its time | relcore's fit | ratio | `relcore.analyse` | ratio | target |\n" + "|---" * 8 + "|"
+    )
     for case in CASES:
-        title, target, own, peers = case()
+        title, target, analysis, peers = case()
         if word not in title:
             continue
-        seconds, reached = timed(own)
+        (whole, reached), alone = timed(analysis), timed(fit_alone(analysis))[0]
         for name, fit in peers.items():
-            their_seconds, theirs = timed(fit)
-            ratio = f"{their_seconds / seconds:.1f}" if theirs > reached - 0.01 else "wrong answer"
-            cells = [title, f"{1e3 * seconds:.3g} ms", name, f"{1e3 * their_seconds:.0f} ms", ratio, target]
-            print("|", " | ".join(map(str, [*cells, f"{reached - theirs:+.1e}"])), "|", flush=True)
+            seconds, theirs = timed(fit)
+            assert reached > theirs - 1e-6, f"{name} found a higher likelihood"
+            ratios = [f"{seconds / own:.1f}" if theirs > reached - 0.01 else "wrong fit" for own in (alone, whole)]
+            times = [
+                f"{1e3 * each:.3g} ms" if each < 0.1 else f"{1e3 * each:,.0f} ms" for each in (seconds, alone, whole)
+            ]
+            cells = [title, name, times[0], times[1], ratios[0], times[2], ratios[1], str(target)]
+            print("|", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

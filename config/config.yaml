@@ -17,6 +17,16 @@ datasets:
   wheels: # turbine wheels, each inspected once
     kind: counts
     path: ../data/turbine_wheels.csv
+  valve_seats: # replacements on 41 diesel engines
+    kind: events
+    path: ../data/valve_seats.csv
+    time_unit: days
+  fatigue: # crack growth in 21 specimens
+    kind: degradation
+    path: ../data/fatigue_cracks.csv
+    time_unit: megacycles
+  missions: {kind: profiles, path: ../data/simulated_missions.csv}
+  returns: {kind: counts, path: ../data/simulated_returns.csv, time_unit: hours}
 
 analyses:
   fan_life:
@@ -45,3 +55,27 @@ analyses:
     method: zero_failure
     dataset: wheels
     where: {hours: 400}
+  motors_at_130:
+    method: accelerated_life
+    dataset: motors
+    models: [weibull, lognormal]
+    stresses: {celsius: arrhenius}
+    use: {celsius: 130}
+    times: [20000]
+  seat_replacements:
+    method: repair_fit
+    dataset: valve_seats
+    models: [poisson, power_law, kijima1, mean_cumulative]
+    times: [600]
+  crack_growth:
+    method: degradation
+    dataset: fatigue
+    trend: power
+    threshold: 1.7777 # 1.6 inches, from a notch of 0.9
+    quantiles: [0.5]
+    times: [0.12]
+  simulated_circuits: # these returns are simulated
+    method: handbook_calibration
+    dataset: returns
+    profiles: missions
+    models: [fides_ic]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -14,14 +14,37 @@ from relcore.ingest.sources import FrameSource
 from relcore.oneoff import analyse_sources
 
 
-@dataclass(frozen=True)
 class Result:
     """Data frames with the columns of the store's views. `run_id` is empty, and `analysis` is the method's name."""
 
-    estimates: pd.DataFrame
-    fits: pd.DataFrame
-    covariances: pd.DataFrame
-    searches: pd.DataFrame
+    def __init__(self, tables: Tables, method: str) -> None:
+        self._tables, self._method = tables, method
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        return self._frame("estimates")
+
+    @cached_property
+    def fits(self) -> pd.DataFrame:
+        return self._frame("fits")
+
+    @cached_property
+    def covariances(self) -> pd.DataFrame:
+        return self._frame("covariances")
+
+    @cached_property
+    def searches(self) -> pd.DataFrame:
+        return self._frame("searches")
+
+    def __repr__(self) -> str:
+        return f"{self.fits.iloc[:, 3:].drop(columns='group_values')}\nThe figures are in .estimates."
+
+    def _frame(self, view: str) -> pd.DataFrame:
+        table = self._tables[view]
+        name = pa.repeat(self._method, table.num_rows)
+        table = table.add_column(0, "method", name).add_column(0, "analysis", name)
+        table = table.add_column(0, "run_id", pa.nulls(table.num_rows, pa.int64()))
+        return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get, use_threads=False)
 
 
 def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **settings: Any) -> Result:
@@ -41,7 +64,7 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     tables, warned = analyse_sources(sources, {"method": method, **settings}, lambda key: f"`{key}`")
     for message in warned:
         warnings.warn(message, stacklevel=2)
-    return Result(**_frames(tables, method))
+    return Result(tables, method)
 
 
 def _as_frame(given: object) -> pd.DataFrame:
@@ -55,13 +78,3 @@ def _as_frame(given: object) -> pd.DataFrame:
         except ValueError as error:
             raise InputError(f"These columns do not make a table: {error}.") from None
     raise InputError(f"The data must be a pandas data frame, not a {type(given).__name__}. Try pandas.read_csv.")
-
-
-def _frames(tables: Tables, method: str) -> dict[str, pd.DataFrame]:
-    frames = {}
-    for view, table in tables.items():
-        name = pa.repeat(method, table.num_rows)
-        table = table.add_column(0, "method", name).add_column(0, "analysis", name)
-        table = table.add_column(0, "run_id", pa.nulls(table.num_rows, pa.int64()))
-        frames[view] = table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-    return frames

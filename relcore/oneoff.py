@@ -3,15 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pyarrow as pa
-
 from relcore.analyses import registry
 from relcore.analyses.method import AnalysisSettings
 from relcore.analyses.tables import Tables
 from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.ingest.kinds import KINDS
 from relcore.ingest.layout import Spelling
-from relcore.ingest.parts import as_records
+from relcore.ingest.parts import records_of
 from relcore.ingest.reader import Reader
 from relcore.ingest.settings import Reading
 from relcore.ingest.sources import Source
@@ -43,7 +41,7 @@ def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spe
         reader = Reader(source, reading, spell, [*settings.label_columns(), *settings.optional_labels()])
         if key == "dataset":
             require_columns(settings, reader)
-        inputs[key] = as_records([pa.Table.from_batches(list(reader))], reading, [reader].__getitem__)
+        inputs[key] = records_of(reader)
         warnings += [f"{source.name}: {warning}" for warning in reader.warnings]
     return registry.run(settings, inputs), warnings
 

@@ -64,6 +64,10 @@ class HandbookLikelihood(RowwiseLikelihood):
         self.exposure = returns.hours + np.bincount(
             returns.span_profile, returns.span_count * returns.span_width / 2, len(returns.hours)
         )
+        self.observed = np.maximum(returns.failures, 1.0) / np.maximum(self.exposure, 1.0)
+        self.constant = (
+            returns.constant + (xlogy(returns.failures, self.observed) - self.observed * returns.hours).sum()
+        )
         self.counts = np.r_[returns.failures, returns.span_count][None]
         self.typical = {
             name: np.array([np.clip(usual, *limits.get(name, (usual, usual)))])
@@ -103,24 +107,18 @@ class HandbookLikelihood(RowwiseLikelihood):
             30.0,
         )
 
-    def log_rates(self, point: Array) -> Array:
+    def rates(self, point: Array) -> Array:
         """Per hour, by point and profile."""
-        return np.log(PER_FIT * self.profiles.failure_rates(self.handbook, self.values(point, ONLY)))
+        return PER_FIT * self.profiles.failure_rates(self.handbook, self.values(point, ONLY))
 
     def rows(self, point: Array, group: Ints) -> Array:
-        """Each profile's terms are taken from their highest possible value, so that large counts lose no digits."""
-        returns, log_rate, counts = self.returns, self.log_rates(point), self.counts[group]
-        rate = np.exp(log_rate)
-        each = np.c_[log_rate, log1mexp(-rate[:, returns.span_profile] * returns.span_width)]
+        """Each rate is taken relative to its profile's own observed rate, so that large counts lose no digits."""
+        returns, rate, counts = self.returns, self.rates(point), self.counts[group]
+        each = np.c_[np.log(rate / self.observed), log1mexp(-rate[:, returns.span_profile] * returns.span_width)]
         terms = np.where(counts > 0, counts * each, 0.0)
-        terms[:, : rate.shape[1]] -= rate * returns.hours + self._saturated
-        terms[:, 0] += returns.constant + self._saturated.sum()
+        terms[:, : rate.shape[1]] -= (rate - self.observed) * returns.hours
+        terms[:, 0] += self.constant
         return terms
-
-    @property
-    def _saturated(self) -> Array:
-        failures = self.returns.failures
-        return xlogy(failures, failures / np.maximum(self.exposure, 1e-300)) - failures
 
     def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
         """Each failure gets an exponential weight."""
@@ -146,7 +144,7 @@ class HandbookLikelihood(RowwiseLikelihood):
         lower, upper = (
             np.clip(start + h * np.eye(start.size)[free], self.box.lower, self.box.upper) for h in (-1e-3, 1e-3)
         )
-        effects = np.nan_to_num((self.log_rates(upper) - self.log_rates(lower))[:, self.exposure > 0]).T / 2e-3
+        effects = np.nan_to_num(np.log(self.rates(upper) / self.rates(lower))[:, self.exposure > 0]).T / 2e-3
         _, sizes, directions = np.linalg.svd(np.linalg.qr(effects, "r"))
         lost = np.abs(directions[np.count_nonzero(sizes > 1e-6) :]).max(axis=0, initial=0) > 1e-3
         return [self.parameters[place].key for place in free[lost]]

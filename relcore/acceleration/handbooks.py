@@ -50,7 +50,7 @@ def _fides(phase: Columns, constant: Columns) -> list[Array]:
 
 def _power(stress: Array, exponent: Array) -> Array:
     """No stress does no harm, even at an exponent of 0."""
-    return (stress > 0) * np.exp(exponent * np.log(np.where(stress > 0, stress, 1.0)))
+    return np.where(stress > 0, np.exp(exponent * np.log(np.where(stress > 0, stress, 1.0))), 0.0)
 
 
 def _mil217(phase: Columns, constant: Columns) -> list[Array]:

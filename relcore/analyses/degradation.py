@@ -13,11 +13,10 @@ from relcore.analyses.fitted import check_models, estimates_of, itemised_estimat
 from relcore.analyses.method import Inputs, Method, Shares, Times, round_times
 from relcore.analyses.results import Findings, ModelResult
 from relcore.analyses.stressed import StressSettings
-from relcore.degradation.likelihood import DegradationLikelihood
+from relcore.degradation.likelihood import fit_degradation
 from relcore.degradation.passage import FirstPassage, LastReadings, life_quantities, remaining_lives
 from relcore.degradation.process import MODELS, Process, Trend
 from relcore.errors import SettingError, quoted
-from relcore.inference.fit import maximise
 from relcore.inference.parameters import Parameter, fixed_values
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array
@@ -130,7 +129,9 @@ def _last_readings(case: _Case, threshold: Threshold) -> LastReadings:
     """Under a fixed threshold, a unit with any reading at or past it has failed."""
     last, distance = case.paths.last, case.direction * (threshold.mean - case.paths.value)
     failed = np.bincount(case.paths.unit, (distance <= 0) & (not threshold.sd), len(last)) > 0
-    return LastReadings(case.paths.names, case.paths.end[last], distance[last], 1.0 * failed, case.design.level[last])
+    return LastReadings(
+        case.paths.names, case.paths.end[last], distance[last], failed.astype(float), case.design.level[last]
+    )
 
 
 @np.errstate(all="ignore")
@@ -141,14 +142,14 @@ def _fitted(process: Process, case: _Case, settings: Degradation, times: Sequenc
     _rule_out(process, case, settings, outcome)
     if not outcome.usable[0]:
         return ModelResult(process.model, [], outcome)
-    rise = np.maximum(case.rise, 0.0) if process.model == "gamma" else case.rise
-    likelihood = DegradationLikelihood(process, case.paths, rise, case.design, limits, settings.resolution)
-    fit = maximise(likelihood, outcome, settings.search)
+    fit = fit_degradation(
+        process, case.paths, case.rise, case.design, limits, settings.resolution, settings.search, outcome
+    )
     if not outcome.usable[0]:
         return ModelResult(process.model, [], outcome, [fit])
     quantities, remaining = [], None
     if threshold := settings.threshold:
-        life = FirstPassage(process, threshold.sd, likelihood.longest)
+        life = FirstPassage(process, threshold.sd, float(case.paths.end.max()))
         quantities = life_quantities(life, abs(threshold.mean - case.paths.initial), times, settings.quantiles)
         remaining = remaining_lives(life, _last_readings(case, threshold), case.design, settings.quantiles)
         outcome.note(
@@ -157,7 +158,7 @@ def _fitted(process: Process, case: _Case, settings: Degradation, times: Sequenc
     else:
         outcome.note(0, "Give a `threshold` to get lives.")
     estimates = estimates_of(fit, settings, quantities, acceleration_factors(case.design, process.first_coefficient))
-    if len(rise) < FEW_INCREMENTS:
+    if len(case.rise) < FEW_INCREMENTS:
         outcome.note(0, f"Fewer than {FEW_INCREMENTS} increments: the bounds are asymptotic, and may be too narrow.")
     return ModelResult(process.model, estimates + itemised_estimates(fit, settings, remaining), outcome, [fit])
 

@@ -84,6 +84,9 @@ def _explained(result: ModelResult, outcome: Outcome, findings: Findings) -> Out
     """The outcome, with the reason for each value that will be stored as NULL."""
     outcome = outcome.copy()
     for estimate in result.estimates:
+        given = [figure for figure in (estimate.value, estimate.lower, estimate.upper) if figure is not None]
+        if np.isfinite(given).all():
+            continue
         beyond = f"{estimate.name} lies beyond the range of floating-point numbers, and is NULL."
         outcome.note(estimate.group[np.isnan(estimate.value)], estimate.absent or beyond)
         outcome.note(estimate.group[np.isinf(estimate.value)], beyond)

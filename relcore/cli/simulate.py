@@ -11,7 +11,7 @@ from relcore.errors import InputError
 from relcore.files import replacing, shown
 from relcore.report.text import write_csv
 
-_OPTIONS = {"parameters": "--parameter", "model": "MODEL"}
+_OPTIONS = {"parameters": "--parameter", "model": "MODEL", "models": "MODEL"}
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -19,15 +19,27 @@ def _option(metavar: str, text: str) -> Any:
 
 
 def simulate(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="Such as weibull or bertholon.")],
+    model: Annotated[
+        str, typer.Argument(metavar="MODEL", help="Such as weibull, bertholon, kijima2, wiener or fides_ic.")
+    ],
     parameters: Annotated[list[str] | None, repeated("--parameter", "NAME=VALUE", "A true value.")] = None,
-    size: Annotated[int, typer.Option(metavar="N", help="The number of units.")] = 100,
+    size: Annotated[int, typer.Option(metavar="N", help="The number of units or systems.")] = 100,
     end: Annotated[float | None, _option("T", "The age at which every record stops.")] = None,
     censored: Annotated[float | None, _option("SHARE", "The share of units withdrawn at random.")] = None,
-    inspect_every: Annotated[float | None, _option("T", "Find failures only at inspections.")] = None,
+    inspect_every: Annotated[float | None, _option("T", "The time between inspections or readings.")] = None,
     entry_up_to: Annotated[float | None, _option("T", "Units come under watch at ages up to this.")] = None,
     formula: Annotated[str | None, _option("TEXT", "The cumulative hazard of a model of your own.")] = None,
     modes: Annotated[bool, typer.Option("--modes", help="Record each failure's cause (competing_weibull).")] = False,
+    stress: Annotated[
+        list[str] | None, repeated("--stress", "COLUMN=LAW:V,V", "Such as celsius=arrhenius:80,120.")
+    ] = None,
+    use: Annotated[list[str] | None, repeated("--use", "COLUMN=V", "For degradation under stress.")] = None,
+    trend: Annotated[str | None, _option("KIND", "Of degradation: linear, power or polynomial.")] = None,
+    degree: Annotated[int | None, _option("N", "Of a polynomial trend.")] = None,
+    accelerates: Annotated[str | None, _option("NAME", "In a gamma process: shape_rate or scale.")] = None,
+    preventive_every: Annotated[float | None, _option("T", "The time between preventive actions.")] = None,
+    profiles: Annotated[Path | None, _option("FILE", "Mission profiles, for a handbook model.")] = None,
+    method: Annotated[str | None, _option("NAME", "Where the model and options leave it open.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same data.")] = 0,
     out: Annotated[Path | None, _option("FILE", "A new file to write, in place of standard output.")] = None,
 ) -> None:
@@ -38,8 +50,8 @@ def simulate(
     \b
     Example: relcore simulate weibull --parameter shape=2 --parameter scale=1000 --size 50 --end 800
     """
-    from relcore.settings import spelt, validated
-    from relcore.simulation.life import LifeSimulation
+    from relcore.settings import spelt
+    from relcore.simulation.registry import simulated
 
     given = {
         "model": model,
@@ -51,12 +63,19 @@ def simulate(
         "entry_up_to": entry_up_to,
         "formula": formula,
         "modes": modes or None,
+        "stress": {column: _levels(text) for column, text in pairs("--stress", stress).items()} or None,
+        "use": pairs("--use", use) or None,
+        "trend": trend,
+        "degree": degree,
+        "accelerates": accelerates,
+        "preventive_every": preventive_every,
+        "profiles": profiles and _read_profiles(profiles),
         "seed": seed,
     }
     if out and out.exists():
         raise InputError(f"{shown(out)} is already there. Choose another --out, or remove it.")
     with spelt(_spelling):
-        columns = validated(LifeSimulation, {key: value for key, value in given.items() if value is not None}).draw()
+        columns = simulated(method, **{key: value for key, value in given.items() if value is not None})
     cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
     rows = zip(*cells, strict=True)
     if out is None:
@@ -64,6 +83,19 @@ def simulate(
         return
     with replacing(out) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         write_csv(file, list(columns), rows)
+
+
+def _levels(text: str) -> dict[str, object]:
+    law, _, values = text.partition(":")
+    return {"law": law, "values": values.split(",")}
+
+
+def _read_profiles(path: Path) -> object:
+    from relcore.ingest.parts import records_of
+    from relcore.ingest.reader import Reader, open_source
+    from relcore.ingest.settings import Reading
+
+    return records_of(Reader(open_source(path, str(path)), Reading(kind="profiles"), lambda _: "the file's header"))
 
 
 def _spelling(key: str) -> str:

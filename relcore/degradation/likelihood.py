@@ -8,9 +8,11 @@ from scipy.special import gammainc, gammaincc, gammaln
 
 from relcore.acceleration.stresses import Design
 from relcore.degradation.process import Process
+from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.parameters import Limits
 from relcore.inference.rowwise import ONLY, RowwiseLikelihood
 from relcore.inference.space import Axis, coupled, linear_axis, log_axis, soft_axis
+from relcore.inference.status import Outcome
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.paths import Paths
 
@@ -44,6 +46,8 @@ class DegradationLikelihood(RowwiseLikelihood):
 
     def _gain_and_factor(self, later: Sequence[Array]) -> tuple[Array, Array]:
         """By point and cell."""
+        if not later:
+            return self.span[None], np.ones((1, 1))
         count = len(self.process.trend.parameters)
         gain = self.process.trend.gain(self.begin[None], self.span[None], [value[:, None] for value in later[:count]])
         return gain, np.exp(self.design.log_factors(later[count:], self.level))
@@ -130,7 +134,10 @@ class DegradationLikelihood(RowwiseLikelihood):
         if self.process.model == "wiener":
             point[0, :2] = self.rise.mean() / self.typical, np.log(scatter)
         else:
-            point[0, 0] = -2 * np.log(scatter)
+            # A closed form for the gamma's shape, close enough to save most of Newton's steps.
+            ratio = np.maximum(self.rise, (self.resolution or 0.0) / 4) / by_cell[self.cell]
+            gap = max(float(np.log(ratio.mean()) - np.log(ratio).mean()), 1e-9)
+            point[0, 0] = np.log((3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap))
         return np.clip(point, self.box.lower, self.box.upper)[group]
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
@@ -139,6 +146,22 @@ class DegradationLikelihood(RowwiseLikelihood):
             0.5, 0.3, np.full(len(self.process.trend.parameters), 0.7), np.full(self.design.x.shape[1], 2.0)
         ]
         return [np.r_[start, start + scatter * rng.normal(size=(50 * start.size, start.size))]]
+
+
+@np.errstate(all="ignore")
+def fit_degradation(
+    process: Process,
+    paths: Paths,
+    rise: Array,
+    design: Design,
+    limits: Limits,
+    resolution: float | None,
+    effort: Effort,
+    outcome: Outcome,
+) -> Fit:
+    """For the gamma process, a fall of one gauge step counts as no rise."""
+    rise = np.maximum(rise, 0.0) if process.model == "gamma" else rise
+    return maximise(DegradationLikelihood(process, paths, rise, design, limits, resolution), outcome, effort)
 
 
 def _rounded_density(rise: Array, step: float, shape: Array, scale: Array) -> Array:

@@ -38,10 +38,12 @@ def finite_differences(function: Function, point: Array, group: Ints, box: Box, 
         step = _steps(function, point, group, box, free, step, slopes.value[rows])
     # Beside a limit the stencil moves inside, and the gradient is carried back along the Hessian.
     centre = np.clip(point, box.lower + 3 * step, box.upper - 3 * step)
-    gradient, hessian = _differences(function, centre, group, step, free, rough)
-    if not rough:
-        far_gradient, far_hessian = _differences(function, centre, group, 2 * step, free, rough)
-        gradient, hessian = (4 * gradient - far_gradient) / 3, (4 * hessian - far_hessian) / 3
+    if rough:
+        gradient, hessian = _differences(function, centre, group, step, free, rough)
+    else:
+        twice = np.concatenate([centre, centre]), np.concatenate([group, group]), np.concatenate([step, 2 * step])
+        both = _differences(function, *twice, free, rough)
+        gradient, hessian = ((4 * each[: len(rows)] - each[len(rows) :]) / 3 for each in both)
     slopes.gradient[np.ix_(rows, free)] = gradient + (hessian * (point - centre)[:, None, free]).sum(axis=-1)
     slopes.hessian[np.ix_(rows, free, free)] = hessian
     return slopes
@@ -65,7 +67,8 @@ def _differences(
 ) -> tuple[Array, Array]:
     width = len(free)
     found = _evaluate(function, centre, group, step, free, _stencil(width, rough))
-    up, down, pairs = np.split(found[:, 1:] - found[:, :1], [width, 2 * width], axis=1)
+    rise = found[:, 1:] - found[:, :1]
+    up, down, pairs = rise[:, :width], rise[:, width : 2 * width], rise[:, 2 * width :]
     h = np.where(step[:, free] > 0, step[:, free], np.inf)
     i, j = _pairs(width)
     bend = up + down

@@ -26,6 +26,8 @@ class Likelihood(ABC):
     evidence: Array
     """For each group, how many independent items carry the information: the failures, for a life model."""
     many_optima: bool = False
+    easy_to_scan: bool = False
+    """Whether `suggest` covers the region so densely that breeding is needed only if the first climbs disagree."""
     has_ridges: bool = False
     """Whether a flat top means that parameters cannot be told apart, and not that they run away together."""
 

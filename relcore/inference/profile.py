@@ -23,7 +23,7 @@ def profile_bounds(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Ar
     shape = (len(quantities), 2, len(fit.group))
     quantity, side, row = np.indices(shape).reshape(3, -1)
     around = Neighbourhood(fit)
-    linked, error = np.array([around.delta(each.linked) for each in quantities]).transpose(1, 0, 2)
+    linked, error = around.delta([each.linked(around.values) for each in quantities])
     plain = ~np.isfinite(linked[quantity, row])
     walks = Walks(fit, quantities, quantity, (2.0 * side - 1) * (1 if z >= 0 else -1), row, plain, max(abs(z), 1e-3))
     wanted = np.flatnonzero(np.array([level.sides != "upper", level.sides != "lower"])[side])

@@ -64,10 +64,7 @@ class Itemised:
     absent: str | None = None
 
     def apart(self) -> list[Quantity]:
-        return [
-            Quantity(name, self.link, partial(self._one, place), None, self.absent)
-            for place, name in enumerate(self.names)
-        ]
+        return self._quantities(lambda place, values: self.linked(values, np.array([place]))[:, 0])
 
     def together(self) -> list[Quantity]:
         """For callers that ask for every item at the same parameters, one after the other."""
@@ -78,10 +75,10 @@ class Itemised:
                 last[:] = [(values, self.linked(values, np.arange(len(self.names))))]
             return last[0][1][:, place]
 
-        return [replace(each, linked=partial(column, place)) for place, each in enumerate(self.apart())]
+        return self._quantities(column)
 
-    def _one(self, place: int, values: Sequence[Array]) -> Array:
-        return self.linked(values, np.array([place]))[:, 0]
+    def _quantities(self, column: Callable[[int, Sequence[Array]], Array]) -> list[Quantity]:
+        return [Quantity(name, self.link, partial(column, i), None, self.absent) for i, name in enumerate(self.names)]
 
 
 @dataclass(frozen=True)

@@ -61,11 +61,13 @@ class _Search:
         groups = self._groups(points)
         return newton(slopes, points, groups, box or self.likelihood.box.take(groups), rough, 80 if rough else 300)
 
-    def round(self) -> Summit:
+    def round(self, breed: bool = True) -> Summit:
         width = int(self.free.sum())
         families = [np.clip(points, self.lower, self.upper) for points in self.likelihood.suggest(self.group, self.rng)]
         families = [self.likelihood.canonical(points, self._groups(points)) for points in families]
         picks = [_spread(points, self.score(points), -(-10 * width // len(families))) for points in families]
+        if not breed:
+            return self.climb(np.concatenate([points[:ENOUGH_AGREED] for points in picks]))
         starts = [points[: -(-2 * width // len(families)) + 1] for points in picks]
         return self.climb(np.concatenate([*starts, self._bred(np.concatenate(picks))]))
 
@@ -125,7 +127,7 @@ class _Search:
 def global_search(likelihood: Likelihood, group: int, seed: int, effort: int) -> Found:
     """`effort` is the least number of rounds."""
     search = _Search(likelihood, group, seed)
-    climbs = search.round()
+    climbs = search.round(breed=not likelihood.easy_to_scan)
     for rounds in range(1, effort + MOST_ROUNDS - 1):
         if rounds >= effort and _agreeing(climbs, _leaders(climbs, 1)).sum() >= ENOUGH_AGREED:
             break

@@ -1,6 +1,7 @@
 """Standard errors by the delta method (Cabarbaye, Tanguy and Bosse, eq. 7), and Wald bounds."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri
@@ -25,18 +26,20 @@ class Neighbourhood:
         self.values = fit.likelihood.values(np.concatenate([fit.point, *up, *down]), self.group)
 
     def gradient(self, found: Array) -> tuple[Array, Array]:
-        """From a function's value at each point to its value and gradient at the fit."""
+        """From functions' values at each point, along the last axis, to their values and gradients at the fit."""
         width, count = self.spans.shape
-        found = found.reshape(2 * width + 1, count)
-        return found[0], np.where(self.spans > 0, (found[1 : width + 1] - found[width + 1 :]) / self.spans, 0.0)
+        found = found.reshape(*found.shape[:-1], 2 * width + 1, count)
+        rise = found[..., 1 : width + 1, :] - found[..., width + 1 :, :]
+        return found[..., 0, :], np.where(self.spans > 0, rise / self.spans, 0.0)
 
     def between(self, one: Array, other: Array) -> Array:
         """The covariance of two functions, from their gradients."""
-        return (one * (self.covariance * other).sum(axis=1)).sum(axis=0)
+        pairs = itertools.product(range(len(self.spans)), repeat=2)
+        return sum((one[..., i, :] * self.covariance[i, j] * other[..., j, :] for i, j in pairs), np.zeros(1))
 
-    def delta(self, function: Callable[[Sequence[Array]], Array]) -> tuple[Array, Array]:
-        """A function's value and standard error; the error is NaN if nothing that was estimated moves it."""
-        value, gradient = self.gradient(function(self.values))
+    def delta(self, found: Sequence[Array]) -> tuple[Array, Array]:
+        """Functions' values and standard errors; an error is NaN if nothing that was estimated moves the function."""
+        value, gradient = self.gradient(np.array(found))
         error = np.sqrt(self.between(gradient, gradient))
         return value, np.where(error > 0, error, np.nan)
 
@@ -44,15 +47,26 @@ class Neighbourhood:
 @np.errstate(all="ignore")
 def wald(fit: Fit, quantities: Sequence[Quantity], level: Level) -> list[Estimate]:
     values, around = fit.values, Neighbourhood(fit)
-    estimates = []
-    for quantity in quantities:
-        linked, error = around.delta(quantity.linked)
-        lower, upper = wald_bounds(linked, error, quantity.link, level)
-        value = quantity.exact(values) if quantity.exact else quantity.link.inverse(linked)
-        std_error = error * quantity.link.slope(linked)
-        estimate = Estimate(quantity.name, fit.group, value, std_error, lower, upper, None, "wald", quantity.absent)
-        estimates.append(estimate.at_level(level))
-    return estimates
+    linked, error = around.delta([quantity.linked(around.values) for quantity in quantities])
+    figures = np.empty((4, *linked.shape))
+    for link in {quantity.link for quantity in quantities}:
+        own = [place for place, quantity in enumerate(quantities) if quantity.link is link]
+        bounds = wald_bounds(linked[own], error[own], link, level)
+        figures[:, own] = link.inverse(linked[own]), error[own] * link.slope(linked[own]), *bounds
+    return [
+        Estimate(
+            quantity.name,
+            fit.group,
+            quantity.exact(values) if quantity.exact else value,
+            std_error,
+            None if level.sides == "upper" else lower,
+            None if level.sides == "lower" else upper,
+            level.confidence,
+            "wald",
+            quantity.absent,
+        )
+        for quantity, value, std_error, lower, upper in zip(quantities, *figures, strict=True)
+    ]
 
 
 def wald_bounds(linked: Array, error: Array, link: Link, level: Level) -> tuple[Array, Array]:
@@ -64,7 +78,7 @@ def wald_bounds(linked: Array, error: Array, link: Link, level: Level) -> tuple[
 def parameter_covariance(fit: Fit) -> Array:
     """On the parameters' own scales, by parameter, parameter and group; NaN for one that was not estimated."""
     around = Neighbourhood(fit)
-    gradients = [around.gradient(values)[1] for values in around.values]
-    matrix = np.array([[around.between(one, other) for other in gradients] for one in gradients])
+    gradients = around.gradient(np.array(around.values))[1]
+    matrix = around.between(gradients[:, None], gradients[None])
     estimated = np.einsum("iib->ib", matrix) > 0
     return np.where(estimated[:, None] & estimated[None], (matrix + matrix.transpose(1, 0, 2)) / 2, np.nan)

@@ -36,6 +36,10 @@ def read_parts(
     return as_records(tables, reading, readers)
 
 
+def records_of(reader: Reader) -> Records:
+    return as_records([pa.Table.from_batches(list(reader))], reader.reading, lambda _: reader)
+
+
 def as_records(tables: Sequence[pa.Table], reading: Reading, readers: Callable[[int], Reader]) -> Records:
     starts = np.cumsum([0, *(table.num_rows for table in tables)])
 

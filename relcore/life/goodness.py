@@ -35,7 +35,7 @@ def goodness_of_fit(model: LifeModel, sample: Lifetimes, fit: Fit) -> Array:
     )
     at_edges, steps = nearby[: len(edges)], np.diff(nearby, prepend=0.0)
     log_steps = np.log(np.where(steps > 0, steps, 1.0))
-    effects = np.stack([around.gradient(cell)[1].T for cell in log_steps.T], axis=1)
+    effects = around.gradient(log_steps.T)[1].transpose(2, 0, 1)
     observed = np.diff(_counts_up_to(sample.failures, fit.group, edges), prepend=0.0)
     failed, survived, unwatched = (
         _exposure(model, part, fit.group, values, edges, at_edges)

@@ -40,7 +40,9 @@ def draw_lives(
     return np.where(np.isnan(lives), np.inf, lives)
 
 
-def draw_modes(values: Sequence[float], columns: Mapping[str, Array], lives: Array, rng: np.random.Generator) -> Ints:
+def draw_modes(
+    values: Sequence[Array | float], columns: Mapping[str, Array], lives: Array, rng: np.random.Generator
+) -> Ints:
     """For competing Weibulls: each failure's cause, in proportion to the causes' hazards at that age; else −1."""
     parameters = np.array(values)
     running = np.cumsum(parameters[::2, None] * causes(lives, list(parameters)), axis=0)
@@ -49,7 +51,7 @@ def draw_modes(values: Sequence[float], columns: Mapping[str, Array], lives: Arr
 
 
 def simulate(
-    model: LifeModel, values: Sequence[float], size: int, watch: Watch, seed: int, modes: bool = False
+    model: LifeModel, values: Sequence[Array | float], size: int, watch: Watch, seed: int, modes: bool = False
 ) -> dict[str, Array]:
     """The columns of a `lifetimes` data set."""
     rng = np.random.default_rng(seed)
@@ -63,7 +65,12 @@ def simulate(
 
 
 def _recorded(
-    model: LifeModel, values: Sequence[float], lives: Array, entry: Array, watch: Watch, rng: np.random.Generator
+    model: LifeModel,
+    values: Sequence[Array | float],
+    lives: Array,
+    entry: Array,
+    watch: Watch,
+    rng: np.random.Generator,
 ) -> dict[str, Array]:
     """A negative life is recorded as a failure at time 0."""
     end = np.full(len(lives), watch.end or np.inf)

@@ -76,7 +76,8 @@ def virtual_ages(model: RepairModel, events: Events) -> Itemised | None:
         for block in zip(*(np.split(value, cuts) for value in values), strict=True):
             named = _named(model, block)
             kept = np.column_stack([model.kept(named, kind) for kind in range(3)])[:, events.kind[rows]]
-            found.append(model.after(model.ages(named, events)[:, rows], events.gap[rows], kept))
+            ages, which = model.ages(named, events)
+            found.append(model.after(ages[:, rows][which], events.gap[rows], kept))
         return np.log(np.concatenate(found))
 
     return (

@@ -41,18 +41,22 @@ class RepairLikelihood(RowwiseLikelihood):
             ]
         super().__init__(model.parameters, axes, limits, events.system)
         self.evidence = np.minimum(self.evidence, self.n_failures)
+        self.easy_to_scan = self.relative and len(model.factors) == 1
         self.many_optima = any(key not in self.fixed for key in model.factors)
 
     def _named(self, point: Array) -> Values:
         return dict(zip((parameter.key for parameter in self.parameters), super().values(point, ONLY), strict=True))
 
     def _stretches(self, values: Values) -> tuple[Array, Array, Array, Array, Array]:
-        """The shape, the log of the scale, and each gap's first age, last log age and cumulative hazard."""
+        """The shape, the log of the scale, the age at each tied failure, and each gap's last log age and hazard."""
         shape, scale = (column[:, None] for column in self.model.weibull(values))
-        start = self.model.ages(values, self.events)
+        start, which = self.model.ages(values, self.events)
         log_end = np.log(start + self.events.gap)
         oldest = log_end.max(axis=1, keepdims=True)
-        hazard = np.exp(shape * (log_end - oldest)) - np.exp(shape * (np.log(start) - oldest))
+        # exp is several times slower on minus infinity, so a new system's age of 0 is kept away from it.
+        ends = (log_end - oldest)[which], np.where(start > 0, np.log(start + (start == 0)) - oldest, -1e9)[which]
+        hazard = np.exp(shape * ends[0]) - np.exp(np.maximum(shape * ends[1], -700.0))
+        start, log_end, oldest = start[:, self.tied][which], log_end[which], oldest[which]
         if self.relative:
             log_scale = oldest - (scale + np.log(self.n_failures / hazard.sum(axis=1, keepdims=True))) / shape
         else:
@@ -63,7 +67,7 @@ class RepairLikelihood(RowwiseLikelihood):
         shape, log_scale, start, log_end, hazard = self._stretches(self._named(point))
         rows = np.where(self.timed, np.log(shape) - shape * log_scale + (shape - 1) * log_end, 0.0) - hazard
         if len(self.tied):
-            ends = (np.exp(shape * (np.log(start[:, self.tied] + more) - log_scale)) for more in (0.0, self.resolution))
+            ends = (np.exp(shape * (np.log(start + more) - log_scale)) for more in (0.0, self.resolution))
             rows[:, self.tied] = log1mexp(next(ends) - next(ends))
         return rows
 
@@ -78,7 +82,7 @@ class RepairLikelihood(RowwiseLikelihood):
         return np.zeros((len(group), len(self.parameters)))
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
-        size, lower, upper = 60 * len(self.model.factors), self.box.lower[0], self.box.upper[0]
+        size, lower, upper = 40 * len(self.model.factors) ** 2, self.box.lower[0], self.box.upper[0]
         points = np.zeros((size, len(lower)))
         points[:, 0] = rng.uniform(-1, 2, size)
         points[:, 1] = 0.0 if self.relative else rng.normal(0, 2, size)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 
 from relcore.inference.parameters import RATE, TIME, Parameter
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
 Values = Mapping[str, Array]
@@ -46,15 +46,18 @@ class RepairModel:
     def after(self, age: Array, gap: Array, kept: Array) -> Array:
         return kept * (age + gap) if self.whole_age else age + kept * gap
 
-    def ages(self, values: Values, events: Events) -> Array:
-        """The virtual age at the start of each row's gap, by point and row; a single row if no parameter moves it."""
-        kept = np.column_stack([self.kept(values, kind) for kind in range(3)])[: None if self.factors else 1]
-        kept = np.where(events.first, 0.0, kept[:, np.roll(events.kind, 1)])
-        carried = kept if self.whole_age else np.broadcast_to(~events.first, kept.shape)
+    def ages(self, values: Values, events: Events) -> tuple[Array, Ints]:
+        """The virtual age at the start of each row's gap, for each distinct pair of shares; and each point's pair."""
+        shares = self.kept(values, CORRECTIVE) + 1j * self.kept(values, PREVENTIVE)
+        shares, which = np.unique(shares, return_inverse=True)
+        by_kind = np.stack([shares.real, shares.imag, np.ones(len(shares)), np.zeros(len(shares))], axis=1)
+        kept = np.take(by_kind, events.previous, axis=1)
         # The recursion age = carried·(age before) + kept·(gap before) is a bidiagonal system, solved in linear time.
-        band = np.empty((2, kept.size), order="F")
-        band[1] = -1.0 * np.roll(carried.ravel(), -1)
-        return dtbsv(1, band, (kept * np.roll(events.gap, 1)).ravel(), lower=1, diag=1).reshape(kept.shape)
+        band = np.empty((*kept.shape, 2))
+        band[:, :-1, 1], band[:, -1, 1] = -kept[:, 1:] if self.whole_age else -1.0 * ~events.first[1:], 0.0
+        kept[:, 1:] *= events.gap[:-1]
+        ages = dtbsv(1, band.reshape(-1, 2).T, kept.ravel(), lower=1, diag=1, overwrite_x=1).reshape(kept.shape)
+        return ages, which
 
 
 MODELS = {

@@ -1,7 +1,7 @@
 """The figures that a run prints: each analysis's best model, its key figures, and every warning."""
 
 import textwrap
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from relcore.errors import listed, printable
@@ -15,7 +15,8 @@ from relcore.zero_failure.figures import ESTIMATORS, RULES
 WIDTH = 110
 MOST_IN_DETAIL = 2
 MOST_GROUPS = 40
-MOST_FIGURES = 16
+MOST_FIGURES = 40
+MOST_ITEMS = 10
 
 
 def headline(analysis: StoredAnalysis) -> list[str]:
@@ -59,10 +60,14 @@ def _detail(group: GroupRows, unit: str | None) -> Iterator[str]:
 
 
 def _figures(model: ModelRows, unit: str | None) -> list[str]:
-    rows = [row for row in model.estimates if row["quantity"] != "hazard"]
+    items = Counter(row["quantity"] for row in model.estimates if row["item"])
+    many = [quantity for quantity, count in items.items() if count > MOST_ITEMS and quantity != "handbook_value"]
+    rows = [row for row in model.estimates if row["quantity"] not in ("hazard", *many)]
     level = next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
     table = [[figure_name(row, unit), number(row["value"]), bounds(row), unit_name(row)] for row in rows[:MOST_FIGURES]]
-    more = [f"    and {len(rows) - MOST_FIGURES:,} more figures in estimates.csv"] * (len(rows) > MOST_FIGURES)
+    more = [f"{items[quantity]:,} figures of {quantity.replace('_', ' ')}" for quantity in many]
+    more += [f"{len(rows) - MOST_FIGURES:,} more figures"] * (len(rows) > MOST_FIGURES)
+    more = [f"    and {' and '.join(more)}, in estimates.csv"] * bool(more)
     return aligned([["", "estimate", level, ""], *table], "    ") + more
 
 

@@ -40,7 +40,11 @@ def percent(share: float) -> str:
 def figure_name(row: Row, time_unit: str | None = None) -> str:
     """Such as "B10 life" or "reliability at 8,000 hours"."""
     quantity, at = row["quantity"], row["at_value"]
-    name = quantity.replace("_", " ")
+    name = (
+        quantity.replace("_", " ")
+        .replace(" p value", " p-value")
+        .replace("goodness of fit", "goodness of fit (p-value)")
+    )
     if quantity == "quantile":
         name = "median life" if at == 0.5 else f"B{100 * at:.10g} life"
     elif quantity in _AT and at is not None:

@@ -38,6 +38,11 @@ class Events:
         return np.where(self.first, self.time, np.diff(self.time, prepend=0.0))
 
     @cached_property
+    def previous(self) -> Ints:
+        """The kind of event that opened each gap; 3 for a system's first."""
+        return np.where(self.first, 3, np.roll(self.kind, 1))
+
+    @cached_property
     def failed(self) -> Mask:
         return self.kind == CORRECTIVE
 

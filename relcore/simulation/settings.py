@@ -7,6 +7,7 @@ from pydantic import Field
 
 from relcore.errors import SettingError, listed, nearest, quoted
 from relcore.inference.parameters import Parameter
+from relcore.samples.arrays import Array
 from relcore.settings import Number, Settings, Whole
 
 MOST_ROWS = 10_000_000
@@ -17,6 +18,10 @@ class Simulation(Settings):
     parameters: dict[str, Number] = {}
     size: Annotated[Whole, Field(ge=1, le=MOST_ROWS)] = 100
     seed: Whole = 0
+
+    def draw(self) -> dict[str, Array]:
+        """The columns of a data set."""
+        raise NotImplementedError
 
     def values(self, parameters: Sequence[Parameter], defaults: Mapping[str, float] | None = None) -> list[float]:
         """The given values, in the model's order."""
