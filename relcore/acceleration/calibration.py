@@ -140,11 +140,10 @@ class HandbookLikelihood(RowwiseLikelihood):
 
     def inseparable(self) -> list[str]:
         """The free parameters whose effects on the profiles' rates can cancel, whatever the returns."""
-        free, start = np.flatnonzero(self.box.free[0]), self.start(ONLY)
-        lower, upper = (
-            np.clip(start + h * np.eye(start.size)[free], self.box.lower, self.box.upper) for h in (-1e-3, 1e-3)
-        )
-        effects = np.nan_to_num(np.log(self.rates(upper) / self.rates(lower))[:, self.exposure > 0]).T / 2e-3
+        free, values = np.flatnonzero(self.box.free[0]), np.array(self.values(self.start(ONLY), ONLY))
+        moves = 1e-3 * np.eye(len(values))[:, free] * np.where(values > 0, values, 1.0)
+        lower, upper = (self.profiles.failure_rates(self.handbook, list(values + move)) for move in (-moves, moves))
+        effects = np.nan_to_num(np.log(upper / lower)[:, self.exposure > 0]).T / 2e-3
         _, sizes, directions = np.linalg.svd(np.linalg.qr(effects, "r"))
         lost = np.abs(directions[np.count_nonzero(sizes > 1e-6) :]).max(axis=0, initial=0) > 1e-3
         return [self.parameters[place].key for place in free[lost]]

@@ -37,7 +37,7 @@ class RowwiseLikelihood(Likelihood):
     def blocks(self, count: int) -> list[slice]:
         """Stretches of a batch that are small enough for the processor's cache, or else single points."""
         size = max(1, 2 * BLOCK // max(len(self.cluster), 1))
-        return [slice(first, first + size) for first in range(0, max(count, 1), size)]
+        return [slice(first, first + size) for first in range(0, count, size)]
 
     def __call__(self, point: Array, group: Ints) -> Array:
         total = np.empty(len(point))

@@ -63,7 +63,10 @@ class _Search:
 
     def round(self, breed: bool = True) -> Summit:
         width = int(self.free.sum())
-        families = [np.clip(points, self.lower, self.upper) for points in self.likelihood.suggest(self.group, self.rng)]
+        families = [
+            np.clip(np.nan_to_num(points), self.lower, self.upper)
+            for points in self.likelihood.suggest(self.group, self.rng)
+        ]
         families = [self.likelihood.canonical(points, self._groups(points)) for points in families]
         picks = [_spread(points, self.score(points), -(-10 * width // len(families))) for points in families]
         if not breed:

@@ -53,6 +53,8 @@ class Walks:
 
     def pulled(self, start: Array, walk: Ints, limits: Box, target: Array, width: Array) -> Array:
         """The best points under the penalty ((g − target)/width)²/2."""
+        if not len(walk):
+            return start
         likelihood, group = self.fit.likelihood, self.fit.group[self.row[walk]]
 
         def slopes(point: Array, each: Ints, box: Box, floor: Array, rough: bool) -> Slopes:

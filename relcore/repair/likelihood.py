@@ -110,4 +110,4 @@ def fit_repair(
             f"The data do not determine {listed(unseen)}: no system ran on after such an action. "
             "Use a simpler model, or hold it with `fixed`.",
         )
-    return maximise(likelihood, outcome, effort)
+    return maximise(likelihood, outcome, effort) if outcome.usable[0] else None
