@@ -10,11 +10,11 @@ import relcore
 from relcore.simulation.registry import simulated
 
 TRUTH = {"shape": 2.2, "scale": 400, "q": 0.6}
-MEAN_GAP = 158
+MEAN_GAP = 180
 
 
 def measure(systems, events_each):
-    frame = pd.DataFrame(simulated(model="kijima2", parameters=TRUTH, size=systems, end=MEAN_GAP * (events_each + 1)))
+    frame = pd.DataFrame(simulated(model="kijima2", parameters=TRUTH, size=systems, end=MEAN_GAP * (events_each + 0.5)))
     started = time.perf_counter()
     result = relcore.analyse(frame, method="repair_fit", models="kijima2")
     seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import chdtrc, gammaln, kl_div, xlogy
 
 from relcore.acceleration.handbooks import Handbook, Profiles
 from relcore.errors import listed
@@ -111,14 +111,13 @@ class HandbookLikelihood(RowwiseLikelihood):
         """Per hour, by point and profile."""
         return PER_FIT * self.profiles.failure_rates(self.handbook, self.values(point, ONLY))
 
-    def rows(self, point: Array, group: Ints) -> Array:
+    def total(self, point: Array, group: Ints) -> Array:
         """Each rate is taken relative to its profile's own observed rate, so that large counts lose no digits."""
         returns, rate, counts = self.returns, self.rates(point), self.counts[group]
         each = np.c_[np.log(rate / self.observed), log1mexp(-rate[:, returns.span_profile] * returns.span_width)]
         terms = np.where(counts > 0, counts * each, 0.0)
         terms[:, : rate.shape[1]] -= (rate - self.observed) * returns.hours
-        terms[:, 0] += self.constant
-        return terms
+        return terms.sum(axis=1) + self.constant
 
     def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
         """Each failure gets an exponential weight."""
@@ -137,6 +136,15 @@ class HandbookLikelihood(RowwiseLikelihood):
         start, count = self.start(ONLY), len(self.handbook.rates)
         scatter = np.r_[np.full(count, 1.0), np.full(start.size - count, 0.4)] * rng.random((40 * start.size, 1))
         return [np.r_[start, start + scatter * rng.normal(size=scatter.shape)]]
+
+    def goodness_of_fit(self, point: Array) -> float | None:
+        """The p-value of the Poisson deviance between profiles. Those that expect under two failures are pooled."""
+        returns, expected = self.returns, self.rates(point)[0] * self.exposure
+        seen = returns.failures + np.bincount(returns.span_profile, returns.span_count, len(expected))
+        cell = np.where(expected < 2, -1, np.arange(len(expected))) + 1
+        seen, expected = (np.bincount(cell, each).astype(float) for each in (seen, expected))
+        spare = np.count_nonzero(expected) - self.box.free.sum()
+        return float(chdtrc(spare, 2 * kl_div(seen, expected).sum())) if spare > 0 else None
 
     def inseparable(self) -> list[str]:
         """The free parameters whose effects on the profiles' rates can cancel, whatever the returns."""

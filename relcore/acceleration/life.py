@@ -1,7 +1,8 @@
 """Accelerated life: a log-location-scale model whose location is linear in the stresses' terms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtrc
@@ -104,27 +105,56 @@ def acceleration_factors(design: Design, first: int) -> Itemised | None:
     )
 
 
-@np.errstate(all="ignore")
-def common_shape_test(model: LocationScale, sample: Lifetimes, n_levels: int) -> tuple[float, float] | None:
-    """The likelihood ratio of a shape for each level against one for all, with a free scale at each; and its p-value.
+@dataclass(frozen=True)
+class LevelTests:
+    """Likelihood-ratio tests between stress levels. Each is None where the data do not allow it."""
 
-    Only the levels with two failures or more, and a fit of their own, take part.
-    """
-    assert sample.level is not None
-    if n_levels > MOST_LEVELS:
-        return None
-    apart = replace(sample, group=sample.level, n_groups=n_levels, level=None)
-    own = fit_life(model, apart, {}, Effort(), screen(apart), np.flatnonzero(apart.n_failures >= 2))
-    count = len(own.group)
-    if count < 2:
-        return None
-    rows = np.isin(sample.level, own.group)
-    level = np.searchsorted(own.group, sample.level[rows])
-    pooled = replace(sample.take(rows, sample.group[rows], 1), level=level)
-    names = [str(place) for place in range(count)]
-    levels = Design(level, names, [*map(coefficient, names[1:])], np.eye(count)[:, 1:], np.zeros(count), None)
-    common = maximise(AcceleratedLikelihood(model, pooled, levels, {}), Outcome.fresh(1), Effort())
-    if not len(common.group):
-        return None
-    statistic = max(2 * float(own.log_likelihood.sum() - common.log_likelihood[0]), 0.0)
-    return statistic, float(chdtrc(count - 1, statistic))
+    model: LocationScale
+    sample: Lifetimes
+    n_levels: int
+    _heights: dict[bytes, float] = field(default_factory=dict)
+
+    @cached_property
+    def _apart(self) -> Lifetimes:
+        assert self.sample.level is not None
+        return replace(self.sample, group=self.sample.level, n_groups=self.n_levels, level=None)
+
+    @property
+    def unfailed(self) -> Ints:
+        return np.flatnonzero(self._apart.n_failures == 0)
+
+    def _free_scales(self, levels: Ints) -> float:
+        """The log-likelihood of these levels with one shape and a scale for each."""
+        if levels.tobytes() not in self._heights:
+            rows = np.isin(self._apart.group, levels)
+            level, count = np.searchsorted(levels, self._apart.group[rows]), len(levels)
+            pooled = replace(self.sample.take(rows, self.sample.group[rows], 1), level=level)
+            names = [str(place) for place in range(count)]
+            each = Design(level, names, [*map(coefficient, names[1:])], np.eye(count)[:, 1:], np.zeros(count), None)
+            fit = maximise(AcceleratedLikelihood(self.model, pooled, each, {}), Outcome.fresh(1), Effort())
+            self._heights[levels.tobytes()] = float(fit.log_likelihood[0]) if len(fit.group) else np.nan
+        return self._heights[levels.tobytes()]
+
+    @np.errstate(all="ignore")
+    def common_shape(self) -> tuple[float, float] | None:
+        """A shape for each level against one for all. Levels with two failures or more, and a fit, take part."""
+        if self.n_levels > MOST_LEVELS:
+            return None
+        apart = self._apart
+        own = fit_life(self.model, apart, {}, Effort(), screen(apart), np.flatnonzero(apart.n_failures >= 2))
+        if len(own.group) < 2:
+            return None
+        return _ratio(own.log_likelihood.sum() - self._free_scales(own.group), len(own.group) - 1)
+
+    @np.errstate(all="ignore")
+    def laws(self, fit: Fit) -> tuple[float, float] | None:
+        """A scale for each level against the fit. Under a free scale, a level with no failure has likelihood 1."""
+        failed = np.flatnonzero(self._apart.n_failures)
+        spare = self.n_levels + (self.model.naming.spread is not None) - int(fit.n_free[0])
+        if self.n_levels > MOST_LEVELS or spare < 1:
+            return None
+        return _ratio(self._free_scales(failed) - fit.log_likelihood[0], spare)
+
+
+def _ratio(gain: float, freedom: int) -> tuple[float, float] | None:
+    return None if np.isnan(gain) else (2 * max(gain, 0.0), float(chdtrc(freedom, 2 * max(gain, 0.0))))

@@ -12,7 +12,7 @@ from relcore.samples.records import Records, ranked
 
 BOLTZMANN = 8.617333262e-5
 THERMAL, POWER, LINEAR = ("arrhenius", "eyring"), ("basquin", "inverse_power"), ("cox", "log_linear")
-LOOKS_LIKE_KELVIN = 250.0
+LOOKS_LIKE_KELVIN = 273.0
 MOST_CATEGORIES = 30
 
 
@@ -35,6 +35,11 @@ class Stress:
         if self.law in POWER and value <= 0:
             return f"is not positive, as the {self.law} law needs. Correct it, or use `log_linear`"
         return None
+
+    def doubt(self, values: Array) -> str | None:
+        if self.law in THERMAL and not self.unit and values.min() >= 200 and values.max() >= LOOKS_LIKE_KELVIN:
+            return "may be in kelvin, but °C is assumed: set its `unit`"
+        return "may be in °C, but its `unit` is K" if self.unit == "K" and values.min() < 150 else None
 
     def terms(self, values: Array) -> tuple[Array, Array]:
         """What the coefficient multiplies, and what is added besides."""
@@ -130,10 +135,11 @@ def _column(stress: Stress, use: float | str | None, records: Records, rows: Int
             raise SettingError(f"use.{stress.column}", f"{quoted(use)} {fault}.")
         x, offset = stress.terms(np.array([_number(use)]))
         at_use = x, float(offset[0])
-    warnings = []
-    for what, temperatures in (("The temperatures", values), ("The use temperature", np.array([_number(use)]))):
-        if stress.law in THERMAL and not stress.unit and len(values) and temperatures.min() >= LOOKS_LIKE_KELVIN:
-            warnings.append(f"{what} in {quoted(stress.column)} may be in kelvin, but °C is assumed: set its `unit`.")
+    warnings = [
+        f"{what} in {quoted(stress.column)} {doubt}."
+        for what, temperatures in (("The temperatures", values), ("The use temperature", np.array([_number(use)])))
+        if len(values) and (doubt := stress.doubt(temperatures))
+    ]
     x, offset = stress.terms(values)
     names = [f"{stress.column}={value:.12g}" for value in values.tolist()]
     parameters = [coefficient(stress.column, stress.law)]

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from relcore.acceleration.life import (
     MODELS,
+    LevelTests,
     acceleration_factors,
-    common_shape_test,
     fit_accelerated,
     parameters_of,
     use_quantities,
@@ -17,19 +17,19 @@ from relcore.acceleration.life import (
 from relcore.acceleration.stresses import Design
 from relcore.analyses.fitted import check_models, estimates_of
 from relcore.analyses.method import Inputs, Method, Shares, Times, round_times
-from relcore.analyses.results import Findings, ModelResult, caution_if_few, note_failures_at_zero
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness, note_failures_at_zero
 from relcore.analyses.stressed import StressSettings
-from relcore.errors import SettingError
+from relcore.errors import SettingError, listed
 from relcore.inference.parameters import Parameter, fixed_values
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.rowwise import ONLY
-from relcore.inference.status import Outcome
+from relcore.inference.status import Outcome, Status
 from relcore.life.fitting import screen
 from relcore.life.location_scale import LocationScale
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
 from relcore.settings import Several
 
-QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "acceleration_factor")
+QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "acceleration_factor", "goodness_of_fit")
 DIFFERENT_SHAPES = 0.01
 
 
@@ -91,6 +91,10 @@ def _fitted(
         outcome.note(0, warning)
     fixed = fixed_values(settings.limits(parameters_of(model, design.parameters)))
     fit = fit_accelerated(model, sample, design, fixed, outcome)
+    tests = LevelTests(model, sample, len(design.level_names))
+    if outcome.status[0] == Status.no_finite_maximum and len(tests.unfailed):
+        unfailed = listed((design.level_names[level] for level in tests.unfailed), 4)
+        outcome.note(0, f"Nothing failed at {unfailed}; a coefficient needs failures at two of its levels.")
     if fit is None or not outcome.usable[0]:
         return ModelResult(model.name, [], outcome, [fit] if fit else [])
     if not settings.use:
@@ -98,14 +102,15 @@ def _fitted(
     quantities = use_quantities(model, design, times, settings.quantiles)
     estimates = estimates_of(fit, settings, quantities, acceleration_factors(design, 1))
     if model.naming.spread:
-        estimates += _common_shape(model, sample, design, outcome)
+        estimates += _common_shape(model, tests.common_shape(), outcome)
+    if laws := tests.laws(fit):
+        estimates.append(goodness(outcome, laws[1], "The stress laws do not fit the lives at the levels tested"))
     caution_if_few(outcome, sample.n_failures)
     note_failures_at_zero(outcome, sample)
     return ModelResult(model.name, estimates, outcome, [fit])
 
 
-def _common_shape(model: LocationScale, sample: Lifetimes, design: Design, outcome: Outcome) -> list[Estimate]:
-    test = common_shape_test(model, sample, len(design.level_names))
+def _common_shape(model: LocationScale, test: tuple[float, float] | None, outcome: Outcome) -> list[Estimate]:
     if test is None:
         outcome.note(0, "A common shape was not tested: that needs 2 to 50 stress levels with two failures or more.")
         return []

@@ -137,7 +137,7 @@ def _last_readings(case: _Case, threshold: Threshold) -> LastReadings:
 @np.errstate(all="ignore")
 def _fitted(process: Process, case: _Case, settings: Degradation, times: Sequence[float]) -> ModelResult:
     outcome, limits = Outcome.fresh(1), settings.limits(process.parameters(case.design.parameters))
-    for warning in case.design.warnings:
+    for warning in (*case.design.warnings, *_doubts(case, settings)):
         outcome.note(0, warning)
     _rule_out(process, case, settings, outcome)
     if not outcome.usable[0]:
@@ -163,6 +163,21 @@ def _fitted(process: Process, case: _Case, settings: Degradation, times: Sequenc
     return ModelResult(process.model, estimates + itemised_estimates(fit, settings, remaining), outcome, [fit])
 
 
+def _doubts(case: _Case, settings: Degradation) -> Iterator[str]:
+    own, rise, step = case.paths, case.rise, settings.resolution
+    if not len(rise):
+        return
+    first, pace = own.start == 0, np.abs(rise) / (own.end - own.start)
+    assumed = settings.initial is None and own.initial == 0 and not first.all()
+    if assumed and pace[first].mean() > (20 if settings.trend == "power" else 5) * pace[~first].mean():
+        yield "The paths are taken to start from 0, but their first increments are far the largest. Check `initial`."
+    if (rise.std() < 0.7 * step) if step else (rise == 0).mean() > 0.2:
+        yield (
+            "The gauge is coarse against the increments, so their scatter, and the lives' too, are poorly known. "
+            "Give its step as `resolution`, and use readings that lie farther apart."
+        )
+
+
 def _rule_out(process: Process, case: _Case, settings: Degradation, outcome: Outcome) -> None:
     parameters = process.parameters(case.design.parameters)
     fixed = fixed_values(settings.limits(parameters))
@@ -175,7 +190,11 @@ def _rule_out(process: Process, case: _Case, settings: Degradation, outcome: Out
         outcome.mark(0, Status.not_identifiable, reason)
     if settings.threshold and settings.threshold.mean == case.paths.initial:
         outcome.mark(0, Status.failed, "The threshold equals the initial level. Correct `threshold` or `initial`.")
-    step = settings.resolution
+    pace, step = case.rise / (case.paths.end - case.paths.start), settings.resolution
+    if not fixed and np.ptp(pace) <= 1e-12 * np.abs(pace).max():
+        outcome.mark(
+            0, Status.no_finite_maximum, "The readings lie exactly on a line, so their scatter has no estimate."
+        )
     unexplained = np.flatnonzero(case.rise < -step * (1 + 1e-6) if step else case.rise <= 0)
     if process.model == "gamma" and len(unexplained):
         row = unexplained[0]

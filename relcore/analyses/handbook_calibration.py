@@ -6,11 +6,11 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from relcore.acceleration.calibration import Returns, calibrate, counted_returns, lifetime_returns
+from relcore.acceleration.calibration import HandbookLikelihood, Returns, calibrate, counted_returns, lifetime_returns
 from relcore.acceleration.handbooks import FIT, HANDBOOKS, Handbook, Profiles, profiles
 from relcore.analyses.fitted import FitSettings, check_models, estimates_of
 from relcore.analyses.method import Inputs, Method
-from relcore.analyses.results import Findings, ModelResult, caution_if_few
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.inference.links import LOG
 from relcore.inference.parameters import Limits
@@ -139,6 +139,11 @@ def _fitted(model: Handbook, missions: Profiles, returns: Returns, settings: Han
         key = each.name.quantity
         if key in given and key not in fit.likelihood.fixed:
             estimates.append(Estimate(Name("handbook_value", each.name.unit, item=key), ONLY, np.array([given[key]])))
+    assert isinstance(fit.likelihood, HandbookLikelihood)
+    if (p_value := fit.likelihood.goodness_of_fit(fit.point)) is not None:
+        estimates.append(goodness(outcome, p_value, "The model does not fit the profiles' returns"))
+    if "humidity" in model.columns and 0 < missions.phases["humidity"].max() <= 1:
+        outcome.note(0, "Every humidity is 1 or less, but humidity is read in percent.")
     if len(given) == len(model.parameters):
         predicted = missions.failure_rates(model, [np.array([value]) for value in given.values()])
         estimates += [

@@ -8,11 +8,19 @@ import numpy as np
 from relcore.analyses.fitted import estimates_of
 from relcore.analyses.life_settings import COMPETING, KAPLAN_MEIER, LifeFit
 from relcore.analyses.method import Inputs, Method, round_times
-from relcore.analyses.results import Findings, ModelResult, caution_if_few, note_failures_at_zero, ranking
+from relcore.analyses.results import (
+    BAD_FIT,
+    GOODNESS,
+    Findings,
+    ModelResult,
+    caution_if_few,
+    note_failures_at_zero,
+    ranking,
+)
 from relcore.analyses.zero_failure import lifetime_figures
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
-from relcore.inference.quantities import Estimate, Name, parameter_quantity
+from relcore.inference.quantities import Estimate, parameter_quantity
 from relcore.inference.status import Outcome, Status
 from relcore.life.competing import competing_weibull
 from relcore.life.fitting import fit_known_modes, fit_life, modes_by_group, rule_out_falling, screen
@@ -21,9 +29,6 @@ from relcore.life.kaplan_meier import kaplan_meier
 from relcore.life.model import LifeModel, life_quantities
 from relcore.life.modes import KnownModesLikelihood
 from relcore.samples.lifetimes import Lifetimes, lifetimes
-
-GOODNESS = Name("goodness_of_fit")
-BAD_FIT = 0.01
 
 
 def run(settings: LifeFit, inputs: Inputs) -> list[Findings]:

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.inference.fit import Fit
-from relcore.inference.quantities import Estimate
+from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.records import Groups
 
 FEW_FAILURES = 30
+GOODNESS = Name("goodness_of_fit")
+BAD_FIT = 0.01
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,13 @@ def note_failures_at_zero(outcome: Outcome, sample: Lifetimes) -> None:
             sample.has(sample.dead_on_arrival),
             "Failures at time 0 count as failed before the data set's smallest positive time.",
         )
+
+
+def goodness(outcome: Outcome, p_value: float, complaint: str) -> Estimate:
+    """For a single group."""
+    if p_value < BAD_FIT:
+        outcome.note(0, f"{complaint} (goodness-of-fit p < {BAD_FIT}), so the figures and their bounds may mislead.")
+    return Estimate(GOODNESS, np.zeros(1, np.intp), np.array([p_value]))
 
 
 def caution_if_few(outcome: Outcome, n_failures: Array) -> None:

@@ -37,13 +37,17 @@ def _as_block(given: Any) -> Any:
     return {"law": given} if isinstance(given, str) else given
 
 
+def _flag_as_text(given: Any) -> Any:
+    return str(given).lower() if isinstance(given, bool) else given
+
+
 LawOrName = Annotated[Law, BeforeValidator(_as_block, json_schema_input_type=Law | LawName)]
 
 
 class StressSettings(FitSettings):
     stresses: Annotated[dict[str, LawOrName], Field(max_length=10)] = {}
     """Column: its law."""
-    use: dict[str, StrictStr | Number] = {}
+    use: dict[str, Annotated[StrictStr | Number, BeforeValidator(_flag_as_text)]] = {}
     """Column: its value at use conditions."""
 
     def label_columns(self) -> dict[str, str]:

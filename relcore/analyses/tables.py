@@ -41,7 +41,9 @@ def tabulate(findings: Findings, time_unit: str | None) -> Tables:
     return {
         "fits": _fits(findings, keys),
         "estimates": _stacked(keys, _estimate_blocks(findings.models, time_unit), _ESTIMATES),
-        "covariances": _stacked(keys, [block for each in fits if len(each[1].group) for block in _covariance_blocks(*each)], _COVARIANCES),
+        "covariances": _stacked(
+            keys, [block for each in fits if len(each[1].group) for block in _covariance_blocks(*each)], _COVARIANCES
+        ),
         "searches": _stacked(keys, [_search_block(*each) for each in fits], _SEARCHES),
     }
 

@@ -28,7 +28,7 @@ class DegradationLikelihood(RowwiseLikelihood):
         self, process: Process, paths: Paths, rise: Array, design: Design, limits: Limits, resolution: float | None
     ) -> None:
         self.process, self.design, self.rise = process, design, rise
-        self.resolution = resolution if process.model == "gamma" else None
+        self.resolution = resolution
         # Readings mostly share their times and stresses, and what depends only on those is worked out once.
         key = paths.start + 1j * paths.end
         cells, self.cell = np.unique(
@@ -108,13 +108,16 @@ class DegradationLikelihood(RowwiseLikelihood):
         pairs = zip(self.design.parameters, sizes, strict=True)
         return [replace(linear_axis(size, *limits.get(each.key, ())), horizon=50.0) for each, size in pairs]
 
-    def rows(self, point: Array, group: Ints) -> Array:
-        values = self.values(point, group)
+    def total(self, point: Array, group: Ints) -> Array:
+        return self.summed(self._rows(self.values(point, group)), group)
+
+    def _rows(self, values: Sequence[Array]) -> Array:
         gain, factor = self._gain_and_factor(values[2:])
         pace, spread, *_ = self.process.under([value[:, None] for value in values], factor)
         mean, spread = np.broadcast_arrays(pace * gain, spread)
         if self.process.model == "wiener":
-            sd = spread * np.sqrt(self.span)
+            # Rounding two readings adds a sixth of the squared step to the variance of their difference.
+            sd = np.sqrt(spread**2 * self.span + (self.resolution or 0.0) ** 2 / 6)
             miss = (self.rise - mean[:, self.cell]) / sd[:, self.cell]
             return -0.5 * miss**2 - np.log(sd * np.sqrt(2 * np.pi))[:, self.cell]
         shape, scale = mean[:, self.cell], spread[:, self.cell]

@@ -63,14 +63,15 @@ class FirstPassage:
         gamma = self.process.model == "gamma"
         mean, sd = (gain * spread, (np.sqrt(gain) + 2) * spread) if gamma else (gain, spread * np.sqrt(t))
         nearest, farthest = np.maximum(distance - 8 * self.sd, 0), np.maximum(distance, 0) + 8 * self.sd
-        low, high = np.clip(mean - 8 * sd, nearest, farthest), np.clip(np.maximum(mean, 0) + 9 * sd, nearest, farthest)
+        low = np.clip(mean - 8 * sd, nearest, farthest - self.sd / 8)
+        high = np.clip(np.maximum(mean, 0) + 9 * sd, nearest, farthest)
         levels = low + (high - low) * (1 + _NODES) / 2
         above = [np.exp(log_ndtr((distance - end) / self.sd) - log_ndtr(distance / self.sd)) for end in (low, high)]
         log_weights = np.log(_WEIGHTS) - 0.5 * ((levels - distance) / self.sd) ** 2
         weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
         weights *= (above[0] - above[1]) / weights.sum(axis=-1, keepdims=True)
         passed, working = ((weights * each).sum(axis=-1) for each in self._chances(t, levels, gain, spread))
-        return passed + (1 - above[0][..., 0]), working + above[1][..., 0]
+        return passed + (1 - above[0][..., 0]), working + np.where(high < farthest, above[1], 0.0)[..., 0]
 
     def _solved(self, problems: Sequence[Array]) -> moving_boundary.Passage:
         return moving_boundary.passage(self.process.trend, self.sd, self.unit, problems[0], problems[1], problems[2:])

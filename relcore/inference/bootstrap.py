@@ -17,15 +17,19 @@ MOST_RIVAL_STARTS = 2
 def bootstrap_bounds(fit: Fit, quantities: Sequence[Quantity], level: Level, resamples: int, seed: int) -> Array:
     """By quantity, side and group; infinite where the data leave a side open, NaN for what does not vary."""
     bounds = np.full((len(quantities), 2, len(fit.group)), np.nan)
+    keys = [parameter.key for parameter in fit.likelihood.parameters]
     for row, group in enumerate(fit.group.tolist()):
         progress.info("resampling group %d of %d", row + 1, len(fit.group))
         point, ran_away = _refits(fit, row, resamples, np.random.default_rng(seed))
         values = fit.likelihood.values(np.r_[fit.point[[row]], point], np.full(resamples + 1, group))
         for place, quantity in enumerate(quantities):
-            found = quantity.value(values)
-            bounds[place, :, row] = _corrected_percentiles(
-                found[0], found[1:], ran_away, _reach(fit, group, level), level
-            )
+            # On the link's scale, reliabilities that round to 1 still differ.
+            sign = 1 if quantity.link.rising else -1
+            found = sign * quantity.linked(values)
+            ends, piled = _corrected_percentiles(found[0], found[1:], _reach(fit, group, level))
+            # A percentile among refits that piled up on a limit, or had no finite estimate, is only where they stopped.
+            is_open = (piled & (str(quantity.name) in keys)) | (ran_away.mean() > level.tail)
+            bounds[place, :, row] = np.where(is_open, [-np.inf, np.inf], quantity.link.inverse(sign * ends))
     return bounds
 
 
@@ -51,15 +55,14 @@ def _reach(fit: Fit, group: int, level: Level) -> float:
     return -stdtrit(n - 1, level.tail) * np.sqrt(n / (n - 1))
 
 
-def _corrected_percentiles(estimate: float, found: Array, ran_away: Mask, reach: float, level: Level) -> Array:
-    if not np.isfinite(estimate) or (found == estimate).all():
-        return np.full(2, np.nan)
+def _corrected_percentiles(estimate: float, found: Array, reach: float) -> tuple[Array, Mask]:
+    """The two bounds, and whether each is shared by several refits."""
+    if np.isnan(estimate) or (found == estimate).all():
+        return np.full(2, np.nan), np.zeros(2, bool)
     # A quantile or mean that does not exist in a resample is longer than any life.
     found = np.sort(np.where(np.isnan(found), np.inf, found))
     below = (np.mean(found < estimate) + np.mean(found <= estimate)) / 2
     bias = ndtri(np.clip(below, 1 / len(found), 1 - 1 / len(found)))
     shares = ndtr(2 * bias + np.array([-reach, reach]))
     bounds = found[np.clip(np.round(shares * (len(found) + 1)).astype(int) - 1, 0, len(found) - 1)]
-    # A percentile among refits that piled up on a limit, or that had no finite estimate, is only where they stopped.
-    piled = (found == bounds[:, None]).sum(axis=1) > 1
-    return np.where(piled | (ran_away.mean() > level.tail), [-np.inf, np.inf], bounds)
+    return bounds, np.count_nonzero(found == bounds[:, None], axis=1) > 1

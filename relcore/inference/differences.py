@@ -49,6 +49,18 @@ def finite_differences(function: Function, point: Array, group: Ints, box: Box, 
     return slopes
 
 
+def hessian_along(function: Function, point: Array, group: Ints, moves: Array) -> Array:
+    """One point's second derivatives in units of the columns of `moves`."""
+
+    def moved(amounts: Array, groups: Ints) -> Array:
+        return function(point + amounts @ moves.T, groups)
+
+    width = moves.shape[1]
+    step = np.array([[1.0], [2.0]]) * np.ones(width)
+    near, far = _differences(moved, np.zeros((2, width)), np.tile(group, 2), step, np.arange(width), False)[1]
+    return (4 * near - far) / 3
+
+
 def _steps(function: Function, point: Array, group: Ints, box: Box, free: Ints, step: Array, value: Array) -> Array:
     """For each coordinate, the step whose second difference stands clear of rounding error and no more."""
     centre = np.clip(point, box.lower + 2 * step, box.upper - 2 * step)

@@ -31,19 +31,22 @@ class RowwiseLikelihood(Likelihood):
         self.weights: Array | None = None
 
     @abstractmethod
-    def rows(self, point: Array, group: Ints) -> Array:
-        """The log-likelihood by point and row. `group` says which bootstrap copy each point is for."""
+    def total(self, point: Array, group: Ints) -> Array:
+        """As a call, for one block of points."""
+
+    def summed(self, rows: Array, group: Ints, which: Ints | slice = slice(None)) -> Array:
+        """Each point's sum of its row of terms, `rows[which]`, under any weights of its bootstrap copy."""
+        return rows.sum(axis=1)[which] if self.weights is None else (rows[which] * self.weights[group]).sum(axis=1)
 
     def blocks(self, count: int) -> list[slice]:
         """Stretches of a batch that are small enough for the processor's cache, or else single points."""
-        size = max(1, 2 * BLOCK // max(len(self.cluster), 1))
+        size = max(1, 8 * BLOCK // max(len(self.cluster), 1))
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def __call__(self, point: Array, group: Ints) -> Array:
         total = np.empty(len(point))
         for block in self.blocks(len(point)):
-            rows = self.rows(point[block], group[block])
-            total[block] = (rows if self.weights is None else rows * self.weights[group[block]]).sum(axis=1)
+            total[block] = self.total(point[block], group[block])
         return total
 
     def values(self, point: Array, group: Ints) -> list[Array]:

@@ -68,9 +68,9 @@ class _Search:
             for points in self.likelihood.suggest(self.group, self.rng)
         ]
         families = [self.likelihood.canonical(points, self._groups(points)) for points in families]
-        picks = [_spread(points, self.score(points), -(-10 * width // len(families))) for points in families]
         if not breed:
-            return self.climb(np.concatenate([points[:ENOUGH_AGREED] for points in picks]))
+            return self.climb(np.concatenate([_spread(each, self.score(each), ENOUGH_AGREED) for each in families]))
+        picks = [_spread(points, self.score(points), -(-10 * width // len(families))) for points in families]
         starts = [points[: -(-2 * width // len(families)) + 1] for points in picks]
         return self.climb(np.concatenate([*starts, self._bred(np.concatenate(picks))]))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from relcore.errors import listed
+from relcore.inference.differences import LONGEST_STEP, hessian_along
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.newton import Summit, curvature
 from relcore.inference.search import CONVERGED
@@ -14,6 +15,7 @@ FLAT_VARIANCE = 1e6
 # Of the information scaled to a unit diagonal. Finite differences cannot tell the second from 0.
 FLAT_EIGENVALUE = 1e-11
 FLAT_EIGENVALUE_BY_DIFFERENCES = 1e-7
+CLOSE_TO_FLAT = 1e-3
 
 _RUNS_AWAY = (
     "The likelihood keeps rising as a parameter runs to 0 or infinity, so there is no estimate. "
@@ -31,6 +33,11 @@ def verified_covariance(likelihood: Likelihood, summit: Summit, group: Ints, out
         "The model gives these data no probability at any point that was tried. Check its fixed values and bounds.",
     )
     eigenvalues, directions = curvature(np.where(started[:, None, None], summit.slopes.hessian, 0.0), summit.held)
+    for row in np.flatnonzero(likelihood.has_ridges & (eigenvalues[:, 0] < CLOSE_TO_FLAT) & started).tolist():
+        rows = np.array([row])
+        eigenvalues[row], directions[row] = _sharpened(
+            likelihood, summit.take(rows), group[rows], eigenvalues[row], directions[row]
+        )
     variances = directions**2 / eigenvalues[:, None]
     least = FLAT_EIGENVALUE_BY_DIFFERENCES if likelihood.has_ridges else FLAT_EIGENVALUE
     flat = (eigenvalues < least) | (variances.max(axis=1) > FLAT_VARIANCE)
@@ -54,6 +61,28 @@ def verified_covariance(likelihood: Likelihood, summit: Summit, group: Ints, out
     outcome.mark(group[summit.decrement > CONVERGED], Status.failed, "The search for the maximum did not converge.")
     _name_bounds(likelihood, values, on_bound, summit.held & box.free & ~on_bound, group, outcome)
     return (directions[:, :, None] * directions[:, None] / eigenvalues[:, None, None]).sum(axis=-1)
+
+
+def _sharpened(
+    likelihood: Likelihood, summit: Summit, group: Ints, eigenvalues: Array, directions: Array
+) -> tuple[Array, Array]:
+    """Differences again along the information's own directions, with long steps along the weak ones.
+
+    Steps along the coordinates see a weak direction as a small difference of large curvatures, which rounding blurs.
+    """
+    moving = np.flatnonzero(np.abs(directions).max(axis=0) > 1e-12)
+    if eigenvalues[0] < FLAT_EIGENVALUE_BY_DIFFERENCES or likelihood.smooth_pieces(summit.point[0], int(group[0])):
+        return eigenvalues, directions
+    box, own = likelihood.box.take(group), directions[:, moving]
+    room = np.minimum(np.minimum(summit.point - box.lower, box.upper - summit.point) / 5, LONGEST_STEP).T
+    lengths = np.fmin(0.02 / np.sqrt(eigenvalues[moving]), np.where(own != 0, room / np.abs(own), np.inf).min(axis=0))
+    information = -hessian_along(likelihood, summit.point, group, own * lengths) / np.outer(lengths, lengths)
+    if len(moving) != np.count_nonzero(~summit.held) or not np.isfinite(information).all():
+        return eigenvalues, directions
+    eigenvalues, directions = eigenvalues.copy(), directions.copy()
+    eigenvalues[moving], turn = np.linalg.eigh(information)
+    directions[:, moving] = own @ turn
+    return eigenvalues, directions
 
 
 def _entangled(likelihood: Likelihood, summit: Summit, directions: Array) -> str:

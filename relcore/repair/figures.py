@@ -21,7 +21,7 @@ def _named(model: RepairModel, values: Sequence[Array]) -> Values:
     return {parameter.key: value for parameter, value in zip(model.parameters, values, strict=True)}
 
 
-def _simulated_mean(model: RepairModel, values: Values, horizon: float, histories: int, seed: int) -> Array:
+def _simulated_mean(model: RepairModel, values: Values, horizon: float, histories: int, most: int, seed: int) -> Array:
     """Adds up, at each repair, the chance that the next failure comes before the horizon.
 
     That sum has the count's mean, but less noise, and with the same random numbers it is smooth in the parameters.
@@ -32,7 +32,7 @@ def _simulated_mean(model: RepairModel, values: Values, horizon: float, historie
     left, total = horizon / scale + age, np.zeros(len(shape))
     strata = -np.log1p(-(np.arange(histories) + 0.5) / histories)
     strata /= strata.mean()
-    for _ in range(MOST_FAILURES):
+    for _ in range(most):
         so_far = age**shape
         total -= np.expm1(so_far - (age + left) ** shape).mean(axis=1)
         gap = (so_far + rng.permutation(strata)) ** (1 / shape) - age
@@ -47,23 +47,26 @@ def _simulated_mean(model: RepairModel, values: Values, horizon: float, historie
 def expected_failures(model: RepairModel, best: Sequence[Array], times: Sequence[float], seed: int) -> list[Quantity]:
     """Of one system, from new, with no preventive action."""
 
-    def log_mean(t: float, histories: int, values: Sequence[Array]) -> Array:
+    def log_mean(t: float, histories: int, most: int, values: Sequence[Array]) -> Array:
         if model.corrective == 1.0:
             shape, scale = model.weibull(_named(model, values))
             return shape * np.log(t / scale)
         cuts = np.cumsum(batch_sizes(len(values[0]), 40 * histories))[:-1]
         blocks = zip(*(np.split(value, cuts) for value in values), strict=True)
         return np.log(
-            np.concatenate([_simulated_mean(model, _named(model, each), t, histories, seed) for each in blocks])
+            np.concatenate([_simulated_mean(model, _named(model, each), t, histories, most, seed) for each in blocks])
         )
 
     absent = f"Expected failures are NULL where a system would have over {MOST_FAILURES:,}."
     quantities = []
     for t in times:
         # The more failures a history has, the less it differs from the next.
-        rough = np.nan_to_num(np.exp(log_mean(t, 16, best)[0]), nan=MOST_FAILURES)
+        rough = np.nan_to_num(np.exp(log_mean(t, 16, MOST_FAILURES, best)[0]), nan=MOST_FAILURES)
         histories = int(np.clip(_STEPS_IN_ALL / max(rough, 1.0), 64, 2000))
-        quantities.append(Quantity(Name("expected_failures", at=t), LOG, partial(log_mean, t, histories), None, absent))
+        most = int(min(200 + 30 * rough, MOST_FAILURES))  # A bound beyond this is left open.
+        quantities.append(
+            Quantity(Name("expected_failures", at=t), LOG, partial(log_mean, t, histories, most), None, absent)
+        )
     return quantities
 
 

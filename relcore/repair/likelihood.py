@@ -1,5 +1,7 @@
 """The likelihood of a virtual-age model."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from relcore.errors import listed
@@ -13,6 +15,22 @@ from relcore.life.weibull_terms import shape_axis
 from relcore.repair.models import RepairModel, Values
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
+
+# With this many, the likelihood has one broad hill along a single share of age.
+MANY_FAILURES = 500
+
+
+class _History(NamedTuple):
+    shape: Array
+    log_scale: Array
+    ages: Ints
+    """Each point's row of `start` and `log_end`: the virtual age at the two ends of every gap."""
+    start: Array
+    log_end: Array
+    which: Ints
+    """Each point's row of `hazard`, which times its `factor` is every gap's cumulative hazard."""
+    hazard: Array
+    factor: Array
 
 
 class RepairLikelihood(RowwiseLikelihood):
@@ -32,7 +50,7 @@ class RepairLikelihood(RowwiseLikelihood):
             axes = [log_axis(1 / typical, *limits.get("rate", ()))]
         else:
             # In a long history, a share of age within 1/n of 0 or 1 still matters.
-            reach = 1 + np.log(np.diff(events.last, prepend=-1).max())
+            reach = 2 + np.log(np.diff(events.last, prepend=-1).max())
             scale = linear_axis(1.0) if self.relative else log_axis(typical, *limits["scale"])
             axes = [
                 shape_axis("shape", limits),
@@ -41,52 +59,63 @@ class RepairLikelihood(RowwiseLikelihood):
             ]
         super().__init__(model.parameters, axes, limits, events.system)
         self.evidence = np.minimum(self.evidence, self.n_failures)
-        self.easy_to_scan = self.relative and len(model.factors) == 1
+        self.easy_to_scan = self.relative and len(model.factors) == 1 and self.n_failures >= MANY_FAILURES
         self.many_optima = any(key not in self.fixed for key in model.factors)
 
     def _named(self, point: Array) -> Values:
         return dict(zip((parameter.key for parameter in self.parameters), super().values(point, ONLY), strict=True))
 
-    def _stretches(self, values: Values) -> tuple[Array, Array, Array, Array, Array]:
-        """The shape, the log of the scale, the age at each tied failure, and each gap's last log age and hazard."""
-        shape, scale = (column[:, None] for column in self.model.weibull(values))
-        start, which = self.model.ages(values, self.events)
+    def _history(self, values: Values) -> _History:
+        """A stencil or a population repeats its shares and shapes, so each distinct set is worked out once."""
+        shape, scale = self.model.weibull(values)
+        start, ages = self.model.ages(values, self.events)
         log_end = np.log(start + self.events.gap)
         oldest = log_end.max(axis=1, keepdims=True)
-        # exp is several times slower on minus infinity, so a new system's age of 0 is kept away from it.
-        ends = (log_end - oldest)[which], np.where(start > 0, np.log(start + (start == 0)) - oldest, -1e9)[which]
-        hazard = np.exp(shape * ends[0]) - np.exp(np.maximum(shape * ends[1], -700.0))
-        start, log_end, oldest = start[:, self.tied][which], log_end[which], oldest[which]
+        sets, which = np.unique(ages + 1j * shape, return_inverse=True)
+        own, power = sets.real.astype(np.intp), sets.imag[:, None]
+        # exp is several times slower where it underflows, so a new system's age of 0 is kept away from that.
+        log_start = np.where(start > 0, np.log(start + (start == 0)) - oldest, -1e9)
+        hazard = np.exp(power * (log_end - oldest)[own]) - np.exp(np.maximum(power * log_start[own], -700.0))
+        oldest = oldest[ages, 0]
         if self.relative:
-            log_scale = oldest - (scale + np.log(self.n_failures / hazard.sum(axis=1, keepdims=True))) / shape
+            log_scale = oldest - (scale + np.log(self.n_failures / hazard.sum(axis=1))[which]) / shape
         else:
             log_scale = np.log(scale)
-        return shape, log_scale, start, log_end, hazard * np.exp(shape * (oldest - log_scale))
+        return _History(shape, log_scale, ages, start, log_end, which, hazard, np.exp(shape * (oldest - log_scale)))
 
-    def rows(self, point: Array, group: Ints) -> Array:
-        shape, log_scale, start, log_end, hazard = self._stretches(self._named(point))
-        rows = np.where(self.timed, np.log(shape) - shape * log_scale + (shape - 1) * log_end, 0.0) - hazard
+    def total(self, point: Array, group: Ints) -> Array:
+        h = self._history(self._named(point))
+        timed = self.summed(self.timed[None], group, np.zeros_like(group))
+        log_ages = self.summed(np.where(self.timed, h.log_end, 0.0), group, h.ages)
+        total = timed * (np.log(h.shape) - h.shape * h.log_scale) + (h.shape - 1) * log_ages
+        total -= h.factor * self.summed(h.hazard, group, h.which)
         if len(self.tied):
-            ends = (np.exp(shape * (np.log(start + more) - log_scale)) for more in (0.0, self.resolution))
-            rows[:, self.tied] = log1mexp(next(ends) - next(ends))
-        return rows
+            start, shape, log_scale = h.start[:, self.tied][h.ages], h.shape[:, None], h.log_scale[:, None]
+            before, after = (np.exp(shape * (np.log(start + more) - log_scale)) for more in (0.0, self.resolution))
+            weights = 1.0 if self.weights is None else self.weights[:, self.tied][group]
+            total += (weights * log1mexp(before - after)).sum(axis=1)
+        return total
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         values = super().values(point, group)
         if self.relative and len(point):
-            log_scales = [self._stretches(self._named(point[block]))[1][:, 0] for block in self.blocks(len(point))]
-            values[1] = np.exp(np.concatenate(log_scales))
+            blocks = [self._history(self._named(point[block])).log_scale for block in self.blocks(len(point))]
+            values[1] = np.exp(np.concatenate(blocks))
         return values
 
     def start(self, group: Ints) -> Array:
         return np.zeros((len(group), len(self.parameters)))
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
-        size, lower, upper = 40 * len(self.model.factors) ** 2, self.box.lower[0], self.box.upper[0]
-        points = np.zeros((size, len(lower)))
-        points[:, 0] = rng.uniform(-1, 2, size)
-        points[:, 1] = 0.0 if self.relative else rng.normal(0, 2, size)
-        points[:, 2:] = lower[2:] + (upper - lower)[2:] * rng.uniform(-0.1, 1.1, (size, len(lower) - 2))
+        """A grid of the shares, each with a few shapes."""
+        lower, upper = self.box.lower[0], self.box.upper[0]
+        shares = np.r_[0.0, (np.arange(7) + rng.random()) / 7, 1.0]
+        log_shapes = np.linspace(-1.0, 1.8, 7) + 0.4 * rng.random()
+        grid = np.meshgrid(
+            log_shapes, *(low + (high - low) * shares for low, high in zip(lower[2:], upper[2:], strict=True))
+        )
+        shape, *kept = (axis.ravel() for axis in grid)
+        points = np.column_stack([shape, rng.normal(0, 0.0 if self.relative else 2.0, len(shape)), *kept])
         return [points]
 
 
@@ -99,6 +128,8 @@ def fit_repair(
     likelihood = RepairLikelihood(model, events, limits, resolution)
     if events.failed.sum() < likelihood.box.free.sum():
         outcome.mark(0, Status.not_identifiable, "Too few failures for this model's parameters. Use a simpler one.")
+    if likelihood.fixed.get("shape") == 1 and (idle := [key for key in model.factors if key not in likelihood.fixed]):
+        outcome.mark(0, Status.not_identifiable, f"With a shape of 1, age has no effect, and nor has {listed(idle)}.")
     followed = set(events.kind[(events.time < events.watched[events.system])].tolist())
     shown = {
         share for kind, share in ((CORRECTIVE, model.corrective), (PREVENTIVE, model.preventive)) if kind in followed

@@ -120,3 +120,11 @@ def test_the_examples_returns_are_what_their_command_simulates(root, relcore_com
     assert relcore_command(*command.split()[1:]).out == (root / "data/simulated_returns.csv").read_text()
     result = calibrated(pd.read_csv("data/simulated_returns.csv"), pd.read_csv("data/simulated_missions.csv"))
     assert_recovered(result, dict(zip(RATES, [0.1, 0.2, 1, 0.8, 0.3], strict=True)))
+
+
+def test_returns_that_the_model_cannot_explain_get_a_warning():
+    phases = missions(20)
+    frame = returns(fides(phases, FIDES_TRUTH), 1e10)
+    odd = frame.assign(failures=frame.failures * np.where(frame.profile == "p3", 3, 1))
+    found = [fit_row(calibrated(each, phases, handbook=CONSTANTS)).message for each in (frame, odd)]
+    assert ["does not fit" in message for message in found] == [False, True]

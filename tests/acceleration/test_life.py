@@ -164,3 +164,11 @@ def test_an_impossible_stress_is_refused_with_its_row(motors, value, law, messag
     frame.loc[17, "celsius"] = value
     with pytest.raises(InputError, match=f'index 17, column "celsius".*{message}'):
         accelerated(frame, stresses={"celsius": law})
+
+
+def test_lives_that_break_the_law_get_a_warning(motors):
+    # R: twice the log-likelihood of survreg(~ factor(temp)) above 150 °C, less that of the Arrhenius fit
+    result = accelerated(motors)
+    assert figure(result, "goodness_of_fit").value == approx(stats.chi2.sf(2 * (146.2542961 - 144.1662947), 2))
+    bent = motors.assign(time=motors.time * np.where(motors.celsius == 190, 30, 1))
+    assert ["laws do not fit" in fit_row(each).message for each in (result, accelerated(bent))] == [False, True]

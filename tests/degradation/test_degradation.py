@@ -100,6 +100,9 @@ def test_a_gaussian_threshold_is_the_mean_over_fixed_ones(model, sd):
     frame = drawn(model, 2)
     result = degraded(frame, model, fixed=OWN[model], threshold={"mean": 9, "sd": sd}, times=80, quantiles=0.3)
     assert figure(result, "reliability").value == approx(reliability(80), abs=1e-5)
+    level = stats.truncnorm(-9 / sd, np.inf, 9, sd).mean()
+    # The gamma process overshoots a distant threshold by half its scale.
+    assert figure(result, "mean_life").value == approx(10 * (level + 0.125 * (model == "gamma")), rel=1e-4)
     assert reliability(figure(result, "quantile").value) == approx(0.7, abs=1e-5)
     assert reliability(figure(result, "remaining_life", item="2").value, 9 - frame.value.iloc[-1]) == approx(
         0.7, abs=1e-5
@@ -198,3 +201,18 @@ def test_one_stress_level_and_two_readings_at_once_are_named():
     assert degraded(pd.concat([frame, frame]), "gamma").estimates.equals(degraded(frame, "gamma").estimates)
     with pytest.raises(InputError, match=r'index 99: unit "1" reads 7 at time 5, but also .*index 1\)'):
         degraded(pd.concat([frame, pd.DataFrame({"unit": 1, "time": 5, "value": 7}, index=[99])]), "gamma")
+
+
+def test_a_missing_initial_level_and_a_coarse_gauge_get_warnings():
+    frame = drawn("gamma", 9)
+    late = frame.assign(value=frame.value + 100).query("time > 0")
+    assert "Check `initial`" in fit_row(degraded(late, "gamma", threshold=115)).message
+    assert not fit_row(degraded(late, "gamma", threshold=115, initial=100, times=[])).message
+    for options in ({}, {"resolution": 2}):
+        coarse = degraded(frame.assign(value=(frame.value / 2).round() * 2), "wiener", **options)
+        assert "gauge is coarse" in fit_row(coarse).message
+
+
+def test_the_bootstrap_bounds_a_reliability_that_rounds_to_one():
+    result = degraded(drawn("gamma", 9), "gamma", threshold=30, times=20, interval="bootstrap", resamples=100)
+    assert figure(result, "reliability").lower_bound == 1
