@@ -79,3 +79,18 @@ analyses:
     dataset: returns
     profiles: missions
     models: [fides_ic]
+  fans_with_prior: # the priors are made up, for illustration
+    method: bayes_weibull
+    dataset: fans
+    prior:
+      scale: {interval: [10000, 40000], confidence: 0.8}
+      shape: {interval: [1.05, 2], confidence: 0.8}
+    times: [8000]
+  standby_tests: # needs no data
+    method: demonstration
+    plan: predictive
+    target: 0.95
+    time_unit: hours
+    tasks:
+      start: {demands: 4}
+      run: {mission_time: 100, test_cost: 0.02}

@@ -19,6 +19,8 @@ MODULES = {
     "handbook_calibration": "relcore.analyses.handbook_calibration",
     "repair_fit": "relcore.analyses.repair_fit",
     "degradation": "relcore.analyses.degradation",
+    "bayes_weibull": "relcore.analyses.bayes_weibull",
+    "demonstration": "relcore.analyses.demonstration",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from relcore.cli.options import Format, FormatOption, pairs, print_rows, repeated
+from relcore.cli.options import Format, FormatOption, pairs, print_analysis, repeated
 
 _OPTIONS = {
     "models": "--model",
@@ -46,9 +46,6 @@ def fit(
     """
     from relcore.ingest.reader import open_source
     from relcore.oneoff import analyse_sources
-    from relcore.report.headline import headline, warnings
-    from relcore.report.summary import long_table
-    from relcore.store.history import StoredAnalysis
 
     given = {
         "method": "life_fit",
@@ -67,12 +64,7 @@ def fit(
     }
     given = {key: value for key, value in given.items() if value is not None}
     tables, remarks = analyse_sources({"dataset": open_source(file, str(file))}, given, _option)
-    analysis = StoredAnalysis(file.stem, "life_fit", tables["fits"].to_pylist(), tables["estimates"].to_pylist())
-    if form is Format.table:
-        print(*headline(analysis), sep="\n")
-    else:
-        print_rows(form, *long_table("estimates", [analysis], None))
-        remarks += warnings(analysis)
+    print_analysis(form, file.stem, "life_fit", tables)
     for remark in remarks:
         print(remark, file=sys.stderr)
 

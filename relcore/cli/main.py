@@ -7,11 +7,21 @@ from typing import Annotated
 import typer
 
 from relcore import __version__
-from relcore.cli import fit, project, run, simulate, store
+from relcore.cli import fit, plan, prior, project, run, simulate, store
 from relcore.errors import RelcoreError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run.run, project.init, project.check, fit.fit, simulate.simulate, store.query, store.runs):
+for command in (
+    run.run,
+    project.init,
+    project.check,
+    fit.fit,
+    simulate.simulate,
+    prior.prior,
+    plan.plan,
+    store.query,
+    store.runs,
+):
     app.command()(command)
 
 

@@ -1,7 +1,7 @@
 """Arguments that several commands share."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -39,3 +39,21 @@ def pairs(option: str, given: list[str] | None) -> dict[str, str]:
         if "=" not in text:
             raise InputError(f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE.")
     return dict(text.split("=", 1) for text in given or ())
+
+
+def option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def print_analysis(form: Format, name: str, method: str, tables: Mapping[str, Any]) -> None:
+    """The headline as a table; or every figure as CSV or JSON, with the warnings on standard error."""
+    from relcore.report.headline import headline, warnings
+    from relcore.report.summary import long_table
+    from relcore.store.history import StoredAnalysis
+
+    analysis = StoredAnalysis(name, method, tables["fits"].to_pylist(), tables["estimates"].to_pylist())
+    if form is Format.table:
+        print(*headline(analysis), sep="\n")
+        return
+    print_rows(form, *long_table("estimates", [analysis], None))
+    sys.stderr.writelines(f"{line}\n" for line in warnings(analysis))

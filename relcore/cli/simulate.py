@@ -2,20 +2,16 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from relcore.cli.options import pairs, repeated
+from relcore.cli.options import option, pairs, repeated
 from relcore.errors import InputError
 from relcore.files import replacing, shown
 from relcore.report.text import write_csv
 
 _OPTIONS = {"parameters": "--parameter", "model": "MODEL", "models": "MODEL"}
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def simulate(
@@ -24,24 +20,24 @@ def simulate(
     ],
     parameters: Annotated[list[str] | None, repeated("--parameter", "NAME=VALUE", "A true value.")] = None,
     size: Annotated[int, typer.Option(metavar="N", help="The number of units or systems.")] = 100,
-    end: Annotated[float | None, _option("T", "The age at which every record stops.")] = None,
-    censored: Annotated[float | None, _option("SHARE", "The share of units withdrawn at random.")] = None,
-    inspect_every: Annotated[float | None, _option("T", "The time between inspections or readings.")] = None,
-    entry_up_to: Annotated[float | None, _option("T", "Units come under watch at ages up to this.")] = None,
-    formula: Annotated[str | None, _option("TEXT", "The cumulative hazard of a model of your own.")] = None,
+    end: Annotated[float | None, option("T", "The age at which every record stops.")] = None,
+    censored: Annotated[float | None, option("SHARE", "The share of units withdrawn at random.")] = None,
+    inspect_every: Annotated[float | None, option("T", "The time between inspections or readings.")] = None,
+    entry_up_to: Annotated[float | None, option("T", "Units come under watch at ages up to this.")] = None,
+    formula: Annotated[str | None, option("TEXT", "The cumulative hazard of a model of your own.")] = None,
     modes: Annotated[bool, typer.Option("--modes", help="Record each failure's cause (competing_weibull).")] = False,
     stress: Annotated[
         list[str] | None, repeated("--stress", "COLUMN=LAW:V,V", "Such as celsius=arrhenius:80,120.")
     ] = None,
     use: Annotated[list[str] | None, repeated("--use", "COLUMN=V", "For degradation under stress.")] = None,
-    trend: Annotated[str | None, _option("KIND", "Of degradation: linear, power or polynomial.")] = None,
-    degree: Annotated[int | None, _option("N", "Of a polynomial trend.")] = None,
-    accelerates: Annotated[str | None, _option("NAME", "In a gamma process: shape_rate or scale.")] = None,
-    preventive_every: Annotated[float | None, _option("T", "The time between preventive actions.")] = None,
-    profiles: Annotated[Path | None, _option("FILE", "Mission profiles, for a handbook model.")] = None,
-    method: Annotated[str | None, _option("NAME", "Where the model and options leave it open.")] = None,
+    trend: Annotated[str | None, option("KIND", "Of degradation: linear, power or polynomial.")] = None,
+    degree: Annotated[int | None, option("N", "Of a polynomial trend.")] = None,
+    accelerates: Annotated[str | None, option("NAME", "In a gamma process: shape_rate or scale.")] = None,
+    preventive_every: Annotated[float | None, option("T", "The time between preventive actions.")] = None,
+    profiles: Annotated[Path | None, option("FILE", "Mission profiles, for a handbook model.")] = None,
+    method: Annotated[str | None, option("NAME", "Where the model and options leave it open.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same data.")] = 0,
-    out: Annotated[Path | None, _option("FILE", "A new file to write, in place of standard output.")] = None,
+    out: Annotated[Path | None, option("FILE", "A new file to write, in place of standard output.")] = None,
 ) -> None:
     """Draw a simulated data set, as CSV.
 

@@ -9,7 +9,7 @@ import numpy as np
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Limits, Parameter, fixed_values
 from relcore.inference.space import Axis, Space
-from relcore.samples.arrays import Array, Ints
+from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.tally import BLOCK, batch_sizes
 
 ONLY = np.zeros(1, np.intp)
@@ -34,7 +34,7 @@ class RowwiseLikelihood(Likelihood):
     def total(self, point: Array, group: Ints) -> Array:
         """As a call, for one block of points."""
 
-    def summed(self, rows: Array, group: Ints, which: Ints | slice = slice(None)) -> Array:
+    def summed(self, rows: Array | Mask, group: Ints, which: Ints | slice = slice(None)) -> Array:
         """Each point's sum of its row of terms, `rows[which]`, under any weights of its bootstrap copy."""
         return rows.sum(axis=1)[which] if self.weights is None else (rows[which] * self.weights[group]).sum(axis=1)
 

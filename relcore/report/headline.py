@@ -51,8 +51,9 @@ def _detail(group: GroupRows, unit: str | None) -> Iterator[str]:
         yield from _figures(best, unit)
     unranked = [model for model in group.models.values() if model.estimates and not model.rank]
     estimators = [model for model in unranked if model.name in (*ESTIMATORS, *RULES)]
+    updated = any(model.name == "posterior" for model in unranked)
     for model in unranked:
-        if model not in estimators:
+        if model not in estimators and model.name != "sensitivity" and not (model.name == "prior" and updated):
             yield f"  {model.name}"
             yield from _figures(model, unit)
     if estimators:
@@ -61,8 +62,13 @@ def _detail(group: GroupRows, unit: str | None) -> Iterator[str]:
 
 def _figures(model: ModelRows, unit: str | None) -> list[str]:
     items = Counter(row["quantity"] for row in model.estimates if row["item"])
-    many = [quantity for quantity, count in items.items() if count > MOST_ITEMS and quantity != "handbook_value"]
+    many = [
+        quantity
+        for quantity, count in items.items()
+        if count > MOST_ITEMS and quantity not in ("handbook_value", "tests")
+    ]
     rows = [row for row in model.estimates if row["quantity"] not in ("hazard", *many)]
+    rows = [row for row in rows if row["value"] or row["quantity"] != "optimality_gap"]
     level = next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
     table = [[figure_name(row, unit), number(row["value"]), bounds(row), unit_name(row)] for row in rows[:MOST_FIGURES]]
     more = [f"{items[quantity]:,} figures of {quantity.replace('_', ' ')}" for quantity in many]

@@ -16,6 +16,8 @@ _PLURALS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "
 def number(value: float | None, digits: int = 4) -> str:
     if value is None:
         return "-"
+    if value == round(value) and 1 < abs(value) < 1e15:
+        return f"{value:,.0f}"
     if value and 1e-3 <= abs(value) < 1e9:
         # Next to 1, a reliability's digits are those of its distance from 1.
         near_one = 0.99 < value < 1

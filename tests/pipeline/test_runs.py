@@ -26,7 +26,7 @@ def test_a_run_stores_its_inputs_and_prints_its_figures(project):
     assert project.sql("SELECT * FROM inputs")[0] == (1, "pumps", "../data/pumps/jan.csv", sha256, 3, 3)
     assert (project.out / "archive" / sha256).read_bytes() == source
     assert project.sql("SELECT run_id, label FROM runs") == [(1, "first")]
-    assert re.search(r"mean life +50.00 +12.50 to 199.9 +hours", ended.out)
+    assert re.search(r"mean life +50(.00)? +12.50 to 199.9 +hours", ended.out)
     assert "Fewer than 30 failures" in ended.out
     assert "Building DAG" not in ended.err
     assert "Building DAG" in (project.out / "logs/snakemake.log").read_text()

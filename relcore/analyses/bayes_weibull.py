@@ -1,0 +1,203 @@
+"""`method: bayes_weibull`"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from relcore.analyses.method import AnalysisSettings, Inputs, Method, Shares, Times, round_times
+from relcore.analyses.results import Findings, ModelResult, note_failures_at_zero
+from relcore.bayes import figures
+from relcore.bayes.evidence import Evidence, evidence, no_evidence
+from relcore.bayes.posterior import posteriors
+from relcore.bayes.priors import ScalePrior, ShapePrior, assess_scale, assess_shape, sensitivity_levels
+from relcore.errors import InputError, SettingError
+from relcore.inference.fit import Effort
+from relcore.inference.quantities import Estimate
+from relcore.inference.status import Outcome, Status
+from relcore.life.fitting import fit_life, screen
+from relcore.life.location_scale import WEIBULL
+from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.settings import Number, Positive, Probability, Settings
+
+FINE, COARSE = 7, 5
+"""Orders of Gauss's rule."""
+CONFLICT = 0.01
+DOUBTFUL_ERROR, USELESS_ERROR = 1e-3, 0.05
+
+
+class _PriorSettings(Settings):
+    interval: tuple[Number, Number] | None = None
+    """[low, high]: the prior's shortest interval."""
+    confidence: Probability | None = None
+    """That interval's probability."""
+
+    def prior(self, step: int = 0) -> Any:
+        raise NotImplementedError
+
+    def level(self, step: int) -> float | None:
+        return sensitivity_levels(self.confidence).get(step) if self.confidence else None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        own = set(type(self).model_fields) - {"interval", "confidence"}
+        if {key for key, value in self if value is not None} not in (own, {"interval", "confidence"}):
+            raise InputError(f"give either {{{', '.join(sorted(own))}}} or {{interval: [low, high], confidence}}.")
+        self.prior()
+        return self
+
+
+class ScaleSettings(_PriorSettings):
+    a: Positive | None = None
+    b: Positive | None = None
+
+    def prior(self, step: int = 0) -> ScalePrior:
+        return (
+            assess_scale(*self.interval, self.level(step) or 0.0)
+            if self.interval
+            else ScalePrior(self.a or 0, self.b or 0)
+        )
+
+
+class ShapeSettings(_PriorSettings):
+    alpha: Positive | None = None
+    beta: Positive | None = None
+
+    def prior(self, step: int = 0) -> ShapePrior:
+        if self.interval:
+            return assess_shape(*self.interval, self.level(step) or 0.0)
+        return ShapePrior(self.alpha or 0, self.beta or 0)
+
+
+class Priors(Settings):
+    scale: ScaleSettings
+    shape: ShapeSettings
+
+    def alternatives(self) -> Iterator[tuple[float, ScalePrior, ShapePrior]]:
+        """The priors at each of the five levels that both can have."""
+        for step in range(-2, 3):
+            if level := self.scale.level(step) or self.shape.level(step):
+                try:
+                    yield level, self.scale.prior(step), self.shape.prior(step)
+                except InputError:
+                    continue
+
+
+class BayesWeibull(AnalysisSettings):
+    """Bayesian inference for Weibull lives that age."""
+
+    method: Literal["bayes_weibull"]
+    prior: Priors
+    times: Times | None = None
+    """Where to report the predictive reliability."""
+    quantiles: Shares = [0.1, 0.5]
+    """The shares failed whose predictive ages to report."""
+    time_unit: str | None = None
+    """The unit of the scale, where there is no data set."""
+
+    def sources(self) -> dict[str, tuple[str, ...]]:
+        return {"dataset": ("lifetimes",)} if self.dataset else {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key in ("time_unit",) if self.dataset else ("group_by", "where"):
+            if getattr(self, key):
+                raise SettingError(key, "set this on the data set." if self.dataset else "this needs a data set.")
+        return self
+
+
+def run(settings: BayesWeibull, inputs: Inputs) -> Iterator[Findings]:
+    groups, typical = settings.groups(inputs), settings.prior.scale.prior().a
+    sample = lifetimes(inputs["dataset"], groups) if inputs else None
+    times = round_times(sample.longest.max() if sample else typical) if settings.times is None else settings.times
+    prior = _prior(settings, times)
+    if sample is None:
+        yield Findings(groups, [prior, *_sensitivity(settings, None)])
+        return
+    for place, (group, _) in enumerate(groups.each(inputs["dataset"].size)):
+        own = sample.only(place)
+        data = evidence(own, typical)
+        results = [_posterior(settings, own, data, times), prior, *_sensitivity(settings, data)]
+        yield Findings(group, results, own.n_units, own.n_failures)
+
+
+def _note_missing_deviations(estimates: Sequence[Estimate], outcome: Outcome) -> None:
+    for each in estimates:
+        if each.name.quantity in ("scale", "shape") and each.std_error is not None and np.isnan(each.std_error[0]):
+            outcome.note(
+                0, f"The {each.name}'s standard deviation does not exist: its distribution's tail is too heavy."
+            )
+
+
+@np.errstate(all="ignore")
+def _prior(settings: BayesWeibull, times: Sequence[float]) -> ModelResult:
+    scale, shape, level = settings.prior.scale.prior(), settings.prior.shape.prior(), settings.level
+    estimates, outcome = [], Outcome.fresh(1)
+    for prior in (scale, shape):
+        quantiles = prior.quantile(np.array(figures.shares_of(level))).tolist()
+        estimates += figures.parameter(prior.NAME, prior.moments(), quantiles, level)
+    if times or settings.quantiles:
+        (joint,) = posteriors(scale, shape, no_evidence(scale.a), (FINE,))
+        estimates += figures.predictions(joint, times, settings.quantiles, level)
+    _note_missing_deviations(estimates, outcome)
+    return ModelResult("prior", estimates + figures.hyperparameters([scale, shape]), outcome)
+
+
+@np.errstate(all="ignore")
+def _posterior(settings: BayesWeibull, sample: Lifetimes, data: Evidence, times: Sequence[float]) -> ModelResult:
+    scale, shape, level, outcome = (
+        settings.prior.scale.prior(),
+        settings.prior.shape.prior(),
+        settings.level,
+        Outcome.fresh(1),
+    )
+    note_failures_at_zero(outcome, sample)
+    outcome.mark(np.isinf(sample.longest), Status.failed, "Every time in the data set is 0.")
+    if data.shape_moments(shape) < 0:
+        outcome.mark(
+            0,
+            Status.failed,
+            f"The posterior is improper: {data.exact:g} tied failures that nothing outlived suit ever larger shapes. "
+            f"A shape prior with beta above {data.growth:g} would work, as would giving the failures as intervals.",
+        )
+    if not outcome.usable[0]:
+        return ModelResult("posterior", [], outcome)
+    rules = posteriors(scale, shape, data, (FINE, COARSE))
+    estimates, coarse = (
+        figures.parameters(rule, level) + figures.predictions(rule, times, settings.quantiles, level) for rule in rules
+    )
+    error = max(figures.largest_difference(estimates, coarse), rules[0].beyond_reach())
+    if not error < USELESS_ERROR:
+        outcome.mark(
+            0, Status.failed, "The quadrature did not converge: the posterior is nearly improper. Use firmer priors."
+        )
+        return ModelResult("posterior", [], outcome)
+    outcome.note(np.array([error > DOUBTFUL_ERROR]), "The quadrature's error may exceed 0.1%: see quadrature_error.")
+    _note_missing_deviations(estimates, outcome)
+    fit = fit_life(WEIBULL, sample, {}, Effort(), screen(sample)) if data.failures else None
+    best = 0.0 if fit is None else float(fit.log_likelihood[0]) if len(fit.group) else None
+    conflict = figures.conflict_p_value(rules[0], best)
+    outcome.note(
+        np.array([conflict < CONFLICT]), f"The data conflict with the priors (p < {CONFLICT}). Reconsider both."
+    )
+    medians = {each.name.quantity: each.value for each in estimates}
+    estimates += [figures.point(f"{p.NAME}_prior_level", p.cdf(medians[f"{p.NAME}_median"])[0]) for p in (scale, shape)]
+    estimates += [figures.point("conflict_p_value", conflict), figures.point("quadrature_error", error)]
+    return ModelResult("posterior", estimates, outcome)
+
+
+@np.errstate(all="ignore")
+def _sensitivity(settings: BayesWeibull, data: Evidence | None) -> list[ModelResult]:
+    estimates, absent = [], "At some levels a mean does not exist, and is NULL."
+    for level, scale, shape in settings.prior.alternatives():
+        estimates += figures.hyperparameters([scale, shape], level)
+        moments = {"prior_scale": scale.moments(), "prior_shape": shape.moments()}
+        if data and data.shape_moments(shape) >= 0:
+            (posterior,) = posteriors(scale, shape, data, (COARSE,))
+            moments |= {"scale": posterior.scale_moments(), "shape": posterior.shape_moments()}
+        estimates += [figures.point(name, mean, level, absent, sd) for name, (mean, sd) in moments.items()]
+    return [ModelResult("sensitivity", estimates, Outcome.fresh(1))] if estimates else []
+
+
+METHOD = Method(BayesWeibull, run)

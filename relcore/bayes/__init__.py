@@ -1,0 +1,1 @@
+"""Bayesian inference for Weibull lives, after Clarotti, Billy and Lannoy."""

@@ -1,0 +1,88 @@
+"""What is reported of a prior and of a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+
+import numpy as np
+from scipy.special import ndtri
+
+from relcore.bayes.posterior import Posterior
+from relcore.bayes.priors import ScalePrior, ShapePrior
+from relcore.inference.parameters import TIME
+from relcore.inference.quantities import Estimate, Level, Name
+from relcore.inference.rowwise import ONLY
+
+_UNITS = {"scale": TIME, "scale_a": TIME}
+
+
+def point(name: str, value: float, at: float | None = None, absent: str | None = None, sd: float = np.nan) -> Estimate:
+    unit = _UNITS.get(name.removeprefix("prior_").removesuffix("_median"), "")
+    return Estimate(Name(name, unit, at), ONLY, np.array([value]), np.array([sd]), absent=absent)
+
+
+def _bounded(name: Name, figures: Sequence[float], level: Level) -> Estimate:
+    value, sd, lower, upper = (np.array([each]) for each in figures)
+    absent = f"The {name}'s mean does not exist: its distribution's tail is too heavy. Use its median."
+    return Estimate(name, ONLY, value, sd, lower, upper, None, "credible", absent).at_level(level)
+
+
+def parameter(name: str, moments: Sequence[float], quantiles: Sequence[float], level: Level) -> list[Estimate]:
+    """`quantiles` are the lower bound, the median and the upper bound."""
+    lower, median, upper = quantiles
+    return [
+        _bounded(Name(name, _UNITS.get(name, "")), [*moments, lower, upper], level),
+        point(f"{name}_median", median),
+    ]
+
+
+def shares_of(level: Level) -> list[float]:
+    return [level.tail, 0.5, 1 - level.tail]
+
+
+def hyperparameters(priors: Sequence[ScalePrior | ShapePrior], at: float | None = None) -> list[Estimate]:
+    return [point(f"{prior.NAME}_{key}", value, at) for prior in priors for key, value in asdict(prior).items()]
+
+
+def parameters(posterior: Posterior, level: Level) -> list[Estimate]:
+    shares = shares_of(level)
+    return [
+        *parameter("scale", posterior.scale_moments(), [posterior.age_quantile(0.0, share) for share in shares], level),
+        *parameter("shape", posterior.shape_moments(), [*map(posterior.shape_quantile, shares)], level),
+    ]
+
+
+def predictions(posterior: Posterior, times: Sequence[float], shares: Sequence[float], level: Level) -> list[Estimate]:
+    """Predictive values, with the credible bounds of the same figure of the unknown Weibull."""
+    tails, estimates = (level.tail, 1 - level.tail), []
+    for share in shares:
+        bounds = [posterior.age_quantile(np.log(-np.log1p(-share)), tail) for tail in tails]
+        estimates.append(
+            _bounded(Name("quantile", TIME, share), [posterior.predictive_age(share), np.nan, *bounds], level)
+        )
+    for t in times:
+        bounds = [posterior.reliability_quantile(t, tail) for tail in tails]
+        estimates.append(_bounded(Name("reliability", at=t), [*posterior.reliability(t), *bounds], level))
+    return estimates
+
+
+def largest_difference(fine: Sequence[Estimate], coarse: Sequence[Estimate]) -> float:
+    """Relative, but absolute for reliabilities."""
+    differences = [0.0]
+    for one, other in zip(fine, coarse, strict=True):
+        for field in ("value", "std_error", "lower", "upper"):
+            if (own := getattr(one, field)) is not None and np.isfinite(own[0]):
+                size = 1.0 if one.name.quantity == "reliability" else own[0]
+                differences.append(abs(own[0] - getattr(other, field)[0]) / size)
+    return float(np.nanmax(differences))
+
+
+def conflict_p_value(posterior: Posterior, best_log_likelihood: float | None) -> float:
+    """How surprising the best compromise is, to the data and the two priors together, as a chi-square of 2 degrees."""
+    model, likelihood = posterior.model, posterior.slices.log_likelihood[posterior.notable]
+    best = likelihood.max()
+    if best_log_likelihood is not None:
+        best = max(best, best_log_likelihood + model.data.exact * np.log(posterior.unit))
+    shapes = ndtri(model.shape.cdf(posterior.slices.shape).clip(1e-300, 1 - 1e-16)) ** 2
+    surprise = np.broadcast_to(shapes[:, None], posterior.mass.shape)[posterior.notable]
+    surprise = surprise + ndtri(model.scale.cdf(np.exp(posterior.u)).clip(1e-300, 1 - 1e-16)) ** 2
+    return float(np.exp(-(2 * (best - likelihood) + surprise).min() / 2))

@@ -1,0 +1,1 @@
+"""Demonstration test plans, after Coolen and Coolen-Schrijner."""

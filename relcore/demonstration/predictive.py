@@ -1,0 +1,174 @@
+"""Plans that reach a predictive probability of no failure in service: the paper's eq. 2, with or without redundancy."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relcore.demonstration.exact import Choice, Plan, first_true, prove
+from relcore.demonstration.tasks import Mission, Task
+from relcore.errors import SettingError
+from relcore.samples.arrays import Array
+
+MOST_TESTS = 10**13
+MOST_SPARES = 100
+
+
+@dataclass(frozen=True)
+class Problem:
+    tasks: Sequence[Task]
+    target: float
+    missions: Sequence[Mission] = ()
+
+    @property
+    def allowed(self) -> float:
+        """The total loss, with room for the rounding of a target that a plan meets exactly."""
+        return -math.log(self.target) * (1 + 1e-14) + 1.2e-16
+
+    def loss(self, tests: Sequence[int]) -> float:
+        return math.fsum(task.loss(n) for task, n in zip(self.tasks, tests, strict=True))
+
+    def cost(self, tests: Sequence[int]) -> float:
+        return math.fsum(task.cost * n for task, n in zip(self.tasks, tests, strict=True))
+
+    def at_price(self, price: float, low: Sequence[int] | None = None, high: Sequence[int] | None = None) -> list[int]:
+        """Each task's tests, up to the first that costs more than the loss that it saves."""
+
+        def enough(task: Task) -> Callable[[int], bool]:
+            return lambda n: price * task.gain(n) <= task.cost
+
+        return [
+            first_true(enough(task), low[i] if low else task.least, high[i] if high else None)
+            for i, task in enumerate(self.tasks)
+        ]
+
+    def _missions_at(self, price: Array) -> tuple[Array, Array]:
+        """Their cost and loss."""
+        times = [(mission, mission.worth_testing(price)) for mission in self.missions]
+        return sum((m.cost * t for m, t in times), 0 * price), sum((m.loss(t) for m, t in times), 0 * price)
+
+    def mission_price(self, room: Array) -> Array:
+        """The price at which the missions use up the loss that the tasks leave."""
+        low, high = np.full(room.shape, -150.0), np.full(room.shape, 150.0)
+        for _ in range(62):
+            middle = (low + high) / 2
+            fits = self._missions_at(np.exp(middle))[1] <= room
+            low, high = np.where(fits, low, middle), np.where(fits, middle, high)
+        return np.exp(high)
+
+    def total_cost(self, totals: Array) -> Array:
+        room = self.allowed - totals[:, 1]
+        if not self.missions:
+            return np.where(room >= 0, totals[:, 0], np.inf)
+        return np.where(room > 0, totals[:, 0] + self._missions_at(self.mission_price(room))[0], np.inf)
+
+    def greedy(self) -> tuple[list[int], float]:
+        """The first plan to meet the target as tests are bought in order of their worth; and the price of loss then."""
+
+        def meets(tests: list[int], price: float) -> bool:
+            return (
+                self.loss(tests) + (float(self._missions_at(np.array(price))[1]) if self.missions else 0)
+                <= self.allowed
+            )
+
+        cheap, few = 1e-100, [task.least for task in self.tasks]
+        if meets(few, cheap):
+            return few, cheap
+        dear = min([task.cost for task in self.tasks] + [mission.cost for mission in self.missions])
+        while not meets(many := self.at_price(dear, few), dear):
+            cheap, few, dear = dear, many, dear * 256
+            if max(many, default=0) > MOST_TESTS:
+                raise SettingError(
+                    "target", f"this needs over {MOST_TESTS:.0e} tests of a task. Lower it, or the demands."
+                )
+        while dear > cheap * (1 + 1e-15) and (self.missions or sum(many) - sum(few) > len(few)):
+            price = math.sqrt(cheap * dear)
+            if not cheap < price < dear:
+                break
+            tests = self.at_price(price, few, many)
+            cheap, few, dear, many = (cheap, few, price, tests) if meets(tests, price) else (price, tests, dear, many)
+        if self.missions:
+            return many, dear
+        while self.loss(few) > self.allowed:
+            worth = [task.gain(n) / task.cost for task, n in zip(self.tasks, few, strict=True)]
+            few[worth.index(max(worth))] += 1
+            dear = 1 / max(worth)
+        return few, dear
+
+    def proven(
+        self, tests: list[int], price: float, cost: Callable[[Array], Array], start: list[int], extra: float = 0.0
+    ) -> Plan:
+        """`tests` is best at `price`; `extra` is the least that `cost` adds to the cost of testing."""
+
+        def choice(task: Task, best: int) -> Choice:
+            return Choice(best, task.least, lambda n: (task.cost * n, task.loss(n)))
+
+        missions_cost, missions_loss = map(float, self._missions_at(np.array(price)))
+        bound = self.cost(tests) + missions_cost + price * (self.loss(tests) + missions_loss - self.allowed) + extra
+        return prove([*map(choice, self.tasks, tests)], np.array([1.0, price]), bound, cost, start)
+
+
+@np.errstate(all="ignore")
+def predictive_plan(problem: Problem) -> tuple[Plan, list[float]]:
+    """The tests of each task, and the test time of each mission."""
+    tests, price = problem.greedy()
+    if not problem.tasks or (not problem.missions and len({task.cost for task in problem.tasks}) == 1):
+        plan = Plan(tests, float(problem.total_cost(np.array([[problem.cost(tests), 0.0]]))[0]))
+    else:
+        plan = problem.proven(tests, price, problem.total_cost, tests)
+    if not problem.missions:
+        return plan, []
+    left = problem.mission_price(np.array([problem.allowed - problem.loss(plan.tests)]))
+    return plan, [float(mission.worth_testing(left)[0]) for mission in problem.missions]
+
+
+def _with_failure_cost(problem: Problem, failure_cost: float) -> Plan:
+    """The cost is concave in the loss. So the optimum is the best plan at some price, or lies next to the target."""
+
+    def cost(totals: Array) -> Array:
+        return problem.total_cost(totals) - failure_cost * np.expm1(-totals[:, 1])
+
+    tests, price = problem.greedy()
+    candidates = [tests]
+    for guess in np.unique(np.linspace(problem.target, 1, 5) * failure_cost).tolist():
+        while guess > price and (found := problem.at_price(guess, tests)) not in candidates:
+            candidates.append(found)
+            guess = failure_cost * math.exp(-problem.loss(found))
+    costs = cost(np.array([[problem.cost(each), problem.loss(each)] for each in candidates]))
+    return problem.proven(
+        tests, price, cost, candidates[int(costs.argmin())], -failure_cost * math.expm1(-problem.loss(tests))
+    )
+
+
+@np.errstate(all="ignore")
+def redundancy_plan(
+    problem: Problem, needed: int, components: int | None, component_cost: float, failure_cost: float
+) -> tuple[Plan, Problem]:
+    """The best plan, and the problem with its number of components."""
+    best: tuple[Plan, Problem] | None = None
+    floor, lowest = problem.cost([task.least for task in problem.tasks]), math.inf
+    for count in [components] if components else range(needed, needed + MOST_SPARES + 1):
+        if best and component_cost * count + floor >= best[0].cost:
+            break
+        own = replace(problem, tasks=[replace(task, needed=needed, components=count) for task in problem.tasks])
+        plan = _with_failure_cost(own, failure_cost)
+        plan = replace(plan, cost=plan.cost + component_cost * count)
+        lowest = min(lowest, plan.cost - plan.gap)
+        if best is None or plan.cost < best[0].cost:
+            best = plan, own
+    else:
+        lowest = lowest if components else min(lowest, component_cost * (count + 1) + floor)
+    assert best is not None
+    return replace(best[0], gap=best[0].cost - lowest), best[1]
+
+
+def approximations(problem: Problem) -> dict[str, float]:
+    """The paper's eq. 3 and 4 for each task's tests, which need tasks that are all alike."""
+    if problem.missions or len(set(problem.tasks)) != 1 or problem.tasks[0].poisson:
+        return {}
+    task, p, count = problem.tasks[0], problem.target, len(problem.tasks)
+    return {
+        "tests_eq3": max(task.demands / math.expm1(-math.log(p) / (count * task.alpha)) - task.beta, 0.0),
+        "tests_eq4": max(p / (1 - p) * count * task.alpha * task.demands - task.beta, 0.0),
+    }
