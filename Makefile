@@ -30,6 +30,7 @@ schema: .venv/.run
 bench: .venv-bench/.ready
 	.venv-bench/bin/python -m compileall -q relcore
 	.venv-bench/bin/python benchmarks/speed.py
+	.venv-bench/bin/python benchmarks/bayes_and_plans.py
 
 .venv-bench/.ready: benchmarks/requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv-bench

@@ -187,7 +187,7 @@ def test_units_order_and_counts_do_not_matter(seed, factor):
 def test_each_group_is_told_how_far_it_moved_the_prior_and_whether_they_conflict():
     time = np.random.default_rng(0).weibull(2, 40)
     frame = pd.DataFrame({"time": np.r_[9000 * time, 500 * time], "site": np.repeat(["a", "b"], 40)})
-    result = bayes(frame, prior=ASSESSED, group_by="site")
+    result = bayes(frame, prior=ASSESSED, group_by="site", all_failed=True)
     assert result.fits.query("model == 'posterior'").message.str.contains("conflict").tolist() == [False, True]
     levels = result.estimates.query("quantity == 'scale_prior_level'").value.tolist()
     assert (0.2 < levels[0] < 0.6, levels[1] < 1e-3) == (True, True)

@@ -132,7 +132,7 @@ def test_a_redundancy_plan_is_the_brute_force_optimum(target, needed, cost, fail
         works = stats.binom.cdf(count - needed, count, theta)
         chance = np.outer(*((n * (1 - theta) ** (n - 1) * works**m) @ weights / 2 for m in (1, 3)))
         total = component_cost * count + n + cost * n.T + failure_cost * (1 - chance)
-        best = min(best, total[chance >= target].min(initial=np.inf))
+        best = min(best, total[chance >= target - 1e-12].min(initial=np.inf))
     options = {"target": target, "needed": needed, "failure_cost": failure_cost, "component_cost": component_cost}
     result = planned("redundancy", tasks=named([1, 3], test_cost=[1, cost]), **options)
     assert figure(result, "expected_cost").value == approx(best, rel=1e-9)

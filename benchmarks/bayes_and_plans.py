@@ -1,0 +1,56 @@
+"""The speed of a posterior against surpyval's, and of large plans against a small one. Part of `make bench`."""
+
+import numpy as np
+import pandas as pd
+import surpyval
+from scipy import stats
+from speed import timed
+
+import relcore
+from relcore.bayes import figures
+from relcore.bayes.evidence import evidence
+from relcore.bayes.posterior import posteriors
+from relcore.bayes.priors import assess_scale, assess_shape
+from relcore.demonstration.predictive import Problem, predictive_plan
+from relcore.demonstration.tasks import Task
+from relcore.inference.quantities import Level
+from relcore.samples.lifetimes import Lifetimes
+
+lives = 1000 * np.random.default_rng(0).weibull(2, 100)
+time, failed = np.minimum(lives, 1200), lives < 1200
+scale, shape = assess_scale(500, 2000, 0.8), assess_shape(1.5, 3, 0.8)
+
+
+def peer():
+    laws = {"alpha": stats.invweibull(scale.b, scale=scale.a), "beta": stats.betaprime(shape.alpha, shape.beta, 1)}
+    priors = {name: surpyval.prior.from_distribution(law) for name, law in laws.items()}
+    model = surpyval.Weibull.fit_bayes(time, 1 - failed, priors=priors)
+    return model.param_cri("alpha"), model.param_cri("beta")[0]
+
+
+def alone():
+    with np.errstate(all="ignore"):
+        data = evidence(Lifetimes(time, failed, np.zeros(100, int)), scale.a)
+        return figures.parameters(*posteriors(scale, shape, data, (7,)), Level())[2].lower[0]
+
+
+def whole():
+    prior = {"scale": {"a": scale.a, "b": scale.b}, "shape": {"alpha": shape.alpha, "beta": shape.beta}}
+    frame = pd.DataFrame({"time": time, "status": failed})
+    return relcore.analyse(frame, method="bayes_weibull", prior=prior, times=[], quantiles=[]).estimates
+
+
+def plan(demands, target):
+    return timed(lambda: predictive_plan(Problem([Task(m) for m in demands], target)))[0]
+
+
+(theirs, their_bounds), (own, bound), (analysis, _) = map(timed, (peer, alone, whole))
+assert abs(their_bounds[1] / bound - 1) < 1e-3, (their_bounds, bound)
+small, large = plan([1, 2, 4, 9], 0.9), plan(np.random.default_rng(0).integers(1, 10**6, 50).tolist(), 0.9999)
+print("| work | time | against | ratio | target |\n" + "|---" * 5 + "|")
+for title, seconds in (("Posterior of 100 lives, with bounds", own), ("The same through `relcore.analyse`", analysis)):
+    print(f"| {title} | {1e3 * seconds:.3g} ms | surpyval, {1e3 * theirs:.3g} ms | {theirs / seconds:.1f} as fast | 3 |")
+print(
+    f"| 50 tasks of up to 10⁶ demands, at 0.9999 | {1e3 * large:.3g} ms | Table 1's first row, {1e3 * small:.3g} ms "
+    f"| {large / small:.0f} as long | at most 100 |"
+)
