@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from relcore.demonstration.exact import Choice, Plan, first_true, prove
+from relcore.demonstration.exact import Choice, Plan, prove
 from relcore.demonstration.tasks import Mission, Task
 from relcore.errors import SettingError
 from relcore.samples.arrays import Array
@@ -34,12 +34,8 @@ class Problem:
 
     def at_price(self, price: float, low: Sequence[int] | None = None, high: Sequence[int] | None = None) -> list[int]:
         """Each task's tests, up to the first that costs more than the loss that it saves."""
-
-        def enough(task: Task) -> Callable[[int], bool]:
-            return lambda n: price * task.gain(n) <= task.cost
-
         return [
-            first_true(enough(task), low[i] if low else task.least, high[i] if high else None)
+            task.worth_testing(price, low[i] if low else task.least, high[i] if high else None)
             for i, task in enumerate(self.tasks)
         ]
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
+from relcore.demonstration.exact import first_true
 from relcore.samples.arrays import Array
 
 _LOGITS = np.linspace(-45.0, 35.0, 1601)
@@ -45,6 +46,22 @@ class Task:
         # Far out, neighbouring losses share most of their digits, and a wider difference keeps more.
         reach = int(s * 1e-5) if tests > s * 1e-5 else 0
         return (self.loss(tests - reach) - self.loss(tests + 1 + reach)) / (1 + 2 * reach)
+
+    def worth_testing(self, price: float, low: int, high: int | None) -> int:
+        """The fewest tests from `low` to `high` after which one more costs at least the loss that it saves."""
+
+        def enough(tests: int) -> bool:
+            return price * self.gain(tests) <= self.cost
+
+        if low != high and self.components == 1 and not self.poisson:
+            # `gain` inverts to a quadratic. Its root is checked, since rounding can put it a test out.
+            product = self.alpha * self.demands / math.expm1(min(max(self.cost / price, 1e-200), 700))
+            width = self.demands + self.alpha
+            root = 2 * product / (width + math.sqrt(width**2 + 4 * product)) - self.beta
+            guess = max(math.ceil(min(root, 2**62 if high is None else high)), low)
+            if enough(guess) and (guess == low or not enough(guess - 1)):
+                return guess
+        return first_true(enough, low, high)
 
     def _loss(self, s: float) -> float:
         m, alpha = self.demands, self.alpha
