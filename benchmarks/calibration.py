@@ -20,6 +20,7 @@ CASES = {
 
 print("| data | parameter | below the 5% bound | below the median | below the 95% bound | largest stored error |")
 print("|---" * 6 + "|")
+alarms = {}
 for title, (size, watch) in CASES.items():
     truth = {"shape": stats.betaprime(2, 2.5, 1).rvs(DRAWS, 1), "scale": stats.invweibull(1.5, scale=100).rvs(DRAWS, 2)}
     frames = [
@@ -33,3 +34,5 @@ for title, (size, watch) in CASES.items():
         own, median = rows[rows.quantity == name], rows.value[rows.quantity == f"{name}_median"]
         shares = [f"{100 * (true < bound).mean():.1f}%" for bound in (own.lower_bound, median, own.upper_bound)]
         print(f"| {title} | {name} | {' | '.join(shares)} | {error:.0e} |", flush=True)
+    alarms[title] = f"{100 * (rows.value[rows.quantity == 'conflict_p_value'] < 0.01).mean():.1f}%"
+print("False alarms of conflict:", alarms)

@@ -13,11 +13,8 @@ from relcore.bayes.evidence import Evidence, evidence, no_evidence
 from relcore.bayes.posterior import posteriors
 from relcore.bayes.priors import ScalePrior, ShapePrior, assess_scale, assess_shape, sensitivity_levels
 from relcore.errors import InputError, SettingError
-from relcore.inference.fit import Effort
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Outcome, Status
-from relcore.life.fitting import fit_life, screen
-from relcore.life.location_scale import WEIBULL
 from relcore.samples.lifetimes import Lifetimes, lifetimes
 from relcore.settings import Number, Positive, Probability, Settings
 
@@ -175,9 +172,7 @@ def _posterior(settings: BayesWeibull, sample: Lifetimes, data: Evidence, times:
         return ModelResult("posterior", [], outcome)
     outcome.note(np.array([error > DOUBTFUL_ERROR]), "The quadrature's error may exceed 0.1%: see quadrature_error.")
     _note_missing_deviations(estimates, outcome)
-    fit = fit_life(WEIBULL, sample, {}, Effort(), screen(sample)) if data.failures else None
-    best = 0.0 if fit is None else float(fit.log_likelihood[0]) if len(fit.group) else None
-    conflict = figures.conflict_p_value(rules[0], best)
+    conflict = figures.conflict_p_value(rules[0])
     outcome.note(
         np.array([conflict < CONFLICT]), f"The data conflict with the priors (p < {CONFLICT}). Reconsider both."
     )

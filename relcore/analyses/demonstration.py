@@ -13,7 +13,7 @@ from relcore.analyses.results import Findings, ModelResult
 from relcore.demonstration import classic
 from relcore.demonstration.costed import cost_plan
 from relcore.demonstration.exact import Plan
-from relcore.demonstration.predictive import Problem, approximations, predictive_plan, redundancy_plan
+from relcore.demonstration.predictive import MOST_SPARES, Problem, approximations, predictive_plan, redundancy_plan
 from relcore.demonstration.tasks import Mission, Task
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.inference.parameters import TIME
@@ -75,6 +75,8 @@ def run(settings: Demonstration, inputs: Inputs) -> Iterator[Findings]:
             figures = _PLANNERS[settings.plan](settings, done)
         if figures.get(Name("optimality_gap")):
             outcome.note(0, "This plan is too large to prove optimal: one cheaper by up to optimality_gap may exist.")
+            if settings.plan == "redundancy" and not settings.components:
+                outcome.note(0, f"At most {MOST_SPARES} spares are tried: give `components` to try more.")
         estimates = [Estimate(name, ONLY, np.array([float(value)])) for name, value in figures.items()]
         yield Findings(
             group, [ModelResult(settings.plan, estimates, outcome)], None, np.array([failures]) if inputs else None
@@ -166,7 +168,7 @@ def _risk(settings: Demonstration, done: Done) -> Figures:
         Name("test_time", TIME) if timed else Name("tests"),
         *map(Name, ("allowed_failures", "producer_risk", "consumer_risk")),
     ]
-    return dict(zip(names, (size, allowed, *risks.of(size, allowed)), strict=True))
+    return dict(zip(names, (size, allowed, risks.producer(size, allowed), risks.consumer(size, allowed)), strict=True))
 
 
 def _baze(settings: Demonstration, done: Done) -> Figures:

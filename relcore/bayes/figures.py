@@ -76,13 +76,11 @@ def largest_difference(fine: Sequence[Estimate], coarse: Sequence[Estimate]) -> 
     return float(np.nanmax(differences))
 
 
-def conflict_p_value(posterior: Posterior, best_log_likelihood: float | None) -> float:
-    """How surprising the best compromise is, to the data and the two priors together, as a chi-square of 2 degrees."""
-    model, likelihood = posterior.model, posterior.slices.log_likelihood[posterior.notable]
-    best = likelihood.max()
-    if best_log_likelihood is not None:
-        best = max(best, best_log_likelihood + model.data.exact * np.log(posterior.unit))
-    shapes = ndtri(model.shape.cdf(posterior.slices.shape).clip(1e-300, 1 - 1e-16)) ** 2
-    surprise = np.broadcast_to(shapes[:, None], posterior.mass.shape)[posterior.notable]
-    surprise = surprise + ndtri(model.scale.cdf(np.exp(posterior.u)).clip(1e-300, 1 - 1e-16)) ** 2
-    return float(np.exp(-(2 * (best - likelihood) + surprise).min() / 2))
+def conflict_p_value(posterior: Posterior) -> float:
+    """How far the data moved the parameters' normal scores under the priors, against how far such data tend to."""
+    model, mass = posterior.model, posterior.mass[posterior.notable]
+    levels = np.array([model.scale.cdf(np.exp(posterior.u)), model.shape.cdf(posterior.shape)])
+    scores = ndtri(levels.clip(1e-300, 1 - 1e-16))
+    # Over the data that the priors predict, the posterior mean varies by the variance that the data remove.
+    removed, axes = np.linalg.eigh(np.eye(2) - np.cov(scores, aweights=mass, ddof=0))
+    return float(np.exp(-((scores @ mass @ axes) ** 2 / np.maximum(removed, 0.25)).sum() / 2))

@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import optimize, special
 
 from relcore.demonstration.exact import first_true
 from relcore.errors import SettingError
+from relcore.samples.arrays import Array
 
 MOST_FAILURES = 500
+_TAIL = 2000
 
 
 def at_most(failures: int, trials: int, probability: float) -> float:
@@ -35,37 +38,74 @@ class Risks:
     a: float = 1.0
     b: float = 1.0
 
-    def of(self, size: float, allowed: int) -> tuple[float, float]:
-        """The producer's and the consumer's, for a test that passes with at most `allowed` failures."""
-        if self.kind == "classical":
-            passes = [
-                special.pdtr(allowed, x * size) if self.timed else at_most(allowed, int(size), x)
-                for x in (self.good, self.bad)
-            ]
-            return 1 - passes[0], passes[1]
-        k, a, b = np.arange(allowed + 1), self.a, self.b
+    def _passes(self, size: float, allowed: int, level: float) -> float:
+        return float(special.pdtr(allowed, level * size)) if self.timed else at_most(allowed, int(size), level)
+
+    def _after(self, size: float, k: Array) -> tuple[Array, Array, Array]:
+        """For k failures: the log of their prior chance, and the posterior probabilities of good and of bad."""
+        a, b = self.a, self.b
         if self.timed:
             log_chance = -special.betaln(a, k + 1) - np.log(a + k) - a * np.log1p(size / b) - k * np.log1p(b / size)
-            good, bad = special.gammainc(a + k, (b + size) * self.good), special.gammaincc(a + k, (b + size) * self.bad)
-            prior_good, prior_bad = special.gammainc(a, b * self.good), special.gammaincc(a, b * self.bad)
-        else:
-            log_chance = special.betaln(a + k, b + size - k) - special.betaln(a, b)
-            log_chance -= special.betaln(k + 1, size - k + 1) + np.log(size + 1)
-            good, bad = special.betainc(a + k, b + size - k, self.good), special.betaincc(a + k, b + size - k, self.bad)
-            prior_good, prior_bad = special.betainc(a, b, self.good), special.betaincc(a, b, self.bad)
-        chance = np.exp(log_chance)
-        good_rejected, bad_passed = max(prior_good - chance @ good, 0.0), chance @ bad
-        if self.kind == "average":
-            return good_rejected / prior_good, bad_passed / prior_bad
-        return good_rejected / max(1 - chance.sum(), 1e-300), bad_passed / chance.sum()
+            exposure = b + size
+            return (
+                log_chance,
+                special.gammainc(a + k, exposure * self.good),
+                special.gammaincc(a + k, exposure * self.bad),
+            )
+        passed = b + size - k
+        log_chance = special.betaln(a + k, passed) - special.betaln(a, b)
+        log_chance -= special.betaln(k + 1, size - k + 1) + np.log(size + 1)
+        return log_chance, special.betainc(a + k, passed, self.good), special.betaincc(a + k, passed, self.bad)
+
+    @cached_property
+    def _prior(self) -> tuple[float, float]:
+        """The probabilities of good and of bad."""
+        a, b = self.a, self.b
+        if self.timed:
+            return special.gammainc(a, b * self.good), special.gammaincc(a, b * self.bad)
+        return special.betainc(a, b, self.good), special.betaincc(a, b, self.bad)
+
+    def producer(self, size: float, allowed: int) -> float:
+        """The risk of a test that passes with at most `allowed` failures."""
+        if self.kind == "classical":
+            return 1 - self._passes(size, allowed, self.good)
+        log_chance, good, _ = self._after(size, np.arange(allowed + 1.0))
+        rejected, good_rejected = 1 - np.exp(log_chance).sum(), self._prior[0] - np.exp(log_chance) @ good
+        if good_rejected < 1e-5 * self._prior[0]:
+            # The differences have lost their digits, but a tail this small is short enough to sum.
+            last = allowed + _TAIL if self.timed else min(allowed + _TAIL, size)
+            log_chance, good, _ = self._after(size, np.arange(allowed + 1.0, last + 1))
+            if self.kind == "posterior" and rejected < 1e-5:
+                return float(special.softmax(log_chance) @ good)
+            good_rejected = np.exp(log_chance) @ good
+        return float(good_rejected / (self._prior[0] if self.kind == "average" else rejected))
+
+    def consumer(self, size: float, allowed: int) -> float:
+        if self.kind == "classical":
+            return self._passes(size, allowed, self.bad)
+        log_chance, _, bad = self._after(size, np.arange(allowed + 1.0))
+        return float(
+            np.exp(log_chance) @ bad / self._prior[1] if self.kind == "average" else special.softmax(log_chance) @ bad
+        )
+
+    def _check_prior(self, consumer: float) -> None:
+        if self.kind == "average" and min(self._prior) < 1e-250:
+            raise SettingError("prior", "it rules out one of the two levels, so that risk has no average. Widen it.")
+        if self.kind == "posterior" and self.timed and self._prior[1] <= consumer:
+            raise SettingError(
+                "prior",
+                f"with no test at all it puts the consumer's risk at {self._prior[1]:.3g}, so there is no least test "
+                "time. Widen it, or lower consumer_risk below that.",
+            )
 
     @np.errstate(all="ignore")
     def plan(self, producer: float, consumer: float) -> tuple[float, int]:
         """The smallest test, and its allowed failures. Each of those helps the producer, and needs a larger test."""
+        self._check_prior(consumer)
         size = 0.0
         for allowed in range(MOST_FAILURES + 1):
             size = self._size(allowed, consumer, size)
-            if self.of(size, allowed)[0] <= producer:
+            if self.producer(size, allowed) <= producer:
                 return size, allowed
         raise SettingError(
             "producer_risk",
@@ -74,10 +114,10 @@ class Risks:
 
     def _size(self, allowed: int, consumer: float, least: float) -> float:
         if not self.timed:
-            return first_true(lambda n: not self.of(n, allowed)[1] > consumer, max(int(least), allowed + 1))
+            return first_true(lambda n: self.consumer(n, allowed) <= consumer, max(int(least), allowed + 1))
 
         def excess(log_time: float) -> float:
-            return float(np.nan_to_num(self.of(math.exp(log_time), allowed)[1])) - consumer
+            return self.consumer(math.exp(log_time), allowed) - consumer
 
         low, high = math.log(max(least, 1e-6 / self.bad)), math.log(1e9 / self.bad)
         return math.exp(low if excess(low) <= 0 else optimize.brentq(excess, low, high, xtol=1e-13))

@@ -1,6 +1,6 @@
 """From a good plan to a proven one.
 
-Putting prices on the constraints splits the problem into one convex problem for each task, and bounds the optimum from
+Putting prices on the constraints splits the problem into one problem for each task, and bounds the optimum from
 below. A plan can beat the one in hand only if its tasks' excesses over their priced minima sum to less than the gap,
 so those few combinations are searched in full.
 """
@@ -21,7 +21,7 @@ class Choice:
     """One task's number of tests."""
 
     best: int
-    """At the prices."""
+    """The minimum at the prices, where they are convex. Before that they may be concave, with another at `least`."""
     least: int
     uses: Callable[[int], Sequence[float]]
     """What the tests add to each total. Less is better in all of them."""
@@ -65,11 +65,10 @@ def prove(
 
 
 def _options(choice: Choice, prices: Array, slack: float) -> tuple[Ints, Array, Array]:
-    base = np.array(choice.uses(choice.best))
-    rows = {choice.best: base}
-    for step in (-1, 1):
-        n = choice.best + step
-        while n >= choice.least and ((uses := np.array(choice.uses(n))) - base) @ prices <= slack:
+    rows = {n: np.array(choice.uses(n)) for n in (choice.best, choice.least)}
+    base = min(rows.values(), key=lambda uses: float(uses @ prices))
+    for n, step in ((choice.best - 1, -1), (choice.best + 1, 1), (choice.least + 1, 1)):
+        while n >= choice.least and n not in rows and ((uses := np.array(choice.uses(n))) - base) @ prices <= slack:
             rows[n], n = uses, n + step
             if len(rows) > MOST_CHOICES:
                 raise _TooMany

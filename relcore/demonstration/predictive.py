@@ -1,6 +1,7 @@
 """Plans that reach a predictive probability of no failure in service: the paper's eq. 2, with or without redundancy."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -35,7 +36,7 @@ class Problem:
     def at_price(self, price: float, low: Sequence[int] | None = None, high: Sequence[int] | None = None) -> list[int]:
         """Each task's tests, up to the first that costs more than the loss that it saves."""
         return [
-            task.worth_testing(price, low[i] if low else task.least, high[i] if high else None)
+            task.worth_testing(price, low[i] if low else task.bend, high[i] if high else None)
             for i, task in enumerate(self.tasks)
         ]
 
@@ -68,7 +69,7 @@ class Problem:
                 <= self.allowed
             )
 
-        cheap, few = 1e-100, [task.least for task in self.tasks]
+        cheap, few = 1e-100, [task.bend for task in self.tasks]
         if meets(few, cheap):
             return few, cheap
         dear = min([task.cost for task in self.tasks] + [mission.cost for mission in self.missions])
@@ -92,16 +93,21 @@ class Problem:
             dear = 1 / max(worth)
         return few, dear
 
-    def proven(
-        self, tests: list[int], price: float, cost: Callable[[Array], Array], start: list[int], extra: float = 0.0
-    ) -> Plan:
-        """`tests` is best at `price`; `extra` is the least that `cost` adds to the cost of testing."""
+    def bound(self, tests: list[int], price: float) -> float:
+        """No plan that meets the target costs less to test. `tests` is `at_price`."""
+        best = [
+            min(n, task.least, key=lambda each: task.cost * each + price * task.loss(each))
+            for task, n in zip(self.tasks, tests, strict=True)
+        ]
+        missions_cost, missions_loss = map(float, self._missions_at(np.array(price)))
+        return self.cost(best) + missions_cost + price * (self.loss(best) + missions_loss - self.allowed)
 
+    def proven(
+        self, tests: list[int], price: float, cost: Callable[[Array], Array], start: list[int], bound: float
+    ) -> Plan:
         def choice(task: Task, best: int) -> Choice:
             return Choice(best, task.least, lambda n: (task.cost * n, task.loss(n)))
 
-        missions_cost, missions_loss = map(float, self._missions_at(np.array(price)))
-        bound = self.cost(tests) + missions_cost + price * (self.loss(tests) + missions_loss - self.allowed) + extra
         return prove([*map(choice, self.tasks, tests)], np.array([1.0, price]), bound, cost, start)
 
 
@@ -109,10 +115,11 @@ class Problem:
 def predictive_plan(problem: Problem) -> tuple[Plan, list[float]]:
     """The tests of each task, and the test time of each mission."""
     tests, price = problem.greedy()
-    if not problem.tasks or (not problem.missions and len({task.cost for task in problem.tasks}) == 1):
+    convex = all(task.bend == task.least for task in problem.tasks)
+    if not problem.tasks or (convex and not problem.missions and len({task.cost for task in problem.tasks}) == 1):
         plan = Plan(tests, float(problem.total_cost(np.array([[problem.cost(tests), 0.0]]))[0]))
     else:
-        plan = problem.proven(tests, price, problem.total_cost, tests)
+        plan = problem.proven(tests, price, problem.total_cost, tests, problem.bound(tests, price))
     if not problem.missions:
         return plan, []
     left = problem.mission_price(np.array([problem.allowed - problem.loss(plan.tests)]))
@@ -120,21 +127,33 @@ def predictive_plan(problem: Problem) -> tuple[Plan, list[float]]:
 
 
 def _with_failure_cost(problem: Problem, failure_cost: float) -> Plan:
-    """The cost is concave in the loss. So the optimum is the best plan at some price, or lies next to the target."""
+    """The cost is concave in the loss. So on a stretch of losses its chord bounds it, and prices the loss."""
 
     def cost(totals: Array) -> Array:
         return problem.total_cost(totals) - failure_cost * np.expm1(-totals[:, 1])
 
-    tests, price = problem.greedy()
-    candidates = [tests]
-    for guess in np.unique(np.linspace(problem.target, 1, 5) * failure_cost).tolist():
-        while guess > price and (found := problem.at_price(guess, tests)) not in candidates:
-            candidates.append(found)
-            guess = failure_cost * math.exp(-problem.loss(found))
-    costs = cost(np.array([[problem.cost(each), problem.loss(each)] for each in candidates]))
-    return problem.proven(
-        tests, price, cost, candidates[int(costs.argmin())], -failure_cost * math.expm1(-problem.loss(tests))
-    )
+    def plan(tests: list[int]) -> Plan:
+        return Plan(tests, float(cost(np.array([[problem.cost(tests), problem.loss(tests)]]))[0]))
+
+    fewest, least_price = problem.greedy()
+    best, lowest, stretches = plan(fewest), math.inf, deque([(0.0, problem.allowed)])
+    while stretches:
+        low, high = stretches.popleft()
+        slope = failure_cost * math.exp(-low)
+        price = max(slope * -math.expm1(low - high) / (high - low), least_price)
+        tests = problem.at_price(price, fewest)
+        best = min(best, plan(tests), key=lambda each: each.cost)
+        bound = problem.bound(tests, price)
+        bound += min(price * (problem.allowed - end) - failure_cost * math.expm1(-end) for end in (low, high))
+        if bound > best.cost * (1 + 1e-13):
+            continue
+        sag = slope * (high - low) ** 2 / 8
+        if sag > max(0.1 * (best.cost - bound), 0.01 * min(task.cost for task in problem.tasks), 1e-13 * best.cost):
+            stretches += [(low, (low + high) / 2), ((low + high) / 2, high)]
+        else:
+            best = problem.proven(tests, price, cost, best.tests, bound)
+            lowest = min(lowest, best.cost - best.gap)
+    return replace(best, gap=max(best.cost - lowest, 0.0))
 
 
 @np.errstate(all="ignore")

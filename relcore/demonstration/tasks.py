@@ -1,11 +1,12 @@
 """A task's loss: minus the log of the predictive probability that it never fails in service, after its tests.
 
-Losses add over tasks, and each is convex in the number of tests. Large plans are decided in their last digits, so
-everything here is built from log1p and never from differences of log-gamma functions.
+Losses add over tasks, and each is convex in the number of tests from its bend on. Large plans are decided in their
+last digits, so everything here is built from log1p and never from differences of log-gamma functions.
 """
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -32,6 +33,20 @@ class Task:
     def least(self) -> int:
         """An improper prior needs a test before it says anything."""
         return 0 if self.beta else 1
+
+    @cached_property
+    def bend(self) -> int:
+        """Where a test gains most. A system that is all but sure to fail gains little from its first tests."""
+        if self.components == 1 and not self.poisson:
+            return self.least
+        marks = [self.least, self.least + 1]
+        while self.loss(marks[-1]) > self.loss(self.least) / 8 and marks[-1] < 2**50:
+            marks.append(2 * marks[-1])
+        slopes = -np.diff([self.loss(n) for n in marks]) / np.diff(marks)
+        peak = int(slopes.argmax())
+        if slopes[peak] <= slopes[0] * (1 + 1e-4):
+            return self.least
+        return first_true(lambda n: self.gain(n + 1) <= self.gain(n), marks[peak - 1], 2 * marks[peak + 1])
 
     def loss(self, tests: int) -> float:
         if tests not in self._losses:

@@ -184,6 +184,12 @@ def test_units_order_and_counts_do_not_matter(seed, factor):
         assert posterior(other, name).lower_bound == approx(posterior(one, name).lower_bound * factor**power, rel=1e-6)
 
 
+@pytest.mark.parametrize("time", [[10_000], [10_000, 10_000], [10_000, 10_100]])
+def test_a_few_failures_at_the_priors_centre_are_no_conflict(time):
+    result = bayes(pd.DataFrame({"time": time, "status": 1}), prior=ASSESSED)
+    assert posterior(result, "conflict_p_value").value > 0.2
+
+
 def test_each_group_is_told_how_far_it_moved_the_prior_and_whether_they_conflict():
     time = np.random.default_rng(0).weibull(2, 40)
     frame = pd.DataFrame({"time": np.r_[9000 * time, 500 * time], "site": np.repeat(["a", "b"], 40)})

@@ -138,6 +138,30 @@ def test_a_redundancy_plan_is_the_brute_force_optimum(target, needed, cost, fail
     assert figure(result, "expected_cost").value == approx(best, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("target", "failure_cost", "arrivals", "cost", "priors"),
+    [(0.3, 10, "poisson", 1, [(10, 0), (3, 0)]), (0.05, 1000, "fixed", 7, [(1, 0), (10, 4)])],
+)
+def test_a_system_that_is_likely_to_fail_still_gets_the_optimum(target, failure_cost, arrivals, cost, priors):
+    n, (nodes, weights) = np.arange(500)[:, None], np.polynomial.legendre.leggauss(400)
+    theta, chances = (nodes + 1) / 2, []
+    for m, (alpha, beta) in zip((1, 3), priors, strict=True):
+        survives = np.exp(m * ((1 - theta) ** 8 - 1)) if arrivals == "poisson" else (1 - theta) ** (8 * m)
+        chances.append((stats.beta.pdf(theta, alpha, beta + n) * survives) @ weights / 2)
+    chance = np.outer(*chances)
+    best = (8 + cost * n + n.T + failure_cost * (1 - chance))[chance >= target].min()
+    priors = [{"alpha": alpha, "beta": beta} for alpha, beta in priors]
+    tasks = named([1, 3], test_cost=[cost, 1], arrivals=[arrivals] * 2, prior=priors)
+    options = {"target": target, "needed": 8, "components": 8, "failure_cost": failure_cost, "component_cost": 1}
+    result = planned("redundancy", tasks=tasks, **options)
+    assert (figure(result, "expected_cost").value, figure(result, "optimality_gap").value) == approx((best, 0))
+
+
+def test_the_limit_on_spares_is_named():
+    options = {"target": 0.99, "needed": 500, "component_cost": 1, "failure_cost": 1000}
+    assert "100 spares" in planned("redundancy", tasks=named([3], test_cost=[100]), **options).fits.message[0]
+
+
 def test_tasks_in_time_and_on_demand_share_one_plan():
     tasks = {"start": {"demands": 4}, "run": {"mission_time": 100, "test_cost": 0.02, "prior": {"a": 2, "b": 300}}}
     result, n = planned("predictive", target=0.95, tasks=tasks), np.arange(77, 900)
@@ -218,6 +242,23 @@ def test_a_risk_plan_is_the_smallest_that_meets_both_risks(risks, timed):
     assert found == approx(both(size, allowed), abs=1e-6)
     assert max(found) <= 0.05 + 1e-9
     assert all(max(both(n, c)) > 0.05 for n in range(1, int(np.ceil(size))) for c in range(min(n, int(allowed) + 2)))
+
+
+RISKS = {"producer_risk": 0.1, "consumer_risk": 0.1}
+
+
+def test_the_producers_risk_keeps_its_digits_when_the_test_can_hardly_fail():
+    levels = {"acceptable_reliability": 0.99, "rejectable_reliability": 0.95, "prior": {"alpha": 1, "beta": 500}}
+    size, allowed, producer, _ = planned("risk", risks="posterior", **RISKS, **levels).estimates.value
+    assert (size, allowed, producer) == approx((8, 7, stats.beta.cdf(0.01, 9, 500)))
+
+
+def test_a_prior_that_leaves_nothing_to_test_is_refused():
+    rates = {"acceptable_failure_rate": 1e-3, "rejectable_failure_rate": 5e-3}
+    with pytest.raises(InputError, match="no test at all"):
+        planned("risk", risks="posterior", prior={"a": 1, "b": 5000}, **RISKS, **rates)
+    with pytest.raises(InputError, match="rules out"):
+        planned("risk", risks="average", prior={"a": 1, "b": 1e6}, **RISKS, **rates)
 
 
 def test_baze_gives_the_posterior_its_confidence():
