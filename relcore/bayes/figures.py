@@ -79,7 +79,8 @@ def largest_difference(fine: Sequence[Estimate], coarse: Sequence[Estimate]) -> 
 def conflict_p_value(posterior: Posterior) -> float:
     """How far the data moved the parameters' normal scores under the priors, against how far such data tend to."""
     model, mass = posterior.model, posterior.mass[posterior.notable]
-    levels = np.array([model.scale.cdf(np.exp(posterior.u)), model.shape.cdf(posterior.shape)])
+    of_shape = np.repeat(model.shape.cdf(posterior.slices.shape), posterior.notable.sum(axis=1))
+    levels = np.array([model.scale.cdf(np.exp(posterior.u)), of_shape])
     scores = ndtri(levels.clip(1e-300, 1 - 1e-16))
     # Over the data that the priors predict, the posterior mean varies by the variance that the data remove.
     removed, axes = np.linalg.eigh(np.eye(2) - np.cov(scores, aweights=mass, ddof=0))
