@@ -41,29 +41,27 @@ class Risks:
     def _passes(self, size: float, allowed: int, level: float) -> float:
         return float(special.pdtr(allowed, level * size)) if self.timed else at_most(allowed, int(size), level)
 
-    def _after(self, size: float, k: Array) -> tuple[Array, Array, Array]:
-        """For k failures: the log of their prior chance, and the posterior probabilities of good and of bad."""
+    def _log_chance(self, size: float, k: Array) -> Array:
+        """Of k failures, under the prior."""
         a, b = self.a, self.b
         if self.timed:
-            log_chance = -special.betaln(a, k + 1) - np.log(a + k) - a * np.log1p(size / b) - k * np.log1p(b / size)
-            exposure = b + size
-            return (
-                log_chance,
-                special.gammainc(a + k, exposure * self.good),
-                special.gammaincc(a + k, exposure * self.bad),
-            )
-        passed = b + size - k
-        log_chance = special.betaln(a + k, passed) - special.betaln(a, b)
-        log_chance -= special.betaln(k + 1, size - k + 1) + np.log(size + 1)
-        return log_chance, special.betainc(a + k, passed, self.good), special.betaincc(a + k, passed, self.bad)
+            return -special.betaln(a, k + 1) - np.log(a + k) - a * np.log1p(size / b) - k * np.log1p(b / size)
+        ways = special.betaln(k + 1, size - k + 1) + np.log(size + 1)
+        return special.betaln(a + k, b + size - k) - special.betaln(a, b) - ways
 
-    @cached_property
-    def _prior(self) -> tuple[float, float]:
-        """The probabilities of good and of bad."""
-        a, b = self.a, self.b
+    def _good_and_bad(self, size: float, k: Array) -> tuple[Array, Array]:
+        """Their posterior probabilities after k failures."""
+        a, b = self.a + k, self.b + size
         if self.timed:
             return special.gammainc(a, b * self.good), special.gammaincc(a, b * self.bad)
-        return special.betainc(a, b, self.good), special.betaincc(a, b, self.bad)
+        return special.betainc(a, b - k, self.good), special.betaincc(a, b - k, self.bad)
+
+    def _after(self, size: float, k: Array) -> tuple[Array, Array, Array]:
+        return self._log_chance(size, k), *self._good_and_bad(size, k)
+
+    @cached_property
+    def _prior(self) -> tuple[Array, Array]:
+        return self._good_and_bad(0.0, np.array(0.0))
 
     def producer(self, size: float, allowed: int) -> float:
         """The risk of a test that passes with at most `allowed` failures."""
@@ -89,7 +87,7 @@ class Risks:
         )
 
     def _check_prior(self, consumer: float) -> None:
-        if self.kind == "average" and min(self._prior) < 1e-250:
+        if self.kind == "average" and np.min(self._prior) < 1e-250:
             raise SettingError("prior", "it rules out one of the two levels, so that risk has no average. Widen it.")
         if self.kind == "posterior" and self.timed and self._prior[1] <= consumer:
             raise SettingError(

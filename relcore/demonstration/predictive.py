@@ -33,12 +33,9 @@ class Problem:
     def cost(self, tests: Sequence[int]) -> float:
         return math.fsum(task.cost * n for task, n in zip(self.tasks, tests, strict=True))
 
-    def at_price(self, price: float, low: Sequence[int] | None = None, high: Sequence[int] | None = None) -> list[int]:
+    def at_price(self, price: float, low: Sequence[int], high: Sequence[int] | None = None) -> list[int]:
         """Each task's tests, up to the first that costs more than the loss that it saves."""
-        return [
-            task.worth_testing(price, low[i] if low else task.bend, high[i] if high else None)
-            for i, task in enumerate(self.tasks)
-        ]
+        return [task.worth_testing(price, low[i], high[i] if high else None) for i, task in enumerate(self.tasks)]
 
     def _missions_at(self, price: Array) -> tuple[Array, Array]:
         """Their cost and loss."""
