@@ -1,6 +1,6 @@
 """From records to a published run. Plain `snakemake` takes `--config config=FILE out=DIR label=TEXT`."""
 
-from relcore.pipeline.snakefile import conclude, open_plan, run_step
+from relcore.pipeline.snakefile import abandon, conclude, open_plan, run_step
 
 plan = open_plan(config)
 
@@ -21,3 +21,7 @@ rule all:
 
 onsuccess:
     conclude(plan)
+
+
+onerror:
+    abandon()

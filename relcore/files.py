@@ -35,8 +35,11 @@ def file_digest(path: Path) -> str:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a file to write, which takes the place of `path` only if the block ends well."""
+def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
+    """Yields a file to write, which takes the place of `path` only if the block ends well.
+
+    A `durable` file keeps its name through a power cut, as it must before the store refers to it.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
     try:
@@ -44,6 +47,12 @@ def replacing(path: Path) -> Iterator[Path]:
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
         partial.replace(path)
+        if durable:
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
     finally:
         partial.unlink(missing_ok=True)
 

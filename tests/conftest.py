@@ -1,5 +1,6 @@
 import io
 import sqlite3
+import subprocess
 import sys
 from contextlib import closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -75,6 +76,13 @@ class Project:
         assert ended.code == expect, ended.err
         return ended
 
+    def start(self, *options, **how):
+        """`relcore run` as a process of its own."""
+        self.save()
+        command = [sys.executable, "-m", "relcore", "run", *options]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        return subprocess.Popen(command, cwd=self.folder, start_new_session=True, **pipes, **how)
+
     def sql(self, query):
         with closing(sqlite3.connect(self.out / "relcore.sqlite")) as store:
             return store.execute(query).fetchall()
@@ -83,6 +91,16 @@ class Project:
 @pytest.fixture
 def project(tmp_path, relcore_command):
     return Project(tmp_path, relcore_command)
+
+
+@pytest.fixture
+def history(project):
+    """Two runs, which share one result, and then an invocation that had nothing to do."""
+    project.run()
+    project.write("data/pumps/feb.csv", "time,status,site\n5,1,Lyon\n15,1,Metz\n")
+    project.run("--label", "février")
+    project.run()
+    return project
 
 
 @pytest.fixture(scope="session")

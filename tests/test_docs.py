@@ -29,7 +29,9 @@ def shell(command, folder):
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
-    shell("relcore init && relcore run", folder)
+    # Two runs, of which the newest is the example as it ships.
+    shell("relcore init && cp data/fans.csv all && head -50 all > data/fans.csv && relcore run", folder)
+    shell("mv all data/fans.csv && relcore run", folder)
     return folder
 
 

@@ -16,7 +16,7 @@ from relcore.acceleration.life import (
 )
 from relcore.acceleration.stresses import Design
 from relcore.analyses.fitted import check_models, estimates_of
-from relcore.analyses.method import Inputs, Method, Shares, Times, round_times
+from relcore.analyses.method import FITTING, Inputs, Method, Shares, Times, round_times
 from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness, note_failures_at_zero
 from relcore.analyses.stressed import StressSettings
 from relcore.errors import SettingError, listed
@@ -124,4 +124,10 @@ def _common_shape(model: LocationScale, test: tuple[float, float] | None, outcom
     return [Estimate(Name(name), ONLY, np.array([value])) for name, value in zip(names, test, strict=True)]
 
 
-METHOD = Method(AcceleratedLife, run, check)
+METHOD = Method(
+    "Life at use conditions, from a maximum-likelihood fit of lives whose scale depends on stress.",
+    f"{FITTING}; docs/methods/accelerated-life.md",
+    AcceleratedLife,
+    run,
+    check,
+)

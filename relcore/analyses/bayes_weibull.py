@@ -195,4 +195,9 @@ def _sensitivity(settings: BayesWeibull, data: Evidence | None) -> list[ModelRes
     return [ModelResult("sensitivity", estimates, Outcome.fresh(1))] if estimates else []
 
 
-METHOD = Method(BayesWeibull, run)
+METHOD = Method(
+    "The posterior of a Weibull life under assessed priors, by deterministic quadrature.",
+    "Clarotti, Billy and Lannoy, The RAMS analyses in the face of ageing; docs/methods/bayes.md",
+    BayesWeibull,
+    run,
+)

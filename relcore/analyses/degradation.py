@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from relcore.acceleration.life import acceleration_factors
 from relcore.acceleration.stresses import Design
 from relcore.analyses.fitted import check_models, estimates_of, itemised_estimates
-from relcore.analyses.method import Inputs, Method, Shares, Times, round_times
+from relcore.analyses.method import FITTING, Inputs, Method, Shares, Times, round_times
 from relcore.analyses.results import Findings, ModelResult
 from relcore.analyses.stressed import StressSettings
 from relcore.degradation.likelihood import fit_degradation
@@ -207,4 +207,10 @@ def _rule_out(process: Process, case: _Case, settings: Degradation, outcome: Out
         )
 
 
-METHOD = Method(Degradation, run, cases)
+METHOD = Method(
+    "A degradation process fitted by maximum likelihood; life is its first passage over a threshold.",
+    f"{FITTING}; docs/methods/degradation.md",
+    Degradation,
+    run,
+    cases,
+)

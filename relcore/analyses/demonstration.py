@@ -187,4 +187,10 @@ _PLANNERS: dict[str, Callable[[Demonstration, Done], Figures]] = {
     "baze": _baze,
 }
 
-METHOD = Method(Demonstration, run, progress)
+METHOD = Method(
+    "The least testing that would demonstrate a reliability.",
+    "Coolen and Coolen-Schrijner, Bayesian reliability demonstration; docs/methods/demonstration.md",
+    Demonstration,
+    run,
+    progress,
+)

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from relcore.acceleration.calibration import HandbookLikelihood, Returns, calibrate, counted_returns, lifetime_returns
 from relcore.acceleration.handbooks import FIT, HANDBOOKS, Handbook, Profiles, profiles
 from relcore.analyses.fitted import FitSettings, check_models, estimates_of
-from relcore.analyses.method import Inputs, Method
+from relcore.analyses.method import FITTING, Inputs, Method
 from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.inference.links import LOG
@@ -154,4 +154,10 @@ def _fitted(model: Handbook, missions: Profiles, returns: Returns, settings: Han
     return ModelResult(model.name, estimates, outcome, [fit])
 
 
-METHOD = Method(HandbookCalibration, run, check)
+METHOD = Method(
+    "A handbook's failure-rate model, fitted to field returns by maximum likelihood.",
+    f"{FITTING}; docs/methods/handbook.md",
+    HandbookCalibration,
+    run,
+    check,
+)

@@ -7,7 +7,7 @@ import numpy as np
 
 from relcore.analyses.fitted import estimates_of
 from relcore.analyses.life_settings import COMPETING, KAPLAN_MEIER, LifeFit
-from relcore.analyses.method import Inputs, Method, round_times
+from relcore.analyses.method import FITTING, Inputs, Method, round_times
 from relcore.analyses.results import (
     BAD_FIT,
     GOODNESS,
@@ -160,4 +160,9 @@ def _without_failures(
     return [ModelResult(model, estimates, None) for model, estimates in figures.items()]
 
 
-METHOD = Method(LifeFit, run)
+METHOD = Method(
+    "Life distributions, fitted by maximum likelihood under censoring and late entry, and ranked by AIC.",
+    f"{FITTING}; docs/methods/life-fit.md",
+    LifeFit,
+    run,
+)

@@ -12,6 +12,8 @@ from relcore.inference.quantities import Level, Sides
 from relcore.samples.records import Groups, Records, select, whole
 from relcore.settings import Positive, Probability, Settings, Several, Whole
 
+FITTING = "Cabarbaye, Tanguy and Bosse, Adjustment of complex probabilistic models"
+
 Inputs = Mapping[str, Records]
 """An analysis's data sets, each under the setting that names it."""
 
@@ -60,6 +62,10 @@ S = TypeVar("S", bound=AnalysisSettings)
 
 @dataclass(frozen=True)
 class Method(Generic[S]):
+    about: str
+    """What it does, for a reader who does not know relcore."""
+    reference: str
+    """The paper behind it, or else the page of the docs that defines it."""
     settings: type[S]
     run: Callable[[S, Inputs], Iterable[Findings]]
     """Gives the findings of all the groups at once, or of one group after another."""

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from relcore.analyses.fitted import FitSettings, check_models, estimates_of
-from relcore.analyses.method import Inputs, Method, Times, round_times
+from relcore.analyses.method import FITTING, Inputs, Method, Times, round_times
 from relcore.analyses.results import Findings, ModelResult, caution_if_few
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
@@ -106,4 +106,10 @@ def _result(name: str, own: Events, settings: RepairFit, times: Sequence[float],
     return ModelResult(name, estimates, outcome, [fit])
 
 
-METHOD = Method(RepairFit, run, histories)
+METHOD = Method(
+    "Models of repairable systems under imperfect maintenance, fitted by maximum likelihood.",
+    f"{FITTING}; docs/methods/repair.md",
+    RepairFit,
+    run,
+    histories,
+)

@@ -170,4 +170,9 @@ def _estimator_outcome(model: str, figures: Figures, shared: Outcome) -> Outcome
     return outcome
 
 
-METHOD = Method(ZeroFailure, run)
+METHOD = Method(
+    "What can be claimed from few or no failures; each figure is a one-sided bound at its own confidence.",
+    "Gerville-Réache, Couallier and Bayle (2017), hal-01448201; docs/methods/zero-failure.md",
+    ZeroFailure,
+    run,
+)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from relcore import __version__
-from relcore.cli import fit, plan, prior, project, run, simulate, store
+from relcore.cli import audit, fit, plan, prior, project, run, simulate, store
 from relcore.errors import RelcoreError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -21,6 +21,11 @@ for command in (
     plan.plan,
     store.query,
     store.runs,
+    audit.diff,
+    audit.explain,
+    audit.verify,
+    audit.replay,
+    audit.export,
 ):
     app.command()(command)
 
@@ -31,7 +36,9 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="Exit codes: 0 done; 1 failed; 2 bad config or input; 75 another run is in progress.")
+@app.callback(
+    epilog="Exit codes: 0 done; 1 failed, or did not hold; 2 bad config or input; 75 another run is in progress."
+)
 def relcore(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")

@@ -23,6 +23,7 @@ DEFAULT_OUT = Path("results")
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="[CONFIG]", help="The config file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
+Cores = Annotated[int | None, typer.Option(min=1, metavar="N", help="Jobs at once.  [default: all cores]")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 
 
@@ -51,7 +52,7 @@ def print_analysis(form: Format, name: str, method: str, tables: Mapping[str, An
     from relcore.report.summary import long_table
     from relcore.store.history import StoredAnalysis
 
-    analysis = StoredAnalysis(name, method, tables["fits"].to_pylist(), tables["estimates"].to_pylist())
+    analysis = StoredAnalysis(name, method, {view: table.to_pylist() for view, table in tables.items()})
     if form is Format.table:
         print(*headline(analysis), sep="\n")
         return

@@ -1,14 +1,13 @@
 """`relcore init` and `relcore check`"""
 
 import shutil
-from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from relcore.cli.options import DEFAULT_CONFIG, ConfigPath
-from relcore.errors import InputError, SettingError, listed, printable, quoted
+from relcore.errors import InputError, SettingError, listed, printable
 from relcore.files import shown
 
 
@@ -42,6 +41,7 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
     from relcore.config.project import load
     from relcore.ingest.parts import as_records
     from relcore.pipeline.inputs import checked_readers, input_files
+    from relcore.report.reading import described
     from relcore.report.wording import counted
 
     config = load(config_path)
@@ -55,7 +55,7 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
         for reader in readers:
             unused = list(set(reader.labels) - used)
             tables.append(pa.Table.from_batches([batch.drop_columns(unused) for batch in reader]))
-            print(*map(printable, _described(reader.source.name, reader.account())), sep="\n")
+            print(*map(printable, described(reader.source.name, reader.account())), sep="\n")
         records[name] = as_records(tables, dataset, readers.__getitem__)
     for name, settings in config.analyses.items():
         try:
@@ -66,16 +66,3 @@ def check(config_path: ConfigPath = DEFAULT_CONFIG) -> None:
             raise config.located(f"analyses.{name}", error) from None
         print(printable(f"{name} ({settings.method}): {counted(len(groups), 'group')}"))
     print("The config and its data are valid.")
-
-
-def _described(name: str, account: Mapping[str, Any]) -> Iterator[str]:
-    yield f"  {name}: {account['format']}, {account['rows_read']:,} rows"
-    yield "    columns: " + ", ".join(f"{role} = {quoted(header)}" for role, header in account["roles"].items())
-    if account["all_failed"]:
-        yield "    status: every unit failed"
-    elif account["statuses"]:
-        words = (f"{quoted(word)} = {meaning} ({rows:,} rows)" for word, meaning, rows in account["statuses"])
-        yield "    status: " + ", ".join(words)
-    if account["labels"]:
-        yield f"    labels: {listed(account['labels'])}"
-    yield from (f"    ! {warning}" for warning in account["warnings"])

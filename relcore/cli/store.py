@@ -14,8 +14,8 @@ def query(
 ) -> None:
     """Run read-only SQL on the store.
 
-    The views are runs, inputs, fits, estimates and verdicts; latest_fits, latest_estimates and latest_verdicts show
-    the newest run alone.
+    The views are runs, attempts, inputs, fits, estimates and verdicts; latest_fits, latest_estimates and
+    latest_verdicts show the newest run alone.
 
     \b
     Example: relcore query "SELECT analysis, model, aic FROM latest_fits WHERE rank = 1"
@@ -32,5 +32,4 @@ def runs(out: Out = DEFAULT_OUT, form: FormatOption = Format.table) -> None:
     from relcore.store.history import run_list
 
     with reading(out) as connection:
-        rows = run_list(connection)
-    print_rows(form, list(rows[0]), [list(row.values()) for row in rows])
+        print_rows(form, *run_list(connection))

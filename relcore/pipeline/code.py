@@ -7,6 +7,7 @@ from pathlib import Path
 from relcore.files import digest
 
 PACKAGE = Path(__file__).resolve().parent.parent
+SOURCE_SUFFIXES = (".py",)
 
 _IMPORT = re.compile(r"^\s*(?:from (relcore[\w.]*) import (\([^)]*\)|.*)|import (relcore[\w.]*))", re.MULTILINE)
 
@@ -17,10 +18,16 @@ def bundle() -> Path:
     return packed if packed.is_dir() else PACKAGE.parent
 
 
-def whole_code() -> str:
-    modules = [path for path in PACKAGE.rglob("*.py") if "_bundle" not in path.relative_to(PACKAGE).parts]
+def sources() -> tuple[dict[str, str], dict[str, str]]:
+    """The texts of the package's files and of the workflow's, by their paths within each."""
+    own = [path for path in PACKAGE.rglob("*") if path.suffix in SOURCE_SUFFIXES]
+    modules = [path for path in own if "_bundle" not in path.relative_to(PACKAGE).parts]
     rules = [bundle() / "Snakefile", *(bundle() / "workflow").rglob("*.smk")]
-    return digest([_texts(modules, PACKAGE), _texts(rules, bundle())])
+    return _texts(modules, PACKAGE), _texts(rules, bundle())
+
+
+def whole_code() -> str:
+    return digest(sources())
 
 
 @cache

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from relcore.errors import RelcoreError
@@ -14,7 +15,17 @@ from relcore.pipeline.plan import Plan
 from relcore.pipeline.snakefile import PLANNED
 
 
-def execute(plan: Plan, cores: int, verbose: bool) -> None:
+def execute(plan: Plan, cores: int | None = None, verbose: bool = False) -> None:
+    # In the main thread Snakemake would take over the signals, and then wait for its jobs to end.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(_execute, plan, cores or _usable_cores(), verbose).result()
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _execute(plan: Plan, cores: int, verbose: bool) -> None:
     from snakemake.api import SnakemakeApi
     from snakemake.scheduling.greedy import SchedulerSettings
     from snakemake.settings import types as settings
@@ -34,7 +45,9 @@ def execute(plan: Plan, cores: int, verbose: bool) -> None:
             problem = error
         else:
             return
-    raise folder.failure(plan.out) or RelcoreError(f"The workflow stopped ({problem}). See {shown(log)}.")
+    raise folder.failure(plan.out) or RelcoreError(
+        f"The workflow stopped ({problem}). Check that the disk has room, and see {shown(log)}."
+    )
 
 
 @contextlib.contextmanager
@@ -53,6 +66,7 @@ def _redirect(logger: logging.Logger, path: Path, verbose: bool) -> None:
     file = logging.FileHandler(path, "w", encoding="utf-8")
     file.setFormatter(terminal.formatter)
     file.filters = terminal.filters
+    file.handleError = lambda record: None  # type: ignore[method-assign]  # A full disk gets a message of its own.
     logger.addHandler(file)
     if not verbose:
         logger.removeHandler(terminal)

@@ -1,33 +1,20 @@
-"""The results folder around a run: its lock, what is left to do, and what is no longer needed."""
+"""The results folder around a run: what is left to do, and what is no longer needed."""
 
 import json
 import re
 import shutil
 from pathlib import Path
 
-from filelock import BaseFileLock, FileLock, Timeout
-
-from relcore.errors import BusyError, InputError, RelcoreError
-from relcore.files import PARTIAL, shown
+from relcore.errors import InputError, RelcoreError
+from relcore.files import PARTIAL
 from relcore.pipeline.inputs import checked_readers
+from relcore.pipeline.invocation import NOTES
 from relcore.pipeline.jobs import FAILURES, part_receipt
-from relcore.pipeline.plan import Plan, Step
+from relcore.pipeline.plan import ARCHIVE, Plan, Step
 from relcore.pipeline.receipts import holds
+from relcore.store.database import BACKUPS
 
 _PART = re.compile(r"[0-9a-f]{20}\.(parquet|json)")
-
-
-def lock(out: Path) -> BaseFileLock:
-    """An operating-system lock. Unlike Snakemake's own, it ends with the process, however that ends."""
-    try:
-        (out / "work").mkdir(parents=True, exist_ok=True)
-        held = FileLock(out / "work/lock", thread_local=False)
-        held.acquire(blocking=False)
-    except Timeout:
-        raise BusyError(f"Another run is working in {shown(out)}. Try again when it has ended.") from None
-    except OSError as error:
-        raise InputError(f"{shown(out)} cannot hold the results ({error.strerror}). Choose another --out.") from None
-    return held
 
 
 def pending(plan: Plan) -> list[Step]:
@@ -47,9 +34,8 @@ def prepare(plan: Plan, steps: list[Step]) -> None:
     for step in steps:
         (plan.out / step.receipt).unlink(missing_ok=True)
     # Snakemake's notes on jobs that were cut short would stop it; the receipts already say what is incomplete.
-    for folder in (FAILURES, ".snakemake/incomplete", ".snakemake/locks"):
-        for path in (plan.out / folder).glob("*"):
-            path.unlink() if path.is_file() else shutil.rmtree(path)
+    for folder in (FAILURES, ".snakemake"):
+        shutil.rmtree(plan.out / folder, ignore_errors=True)
     plan.save()
 
 
@@ -63,7 +49,7 @@ def failure(out: Path) -> RelcoreError | None:
 
 
 def tidy(plan: Plan) -> None:
-    """Removes the Parquet of files that are no longer inputs, and what a killed run left half written."""
+    """Removes the Parquet of files that are no longer inputs."""
     current = {
         path
         for dataset, files in plan.files.items()
@@ -74,6 +60,13 @@ def tidy(plan: Plan) -> None:
         for path in (plan.out / folder).glob("*/*"):
             if _PART.fullmatch(path.name) and path not in current:
                 path.unlink()
-    for folder in ("archive", "parquet", "summary", "work"):
-        for path in (plan.out / folder).rglob(f".*{PARTIAL}"):
-            path.unlink()
+
+
+def sweep(out: Path) -> None:
+    """Removes what a killed run left half written. A run that was turned away may be writing its note."""
+    for path in out.glob(f".*{PARTIAL}*"):
+        path.unlink()
+    for folder in (ARCHIVE, BACKUPS, "parquet", "summary", "work"):
+        for path in (out / folder).rglob(f".*{PARTIAL}*"):
+            if path.parent != out / NOTES:
+                path.unlink()

@@ -20,6 +20,8 @@ class InputFile:
     name: str
     """For messages: relative to where the user stands."""
     sha256: str
+    location: str
+    """Where its bytes are now."""
 
 
 def input_files(config: Config, dataset: str) -> list[InputFile]:
@@ -28,7 +30,7 @@ def input_files(config: Config, dataset: str) -> list[InputFile]:
         for path in expand(config.datasets[dataset].path, config.folder):
             name = shown(config.folder / path)
             try:
-                file = InputFile(path, name, file_digest(config.folder / path))
+                file = InputFile(path, name, file_digest(config.folder / path), str(config.folder / path))
             except OSError as error:
                 raise SettingError("path", f"{name} cannot be read ({error.strerror}). Check its rights.") from None
             if (twin := files.setdefault(file.sha256, file)) is not file:
@@ -43,7 +45,7 @@ def input_files(config: Config, dataset: str) -> list[InputFile]:
 
 
 def open_reader(config: Config, dataset: str, file: InputFile, copy: Path | None = None) -> Reader:
-    source = open_source(copy or config.folder / file.path, file.name)
+    source = open_source(copy or Path(file.location), file.name)
     return Reader(source, config.datasets[dataset], lambda key: f"datasets.{dataset}.{key}")
 
 

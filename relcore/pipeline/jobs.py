@@ -6,8 +6,9 @@ import shutil
 import time
 import traceback
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import pyarrow.parquet as pq
 
@@ -17,13 +18,14 @@ from relcore.errors import RelcoreError, SettingError
 from relcore.files import canonical, digest, file_digest, replacing, write_text
 from relcore.ingest.parts import read_parts, write_part
 from relcore.ingest.reader import Reader
-from relcore.pipeline.environment import environment
+from relcore.pipeline.code import bundle
+from relcore.pipeline.environment import environment, git_commit, libraries
 from relcore.pipeline.inputs import InputFile, checked_readers, open_reader
-from relcore.pipeline.plan import Plan, Step
-from relcore.pipeline.receipts import holds, read_receipt, write_receipt
+from relcore.pipeline.plan import ARCHIVE, Plan, Step
+from relcore.pipeline.receipts import holds, read_receipt, require_intact, write_receipt
 from relcore.report.summary import write_summary
 from relcore.samples.records import Records
-from relcore.store.publish import AnalysisResult, publish
+from relcore.store.publish import Linked, publish
 
 FAILURES = "work/failures"
 
@@ -40,8 +42,9 @@ def perform(plan: Plan, rule: str, stem: str, log_path: str) -> None:
             _JOBS[rule](plan, step, log)
         except Exception as error:
             failure = _explained(error, step, plan.out / log_path)
-            write_text(plan.out / FAILURES / f"{rule}-{stem}.json", json.dumps([failure.exit_code, str(failure)]))
-            print(failure if failure is error else traceback.format_exc(), file=log)
+            with suppress(OSError):  # The disk may be full.
+                write_text(plan.out / FAILURES / f"{rule}-{stem}.json", json.dumps([failure.exit_code, str(failure)]))
+                print(failure if failure is error else traceback.format_exc(), file=log)
             raise failure from None
         seconds = time.perf_counter() - started
         print(f"Done in {seconds:.2f} s.", file=log)
@@ -63,15 +66,15 @@ def part_receipt(plan: Plan, dataset: str, file: InputFile) -> str:
 def _ingest(plan: Plan, step: Step, log: TextIO) -> None:
     products = []
     for file in plan.files[step.name]:
-        part, archived = plan.part(step.name, file), plan.out / "archive" / file.sha256
+        part, archived = plan.part(step.name, file), plan.out / ARCHIVE / file.sha256
         receipt, key = part_receipt(plan, step.name, file), plan.part_key(step.name, file)
         products += [part, archived, plan.out / receipt]
         if holds(plan.out, receipt, key):
             print(f"{file.path}: unchanged", file=log)
             continue
         # The copy is what gets parsed, so the digest, the archive and the numbers cannot disagree.
-        with replacing(archived) as copy:
-            shutil.copyfile(plan.config.folder / file.path, copy)
+        with replacing(archived, durable=True) as copy:
+            shutil.copyfile(file.location, copy)
             if file_digest(copy) != file.sha256:
                 raise RelcoreError(f"{file.name} changed during the run. Run again once it is written.")
             reader = open_reader(plan.config, step.name, file, copy)
@@ -85,7 +88,7 @@ def _records(plan: Plan, dataset: str, labels: Collection[str]) -> Records:
     files = plan.files[dataset]
 
     def reader(place: int) -> Reader:
-        return open_reader(plan.config, dataset, files[place], plan.out / "archive" / files[place].sha256)
+        return open_reader(plan.config, dataset, files[place], plan.out / ARCHIVE / files[place].sha256)
 
     return read_parts([plan.part(dataset, file) for file in files], plan.config.datasets[dataset], labels, reader)
 
@@ -104,7 +107,7 @@ def _analyse(plan: Plan, step: Step, log: TextIO) -> None:
         with replacing(paths[view]) as partial:
             pq.write_table(table, partial)
         print(f"{view}: {table.num_rows:,} rows", file=log)
-    write_receipt(plan.out, step.receipt, step.key, paths.values(), environment=environment())
+    write_receipt(plan.out, step.receipt, step.key, paths.values(), environment=canonical(environment()))
 
 
 def _publish(plan: Plan, step: Step, log: TextIO) -> None:
@@ -117,11 +120,11 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
         "run_key": plan.key,
         "config_text": plan.config.document.text,
         "config_resolved": canonical(resolved),
-        "environment": environment(),
+        "environment": canonical(_circumstances(plan)),
     }
     inputs = []
     for dataset, files in plan.files.items():
-        for file, reader in zip(files, checked_readers(plan.config, dataset, files, plan.out / "archive"), strict=True):
+        for file, reader in zip(files, checked_readers(plan.config, dataset, files, plan.out / ARCHIVE), strict=True):
             # A file's warnings depend on the files beside it, which may be newer than its receipt.
             account = read_receipt(plan.out, part_receipt(plan, dataset, file))["account"] | {
                 "warnings": reader.warnings
@@ -129,19 +132,30 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
             counts = {name: account.pop(name) for name in ("rows_read", "rows_used")}
             facts = {"dataset": dataset, "path": file.path, "sha256": file.sha256, "reading": canonical(account)}
             inputs.append(facts | counts)
-    run_id = publish(plan.out, run, inputs, _results(plan))
+    assert plan.attempt
+    run_id = publish(plan.out, run, {"inputs": inputs, "results": _results(plan)}, plan.attempt)
     print(f"Published run {run_id}.", file=log)
     write_receipt(plan.out, step.receipt, step.key)
 
 
-def _results(plan: Plan) -> Iterator[AnalysisResult]:
+def _circumstances(plan: Plan) -> dict[str, Any]:
+    return environment() | {
+        "libraries": libraries(),
+        "seeds": {name: settings.seed for name, settings in plan.config.analyses.items()},
+        "project_commit": git_commit(plan.config.folder),
+        "relcore_commit": git_commit(bundle()) if (bundle() / ".git").exists() else None,
+    }
+
+
+def _results(plan: Plan) -> Iterator[Linked]:
     for name, step in plan.analyses.items():
-        receipt = read_receipt(plan.out, step.receipt)
+        receipt = require_intact(plan.out, step.receipt)
         rows = {}
         for path in receipt["files"]:
             with pq.ParquetFile(plan.out / path) as file:
                 rows[Path(path).stem] = file.read().to_pylist()
-        yield AnalysisResult(name, plan.config.analyses[name].method, receipt["environment"], rows)
+        # The result may have been computed for an earlier run, and elsewhere.
+        yield Linked({"analysis": name, "environment": receipt["environment"]}, plan.config.analyses[name].method, rows)
 
 
 def _summarise(plan: Plan, step: Step, log: TextIO) -> None:

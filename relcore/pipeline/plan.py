@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,11 @@ from relcore.config.project import Config, checked
 from relcore.files import digest, file_stem, write_text
 from relcore.pipeline.code import code_behind, whole_code
 from relcore.pipeline.inputs import InputFile, input_files
-from relcore.store.database import has_runs, reading
+from relcore.store.attempts import Attempt
+from relcore.store.database import has_store, reading
 from relcore.store.history import newest_run
 
+ARCHIVE = "archive"
 PLAN_FILE = "work/plan.json"
 
 
@@ -44,6 +46,8 @@ class Plan:
     out: Path
     files: Mapping[str, Sequence[InputFile]]
     """By data set."""
+    attempt: Attempt | None = None
+    """None for a plan that is only to be looked at."""
     label: str | None = None
     newest_key: str | None = None
     newest_id: int = 0
@@ -113,7 +117,9 @@ class Plan:
     def save(self) -> None:
         """For jobs in other processes, which must see the config and files as this one saw them."""
         saved = {
+            "attempt": self.attempt and asdict(self.attempt),
             "name": self.config.document.name,
+            "data": self.config.document.data,
             "text": self.config.document.text,
             "folder": str(self.config.folder),
             "files": {name: [asdict(file) for file in files] for name, files in self.files.items()},
@@ -122,18 +128,18 @@ class Plan:
         write_text(self.out / PLAN_FILE, json.dumps(saved))
 
 
-def make_plan(config: Config, out: Path, label: str | None = None) -> Plan:
-    files = {name: input_files(config, name) for name in config.datasets}
-    if not has_runs(out):
-        return Plan(config, out, files, label)
-    with reading(out) as connection:
-        newest = newest_run(connection)
-    assert newest is not None
-    return Plan(config, out, files, label, newest["run_key"], newest["run_id"])
+def make_plan(config: Config, out: Path, attempt: Attempt | None = None, label: str | None = None) -> Plan:
+    newest = None
+    if has_store(out):
+        with reading(out) as connection:
+            newest = newest_run(connection)
+    plan = Plan(config, out, {name: input_files(config, name) for name in config.datasets}, attempt, label)
+    return replace(plan, newest_key=newest["run_key"], newest_id=newest["run_id"]) if newest else plan
 
 
 def saved_plan(out: Path) -> Plan:
     saved: dict[str, Any] = json.loads((out / PLAN_FILE).read_text(encoding="utf-8"))
-    config = checked(parse(saved["text"], saved["name"]), Path(saved["folder"]))
+    # The data may differ from the text, as when a replay restores the defaults of its day.
+    config = checked(replace(parse(saved["text"], saved["name"]), data=saved["data"]), Path(saved["folder"]))
     files = {name: [InputFile(**file) for file in files] for name, files in saved["files"].items()}
-    return Plan(config, out, files, *saved["state"])
+    return Plan(config, out, files, Attempt(**saved["attempt"]), *saved["state"])

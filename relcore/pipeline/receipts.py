@@ -9,21 +9,42 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from relcore.files import canonical, file_digest, write_text
+from relcore.errors import RelcoreError
+from relcore.files import canonical, digest, file_digest, write_text
 
 
 def write_receipt(out: Path, receipt: str, key: str, files: Iterable[Path] = (), **facts: Any) -> None:
     digests = {path.relative_to(out).as_posix(): file_digest(path) for path in files}
-    write_text(out / receipt, canonical({"key": key, "files": digests, **facts}))
+    content = {"key": key, "files": digests, **facts}
+    write_text(out / receipt, canonical(content | {"check": digest(content)}))
 
 
 def read_receipt(out: Path, receipt: str) -> dict[str, Any]:
-    return json.loads((out / receipt).read_text(encoding="utf-8"))
+    """Raises unless the receipt is as it was written."""
+    try:
+        found = json.loads((out / receipt).read_text(encoding="utf-8"))
+        if found.pop("check") == digest(found):
+            return found
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        pass
+    raise _damaged(receipt)
+
+
+def require_intact(out: Path, receipt: str) -> dict[str, Any]:
+    """The receipt, once its files are known to be as they were written."""
+    found = read_receipt(out, receipt)
+    for name, sha256 in found["files"].items():
+        if not (out / name).is_file() or file_digest(out / name) != sha256:
+            raise _damaged(name)
+    return found
 
 
 def holds(out: Path, receipt: str, key: str) -> bool:
     try:
-        found = read_receipt(out, receipt)
-        return found["key"] == key and all(file_digest(out / name) == sha for name, sha in found["files"].items())
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+        return read_receipt(out, receipt)["key"] == key and bool(require_intact(out, receipt))
+    except (OSError, RelcoreError):
         return False
+
+
+def _damaged(name: str) -> RelcoreError:
+    return RelcoreError(f"{name}, in the results folder, was changed or removed during the run. Run again.")

@@ -1,5 +1,6 @@
 """What the Snakefile calls, whether `relcore run` started it or plain `snakemake` did."""
 
+import atexit
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -7,13 +8,12 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock
-
 from relcore.config.project import load
-from relcore.errors import InputError, RelcoreError, listed
+from relcore.errors import InputError, RelcoreError, listed, printable
 from relcore.pipeline import folder
+from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.jobs import perform
-from relcore.pipeline.plan import Plan, make_plan, saved_plan
+from relcore.pipeline.plan import Plan, Step, make_plan, saved_plan
 from relcore.report.summary import FOLDER, HEADLINE
 
 DEFAULT_CONFIG = "config/config.yaml"
@@ -22,7 +22,20 @@ DEFAULT_OUT = "results"
 # Names the results folder whose saved plan to follow. Jobs in other processes inherit it.
 PLANNED = "RELCORE_PLANNED"
 
-_locks: list[BaseFileLock] = []
+_plain: list[Invocation] = []
+"""Holds the invocation if plain `snakemake` started this process."""
+
+
+def planned(invocation: Invocation, config_path: Path, label: str | None) -> tuple[Plan, list[Step]]:
+    """The plan and the steps left to run, with the folder made ready for them."""
+    folder.sweep(invocation.out)
+    config = load(config_path)
+    invocation.may_create_store = True
+    invocation.settle()
+    plan = make_plan(config, invocation.out, invocation.attempt, label and printable(label))
+    if pending := folder.pending(plan):
+        folder.prepare(plan, pending)
+    return plan, pending
 
 
 def open_plan(options: Mapping[str, Any]) -> Plan:
@@ -36,16 +49,22 @@ def open_plan(options: Mapping[str, Any]) -> Plan:
                 f"Snakemake's config has the keys {listed(sorted(unknown))}, which relcore does not read. "
                 "Write --config config=FILE out=DIR label=TEXT, and not --configfile."
             )
-        config = load(Path(str(options.get("config", DEFAULT_CONFIG))))
-        _locks.append(folder.lock(out))
-        plan = make_plan(config, out, str(options["label"]) if "label" in options else None)
-        folder.prepare(plan, folder.pending(plan))
+        _plain.append(invocation := Invocation(out))
+        invocation.begin(wait=False)
+        config_path = Path(str(options.get("config", DEFAULT_CONFIG)))
+        plan, pending = planned(invocation, config_path, str(options["label"]) if "label" in options else None)
+        plan.save()
+    # Snakemake calls no handler if it has nothing to do, or is only asked what it would do.
+    if pending:
+        atexit.register(invocation.withdraw)
+    else:
+        invocation.succeed(plan.run_id)
     os.environ[PLANNED] = str(out)
     return plan
 
 
 def run_step(plan: Plan, rule: str, stem: str, log_path: str) -> None:
-    with _ending_plainly() if _locks else nullcontext():
+    with _ending_plainly() if _plain else nullcontext():
         perform(plan, rule, stem, log_path)
 
 
@@ -56,14 +75,25 @@ def _ending_plainly() -> Iterator[None]:
         yield
     except RelcoreError as error:
         print(error, file=sys.stderr, flush=True)
+        for invocation in _plain:
+            invocation.fail(str(error), error.exit_code)
         os._exit(error.exit_code)
 
 
 def conclude(plan: Plan) -> None:
     """Ends a plain `snakemake` as `relcore run` ends."""
-    if _locks:
+    for invocation in _plain:
         folder.tidy(plan)
         print(outcome(plan, str(plan.out / FOLDER)))
+        with _ending_plainly():
+            invocation.succeed(plan.run_id)
+
+
+def abandon() -> None:
+    """Records that a plain `snakemake` has failed or was interrupted."""
+    for invocation in _plain:
+        atexit.unregister(invocation.withdraw)
+        invocation.fail(str(folder.failure(invocation.out) or "Snakemake stopped before the end."), 1)
 
 
 def outcome(plan: Plan, where: str) -> str:

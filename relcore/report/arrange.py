@@ -3,7 +3,8 @@
 import json
 from dataclasses import dataclass, field
 
-from relcore.store.history import Row, StoredAnalysis
+from relcore.store.digests import Row
+from relcore.store.history import StoredAnalysis
 
 
 @dataclass

@@ -9,7 +9,8 @@ from relcore.inference.status import SEPARATOR
 from relcore.report.arrange import GroupRows, ModelRows, by_group, figure_key, time_unit
 from relcore.report.text import aligned
 from relcore.report.wording import bounds, counted, figure_name, number, percent, unit_name
-from relcore.store.history import Row, StoredAnalysis
+from relcore.store.digests import Row
+from relcore.store.history import StoredAnalysis
 from relcore.zero_failure.figures import ESTIMATORS, RULES
 
 WIDTH = 110

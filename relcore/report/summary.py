@@ -3,17 +3,19 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from relcore.files import file_stem, replacing, write_text
+from relcore.files import file_stem, replacing
 from relcore.report.arrange import by_group, figure_key, time_unit
 from relcore.report.headline import headline, warning
 from relcore.report.text import write_csv
 from relcore.report.wording import figure_name, percent, unit_name
 from relcore.store import history
 from relcore.store.database import reading
-from relcore.store.history import Row, StoredAnalysis
+from relcore.store.digests import Row
+from relcore.store.history import StoredAnalysis
 from relcore.store.tables import RESULT_ROWS
 
 FOLDER = "summary"
@@ -26,23 +28,25 @@ Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
 def write_summary(out: Path) -> list[Path]:
     """Shows the newest run, and removes the tables of analyses that it no longer has."""
     with reading(out) as connection:
-        run = history.newest_run(connection)
-        assert run is not None
-        inputs = history.inputs_of(connection, run["run_id"])
-        analyses = list(history.analyses_of(connection, run["run_id"]))
+        stored = history.stored_run(connection)
+        run, inputs, analyses = stored.record, stored.rows("inputs"), list(stored.analyses())
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
     folder = out / FOLDER
     for name in dropped:
         (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
     tables = {file_stem(analysis.name): wide_table(analysis, run["run_id"]) for analysis in analyses}
     tables |= {view: long_table(view, analyses, run["run_id"]) for view in ("estimates", "fits")}
-    for stem, table in tables.items():
-        with replacing(folder / f"{stem}.csv") as partial, partial.open("w", encoding="utf-8", newline="") as file:
-            write_csv(file, *table)
     sections = [f"Run {run['run_id']}, {run['created_at']}", *("\n".join(headline(each)) for each in analyses)]
     if remarks := list(_input_warnings(inputs)):
         sections.append("\n".join(["Input files", *remarks]))
-    write_text(folder / HEADLINE, "\n\n".join(sections) + "\n")
+    sections.append(f"Digest: {stored.digest}")
+    with ExitStack() as together:  # No table is replaced until all of them are written.
+        for stem, table in tables.items():
+            with together.enter_context(replacing(folder / f"{stem}.csv")).open(
+                "w", encoding="utf-8", newline=""
+            ) as file:
+                write_csv(file, *table)
+        together.enter_context(replacing(folder / HEADLINE)).write_text("\n\n".join(sections) + "\n", "utf-8")
     return [folder / HEADLINE, *(folder / f"{stem}.csv" for stem in tables)]
 
 
@@ -58,7 +62,7 @@ def long_table(view: str, analyses: Sequence[StoredAnalysis], run_id: int | None
     rows = (
         [run_id, analysis.name, analysis.method, *(row[name] for name in names)]
         for analysis in analyses
-        for row in getattr(analysis, view)
+        for row in analysis.rows(view)
     )
     return ["run_id", "analysis", "method", *names], rows
 

@@ -2,7 +2,7 @@
 
 import math
 
-from relcore.store.history import Row
+from relcore.store.digests import Row
 
 _AT = {
     "reliability": "reliability at",

@@ -1,46 +1,131 @@
 """Reads runs back."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sqlalchemy as sa
 
-from relcore.store.tables import RESULT_ROWS, results, run_inputs, run_log, run_results
-
-Row = Mapping[str, Any]
+from relcore.errors import InputError, RelcoreError, nearest, quoted
+from relcore.store.attempts import PUBLISHED
+from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
+from relcore.store.tables import RESULT_ROWS, RUN_ROWS, attempt_log, results, run_inputs, run_log, run_results
 
 
 @dataclass(frozen=True)
 class StoredAnalysis:
     name: str
     method: str
-    fits: list[Row]
-    estimates: list[Row]
+    views: Mapping[str, Any]
+
+    def rows(self, view: str) -> Sequence[Row]:
+        return self.views.get(view, [])
+
+    @property
+    def fits(self) -> Sequence[Row]:
+        return self.rows("fits")
+
+    @property
+    def estimates(self) -> Sequence[Row]:
+        return self.rows("estimates")
 
 
-def _rows(connection: sa.Connection, query: sa.Select[Any]) -> list[Row]:
+@dataclass(frozen=True)
+class Run:
+    """A published run, from a store or from an export."""
+
+    sealed: Sealed
+    digest: str
+    """As it was recorded. It equals `sealed.sha256` unless something has been changed."""
+    result: Callable[[str], Sealed]
+    """Reads the result that was stored under a SHA-256."""
+
+    @property
+    def record(self) -> Row:
+        return self.sealed.parts["run"]
+
+    @property
+    def run_id(self) -> int:
+        return self.record["run_id"]
+
+    def rows(self, part: str) -> Sequence[Row]:
+        return self.sealed.parts.get(part, [])
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.record["config_resolved"])
+
+    @cached_property
+    def environment(self) -> dict[str, Any]:
+        return json.loads(self.record["environment"])
+
+    def link(self, analysis: str) -> Row:
+        links = {link["analysis"]: link for link in self.rows("results")}
+        if analysis not in links:
+            raise InputError(f"Run {self.run_id} has no analysis {quoted(analysis)}. {nearest(analysis, links)}")
+        return links[analysis]
+
+    def analysis(self, name: str) -> StoredAnalysis:
+        parts = self.result(self.link(name)["sha256"]).parts
+        return StoredAnalysis(name, parts["method"], parts)
+
+    def analyses(self) -> Iterator[StoredAnalysis]:
+        return (self.analysis(link["analysis"]) for link in self.rows("results"))
+
+
+def rows_of(connection: sa.Connection, query: sa.Executable) -> list[dict[str, Any]]:
     found = connection.execute(query)
     names = list(found.keys())
     return [dict(zip(names, row, strict=True)) for row in found]
 
 
 def newest_run(connection: sa.Connection) -> Row | None:
-    return next(iter(_rows(connection, run_log.select().order_by(run_log.c.run_id.desc()).limit(1))), None)
+    return next(iter(rows_of(connection, run_log.select().order_by(run_log.c.run_id.desc()).limit(1))), None)
 
 
-def inputs_of(connection: sa.Connection, run_id: int) -> list[Row]:
-    return _rows(connection, run_inputs.select().where(run_inputs.c.run_id == run_id).order_by(run_inputs.c.position))
+def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
+    """By default the newest."""
+    newest = connection.scalar(sa.select(sa.func.max(run_log.c.run_id)))
+    if newest is None:
+        raise InputError("The store holds no run yet. The view `attempts` says why; `relcore run` publishes one.")
+    run_id = newest if run_id is None else run_id
+    found = rows_of(connection, run_log.select().where(run_log.c.run_id == run_id)) if abs(run_id) <= newest else []
+    if not found:
+        raise InputError(f"There is no run {run_id}: the newest is run {newest}. `relcore runs` lists them.")
+    record = found[0]
+    digest = record.pop("digest")
+    previous = connection.scalar(sa.select(run_log.c.digest).where(run_log.c.run_id == run_id - 1))
+    log = attempt_log.c
+    attempt = connection.scalar(sa.select(log.digest).where(log.run_id == run_id, log.outcome == PUBLISHED))
+    rows = {name: _run_rows(connection, table, run_id) for name, table in RUN_ROWS.items()}
+    return Run(sealed_run(record, rows, previous, attempt), digest, lambda sha256: stored_result(connection, sha256))
 
 
-def analyses_of(connection: sa.Connection, run_id: int) -> Iterator[StoredAnalysis]:
-    links = sa.select(run_results.c.analysis, results.c.method, results.c.result_id).join(results)
-    for link in _rows(connection, links.where(run_results.c.run_id == run_id).order_by(run_results.c.position)):
-        fits, estimates = (
-            _rows(connection, table.select().where(table.c.result_id == link["result_id"]).order_by(table.c.position))
-            for table in (RESULT_ROWS["fits"], RESULT_ROWS["estimates"])
+def _own_columns(table: sa.Table) -> list[sa.Column[Any]]:
+    return [column for column in table.columns if not column.primary_key and column.name != "result_id"]
+
+
+def _run_rows(connection: sa.Connection, table: sa.Table, run_id: int) -> list[dict[str, Any]]:
+    query = sa.select(*_own_columns(table))
+    if "result_id" in table.c:
+        query = query.add_columns(results.c.sha256).select_from(table.outerjoin(results))
+    return rows_of(connection, query.where(table.c.run_id == run_id).order_by(table.c.position))
+
+
+def stored_result(connection: sa.Connection, sha256: str) -> Sealed:
+    result = connection.execute(results.select().where(results.c.sha256 == sha256)).first()
+    if result is None:
+        raise RelcoreError("A result is missing from the store. `relcore verify` names it; restore a backup.")
+    rows = {
+        view: rows_of(
+            connection,
+            sa.select(*_own_columns(table)).where(table.c.result_id == result.result_id).order_by(table.c.position),
         )
-        yield StoredAnalysis(link["analysis"], link["method"], fits, estimates)
+        for view, table in RESULT_ROWS.items()
+    }
+    return sealed_result(result.method, rows)
 
 
 def analysis_names(connection: sa.Connection) -> list[str]:
@@ -48,11 +133,21 @@ def analysis_names(connection: sa.Connection) -> list[str]:
     return list(connection.scalars(sa.select(run_results.c.analysis).distinct()))
 
 
-def run_list(connection: sa.Connection) -> list[Row]:
+def comparisons(connection: sa.Connection, run_id: int, previous_run_id: int, analysis: str) -> list[dict[str, Any]]:
+    """The figures of one run that are new or have moved since another."""
+    query = sa.text(
+        "SELECT * FROM comparisons WHERE run_id = :run AND previous_run_id = :previous AND analysis = :analysis "
+        "AND (is_new = 1 OR change <> 0 OR (value IS NULL) <> (previous_value IS NULL))"
+    )
+    return rows_of(connection, query.bindparams(run=run_id, previous=previous_run_id, analysis=analysis))
+
+
+def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]:
     def count(table: sa.Table) -> sa.ScalarSelect[int]:
         return sa.select(sa.func.count()).where(table.c.run_id == run_log.c.run_id).scalar_subquery()
 
     log = run_log.c
     counts = count(run_inputs).label("files"), count(run_results).label("analyses")
     query = sa.select(log.run_id, log.created_at, log.label, *counts, log.relcore_version, log.digest)
-    return _rows(connection, query.order_by(log.run_id))
+    found = connection.execute(query.order_by(log.run_id))
+    return list(found.keys()), list(found)

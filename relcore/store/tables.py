@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0001"
+REVISION = "0002"
 
 metadata = sa.MetaData()
 
@@ -29,6 +29,8 @@ def _rows_of(owner: sa.Table, name: str, *columns: sa.schema.SchemaItem) -> sa.T
 def _result_rows(view: str, *columns: sa.schema.SchemaItem) -> sa.Table:
     keys = _required(group_key=sa.Text, group_values=sa.Text, model=sa.Text)
     index = sa.Index(f"result_{view}_by_group", "group_key", "result_id")
+    if view == "estimates":
+        index = sa.Index("result_estimates_by_figure", "group_key", "result_id", "model", "quantity", "item")
     return _rows_of(results, f"result_{view}", *keys, *columns, index)
 
 
@@ -61,6 +63,26 @@ run_results = _rows_of(
     sa.Index("run_results_by_analysis", "analysis", "run_id", unique=True),
     sa.Index("run_results_by_result", "result_id"),
 )
+RUN_ROWS = {"inputs": run_inputs, "results": run_results}
+"""By their name in a run's digest."""
+
+row_checks = sa.Table(
+    "row_checks",
+    metadata,
+    sa.Column("sha256", sa.Text, primary_key=True),
+    sa.Column("part", sa.Text, primary_key=True),
+    *_required(checks=sa.Text),
+)
+attempt_log = sa.Table(
+    "attempt_log",
+    metadata,
+    sa.Column("attempt_id", sa.Integer, primary_key=True, autoincrement=False),
+    *_required(token=sa.Text, started_at=sa.Text, outcome=sa.Text, message=sa.Text, user_name=sa.Text, host=sa.Text),
+    *_optional(ended_at=sa.Text, exit_code=sa.Integer, run_id=sa.Integer),
+    *_required(digest=sa.Text),
+    sa.Index("attempt_log_by_token", "token"),
+)
+attempt_head = sa.Table("attempt_head", metadata, *_required(digest=sa.Text))
 
 RESULT_ROWS = {
     "fits": _result_rows(

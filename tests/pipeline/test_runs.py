@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from relcore.analyses import registry
-from relcore.pipeline import code, folder
+from relcore.pipeline import code
 
 RATE = "SELECT value FROM latest_estimates WHERE quantity = 'rate'"
 
@@ -127,8 +127,8 @@ def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(proj
 )
 def test_bad_input_leaves_everything_published_as_it_was(project, content, message):
     def published():
-        paths = [project.out / "relcore.sqlite", *project.out.glob("summary/*"), *project.out.glob("archive/*")]
-        return {path: path.read_bytes() for path in paths}
+        paths = [*project.out.glob("summary/*"), *project.out.glob("archive/*")]
+        return {path: path.read_bytes() for path in paths}, project.sql("SELECT * FROM runs, estimates")
 
     project.run()
     before = published()
@@ -172,11 +172,6 @@ def test_a_dropped_analysis_loses_its_table_and_the_users_files_stay(project):
 def test_a_dry_run_lists_the_steps_and_writes_nothing(project):
     assert "analyse pump_life" in project.run("--dry-run").out
     assert not project.out.exists()
-
-
-def test_a_second_run_is_turned_away_while_the_first_holds_the_folder(project):
-    with folder.lock(project.out):
-        assert "Another run" in project.run(expect=75).err
 
 
 def test_verbose_shows_snakemake(project):

@@ -20,6 +20,7 @@ VIEWS = {
     "covariances": f"{KEYS} parameter other_parameter covariance",
     "searches": f"{KEYS} optimiser evaluations starts starts_agreed best_log_likelihood rival_log_likelihood "
     "rival_parameters",
+    "attempts": "attempt_id started_at ended_at outcome exit_code run_id message user_name host",
     "verdicts": "run_id analysis group_key model quantity item at_value requirement verdict",
 }
 
@@ -58,16 +59,13 @@ def test_a_failure_while_publishing_leaves_no_part_of_the_run(project, monkeypat
 
 def test_published_rows_cannot_be_changed(project):
     project.run()
-    for statement in ("UPDATE result_estimates SET value = 1", "DELETE FROM run_log"):
-        with pytest.raises(sqlite3.IntegrityError, match="never changes"):
-            project.sql(statement)
-
-
-def test_a_store_from_a_newer_relcore_is_refused(project):
-    project.run()
-    with writing(project.out) as connection:
-        connection.execute(sa.text("UPDATE alembic_version SET version_num = '9999'"))
-    assert "newer relcore" in project.run(expect=1).err
+    filled = [name for name in tables.metadata.tables if project.sql(f"SELECT 1 FROM {name}")]
+    assert {"run_log", "result_estimates", "attempt_log"} <= set(filled)
+    for name in set(filled) - {"attempt_head"}:
+        column = tables.metadata.tables[name].columns.keys()[-1]
+        for statement in ("UPDATE {0} SET {1} = 1", "DELETE FROM {0}", "INSERT OR REPLACE INTO {0} SELECT * FROM {0}"):
+            with pytest.raises(sqlite3.IntegrityError, match="never changes"):
+                project.sql(statement.format(name, column))
 
 
 def test_query_reads_in_three_formats(project):

@@ -6,12 +6,11 @@ A migration describes one format for good, so it takes nothing from relcore.stor
 import sqlalchemy as sa
 from alembic import op
 
+from relcore.store.migrations.building import columns, create_latest, create_sealed, of_result, of_run
+
 revision = "0001"
 down_revision = None
 
-TYPES = {"text": sa.Text, "int": sa.Integer, "long": sa.BigInteger, "real": sa.Double}
-
-# name:type, and a question mark where NULL is allowed.
 RESULT_ROWS = {
     "fits": "status:text message:text n_units:long? n_failures:long? log_likelihood:real? aic:real? bic:real? "
     "rank:int?",
@@ -24,50 +23,26 @@ RESULT_ROWS = {
 }
 
 
-def _columns(description: str) -> list[sa.Column[object]]:
-    pairs = (column.split(":") for column in description.split())
-    return [sa.Column(name, TYPES[kind.rstrip("?")], nullable=kind.endswith("?")) for name, kind in pairs]
-
-
-def _create(name: str, description: str, key: str, *constraints: sa.schema.SchemaItem) -> None:
-    # Clustered by key, so that one result's rows lie together.
-    primary = sa.PrimaryKeyConstraint(*key.split())
-    op.create_table(name, *_columns(description), primary, *constraints, sqlite_with_rowid=False)
-    for action in ("UPDATE", "DELETE"):
-        op.execute(
-            f"CREATE TRIGGER {name}_no_{action.lower()} BEFORE {action} ON {name} "
-            "BEGIN SELECT RAISE(ABORT, 'a published run never changes'); END"
-        )
-
-
-def _of_run() -> sa.ForeignKeyConstraint:
-    return sa.ForeignKeyConstraint(["run_id"], ["run_log.run_id"])
-
-
-def _of_result() -> sa.ForeignKeyConstraint:
-    return sa.ForeignKeyConstraint(["result_id"], ["results.result_id"])
-
-
 def upgrade() -> None:
-    _create(
+    create_sealed(
         "run_log",
         "run_id:int created_at:text relcore_version:text code_sha256:text config_sha256:text run_key:text "
         "config_text:text config_resolved:text environment:text digest:text label:text?",
         "run_id",
     )
-    _create("results", "result_id:int sha256:text method:text", "result_id", sa.UniqueConstraint("sha256"))
-    _create(
+    create_sealed("results", "result_id:int sha256:text method:text", "result_id", sa.UniqueConstraint("sha256"))
+    create_sealed(
         "run_inputs",
         "run_id:int position:int dataset:text path:text sha256:text rows_read:long rows_used:long reading:text",
         "run_id position",
-        _of_run(),
+        of_run(),
     )
-    _create(
+    create_sealed(
         "run_results",
         "run_id:int position:int result_id:int analysis:text environment:text",
         "run_id position",
-        _of_run(),
-        _of_result(),
+        of_run(),
+        of_result(),
     )
     op.create_index("run_results_by_analysis", "run_results", ["analysis", "run_id"], unique=True)
     op.create_index("run_results_by_result", "run_results", ["result_id"])
@@ -78,15 +53,13 @@ def upgrade() -> None:
     op.execute("CREATE VIEW inputs AS SELECT run_id, dataset, path, sha256, rows_read, rows_used FROM run_inputs")
     for view, own in RESULT_ROWS.items():
         keys = "result_id:int position:int group_key:text group_values:text model:text"
-        _create(f"result_{view}", f"{keys} {own}", "result_id position", _of_result())
+        create_sealed(f"result_{view}", f"{keys} {own}", "result_id position", of_result())
         op.create_index(f"result_{view}_by_group", f"result_{view}", ["group_key", "result_id"])
         shared = "x.group_key, x.model" if view == "verdicts" else "r.method, x.group_key, x.group_values, x.model"
         op.execute(
             f"CREATE VIEW {view} AS "
-            f"SELECT a.run_id, a.analysis, {shared}, {', '.join(f'x.{column.name}' for column in _columns(own))} "
+            f"SELECT a.run_id, a.analysis, {shared}, {', '.join(f'x.{column.name}' for column in columns(own))} "
             "FROM run_results AS a JOIN results AS r ON r.result_id = a.result_id "
             f"JOIN result_{view} AS x ON x.result_id = a.result_id"
         )
-        op.execute(
-            f"CREATE VIEW latest_{view} AS SELECT * FROM {view} WHERE run_id = (SELECT max(run_id) FROM run_log)"
-        )
+        create_latest(view)

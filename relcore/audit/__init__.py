@@ -1,0 +1,1 @@
+"""Checking, replaying, explaining, comparing and exporting published runs."""

@@ -1,0 +1,1 @@
+"""One numbered file for each format of the store."""
