@@ -2,7 +2,7 @@
 
 from relcore.pipeline.snakefile import abandon, conclude, open_plan, run_step
 
-plan = open_plan(config)
+plan = open_plan(config, workflow)
 
 
 workdir: plan.out

@@ -1,7 +1,16 @@
 """Errors that are meant for the user: each says where, what and how to mend it."""
 
 import difflib
+import re
 from collections.abc import Iterable
+
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
+"""What comes of reading a record that someone has altered."""
+
+PASSWORD = re.compile(
+    r"(?i)(://[^\s:/@]*:)(?!\$\{\w+\}@)[^\s]+(?=@)|([?&;](?:password|passwd|pwd)=|pwd%3d)(?!\$\{)[^\s&;]+"
+)
+"""In a URL, unless it is the name of an environment variable."""
 
 
 class RelcoreError(Exception):
@@ -38,8 +47,12 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def without_password(text: str) -> str:
+    return PASSWORD.sub(lambda found: f"{found[1] or found[2]}***", text)
+
+
 def quoted(text: object) -> str:
-    shown = printable(str(text))
+    shown = printable(without_password(str(text)[:1000]))
     return f'"{shown}"' if len(shown) <= 80 else f'"{shown[:77]}..."'
 
 

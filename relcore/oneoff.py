@@ -1,30 +1,38 @@
 """One analysis of tables at hand, by the same reader and methods as the workflow's."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from relcore.analyses import registry
 from relcore.analyses.method import AnalysisSettings
 from relcore.analyses.tables import Tables
 from relcore.errors import InputError, SettingError, nearest, quoted
+from relcore.ingest.assembly import Assembly
+from relcore.ingest.faults import listing
+from relcore.ingest.headers import matching
 from relcore.ingest.kinds import KINDS
-from relcore.ingest.layout import Spelling
-from relcore.ingest.parts import records_of
-from relcore.ingest.reader import Reader
-from relcore.ingest.settings import Reading
+from relcore.ingest.parts import read_part
+from relcore.ingest.reader import Reader, open_source
+from relcore.ingest.roles import header_score
+from relcore.ingest.settings import Reading, Spelling
 from relcore.ingest.sources import Source
+from relcore.report.reading import remarks
+from relcore.samples.records import Records
 from relcore.settings import spelt, validated
+
+Table = Source | Path
 
 
 def analyse_sources(
-    sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spelling
+    sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling
 ) -> tuple[Tables, list[str]]:
     """The results, and the reader's warnings. `given` mixes the analysis's settings with its main data set's."""
     with spelt(spell):
         return _analyse(sources, given, spell)
 
 
-def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spelling) -> tuple[Tables, list[str]]:
+def _analyse(sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling) -> tuple[Tables, list[str]]:
     how_to_read = {key: value for key, value in given.items() if sources and key in Reading.model_fields}
     own = {key: value for key, value in given.items() if key not in how_to_read}
     settings = registry.analysis_settings(own | {key: key for key in sources})
@@ -34,27 +42,50 @@ def _analyse(sources: Mapping[str, Source], given: Mapping[str, Any], spell: Spe
             raise InputError(
                 f"{settings.method} needs data. Pass a data frame as `{'frame' if key == 'dataset' else key}`."
             )
-        source, options = sources[key], how_to_read if key == "dataset" else {}
-        reading = validated(Reading, {"kind": _likeliest(kinds, source, options), **options})
+        reading = _likeliest(kinds, sources[key], how_to_read if key == "dataset" else {})
         if reading.kind not in kinds:
             raise SettingError("kind", f"this analysis reads {' or '.join(kinds)}, not {reading.kind}.")
-        reader = Reader(source, reading, spell, [*settings.label_columns(), *settings.optional_labels()])
-        if key == "dataset":
-            require_columns(settings, reader)
-        inputs[key] = records_of(reader)
-        warnings += [f"{source.name}: {warning}" for warning in reader.warnings]
+        inputs[key], said = read_records(sources[key], reading, spell, settings, is_main=key == "dataset")
+        warnings += said
     return registry.run(settings, inputs), warnings
 
 
-def require_columns(settings: AnalysisSettings, reader: Reader) -> None:
+def read_records(
+    table: Table, reading: Reading, spell: Spelling, settings: AnalysisSettings | None = None, is_main: bool = False
+) -> tuple[Records, list[str]]:
+    source = open_source(table, str(table), reading, spell) if isinstance(table, Path) else table
+    labels = settings.labels() if settings else []
+    reader = Reader(source, reading, spell, labels)
+    if settings and is_main:
+        require_columns(settings, source.name, reader.account())
+    records, (account,) = Assembly([read_part(reader)], reading, spell).records(labels)
+    # With no store to hold the rows that were set aside, the first of them are named here.
+    aside = listing(source, reader.faults, reader.n_bad) if reader.faults else []
+    return records, [*(f"{source.name}: {remark}" for remark in remarks(account)), *aside]
+
+
+def require_columns(settings: AnalysisSettings, name: str, account: Mapping[str, Any]) -> None:
     for column, key in settings.label_columns().items():
-        if column not in reader.layout.labels:
-            choice = nearest(column, reader.layout.labels)
-            raise SettingError(key, f"{reader.source.name} has no label column {quoted(column)}. {choice}")
+        found = matching(column, account["labels"])
+        if not found:
+            raise SettingError(
+                key, f"{name} has no label column {quoted(column)}. {nearest(column, account['labels'])}"
+            )
+        if len(found) > 1:
+            raise SettingError(
+                key, f"in {name}, this could be {' or '.join(map(quoted, found))}. Give its whole header."
+            )
 
 
-def _likeliest(kinds: tuple[str, ...], source: Source, options: Mapping[str, Any]) -> str:
-    """The kind of which the table has the fullest form."""
+def _likeliest(kinds: tuple[str, ...], table: Table, options: Mapping[str, Any]) -> Reading:
+    """As the kind of which the table names the most roles."""
+    if len(kinds) == 1 or "kind" in options or isinstance(table, Path):
+        return validated(Reading, {"kind": kinds[0], **options})
     mapped = options.get("columns")
-    names = {header.casefold() for header in source.columns} | set(mapped if isinstance(mapped, Mapping) else ())
-    return max(kinds, key=lambda kind: max(len(form) * (set(form) <= names) for form in KINDS[kind].forms))
+    names = [*table.columns, *(map(str, mapped) if isinstance(mapped, Mapping) else ())]
+
+    def merit(kind: str) -> tuple[int, bool]:
+        # `failed` is a usual name for a status and for a number of failures.
+        return header_score(KINDS[kind], Reading(kind=kind), names), kind == "lifetimes"
+
+    return validated(Reading, {"kind": max(kinds, key=merit), **options})

@@ -119,7 +119,8 @@ def _number(text: object) -> float:
 
 def _column(stress: Stress, use: float | str | None, records: Records, rows: Ints) -> Design:
     labels = ranked(records.labels[stress.column], rows)
-    values = np.array([_number(name) for name in labels.names])
+    spelt = records.numerals(stress.column) if records.numerals and not stress.categorical else {}
+    values = np.array([spelt.get(name, _number(name)) for name in labels.names])
     is_text = stress.categorical or (stress.law in LINEAR and np.isnan(values).all())
     for code, (name, value) in enumerate(zip(labels.names, values.tolist(), strict=True)):
         if fault := "is empty. Fill it in" if not name else None if is_text else stress.fault(value):

@@ -64,9 +64,6 @@ class Degradation(StressSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("degradation",)}
 
-    def optional_labels(self) -> tuple[str, ...]:
-        return ("unit",)
-
     def process(self, model: str) -> Process:
         return Process(model, Trend(self.trend, self.degree), self.accelerates == "scale")
 

@@ -43,9 +43,6 @@ class HandbookCalibration(FitSettings):
     def label_columns(self) -> dict[str, str]:
         return super().label_columns() | {"profile": "dataset"}
 
-    def optional_labels(self) -> tuple[str, ...]:
-        return ("powered",)
-
     def handbook_values(self, model: Handbook) -> dict[str, float]:
         given = {**(model.usual if model.published else {}), **self.handbook}
         return {parameter.key: given[parameter.key] for parameter in model.parameters if parameter.key in given}

@@ -87,9 +87,6 @@ class LifeFit(FitSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)}
 
-    def optional_labels(self) -> tuple[str, ...]:
-        return ("mode",) if COMPETING in self.models else ()
-
     def life_models(self) -> dict[str, LifeModel]:
         return life_models(self.components) | {name: each.model(name) for name, each in self.custom.items()}
 

@@ -49,9 +49,9 @@ class AnalysisSettings(Settings):
         """The columns that `dataset` must have, each with the setting that names it."""
         return dict.fromkeys(self.group_by, "group_by") | dict.fromkeys(self.where, "where")
 
-    def optional_labels(self) -> tuple[str, ...]:
-        """The columns that are used where `dataset` has them."""
-        return ()
+    def labels(self) -> list[str]:
+        """The columns to read, beside the roles."""
+        return list(self.label_columns())
 
     def groups(self, inputs: Inputs) -> Groups:
         return select(inputs["dataset"], self.where, self.group_by) if "dataset" in inputs else whole(0)

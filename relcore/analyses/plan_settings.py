@@ -97,9 +97,6 @@ class Demonstration(AnalysisSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("counts",)} if self.dataset else {}
 
-    def optional_labels(self) -> tuple[str, ...]:
-        return ("task",)
-
     def levels(self) -> tuple[bool, float, float]:
         """For the two risks: whether the test is timed, and the good and the bad chance or rate of failure."""
         good, bad, good_rate, bad_rate = (getattr(self, key) for key in _LEVELS)

@@ -39,9 +39,6 @@ class RepairFit(FitSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("events",)}
 
-    def optional_labels(self) -> tuple[str, ...]:
-        return ("system", "event")
-
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_models(self.models, [*MODELS, MEAN_CUMULATIVE])

@@ -70,7 +70,7 @@ def note_failures_at_zero(outcome: Outcome, sample: Lifetimes) -> None:
     if sample.dead_on_arrival is not None:
         outcome.note(
             sample.has(sample.dead_on_arrival),
-            "Failures at time 0 count as failed before the data set's smallest positive time.",
+            "Failures at time 0 count as failed before the data set's smallest positive time (for dates, one day).",
         )
 
 

@@ -128,7 +128,7 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
         yield from (f"  {printable(line)}" for line in lines[:most])
         yield from _more(lines, most)
     both = [row for row in moved if row["change"] is not None]
-    yield "\nFigures, by how many times their uncertainty they moved" if both else "\nFigures: none moved"
+    yield "\nFigures, by how many times their uncertainty they moved" if both else "\nFigures: no value moved"
     header = ["analysis", "group", "model", "figure", f"run {before.run_id}", f"run {after.run_id}", "shift", ""]
     yield from aligned([header, *map(movement, both[:most])], "  ") if both else ()
     yield from _more(both, most)
@@ -136,6 +136,14 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
         if rows := [row for row in moved if row["change"] is None and row[side] is not None]:
             names = listed(dict.fromkeys(row["analysis"] for row in rows))
             yield f"  {word}: {counted(len(rows), 'figure')}, in {names}. --format csv lists them."
+    old, new = ([link["analysis"] for link in run.rows("results")] for run in (before, after))
+    quiet = [name for name in changed_analyses(before, after) if name not in {row["analysis"] for row in moved}]
+    for words, analyses in (
+        ("The same values, with other bounds or messages", quiet),
+        (f"Only in run {before.run_id}", [name for name in old if name not in new]),
+        (f"Only in run {after.run_id}", [name for name in new if name not in old]),
+    ):
+        yield from [f"  {words}: {listed(analyses)}"] * bool(analyses)
 
 
 def movement(row: Row) -> list[str]:

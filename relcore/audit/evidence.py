@@ -9,7 +9,7 @@ from pathlib import Path
 from relcore.audit import crate
 from relcore.audit.archive import archived, fault
 from relcore.audit.exported import opened_export
-from relcore.errors import InputError, printable
+from relcore.errors import MALFORMED, InputError, RelcoreError, printable
 from relcore.store.database import reading
 from relcore.store.digests import Row
 from relcore.store.history import Run, stored_run
@@ -28,15 +28,22 @@ class Evidence:
             if (problem := fault(self.file(row), row["sha256"]))
         ]
 
-    def record_faults(self) -> list[str]:
-        run = self.run
-        if run.sealed.sha256 != run.digest:
-            return [f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."]
-        changed = [sha256 for sha256 in crate.result_digests(run) if run.result(sha256).sha256 != sha256]
-        return [f"The result {sha256} does not match its digest. `relcore verify` says where." for sha256 in changed]
-
     def faults(self) -> list[str]:
-        return self.record_faults() + self.file_faults()
+        return record_faults(self.run) + self.file_faults()
+
+
+def record_faults(run: Run) -> list[str]:
+    if run.sealed.sha256 != run.digest:
+        return [f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."]
+    changed = [sha256 for sha256 in crate.result_digests(run) if run.result(sha256).sha256 != sha256]
+    return [f"The result {sha256} does not match its digest. `relcore verify` says where." for sha256 in changed]
+
+
+def whole(run: Run) -> Run:
+    """No altered figure may be shown beside a digest that people trust."""
+    if faults := record_faults(run):
+        raise RelcoreError("\n".join([f"Run {run.run_id} is not as it was published.", *faults]))
+    return run
 
 
 def is_export(source: Path) -> bool:
@@ -48,7 +55,12 @@ def evidence_of(source: Path, run_id: int | None) -> Iterator[Evidence]:
     """`source` is a results folder or an export. The run is by default its newest."""
     if not is_export(source):
         with reading(source) as connection:
-            yield Evidence(stored_run(connection, run_id), lambda row: archived(source, row["sha256"]))
+            run = stored_run(connection, run_id)
+            try:
+                yield Evidence(run, lambda row: archived(source, row["sha256"]))
+            except MALFORMED:
+                whole(run)
+                raise
         return
     with opened_export(source) as export, tempfile.TemporaryDirectory(prefix="relcore-") as folder:
         if run_id not in (None, export.run.run_id):

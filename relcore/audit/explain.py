@@ -52,7 +52,7 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
             aside = row["rows_read"] - row["rows_used"]
             yield f"  {first}"
             yield f"      SHA-256: {row['sha256']}"
-            yield f"      rows: {row['rows_used']:,} used, {aside:,} set aside"
+            yield f"      rows: {row['rows_used']:,} used, {aside:,} set aside or left out"
             yield from (f"  {line}" for line in rest)
     groups = {row["group_values"]: row for row in analysis.fits}.values()
     if datasets and any(row["n_units"] is not None for row in groups):

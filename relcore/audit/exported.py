@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import stat
+import struct
 import zipfile
 import zlib
 from collections import Counter
@@ -16,7 +17,7 @@ from urllib.parse import unquote
 
 from relcore.audit import crate
 from relcore.audit.verify import Verification
-from relcore.errors import InputError, RelcoreError, printable, quoted
+from relcore.errors import MALFORMED, InputError, RelcoreError, printable, quoted
 from relcore.files import digest, shown
 from relcore.report.wording import counted
 from relcore.store.digests import Row, Sealed
@@ -27,7 +28,6 @@ MOST_BYTES = 200 << 30
 MOST_PACKING = 1000
 
 _OUTSIDE = re.compile(r"^[/~]|^[A-Za-z][A-Za-z0-9+.-]*:|\\|(^|/)\.\.(/|$)|\0")
-_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 
 
 class Export:
@@ -36,7 +36,7 @@ class Export:
         members = [member for member in file.infolist() if not member.is_dir()]
         self.names = Counter(member.filename for member in members)
         for member in file.infolist():
-            if stat.S_ISLNK(member.external_attr >> 16):
+            if stat.S_ISLNK(member.external_attr >> 16) or _has_second_name(member.extra):
                 raise self._outside(member.filename)
             self._require_inside(member.filename)
         unpacked, packed = (sum(getattr(each, size) for each in members) for size in ("file_size", "compress_size"))
@@ -87,6 +87,7 @@ class Export:
         if software and not faults and self._code_sha256(software) != run.record["code_sha256"]:
             faults.append(f"{crate.WORKFLOW} was changed: it is not the code that made the run.")
         checked = f"The export of run {run.run_id}, with its {counted(len(actual), 'file')}"
+        checked += " and without relcore's source" * (not software)
         return Verification(faults, {run.run_id: actual[crate.RUN]}, checked)
 
     def _code_sha256(self, names: set[str]) -> str:
@@ -135,6 +136,16 @@ class Export:
             ) from None
 
 
+def _has_second_name(extra: bytes) -> bool:
+    """Info-ZIP's field 0x7075 gives a name that `unzip` uses in place of the one that is checked here."""
+    while len(extra) >= 4:
+        field, length = struct.unpack("<HH", extra[:4])
+        if field == 0x7075:
+            return True
+        extra = extra[4 + length :]
+    return False
+
+
 @contextmanager
 def opened_export(path: Path) -> Iterator[Export]:
     try:
@@ -147,7 +158,7 @@ def opened_export(path: Path) -> Iterator[Export]:
             yield Export(file, shown(path))
     except RelcoreError:
         raise
-    except _MALFORMED as error:
+    except MALFORMED as error:
         raise RelcoreError(
             f"{shown(path)} was changed: {crate.RUN}, {crate.METADATA} or a result lacks its proper form ({error!r}). "
             "Ask for a new export."

@@ -58,9 +58,10 @@ def _config(run: Run, out: Path) -> Config:
     document = parse(run.record["config_text"], f"the config of run {run.run_id}")
     # Only these blocks: a replay must not write to the store that the config names.
     data = {section: document.data.get(section, {}) for section in ("datasets", "analyses")}
+    data |= {"as_of": run.settings.get("as_of")}
     today = checked(replace(document, data=data), out).resolved()
-    for section, blocks in today.items():
-        for name, settings in blocks.items():
+    for section in ("datasets", "analyses"):
+        for name, settings in today[section].items():
             then = run.settings.get(section, {}).get(name, {})
             differing = {key: value for key, value in then.items() if key in settings and settings[key] != value}
             data[section][name] = data[section][name] | differing

@@ -35,7 +35,12 @@ def _structure(connection: sa.Connection) -> Structure:
     for kind, name, sql in connection.exec_driver_sql(listing).all():
         if kind == "table":  # SQLAlchemy writes a table's SQL, and its versions lay it out differently.
             columns = 'SELECT name, type, "notnull", pk, hidden FROM pragma_table_xinfo(?)'
-            found[kind, name] = connection.exec_driver_sql(columns, (name,)).all(), "COLLATE" in sql.upper()
+            keys = (
+                "SELECT c.name FROM pragma_index_list(?) AS i, pragma_index_info(i.name) AS c "
+                "WHERE i.origin = 'u' ORDER BY 1"
+            )
+            facts = [connection.exec_driver_sql(query, (name,)).all() for query in (columns, keys)]
+            found[kind, name] = facts, "COLLATE" in sql.upper()
         else:
             found[kind, name] = sql.split()
     return found

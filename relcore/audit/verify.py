@@ -14,7 +14,7 @@ from relcore.errors import listed, printable
 from relcore.report.wording import counted
 from relcore.store.database import reading
 from relcore.store.digests import Sealed, sealed_attempt
-from relcore.store.history import rows_of, stored_result, stored_run
+from relcore.store.history import MOST_RUNS, numbered_result, rows_of, stored_run
 from relcore.store.tables import RESULT_ROWS, RUN_ROWS, attempt_head, attempt_log, results, row_checks, run_log
 
 
@@ -28,7 +28,7 @@ class Verification:
 
 def verify_store(out: Path) -> Verification:
     found = Verification()
-    with reading(out) as connection:
+    with reading(out, any_text=True) as connection:
         found.faults += structure_faults(connection)
         if any(fault.startswith(("The table", "The database")) for fault in found.faults):
             return found
@@ -55,7 +55,7 @@ class _Audit:
     def runs(self) -> Iterator[str]:
         numbers = self.connection.scalars(sa.select(run_log.c.run_id).order_by(run_log.c.run_id)).all()
         yield from _numbering("Run", numbers)
-        for run_id in (number for number in numbers if isinstance(number, int)):
+        for run_id in (number for number in numbers if isinstance(number, int) and abs(number) <= MOST_RUNS):
             run = stored_run(self.connection, run_id)
             self.digests[run_id] = run.sealed.sha256
             for row in run.rows("inputs"):
@@ -67,14 +67,20 @@ class _Audit:
             yield from self._compared(f"Run {run_id}", run.sealed, run.digest, positions, checked)
 
     def results(self) -> Iterator[str]:
-        for result_id, sha256 in self.connection.execute(sa.select(results.c.result_id, results.c.sha256)).all():
-            if sha256 not in self.users:
+        linked = {
+            number
+            for table in RUN_ROWS.values()
+            if "result_id" in table.c
+            for number in self.connection.scalars(sa.select(table.c.result_id))
+        }
+        for result_id, sha256, method in self.connection.execute(results.select()).all():
+            if result_id not in linked or sha256 not in self.users:
                 yield f"Result {result_id} was added, or its run was removed: no run has it."
                 continue
             users = self.users[sha256].items()
             who = "; ".join(f"{name} in run {listed(map(str, runs), 5)}" for name, runs in users)
             positions = self._positions(RESULT_ROWS, "result_id", result_id)
-            sealed = stored_result(self.connection, sha256)
+            sealed = numbered_result(self.connection, result_id, method)
             yield from self._compared(f"The result of {printable(who)}", sealed, sha256, positions, False)
 
     def attempts(self) -> Iterator[str]:

@@ -60,7 +60,7 @@ def replay(
     cores: Cores = None,
 ) -> None:
     """Compute a run again from the archive, and compare. The store is not changed."""
-    from relcore.audit.evidence import evidence_of
+    from relcore.audit.evidence import evidence_of, record_faults
     from relcore.audit.replay import replay
     from relcore.cli.progress import showing_progress
 
@@ -72,7 +72,7 @@ def replay(
         versions = ["Versions that differ:", *(f"  {line}" for line in versions)] if versions else []
         if found.differing:
             _fail(f"{name}: the replay differs.", found.differing, versions or ["The software is the same."])
-        faults = evidence.record_faults()
+        faults = record_faults(evidence.run)
     if found.identical:
         print(f"{name}: identical. All {found.rows:,} rows were computed again from the archive.")
     else:
@@ -93,11 +93,11 @@ def explain(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Tell where one result came from: files, rows, settings, method and convergence."""
-    from relcore.audit.evidence import evidence_of
+    from relcore.audit.evidence import evidence_of, whole
     from relcore.audit.explain import explained
 
     with evidence_of(out, run) as evidence:
-        print(*explained(evidence.run, analysis), sep="\n")
+        print(*explained(whole(evidence.run), analysis), sep="\n")
 
 
 def diff(
@@ -112,15 +112,16 @@ def diff(
     With csv or json, prints the figures alone.
     """
     from relcore.audit.differences import MOST_LINES, described_difference, moved_figures
+    from relcore.audit.evidence import whole
     from relcore.store.database import reading
     from relcore.store.history import stored_run
 
     with reading(out) as connection:
-        after = stored_run(connection, second)
+        after = whole(stored_run(connection, second))
         if first is None and after.run_id == 1:
             print("Run 1 is the only run, so there is nothing to compare it with.", file=sys.stderr)
             return
-        before = stored_run(connection, after.run_id - 1 if first is None else first)
+        before = whole(stored_run(connection, after.run_id - 1 if first is None else first))
         moved = moved_figures(connection, before, after)
         if form is Format.table:
             print(*described_difference(before, after, moved, None if everything else MOST_LINES), sep="\n")

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from relcore.cli.options import Format, FormatOption, pairs, print_analysis, repeated
+from relcore.cli.options import AsOf, Format, FormatOption, option, pairs, print_analysis, repeated
+from relcore.errors import printable
 
 _OPTIONS = {
     "models": "--model",
@@ -15,10 +16,13 @@ _OPTIONS = {
     "columns": "--column ROLE=HEADER",
     "status_values": "the status options (--failed, --working)",
 }
+_BY_READ = (
+    "encoding delimiter header_row empty_values totals time_of_day duplicates layout shipped_at bad_rows max_bad_share"
+)
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Lifetimes, as CSV or Parquet.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Lifetimes, as text, a workbook or Parquet.")],
     models: Annotated[
         list[str] | None, repeated("--model", "M", "A model to fit; by default exponential, weibull and lognormal.")
     ] = None,
@@ -34,17 +38,22 @@ def fit(
     working: Annotated[list[str] | None, repeated("--working", "WORD", "A status that means still working.")] = None,
     all_failed: Annotated[bool, typer.Option("--all-failed", help="There is no status: every unit failed.")] = False,
     time_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Labels the results, such as hours.")] = None,
+    as_of: AsOf = None,
+    observed_from: Annotated[str | None, option("DATE", "When dated records began.")] = None,
+    sheet: Annotated[str | None, option("NAME", "A workbook's sheet.")] = None,
+    decimal: Annotated[str | None, option("MARK", "point or comma.")] = None,
+    date_format: Annotated[str | None, option("FORM", "day-first, month-first or, say, %d/%m/%Y.")] = None,
+    read: Annotated[list[str] | None, repeated("--read", "KEY=VALUE", "Any other setting of a data set.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit life models to one file, with no config and no store.
 
-    The file needs the columns time and status (1 failed, 0 working), or lower and upper. The table shows the best
+    The file needs the columns time and status (1 failed, 0 working), lower and upper, or dates. The table shows the best
     model; csv and json give every model's figures.
 
     \b
     Example: relcore fit data/fans.csv --model weibull --time 8000
     """
-    from relcore.ingest.reader import open_source
     from relcore.oneoff import analyse_sources
 
     given = {
@@ -61,14 +70,21 @@ def fit(
         "status_values": {"failed": failed or [], "working": working or []},
         "all_failed": all_failed,
         "time_unit": time_unit,
-    }
+        "as_of": as_of,
+        "observed_from": observed_from,
+        "sheet": sheet,
+        "decimal": decimal,
+        "date_format": date_format,
+    } | pairs("--read", read)
     given = {key: value for key, value in given.items() if value is not None}
-    tables, remarks = analyse_sources({"dataset": open_source(file, str(file))}, given, _option)
+    tables, remarks = analyse_sources({"dataset": file}, given, _option)
     print_analysis(form, file.stem, "life_fit", tables)
     for remark in remarks:
-        print(remark, file=sys.stderr)
+        print(printable(remark), file=sys.stderr)
 
 
 def _option(key: str) -> str:
     setting = key.split(".")[0]
+    if setting in _BY_READ.split():
+        return f"--read {setting}"
     return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")

@@ -23,6 +23,7 @@ DEFAULT_OUT = Path("results")
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="[CONFIG]", help="The config file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
+AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Use only what dated records knew on this day.")]
 Cores = Annotated[int | None, typer.Option(min=1, metavar="N", help="Jobs at once.  [default: all cores]")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 

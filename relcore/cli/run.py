@@ -1,12 +1,13 @@
 """`relcore run`"""
 
 import sys
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, ConfigPath, Cores, Out
+from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, AsOf, ConfigPath, Cores, Out
 from relcore.errors import printable
 from relcore.files import shown
 
@@ -16,6 +17,7 @@ def run(
     out: Out = DEFAULT_OUT,
     cores: Cores = None,
     label: Annotated[str | None, typer.Option(metavar="TEXT", help="A note to store with a new run.")] = None,
+    as_of: AsOf = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the steps that would run; change nothing.")] = False,
     wait: Annotated[bool, typer.Option("--wait", help="Queue behind a run that is in progress.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")] = False,
@@ -30,7 +32,7 @@ def run(
 
     out = out.absolute()
     if dry_run or not (config_path.exists() or has_store(out)):  # A mistyped command leaves no folder behind.
-        _look(config_path, out)
+        _look(config_path, out, as_of)
         return
     with invoked(out, wait) as invocation:
         # Imported under the lock, so that a second run is turned away at once.
@@ -40,7 +42,7 @@ def run(
         from relcore.pipeline.snakefile import outcome, planned
         from relcore.report.summary import FOLDER
 
-        plan, pending = planned(invocation, config_path, label)
+        plan, pending = planned(invocation, config_path, label, as_of)
         if pending:
             with showing_progress(len(pending), live=not verbose):
                 execute(plan, cores, verbose)
@@ -52,12 +54,13 @@ def run(
         print("The label was not stored, since no run was published.", file=sys.stderr)
 
 
-def _look(config_path: Path, out: Path) -> None:
+def _look(config_path: Path, out: Path, as_of: str | None) -> None:
     from relcore.config.project import load
     from relcore.pipeline import folder
     from relcore.pipeline.plan import make_plan
 
-    plan = make_plan(load(config_path), out)
-    steps = [f"  {printable(str(step))}" for step in folder.pending(plan)]
+    with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
+        plan = make_plan(load(config_path, as_of), out, Path(scratch))
+        steps = [f"  {printable(str(step))}" for step in folder.pending(plan)]
     verdict = f"Run {plan.run_id} is up to date." if plan.published else f"This would publish run {plan.run_id}."
     print(verdict, *["Steps to run:"] * bool(steps), *steps, sep="\n")

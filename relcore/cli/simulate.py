@@ -87,11 +87,10 @@ def _levels(text: str) -> dict[str, object]:
 
 
 def _read_profiles(path: Path) -> object:
-    from relcore.ingest.parts import records_of
-    from relcore.ingest.reader import Reader, open_source
     from relcore.ingest.settings import Reading
+    from relcore.oneoff import read_records
 
-    return records_of(Reader(open_source(path, str(path)), Reading(kind="profiles"), lambda _: "the file's header"))
+    return read_records(path, Reading(kind="profiles"), lambda key: f"a config's `{key}`")[0]
 
 
 def _spelling(key: str) -> str:

@@ -41,7 +41,7 @@ class Document:
         return InputError(f"{self.name}, line {node.start_mark.line + 1}: {problem}")
 
     def _build(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
-        self._values += 1
+        self._values += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)  # An alias repeats it.
         if self._values > MOST_VALUES or len(path) > DEEPEST:
             raise self._fault(node, f"a config may hold {MOST_VALUES:,} values, nested {DEEPEST} deep. Simplify it.")
         if node.tag not in _PLAIN_TAGS:
@@ -60,6 +60,7 @@ class Document:
                 raise self._fault(key, "a key must be plain text. Put it in quotes.")
             if key.value in own:
                 raise self._fault(key, f"{quoted(key.value)} is given twice. Keep one, or rename one.")
+            self._values += len(key.value) // 100
             built = self._build(value, (*path, key.value))
             if key.value == "<<" and not key.style:
                 for block in built if isinstance(built, list) else [built]:

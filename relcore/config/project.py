@@ -1,6 +1,6 @@
 """A checked config."""
 
-import codecs
+import datetime
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +11,11 @@ from pydantic import Field
 from relcore.analyses.method import AnalysisSettings
 from relcore.analyses.registry import analysis_settings
 from relcore.config.document import MOST_BYTES, Document, parse
-from relcore.errors import InputError, SettingError, nearest, quoted
+from relcore.errors import PASSWORD, InputError, SettingError, nearest, quoted
 from relcore.files import shown
-from relcore.ingest.settings import Dataset
-from relcore.settings import InvalidSettings, Settings, validated
+from relcore.ingest.encoding import detected
+from relcore.ingest.settings import Dataset, Day
+from relcore.settings import InvalidSettings, Settings, spelt, validated
 
 T = TypeVar("T")
 
@@ -26,6 +27,12 @@ class Outline(Settings):
     """The tables to read, by name."""
     analyses: dict[str, dict[str, Any]] = Field(min_length=1)
     """The analyses to run, by name."""
+    as_of: Day | None = None
+    """The day on which every dated data set is seen, as with `relcore run --as-of`."""
+
+
+class _Rewinding(Settings):
+    as_of: Day
 
 
 @dataclass(frozen=True)
@@ -34,13 +41,14 @@ class Config:
     folder: Path
     datasets: Mapping[str, Dataset]
     analyses: Mapping[str, AnalysisSettings]
+    as_of: datetime.date | None = None
 
     def resolved(self) -> dict[str, Any]:
         """The settings with their defaults, and without the comments and layout."""
         return {
             "datasets": {name: each.model_dump(mode="json") for name, each in self.datasets.items()},
             "analyses": {name: each.model_dump(mode="json") for name, each in self.analyses.items()},
-        }
+        } | ({"as_of": str(self.as_of)} if self.as_of else {})
 
     def datasets_of(self, analysis: str) -> dict[str, str]:
         """The data sets that an analysis reads, each under the setting that names it."""
@@ -51,7 +59,7 @@ class Config:
         return InputError(f"{self.document.place(f'{block}.{error.key}')}: {error.problem}")
 
 
-def load(path: Path) -> Config:
+def load(path: Path, as_of: str | None = None) -> Config:
     name = shown(path)
     try:
         with path.open("rb") as file:
@@ -64,11 +72,19 @@ def load(path: Path) -> Config:
     if len(raw) > MOST_BYTES:
         raise InputError(f"{name}: a config may be {MOST_BYTES:,} bytes long. Is this the right file?")
     try:
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{name}, line {line}: this is not UTF-8 text. Save the config as UTF-8.") from None
-    return checked(parse(text, name), path.absolute().parent)
+        text = raw.decode(detected([raw], name, "")).removeprefix("\ufeff")
+    except (UnicodeError, InputError):
+        raise InputError(f"{name}: this is not UTF-8 text. Save the config as UTF-8.") from None
+    if secret := PASSWORD.search(text):
+        raise InputError(
+            f"{name}, line {text.count(chr(10), 0, secret.start()) + 1}: this holds a password, and a config is stored "
+            "with each run. Write it as ${NAME}, and set that environment variable."
+        )
+    document = parse(text, name)
+    if as_of is not None and isinstance(document.data, dict):
+        with spelt(lambda _: "--as-of"):
+            document.data["as_of"] = str(validated(_Rewinding, {"as_of": as_of}).as_of)
+    return checked(document, path.absolute().parent)
 
 
 def checked(document: Document, folder: Path) -> Config:
@@ -89,7 +105,9 @@ def checked(document: Document, folder: Path) -> Config:
 
     for outline in each("", {"": document.data}, lambda block: validated(Outline, block)).values():
         datasets = each("datasets", outline.datasets, lambda block: validated(Dataset, block))
-        config = Config(document, folder, datasets, each("analyses", outline.analyses, analysis_settings))
+        config = Config(
+            document, folder, datasets, each("analyses", outline.analyses, analysis_settings), outline.as_of
+        )
         problems += _bad_references(config, list(outline.datasets))
         problems += _clashes("datasets", outline.datasets)
         problems += _clashes("analyses", outline.analyses)

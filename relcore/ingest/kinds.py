@@ -1,12 +1,17 @@
 """The kinds of data set: the roles that their columns play, and the rules that their rows obey."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
+from relcore.ingest.headers import folded
 from relcore.samples.arrays import Array, Mask
+
+TIMES = ("time", "lower", "upper", "entry")
+DATES = ("installed_on", "failed_on", "removed_on", "observed_from", "date")
 
 
 class Cell(Enum):
@@ -16,6 +21,8 @@ class Cell(Enum):
     WHOLE = auto()
     STATUS = auto()
     LABEL = auto()
+    DATE = auto()
+    MONTH = auto()
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,13 @@ class Role:
     """Infinity then means the same as an empty cell."""
     words: Mapping[str, str] | None = None
     """For a label with a fixed vocabulary: each word that is understood, and what it is stored as."""
+
+    def meaning(self, cell: str) -> str | None:
+        return (self.words or {}).get(folded(re.sub(r"(?<=\d)[.,]0+$", "", cell)) or cell)
+
+    @property
+    def vocabulary(self) -> list[str]:
+        return list(dict.fromkeys((self.words or {}).values()))
 
 
 @dataclass(frozen=True)
@@ -38,14 +52,20 @@ class Breach:
 
 @dataclass(frozen=True)
 class Kind:
+    name: str
     roles: Mapping[str, Role]
     forms: tuple[tuple[str, ...], ...]
     """The sets of roles that make a table of this kind."""
     rules: Callable[[Mapping[str, Array]], Iterable[Breach]] = lambda _: ()
-    mixes_forms: bool = False
+    """A role with a vocabulary comes as the place of each word in it."""
+    ways: tuple[tuple[str, ...], ...] = ()
+    """The ways to give the times, of which a table uses one."""
 
 
 def _lifetime_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
+    if "installed_on" in column:
+        yield from _dated_rules(column)
+        return
     if "upper" in column:
         lower, upper = column["lower"], column["upper"]
         yield Breach(np.isnan(lower) & np.isnan(upper), "lower", "has no upper end beside it", "Fill in one of them.")
@@ -59,6 +79,26 @@ def _lifetime_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     if "entry" in column:
         cure = "Entry is the unit's age when the watch began: correct it, or the time."
         yield Breach(column["entry"] > end, "entry", "is after the end of the unit's record", cure)
+
+
+def _dated_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
+    for role in ("failed_on", "removed_on"):
+        if role in column:
+            yield Breach(column[role] < column["installed_on"], role, "is before the installation", "Correct a date.")
+    if "status" in column:
+        end = "failed_on" if "failed_on" in column else "removed_on"
+        yield Breach((column["status"] == 1) & np.isnan(column[end]), end, "gives no date for a failure", "Fill it in.")
+
+
+def _event_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
+    start, none = (column["event"] == _EVENT.vocabulary.index(word) for word in ("start", ""))
+    if "date" not in column:
+        yield Breach(none, "event", "names no event", "Fill it in, or remove the row.")
+        yield Breach(start, "event", "needs dates", "A `time` counts from the system's start: remove the row.")
+        return
+    undated = np.isnan(column["date"])
+    yield Breach(undated & ~none, "date", "gives no date", "Fill it in, or remove the row.")
+    yield Breach(none & (~undated | ("installed_on" not in column)), "event", "names no event", "Fill it in.")
 
 
 def _count_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
@@ -89,21 +129,31 @@ def _phase_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
 
 
 def _vocabulary(**meanings: str) -> Role:
-    return Role(Cell.LABEL, words={word: name for name, words in meanings.items() for word in (name, *words.split())})
+    words = {word.replace("_", " "): name for name, usual in meanings.items() for word in (name, *usual.split())}
+    return Role(Cell.LABEL, words=words)
 
 
 _NAME, _AMOUNT, _REAL = Role(Cell.LABEL), Role(Cell.AMOUNT), Role(Cell.REAL)
 _FIDES_PHASE = {
-    "powered": _vocabulary(yes="1 true on", no="0 false off"),
+    "powered": _vocabulary(yes="1 true on oui vrai ja wahr", no="0 false off non faux nein falsch"),
     **dict.fromkeys(("celsius", "max_celsius"), _REAL),
     **dict.fromkeys(("humidity", "cycles", "cycle_hours", "swing", "grms"), _AMOUNT),
 }
 _MIL217_PHASE = {"junction_celsius": _REAL, **dict.fromkeys(("pi_e", "pi_q", "pi_l"), _AMOUNT)}
 _LABEL = Role(Cell.LABEL, may_be_empty=True)
 _OPTIONAL_AMOUNT = Role(Cell.AMOUNT, may_be_empty=True)
+_OPTIONAL_DATE = Role(Cell.DATE, may_be_empty=True)
+_EVENT_WORDS = _vocabulary(
+    corrective="failure failed cm repair breakdown corrective_maintenance correctif curatif panne ausfall storung",
+    preventive="pm preventative preventive_maintenance overhaul preventif wartung",
+    end="censored end_of_observation retired removed fin ende",
+    start="installed installation commissioned debut mise_en_service inbetriebnahme",
+)
+_EVENT = Role(Cell.LABEL, may_be_empty=True, words={**(_EVENT_WORDS.words or {}), "": ""})
 
 KINDS = {
     "lifetimes": Kind(
+        "lifetimes",
         roles={
             "time": Role(Cell.AMOUNT),
             "status": Role(Cell.STATUS),
@@ -113,11 +163,16 @@ KINDS = {
             "entry": _OPTIONAL_AMOUNT,
             "mode": _LABEL,
             "profile": _LABEL,
+            "unit": _LABEL,
+            "installed_on": Role(Cell.DATE),
+            **dict.fromkeys(("failed_on", "removed_on", "observed_from"), _OPTIONAL_DATE),
         },
-        forms=(("time",), ("lower", "upper")),
+        forms=(("time",), ("lower", "upper"), ("installed_on", "failed_on"), ("installed_on", "removed_on")),
+        ways=(("time",), ("lower", "upper"), ("installed_on", "failed_on", "removed_on", "observed_from")),
         rules=_lifetime_rules,
     ),
     "counts": Kind(
+        "counts",
         roles={
             "failures": Role(Cell.WHOLE),
             "trials": Role(Cell.WHOLE, may_be_empty=True),
@@ -127,24 +182,28 @@ KINDS = {
         },
         forms=(("failures", "trials"), ("failures", "time")),
         rules=_count_rules,
-        mixes_forms=True,
     ),
     "events": Kind(
+        "events",
         roles={
             "system": _NAME,
             "time": _AMOUNT,
-            "event": _vocabulary(corrective="failure cm", preventive="pm", end="censored"),
+            "event": _EVENT,
+            **dict.fromkeys(("date", "installed_on"), _OPTIONAL_DATE),
         },
-        forms=(("system", "time", "event"),),
+        forms=(("system", "time", "event"), ("system", "date", "event")),
+        rules=_event_rules,
+        ways=(("time",), ("date", "installed_on")),
     ),
     "degradation": Kind(
+        "degradation",
         roles={"unit": _NAME, "time": _AMOUNT, "value": Role(Cell.REAL, may_be_empty=True)},
         forms=(("unit", "time", "value"),),
     ),
     "profiles": Kind(
+        "profiles",
         roles={"profile": _NAME, "hours": _AMOUNT, **_FIDES_PHASE, "factor": _OPTIONAL_AMOUNT, **_MIL217_PHASE},
         forms=(("profile", "hours", *_FIDES_PHASE), ("profile", "hours", *_MIL217_PHASE)),
         rules=_phase_rules,
-        mixes_forms=True,
     ),
 }

@@ -1,27 +1,23 @@
-"""Decides from a table's header which column plays which role."""
+"""Decides from a table's header what form it has, and which column plays which role."""
 
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from relcore.errors import InputError, listed, nearest, quoted
-from relcore.ingest.kinds import KINDS, Cell
-from relcore.ingest.settings import Reading
+from relcore.errors import InputError, listed, quoted
+from relcore.ingest import nevada
+from relcore.ingest.headers import is_among, meanings, unit_named
+from relcore.ingest.kinds import KINDS, TIMES, Cell, Kind
+from relcore.ingest.roles import assign_roles
+from relcore.ingest.settings import Reading, Spelling
 from relcore.ingest.sources import Source
 
-Spelling = Callable[[str], str]
-"""How the user writes a setting here: `status_values` may be `datasets.fans.status_values`, or an option."""
-
-# Left as a label, such a column would change the results without a word.
-_LOOKS_LIKE = {
-    "count": {"counts", "n", "qty", "quantity", "number", "freq", "frequency", "weight", "weights", "units"},
-    "entry": {"entry_time", "entry time", "entry_age", "age_at_entry", "truncation"},
-}
-_OPPOSITE = re.compile("cens|susp|surviv|working|running|alive|in.?service", re.IGNORECASE)
+# Left as a label, such a column would change the results without a word; taken for a count, it might too.
+_MAY_BE_COUNT = "number nombre frequency weight weights units"
 
 
 @dataclass(frozen=True)
 class Layout:
+    kind: Kind
     roles: dict[str, str]
     """Role: header."""
     labels: dict[str, str]
@@ -30,104 +26,97 @@ class Layout:
     warnings: tuple[str, ...]
 
 
+def kind_of(reading: Reading) -> Kind:
+    return nevada.HEADER if reading.layout == "nevada" else KINDS[reading.kind]
+
+
 def layout(source: Source, reading: Reading, spell: Spelling) -> Layout:
-    kind = KINDS[reading.kind]
-    roles = _assign_roles(source, reading, spell)
-    _choose_form(source, reading, roles, spell)
-    numeric = {header for role, header in roles.items() if kind.roles[role].cell is not Cell.LABEL}
+    kind = kind_of(reading)
+    roles = assign_roles(source, kind, reading, spell)
+    _choose_form(source, kind, reading, roles, spell)
+    if reading.layout == "nevada":
+        kind, roles = nevada.with_months(source, roles, reading, spell)
+    typed = {header for role, header in roles.items() if kind.roles[role].cell is not Cell.LABEL}
     reserved = {role for role in kind.roles if kind.roles[role].cell is not Cell.LABEL or role in reading.columns}
+    reserved |= {role for role in kind.roles if role in roles}
     labels = {
         f"source_{header}" if header in reserved and roles.get(header) != header else header: header
         for header in source.columns
-        if header not in numeric
+        if header not in typed
     }
-    labels |= {role: header for role, header in roles.items() if header not in numeric}
-    warnings = [
-        f"column {quoted(header)} is read as a label. If it is the `{role}`, say so in {spell('columns')}."
-        for role, names in _LOOKS_LIKE.items()
-        for header in labels.values()
-        if role in kind.roles and role not in {*roles, *reading.columns} and header.casefold() in names
-    ]
-    all_failed = _all_failed(source, reading, roles, spell)
-    return Layout(roles, labels, all_failed, tuple(warnings))
+    labels |= {role: header for role, header in roles.items() if header not in typed}
+    warnings = tuple(_count_warnings(kind, reading, roles, labels, spell))
+    return Layout(kind, roles, labels, _all_failed(source, kind, reading, roles, spell), warnings)
 
 
-def _assign_roles(source: Source, reading: Reading, spell: Spelling) -> dict[str, str]:
-    roles: dict[str, str] = {}
-    for role, wanted in reading.columns.items():
-        if wanted is None:
-            continue
-        found = [wanted] if wanted in source.columns else _named(wanted, source.columns)
-        if len(found) != 1:
-            raise InputError(
-                f"{source.header_place}: there is no column {quoted(wanted)}, which {spell('columns')} gives for "
-                f"`{role}`. {nearest(wanted, source.columns)}"
-            )
-        if found[0] in roles.values():
-            raise InputError(f"{source.header_place}: {spell('columns')} gives {quoted(wanted)} two roles. Keep one.")
-        roles[role] = found[0]
-    unclaimed = [header for header in source.columns if header not in roles.values()]
-    for role in KINDS[reading.kind].roles:
-        found = [] if role in reading.columns else _named(role, unclaimed)
-        if len(found) > 1:
-            raise InputError(
-                f"{source.header_place}: {' and '.join(map(quoted, found))} could each be `{role}`. "
-                f"Choose one in {spell('columns')}."
-            )
-        if found:
-            roles[role] = found[0]
-    return roles
+def unit_of_times(
+    source: Source, roles: Mapping[str, str], below: Mapping[str, str], reading: Reading, spell: Spelling
+) -> str | None:
+    """The unit that the headers give, or the row of units `below` them. Nothing is converted, so all must agree."""
+    headers = [header for role, header in roles.items() if role in TIMES and reading.kind != "profiles"]
+    units = {quoted(header): unit for header in headers if (unit := below.get(header) or meanings(header)[1])}
+    stated = unit_named(reading.time_unit)
+    if len({*units.values(), stated} - {None}) > 1:
+        said = [f"{header} is in {unit}" for header, unit in units.items()]
+        said += [f"{spell('time_unit')} says {stated}"] * bool(stated)
+        raise InputError(f"{source.header_place}: {', but '.join(said)}. Correct one: relcore converts no times.")
+    return next(iter(units.values()), None)
 
 
-def _named(name: str, headers: Sequence[str]) -> list[str]:
-    return [header for header in headers if header.casefold() == name.strip().casefold()]
+def _count_warnings(
+    kind: Kind, reading: Reading, roles: Mapping[str, str], labels: Mapping[str, str], spell: Spelling
+) -> Iterator[str]:
+    if "count" not in kind.roles or "count" in reading.columns:
+        return
+    if "count" in roles and is_among(roles["count"], "n freq"):
+        yield f"column {quoted(roles['count'])} is read as each row's count of units. {spell('columns')} can undo that."
+    for header in labels.values() if "count" not in roles else ():
+        if is_among(header, _MAY_BE_COUNT):
+            yield f"column {quoted(header)} is read as a label. If it is the `count`, say so in {spell('columns')}."
 
 
-def _choose_form(source: Source, reading: Reading, roles: dict[str, str], spell: Spelling) -> None:
-    """Leaves in `roles` those of one form, unless the kind mixes them."""
-    kind = KINDS[reading.kind]
-    begun = [form for form in kind.forms if set(form) & set(roles)]
-    complete = [form for form in begun if set(form) <= set(roles)]
+def _choose_form(source: Source, kind: Kind, reading: Reading, roles: dict[str, str], spell: Spelling) -> None:
+    """Leaves in `roles` those of one way to give the times, unless the kind mixes them."""
+    complete = [form for form in kind.forms if set(form) <= set(roles)]
     if not complete:
         closest = max(kind.forms, key=lambda form: len(set(form) & set(roles)))
         missing = next(role for role in closest if role not in roles)
         forms = ", or ".join(" and ".join(f"`{role}`" for role in form) for form in kind.forms)
+        chart = f" For a Nevada chart, set {spell('layout')}." * nevada.looks_like_chart(source, reading)
         raise InputError(
-            f"{source.header_place}: there is no column for `{missing}`; {reading.kind} need {forms}.\n"
-            f"The columns are: {listed(source.columns)}. Name the one for `{missing}` in {spell('columns')}."
+            f"{source.header_place}: there is no column for `{missing}`; {kind.name} need {forms}.\n"
+            f"The columns are: {listed(source.columns)}. Name the one for `{missing}` in {spell('columns')}.{chart}"
         )
-    if kind.mixes_forms:
-        return
-    chosen = [form for form in begun if any(reading.columns.get(role) for role in form)] or begun
-    if len(chosen) > 1 or chosen[0] not in complete:
-        rivals = " and ".join(quoted(roles[role]) for form in begun for role in form if role in roles)
+    if "trials" in roles and "time" not in reading.columns and not is_among(roles.get("time", "time"), "time"):
+        del roles["time"]  # Beside trials, a column such as `exposure` is a label.
+    # A lone date beside the ages is a label, but a lone `upper` beside them is a mistake.
+    whole = [way for way in kind.ways if any(set(form) & set(way) for form in complete)]
+    begun = [way for way in kind.ways if way in whole or set(way) & set(roles) & set(TIMES)]
+    chosen = [way for way in begun if any(reading.columns.get(role) for role in way)] or begun
+    if len(chosen) > 1 or (chosen and chosen[0] not in whole):
+        rivals = " and ".join(quoted(roles[role]) for way in begun for role in way if role in roles)
         raise InputError(
             f"{source.header_place}: {rivals} give the times in two ways. Name the ones to use in {spell('columns')}."
         )
-    for role in {role for form in begun for role in form} - set(chosen[0]):
+    for role in (role for way in kind.ways if way != chosen[0] for role in way):
         roles.pop(role, None)
 
 
-def _all_failed(source: Source, reading: Reading, roles: dict[str, str], spell: Spelling) -> bool:
-    if "status" not in KINDS[reading.kind].roles or "time" not in roles:
+def _all_failed(source: Source, kind: Kind, reading: Reading, roles: dict[str, str], spell: Spelling) -> bool:
+    if "status" not in kind.roles or "upper" in roles or "failed_on" in roles:
         return False
     if "status" in roles:
-        header = roles["status"]
         if reading.all_failed:
             raise InputError(
-                f"{source.header_place}: column {quoted(header)} gives each unit's status, but {spell('all_failed')} "
-                "says that all of them failed. Remove that setting."
-            )
-        if _OPPOSITE.search(header) and not reading.status_values.failed:
-            raise InputError(
-                f"{source.header_place}: in a column named {quoted(header)}, 1 may mean that a unit did not fail.\n"
-                f"Say which values mean what in {spell('status_values')}."
+                f"{source.header_place}: column {quoted(roles['status'])} gives each unit's status, but "
+                f"{spell('all_failed')} says that all of them failed. Remove that setting."
             )
         return False
-    if not reading.all_failed and set(source.columns) - {roles["time"], roles.get("count")}:
+    others = [header for header in source.columns if header not in (roles.get("time"), roles.get("count"))]
+    if not reading.all_failed and not all(map(source.is_padding, others)):
         raise InputError(
-            f"{source.header_place}: there is no `status` column to say which units failed. "
-            f"The columns are: {listed(source.columns)}.\n"
+            f"{source.header_place}: there is no `{'status' if 'time' in roles else 'failed_on'}` column to say which "
+            f"units failed. The columns are: {listed(source.columns)}.\n"
             f"Name it in {spell('columns')} or, if every unit failed, set {spell('all_failed')}."
         )
     return True

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +11,67 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from relcore.errors import InputError, quoted
+from relcore.ingest import cells
+from relcore.ingest.headers import TOTAL
+
+MOST_COLUMNS = 2000
+SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Batch:
+    columns: Mapping[str, pa.Array]
+    size: int
+    widths: Mapping[int, int] = field(default_factory=dict)
+    """The rows that have fewer cells than the header, or more that are filled; and how many they have."""
 
 
 class Source(ABC):
     format: str
     name: str
     columns: Sequence[str]
+    row_word = "row"
+    typed = True
+    """Whether a program wrote it, cell by typed cell, so that it holds no titles or notes."""
+    choices: Mapping[str, Any] = {}
+    """What was detected, by the name of the setting that overrides it."""
+    warnings: Sequence[str] = ()
 
     @abstractmethod
-    def batches(self, columns: Sequence[str]) -> Iterator[dict[str, pa.Array]]:
+    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         """These columns, a stretch of rows at a time."""
 
+    def sample(self, column: str) -> list[str]:
+        """The first cells of a column that are not empty."""
+        batch = next(self.batches([column]), None)
+        found = cells.text(batch.columns[column].slice(0, SAMPLE_ROWS)).to_pylist() if batch else []
+        return [cell.strip() for cell in found if cell.strip()]
+
+    def lines(self, rows: Sequence[int]) -> list[Any]:
+        """What the user would call these rows, which are in order."""
+        return [row + 1 for row in rows]
+
     def place(self, row: int) -> str:
-        return f"{self.name}, row {row + 1}"
+        return f"{self.name}, {self.row_word} {self.lines([row])[0]}"
+
+    def is_padding(self, column: str) -> bool:
+        """Whether it has neither a header nor, as far as the first rows show, a value."""
+        return column == f"column {self.columns.index(column) + 1}" and not self.sample(column)
+
+    def telling_columns(self) -> Sequence[str]:
+        """Those that may mark a row of totals, and so are read even if no analysis needs them."""
+        return self.columns
 
     @property
     def header_place(self) -> str:
         return self.name
 
     def _headers(self, names: Sequence[object]) -> list[str]:
-        headers = [str(name).strip() or f"column {place}" for place, name in enumerate(names, 1)]
+        if len(names) > MOST_COLUMNS:
+            raise InputError(
+                f"{self.name}: there are {len(names):,} columns, and the limit is {MOST_COLUMNS:,}. Keep those needed."
+            )
+        headers = [" ".join(str(name).split()) or f"column {place}" for place, name in enumerate(names, 1)]
         for header, uses in Counter(headers).items():
             if uses > 1:
                 raise InputError(f"{self.header_place}: {uses} columns are named {quoted(header)}. Rename all but one.")
@@ -51,11 +93,11 @@ class ParquetSource(Source):
         self.columns = self._headers(flat)
         self._own_names = dict(zip(self.columns, flat, strict=True))
 
-    def batches(self, columns: Sequence[str]) -> Iterator[dict[str, pa.Array]]:
+    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         try:
             with pq.ParquetFile(self.path) as file:
                 for batch in file.iter_batches(500_000, columns=[self._own_names[column] for column in columns]):
-                    yield {column: batch[self._own_names[column]] for column in columns}
+                    yield Batch({column: batch[self._own_names[column]] for column in columns}, batch.num_rows)
         except (pa.ArrowException, OSError) as error:
             raise self._damaged(error) from None
 
@@ -65,21 +107,30 @@ class ParquetSource(Source):
 
 class FrameSource(Source):
     format = "data frame"
+    row_word = "index"
 
     def __init__(self, frame: Any, name: str = "the data frame") -> None:
         self.frame, self.name = frame, name
         self.columns = self._headers(frame.columns)
 
-    def batches(self, columns: Sequence[str]) -> Iterator[dict[str, pa.Array]]:
-        yield {column: _arrow(self.frame.iloc[:, self.columns.index(column)]) for column in columns}
+    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
+        yield Batch({column: _arrow(self._series(column)) for column in columns}, len(self.frame))
 
-    def place(self, row: int) -> str:
-        return f"{self.name}, index {self.frame.index[row]}"
+    def lines(self, rows: Sequence[int]) -> list[Any]:
+        return [self.frame.index[row] for row in rows]
+
+    def telling_columns(self) -> Sequence[str]:
+        last = ((column, self._series(column).array[-1]) for column in self.columns if len(self.frame))
+        return [column for column, cell in last if isinstance(cell, str) and TOTAL.search(cell)]
+
+    def _series(self, column: str) -> Any:
+        return self.frame[self.frame.columns[self.columns.index(column)]]
 
 
 def _arrow(series: Any) -> pa.Array:
     try:
         array = pa.array(series, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # Numbers and text in one column.
-        array = pa.array(series.map(str, na_action="ignore"), pa.string(), from_pandas=True)
-    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+        return cells.mixed([None if gap else cell for cell, gap in zip(series, series.isna(), strict=True)])
+    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return pa.array([str(cell) for cell in series]) if pa.types.is_nested(array.type) else array

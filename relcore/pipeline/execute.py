@@ -36,7 +36,9 @@ def _execute(plan: Plan, cores: int, verbose: bool) -> None:
         try:
             workflow = api.workflow(settings.ResourceSettings(cores=cores), snakefile=bundle() / "Snakefile")
             workflow.dag(settings.DAGSettings(rerun_triggers=frozenset())).execute_workflow(
-                execution_settings=settings.ExecutionSettings(use_threads=True, lock=False, keep_metadata=False),
+                execution_settings=settings.ExecutionSettings(
+                    use_threads=True, lock=False, keep_metadata=False, keep_going=True
+                ),
                 scheduling_settings=settings.SchedulingSettings(scheduler="greedy"),
                 scheduler_settings=SchedulerSettings(),
             )

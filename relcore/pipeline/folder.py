@@ -3,18 +3,20 @@
 import json
 import re
 import shutil
+from functools import partial
 from pathlib import Path
 
 from relcore.errors import InputError, RelcoreError
 from relcore.files import PARTIAL
-from relcore.pipeline.inputs import checked_readers
+from relcore.pipeline.ingesting import check_new_headers, products
+from relcore.pipeline.inputs import for_each
 from relcore.pipeline.invocation import NOTES
-from relcore.pipeline.jobs import FAILURES, part_receipt
+from relcore.pipeline.jobs import FAILURES
 from relcore.pipeline.plan import ARCHIVE, Plan, Step
 from relcore.pipeline.receipts import holds
 from relcore.store.database import BACKUPS
 
-_PART = re.compile(r"[0-9a-f]{20}\.(parquet|json)")
+_PART = re.compile(r"[0-9a-f]{20}\.(parquet|json|quarantine)")
 
 
 def pending(plan: Plan) -> list[Step]:
@@ -24,8 +26,7 @@ def pending(plan: Plan) -> list[Step]:
         # Snakemake runs a job again whenever it runs one that the job waits for.
         stale |= {step for name, step in plan.analyses.items() if stale & set(plan.needs(name))}
         stale |= {plan.publish, plan.summarise}
-        for dataset, files in plan.files.items():
-            checked_readers(plan.config, dataset, files)
+        for_each(plan.files, partial(check_new_headers, plan))
     return [step for step in plan.steps if step in stale]
 
 
@@ -51,10 +52,7 @@ def failure(out: Path) -> RelcoreError | None:
 def tidy(plan: Plan) -> None:
     """Removes the Parquet of files that are no longer inputs."""
     current = {
-        path
-        for dataset, files in plan.files.items()
-        for file in files
-        for path in (plan.part(dataset, file), plan.out / part_receipt(plan, dataset, file))
+        path for dataset, files in plan.files.items() for file in files for path in products(plan, dataset, file)
     }
     for folder in ("parquet", "work/parts"):
         for path in (plan.out / folder).glob("*/*"):

@@ -2,10 +2,9 @@
 
 import json
 import logging
-import shutil
 import time
 import traceback
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,16 +14,13 @@ import pyarrow.parquet as pq
 from relcore import __version__
 from relcore.analyses import registry
 from relcore.errors import RelcoreError, SettingError
-from relcore.files import canonical, digest, file_digest, replacing, write_text
-from relcore.ingest.parts import read_parts, write_part
-from relcore.ingest.reader import Reader
+from relcore.files import canonical, digest, replacing, write_text
+from relcore.pipeline import ingesting
 from relcore.pipeline.code import bundle
 from relcore.pipeline.environment import environment, git_commit, libraries
-from relcore.pipeline.inputs import InputFile, checked_readers, open_reader
-from relcore.pipeline.plan import ARCHIVE, Plan, Step
-from relcore.pipeline.receipts import holds, read_receipt, require_intact, write_receipt
+from relcore.pipeline.plan import Plan, Step
+from relcore.pipeline.receipts import require_intact, write_receipt
 from relcore.report.summary import write_summary
-from relcore.samples.records import Records
 from relcore.store.publish import Linked, publish
 
 FAILURES = "work/failures"
@@ -59,45 +55,12 @@ def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
     return RelcoreError(f"{step} failed: {error!r}. This is a fault in relcore; please report it with {log}.")
 
 
-def part_receipt(plan: Plan, dataset: str, file: InputFile) -> str:
-    return f"work/parts/{plan.ingests[dataset].stem}/{plan.part(dataset, file).stem}.json"
-
-
-def _ingest(plan: Plan, step: Step, log: TextIO) -> None:
-    products = []
-    for file in plan.files[step.name]:
-        part, archived = plan.part(step.name, file), plan.out / ARCHIVE / file.sha256
-        receipt, key = part_receipt(plan, step.name, file), plan.part_key(step.name, file)
-        products += [part, archived, plan.out / receipt]
-        if holds(plan.out, receipt, key):
-            print(f"{file.path}: unchanged", file=log)
-            continue
-        # The copy is what gets parsed, so the digest, the archive and the numbers cannot disagree.
-        with replacing(archived, durable=True) as copy:
-            shutil.copyfile(file.location, copy)
-            if file_digest(copy) != file.sha256:
-                raise RelcoreError(f"{file.name} changed during the run. Run again once it is written.")
-            reader = open_reader(plan.config, step.name, file, copy)
-            write_part(reader, part)
-        write_receipt(plan.out, receipt, key, [part, archived], account=reader.account())
-        print(f"{file.path}: parsed {reader.rows:,} rows into {part.name}", file=log)
-    write_receipt(plan.out, step.receipt, step.key, products)
-
-
-def _records(plan: Plan, dataset: str, labels: Collection[str]) -> Records:
-    files = plan.files[dataset]
-
-    def reader(place: int) -> Reader:
-        return open_reader(plan.config, dataset, files[place], plan.out / ARCHIVE / files[place].sha256)
-
-    return read_parts([plan.part(dataset, file) for file in files], plan.config.datasets[dataset], labels, reader)
-
-
 def _analyse(plan: Plan, step: Step, log: TextIO) -> None:
     config, settings = plan.config, plan.config.analyses[step.name]
     print(f"Settings: {settings.model_dump_json()}", file=log)
-    labels = [*settings.label_columns(), *settings.optional_labels()]
-    inputs = {key: _records(plan, name, labels) for key, name in config.datasets_of(step.name).items()}
+    inputs = {
+        key: ingesting.records(plan, name, settings.labels()) for key, name in config.datasets_of(step.name).items()
+    }
     try:
         tables = registry.run(settings, inputs)
     except SettingError as error:
@@ -122,18 +85,11 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
         "config_resolved": canonical(resolved),
         "environment": canonical(_circumstances(plan)),
     }
-    inputs = []
-    for dataset, files in plan.files.items():
-        for file, reader in zip(files, checked_readers(plan.config, dataset, files, plan.out / ARCHIVE), strict=True):
-            # A file's warnings depend on the files beside it, which may be newer than its receipt.
-            account = read_receipt(plan.out, part_receipt(plan, dataset, file))["account"] | {
-                "warnings": reader.warnings
-            }
-            counts = {name: account.pop(name) for name in ("rows_read", "rows_used")}
-            facts = {"dataset": dataset, "path": file.path, "sha256": file.sha256, "reading": canonical(account)}
-            inputs.append(facts | counts)
+    inputs, quarantines = ingesting.published_inputs(plan)
     assert plan.attempt
-    run_id = publish(plan.out, run, {"inputs": inputs, "results": _results(plan)}, plan.attempt)
+    run_id = publish(
+        plan.out, run, {"inputs": inputs, "results": _results(plan), "quarantines": quarantines}, plan.attempt
+    )
     print(f"Published run {run_id}.", file=log)
     write_receipt(plan.out, step.receipt, step.key)
 
@@ -165,7 +121,7 @@ def _summarise(plan: Plan, step: Step, log: TextIO) -> None:
 
 
 _JOBS: dict[str, Callable[[Plan, Step, TextIO], None]] = {
-    "ingest": _ingest,
+    "ingest": ingesting.ingest,
     "analyse": _analyse,
     "publish": _publish,
     "summarise": _summarise,

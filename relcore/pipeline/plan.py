@@ -20,6 +20,9 @@ from relcore.store.history import newest_run
 ARCHIVE = "archive"
 PLAN_FILE = "work/plan.json"
 
+# These act on a data set's rows together, so no file is parsed again for them.
+_OF_THE_WHOLE = {"as_of", "observed_from", "duplicates", "shipped_at", "max_bad_share"}
+
 
 @dataclass(frozen=True)
 class Step:
@@ -51,6 +54,7 @@ class Plan:
     label: str | None = None
     newest_key: str | None = None
     newest_id: int = 0
+    newest_digest: str | None = None
 
     @cached_property
     def code_sha256(self) -> str:
@@ -71,7 +75,7 @@ class Plan:
         return self.newest_id + (not self.published)
 
     def part_key(self, dataset: str, file: InputFile) -> str:
-        reading = self.config.datasets[dataset].model_dump(mode="json", exclude={"path", "time_unit"})
+        reading = self.config.datasets[dataset].reading_of(file.path).model_dump(mode="json", exclude=_OF_THE_WHOLE)
         return digest([file.sha256, reading, code_behind("relcore.ingest.parts")])
 
     def part(self, dataset: str, file: InputFile) -> Path:
@@ -80,7 +84,7 @@ class Plan:
     @cached_property
     def ingests(self) -> dict[str, Step]:
         return {
-            name: Step("ingest", digest([self.part_key(name, file) for file in files]), name)
+            name: Step("ingest", digest([self._data_key(name), [file.path for file in files]]), name)
             for name, files in self.files.items()
         }
 
@@ -105,12 +109,14 @@ class Plan:
     def needs(self, analysis: str) -> list[Step]:
         return [self.ingests[dataset] for dataset in self.config.datasets_of(analysis).values()]
 
+    def _data_key(self, dataset: str) -> str:
+        whole = self.config.datasets[dataset].model_dump(mode="json", include=_OF_THE_WHOLE)
+        parts = [self.part_key(dataset, file) for file in self.files[dataset]]
+        return digest([parts, whole, str(self.config.as_of), code_behind("relcore.ingest.assembly")])
+
     def _analysis_key(self, name: str) -> str:
         settings = self.config.analyses[name]
-        data = {
-            key: [self.ingests[dataset].key, self.config.datasets[dataset].time_unit]
-            for key, dataset in self.config.datasets_of(name).items()
-        }
+        data = {key: self._data_key(dataset) for key, dataset in self.config.datasets_of(name).items()}
         code = code_behind(registry.__name__, registry.MODULES[settings.method])
         return digest([settings.model_dump(mode="json", exclude=set(data)), data, code])
 
@@ -123,18 +129,24 @@ class Plan:
             "text": self.config.document.text,
             "folder": str(self.config.folder),
             "files": {name: [asdict(file) for file in files] for name, files in self.files.items()},
-            "state": [self.label, self.newest_key, self.newest_id],
+            "state": [self.label, self.newest_key, self.newest_id, self.newest_digest],
         }
         write_text(self.out / PLAN_FILE, json.dumps(saved))
 
 
-def make_plan(config: Config, out: Path, attempt: Attempt | None = None, label: str | None = None) -> Plan:
+def make_plan(
+    config: Config, out: Path, scratch: Path, attempt: Attempt | None = None, label: str | None = None
+) -> Plan:
     newest = None
     if has_store(out):
         with reading(out) as connection:
             newest = newest_run(connection)
-    plan = Plan(config, out, {name: input_files(config, name) for name in config.datasets}, attempt, label)
-    return replace(plan, newest_key=newest["run_key"], newest_id=newest["run_id"]) if newest else plan
+    plan = Plan(config, out, {name: input_files(config, name, scratch) for name in config.datasets}, attempt, label)
+    return (
+        replace(plan, newest_key=newest["run_key"], newest_id=newest["run_id"], newest_digest=newest["digest"])
+        if newest
+        else plan
+    )
 
 
 def saved_plan(out: Path) -> Plan:

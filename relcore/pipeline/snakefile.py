@@ -14,6 +14,7 @@ from relcore.pipeline import folder
 from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.jobs import perform
 from relcore.pipeline.plan import Plan, Step, make_plan, saved_plan
+from relcore.pipeline.receipts import holds
 from relcore.report.summary import FOLDER, HEADLINE
 
 DEFAULT_CONFIG = "config/config.yaml"
@@ -26,41 +27,52 @@ _plain: list[Invocation] = []
 """Holds the invocation if plain `snakemake` started this process."""
 
 
-def planned(invocation: Invocation, config_path: Path, label: str | None) -> tuple[Plan, list[Step]]:
+def planned(invocation: Invocation, config_path: Path, label: str | None, as_of: str | None) -> tuple[Plan, list[Step]]:
     """The plan and the steps left to run, with the folder made ready for them."""
     folder.sweep(invocation.out)
-    config = load(config_path)
+    config = load(config_path, as_of)
     invocation.may_create_store = True
     invocation.settle()
-    plan = make_plan(config, invocation.out, invocation.attempt, label and printable(label))
+    plan = make_plan(
+        config, invocation.out, invocation.out / "work/queries", invocation.attempt, label and printable(label)
+    )
     if pending := folder.pending(plan):
         folder.prepare(plan, pending)
     return plan, pending
 
 
-def open_plan(options: Mapping[str, Any]) -> Plan:
-    """`options` are those of `snakemake --config`: `config`, `out` and `label`."""
+def open_plan(options: Mapping[str, Any], workflow: Any) -> Plan:
+    """`options` are those of `snakemake --config`: `config`, `out`, `label` and `as_of`."""
     if PLANNED in os.environ:
         return saved_plan(Path(os.environ[PLANNED]))
     out = Path(str(options.get("out", DEFAULT_OUT))).absolute()
     with _ending_plainly():
-        if unknown := set(options) - {"config", "out", "label"}:
+        if unknown := set(options) - {"config", "out", "label", "as_of"}:
             raise InputError(
                 f"Snakemake's config has the keys {listed(sorted(unknown))}, which relcore does not read. "
-                "Write --config config=FILE out=DIR label=TEXT, and not --configfile."
+                "Write --config config=FILE out=DIR label=TEXT as_of=DATE, and not --configfile."
             )
         _plain.append(invocation := Invocation(out))
         invocation.begin(wait=False)
         config_path = Path(str(options.get("config", DEFAULT_CONFIG)))
-        plan, pending = planned(invocation, config_path, str(options["label"]) if "label" in options else None)
+        label, as_of = (str(options[key]) if key in options else None for key in ("label", "as_of"))
+        plan, pending = planned(invocation, config_path, label, as_of)
         plan.save()
     # Snakemake calls no handler if it has nothing to do, or is only asked what it would do.
-    if pending:
-        atexit.register(invocation.withdraw)
-    else:
-        invocation.succeed(plan.run_id)
+    atexit.register(_leave, invocation, None if pending else plan.run_id, workflow)
     os.environ[PLANNED] = str(out)
     return plan
+
+
+def _leave(invocation: Invocation, up_to_date: int | None, workflow: Any) -> None:
+    if invocation.attempt.ended_at:
+        return
+    executor = workflow.executor_plugin
+    if up_to_date and executor and not (workflow.dryrun or workflow.touch):
+        with _ending_plainly():
+            invocation.succeed(up_to_date)
+    else:
+        invocation.withdraw()
 
 
 def run_step(plan: Plan, rule: str, stem: str, log_path: str) -> None:
@@ -83,6 +95,9 @@ def _ending_plainly() -> Iterator[None]:
 def conclude(plan: Plan) -> None:
     """Ends a plain `snakemake` as `relcore run` ends."""
     for invocation in _plain:
+        if not holds(plan.out, plan.summarise.receipt, plan.summarise.key):
+            invocation.fail("Snakemake was asked for only part of the workflow.", 0)
+            return
         folder.tidy(plan)
         print(outcome(plan, str(plan.out / FOLDER)))
         with _ending_plainly():
@@ -92,13 +107,15 @@ def conclude(plan: Plan) -> None:
 def abandon() -> None:
     """Records that a plain `snakemake` has failed or was interrupted."""
     for invocation in _plain:
-        atexit.unregister(invocation.withdraw)
         invocation.fail(str(folder.failure(invocation.out) or "Snakemake stopped before the end."), 1)
 
 
 def outcome(plan: Plan, where: str) -> str:
     """What to print at the end. `where` names the summary folder."""
     if plan.published:
-        return f"Run {plan.run_id} is up to date: no input, setting or code has changed. Its figures are in {where}."
+        return (
+            f"Run {plan.run_id} is up to date: no input, setting or code has changed. Its figures are in {where}.\n"
+            f"Digest: {plan.newest_digest}"
+        )
     figures = (plan.out / FOLDER / HEADLINE).read_text(encoding="utf-8")
     return f"{figures}\nPublished run {plan.run_id}. Its tables are in {where}."

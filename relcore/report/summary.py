@@ -10,6 +10,7 @@ from typing import Any
 from relcore.files import file_stem, replacing
 from relcore.report.arrange import by_group, figure_key, time_unit
 from relcore.report.headline import headline, warning
+from relcore.report.reading import remarks
 from relcore.report.text import write_csv
 from relcore.report.wording import figure_name, percent, unit_name
 from relcore.store import history
@@ -37,8 +38,8 @@ def write_summary(out: Path) -> list[Path]:
     tables = {file_stem(analysis.name): wide_table(analysis, run["run_id"]) for analysis in analyses}
     tables |= {view: long_table(view, analyses, run["run_id"]) for view in ("estimates", "fits")}
     sections = [f"Run {run['run_id']}, {run['created_at']}", *("\n".join(headline(each)) for each in analyses)]
-    if remarks := list(_input_warnings(inputs)):
-        sections.append("\n".join(["Input files", *remarks]))
+    if said := list(_input_warnings(inputs)):
+        sections.append("\n".join(["Input files", *said]))
     sections.append(f"Digest: {stored.digest}")
     with ExitStack() as together:  # No table is replaced until all of them are written.
         for stem, table in tables.items():
@@ -52,7 +53,7 @@ def write_summary(out: Path) -> list[Path]:
 
 def _input_warnings(inputs: Sequence[Row]) -> Iterator[str]:
     for row in inputs:
-        for message in json.loads(row["reading"])["warnings"]:
+        for message in remarks(json.loads(row["reading"]) | dict(row)):
             yield from warning(f"{row['path']}: {message}")
 
 

@@ -118,7 +118,7 @@ def all_lifetimes(records: Records) -> Lifetimes:
     if at_zero.any():
         upper = time if upper is None else upper
         given = np.r_[time, upper] if count is None else np.r_[time[count > 0], upper[count > 0]]
-        upper = np.where(at_zero, np.min(given[given > 0], initial=np.inf), upper)
+        upper = np.where(at_zero, records.resolution or np.min(given[given > 0], initial=np.inf), upper)
     if entry is not None:
         # A unit that was watched from `entry` was working then, whatever its interval's lower end says.
         time = np.maximum(time, entry)

@@ -35,6 +35,10 @@ class Records:
     place: Callable[[int], str]
     """The file and line of a row, for an error."""
     time_unit: str | None = None
+    resolution: float | None = None
+    """One day, for ages that come from dates."""
+    numerals: Callable[[str], Mapping[str, float]] | None = None
+    """For a label column: the number that each label spells in its own file, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ def ranked(labels: Labels, rows: Ints) -> Labels:
     """These rows' labels, coded in natural order, with only the names that they use."""
     used, codes = np.unique(labels.codes[rows], return_inverse=True)
     names = [labels.names[code] for code in used.tolist()]
-    order = sorted(range(len(names)), key=lambda code: _natural(names[code]))
+    order = sorted(range(len(names)), key=lambda code: natural(names[code]))
     return Labels(np.argsort(order)[codes], [names[code] for code in order])
 
 
@@ -86,8 +90,8 @@ def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Se
     index: Ints = np.zeros(size, np.intp)
     for column in group_by:
         labels = _column(records, "group_by", column)
-        warnings += _lookalikes(column, labels.names)
-        order = sorted(range(len(labels.names)), key=lambda code: _natural(labels.names[code]))
+        warnings += lookalikes(column, labels.names)
+        order = sorted(range(len(labels.names)), key=lambda code: natural(labels.names[code]))
         places = np.argsort(order)[labels.codes[rows]]
         if len(values) > 1:
             places += index * len(order)
@@ -96,13 +100,13 @@ def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Se
     return Groups(tuple(group_by), values, rows, index, tuple(warnings))
 
 
-def _lookalikes(column: str, names: Sequence[str]) -> list[str]:
+def lookalikes(column: str, names: Sequence[str]) -> list[str]:
     plain = [name.casefold().removesuffix(".0") for name in names]
     if len(set(plain)) == len(plain):
         return []
     uses = Counter(plain)
     alike = sorted(quoted(name) for name, form in zip(names, plain, strict=True) if uses[form] > 1)
-    return [f"In {quoted(column)}, the labels {listed(alike, 6)} look alike but make separate groups."]
+    return [f"In {quoted(column)}, the labels {listed(alike, 6)} look alike but are kept apart."]
 
 
 def _renumber(keys: Ints, possible: int) -> tuple[Ints, Ints]:
@@ -112,7 +116,7 @@ def _renumber(keys: Ints, possible: int) -> tuple[Ints, Ints]:
     return np.flatnonzero(seen), keys if seen.all() else (np.cumsum(seen) - 1)[keys]
 
 
-def _natural(label: str) -> tuple[list[str | int], str]:
+def natural(label: str) -> tuple[list[str | int], str]:
     """Sorts "unit 9" before "unit 10"."""
     return [int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(label.casefold()))], label
 

@@ -41,6 +41,6 @@ def log_attempt(connection: sa.Connection, attempt: Attempt) -> str | None:
     # The head is kept apart from the log, so that the loss of the last rows shows, and goes on showing.
     digest = sealed_attempt(record, connection.scalar(sa.select(attempt_head.c.digest))).sha256
     connection.execute(attempt_log.insert(), record | {"digest": digest})
-    connection.execute(attempt_head.delete())
-    connection.execute(attempt_head.insert(), {"digest": digest})
+    if not connection.execute(attempt_head.update().values(digest=digest)).rowcount:
+        connection.execute(attempt_head.insert(), {"digest": digest})
     return digest

@@ -1,10 +1,11 @@
 """Opens the store, and brings it to the current format."""
 
 import os
+import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -16,33 +17,66 @@ from relcore.store.tables import REVISION
 FILE_NAME = "relcore.sqlite"
 BACKUPS = "backups"
 WAIT_SECONDS = 60
+MOST_COPIES = 5
 
 
 def has_store(out: Path) -> bool:
-    return _format(out / FILE_NAME) is not None
+    with _readable(out / FILE_NAME) as path:
+        return _format(path, shown(out / FILE_NAME)) is not None
 
 
 @contextmanager
-def reading(out: Path) -> Iterator[sa.Connection]:
-    """One consistent view of the store, in the current format, through which nothing can be written."""
-    path = out / FILE_NAME
-    found = _format(path)
-    if found is None:
-        raise InputError(
-            f"{shown(path)} holds no run yet. Publish one with `relcore run`, or give its folder as --out."
-        )
-    if found == REVISION:
-        with _transaction(path, write=False) as connection:
-            yield connection
+def reading(out: Path, any_text: bool = False) -> Iterator[sa.Connection]:
+    """One consistent view of the store, in the current format, through which nothing can be written.
+
+    With `any_text`, text that is not UTF-8 is read too, as it must be to name a damaged row.
+    """
+    name = shown(out / FILE_NAME)
+    with ExitStack() as stack:
+        path = stack.enter_context(_readable(out / FILE_NAME))
+        found = _format(path, name)
+        if found is None:
+            raise InputError(f"{name} holds no run yet. Publish one with `relcore run`, or give its folder as --out.")
+        if found != REVISION:  # An auditor must not alter the evidence, so a copy is migrated.
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relcore-")), FILE_NAME)
+            _copy(path, copy)
+            with _transaction(path := copy, write=True, name=f"A copy of {name}") as connection:
+                migrate(connection)
+        connection = stack.enter_context(_transaction(path, write=False, name=name))
+        if any_text:
+            driver = connection.connection.driver_connection
+            assert isinstance(driver, sqlite3.Connection)
+            driver.text_factory = lambda raw: raw.decode(errors="surrogateescape")
+        yield connection
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[Path]:
+    """The store, or a private copy for a reader who cannot make the files that guard it against a writer."""
+    log, index = (path.with_name(f"{path.name}-{suffix}") for suffix in ("wal", "shm"))
+    if not path.is_file() or _may_write(path) or (log.exists() and index.exists()):
+        yield path
         return
-    # A reader may have no right to write, and an auditor must not alter the evidence, so a copy is migrated.
+
+    def state() -> list[tuple[int, int]]:
+        return [(each.stat().st_size, each.stat().st_mtime_ns) for each in (path, log) if each.exists()]
+
     with tempfile.TemporaryDirectory(prefix="relcore-") as folder:
-        copy = Path(folder, FILE_NAME)
-        _copy(path, copy)
-        with _transaction(copy, write=True, name=f"A copy of {shown(path)}") as connection:
-            migrate(connection)
-        with _transaction(copy, write=False, name=shown(path)) as connection:
-            yield connection
+        for _ in range(MOST_COPIES):
+            Path(folder, log.name).unlink(missing_ok=True)
+            with suppress(FileNotFoundError):
+                before = state()
+                for each in (path, log)[: len(before)]:
+                    shutil.copyfile(each, Path(folder, each.name))
+                if state() == before:
+                    break
+        else:
+            raise RelcoreError(f"{shown(path)} kept changing while it was being read. Try again.")
+        yield Path(folder, path.name)
+
+
+def _may_write(path: Path) -> bool:
+    return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
 
 
 @contextmanager
@@ -50,7 +84,7 @@ def writing(out: Path, wait: float = WAIT_SECONDS) -> Iterator[sa.Connection]:
     """One transaction, which includes any migration. A store of an older format is backed up first."""
     path = out / FILE_NAME
     with _transaction(path, write=True, wait=wait) as connection:
-        found = _revision(connection, path)
+        found = _revision(connection, shown(path))
         if found is not None and found != REVISION:
             with replacing(out / BACKUPS / f"relcore-format-{found}.sqlite") as backup:
                 _copy(path, backup)
@@ -59,11 +93,11 @@ def writing(out: Path, wait: float = WAIT_SECONDS) -> Iterator[sa.Connection]:
         yield connection
 
 
-def _format(path: Path) -> str | None:
+def _format(path: Path, name: str) -> str | None:
     if not path.is_file():
         return None
-    with _transaction(path, write=False) as connection:
-        return _revision(connection, path)
+    with _transaction(path, write=False, name=name) as connection:
+        return _revision(connection, name)
 
 
 def _copy(path: Path, target: Path) -> None:
@@ -94,9 +128,7 @@ def _transaction(path: Path, write: bool, wait: float = WAIT_SECONDS, name: str 
 
 
 def _connect(path: Path, write: bool, wait: float) -> sqlite3.Connection:
-    # A write-ahead log needs helper files, which a read-only folder cannot hold.
-    sealed = not os.access(path.parent, os.W_OK) and not path.with_name(f"{path.name}-wal").exists()
-    mode = "mode=rwc" if write else "immutable=1" if sealed else "mode=rw"
+    mode = "mode=rwc" if write else "mode=rw" if _may_write(path) else "mode=ro"
     connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", wait, uri=True, isolation_level=None)
     pragmas = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON") if write else ("query_only = ON",)
     for pragma in pragmas:
@@ -104,7 +136,7 @@ def _connect(path: Path, write: bool, wait: float) -> sqlite3.Connection:
     return connection
 
 
-def _revision(connection: sa.Connection, path: Path) -> str | None:
+def _revision(connection: sa.Connection, name: str) -> str | None:
     """None for an empty database, such as a first run leaves if it is killed."""
     tables = sa.inspect(connection).get_table_names()
     if not tables:
@@ -113,12 +145,12 @@ def _revision(connection: sa.Connection, path: Path) -> str | None:
     revision = str(found[0]) if len(found) == 1 else ""
     if not (len(revision) == len(REVISION) and revision.isdigit() and int(revision)):
         raise RelcoreError(
-            f"{shown(path)} does not say which format it has, in its table alembic_version. It is damaged, is no "
+            f"{name} does not say which format it has, in its table alembic_version. It is damaged, is no "
             "relcore store, or comes from a newer relcore. Restore a backup, or upgrade relcore."
         )
     if revision > REVISION:
         raise RelcoreError(
-            f"{shown(path)} has format {revision}, from a newer relcore; this one knows formats up to {REVISION}. "
+            f"{name} has format {revision}, from a newer relcore; this one knows formats up to {REVISION}. "
             "Upgrade relcore."
         )
     return revision
@@ -129,4 +161,11 @@ def migrate(connection: sa.Connection) -> None:
 
     settings = config.Config(attributes={"connection": connection})
     settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-    command.upgrade(settings, REVISION)
+    try:
+        command.upgrade(settings, REVISION)
+    except sa.exc.DatabaseError as error:
+        if "already exists" not in str(error.orig):
+            raise
+        raise RelcoreError(
+            f"The store cannot be migrated: {error.orig}. It is untouched. Give your own table or view another name."
+        ) from None

@@ -13,6 +13,8 @@ from relcore.store.attempts import PUBLISHED
 from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
 from relcore.store.tables import RESULT_ROWS, RUN_ROWS, attempt_log, results, run_inputs, run_log, run_results
 
+MOST_RUNS = 2**31 - 1
+
 
 @dataclass(frozen=True)
 class StoredAnalysis:
@@ -87,7 +89,7 @@ def newest_run(connection: sa.Connection) -> Row | None:
 
 def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
     """By default the newest."""
-    newest = connection.scalar(sa.select(sa.func.max(run_log.c.run_id)))
+    newest = connection.scalar(sa.select(sa.func.max(run_log.c.run_id)).where(run_log.c.run_id <= MOST_RUNS))
     if newest is None:
         raise InputError("The store holds no run yet. The view `attempts` says why; `relcore run` publishes one.")
     run_id = newest if run_id is None else run_id
@@ -115,17 +117,21 @@ def _run_rows(connection: sa.Connection, table: sa.Table, run_id: int) -> list[d
 
 
 def stored_result(connection: sa.Connection, sha256: str) -> Sealed:
-    result = connection.execute(results.select().where(results.c.sha256 == sha256)).first()
-    if result is None:
-        raise RelcoreError("A result is missing from the store. `relcore verify` names it; restore a backup.")
+    result = connection.execute(results.select().where(results.c.sha256 == sha256)).all()
+    if len(result) != 1:
+        raise RelcoreError("A result is missing from the store, or there twice. `relcore verify` names it.")
+    return numbered_result(connection, result[0].result_id, result[0].method)
+
+
+def numbered_result(connection: sa.Connection, result_id: int, method: str) -> Sealed:
     rows = {
         view: rows_of(
             connection,
-            sa.select(*_own_columns(table)).where(table.c.result_id == result.result_id).order_by(table.c.position),
+            sa.select(*_own_columns(table)).where(table.c.result_id == result_id).order_by(table.c.position),
         )
         for view, table in RESULT_ROWS.items()
     }
-    return sealed_result(result.method, rows)
+    return sealed_result(method, rows)
 
 
 def analysis_names(connection: sa.Connection) -> list[str]:

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 
 metadata = sa.MetaData()
 
@@ -63,7 +63,13 @@ run_results = _rows_of(
     sa.Index("run_results_by_analysis", "analysis", "run_id", unique=True),
     sa.Index("run_results_by_result", "result_id"),
 )
-RUN_ROWS = {"inputs": run_inputs, "results": run_results}
+run_quarantines = _rows_of(
+    run_log,
+    "run_quarantines",
+    sa.Column("result_id", sa.Integer, sa.ForeignKey(results.c.result_id), nullable=False),
+    *_required(dataset=sa.Text, path=sa.Text),
+)
+RUN_ROWS = {"inputs": run_inputs, "results": run_results, "quarantines": run_quarantines}
 """By their name in a run's digest."""
 
 row_checks = sa.Table(
@@ -111,6 +117,9 @@ RESULT_ROWS = {
         *_required(quantity=sa.Text, item=sa.Text),
         *_optional(at_value=sa.Double),
         *_required(requirement=sa.Text, verdict=sa.Text),
+    ),
+    "quarantine": _rows_of(
+        results, "result_quarantine", *_required(line=sa.BigInteger, column_name=sa.Text, value=sa.Text, reason=sa.Text)
     ),
 }
 """By the name of the view that shows them."""

@@ -79,6 +79,9 @@ def test_links_and_files_that_are_no_export_are_refused(history, members):
     link = zipfile.ZipInfo("data/link")
     link.external_attr = 0o120777 << 16
     assert "points outside" in history.command("verify", packed(members | {link: b"../x"})).err
+    twice_named = zipfile.ZipInfo("notes")
+    twice_named.extra = b"\x75\x70\x09\x00\x01\x00\x00\x00\x00../x"
+    assert "is refused" in history.command("verify", packed(members | {twice_named: b""})).err
     assert "is not an export" in history.command("verify", "config/config.yaml").err
     assert "is not an export" in history.command("verify", "absent.zip").err
     assert "is missing" in history.command("verify", packed({"a": b""})).err

@@ -9,6 +9,7 @@ import pytest
 
 from relcore.audit.verify import verify_store
 from relcore.errors import RelcoreError
+from relcore.store import database
 from tests.reference.tampering import forge, tamperings, unguarded
 
 
@@ -90,6 +91,7 @@ def test_every_tampering_is_found(history, tmp_path):
             r"Run 1: row 1 of its inputs \(valves, ../data/valves",
         ),
         ("UPDATE run_inputs SET sha256 = '../relcore.sqlite'", r'"../relcore.sqlite" \(.*\) is missing'),
+        ("UPDATE result_fits SET message = cast(x'ff' AS text)", r"row 0 of its fits \(exponential\) was changed"),
         ("DELETE FROM run_log WHERE run_id = 1", "Run 1 was removed"),
         ("DELETE FROM run_log WHERE run_id = 2", "Run 2 was removed"),
         ("DELETE FROM attempt_log WHERE attempt_id = 3", "Attempts after number 2 were removed"),
@@ -110,8 +112,49 @@ def test_an_index_that_lies_is_found(history):
     assert "damaged" in history.command("verify").out
 
 
-def test_a_users_own_view_is_no_tampering(history):
+def test_a_forged_result_cannot_hide_behind_a_true_ones_digest(history):
+    with unguarded(history.out) as store:
+        for sql in (
+            "CREATE TEMP TABLE kept AS SELECT * FROM results",
+            "DROP TABLE results",
+            "CREATE TABLE results (result_id INTEGER NOT NULL PRIMARY KEY, sha256 TEXT NOT NULL, method TEXT NOT NULL)",
+            "INSERT INTO results SELECT * FROM kept UNION SELECT 9, sha256, method FROM kept WHERE result_id = 3",
+            "UPDATE run_results SET result_id = 9 WHERE result_id = 3",
+        ):
+            store.execute(sql)
+    assert [history.command(*command).code for command in (["verify"], ["replay"], ["explain", "pump_life"])] == [1] * 3
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "UPDATE result_estimates SET value = 'x'",
+        "UPDATE run_log SET environment = 'x'",
+        "UPDATE run_log SET run_id = 'x' WHERE run_id = 1",
+    ],
+)
+def test_no_command_shows_an_altered_run_as_if_it_were_whole(history, sql):
+    forge(history.out, sql)
+    for command in (["verify"], ["explain", "pump_life"], ["diff"], ["replay"], ["export", 2, "run.zip"]):
+        assert history.command(*command).code == 1, command
+
+
+def test_a_reader_who_may_not_write_is_safe_from_a_run_and_leaves_nothing(history, monkeypatch):
+    before = set(history.out.iterdir())
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "_may_write", lambda path: history.out not in path.parents)
+        with database.reading(history.out) as connection:
+            patch.undo()
+            assert set(history.out.iterdir()) == before
+            history.config["analyses"]["pump_life"]["times"] = list(range(1, 200))
+            history.run()
+            assert connection.exec_driver_sql("SELECT max(run_id) FROM estimates").scalar() == 2
+
+
+def test_a_users_own_view_or_table_is_no_tampering(history, root):
     history.sql("CREATE VIEW mine AS SELECT * FROM latest_fits")
+    history.sql("CREATE TABLE result_fits_2024 AS SELECT * FROM result_fits LIMIT 1")
+    assert history.sql("SELECT digest FROM runs")[1][0] in recipe(root, history.folder).stdout
     assert history.command("verify").code == 0
 
 

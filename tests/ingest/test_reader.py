@@ -18,7 +18,8 @@ def read(tmp_path):
             pq.write_table(content, path)
         else:
             path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        reader = Reader(open_source(path, "f.csv"), Reading(kind=kind, **settings), lambda key: f"datasets.f.{key}")
+        reading, spell = Reading(kind=kind, **settings), "datasets.f.{}".format
+        reader = Reader(open_source(path, "f.csv", reading, spell), reading, spell)
         return pa.Table.from_batches(list(reader)).to_pydict()
 
     return read

@@ -8,6 +8,7 @@ import venv
 from pathlib import Path
 
 import pytest
+import yaml
 
 
 def call(*command, cwd):
@@ -44,6 +45,10 @@ def test_an_install_runs_the_example_outside_the_checkout(checkout, tmp_path, so
 
 
 def test_plain_snakemake_does_what_relcore_run_does(checkout):
+    config = yaml.safe_load((checkout / "config/config.yaml").read_text())
+    config["datasets"] = {name: config["datasets"][name] for name in ("fans", "wheels")}
+    config["analyses"] = {name: config["analyses"][name] for name in ("fan_life", "young_wheels")}
+    (checkout / "config/config.yaml").write_text(yaml.safe_dump(config))
     snakemake = [sys.executable, "-m", "snakemake", "--cores", 2]
     assert "Published run 1" in call(*snakemake, cwd=checkout)
     fans = (checkout / "data/fans.csv").read_text()
@@ -55,5 +60,12 @@ def test_plain_snakemake_does_what_relcore_run_does(checkout):
     assert "up to date" in call(sys.executable, "-m", "relcore", "run", cwd=checkout)
     with (checkout / "data/turbine_wheels.csv").open("a") as file:
         file.write("400,1,0\n")
+    for options in (["--dry-run"], ["--until", "ingest"]):
+        assert "Published" not in call(*snakemake, *options, cwd=checkout)
     # Without the profile, each job is a process of its own.
     assert "40 trials" in call(*snakemake, "--workflow-profile", "none", cwd=checkout)
+    for options in (["--dry-run"], []):
+        call(*snakemake, *options, cwd=checkout)
+    outcomes = call(sys.executable, "-m", "relcore", "query", "SELECT outcome FROM attempts", cwd=checkout).splitlines()
+    assert outcomes[1:] == ["published", "failed", "up to date", "failed", "published", "up to date"]
+    assert "Verified" in call(sys.executable, "-m", "relcore", "verify", cwd=checkout)

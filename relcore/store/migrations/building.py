@@ -21,7 +21,11 @@ def create_sealed(name: str, description: str, key: str, *constraints: sa.schema
     # Clustered by key, so that one result's rows lie together.
     primary = sa.PrimaryKeyConstraint(*key.split())
     op.create_table(name, *columns(description), primary, *constraints, sqlite_with_rowid=False)
-    for action in ("UPDATE", "DELETE"):
+    refuse(name, "UPDATE", "DELETE")
+
+
+def refuse(name: str, *actions: str) -> None:
+    for action in actions:
         op.execute(
             f"CREATE TRIGGER {name}_no_{action.lower()} BEFORE {action} ON {name} "
             f"BEGIN SELECT RAISE(ABORT, '{REFUSAL}'); END"

@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from alembic import op
 
-from relcore.store.migrations.building import columns, create_sealed, refuse_replacing
+from relcore.store.migrations.building import columns, create_sealed, refuse, refuse_replacing
 
 revision = "0002"
 down_revision = "0001"
@@ -44,6 +44,7 @@ def upgrade() -> None:
     )
     op.create_index("attempt_log_by_token", "attempt_log", ["token"])
     op.create_table("attempt_head", *columns("digest:text"))
+    refuse("attempt_head", "DELETE")
     create_sealed("row_checks", "sha256:text part:text checks:text", "sha256 part")
     refuse_replacing("attempt_log", "attempt_id")
     refuse_replacing("row_checks", "sha256 part")

@@ -1,0 +1,200 @@
+"""From a data set's parts to the records that analyses read: all that takes more than one row to decide."""
+
+import datetime
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from relcore.errors import InputError, quoted
+from relcore.ingest import dated, duplicates, nevada
+from relcore.ingest.agreement import disagreements, is_dated
+from relcore.ingest.dated import Aged
+from relcore.ingest.dates import EPOCH, SECONDS, as_date
+from relcore.ingest.faults import refusal
+from relcore.ingest.headers import DAYS_IN, unit_named
+from relcore.ingest.joined import Joined, numbers_of
+from relcore.ingest.kinds import KINDS, Cell
+from relcore.ingest.parts import Part
+from relcore.ingest.settings import Reading, Spelling
+from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.records import Labels, Records, lookalikes
+
+MOST_COMPARED = 200_000
+
+
+@dataclass(frozen=True)
+class Assembly:
+    parts: Sequence[Part]
+    reading: Reading
+    spell: Spelling
+    rewound: datetime.date | None = None
+    """The run's own `--as-of`, which goes before the data set's."""
+
+    def records(self, labels: Collection[str]) -> tuple[Records, list[dict[str, Any]]]:
+        """With these labels, and each part's final account."""
+        return _Work(self).records(labels)
+
+    def accounts(self) -> list[dict[str, Any]]:
+        """Reads the rows only if something depends on them together."""
+        work = _Work(self)
+        named = any(role in part.account["roles"] for part in self.parts for role in work.naming_roles)
+        return work.records(())[1] if named or work.has_dates else work.accounts
+
+
+class _Work:
+    def __init__(self, assembly: Assembly) -> None:
+        self.parts, self.reading, self.spell = assembly.parts, assembly.reading, assembly.spell
+        self.as_of = assembly.rewound or self.reading.as_of
+        self.has_dates = is_dated(self.parts[0].account) or self.reading.layout == "nevada"
+        roles = KINDS[self.reading.kind].roles
+        self.naming_roles = [name for name, role in roles.items() if role.cell is Cell.LABEL]
+        found = disagreements({part.name: part.account for part in self.parts})
+        self.accounts: list[dict[str, Any]] = [
+            part.account | {"warnings": [*part.account["warnings"], *found[part.name]], "left_out": {}}
+            for part in self.parts
+        ]
+        self._check_bad_share()
+        for key in ("as_of", "observed_from") if not self.has_dates else ():
+            if getattr(self.reading, key):
+                raise InputError(
+                    f"{self.parts[0].name}: there are no dates for {self.spell(key)} to act on. Remove it."
+                )
+        if assembly.rewound and not self.has_dates and self.reading.kind != "profiles":
+            self._warn(f"there are no dates, so every row is used, whether or not it was known on {assembly.rewound}.")
+
+    def records(self, labels: Collection[str]) -> tuple[Records, list[dict[str, Any]]]:
+        joined = Joined(self.parts, list(dict.fromkeys([*labels, *self.naming_roles])), self.spell)
+        numbers, rows = joined.numbers(), self._distinct(joined)
+        # Serial numbers have done their work, and there may be millions.
+        unneeded = {"unit"} - set(labels) if self.reading.kind == "lifetimes" else set()
+        texts = {name: joined.labels(name) for name in joined.label_names() if name not in unneeded}
+        for role in (role for role in self.naming_roles if role in texts):
+            self._warn(*lookalikes(role, texts[role].names))
+        unit, resolution = self.reading.time_unit, None
+        if self.has_dates:
+            unit = unit or ("months" if self.reading.layout == "nevada" else "days")
+            aged = self._aged(
+                joined, numbers, texts, np.arange(joined.size) if rows is None else rows, self._unit(unit)
+            )
+            rows, numbers, resolution = aged.origin, aged.numbers, 1 / DAYS_IN[self._unit(unit)]
+            texts = _taken(texts, rows) | aged.labels
+        elif rows is not None:
+            numbers, texts = {name: values[rows] for name, values in numbers.items()}, _taken(texts, rows)
+
+        def place(row: int) -> str:
+            return joined.place(row if rows is None else rows[row])
+
+        size = joined.size if rows is None else len(rows)
+        return Records(self.reading.kind, size, numbers, texts, place, unit, resolution, joined.numerals), self.accounts
+
+    def _warn(self, *messages: str) -> None:
+        self.accounts[0]["warnings"] += messages
+
+    def _leave_out(self, joined: Joined, reason: str, rows: Ints) -> None:
+        counts = np.bincount(joined.part_of(rows), minlength=len(self.parts)).tolist()
+        for account, count in zip(self.accounts, counts, strict=True):
+            if count:
+                account["left_out"][reason] = count
+                account["rows_used"] -= count
+
+    def _check_bad_share(self) -> None:
+        bad, read = (sum(account[key] for account in self.accounts) for key in ("set_aside", "rows_read"))
+        if bad / read > self.reading.max_bad_share:
+            reader = max(self.parts, key=lambda part: part.account["set_aside"]).reader()
+            reader.place(0)
+            closing = (
+                f"{bad:,} of the data set's {read:,} rows are bad, which is above {self.spell('max_bad_share')}, "
+                f"{self.reading.max_bad_share:g}. Mend them, or raise it."
+            )
+            raise refusal(reader.source, reader.faults, reader.n_bad, closing)
+
+    def _distinct(self, joined: Joined) -> Ints | None:
+        """The rows to keep, or None for all."""
+        keep_last = self.reading.duplicates == "keep_last"
+        if self.reading.kind != "lifetimes" or not any("unit" in each["roles"] for each in self.accounts):
+            if keep_last:
+                raise InputError(
+                    f"{self.parts[0].name}: {self.spell('duplicates')} needs a `unit` column. "
+                    f"Name it in {self.spell('columns')}."
+                )
+            return None
+        units = joined.label("unit")
+        if len(units.dictionary) <= MOST_COMPARED:
+            self._warn(*lookalikes("unit", units.dictionary.to_pylist()))
+        rows, last = duplicates.superseded(units)
+        if not len(rows):
+            return None
+        if not keep_last:
+            cure = (
+                f"To keep each unit's last row, set {self.spell('duplicates')} to keep_last. If that column holds no "
+                f"serial numbers, write `unit: null` in {self.spell('columns')}."
+            )
+            raise duplicates.refusal(units, rows, last, joined.place, cure)
+        self._warn(*duplicates.doubts(joined.numbers(), rows, last, joined.place))
+        self._leave_out(joined, "replaced by a later row of their unit", rows)
+        return np.setdiff1d(np.arange(joined.size), rows, assume_unique=True)
+
+    def _unit(self, given: str) -> str:
+        if (unit := unit_named(given)) not in DAYS_IN:
+            raise InputError(
+                f"{self.parts[0].name}: dates cannot give ages in {quoted(given)}. "
+                f"Set {self.spell('time_unit')} to one of {', '.join(DAYS_IN)}."
+            )
+        return str(unit)
+
+    def _aged(self, joined: Joined, numbers: dict[str, Array], texts: dict[str, Labels], rows: Ints, unit: str) -> Aged:
+        given = _day(self.as_of)
+        if self.reading.layout == "nevada":
+            aged = self._charted(joined, given, unit)
+        else:
+            dates = dated.all_dates(numbers)
+            end_of_day = (1 - 1 / SECONDS) * self.reading.time_of_day
+            as_of = dates.max() if given is None else given + end_of_day
+            self._warn(*dated.doubts(dates, as_of, given is not None, self.spell("as_of")))
+            for account in self.accounts:
+                account["as_of"] = str(as_date(as_of))
+            own = {name: values[rows] for name, values in numbers.items()}
+            if self.reading.kind == "events":
+                aged = dated.events(own, texts, as_of, DAYS_IN[unit], joined.place)
+            else:
+                aged = dated.lifetimes(own, as_of, _day(self.reading.observed_from), DAYS_IN[unit])
+        for reason, left in aged.left_out.items():
+            self._leave_out(joined, reason, rows[left])
+        if not len(aged.origin):
+            raise InputError(
+                f"{self.parts[0].name}: no unit was under watch by {self.as_of or 'the latest date'}. "
+                f"Choose a later date for {self.spell('as_of')}, or an earlier one for {self.spell('observed_from')}."
+            )
+        return Aged(rows[aged.origin], aged.numbers, {}, aged.labels)
+
+    def _charted(self, joined: Joined, as_of: float | None, unit: str) -> Aged:
+        if self.reading.observed_from:
+            raise InputError(f"{self.parts[0].name}: a Nevada chart takes no {self.spell('observed_from')}. Remove it.")
+        origins, pieces, seen = [], [], dict[tuple[object, ...], int]()
+        for part, account, start in zip(self.parts, self.accounts, joined.starts, strict=False):
+            table = part.table(account["labels"])
+            column = numbers_of(table)
+            labels = [table[name].to_pylist() for name in sorted(account["labels"]) if name in table.column_names]
+            for row, lot in enumerate(zip(nevada.month_number(column["shipped_in"]), *labels, strict=True), start):
+                if (first := seen.setdefault(lot, row)) < start:
+                    raise InputError(
+                        f"{joined.place(row)}: these shipments are also at {joined.place(first)}. Keep one chart."
+                    )
+            account["shipped_at"] = self.reading.shipped_at or nevada.shipped_at(column)
+            origin, piece = nevada.melted(column, as_of, account["shipped_at"], unit)
+            origins.append(start + origin)
+            pieces.append(piece)
+        origin = np.concatenate(origins)
+        later: Mask = ~np.isin(np.arange(joined.size), origin)
+        numbers = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        return Aged(origin, numbers, {"shipped after the last whole month": later})
+
+
+def _day(date: datetime.date | None) -> float | None:
+    return None if date is None else float((date - EPOCH).days)
+
+
+def _taken(texts: dict[str, Labels], rows: Ints) -> dict[str, Labels]:
+    return {name: Labels(labels.codes[rows], labels.names) for name, labels in texts.items()}

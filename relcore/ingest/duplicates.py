@@ -1,0 +1,43 @@
+"""Units that have more than one row, as when monthly exports overlap."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from relcore.errors import InputError, quoted
+from relcore.samples.arrays import Array, Ints
+
+MOST_LISTED = 3
+
+
+def superseded(units: pa.DictionaryArray) -> tuple[Ints, Ints]:
+    """The rows whose unit has a later row, and its last row. A row with no unit has none."""
+    codes = units.indices.to_numpy()
+    last = np.zeros(len(units.dictionary), np.intp)
+    np.maximum.at(last, codes, np.arange(len(codes)))
+    rows = np.flatnonzero((last[codes] != np.arange(len(codes))) & (codes != pc.index(units.dictionary, "").as_py()))
+    return rows, last[codes[rows]]
+
+
+def refusal(units: pa.DictionaryArray, rows: Ints, last: Ints, place: Callable[[int], str], cure: str) -> InputError:
+    pairs = zip(rows[:MOST_LISTED].tolist(), last.tolist(), strict=False)
+    lines = [f"{place(again)}: unit {quoted(units[row].as_py())} is also at {place(row)}." for row, again in pairs]
+    lines += [f"In all, {len(rows):,} rows repeat a unit."] * (len(rows) > 1)
+    return InputError("\n".join([*lines, cure]))
+
+
+def doubts(column: Mapping[str, Array], rows: Ints, last: Ints, place: Callable[[int], str]) -> Iterator[str]:
+    """Files are read in the order of their names, in which jan.csv comes after feb.csv."""
+    backwards = np.zeros(len(rows), bool)
+    for role in ("time", "lower", "status"):
+        backwards |= column[role][rows] > column[role][last] if role in column else False
+    for role in ("failed_on", "removed_on", "upper"):
+        backwards |= ~np.isnan(column[role][rows]) & np.isnan(column[role][last]) if role in column else False
+    if backwards.any():
+        first = backwards.argmax()
+        yield (
+            f"for {backwards.sum():,} units, keep_last drops a failure, a removal or a greater age, as "
+            f"{place(last[first])} replaces {place(rows[first])}. List the files in `path` from oldest to newest."
+        )

@@ -1,0 +1,97 @@
+"""Rows that are no records: empty ones, totals, a repeated header, a row of units, rules and notes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+import pyarrow.compute as pc
+
+from relcore.errors import listed
+from relcore.ingest import cells
+from relcore.ingest.headers import folded, unit_named
+from relcore.ingest.sources import Batch, Source
+from relcore.ingest.totals import MOST_LOOKED_AT, Rows, Totals
+from relcore.samples.arrays import Ints, Mask
+
+UNITS_ROW = "a row of units"
+
+_RULE = re.compile(r"[-=_+|:*\s]{3,}|```\w*|\x1a")
+_UNIT_LIKE = re.compile(r"|[(\[].*[)\]]|[^\d\s]{1,12}|0/1|1/0")
+_NOTE = re.compile(r"[^\W\d]{2}.*\s|\s.*[^\W\d]{2}")
+
+
+class Furniture:
+    """Only a row that will not do as a record can be furniture, unless it is a total."""
+
+    def __init__(self, source: Source, totals: Totals) -> None:
+        self._source, self._totals = source, totals
+        self._found: dict[str, list[int]] = defaultdict(list)
+        self._begun = False
+        self.possible_notes: set[int] = set()
+        """Rows with one cell of prose. They are notes if no record follows them."""
+        self.units: dict[str, str] = {}
+        """By header, from a row of units."""
+
+    def find(self, batch: Batch, rows: Rows) -> Mask:
+        dropped, openings = np.zeros(batch.size, bool), {}
+        suspects = np.flatnonzero(rows.bad)
+        if len(suspects):
+            empty = self._empty(batch, suspects)
+            dropped[suspects[empty]], suspects = True, suspects[~empty]
+        suspects = suspects if len(suspects) <= MOST_LOOKED_AT else np.r_[suspects[:5], suspects[-5:]]
+        for row, texts in _texts(batch, suspects):
+            filled = [cell for cell in texts.values() if cell] or [""]
+            if sort := self._sort(texts, rows.amounts, opening=not self._begun and bool(dropped[:row].all())):
+                dropped[row] = True
+                self._found[sort].append(rows.first + row)
+                continue
+            openings[row] = filled[0]
+            if len(filled) == 1 < len(texts) and _NOTE.search(filled[0]) and not self._source.typed:
+                self.possible_notes.add(rows.first + row)
+        for row in self._totals.find(rows, dropped, openings):
+            dropped[row] = True
+            self.possible_notes.discard(rows.first + row)
+            self._found["a row of totals"].append(rows.first + row)
+        self._begun = self._begun or not dropped.all()
+        return dropped
+
+    def conclude(self, last_record: int) -> set[int]:
+        """The rows that have turned out to be notes."""
+        self._totals.conclude()
+        if notes := sorted(row for row in self.possible_notes if row > last_record):
+            self._found["a note"] += notes
+        return set(notes)
+
+    def remarks(self) -> Iterator[str]:
+        for sort, rows in self._found.items():
+            lines = listed(map(str, self._source.lines(rows[:5]))) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
+            yield f"left out {sort}, on {self._source.row_word} {lines}."
+
+    def _empty(self, batch: Batch, rows: Ints) -> Mask:
+        blank = [cells.mask(pc.equal(cells.trimmed(column.take(rows)), "")) for column in batch.columns.values()]
+        overlong = [row for row, width in batch.widths.items() if width > len(self._source.columns)]
+        return np.all(blank, axis=0) & ~np.isin(rows, overlong)
+
+    def _sort(self, texts: Mapping[str, str], amounts: Collection[str], opening: bool) -> str | None:
+        filled = {header: cell for header, cell in texts.items() if cell}
+        if self._source.typed or not filled:
+            return None
+        if all(map(_RULE.fullmatch, filled.values())):
+            return "a rule"
+        if all(folded(cell) == folded(header) for header, cell in filled.items()) and len(filled) >= min(2, len(texts)):
+            return "a repeated header"
+        if len(filled) == 1 and next(iter(texts.values())).startswith(("# ", "// ")):
+            return "a comment"
+        has_unit = any(unit_named(cell) or cell.startswith(("(", "[")) for cell in filled.values())
+        if opening and has_unit and all(map(_UNIT_LIKE.fullmatch, filled.values())):
+            self.units = {header: unit for header in amounts if (unit := unit_named(texts[header]))}
+            return UNITS_ROW
+        return None
+
+
+def _texts(batch: Batch, rows: Ints) -> Iterator[tuple[int, dict[str, str]]]:
+    if len(rows):
+        columns = {header: cells.trimmed(column.take(rows)).to_pylist() for header, column in batch.columns.items()}
+        for place, row in enumerate(rows.tolist()):
+            yield row, {header: texts[place] for header, texts in columns.items()}

@@ -1,0 +1,47 @@
+"""What `relcore check` does: all that a run does with the data, short of fitting or keeping them."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from relcore.analyses import registry
+from relcore.config.project import Config
+from relcore.errors import SettingError
+from relcore.ingest.faults import listing
+from relcore.ingest.parts import read_part
+from relcore.pipeline.inputs import assembly, check_headers, for_each, input_files, open_reader
+from relcore.report.reading import described
+from relcore.report.wording import counted
+from relcore.samples.records import Records
+
+
+def checked_project(config: Config) -> Iterator[str]:
+    """Says how each file was understood, and raises if anything is wrong."""
+    with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
+        said: list[str] = []
+        try:
+            read = for_each(config.datasets, partial(_read, config, Path(scratch), said))
+        finally:
+            yield from said
+        records = dict(zip(config.datasets, read, strict=True))
+        for name, settings in config.analyses.items():
+            inputs = {key: records[dataset] for key, dataset in config.datasets_of(name).items()}
+            try:
+                groups = registry.check(settings, inputs)
+            except SettingError as error:
+                raise config.located(f"analyses.{name}", error) from None
+            yield f"{name} ({settings.method}): {counted(len(groups), 'group')}"
+            yield from (f"  ! {warning}" for warning in groups.warnings)
+
+
+def _read(config: Config, scratch: Path, said: list[str], dataset: str) -> Records:
+    readers = for_each(input_files(config, dataset, scratch), partial(open_reader, config, dataset))
+    check_headers(config, dataset, {reader.source.name: reader.account() for reader in readers})
+    labels = [label for settings in config.analyses.values() for label in settings.labels()]
+    records, accounts = assembly(config, dataset, for_each(readers, read_part)).records(labels)
+    said.append(f"{dataset} ({records.kind}{f', in {records.time_unit}' if records.time_unit else ''})")
+    for reader, account in zip(readers, accounts, strict=True):
+        said += described(reader.source.name, account)
+        said += [f"      {line}" for line in listing(reader.source, reader.faults, reader.n_bad)]
+    return records
