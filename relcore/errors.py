@@ -8,7 +8,7 @@ MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 """What comes of reading a record that someone has altered."""
 
 PASSWORD = re.compile(
-    r"(?i)(://[^\s:/@]*:)(?!\$\{\w+\}@)[^\s]+(?=@)|([?&;](?:password|passwd|pwd)=|pwd%3d)(?!\$\{)[^\s&;]+"
+    r"(?i)(://[^\s:/@]{0,100}:)(?!\$\{\w+\}@)\S{1,200}(?=@)|([?&;](?:password|passwd|pwd)=|pwd%3d)(?!\$\{)[^\s&;]+"
 )
 """In a URL, unless it is the name of an environment variable."""
 

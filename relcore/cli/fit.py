@@ -42,14 +42,14 @@ def fit(
     observed_from: Annotated[str | None, option("DATE", "When dated records began.")] = None,
     sheet: Annotated[str | None, option("NAME", "A workbook's sheet.")] = None,
     decimal: Annotated[str | None, option("MARK", "point or comma.")] = None,
-    date_format: Annotated[str | None, option("FORM", "day-first, month-first or, say, %d/%m/%Y.")] = None,
+    date_format: Annotated[str | None, option("FORM", "day-first, month-first or a pattern.")] = None,
     read: Annotated[list[str] | None, repeated("--read", "KEY=VALUE", "Any other setting of a data set.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit life models to one file, with no config and no store.
 
-    The file needs the columns time and status (1 failed, 0 working), lower and upper, or dates. The table shows the best
-    model; csv and json give every model's figures.
+    The file needs the columns time and status (1 failed, 0 working), lower and upper, or dates. The table shows the
+    best model; csv and json give every model's figures.
 
     \b
     Example: relcore fit data/fans.csv --model weibull --time 8000

@@ -15,6 +15,8 @@ MOST_BYTES = 1_000_000
 MOST_VALUES = 200_000
 DEEPEST = 20
 
+_TOO_LARGE = f"a config may hold {MOST_VALUES:,} values, nested {DEEPEST} deep. Simplify it."
+_LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _INTEGER = re.compile(r"[+-]?(0|[1-9][0-9]{0,30}|[1-9][0-9]{0,2}(_[0-9]{3}){1,9})")
 _FLOAT = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf": float("inf"), "-.inf": -float("inf")}
@@ -43,7 +45,7 @@ class Document:
     def _build(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
         self._values += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)  # An alias repeats it.
         if self._values > MOST_VALUES or len(path) > DEEPEST:
-            raise self._fault(node, f"a config may hold {MOST_VALUES:,} values, nested {DEEPEST} deep. Simplify it.")
+            raise self._fault(node, _TOO_LARGE)
         if node.tag not in _PLAIN_TAGS:
             raise self._fault(node, f"the tag {quoted(node.tag)} is not supported. Remove it.")
         if isinstance(node, yaml.SequenceNode):
@@ -76,18 +78,26 @@ class Document:
 def parse(text: str, name: str) -> Document:
     document = Document(name, text)
     try:
-        root = yaml.compose(text, yaml.BaseLoader)
+        _check_size(text, name)
+        root = yaml.compose(text, _LOADER)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         place = f"{name}, line {mark.line + 1}, column {mark.column + 1}" if mark else name
         raise InputError(
             f"{place}: this is not valid YAML ({getattr(error, 'problem', None) or error}).\n"
-            "Indent with spaces, close every bracket, and put text that starts with * or holds a colon in quotes."
+            "Indent with plain spaces, close every bracket, and put text that starts with * or holds a colon in quotes."
         ) from None
-    except RecursionError:
-        raise InputError(f"{name}: a config may be nested {DEEPEST} deep. Simplify it.") from None
     document.data = None if root is None else document._build(root, ())
     return document
+
+
+def _check_size(text: str, name: str) -> None:
+    """Before anything is built, since libyaml builds by recursion."""
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, _LOADER)):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > DEEPEST + 1 or count > 2 * MOST_VALUES:
+            raise InputError(f"{name}: {_TOO_LARGE}")
 
 
 def _scalar(text: str) -> Any:

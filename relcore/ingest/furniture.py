@@ -10,7 +10,9 @@ import pyarrow.compute as pc
 from relcore.errors import listed
 from relcore.ingest import cells
 from relcore.ingest.headers import folded, unit_named
+from relcore.ingest.kinds import KINDS
 from relcore.ingest.sources import Batch, Source
+from relcore.ingest.statuses import is_status
 from relcore.ingest.totals import MOST_LOOKED_AT, Rows, Totals
 from relcore.samples.arrays import Ints, Mask
 
@@ -83,11 +85,22 @@ class Furniture:
             return "a repeated header"
         if len(filled) == 1 and next(iter(texts.values())).startswith(("# ", "// ")):
             return "a comment"
+        # Any short word may be a unit, but not in a row that has a status or an event, as a first record would.
         has_unit = any(unit_named(cell) or cell.startswith(("(", "[")) for cell in filled.values())
-        if opening and has_unit and all(map(_UNIT_LIKE.fullmatch, filled.values())):
+        wordy = (
+            len(texts) > 1
+            and any(texts[header] for header in amounts)
+            and not any(map(_is_meaningful, filled.values()))
+        )
+        if opening and (has_unit or wordy) and all(map(_UNIT_LIKE.fullmatch, filled.values())):
             self.units = {header: unit for header in amounts if (unit := unit_named(texts[header]))}
             return UNITS_ROW
         return None
+
+
+def _is_meaningful(cell: str) -> bool:
+    known = is_status(cell) or KINDS["events"].roles["event"].meaning(cell)
+    return bool(known or cell.startswith("#") or (cell != "-" and cell.lower() in cells.EMPTY_WORDS))
 
 
 def _texts(batch: Batch, rows: Ints) -> Iterator[tuple[int, dict[str, str]]]:

@@ -41,6 +41,8 @@ def _cleaned(column: pa.Array) -> pa.Array:
     if not pc.all(pc.string_is_ascii(found), min_count=0).as_py():
         found = pc.replace_substring(pc.utf8_normalize(found, "NFKC"), "\u2212", "-")
     found = pc.utf8_trim_whitespace(found)
+    if mask(pc.or_(pc.ends_with(found, ")"), pc.ends_with(found, "-"))).any():  # As accountants and SAP write them.
+        found = pc.replace_substring_regex(found, r"^\((\d.*)\)$|^(\d.*\d|\d)-$", r"-\1\2")
     grouped = pc.match_substring_regex(found, rf"^[+-]?[1-9]\d{{0,2}}({_GAP}\d{{3}})+([.,]\d*)?$")
     return pc.if_else(grouped, pc.replace_substring_regex(found, _GAP, ""), found) if mask(grouped).any() else found
 
@@ -106,6 +108,8 @@ class Numerals:
         self.role, self.mark, self._survey, self._cure = role, given, survey, cure
         self._empty = pa.array([*cells.EMPTY_WORDS, *(word.strip().lower() for word in empty)])
         self._has_own_empties, self._settled = bool(empty), given is not None
+        self.assumed = False
+        """Whether the mark is a point only because nothing speaks against it."""
 
     def __call__(self, column: pa.Array, refuse: Refuse) -> Array:
         """NaN for an empty cell, and for a bad one."""
@@ -164,6 +168,7 @@ class Numerals:
         if not self._settled and (_matches(found, "[.,]") & (fits[POINT] | fits[COMMA])).any():
             evidence, leaning = self._survey()
             self.mark, self._settled = evidence.mark(self.role.cell is Cell.WHOLE, leaning), True
+            self.assumed = self.mark == POINT and POINT in evidence.either and not evidence.for_point
         mark = self.mark or POINT
         other, good = POINT if mark == COMMA else COMMA, fits[mark]
         if self._settled and self.mark is None:

@@ -66,6 +66,13 @@ class Parsers(Mapping[str, Parser]):
             if self._statuses.opposite:
                 words = ", ".join(f"{quoted(word)} is {meaning}" for word, meaning in sorted(self._statuses.seen))
                 yield f"column {quoted(header)} marks the units that did not fail: {words}."
+        for role, parser in self.items():
+            # Where commas part the cells, nobody marks thousands with points.
+            if isinstance(parser, Numerals) and parser.assumed and self._source.choices.get("delimiter") != ",":
+                yield (
+                    f"the points in column {quoted(self._layout.roles[role])} are read as decimal. "
+                    f"If they mark thousands, set {self._spell('decimal')}."
+                )
         has_clock = any(isinstance(each, Dates) and each.has_clock for each in self.values())
         if (
             has_clock

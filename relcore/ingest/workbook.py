@@ -79,7 +79,7 @@ def _sheets(path: Path, name: str) -> list[_Sheet]:
         )
     memory = LEAST_MEMORY + MEMORY_PER_BYTE * size
     ended = subprocess.run([sys.executable, "-P", sheet_reader.__file__, path, str(memory)], capture_output=True)
-    if ended.returncode == sheet_reader.UNREADABLE:
+    if ended.returncode == sheet_reader.UNREADABLE and b"Cell limit" not in ended.stderr:
         cause = printable(ended.stderr.decode(errors="replace").strip())
         raise InputError(f"{name}: this cannot be read as a workbook ({cause}). Save it again, with no password.")
     if ended.returncode:

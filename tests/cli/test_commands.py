@@ -30,7 +30,7 @@ def test_init_overwrites_nothing(relcore_command, tmp_path):
 def test_check_shows_how_files_were_understood_and_writes_nothing(project):
     project.save()
     ended = project.command("check")
-    assert '"0" = working (1 rows), "1" = failed (2 rows)' in ended.out
+    assert '"0" = working (1 row), "1" = failed (2 rows)' in ended.out
     project.write("data/valves.csv", "trials,failures\n5,6\n")
     assert project.command("check").code == 2
     assert not project.out.exists()

@@ -2,27 +2,9 @@ from decimal import Decimal
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 from relcore import InputError, analyse
-from relcore.ingest.reader import Reader, open_source
-from relcore.ingest.settings import Reading
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, kind="lifetimes", **settings):
-        path = tmp_path / "f"
-        if isinstance(content, pa.Table):
-            pq.write_table(content, path)
-        else:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        reading, spell = Reading(kind=kind, **settings), "datasets.f.{}".format
-        reader = Reader(open_source(path, "f.csv", reading, spell), reading, spell)
-        return pa.Table.from_batches(list(reader)).to_pydict()
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -78,7 +60,7 @@ def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
         ("lower,upper,lot\n,,a\n", "has no upper end"),
         ("lower,upper,status\n5,5,0\n", "contradicts the upper end"),
         ("time,status,entry\n5,0,6\n", 'column "entry": "6" is after the end'),
-        ("hours,status\n5,0\n", "line 1: there is no column for `time`"),
+        ("when,status\n5,0\n", "line 1: there is no column for `time`"),
         ("time,status,lower,upper\n5,0,5,\n", "in two ways"),
         ("time,Time,status\n5,5,0\n", "could each be `time`"),
         ("time,time\n5,5\n", '2 columns are named "time"'),
@@ -87,9 +69,6 @@ def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
         ("time,status", "a header but no row"),
         ("time,status\n1,1\n2,5,0\n", "line 3: this row has 3 cells"),
         ('time,status,lot\n1,1,"a\n2,1,b\n', "line 2: a quote is not closed"),
-        ("time;status\n1,5;1\n", "separated by semicolons"),
-        ("time,status,lot\n1,1,é\n".encode("cp1252"), "line 2: this is not UTF-8"),
-        ("time,status\n1,1\n".encode("utf-16"), "line 1: this is not UTF-8"),
         (b"PAR1 and no more", "damaged"),
         (pa.table({"time": [1.0, -1.0], "status": [1, 1]}), 'f.csv, row 2, column "time"'),
         (pa.table({"time": pa.array([5], pa.duration("s"))}), "is a date or a duration"),
@@ -120,14 +99,9 @@ def test_a_fault_beyond_the_first_batch_has_the_right_line(read):
         read("time,status\n" + "1234.5,1\n" * 1_000_000 + "x,1\n")
 
 
-def test_a_column_of_censoring_flags_is_not_taken_for_failures(read):
-    with pytest.raises(InputError, match="1 may mean that a unit did not fail"):
-        read("time,censored\n5,1\n", columns={"status": "censored"})
-
-
 def test_a_likely_count_that_is_read_as_a_label_gets_a_warning():
-    with pytest.warns(UserWarning, match='"Qty" is read as a label'):
-        analyse(pd.DataFrame({"time": [1, 2], "status": 1, "Qty": 5}))
+    with pytest.warns(UserWarning, match='"Weight" is read as a label'):
+        analyse(pd.DataFrame({"time": [1, 2], "status": 1, "Weight": 5}))
 
 
 def test_a_frames_fault_names_its_index():

@@ -119,7 +119,7 @@ def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(proj
     ("content", "message"),
     [
         ("time,status\n5,1\n-1,0\n", 'data/pumps/new.csv, line 3, column "time": "-1" is negative.'),
-        ("hours,status\n5,1\n", "data/pumps/new.csv, line 1: there is no column for `time`"),
+        ("when,status\n5,1\n", "data/pumps/new.csv, line 1: there is no column for `time`"),
         ("time,status,site\n10,1,Lyon\n30,1,Lyon\n60,0,Metz\n", "is a copy of"),
         ("time\n5\n", "new.csv: there is no `status` column, though"),
         ("time,status,count\n5,1,9\n", "jan.csv: there is no `count` column, though"),

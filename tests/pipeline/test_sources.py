@@ -1,0 +1,141 @@
+"""Fleet records through the whole workflow."""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+from pytest import approx
+
+RATE = "SELECT value FROM latest_estimates WHERE quantity = 'rate'"
+SECRET = "s3cr@t/w0rd"
+
+
+def test_as_of_is_part_of_a_runs_identity_and_parses_nothing_again(project):
+    project.write("data/pumps/jan.csv", "installed_on,failed_on\n2020-01-01,2020-01-11\n2020-01-01,2020-01-31\n")
+    project.config["datasets"]["pumps"]["time_unit"] = "days"
+    project.run()
+    assert project.sql(RATE) == [(approx(2 / 40),)]
+    assert "there are no dates" in project.run("--as-of", "2020-01-21").out
+    assert project.sql(RATE) == [(approx(1 / 30),)]
+    assert "unchanged" in (project.out / "logs/ingest/pumps.log").read_text()
+    assert "up to date" in project.run("--as-of", "2020-01-21").out
+    assert "Published run 3" in project.run().out
+    assert "identical" in project.command("replay", 2).out
+    assert "as_of was added" in project.command("diff", 1, 2).out
+    assert "--as-of" in project.run("--as-of", "21/01/2020", expect=2).err
+
+
+def test_quarantined_rows_are_stored_with_their_reasons_up_to_a_share(project):
+    project.write("data/pumps/feb.csv", "time,status\n-5,1\n\n100,1\n7,=maybe\n")
+    project.write("data/pumps/mar.csv", "time,status\n8,1,1\n50,0\n")
+    said = project.run(expect=2).err
+    assert ("feb.csv, line 2" in said, "feb.csv, line 5" in said, "mar.csv, line 2" in said) == (True, True, True)
+    project.config["datasets"]["pumps"] |= {"bad_rows": "quarantine", "max_bad_share": 0.3}
+    assert "3 of the data set's 8 rows are bad" in project.run(expect=2).err
+    project.config["datasets"]["pumps"]["max_bad_share"] = 0.4
+    assert "2 of 3 rows set aside" in project.run().out
+    assert project.sql(RATE) == [(approx(3 / 250),)]
+    assert project.sql("SELECT rows_read, rows_used FROM inputs WHERE path LIKE '%feb%'") == [(3, 1)]
+    assert project.sql("SELECT line, column_name, value, reason FROM latest_quarantine WHERE path LIKE '%feb%'") == [
+        (2, "time", "-5", '"-5" is negative'),
+        (5, "status", "=maybe", '"=maybe" is not a known status'),
+    ]
+    project.config["analyses"]["pump_life"]["times"] = [20]
+    project.run()
+    assert project.sql("SELECT (SELECT count(*) FROM quarantine), count(*) FROM result_quarantine") == [(6, 3)]
+    for command in (["verify"], ["replay"], ["export", 2, "run.zip"], ["verify", "run.zip"]):
+        assert project.command(*command).code == 0
+
+
+def test_every_choice_is_printed_recorded_and_can_be_set_for_one_file(project):
+    project.write("data/pumps/de.csv", "Titel\nZeit;Zensiert;Site\n1.500;0;Köln\n".encode("cp1252"))
+    assert "datasets.pumps.decimal" in project.run(expect=2).err
+    project.config["datasets"]["pumps"]["per_file"] = {"de.*": {"decimal": ","}}
+    project.config["analyses"]["pump_life"]["group_by"] = "site"
+    project.run()
+    assert project.sql(f"{RATE} AND group_key = 'site=Köln'") == [(approx(1 / 1500),)]
+    said = project.command("check").out
+    for choice in ("encoding: cp1252, delimiter: semicolon, header_row: 2", 'comma in "Zeit"', '"0" = failed'):
+        assert choice in said
+    reading = json.loads(project.sql("SELECT reading FROM readings")[0][0])
+    assert (reading["encoding"], reading["delimiter"], reading["decimal"]) == ("cp1252", ";", {"Zeit": ","})
+    assert "identical" in project.command("replay").out
+
+
+def test_a_stress_may_have_a_decimal_comma(project, motors):
+    project.config["analyses"] = {
+        "a": {"method": "accelerated_life", "dataset": "pumps", "stresses": {"celsius": "arrhenius"}}
+    }
+    motors["celsius"] += 0.5
+    for dialect in ({}, {"sep": ";", "decimal": ","}):
+        project.write("data/pumps/jan.csv", motors.to_csv(index=False, **dialect))
+        project.run()
+    assert project.sql("SELECT count(DISTINCT sha256) FROM analyses") == [(1,)]
+
+
+@pytest.fixture
+def database(project):
+    def execute(sql):
+        with closing(sqlite3.connect(project.folder / "data/fleet.db", isolation_level=None)) as fleet:
+            return fleet.execute(sql).fetchall()
+
+    execute("CREATE TABLE pumps AS SELECT 1.234 AS time, 1 AS status, '007' AS site")
+    project.config["datasets"]["pumps"] = {
+        "kind": "lifetimes",
+        "url": "sqlite:///../data/fleet.db",
+        "query": "SELECT * FROM pumps",
+    }
+    return execute
+
+
+def test_a_querys_rows_are_archived_like_a_file(project, database):
+    project.run()
+    assert "up to date" in project.run().out
+    database("INSERT INTO pumps VALUES (8.766, 0, NULL)")
+    project.run()
+    assert project.sql(RATE) == [(approx(0.1),)]
+    (project.folder / "data/fleet.db").unlink()
+    assert "identical" in project.command("replay", 1).out
+    assert "there is no database" in project.run(expect=2).err
+
+
+@pytest.mark.parametrize("query", ["DELETE FROM pumps RETURNING *", "SELECT * FROM pump", "VACUUM INTO 'copy.db'"])
+def test_a_query_can_only_read(project, database, query):
+    project.config["datasets"]["pumps"]["query"] = query
+    assert "datasets.pumps.query: it failed" in project.run(expect=2).err
+    assert (database("SELECT count(*) FROM pumps"), list(project.folder.rglob("copy.db"))) == ([(1,)], [])
+
+
+def test_a_password_reaches_no_output_log_store_or_export(project, database, monkeypatch):
+    project.run()
+    monkeypatch.setenv("PASSWORD", SECRET)
+    # A socket in a folder of this test's own, on which nothing listens.
+    monkeypatch.setenv(
+        "WHOLE", f"postgresql://me:{SECRET.replace('/', '%2F').replace('@', '%40')}@/db?host={project.folder}"
+    )
+    said = []
+    for url in (
+        "postgresql://me:${PASSWORD}@/db?host=" + str(project.folder),
+        "${WHOLE}",
+        "x${PASSWORD}",
+        "x://me:w0rd@h/db",
+    ):
+        project.config["datasets"]["pumps"]["url"] = url
+        project.save()
+        ended = project.command("run")
+        assert ended.code in (1, 2)
+        said.append(ended.out + ended.err)
+    assert "holds a password" in said[-1]
+    kept = [path.read_bytes() for path in project.out.rglob("*") if path.is_file()]
+    assert not [text for text in [*kept, *map(str.encode, said)] if b"w0rd" in text]
+
+
+def test_fit_reads_the_same_files(project):
+    path = project.write(
+        "fleet.csv", "Mise en service;Date de panne\n01/02/2020;11/02/2020\n01/02/2020;\n02/02/2020;x\n"
+    )
+    assert "--date-format" in project.command("fit", path).err
+    options = ["--date-format", "day-first", "--as-of", "2020-03-12", "--read", "bad_rows=quarantine"]
+    ended = project.command("fit", path, "--model", "exponential", *options)
+    assert (ended.code, "0.02000" in ended.out, "per day" in ended.out, "line 4" in ended.err) == (0, True, True, True)
