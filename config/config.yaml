@@ -34,6 +34,13 @@ analyses:
     dataset: fans
     models: [exponential, weibull, lognormal]
     times: [8000]
+    require: # this example's requirements and costs are made up
+      - {quantity: quantile, at: 0.1, at_least: 1500}
+      - {quantity: reliability, at: 8000, at_least: 0.7}
+  fan_spares:
+    method: forecast
+    fit: fan_life
+    horizons: [2000, 8000]
   fan_profile: # with few failures, profile bounds are safer than Wald's
     method: life_fit
     dataset: fans
@@ -62,6 +69,12 @@ analyses:
     stresses: {celsius: arrhenius}
     use: {celsius: 130}
     times: [20000]
+  motor_renewal:
+    method: replacement
+    fit: motor_life
+    model: weibull
+    planned_cost: 1
+    failure_cost: 5
   seat_replacements:
     method: repair_fit
     dataset: valve_seats

@@ -8,7 +8,8 @@ MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 """What comes of reading a record that someone has altered."""
 
 PASSWORD = re.compile(
-    r"(?i)(://[^\s:/@]{0,100}:)(?!\$\{\w+\}@)\S{1,200}(?=@)|([?&;](?:password|passwd|pwd)=|pwd%3d)(?!\$\{)[^\s&;]+"
+    r"(?i)(://[^\s:/]{0,100}:)(?!\$\{\w+\}@|\d{1,5}[/?])[^\n]{1,200}?(?=@[^@\s]*(?:\s|$))"
+    r"|((?:[?&;]\w{0,9}|%3B)(?:password|passwd|pwd)(?:=|%3D))(?!\$\{)[^\s&;]+"
 )
 """In a URL, unless it is the name of an environment variable."""
 

@@ -1,12 +1,14 @@
 """One analysis of tables at hand, by the same reader and methods as the workflow's."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from relcore.analyses import registry
-from relcore.analyses.method import AnalysisSettings
-from relcore.analyses.tables import Tables
+from relcore.analyses.computed import Computed
+from relcore.analyses.method import AnalysisSettings, Inputs
+from relcore.analyses.outlooks import Basis
 from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.ingest.assembly import Assembly
 from relcore.ingest.faults import listing
@@ -24,18 +26,27 @@ from relcore.settings import spelt, validated
 Table = Source | Path
 
 
+@dataclass(frozen=True)
+class Analysed:
+    settings: AnalysisSettings
+    inputs: Inputs
+    computed: Computed
+
+
 def analyse_sources(
     sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling
-) -> tuple[Tables, list[str]]:
+) -> tuple[Analysed, list[str]]:
     """The results, and the reader's warnings. `given` mixes the analysis's settings with its main data set's."""
     with spelt(spell):
         return _analyse(sources, given, spell)
 
 
-def _analyse(sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling) -> tuple[Tables, list[str]]:
+def _analyse(sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling) -> tuple[Analysed, list[str]]:
     how_to_read = {key: value for key, value in given.items() if sources and key in Reading.model_fields}
     own = {key: value for key, value in given.items() if key not in how_to_read}
     settings = registry.analysis_settings(own | {key: key for key in sources})
+    if settings.builds_on():
+        raise SettingError("fit", "give the result of an earlier `analyse` here, and no data frame.")
     inputs, warnings = {}, []
     for key, kinds in settings.sources().items():
         if key not in sources:
@@ -47,7 +58,16 @@ def _analyse(sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spel
             raise SettingError("kind", f"this analysis reads {' or '.join(kinds)}, not {reading.kind}.")
         inputs[key], said = read_records(sources[key], reading, spell, settings, is_main=key == "dataset")
         warnings += said
-    return registry.run(settings, inputs), warnings
+    return Analysed(settings, inputs, registry.run(settings, inputs)), warnings
+
+
+def decide(fitted: Analysed, given: Mapping[str, Any], spell: Spelling) -> Analysed:
+    """An analysis that builds on another."""
+    with spelt(spell):
+        settings = registry.analysis_settings({**given, "fit": fitted.settings.method})
+        settings.check_basis(fitted.settings)
+        basis = Basis(fitted.settings, fitted.inputs, fitted.computed.tables["fits"])
+        return Analysed(settings, fitted.inputs, registry.run(settings, basis))
 
 
 def read_records(

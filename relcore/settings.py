@@ -26,7 +26,7 @@ class Settings(BaseModel):
         return given
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
@@ -37,7 +37,7 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
-Several = Annotated[list[T], BeforeValidator(_as_list), AfterValidator(lambda values: list(dict.fromkeys(values)))]
+Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(lambda values: list(dict.fromkeys(values)))]
 """A list, or one value that stands for a list of one. Repeats are dropped."""
 
 Number = Annotated[float, BeforeValidator(_not_a_flag)]

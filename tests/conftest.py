@@ -49,6 +49,7 @@ class Project:
     def __init__(self, folder, command):
         self.folder, self.command, self.out = folder, command, folder / "results"
         self.config = {
+            "report": False,
             "datasets": {
                 "pumps": {"kind": "lifetimes", "path": "../data/pumps/*.csv", "time_unit": "hours"},
                 "valves": {"kind": "counts", "path": "../data/valves.csv"},

@@ -1,7 +1,7 @@
 """Acceleration laws: from the stress columns of some rows to the terms of ln(life)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -62,6 +62,8 @@ class Design:
     use: tuple[Array, float] | None
     """The x and the offset at use conditions."""
     warnings: Sequence[str] = ()
+    stresses: Mapping[str, tuple[Array, float]] = field(default_factory=dict)
+    """For each numeric column: its value at each level, and at use conditions or else NaN."""
 
     def log_factors(self, coefficients: Sequence[Array], levels: Ints | slice = slice(None)) -> Array:
         """ln(life at use conditions / life at each level), by point and level."""
@@ -107,6 +109,7 @@ def design(stresses: Sequence[Stress], use: Mapping[str, float | str], records: 
         sum((each.offset[each.level[first]] for each in columns), np.zeros(len(first))),
         at_use if len(uses) == len(columns) else None,
         [warning for each in columns for warning in each.warnings],
+        {name: (own[each.level[first]], at) for each in columns for name, (own, at) in each.stresses.items()},
     )
 
 
@@ -144,7 +147,16 @@ def _column(stress: Stress, use: float | str | None, records: Records, rows: Int
     x, offset = stress.terms(values)
     names = [f"{stress.column}={value:.12g}" for value in values.tolist()]
     parameters = [coefficient(stress.column, stress.law)]
-    return Design(level[labels.codes], names, parameters, x[:, None], offset, at_use, warnings)
+    return Design(
+        level[labels.codes],
+        names,
+        parameters,
+        x[:, None],
+        offset,
+        at_use,
+        warnings,
+        {stress.column: (values, _number(use))},
+    )
 
 
 def _categories(stress: Stress, use: float | str | None, level: Ints, names: list[str], known: Sequence[str]) -> Design:

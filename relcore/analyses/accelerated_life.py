@@ -1,6 +1,7 @@
 """`method: accelerated_life`"""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -15,9 +16,11 @@ from relcore.acceleration.life import (
     use_quantities,
 )
 from relcore.acceleration.stresses import Design
+from relcore.analyses.charts import Chart
 from relcore.analyses.fitted import check_models, estimates_of
 from relcore.analyses.method import FITTING, Inputs, Method, Shares, Times, round_times
-from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness, note_failures_at_zero
+from relcore.analyses.plots.stressed import accelerated_charts
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness, note_failures_at_zero, ranked_fits
 from relcore.analyses.stressed import StressSettings
 from relcore.errors import SettingError, listed
 from relcore.inference.parameters import Parameter, fixed_values
@@ -46,6 +49,10 @@ class AcceleratedLife(StressSettings):
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)}
+
+    def quantities(self) -> list[str]:
+        own = self.names_of(parameters_of(MODELS[name], self.possible_coefficients()) for name in self.models)
+        return [*QUANTITIES, *own, "common_shape_statistic", "common_shape_p_value"]
 
     def check_parameters(self, coefficients: Sequence[Parameter]) -> None:
         self.check_names([parameters_of(MODELS[name], coefficients) for name in self.models], QUANTITIES)
@@ -80,7 +87,20 @@ def run(settings: AcceleratedLife, inputs: Inputs) -> Iterator[Findings]:
         design = settings.design(records, rows)
         sample = selected(everything, group.narrowed(rows), design.level)
         results = [_fitted(MODELS[name], sample, design, settings, times) for name in settings.models]
-        yield Findings(group, results, sample.n_units, sample.n_failures)
+        yield Findings(
+            group,
+            results,
+            sample.n_units,
+            sample.n_failures,
+            charts=partial(_charts, settings, sample, design, results),
+        )
+
+
+def _charts(
+    settings: AcceleratedLife, sample: Lifetimes, design: Design, results: Sequence[ModelResult], _: int
+) -> Iterator[Chart]:
+    for name, fit in ranked_fits(results, 1, 0)[:1]:
+        yield from accelerated_charts(MODELS[name], fit, sample, design, settings.laws(), settings.confidence)
 
 
 def _fitted(

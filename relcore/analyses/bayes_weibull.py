@@ -1,20 +1,28 @@
 """`method: bayes_weibull`"""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from relcore.analyses.charts import Chart
 from relcore.analyses.method import AnalysisSettings, Inputs, Method, Shares, Times, round_times
+from relcore.analyses.outlooks import Basis, Outlook, each_group, has_estimate, lives_of
+from relcore.analyses.plots.bayes import posterior_charts, priors_chart
 from relcore.analyses.results import Findings, ModelResult, note_failures_at_zero
 from relcore.bayes import figures
 from relcore.bayes.evidence import Evidence, evidence, no_evidence
 from relcore.bayes.posterior import posteriors
 from relcore.bayes.priors import ScalePrior, ShapePrior, assess_scale, assess_shape, sensitivity_levels
 from relcore.errors import InputError, SettingError
+from relcore.inference.draws import DRAWS
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Outcome, Status
+from relcore.life.location_scale import WEIBULL
 from relcore.samples.lifetimes import Lifetimes, lifetimes
 from relcore.settings import Number, Positive, Probability, Settings
 
@@ -35,6 +43,14 @@ class _PriorSettings(Settings):
 
     def level(self, step: int) -> float | None:
         return sensitivity_levels(self.confidence).get(step) if self.confidence else None
+
+    def by_level(self) -> dict[float | None, Any]:
+        """The prior at each of the five levels at which there is one."""
+        found = {}
+        for step in range(-2, 3):
+            with suppress(InputError):
+                found[self.level(step)] = self.prior(step)
+        return found
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -96,6 +112,17 @@ class BayesWeibull(AnalysisSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)} if self.dataset else {}
 
+    def quantities(self) -> list[str]:
+        own = [f"{name}{end}" for name in ("scale", "shape") for end in ("", "_median", "_prior_level")]
+        priors = ["scale_a", "scale_b", "shape_alpha", "shape_beta", "prior_scale", "prior_shape"]
+        return ["reliability", "quantile", *own, *priors, "conflict_p_value", "quadrature_error"]
+
+    def model_names(self) -> list[str]:
+        return ["posterior", "prior", "sensitivity"]
+
+    def predictive_models(self) -> list[str]:
+        return ["posterior"]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for key in ("time_unit",) if self.dataset else ("group_by", "where"):
@@ -110,13 +137,41 @@ def run(settings: BayesWeibull, inputs: Inputs) -> Iterator[Findings]:
     times = round_times(sample.longest.max() if sample else typical) if settings.times is None else settings.times
     prior = _prior(settings, times)
     if sample is None:
-        yield Findings(groups, [prior, *_sensitivity(settings, None)])
+        yield Findings(groups, [prior, *_sensitivity(settings, None)], charts=partial(_charts, settings, None))
         return
     for place, (group, _) in enumerate(groups.each(inputs["dataset"].size)):
         own = sample.only(place)
         data = evidence(own, typical)
         results = [_posterior(settings, own, data, times), prior, *_sensitivity(settings, data)]
-        yield Findings(group, results, own.n_units, own.n_failures)
+        yield Findings(
+            group,
+            results,
+            own.n_units,
+            own.n_failures,
+            charts=partial(_charts, settings, data if results[0].estimates else None),
+        )
+
+
+def _charts(settings: BayesWeibull, data: Evidence | None, _: int) -> Iterator[Chart]:
+    scale, shape = settings.prior.scale.prior(), settings.prior.shape.prior()
+    if data:
+        yield from posterior_charts(scale, shape, *posteriors(scale, shape, data, (FINE,)))
+    for own in (settings.prior.scale, settings.prior.shape):
+        yield priors_chart(own.by_level(), own.level(0), own.interval)
+
+
+def outlooks(basis: Basis, model: str | None, seed: int) -> Iterator[Outlook]:
+    settings: BayesWeibull = basis.settings
+    groups, scale, shape = settings.groups(basis.inputs), settings.prior.scale.prior(), settings.prior.shape.prior()
+    sample = lifetimes(basis.inputs["dataset"], groups)
+    for place, (group, row) in enumerate(zip(each_group(groups), basis.chosen(groups, model), strict=True)):
+        if not has_estimate(row):
+            yield Outlook(group, row)
+            continue
+        with np.errstate(all="ignore"):
+            points = posteriors(scale, shape, evidence(sample.only(place), scale.a), (FINE,))[0].points()
+        law = lives_of(WEIBULL, sample, place, points, points.thinned(2 * DRAWS + 1))
+        yield Outlook(group, row, replace(law, longest=law.longest or scale.a))
 
 
 def _note_missing_deviations(estimates: Sequence[Estimate], outcome: Outcome) -> None:
@@ -200,4 +255,5 @@ METHOD = Method(
     "Clarotti, Billy and Lannoy, The RAMS analyses in the face of ageing; docs/methods/bayes.md",
     BayesWeibull,
     run,
+    outlooks=outlooks,
 )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -9,9 +10,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from relcore.acceleration.life import acceleration_factors
 from relcore.acceleration.stresses import Design
+from relcore.analyses.charts import Chart
 from relcore.analyses.fitted import check_models, estimates_of, itemised_estimates
 from relcore.analyses.method import FITTING, Inputs, Method, Shares, Times, round_times
-from relcore.analyses.results import Findings, ModelResult
+from relcore.analyses.plots.degradation import life_chart, path_chart
+from relcore.analyses.results import Findings, ModelResult, ranked_fits
 from relcore.analyses.stressed import StressSettings
 from relcore.degradation.likelihood import fit_degradation
 from relcore.degradation.passage import FirstPassage, LastReadings, life_quantities, remaining_lives
@@ -63,6 +66,12 @@ class Degradation(StressSettings):
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("degradation",)}
+
+    def quantities(self) -> list[str]:
+        return [
+            *QUANTITIES,
+            *self.names_of(self.process(name).parameters(self.possible_coefficients()) for name in self.models),
+        ]
 
     def process(self, model: str) -> Process:
         return Process(model, Trend(self.trend, self.degree), self.accelerates == "scale")
@@ -117,9 +126,17 @@ def run(settings: Degradation, inputs: Inputs) -> Iterator[Findings]:
     for case in found:
         results = [_fitted(settings.process(name), case, settings, times) for name in settings.models]
         failed = np.array([_last_readings(case, settings.threshold).failed.sum()]) if settings.threshold else None
-        yield Findings(
-            case.group, results, np.array([float(len(case.paths.names))]), failed, np.array([float(len(case.rise))])
-        )
+        n_units, size = np.array([[len(case.paths.names)], [len(case.rise)]], float)
+        yield Findings(case.group, results, n_units, failed, size, partial(_charts, settings, case, results))
+
+
+def _charts(settings: Degradation, case: _Case, results: Sequence[ModelResult], _: int) -> Iterator[Chart]:
+    best = next(((settings.process(name), fit) for name, fit in ranked_fits(results, 1, 0)), None)
+    threshold = settings.threshold
+    yield path_chart(case.paths, case.design, case.direction, threshold.mean if threshold else None, best)
+    if best and threshold:
+        life = FirstPassage(best[0], threshold.sd, float(case.paths.end.max()))
+        yield from life_chart(life, best[1], abs(threshold.mean - case.paths.initial), settings.confidence)
 
 
 def _last_readings(case: _Case, threshold: Threshold) -> LastReadings:

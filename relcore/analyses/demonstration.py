@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.special import gammainc
 
+from relcore.analyses.charts import Chart
 from relcore.analyses.method import Inputs, Method
 from relcore.analyses.plan_settings import Demonstration, PlanPrior
+from relcore.analyses.plots.demonstration import plan_charts
 from relcore.analyses.results import Findings, ModelResult
 from relcore.demonstration import classic
 from relcore.demonstration.costed import cost_plan
@@ -78,9 +81,13 @@ def run(settings: Demonstration, inputs: Inputs) -> Iterator[Findings]:
             if settings.plan == "redundancy" and not settings.components:
                 outcome.note(0, f"At most {MOST_SPARES} spares are tried: give `components` to try more.")
         estimates = [Estimate(name, ONLY, np.array([float(value)])) for name, value in figures.items()]
-        yield Findings(
-            group, [ModelResult(settings.plan, estimates, outcome)], None, np.array([failures]) if inputs else None
-        )
+        results, n_failures = [ModelResult(settings.plan, estimates, outcome)], np.array([failures]) if inputs else None
+        yield Findings(group, results, None, n_failures, charts=partial(_charts, settings, done, figures))
+
+
+def _charts(settings: Demonstration, done: Done, figures: Figures, _: int) -> Iterator[Chart]:
+    if figures:
+        yield from plan_charts(settings, figures, lambda other: _PLANNERS[settings.plan](other, done))
 
 
 def _tasks(settings: Demonstration, done: Done) -> tuple[dict[str, Task], dict[str, Mission]]:

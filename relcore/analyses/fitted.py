@@ -64,6 +64,10 @@ class FitSettings(AnalysisSettings):
     def search(self) -> Effort:
         return Effort(self.seed, self.effort)
 
+    def names_of(self, models: Iterable[Sequence[Parameter]]) -> list[str]:
+        """The quantities that these models' parameters and the user's formulas give."""
+        return [*(parameter.name for model in models for parameter in model), *self.derive]
+
     def limits(self, parameters: Iterable[Parameter]) -> Limits:
         """A bare name stands for each of its items; `fixed` goes before `bounds`."""
         limits = {}

@@ -1,6 +1,7 @@
 """`method: handbook_calibration`"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,9 +9,11 @@ from pydantic import Field, model_validator
 
 from relcore.acceleration.calibration import HandbookLikelihood, Returns, calibrate, counted_returns, lifetime_returns
 from relcore.acceleration.handbooks import FIT, HANDBOOKS, Handbook, Profiles, profiles
+from relcore.analyses.charts import Chart
 from relcore.analyses.fitted import FitSettings, check_models, estimates_of
 from relcore.analyses.method import FITTING, Inputs, Method
-from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness
+from relcore.analyses.plots.stressed import handbook_charts
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, goodness, ranked_fits
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.inference.links import LOG
 from relcore.inference.parameters import Limits
@@ -18,7 +21,7 @@ from relcore.inference.quantities import Estimate, Itemised, Name
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome
 from relcore.samples.arrays import Ints
-from relcore.samples.lifetimes import all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
 from relcore.settings import NonNegative, Several
 
 HOURS = ("hours", "hour", "h", "hr", "hrs")
@@ -42,6 +45,13 @@ class HandbookCalibration(FitSettings):
 
     def label_columns(self) -> dict[str, str]:
         return super().label_columns() | {"profile": "dataset"}
+
+    def quantities(self) -> list[str]:
+        own = self.names_of(HANDBOOKS[name].parameters for name in self.models or HANDBOOKS)
+        return ["failure_rate", "handbook_value", "handbook_failure_rate", "goodness_of_fit", *own]
+
+    def model_names(self) -> list[str]:
+        return list(self.models or HANDBOOKS)
 
     def handbook_values(self, model: Handbook) -> dict[str, float]:
         given = {**(model.usual if model.published else {}), **self.handbook}
@@ -109,16 +119,22 @@ def run(settings: HandbookCalibration, inputs: Inputs) -> Iterator[Findings]:
     missions, models, profile = check(settings, inputs)
     lives = all_lifetimes(records) if records.kind == "lifetimes" else None
     for group, rows in settings.groups(inputs).each(records.size):
-        if lives:
-            sample = selected(lives, group, profile[rows])
+        sample = selected(lives, group, profile[rows]) if lives else None
+        if sample:
             returns, n_units = lifetime_returns(sample, len(missions.names)), sample.n_units
         else:
             failures, hours = records.numbers["failures"][rows], records.numbers["time"][rows]
             returns, n_units = counted_returns(profile[rows], failures, hours, len(missions.names)), None
         results = [_fitted(model, missions, returns, settings) for model in models]
-        yield Findings(
-            group, results, n_units, np.array([returns.total]), None if lives else np.array([float(len(rows))])
-        )
+        size, charts = None if lives else np.array([float(len(rows))]), partial(_charts, settings, sample, results)
+        yield Findings(group, results, n_units, np.array([returns.total]), size, charts)
+
+
+def _charts(
+    settings: HandbookCalibration, sample: Lifetimes | None, results: Sequence[ModelResult], _: int
+) -> Iterator[Chart]:
+    for _name, fit in ranked_fits(results, 1, 0)[:1]:
+        yield from handbook_charts(fit, sample, settings.confidence)
 
 
 @np.errstate(all="ignore")

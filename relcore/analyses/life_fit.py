@@ -1,13 +1,25 @@
 """`method: life_fit`"""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from relcore.analyses.charts import Chart
 from relcore.analyses.fitted import estimates_of
 from relcore.analyses.life_settings import COMPETING, KAPLAN_MEIER, LifeFit
 from relcore.analyses.method import FITTING, Inputs, Method, round_times
+from relcore.analyses.outlooks import (
+    Basis,
+    Outlook,
+    each_group,
+    fitted_points,
+    has_estimate,
+    lives_of,
+    without_failures,
+)
+from relcore.analyses.plots.life import life_charts
 from relcore.analyses.results import (
     BAD_FIT,
     GOODNESS,
@@ -15,9 +27,10 @@ from relcore.analyses.results import (
     ModelResult,
     caution_if_few,
     note_failures_at_zero,
+    ranked_fits,
     ranking,
 )
-from relcore.analyses.zero_failure import lifetime_figures
+from relcore.analyses.zero_failure import lifetime_charts, lifetime_figures
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
 from relcore.inference.quantities import Estimate, parameter_quantity
@@ -29,6 +42,7 @@ from relcore.life.kaplan_meier import kaplan_meier
 from relcore.life.model import LifeModel, life_quantities
 from relcore.life.modes import KnownModesLikelihood
 from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.zero_failure.timed import time_on_test
 
 
 def run(settings: LifeFit, inputs: Inputs) -> list[Findings]:
@@ -49,22 +63,73 @@ def run(settings: LifeFit, inputs: Inputs) -> list[Findings]:
         caution_if_few(outcome, sample.n_failures)
         note_failures_at_zero(outcome, sample)
     results += _without_failures(sample, settings, times, outcomes)
-    return [Findings(groups, results, sample.n_units, sample.n_failures)]
+    charts = partial(_charts, sample, settings, times, results)
+    return [Findings(groups, results, sample.n_units, sample.n_failures, charts=charts)]
 
 
-def _fitted(model: LifeModel, sample: Lifetimes, settings: LifeFit, times: Sequence[float]) -> ModelResult:
-    outcome = screen(sample)
+def _charts(
+    sample: Lifetimes, settings: LifeFit, times: Sequence[float], results: Sequence[ModelResult], group: int
+) -> Iterator[Chart]:
+    if not sample.n_failures[group]:
+        return lifetime_charts(sample.only(group), times, settings.confidence, *_known_spread(settings))
+    catalogue, ranked = settings.life_models(), ranked_fits(results, sample.n_groups, group)
+    return life_charts(
+        sample, group, [(_model_of(catalogue[name], fit), fit) for name, fit in ranked], settings.confidence
+    )
+
+
+def _model_of(model: LifeModel, fit: Fit) -> LifeModel:
+    """Under known failure modes, each group has components of its own."""
+    if not isinstance(fit.likelihood, KnownModesLikelihood):
+        return model
+    return competing_weibull(list(dict.fromkeys(parameter.item for parameter in fit.likelihood.parameters)))
+
+
+def outlooks(basis: Basis, model: str | None, seed: int) -> Iterator[Outlook]:
+    """The chosen fits are made again, as the search is seeded: a decision needs their whole likelihood."""
+    settings: LifeFit = basis.settings
+    groups, catalogue = settings.groups(basis.inputs), settings.life_models()
+    sample, rows = lifetimes(basis.inputs["dataset"], groups), basis.chosen(groups, model)
+    fitted: dict[int, tuple[LifeModel, Fit, int]] = {}
+    for name in settings.predictive_models():
+        outcome = Outcome(
+            np.array([Status.ok if row["model"] == name and has_estimate(row) else Status.failed for row in rows])
+        )
+        for own, fit in _fits(catalogue[name], sample, settings, (), outcome) if outcome.usable.any() else ():
+            fitted |= {group: (own, fit, row) for row, group in enumerate(fit.group.tolist())}
+    for place, group in enumerate(each_group(groups)):
+        outlook = Outlook(group, rows[place])
+        if place in fitted:
+            own, fit, row = fitted[place]
+            best, draws, notes = fitted_points(fit, row, seed)
+            yield replace(outlook, law=lives_of(own, sample, place, best, draws), notes=notes)
+        elif not sample.n_failures[place]:
+            exposure = time_on_test(sample, np.array([place]), _known_spread(settings)[0])
+            yield without_failures(outlook, exposure, float(sample.longest[place]), sample.serving.only(place))
+        else:
+            yield outlook
+
+
+def _fits(
+    model: LifeModel, sample: Lifetimes, settings: LifeFit, times: Sequence[float], outcome: Outcome
+) -> Iterator[tuple[LifeModel, Fit]]:
     use_modes = model.name == COMPETING and sample.mode is not None
-    fits, estimates = [], []
-    for modes, among in (modes_by_group(sample, outcome) if use_modes else {(): np.arange(sample.n_groups)}).items():
+    for modes, among in (
+        modes_by_group(sample, outcome) if use_modes else {(): np.flatnonzero(outcome.usable)}
+    ).items():
         own = competing_weibull([sample.mode_names[mode] for mode in modes]) if modes else model
         limits = settings.limits(own.parameters)
         if modes:
             fit = fit_known_modes(modes, sample, limits, settings.search, outcome, among)
         else:
             fit = fit_life(own, sample, limits, settings.search, outcome, among)
-        if own.may_fall:
-            fit = rule_out_falling(own, fit, sample, times)
+        yield own, rule_out_falling(own, fit, sample, times) if own.may_fall else fit
+
+
+def _fitted(model: LifeModel, sample: Lifetimes, settings: LifeFit, times: Sequence[float]) -> ModelResult:
+    outcome = screen(sample)
+    fits, estimates = [], []
+    for own, fit in _fits(model, sample, settings, times, outcome):
         estimates += _estimates(own, fit, settings, times)
         estimates.append(_goodness(own, sample, fit))
         fits.append(_comparable(fit))
@@ -138,6 +203,11 @@ def _nonparametric(sample: Lifetimes, settings: LifeFit, times: Sequence[float])
     return ModelResult(KAPLAN_MEIER, estimates, outcome)
 
 
+def _known_spread(settings: LifeFit) -> tuple[float | None, float | None]:
+    shape = settings.fixed.get("shape") if "weibull" in settings.models else None
+    return shape, settings.fixed.get("sigma") if "lognormal" in settings.models and not shape else None
+
+
 def _without_failures(
     sample: Lifetimes, settings: LifeFit, times: Sequence[float], outcomes: Sequence[Outcome]
 ) -> list[ModelResult]:
@@ -145,8 +215,7 @@ def _without_failures(
     unfailed = sample.n_failures == 0
     if not unfailed.any():
         return []
-    shape = settings.fixed.get("shape") if "weibull" in settings.models else None
-    sigma = settings.fixed.get("sigma") if "lognormal" in settings.models and not shape else None
+    shape, sigma = _known_spread(settings)
     served = Outcome(np.where(unfailed, Status.ok, Status.failed))
     figures = lifetime_figures(sample, served, times, settings.confidence, shape, sigma)
     known = f"a Weibull shape of {shape:g}" if shape else f"a lognormal sigma of {sigma:g}" if sigma else None
@@ -165,4 +234,5 @@ METHOD = Method(
     f"{FITTING}; docs/methods/life-fit.md",
     LifeFit,
     run,
+    outlooks=outlooks,
 )

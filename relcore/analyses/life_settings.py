@@ -18,6 +18,7 @@ from relcore.life.custom import AGE, candidates, custom_model
 from relcore.life.model import LifeModel
 from relcore.settings import Settings, Several, Whole
 from relcore.zero_failure.figures import ESTIMATORS, RULES
+from relcore.zero_failure.figures import QUANTITIES as ZERO_FAILURE_QUANTITIES
 
 KAPLAN_MEIER = "kaplan_meier"
 COMPETING = "competing_weibull"
@@ -86,6 +87,14 @@ class LifeFit(FitSettings):
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)}
+
+    def quantities(self) -> list[str]:
+        catalogue = self.life_models()
+        own = self.names_of(catalogue[name].parameters for name in self.predictive_models())
+        return [*QUANTITIES, *own, *ZERO_FAILURE_QUANTITIES]
+
+    def predictive_models(self) -> list[str]:
+        return [name for name in self.models if name != KAPLAN_MEIER]
 
     def life_models(self) -> dict[str, LifeModel]:
         return life_models(self.components) | {name: each.model(name) for name, each in self.custom.items()}

@@ -1,16 +1,21 @@
 """What a method declares, and the settings that all of them share."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Generic, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr
+from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, StrictStr, model_validator
+from pydantic_core import PydanticUndefined
 
+from relcore.analyses.outlooks import Basis, Outlook
+from relcore.analyses.requirements import Requirement
 from relcore.analyses.results import Findings
+from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.quantities import Level, Sides
 from relcore.samples.records import Groups, Records, select, whole
-from relcore.settings import Positive, Probability, Settings, Several, Whole
+from relcore.settings import Positive, Probability, Settings, Several, Whole, as_list
+from relcore.zero_failure.figures import ESTIMATORS, RULES
 
 FITTING = "Cabarbaye, Tanguy and Bosse, Adjustment of complex probabilistic models"
 
@@ -36,6 +41,55 @@ class AnalysisSettings(Settings):
     """Which bounds to give."""
     seed: Whole = 0
     """For every random step."""
+    require: Annotated[list[Requirement], BeforeValidator(as_list), Field(max_length=100)] = []
+    """Limits on the figures; each group gets a verdict on each."""
+
+    ASKED_AT: ClassVar[dict[str, str]] = {"quantile": "quantiles", "remaining_life": "quantiles"} | dict.fromkeys(
+        ("reliability", "hazard", "expected_failures", "failure_probability"), "times"
+    )
+    """The setting that lists the times or shares of each quantity."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_required_figures(cls, given: Any) -> Any:
+        """A figure that is required is computed, whether or not it was listed."""
+        for each in as_list(given.get("require") or []) if isinstance(given, Mapping) else ():
+            key = cls.ASKED_AT.get(str(each.get("quantity"))) if isinstance(each, Mapping) else None
+            if key in cls.model_fields and each.get("at") is not None:
+                listed = given.get(key, cls.model_fields[key].default)
+                given = {
+                    **given,
+                    key: [*(() if listed is None or listed is PydanticUndefined else as_list(listed)), each["at"]],
+                }
+        return given
+
+    def check_requirements(self, models: Collection[str]) -> None:
+        for place, each in enumerate(self.require):
+            for key, known in (("quantity", self.quantities()), ("model", models)):
+                if (name := getattr(each, key)) is not None and name not in known:
+                    problem = f"this analysis has no {key} {quoted(name)}. {nearest(name, dict.fromkeys(known))}"
+                    raise SettingError(f"require.{place}.{key}", problem)
+            if each.at is not None and each.quantity not in self.ASKED_AT and each.model != "sensitivity":
+                raise SettingError(f"require.{place}.at", f"{each.quantity} is not at a time or a share. Remove this.")
+
+    def quantities(self) -> list[str]:
+        """All that the method may store."""
+        raise NotImplementedError
+
+    def model_names(self) -> list[str]:
+        """All under which it may store them."""
+        return [*(getattr(self, "models", None) or ()), *ESTIMATORS, *RULES]
+
+    def predictive_models(self) -> list[str]:
+        """Those on which a decision can build."""
+        return []
+
+    def builds_on(self) -> str | None:
+        """The analysis that it reads in place of a data set."""
+        return None
+
+    def check_basis(self, other: "AnalysisSettings") -> None:
+        raise NotImplementedError
 
     @property
     def level(self) -> Level:
@@ -67,10 +121,12 @@ class Method(Generic[S]):
     reference: str
     """The paper behind it, or else the page of the docs that defines it."""
     settings: type[S]
-    run: Callable[[S, Inputs], Iterable[Findings]]
-    """Gives the findings of all the groups at once, or of one group after another."""
+    run: Callable[[S, Any], Iterable[Findings]]
+    """From its `Inputs`, or its `Basis`, to the findings of all the groups at once or of one after another."""
     check: Callable[[S, Inputs], object] | None = None
     """Raises the errors that only the rows together can show, and fits nothing."""
+    outlooks: Callable[[Basis, str | None, int], Iterable[Outlook]] | None = None
+    """For a method on which decisions can build: each group's law, under a named model or its best, given a seed."""
 
 
 AnyMethod = Method[Any]

@@ -97,6 +97,14 @@ class Demonstration(AnalysisSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("counts",)} if self.dataset else {}
 
+    def quantities(self) -> list[str]:
+        sizes = ["tests", "total_tests", "tests_eq3", "tests_eq4", "test_time", "components", "allowed_failures"]
+        shown = ["probability", "probability_demonstrated", "confidence_demonstrated", "producer_risk", "consumer_risk"]
+        return [*sizes, *shown, "total_cost", "expected_cost", "optimality_gap"]
+
+    def model_names(self) -> list[str]:
+        return [self.plan]
+
     def levels(self) -> tuple[bool, float, float]:
         """For the two risks: whether the test is timed, and the good and the bad chance or rate of failure."""
         good, bad, good_rate, bad_rate = (getattr(self, key) for key in _LEVELS)

@@ -5,8 +5,11 @@ from collections.abc import Mapping
 
 import pyarrow as pa
 
+from relcore.analyses.computed import Computed
 from relcore.analyses.method import AnalysisSettings, AnyMethod, Inputs
-from relcore.analyses.tables import Tables, tabulate
+from relcore.analyses.outlooks import Basis
+from relcore.analyses.requirements import verdicts
+from relcore.analyses.tables import tabulate
 from relcore.errors import SettingError, nearest, quoted
 from relcore.samples.records import Groups
 from relcore.settings import InvalidSettings, validated
@@ -21,6 +24,8 @@ MODULES = {
     "degradation": "relcore.analyses.degradation",
     "bayes_weibull": "relcore.analyses.bayes_weibull",
     "demonstration": "relcore.analyses.demonstration",
+    "forecast": "relcore.analyses.forecast",
+    "replacement": "relcore.analyses.replacement",
 }
 
 
@@ -33,13 +38,25 @@ def analysis_settings(given: Mapping[str, object]) -> AnalysisSettings:
     if not isinstance(name, str) or name not in MODULES:
         problem = "this setting is needed." if name is None else f"{quoted(name)} is not a method."
         raise InvalidSettings([SettingError("method", f"{problem} {nearest(name or '', MODULES)}")])
-    return validated(method(name).settings, given)
+    settings = validated(method(name).settings, given)
+    try:
+        settings.sources()
+        if not settings.builds_on():
+            settings.check_requirements(settings.model_names())
+    except SettingError as error:
+        raise InvalidSettings([error]) from None
+    return settings
 
 
-def run(settings: AnalysisSettings, inputs: Inputs) -> Tables:
+def run(settings: AnalysisSettings, given: Inputs | Basis) -> Computed:
+    inputs = given.inputs if isinstance(given, Basis) else given
     time_unit = inputs["dataset"].time_unit if "dataset" in inputs else getattr(settings, "time_unit", None)
-    parts = [tabulate(findings, time_unit) for findings in method(settings.method).run(settings, inputs)]
-    return {view: pa.concat_tables([part[view] for part in parts]) for view in parts[0]}
+    findings = list(method(settings.method).run(settings, given))
+    parts = [tabulate(each, time_unit) for each in findings]
+    tables = {view: pa.concat_tables([part[view] for part in parts]) for view in parts[0]}
+    return Computed(
+        tables | {"verdicts": verdicts(settings.require, tables["fits"], tables["estimates"])}, findings, time_unit
+    )
 
 
 def check(settings: AnalysisSettings, inputs: Inputs) -> Groups:

@@ -1,14 +1,21 @@
 """`method: repair_fit`"""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from relcore.analyses.charts import Chart
 from relcore.analyses.fitted import FitSettings, check_models, estimates_of
 from relcore.analyses.method import FITTING, Inputs, Method, Times, round_times
-from relcore.analyses.results import Findings, ModelResult, caution_if_few
+from relcore.analyses.outlooks import Basis, Outlook, fitted_points, has_estimate, without_failures
+from relcore.analyses.plots.repair import repair_charts
+from relcore.analyses.results import Findings, ModelResult, caution_if_few, ranked_fits
+from relcore.analyses.zero_failure import exposure_charts
+from relcore.decisions.systems import Systems
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
 from relcore.repair.figures import expected_failures, virtual_ages
@@ -17,7 +24,9 @@ from relcore.repair.models import MODELS
 from relcore.repair.nonparametric import laplace_test, mean_cumulative
 from relcore.samples.events import PREVENTIVE, Events, events
 from relcore.samples.records import Groups
+from relcore.samples.tally import tally
 from relcore.settings import Positive, Several
+from relcore.zero_failure.figures import QUANTITIES as ZERO_FAILURE_QUANTITIES
 from relcore.zero_failure.timed import Exposure, timed_figures
 
 MEAN_CUMULATIVE = "mean_cumulative"
@@ -39,6 +48,23 @@ class RepairFit(FitSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("events",)}
 
+    def quantities(self) -> list[str]:
+        own = self.names_of(MODELS[name].parameters for name in self.predictive_models())
+        return [
+            "expected_failures",
+            "virtual_age",
+            "laplace_statistic",
+            "laplace_p_value",
+            *own,
+            *ZERO_FAILURE_QUANTITIES,
+        ]
+
+    def model_names(self) -> list[str]:
+        return [*super().model_names(), "trend_test"]
+
+    def predictive_models(self) -> list[str]:
+        return [name for name in self.models if name in MODELS]
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_models(self.models, [*MODELS, MEAN_CUMULATIVE])
@@ -56,7 +82,7 @@ def histories(settings: RepairFit, inputs: Inputs) -> list[tuple[Groups, Events]
 def run(settings: RepairFit, inputs: Inputs) -> Iterator[Findings]:
     found = histories(settings, inputs)
     gaps = np.concatenate([each.gap for _, each in found])
-    resolution = settings.resolution or float(gaps[gaps > 0].min(initial=np.inf))
+    resolution = _resolution(settings, found)
     mean_gap = gaps.sum() / max(sum(int(each.failed.sum()) for _, each in found), 1)
     longest = min(max(each.time.max() for _, each in found), USUAL_FAILURES * mean_gap)
     times = round_times(longest) if settings.times is None else settings.times
@@ -69,7 +95,48 @@ def run(settings: RepairFit, inputs: Inputs) -> Iterator[Findings]:
                 Exposure(ONLY, failures, own.gap.sum(keepdims=True)), times, settings.confidence, None
             )
             results += [ModelResult(model, estimates, None) for model, estimates in figures.items()]
-        yield Findings(group, results, np.array([float(len(own.names))]), failures, failures)
+        yield Findings(
+            group,
+            results,
+            np.array([float(len(own.names))]),
+            failures,
+            failures,
+            partial(_charts, own, results, times, settings.confidence),
+        )
+
+
+def _resolution(settings: RepairFit, found: Sequence[tuple[Groups, Events]]) -> float:
+    return settings.resolution or min(float(each.gap[each.gap > 0].min(initial=np.inf)) for _, each in found)
+
+
+def _charts(
+    own: Events, results: Sequence[ModelResult], times: Sequence[float], confidence: float, _: int
+) -> Iterator[Chart]:
+    if not own.failed.any():
+        return exposure_charts(0.0, float(own.gap.sum()), times, confidence)
+    return repair_charts(own, [(MODELS[name], fit) for name, fit in ranked_fits(results, 1, 0)], confidence)
+
+
+def outlooks(basis: Basis, name: str | None, seed: int) -> Iterator[Outlook]:
+    settings: RepairFit = basis.settings
+    found = histories(settings, basis.inputs)
+    resolution = _resolution(settings, found)
+    for group, own in found:
+        outlook, longest = Outlook(group, basis.chosen(group, name)[0]), float(own.watched.max())
+        if not own.failed.any():
+            # At a constant rate, a repaired system is as good as new.
+            ages = tally([own.watched[own.running]], None, np.zeros(len(own.running), np.intp), 1)
+            exposure = Exposure(ONLY, np.zeros(1), own.gap.sum(keepdims=True))
+            yield without_failures(outlook, exposure, longest, ages, repaired=True)
+            continue
+        if has_estimate(outlook.fit) and (model := MODELS.get(outlook.fit["model"])):
+            fit = fit_repair(
+                model, own, settings.limits(model.parameters), resolution, settings.search, Outcome.fresh(1)
+            )
+            assert fit
+            best, draws, notes = fitted_points(fit, 0, seed)
+            outlook = replace(outlook, law=Systems(best, draws, longest, model, own, own.running, seed), notes=notes)
+        yield outlook
 
 
 def _result(name: str, own: Events, settings: RepairFit, times: Sequence[float], resolution: float) -> ModelResult:
@@ -109,4 +176,5 @@ METHOD = Method(
     RepairFit,
     run,
     histories,
+    outlooks,
 )

@@ -1,10 +1,11 @@
 """What a method hands back, before it is laid out as rows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from relcore.analyses.charts import Chart
 from relcore.inference.fit import Fit
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Outcome, Status
@@ -35,6 +36,8 @@ class Findings:
     n_failures: Array | None = None
     n_observations: Array | None = None
     """The sample size in BIC, where that is not the number of units."""
+    charts: Callable[[int], Iterable[Chart]] | None = None
+    """Gives one group's, if they are wanted."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,17 @@ def ranking(models: Sequence[ModelResult], n_groups: int) -> Ranking:
     return Ranking(log_likelihood, n_free)
 
 
+def ranked_fits(models: Sequence[ModelResult], n_groups: int, group: int) -> list[tuple[str, Fit]]:
+    """One group's usable fits, best first, each with its model's name."""
+    ranks = ranking(models, n_groups).rank[group]
+    return [
+        (models[place].model, fit.take(np.flatnonzero(fit.group == group)))
+        for place in np.argsort(ranks).tolist()
+        for fit in models[place].fits
+        if group in fit.group
+    ]
+
+
 def note_failures_at_zero(outcome: Outcome, sample: Lifetimes) -> None:
     if sample.dead_on_arrival is not None:
         outcome.note(
@@ -81,8 +95,10 @@ def goodness(outcome: Outcome, p_value: float, complaint: str) -> Estimate:
     return Estimate(GOODNESS, np.zeros(1, np.intp), np.array([p_value]))
 
 
-def caution_if_few(outcome: Outcome, n_failures: Array) -> None:
+def caution_if_few(
+    outcome: Outcome, n_failures: Array, why: str = "the bounds are asymptotic, and may be too narrow"
+) -> None:
     outcome.note(
         outcome.usable & np.less(n_failures, FEW_FAILURES),
-        f"Fewer than {FEW_FAILURES} failures: the bounds are asymptotic, and may be too narrow.",
+        f"Fewer than {FEW_FAILURES} failures: {why}.",
     )

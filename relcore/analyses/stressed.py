@@ -53,9 +53,11 @@ class StressSettings(FitSettings):
     def label_columns(self) -> dict[str, str]:
         return super().label_columns() | dict.fromkeys(self.stresses, "stresses")
 
+    def laws(self) -> list[Stress]:
+        return [Stress(column, each.law, each.unit, each.categorical) for column, each in self.stresses.items()]
+
     def design(self, records: Records, rows: Ints) -> Design:
-        stresses = [Stress(column, each.law, each.unit, each.categorical) for column, each in self.stresses.items()]
-        return design(stresses, self.use, records, rows)
+        return design(self.laws(), self.use, records, rows)
 
     def possible_coefficients(self) -> list[Parameter]:
         """Before the data are read, any level of a text column may exist."""

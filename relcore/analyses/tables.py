@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from relcore.analyses.charts import filled_unit
 from relcore.analyses.results import Findings, ModelResult, ranking
 from relcore.inference.fit import Fit
 from relcore.inference.status import Outcome, Status
@@ -49,11 +50,8 @@ def tabulate(findings: Findings, time_unit: str | None) -> Tables:
 
 
 def _group_columns(groups: Groups) -> pa.Table:
-    text = json.encoder.encode_basestring
-    names = [text(column) for column in groups.columns]
-    keys = [", ".join(map("{}={}".format, groups.columns, labels)) for labels in groups.values]
-    values = ["{" + ", ".join(map("{}: {}".format, names, map(text, labels))) + "}" for labels in groups.values]
-    return pa.table({"group_key": pa.array(keys, pa.string()), "group_values": pa.array(values, pa.string())})
+    keys, values = (pa.array(texts, pa.string()) for texts in (groups.as_keys(), groups.as_json()))
+    return pa.table({"group_key": keys, "group_values": values})
 
 
 def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
@@ -108,7 +106,7 @@ def _estimate_blocks(models: Sequence[ModelResult], time_unit: str | None) -> li
             (
                 *(result.model, each.name.quantity, each.name.item, each.name.at),
                 *(each.value, each.std_error, each.lower, each.upper, each.confidence),
-                *(each.method, _unit(each.name.unit, time_unit)),
+                *(each.method, filled_unit(each.name.unit, time_unit)),
             ),
         )
         for result in models
@@ -154,12 +152,6 @@ def _stacked(keys: pa.Table, blocks: Sequence[Block], kinds: Mapping[str, pa.Dat
             column[end - size : end] = value
         columns[name] = pa.array(column[order], kind) if kind == _TEXT else _numbers(column[order]).cast(kind)
     return _with_groups(keys, group[order], columns)
-
-
-def _unit(pattern: str, time_unit: str | None) -> str | None:
-    if "{}" not in pattern:
-        return pattern or None
-    return pattern.replace("{}", time_unit) if time_unit else None
 
 
 def _with_groups(keys: pa.Table, group: Ints, columns: dict[str, pa.Array]) -> pa.Table:

@@ -1,20 +1,24 @@
 """`method: zero_failure`"""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from relcore.analyses.charts import Chart
 from relcore.analyses.method import AnalysisSettings, Inputs, Method, Times, round_times
+from relcore.analyses.plots.zero_failure import timed_charts, trial_charts
 from relcore.analyses.results import Findings, ModelResult, note_failures_at_zero
 from relcore.errors import SettingError, nearest, quoted
+from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes, lifetimes
 from relcore.samples.records import Groups, Records
 from relcore.settings import NonNegative, Positive, Settings, Several, Whole
-from relcore.zero_failure.figures import ESTIMATORS, RULES, Figures, Prior
+from relcore.zero_failure.figures import ESTIMATORS, QUANTITIES, RULES, Figures, Prior
 from relcore.zero_failure.lognormal import lognormal_figures
 from relcore.zero_failure.timed import Exposure, time_on_test, timed_figures
 from relcore.zero_failure.trials import trial_figures
@@ -58,6 +62,9 @@ class ZeroFailure(AnalysisSettings):
             return {}
         return {"dataset": ("lifetimes",) if self.shape or self.sigma else ("lifetimes", "counts")}
 
+    def quantities(self) -> list[str]:
+        return list(QUANTITIES)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         given = [key for key in ("dataset", "total_time", "trials") if getattr(self, key) is not None]
@@ -85,21 +92,56 @@ def run(settings: ZeroFailure, inputs: Inputs) -> list[Findings]:
     groups = settings.groups(inputs)
     outcome = Outcome.fresh(len(groups))
     prior = Prior(settings.prior.a, settings.prior.b) if settings.prior else None
-    n_units: Array | None
     if "dataset" in inputs and inputs["dataset"].kind == "lifetimes":
         sample = lifetimes(inputs["dataset"], groups)
         times = round_times(sample.longest.max()) if settings.times is None else settings.times
         note_failures_at_zero(outcome, sample)
         figures = lifetime_figures(sample, outcome, times, settings.confidence, settings.shape, settings.sigma, prior)
         n_units, n_failures = sample.n_units, sample.n_failures
+
+        def charts(group: int) -> Iterator[Chart]:
+            return lifetime_charts(
+                sample.only(group), times, settings.confidence, settings.shape, settings.sigma, prior
+            )
+
     else:
         n_failures, n_units, time = _totals(settings, inputs.get("dataset"), groups)
         figures = _count_figures(settings, n_failures, n_units, time, prior, outcome)
+
+        def charts(group: int) -> Iterator[Chart]:
+            if n_units[group] > 0:
+                return trial_charts(n_failures[group], n_units[group], settings.confidence, prior)
+            return exposure_charts(n_failures[group], time[group], settings.times, settings.confidence, prior)
+
     models = [
         ModelResult(model, figures.get(model, []), _estimator_outcome(model, figures, outcome))
         for model in settings.models or _applicable(figures)
     ]
-    return [Findings(groups, models, n_units, n_failures)]
+    return [Findings(groups, models, n_units, n_failures, charts=charts)]
+
+
+def lifetime_charts(
+    one: Lifetimes,
+    times: Sequence[float],
+    confidence: float,
+    shape: float | None,
+    sigma: float | None,
+    prior: Prior | None = None,
+) -> Iterator[Chart]:
+    def figures(times: Sequence[float], level: float) -> Figures:
+        return lifetime_figures(one, Outcome.fresh(1), times, level, shape, sigma, prior)
+
+    return timed_charts(figures, max(times, default=float(one.longest[0])), confidence)
+
+
+def exposure_charts(
+    failures: float, total: float, times: Sequence[float] | None, confidence: float, prior: Prior | None = None
+) -> Iterator[Chart]:
+    if total > 0:
+        exposure = Exposure(ONLY, np.array([failures]), np.array([total]))
+        yield from timed_charts(
+            partial(timed_figures, exposure, prior=prior), max(times or round_times(total)), confidence
+        )
 
 
 def lifetime_figures(

@@ -26,13 +26,6 @@ def input_name(row: Row) -> str:
     return f"data/{file_stem(row['dataset'])}/{row['sha256'][:12]}-{name}".rstrip(".")
 
 
-def result_digests(run: Run) -> list[str]:
-    links = (
-        row for part, rows in run.sealed.parts.items() if isinstance(rows, list) and part != "inputs" for row in rows
-    )
-    return list(dict.fromkeys(link["sha256"] for link in links))
-
-
 def derived_files(run: Run) -> Iterator[tuple[str, str]]:
     """Name and text of the files that only repeat, for people, what the digest covers."""
     yield "config/config.yaml", run.record["config_text"]

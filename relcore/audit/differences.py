@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from relcore.errors import listed, printable
 from relcore.report.text import aligned
-from relcore.report.wording import counted, figure_name, number, unit_name
+from relcore.report.wording import counted, figure_name, movement
 from relcore.store.digests import Row
 from relcore.store.history import Run, comparisons
 
@@ -144,13 +144,6 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
         (f"Only in run {after.run_id}", [name for name in new if name not in old]),
     ):
         yield from [f"  {words}: {listed(analyses)}"] * bool(analyses)
-
-
-def movement(row: Row) -> list[str]:
-    digits = next((n for n in range(4, 17) if number(row["value"], n) != number(row["previous_value"], n)), 17)
-    values = number(row["previous_value"], digits), number(row["value"], digits)
-    shift = "" if row["shift"] is None else f"{row['shift']:+.2f}"
-    return [row["analysis"], row["group_key"], row["model"], figure_name(row), *values, shift, unit_name(row)]
 
 
 def _more(lines: Sequence[object], most: int | None) -> list[str]:

@@ -6,13 +6,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from relcore.audit import crate
 from relcore.audit.archive import archived, fault
 from relcore.audit.exported import opened_export
-from relcore.errors import MALFORMED, InputError, RelcoreError, printable
+from relcore.errors import MALFORMED, InputError, printable
 from relcore.store.database import reading
 from relcore.store.digests import Row
-from relcore.store.history import Run, stored_run
+from relcore.store.history import Run, record_faults, stored_run, whole
 
 
 @dataclass(frozen=True)
@@ -30,20 +29,6 @@ class Evidence:
 
     def faults(self) -> list[str]:
         return record_faults(self.run) + self.file_faults()
-
-
-def record_faults(run: Run) -> list[str]:
-    if run.sealed.sha256 != run.digest:
-        return [f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."]
-    changed = [sha256 for sha256 in crate.result_digests(run) if run.result(sha256).sha256 != sha256]
-    return [f"The result {sha256} does not match its digest. `relcore verify` says where." for sha256 in changed]
-
-
-def whole(run: Run) -> Run:
-    """No altered figure may be shown beside a digest that people trust."""
-    if faults := record_faults(run):
-        raise RelcoreError("\n".join([f"Run {run.run_id} is not as it was published.", *faults]))
-    return run
 
 
 def is_export(source: Path) -> bool:

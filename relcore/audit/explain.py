@@ -33,7 +33,7 @@ def explained(run: Run, name: str) -> Iterator[str]:
     yield "\nConvergence"
     yield from _convergence(analysis)
     yield "\nResult"
-    yield from headline(analysis)[1:]
+    yield from headline(analysis, run)[1:]
     yield "\nSoftware"
     yield from map(printable, _software(run, link))
     yield f"\nResult's SHA-256: {link['sha256']}\nRun's digest:     {run.digest}"
@@ -41,6 +41,9 @@ def explained(run: Run, name: str) -> Iterator[str]:
 
 def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     settings = run.settings["analyses"][analysis.name]
+    if settings.get("fit"):
+        yield f"  It builds on the analysis {settings['fit']}, whose data are:"
+        settings = run.settings["analyses"][settings["fit"]]
     datasets = [settings[key] for key in ("dataset", "profiles") if settings.get(key)]
     if not datasets:
         yield "  None: it follows from the settings."

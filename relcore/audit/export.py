@@ -56,7 +56,7 @@ def export(evidence: Evidence, path: Path) -> bool:
     if faults := evidence.faults():
         raise RelcoreError("\n".join([f"Run {run.run_id} is not exported, since it is not whole:", *faults]))
     texts = {crate.RUN: run.sealed.text, **dict(crate.derived_files(run))}
-    texts |= {crate.result_name(sha256): run.result(sha256).text for sha256 in crate.result_digests(run)}
+    texts |= {crate.result_name(sha256): run.result(sha256).text for sha256 in run.result_digests()}
     if with_code := whole_code() == run.record["code_sha256"]:
         for folder, files in zip((crate.PACKAGE, crate.WORKFLOW), sources(), strict=True):
             texts |= {folder + name: text for name, text in sorted(files.items())}

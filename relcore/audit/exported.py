@@ -68,7 +68,7 @@ class Export:
     def verify(self) -> Verification:
         run, actual = self.run, {name: self._sha256(name) for name in self.names if name != crate.METADATA}
         expected = {crate.RUN: run.digest} | {crate.input_name(row): row["sha256"] for row in run.rows("inputs")}
-        results = {crate.result_name(sha256): sha256 for sha256 in crate.result_digests(run)}
+        results = {crate.result_name(sha256): sha256 for sha256 in run.result_digests()}
         expected |= results
         if results_whole := all(actual.get(name) == sha256 for name, sha256 in results.items()):
             expected |= {name: hashlib.sha256(text.encode()).hexdigest() for name, text in crate.derived_files(run)}

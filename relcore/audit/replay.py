@@ -58,7 +58,7 @@ def _config(run: Run, out: Path) -> Config:
     document = parse(run.record["config_text"], f"the config of run {run.run_id}")
     # Only these blocks: a replay must not write to the store that the config names.
     data = {section: document.data.get(section, {}) for section in ("datasets", "analyses")}
-    data |= {"as_of": run.settings.get("as_of")}
+    data |= {"as_of": run.settings.get("as_of"), "report": False}
     today = checked(replace(document, data=data), out).resolved()
     for section in ("datasets", "analyses"):
         for name, settings in today[section].items():

@@ -16,6 +16,7 @@ from scipy.special import exprel, logsumexp
 from relcore.bayes.evidence import Evidence
 from relcore.bayes.panels import Panels, Running
 from relcore.bayes.priors import ScalePrior, ShapePrior
+from relcore.inference.draws import Points
 from relcore.life.standard import log1mexp
 from relcore.samples.arrays import Array
 
@@ -198,9 +199,24 @@ class Posterior:
         return float(max(lost))
 
     def shape_quantile(self, share: float) -> float:
-        running = Running(self.outer, self.marginal.reshape(self.outer.nodes.shape))
         ends = self.outer.knots[0, [0, -1]]
-        return 1 + np.exp(_solve(lambda s: running.up_to(np.array([s]))[0] - share, ends))
+        return 1 + np.exp(_solve(lambda s: self._of_shape.up_to(np.array([s]))[0] - share, ends))
+
+    def shape_below(self, shape: float) -> float:
+        return float(self._of_shape.up_to(np.log([shape - 1]))[0])
+
+    def scale_below(self, scale: float) -> float:
+        return float(self._running.up_to(np.full(len(self.slices.shape), np.log(scale / self.unit))).sum())
+
+    def points(self) -> Points:
+        """Of the Weibull's shape and scale."""
+        mass = self.mass[self.notable]
+        kept = mass > 1e-10
+        return Points([self.shape[kept], self.unit * np.exp(self.u[kept])], mass[kept] / mass[kept].sum())
+
+    @cached_property
+    def _of_shape(self) -> Running:
+        return Running(self.outer, self.marginal.reshape(self.outer.nodes.shape))
 
     @cached_property
     def _running(self) -> Running:

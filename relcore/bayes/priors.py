@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -87,11 +88,13 @@ def sensitivity_levels(confidence: float) -> dict[int, float]:
     return {step: level for step, level in levels.items() if 0 < level < 1}
 
 
+@lru_cache(maxsize=64)
 def assess_scale(low: float, high: float, confidence: float) -> ScalePrior:
     _check_order(low, high, 0.0, "a scale is positive, so the interval must start above 0.")
     return ScalePrior.with_equal_ends(low, high, _tail_index(ScalePrior.with_equal_ends, low, high, confidence))
 
 
+@lru_cache(maxsize=64)
 def assess_shape(low: float, high: float, confidence: float) -> ShapePrior:
     too_low = (
         "this prior is for ageing, with a shape above 1. Start the interval above 1, say at 1.05, or use life_fit."

@@ -60,9 +60,10 @@ def replay(
     cores: Cores = None,
 ) -> None:
     """Compute a run again from the archive, and compare. The store is not changed."""
-    from relcore.audit.evidence import evidence_of, record_faults
+    from relcore.audit.evidence import evidence_of
     from relcore.audit.replay import replay
     from relcore.cli.progress import showing_progress
+    from relcore.store.history import record_faults
 
     source, run_id = (Path(run), None) if run and Path(run).is_file() else (out, _run_number(run))
     with evidence_of(source, run_id) as evidence:
@@ -93,8 +94,9 @@ def explain(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Tell where one result came from: files, rows, settings, method and convergence."""
-    from relcore.audit.evidence import evidence_of, whole
+    from relcore.audit.evidence import evidence_of
     from relcore.audit.explain import explained
+    from relcore.store.history import whole
 
     with evidence_of(out, run) as evidence:
         print(*explained(whole(evidence.run), analysis), sep="\n")
@@ -112,9 +114,8 @@ def diff(
     With csv or json, prints the figures alone.
     """
     from relcore.audit.differences import MOST_LINES, described_difference, moved_figures
-    from relcore.audit.evidence import whole
     from relcore.store.database import reading
-    from relcore.store.history import stored_run
+    from relcore.store.history import stored_run, whole
 
     with reading(out) as connection:
         after = whole(stored_run(connection, second))

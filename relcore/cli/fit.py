@@ -1,6 +1,7 @@
 """`relcore fit`"""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +45,7 @@ def fit(
     decimal: Annotated[str | None, option("MARK", "point or comma.")] = None,
     date_format: Annotated[str | None, option("FORM", "day-first, month-first or a pattern.")] = None,
     read: Annotated[list[str] | None, repeated("--read", "KEY=VALUE", "Any other setting of a data set.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the fit to a .png, .svg or .pdf file.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit life models to one file, with no config and no store.
@@ -77,8 +79,14 @@ def fit(
         "date_format": date_format,
     } | pairs("--read", read)
     given = {key: value for key, value in given.items() if value is not None}
-    tables, remarks = analyse_sources({"dataset": file}, given, _option)
-    print_analysis(form, file.stem, "life_fit", tables)
+    analysed, remarks = analyse_sources({"dataset": file}, given, _option)
+    if plot:
+        from relcore.analyses.computed import telling_groups
+        from relcore.report.drawing import save
+
+        found = analysed.computed.charts(telling_groups(analysed.computed.tables))
+        save([replace(chart, title=": ".join(filter(None, [key, chart.title]))) for key, _, chart in found], plot)
+    print_analysis(form, file.stem, "life_fit", analysed.computed.tables)
     for remark in remarks:
         print(printable(remark), file=sys.stderr)
 

@@ -21,6 +21,7 @@ for command in (
     plan.plan,
     store.query,
     store.runs,
+    store.report,
     audit.diff,
     audit.explain,
     audit.verify,
@@ -37,7 +38,7 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback(
-    epilog="Exit codes: 0 done; 1 failed, or did not hold; 2 bad config or input; 75 another run is in progress."
+    epilog="Exit codes: 0 done; 1 failed; 2 bad config or input; 3 a --strict alarm; 75 another run is in progress."
 )
 def relcore(
     version: Annotated[

@@ -50,7 +50,7 @@ def plan(
         "target": target,
         "failure_rate": failure_rate,
     }
-    tables, _ = analyse_sources(
+    analysed, _ = analyse_sources(
         {}, given, lambda key: "--" + key.split(".")[0].replace("tasks", "demands").replace("_", "-")
     )
-    print_analysis(form, "plan", "demonstration", tables)
+    print_analysis(form, "plan", "demonstration", analysed.computed.tables)

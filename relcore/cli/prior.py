@@ -53,8 +53,9 @@ def prior(
         table.append([percent(level), *(number(None if np.isnan(value) else value, 5) for value in figures)])
     notes += ["A dash marks a moment that does not exist."] * any("-" in row for row in table)
     if plot:
-        from relcore.report.plots import draw_priors
+        from relcore.analyses.plots.bayes import priors_chart
+        from relcore.report.drawing import save
 
-        draw_priors(priors, confidence, (low, high), plot)
+        save([priors_chart(priors, round(confidence, 12), (low, high))], plot)
     snippet = f"    prior:\n      {parameter}: {{interval: [{low:.12g}, {high:.12g}], confidence: {confidence:.12g}}}"
     print(*aligned(table), *notes, "", "In the config, under a bayes_weibull analysis:", snippet, sep="\n")

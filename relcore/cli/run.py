@@ -11,6 +11,8 @@ from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, AsOf, ConfigPath, C
 from relcore.errors import printable
 from relcore.files import shown
 
+MOST_ALARMS = 20
+
 
 def run(
     config_path: ConfigPath = DEFAULT_CONFIG,
@@ -19,6 +21,9 @@ def run(
     label: Annotated[str | None, typer.Option(metavar="TEXT", help="A note to store with a new run.")] = None,
     as_of: AsOf = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the steps that would run; change nothing.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if a requirement is not met or a fit failed.")
+    ] = False,
     wait: Annotated[bool, typer.Option("--wait", help="Queue behind a run that is in progress.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")] = False,
 ) -> None:
@@ -48,10 +53,28 @@ def run(
                 execute(plan, cores, verbose)
             folder.tidy(plan)
         said = outcome(plan, shown(out / FOLDER))
+        alarms = _alarms(out) if strict else []
         invocation.succeed(plan.run_id)
     print(said)
     if plan.published and label:
         print("The label was not stored, since no run was published.", file=sys.stderr)
+    if alarms:
+        more = [f"  and {len(alarms) - MOST_ALARMS:,} more"] * (len(alarms) > MOST_ALARMS)
+        print(
+            f"--strict: run {plan.run_id} is published, but:", *alarms[:MOST_ALARMS], *more, sep="\n", file=sys.stderr
+        )
+        raise typer.Exit(3)
+
+
+def _alarms(out: Path) -> list[str]:
+    from relcore.store.database import reading
+    from relcore.store.history import alarms
+
+    with reading(out) as connection:
+        rows = alarms(connection)
+    return [
+        printable(f"  {', '.join(filter(None, [row['analysis'], row['group_key']]))}: {row['alarm']}") for row in rows
+    ]
 
 
 def _look(config_path: Path, out: Path, as_of: str | None) -> None:

@@ -1,10 +1,12 @@
-"""`relcore query` and `relcore runs`"""
+"""`relcore query`, `runs` and `report`"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from relcore.cli.options import DEFAULT_OUT, Format, FormatOption, Out, print_rows
+from relcore.cli.options import DEFAULT_OUT, Format, FormatOption, Out, option, print_rows
+from relcore.files import shown
 
 
 def query(
@@ -33,3 +35,16 @@ def runs(out: Out = DEFAULT_OUT, form: FormatOption = Format.table) -> None:
 
     with reading(out) as connection:
         print_rows(form, *run_list(connection))
+
+
+def report(
+    run: Annotated[int | None, option("N", "The run.  [default: the newest]")] = None,
+    to: Annotated[Path | None, option("FILE", "Where to write it.  [default: OUT/report-N.html]")] = None,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Write a run's report, from the store alone. With no option, writes OUT/report.html."""
+    from relcore.report.page import FILE_NAME, write_report
+
+    path = to or out / (FILE_NAME if run is None else f"report-{run}.html")
+    write_report(out, run, path)
+    print(f"Wrote {shown(path)}")

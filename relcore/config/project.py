@@ -29,6 +29,8 @@ class Outline(Settings):
     """The analyses to run, by name."""
     as_of: Day | None = None
     """The day on which every dated data set is seen, as with `relcore run --as-of`."""
+    report: bool = True
+    """Whether each run draws its plots and writes report.html."""
 
 
 class _Rewinding(Settings):
@@ -42,6 +44,8 @@ class Config:
     datasets: Mapping[str, Dataset]
     analyses: Mapping[str, AnalysisSettings]
     as_of: datetime.date | None = None
+    report: bool = True
+    """It changes no figure, so it is no part of a run's identity."""
 
     def resolved(self) -> dict[str, Any]:
         """The settings with their defaults, and without the comments and layout."""
@@ -52,7 +56,7 @@ class Config:
 
     def datasets_of(self, analysis: str) -> dict[str, str]:
         """The data sets that an analysis reads, each under the setting that names it."""
-        settings = self.analyses[analysis]
+        settings = self.analyses[self.analyses[analysis].builds_on() or analysis]
         return {key: getattr(settings, key) for key in settings.sources()}
 
     def located(self, block: str, error: SettingError) -> InputError:
@@ -106,9 +110,15 @@ def checked(document: Document, folder: Path) -> Config:
     for outline in each("", {"": document.data}, lambda block: validated(Outline, block)).values():
         datasets = each("datasets", outline.datasets, lambda block: validated(Dataset, block))
         config = Config(
-            document, folder, datasets, each("analyses", outline.analyses, analysis_settings), outline.as_of
+            document,
+            folder,
+            datasets,
+            each("analyses", outline.analyses, analysis_settings),
+            outline.as_of,
+            outline.report,
         )
         problems += _bad_references(config, list(outline.datasets))
+        problems += _bad_bases(config, list(outline.analyses))
         problems += _clashes("datasets", outline.datasets)
         problems += _clashes("analyses", outline.analyses)
         if not problems:
@@ -126,6 +136,18 @@ def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingErro
             elif name in config.datasets and config.datasets[name].kind not in kinds:
                 kind, wanted = config.datasets[name].kind, " or ".join(kinds)
                 yield SettingError(place, f"{quoted(name)} holds {kind}, but this analysis needs {wanted}.")
+
+
+def _bad_bases(config: Config, declared: list[str]) -> Iterator[SettingError]:
+    for analysis, settings in config.analyses.items():
+        other = settings.builds_on()
+        try:
+            if other is not None and other not in declared:
+                raise SettingError("fit", f"{quoted(other)} is not under `analyses`. {nearest(other, declared)}")
+            if other in config.analyses:
+                settings.check_basis(config.analyses[str(other)])
+        except SettingError as error:
+            yield SettingError(f"analyses.{analysis}.{error.key}", error.problem)
 
 
 def _clashes(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from relcore.errors import InputError, listed
-from relcore.ingest.headers import matching
+from relcore.ingest.headers import bracketed, matching
 from relcore.ingest.kinds import DATES
 
 Account = Mapping[str, Any]
@@ -26,6 +26,8 @@ def disagreements(accounts: Mapping[str, Account]) -> dict[str, list[str]]:
     """Warnings, by file. A column that an export has lost or renamed must not change the figures in silence."""
     _require_same({name: "dates" if is_dated(each) else "ages" for name, each in accounts.items()})
     _require_same({name: each["time_unit"] for name, each in accounts.items() if each["time_unit"]})
+    measures = {name: bracketed(each["roles"].get("value", "")) for name, each in accounts.items()}
+    _require_same({name: unit for name, unit in measures.items() if unit}, "values")
     warnings: dict[str, list[str]] = {name: [] for name in accounts}
     for role in ("status", *_DEFAULTS):
         other = next((name for name, account in accounts.items() if role in account["roles"]), None)
@@ -44,11 +46,11 @@ def disagreements(accounts: Mapping[str, Account]) -> dict[str, list[str]]:
     return warnings
 
 
-def _require_same(times: Mapping[str, str]) -> None:
+def _require_same(times: Mapping[str, str], what: str = "times") -> None:
     first = next(iter(times), "")
     for name, own in times.items():
         if own != times[first]:
             raise InputError(
-                f"{name}: its times are in {own}, but those of {first} are in {times[first]}. Convert one, or make "
+                f"{name}: its {what} are in {own}, but those of {first} are in {times[first]}. Convert one, or make "
                 "two data sets."
             )

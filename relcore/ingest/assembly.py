@@ -13,7 +13,7 @@ from relcore.ingest.agreement import disagreements, is_dated
 from relcore.ingest.dated import Aged
 from relcore.ingest.dates import EPOCH, SECONDS, as_date
 from relcore.ingest.faults import refusal
-from relcore.ingest.headers import DAYS_IN, unit_named
+from relcore.ingest.headers import DAYS_IN, TOTAL, unit_named
 from relcore.ingest.joined import Joined, numbers_of
 from relcore.ingest.kinds import KINDS, Cell
 from relcore.ingest.parts import Part
@@ -80,6 +80,8 @@ class _Work:
             )
             rows, numbers, resolution = aged.origin, aged.numbers, 1 / DAYS_IN[self._unit(unit)]
             texts = _taken(texts, rows) | aged.labels
+            for account in self.accounts:
+                account["ages_in"] = unit
         elif rows is not None:
             numbers, texts = {name: values[rows] for name, values in numbers.items()}, _taken(texts, rows)
 
@@ -113,6 +115,8 @@ class _Work:
     def _distinct(self, joined: Joined) -> Ints | None:
         """The rows to keep, or None for all."""
         keep_last = self.reading.duplicates == "keep_last"
+        if self.reading.kind == "events":
+            return self._distinct_events(joined, keep_last) if len(self.parts) > 1 else None
         if self.reading.kind != "lifetimes" or not any("unit" in each["roles"] for each in self.accounts):
             if keep_last:
                 raise InputError(
@@ -124,6 +128,9 @@ class _Work:
         if len(units.dictionary) <= MOST_COMPARED:
             self._warn(*lookalikes("unit", units.dictionary.to_pylist()))
         rows, last = duplicates.superseded(units)
+        if keep_last and self.as_of and self.has_dates:  # A row from after that day replaces none that was known then.
+            installed, end = joined.numbers()["installed_on"], float(_day(self.as_of) or 0) + 1
+            rows, last = (each[(installed[last] < end) | (installed[rows] >= end)] for each in (rows, last))
         if not len(rows):
             return None
         if not keep_last:
@@ -135,6 +142,21 @@ class _Work:
         self._warn(*duplicates.doubts(joined.numbers(), rows, last, joined.place))
         self._leave_out(joined, "replaced by a later row of their unit", rows)
         return np.setdiff1d(np.arange(joined.size), rows, assume_unique=True)
+
+    def _distinct_events(self, joined: Joined, keep_last: bool) -> Ints | None:
+        numbers, everything = joined.numbers(), np.arange(joined.size)
+        keys = [numbers.get("date", numbers.get("time")), *(joined.labels(role).codes for role in ("system", "event"))]
+        rows, last = duplicates.repeated_events(keys, joined.part_of(everything))  # type: ignore[arg-type]
+        failures = joined.labels("event")
+        counted = np.isin(np.array(failures.names)[failures.codes[rows]], ["corrective", "preventive"])
+        if counted.any() and not keep_last:
+            row, again = rows[counted][0], last[counted][0]
+            raise InputError(
+                f"{joined.place(again)}: this event is also at {joined.place(row)}; {counted.sum():,} repeat in all.\n"
+                f"If the exports overlap, set {self.spell('duplicates')} to keep_last."
+            )
+        self._leave_out(joined, "repeated in a later file", rows)
+        return np.setdiff1d(everything, rows, assume_unique=True) if len(rows) else None
 
     def _unit(self, given: str) -> str:
         if (unit := unit_named(given)) not in DAYS_IN:
@@ -176,12 +198,15 @@ class _Work:
         for part, account, start in zip(self.parts, self.accounts, joined.starts, strict=False):
             table = part.table(account["labels"])
             column = numbers_of(table)
-            labels = [table[name].to_pylist() for name in sorted(account["labels"]) if name in table.column_names]
+            labels = [table[name].to_pylist() for name in sorted(account["labels"]) if not TOTAL.search(name)]
             for row, lot in enumerate(zip(nevada.month_number(column["shipped_in"]), *labels, strict=True), start):
                 if (first := seen.setdefault(lot, row)) < start:
                     raise InputError(
                         f"{joined.place(row)}: these shipments are also at {joined.place(first)}. Keep one chart."
                     )
+                if first < row and not any("twice" in warning for warning in account["warnings"]):
+                    account["warnings"].append(f"{joined.place(row)} has a month's shipments twice; both count.")
+            account["warnings"] += nevada.doubts(column, bool(self.reading.shipped_at), self.spell("shipped_at"))
             account["shipped_at"] = self.reading.shipped_at or nevada.shipped_at(column)
             origin, piece = nevada.melted(column, as_of, account["shipped_at"], unit)
             origins.append(start + origin)

@@ -40,15 +40,16 @@ _MONTH_NAMES = (
 MONTHS = {word: month for month, words in enumerate(_MONTH_NAMES, 1) for word in words.split()}
 _FILLERS = """mon tue tues wed thu thur thurs fri sat sun monday tuesday wednesday thursday friday saturday sunday lundi
     mardi mercredi jeudi vendredi samedi dimanche montag dienstag mittwoch donnerstag freitag samstag sonntag st nd rd
-    th er of le den at a um uhr""".split()  # noqa: SIM905
+    th er lun mer jeu ven sam dim mo di mi do fr sa so of le den at a um uhr""".split()  # noqa: SIM905
 _CLOCK = re.compile(
-    r"(?:(?<=\d)[T:]|\s)\s*(\d{1,2})[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\b\.?)?\s*"
+    r"(?:(?<=\d)[T:]|\s)\s*(\d{1,2})(?:[:h]|\.(?=\d\d\.\d\d\.\d{3}))(\d\d)(?:[:.](\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\b\.?)?\s*"
     r"(z\b|utc|gmt|(?!uhr)[a-z]{2,5}\b)?\s*(?:([+-])(\d\d?):?(\d\d)?\b)?",
     re.IGNORECASE,
 )
 _ZONE_ALONE = re.compile(r"(?<=^\d{4}-\d\d-\d\d)(Z|[+-]\d\d:\d\d)$")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d*)?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?")
+_NO_DATE = re.compile(r"0{2,4}[-./]?00[-./]?0{2,4}( 00:00:00)?")  # As SAP and MySQL write it.
 _EXCEL_EPOCH = 25569
 
 
@@ -66,8 +67,12 @@ class Written:
 
 def written(cell: str, month: bool = False) -> Written:
     """With `month`, a month and a year will do."""
+    if len(cell) > 80:
+        return Written({})
+    if month and re.fullmatch(r"(19|20)\d\d[01]\d", cell):
+        cell += "01"
     if month and len(fields := re.findall(r"\d+|[^\W\d]+", folded(cell))) == 2:
-        year_first = len(fields[0]) == 4 and fields[0].isdecimal()
+        year_first = fields[0].isdecimal() and (len(fields[0]) == 4 or not fields[1].isdecimal())
         days = dict(_days(" ".join(["1", *(fields[::-1] if year_first else fields)])))
         return Written({"": day} if (day := days.get("", days.get("dmy"))) is not None else {})
     if _SERIAL.fullmatch(cell):
@@ -180,7 +185,13 @@ class Dates:
             self.order, self._settled = settled_order(map(str.strip, self._survey()), self._months), True
         days = np.array([each.days.get("", each.days.get(self.order or "", np.nan)) for each in found], float)
         empty = np.array(
-            [cell.lower() in cells.EMPTY_WORDS or cell.lower() in self._own_empties for cell in texts], bool
+            [
+                cell.lower() in cells.EMPTY_WORDS
+                or _NO_DATE.fullmatch(cell) is not None
+                or cell.lower() in self._own_empties
+                for cell in texts
+            ],
+            bool,
         )
         key = self._spell("date_format")
         if self._settled and self.order is None:

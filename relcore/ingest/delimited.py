@@ -110,8 +110,8 @@ class CsvSource(GridSource):
         line = 1
         try:
             for row in reader:
-                if len(row) > 100 * MOST_COLUMNS:
-                    self._headers(row)
+                if len(row) > 10 * MOST_COLUMNS:  # More than a sheet's padding.
+                    raise self._too_wide(len(row))
                 if reader.line_num > line and any(_swallows_rows(cell, mark) for cell in row):
                     raise csv.Error
                 if row:

@@ -1,12 +1,13 @@
 """Units that have more than one row, as when monthly exports overlap."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from relcore.errors import InputError, quoted
+from relcore.ingest import cells
 from relcore.samples.arrays import Array, Ints
 
 MOST_LISTED = 3
@@ -17,8 +18,18 @@ def superseded(units: pa.DictionaryArray) -> tuple[Ints, Ints]:
     codes = units.indices.to_numpy()
     last = np.zeros(len(units.dictionary), np.intp)
     np.maximum.at(last, codes, np.arange(len(codes)))
-    rows = np.flatnonzero((last[codes] != np.arange(len(codes))) & (codes != pc.index(units.dictionary, "").as_py()))
+    unknown = cells.mask(pc.is_in(pc.utf8_lower(units.dictionary), pa.array([*cells.EMPTY_WORDS, "?", "unknown"])))
+    rows = np.flatnonzero((last[codes] != np.arange(len(codes))) & ~unknown[codes])
     return rows, last[codes[rows]]
+
+
+def repeated_events(keys: Sequence[Array | Ints], part: Ints) -> tuple[Ints, Ints]:
+    """The rows of an event that a later file has too, and a row of it there. One file may list two events at once."""
+    event = np.unique(np.nan_to_num(np.column_stack(keys), nan=-1.0), axis=0, return_inverse=True)[1]
+    last = np.zeros(event.max() + 1, np.intp)
+    np.maximum.at(last, event, np.arange(len(event)))
+    rows = np.flatnonzero(part < part[last[event]])
+    return rows, last[event[rows]]
 
 
 def refusal(units: pa.DictionaryArray, rows: Ints, last: Ints, place: Callable[[int], str], cure: str) -> InputError:

@@ -23,7 +23,7 @@ _MARKS = (
 )
 # In Western text these bytes do not occur: those that Windows-1252 lacks, the accented letters of the Mac and DOS
 # code pages where they follow a letter, and whole words in another script.
-_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x82-\x84\x86-\x8b\x8e\x94\x9f][a-z]|[\x80-\xff]{4}")
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x82-\x84\x86-\x8b\x8e\x94\x9f][a-z]|[\x80-\x9f\xa1-\xff]{4}")
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\x9f\xa1-\xbf]|\xe2\x80[\x80-\xbf]")
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow.compute as pc
@@ -20,7 +20,12 @@ UNITS_ROW = "a row of units"
 
 _RULE = re.compile(r"[-=_+|:*\s]{3,}|```\w*|\x1a")
 _UNIT_LIKE = re.compile(r"|[(\[].*[)\]]|[^\d\s]{1,12}|0/1|1/0")
-_NOTE = re.compile(r"[^\W\d]{2}.*\s|\s.*[^\W\d]{2}")
+_WORD = re.compile(r"(?<![^\s(])[^\W\d]{2,}")
+_FOOTER = re.compile(
+    r"(?i)\W*(\d+ )?(export|print|generat|creat|source|note|page|end|rows?|records?"
+    r"|lignes?|imprim|erstell|stand|seite|zeilen)"
+)
+MOST_NOTES = 10
 
 
 class Furniture:
@@ -49,7 +54,7 @@ class Furniture:
                 self._found[sort].append(rows.first + row)
                 continue
             openings[row] = filled[0]
-            if len(filled) == 1 < len(texts) and _NOTE.search(filled[0]) and not self._source.typed:
+            if len(texts) > 1 and not self._source.typed and _is_note(filled, texts, rows.amounts):
                 self.possible_notes.add(rows.first + row)
         for row in self._totals.find(rows, dropped, openings):
             dropped[row] = True
@@ -61,7 +66,9 @@ class Furniture:
     def conclude(self, last_record: int) -> set[int]:
         """The rows that have turned out to be notes."""
         self._totals.conclude()
-        if notes := sorted(row for row in self.possible_notes if row > last_record):
+        notes = sorted(row for row in self.possible_notes if row > last_record)
+        notes = notes if len(notes) <= MOST_NOTES else []
+        if notes:
             self._found["a note"] += notes
         return set(notes)
 
@@ -77,7 +84,7 @@ class Furniture:
 
     def _sort(self, texts: Mapping[str, str], amounts: Collection[str], opening: bool) -> str | None:
         filled = {header: cell for header, cell in texts.items() if cell}
-        if self._source.typed or not filled:
+        if self._source.typed or not filled or max(map(len, filled.values())) > 2000:
             return None
         if all(map(_RULE.fullmatch, filled.values())):
             return "a rule"
@@ -96,6 +103,19 @@ class Furniture:
             self.units = {header: unit for header in amounts if (unit := unit_named(texts[header]))}
             return UNITS_ROW
         return None
+
+
+def _is_note(filled: Sequence[str], texts: Mapping[str, str], amounts: Collection[str]) -> bool:
+    """A sentence, or what opens as footers do. Not a name, nor a record in another dialect."""
+    first = filled[0][:500]
+    if len(filled) > 2 or any(texts[header][:1].isdigit() and texts[header] != first for header in amounts):
+        return False
+    is_record = any(first.count(mark) for mark in ";|\t") and not _FOOTER.match(first)
+    return (
+        not is_record
+        and " " in first
+        and bool(_FOOTER.match(first) or (len(filled) == 1 and len(_WORD.findall(first)) >= 3))
+    )
 
 
 def _is_meaningful(cell: str) -> bool:

@@ -1,9 +1,10 @@
 """The kinds of data set: the roles that their columns play, and the rules that their rows obey."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Role:
     """Infinity then means the same as an empty cell."""
     words: Mapping[str, str] | None = None
     """For a label with a fixed vocabulary: each word that is understood, and what it is stored as."""
+
+    def extended(self, words: Mapping[Any, Sequence[str]]) -> "Role":
+        """With the user's own words for some of its meanings."""
+        own = {folded(word) or word: meaning for meaning, listed in words.items() for word in listed}
+        return replace(self, words={**(self.words or {}), **own})
 
     def meaning(self, cell: str) -> str | None:
         return (self.words or {}).get(folded(re.sub(r"(?<=\d)[.,]0+$", "", cell)) or cell)
@@ -88,6 +94,11 @@ def _dated_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     if "status" in column:
         end = "failed_on" if "failed_on" in column else "removed_on"
         yield Breach((column["status"] == 1) & np.isnan(column[end]), end, "gives no date for a failure", "Fill it in.")
+    if "status" in column and "failed_on" in column:
+        cure = "Correct one. If that date ends every unit's record, it is `removed_on`: name it so in `columns`."
+        removed = column.get("removed_on", np.inf) < column["failed_on"]
+        working = (column["status"] == 0) & ~np.isnan(column["failed_on"]) & ~removed
+        yield Breach(working, "status", "says that the unit works, beside a date of failure", cure)
 
 
 def _event_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
@@ -144,8 +155,9 @@ _LABEL = Role(Cell.LABEL, may_be_empty=True)
 _OPTIONAL_AMOUNT = Role(Cell.AMOUNT, may_be_empty=True)
 _OPTIONAL_DATE = Role(Cell.DATE, may_be_empty=True)
 _EVENT_WORDS = _vocabulary(
-    corrective="failure failed cm repair breakdown corrective_maintenance correctif curatif panne ausfall storung",
-    preventive="pm preventative preventive_maintenance overhaul preventif wartung",
+    corrective="failure failed cm repair breakdown corrective_maintenance correctif curatif panne ausfall storung "
+    "reparation maintenance_corrective reparatur instandsetzung korrektiv",
+    preventive="pm preventative preventive_maintenance overhaul preventif maintenance_preventive wartung",
     end="censored end_of_observation retired removed fin ende",
     start="installed installation commissioned debut mise_en_service inbetriebnahme",
 )

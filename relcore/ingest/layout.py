@@ -1,18 +1,18 @@
 """Decides from a table's header what form it has, and which column plays which role."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from relcore.errors import InputError, listed, quoted
 from relcore.ingest import nevada
 from relcore.ingest.headers import is_among, meanings, unit_named
 from relcore.ingest.kinds import KINDS, TIMES, Cell, Kind
-from relcore.ingest.roles import assign_roles
+from relcore.ingest.roles import assign_roles, holds_dates
 from relcore.ingest.settings import Reading, Spelling
 from relcore.ingest.sources import Source
 
 # Left as a label, such a column would change the results without a word; taken for a count, it might too.
-_MAY_BE_COUNT = "number nombre frequency weight weights units"
+_MAY_BE_COUNT = "number nombre no nr frequency weight weights units number_in_state"
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,10 @@ class Layout:
 
 
 def kind_of(reading: Reading) -> Kind:
-    return nevada.HEADER if reading.layout == "nevada" else KINDS[reading.kind]
+    kind = nevada.HEADER if reading.layout == "nevada" else KINDS[reading.kind]
+    if reading.event_values:
+        return replace(kind, roles={**kind.roles, "event": kind.roles["event"].extended(reading.event_values)})
+    return kind
 
 
 def layout(source: Source, reading: Reading, spell: Spelling) -> Layout:
@@ -45,7 +48,12 @@ def layout(source: Source, reading: Reading, spell: Spelling) -> Layout:
         if header not in typed
     }
     labels |= {role: header for role, header in roles.items() if header not in typed}
-    warnings = tuple(_count_warnings(kind, reading, roles, labels, spell))
+    if kind.name == "lifetimes":
+        _check_units_column(source, labels)
+    warnings = (
+        *_count_warnings(kind, reading, roles, labels, spell),
+        *_date_warnings(source, reading, roles, labels, spell),
+    )
     return Layout(kind, roles, labels, _all_failed(source, kind, reading, roles, spell), warnings)
 
 
@@ -73,6 +81,26 @@ def _count_warnings(
     for header in labels.values() if "count" not in roles else ():
         if is_among(header, _MAY_BE_COUNT):
             yield f"column {quoted(header)} is read as a label. If it is the `count`, say so in {spell('columns')}."
+
+
+def _date_warnings(
+    source: Source, reading: Reading, roles: Mapping[str, str], labels: Mapping[str, str], spell: Spelling
+) -> Iterator[str]:
+    """Without its date of removal, a scrapped unit would go on ageing."""
+    if reading.kind == "lifetimes" and "installed_on" in roles and "removed_on" not in {*roles, *reading.columns}:
+        for header in (header for header in labels.values() if holds_dates(source, header)):
+            cure = f"If they are `removed_on`, say so in {spell('columns')}."
+            yield f"the dates in column {quoted(header)} are not used. {cure}"
+
+
+def _check_units_column(source: Source, labels: Mapping[str, str]) -> None:
+    for header in (header for header in labels.values() if is_among(header, "unit units time_unit unite einheit")):
+        units = {unit_named(cell) for cell in source.sample(header) if len(cell) > 1 or cell == "h"} - {None}
+        if len(units) > 1:
+            raise InputError(
+                f"{source.header_place}: column {quoted(header)} mixes {listed(sorted(map(str, units)))}. "
+                "Convert the times to one."
+            )
 
 
 def _choose_form(source: Source, kind: Kind, reading: Reading, roles: dict[str, str], spell: Spelling) -> None:

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from relcore.errors import InputError, quoted
-from relcore.ingest.dates import as_date, settled_order, written
-from relcore.ingest.headers import DAYS_IN, TOTAL
+from relcore.ingest.dates import MONTHS, as_date, settled_order, written
+from relcore.ingest.headers import DAYS_IN, TOTAL, folded
 from relcore.ingest.kinds import Breach, Cell, Kind, Role
 from relcore.ingest.settings import Reading, Spelling, date_order
 from relcore.ingest.sources import Source
@@ -47,10 +47,14 @@ def with_months(
         if (day := days.get("", days.get(order or ""))) is not None:
             if months.setdefault(int(month_number(np.float64(day))), header) != header:
                 raise InputError(f"{source.header_place}: two columns are for {as_date(day):%B %Y}. Keep one.")
-        elif re.search(r"\d", text) and not TOTAL.search(text) and not source.is_padding(header):
+        elif (
+            (re.search(r"\d", text) or folded(text) in MONTHS)
+            and not TOTAL.search(text)
+            and not source.is_padding(header)
+        ):
             raise InputError(
                 f"{source.header_place}: {quoted(header)} is not clearly a month. Write a month of returns as 2024-03, "
-                f"or set {spell('date_format')}; give a label's column a name with no digit."
+                "and give a label's column a name with no digit."
             )
     if not months:
         raise InputError(f"{source.header_place}: no column is a month of returns. Head each as 2024-03 or Mar 2024.")
@@ -83,16 +87,27 @@ def _rules(column: Mapping[str, Array]) -> Iterator[Breach]:
 
 
 def shipped_at(column: Mapping[str, Array]) -> str:
-    """A chart that has no cell for returns in the month of shipment counts from that month's end."""
+    """A chart that has no return in the month of shipment counts from that month's end."""
     shipped_in = month_number(column["shipped_in"])
-    own_month = (~np.isnan(column[name]) & (shipped_in == month) for name, month in _returns(column).items())
+    own_month = ((column[name] > 0) & (shipped_in == month) for name, month in _returns(column).items())
     return "middle" if any(rows.any() for rows in own_month) else "end"
+
+
+def doubts(column: Mapping[str, Array], is_told: bool, key: str) -> Iterator[str]:
+    if not is_told:
+        yield f"units are taken to enter service at the {shipped_at(column)} of their month. {key} can say otherwise."
+    if np.isnan(column[max(_returns(column))]).all():
+        yield "the last months have no entry, and are taken to lie ahead. If nothing came back in them, write 0."
 
 
 def melted(column: Mapping[str, Array], as_of: float | None, at: str, unit: str) -> tuple[Ints, dict[str, Array]]:
     """The chart's row behind each lifetime, and the lifetimes. Only months that were over on `as_of` count."""
     months = _returns(column)
-    last = min(max(months.values()), np.inf if as_of is None else float(month_number(np.float64(as_of + 1))) - 1)
+    filled = max((month for name, month in months.items() if not np.isnan(column[name]).all()), default=-np.inf)
+    last = min(
+        filled if np.isfinite(filled) else max(months.values()),
+        np.inf if as_of is None else float(month_number(np.float64(as_of + 1))) - 1,
+    )
     shipped_in = month_number(column["shipped_in"])
     start, rows, left = shipped_in + SHIPPED_AT[at], np.flatnonzero(shipped_in <= last), column["shipped"].copy()
     pieces = []

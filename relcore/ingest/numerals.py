@@ -73,7 +73,7 @@ class Evidence:
         point, comma = (_matches(found, _FITS[mark]) for mark in (POINT, COMMA))
         self.for_point += int((point & ~comma).sum())
         self.for_comma += int((comma & ~point).sum())
-        self.has_small_whole |= bool(_matches(found, r"^[1-9]\d{0,2}$").any())
+        self.has_small_whole |= bool(_matches(found, r"^[1-9]\d{1,2}$").any())
         either = found.filter(_matches(found, _EITHER))
         self.either += "".join(mark for mark in MARK_NAMES if mask(pc.match_substring(either, mark)).any())
         self.has_padded |= bool(_matches(either, "0$").any())

@@ -3,20 +3,23 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from relcore.errors import InputError, nearest, quoted
 from relcore.ingest.dates import written
-from relcore.ingest.headers import is_own_name, is_synonym, matching, unit_named
+from relcore.ingest.headers import bracketed, is_own_name, is_synonym, matching, unit_named
 from relcore.ingest.kinds import Cell, Kind
 from relcore.ingest.settings import Reading, Spelling, status_word
 from relcore.ingest.sources import Source
 from relcore.ingest.statuses import is_status
 
 _NUMBER = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,]*([eE][+-]?\d+)?")
+_PIECES = ("", "-", "n", "#", "units", "pcs", "pieces", "st", "stk", "stück")
 
 
 def header_score(kind: Kind, reading: Reading, headers: Sequence[str]) -> int:
     """The number of these cells that name a role, or 0 if they do not name enough for a table."""
-    headers = [header for header in headers[:5000] if header and not _NUMBER.fullmatch(header)]
+    headers = [header for header in headers[:5000] if 0 < len(header) <= 200 and not _NUMBER.fullmatch(header)]
     found = {role: _named(kind, reading, role, headers) for role in kind.roles}
     complete = any(all(found[role] for role in form) for form in kind.forms)
     return complete * len({header for own in found.values() for header in own})
@@ -50,15 +53,24 @@ def assign_roles(source: Source, kind: Kind, reading: Reading, spell: Spelling) 
                 f"{source.header_place}: {' and '.join(map(quoted, suiting))} could each be `{role}`. "
                 f"Choose one in {spell('columns')}."
             )
+        if role in ("count", "entry") and not suiting and any(is_own_name(header, role) for header in found):
+            raise InputError(
+                f"{source.header_place}: column {quoted(found[0])} may or may not be the `{role}`. "
+                f"Give its header, or null, for `{role}` in {spell('columns')}."
+            )
         # The one candidate for a role that is needed is taken, so that the error is about its cells.
         if suiting or (len(found) == 1 and _is_needed(kind, role, roles)):
             roles[role] = (suiting or found)[0]
     return roles
 
 
+def holds_dates(source: Source, header: str) -> bool:
+    return any(written(cell).days and not cell.isdecimal() for cell in source.sample(header))
+
+
 def _is_in_doubt(header: str, role: str) -> bool:
-    """A column named `unit` may hold units of measure."""
-    return not is_own_name(header, role) or role == "unit"
+    """A column named `unit` may hold units of measure, `Count (cycles)` an amount, and `Entry` the row's number."""
+    return not is_own_name(header, role) or role == "unit" or (role in ("count", "entry") and header != role)
 
 
 def _is_needed(kind: Kind, role: str, roles: Mapping[str, str]) -> bool:
@@ -97,6 +109,12 @@ def _suits(source: Source, header: str, kind: Kind, name: str, reading: Reading)
         return name != "unit" or not (
             (sample and all(len(cell) > 1 and unit_named(cell) for cell in sample)) or set(sample) == {"h"}
         )
-    numbering = len(sample) > 2 and sample == [str(number) for number in range(1, len(sample) + 1)]
-    is_row_number = name == "count" and numbering and len(header) < 3
-    return any(_NUMBER.fullmatch(cell) and cell.count(".") != 2 for cell in sample) and not is_row_number
+    numbers = [int(cell) for cell in sample if cell.isdecimal()]
+    numbering = len(sample) > 2 and len(numbers) == len(sample) and set(np.diff(numbers)) == {1}
+    if name == "count" and (
+        bracketed(header).lower() not in _PIECES or "°" in header or (numbering and len(header) < 3)
+    ):
+        return False
+    if name == "entry" and (not sample or numbering):
+        return not sample or numbers[0] != 1
+    return any(_NUMBER.fullmatch(cell[:50]) and cell.count(".") != 2 for cell in sample)

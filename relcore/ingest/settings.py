@@ -20,6 +20,11 @@ Spelling = Callable[[str], str]
 Word = Annotated[str, BeforeValidator(lambda word: str(word).lower() if isinstance(word, bool) else word)]
 
 _NAMED_MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " ", "point": "."}
+_ONLY_FOR = {
+    **dict.fromkeys(("observed_from", "layout", "shipped_at"), ("lifetimes",)),
+    "duplicates": ("lifetimes", "events"),
+    "event_values": ("events",),
+}
 _ZEROS = re.compile(r"(?<=\d)[.,]0+$")
 
 
@@ -60,11 +65,11 @@ def date_order(date_format: str) -> str | None:
         fields = "".join(re.findall(r"%-?([dmyYbB])", date_format)).lower().replace("b", "m")
     else:
         fields = "".join(dict.fromkeys(re.sub(r"[^dmy]", "", date_format.lower())))
-    return fields if sorted(fields) == ["d", "m", "y"] else None
+    return fields if fields in ("dmy", "mdy", "ymd") or (fields == "ydm" and "%" in date_format) else None
 
 
 def _day(given: object) -> object:
-    if isinstance(given, datetime.date):
+    if isinstance(given, datetime.date) and given == given:  # Not pandas's NaT.
         return datetime.date(given.year, given.month, given.day)
     try:
         return datetime.date.fromisoformat(str(given))
@@ -96,6 +101,8 @@ class Dialect(Settings):
     """Role: header, where a header is not a usual name for the role. A null header leaves the role out."""
     status_values: StatusValues = StatusValues()
     """Status words, beside the usual ones."""
+    event_values: dict[Literal["corrective", "preventive", "start", "end"], Several[Word]] = {}
+    """Words for events, beside the usual ones."""
     all_failed: bool = False
     """True if the table has no status column because every unit failed."""
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
@@ -130,7 +137,7 @@ class Reading(Dialect):
     time_of_day: bool = False
     """Whether the hour of a date counts in an age."""
     duplicates: Literal["error", "keep_last"] = "error"
-    """What to do with a `unit` that has two rows."""
+    """What to do with a `unit` that has two rows, or an event that is in two files."""
     layout: Literal["rows", "nevada"] = "rows"
     """nevada is a table of warranty returns: a row for each month's shipments, a column for each month's returns."""
     shipped_at: Literal["start", "middle", "end"] | None = None
@@ -145,9 +152,9 @@ class Reading(Dialect):
         if self.kind not in KINDS:
             raise SettingError("kind", f"{quoted(self.kind)} is not a kind of data set. {nearest(self.kind, KINDS)}")
         self._check_roles("columns", self)
-        for key in ("observed_from", "duplicates", "layout", "shipped_at"):
-            if self.kind != "lifetimes" and getattr(self, key) != Reading.model_fields[key].default:
-                raise SettingError(key, f"this is for lifetimes, not {self.kind}. Remove it.")
+        for key, kinds in _ONLY_FOR.items():
+            if self.kind not in kinds and getattr(self, key) != Reading.model_fields[key].default:
+                raise SettingError(key, f"this is for {' and '.join(kinds)}, not {self.kind}. Remove it.")
         if self.as_of and self.observed_from and self.observed_from > self.as_of:
             raise SettingError("observed_from", f"this is after `as_of`, {self.as_of}. Correct one of them.")
         return self

@@ -57,10 +57,12 @@ def _rows(path: str, sheet: Any) -> list[list[Any]]:
 
 
 def _as_text(cell: object) -> str:
+    if isinstance(cell, datetime.timedelta):
+        return f"{cell.total_seconds() // 3600:.0f}:{cell.total_seconds() % 3600 // 60:02.0f}:{cell.seconds % 60:02}"
     return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
 
 
-def main(path: str, most_bytes: int) -> None:
+def main(path: str, most_bytes: int, wanted: str) -> None:
     with contextlib.suppress(ValueError, OSError):  # macOS refuses.
         resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -68,8 +70,9 @@ def main(path: str, most_bytes: int) -> None:
     try:
         with open(path, "rb") as file:  # noqa: PTH123 (pathlib takes longer to import than a small sheet to read)
             workbook = CalamineWorkbook.from_filelike(file)
+        named = [name for name in workbook.sheet_names if name.strip().casefold() == wanted]
         for facts in workbook.sheets_metadata:
-            if facts.typ == SheetTypeEnum.WorkSheet:
+            if facts.typ == SheetTypeEnum.WorkSheet and facts.name in (named or [facts.name]):
                 print(encode({"name": facts.name, "hidden": facts.visible != SheetVisibleEnum.Visible}))
                 sys.stdout.writelines(f"{encode(row)}\n" for row in _rows(path, workbook.get_sheet_by_name(facts.name)))
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError) as error:
@@ -78,4 +81,4 @@ def main(path: str, most_bytes: int) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]))
+    main(sys.argv[1], int(sys.argv[2]), sys.argv[3])

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from relcore.errors import InputError, quoted
 from relcore.ingest import cells
-from relcore.ingest.headers import TOTAL
+from relcore.ingest.headers import BARE_TOTAL, TOTAL
 
 MOST_COLUMNS = 2000
 SAMPLE_ROWS = 200
@@ -66,15 +67,18 @@ class Source(ABC):
     def header_place(self) -> str:
         return self.name
 
+    def _too_wide(self, count: int) -> InputError:
+        return InputError(f"{self.name}: there are {count:,} columns, and the limit is {MOST_COLUMNS:,}. Keep fewer.")
+
     def _headers(self, names: Sequence[object]) -> list[str]:
         if len(names) > MOST_COLUMNS:
-            raise InputError(
-                f"{self.name}: there are {len(names):,} columns, and the limit is {MOST_COLUMNS:,}. Keep those needed."
-            )
+            raise self._too_wide(len(names))
         headers = [" ".join(str(name).split()) or f"column {place}" for place, name in enumerate(names, 1)]
-        for header, uses in Counter(headers).items():
-            if uses > 1:
-                raise InputError(f"{self.header_place}: {uses} columns are named {quoted(header)}. Rename all but one.")
+        uses: Counter[str] = Counter()
+        for place, header in enumerate(headers):
+            uses[header] += 1
+            # If the name is a role's, the two are still two candidates for it.
+            headers[place] = header if uses[header] == 1 else f"{header} ({uses[header]})"
         return headers
 
 
@@ -91,6 +95,10 @@ class ParquetSource(Source):
         # Lists and structs can be neither roles nor labels.
         flat = [field.name for field in schema if not pa.types.is_nested(field.type)]
         self.columns = self._headers(flat)
+        if len(set(flat)) < len(flat):
+            raise InputError(f"{name}: two columns have the same name. Rename one.")
+        for each in (own for own in schema if "pandas.period" in f"{own.metadata}{own.type}"):
+            raise InputError(f"{name}: column {quoted(each.name)} holds pandas periods. Save them as dates or text.")
         self._own_names = dict(zip(self.columns, flat, strict=True))
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
@@ -111,6 +119,10 @@ class FrameSource(Source):
 
     def __init__(self, frame: Any, name: str = "the data frame") -> None:
         self.frame, self.name = frame, name
+        if len(frame) > 1 and isinstance(last := frame.index[-1], str) and (BARE_TOTAL.search(last) or last == "All"):
+            raise InputError(
+                f"{name}, index {last}: this looks like a row of totals. Drop it, or give it another index."
+            )
         self.columns = self._headers(frame.columns)
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
@@ -120,17 +132,29 @@ class FrameSource(Source):
         return [self.frame.index[row] for row in rows]
 
     def telling_columns(self) -> Sequence[str]:
-        last = ((column, self._series(column).array[-1]) for column in self.columns if len(self.frame))
-        return [column for column, cell in last if isinstance(cell, str) and TOTAL.search(cell)]
+        """Only the first and last rows of a long frame are looked at."""
+        rows = np.unique(np.r_[0 : min(SAMPLE_ROWS, len(self.frame)), max(len(self.frame) - 5, 0) : len(self.frame)])
+        texts = (column for column in self.columns if self._series(column).dtype.kind not in "biufM")
+        return [column for column in texts if any(map(_speaks_of_total, self._series(column).array[rows]))]
 
     def _series(self, column: str) -> Any:
-        return self.frame[self.frame.columns[self.columns.index(column)]]
+        return self.frame.iloc[:, self.columns.index(column)]
+
+
+def _speaks_of_total(cell: object) -> bool:
+    return isinstance(cell, str) and bool(TOTAL.search(cell[:200]) or BARE_TOTAL.search(cell[:200]))
 
 
 def _arrow(series: Any) -> pa.Array:
+    if str(series.dtype).startswith("period"):  # Arrow would give their ordinals.
+        series = series.astype(str).where(series.notna())
     try:
         array = pa.array(series, from_pandas=True)
-    except (pa.ArrowException, OverflowError):  # Numbers and text in one column.
-        return cells.mixed([None if gap else cell for cell, gap in zip(series, series.isna(), strict=True)])
-    array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-    return pa.array([str(cell) for cell in series]) if pa.types.is_nested(array.type) else array
+        array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+        # Beside a date, Arrow takes a number for a date of 1970.
+        if not (pa.types.is_nested(array.type) or (series.dtype == object and pa.types.is_temporal(array.type))):
+            return array
+    except (pa.ArrowException, OverflowError, UnicodeError):  # Numbers and text in one column.
+        pass
+    found = [None if gap else cell for cell, gap in zip(series, series.isna(), strict=True)]
+    return cells.mixed([cell.encode(errors="replace").decode() if isinstance(cell, str) else cell for cell in found])

@@ -10,13 +10,16 @@ import pyarrow.compute as pc
 
 from relcore.errors import InputError, quoted
 from relcore.ingest import cells
-from relcore.ingest.headers import BARE_TOTAL, TOTAL
+from relcore.ingest.headers import BARE_TOTAL, EVERYTHING, TOTAL, folded
 from relcore.ingest.sources import Source
 from relcore.samples.arrays import Array, Mask
 
 USUAL_NAME = 100
 """A label that this many records have is a name."""
 MOST_LOOKED_AT = 20_000
+ROUNDING = 0.005
+
+_ANY = "|".join(pattern.pattern for pattern in (TOTAL, BARE_TOTAL, EVERYTHING))
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,9 @@ class _Running:
         self.sums.update(sums)
         self.records += records
 
-    def gives(self, row: Mapping[str, float]) -> bool:
-        agree = all(abs(value - self.sums[column]) <= 1e-6 * abs(value) for column, value in row.items())
-        return self.records >= 2 and any(row.values()) and agree
+    def gives(self, row: Mapping[str, float], least: int = 2, within: float = 1e-6) -> bool:
+        agree = all(abs(value - self.sums[column]) <= within * abs(value) for column, value in row.items())
+        return self.records >= least and any(row.values()) and agree
 
 
 class Totals:
@@ -50,6 +53,8 @@ class Totals:
         self._all, self._since_last = _Running(), _Running()
         self._kept: dict[str, list[int]] = defaultdict(list)
         self._dropped: set[str] = set()
+        self._summed: set[str] = set()
+        self._last = -1
 
     def find(self, rows: Rows, skipped: Mask, openings: Mapping[int, str]) -> list[int]:
         """`skipped` rows are known to be no records. `openings` holds the first filled cell of each bad row."""
@@ -58,6 +63,7 @@ class Totals:
         named = self._named(rows) | {row: cell for row, cell in openings.items() if _speaks_of_total(cell)}
         # A total with no name can only be the last good row, or a bad one at the end.
         good = np.flatnonzero(~rows.bad)[-1:].tolist() if rows.bad.any() else [len(rows.bad) - 1]
+        self._last = rows.first + good[0] if good else self._last
         found, start = [], 0
         for row in sorted({*named, *good, *sorted(openings)[-5:]} - {-1}):
             if skipped[row]:
@@ -72,34 +78,49 @@ class Totals:
 
     def conclude(self) -> None:
         for name, rows in self._kept.items() if self._given is None else ():
-            if rows and (name in self._dropped or (len(rows) <= 2 and BARE_TOTAL.search(name))):
+            at_an_end = len(rows) == 1 and (name in self._summed or rows[0] in (0, self._last))
+            few = BARE_TOTAL.search(name) and (len(rows) <= 2 or not TOTAL.search(name))
+            if rows and (name in self._dropped or few or at_an_end):
                 raise self._ambiguous(rows[0], f"{quoted(name)} may be a name, or mark a row of totals")
 
     def _named(self, rows: Rows) -> dict[int, str]:
         named: dict[int, str] = {}
         for column in rows.labels.values():
-            found = cells.mask(pc.match_substring_regex(column.dictionary, f"{TOTAL.pattern}|{BARE_TOTAL.pattern}"))
+            found = cells.mask(pc.match_substring_regex(column.dictionary, _ANY))
             for code in np.flatnonzero(found)[:MOST_LOOKED_AT]:
-                if len(self._kept[name := column.dictionary[code].as_py()]) < USUAL_NAME:
-                    own = np.flatnonzero(column.indices.to_numpy() == code)
-                    named |= dict.fromkeys(own[:MOST_LOOKED_AT].tolist(), name)
+                name, own = column.dictionary[code].as_py(), np.flatnonzero(column.indices.to_numpy() == code)
+                usual = USUAL_NAME if EVERYTHING.search(name) else MOST_LOOKED_AT
+                if len(name) < 200 and len(self._kept[name]) < USUAL_NAME and len(own) <= usual:
+                    named |= dict.fromkeys(own.tolist(), name)
         return named
 
     def _is_total(self, rows: Rows, row: int, name: str | None, opening: str | None) -> bool:
         own = {column: float(values[row]) for column, values in rows.amounts.items() if np.isfinite(values[row])}
         summed, bad = self._all.gives(own) or self._since_last.gives(own), bool(rows.bad[row])
-        if name:
-            if summed or (bad and name == opening) or (BARE_TOTAL.search(name) and (bad or self._given)):
-                self._dropped.add(name)
-                return True
-            self._kept[name] += [rows.first + row] * (not bad)
+        if name and not EVERYTHING.search(name):
+            return self._is_named_total(rows, row, name, own, opening)
+        if not summed or (_has_label(rows, row) and not name):
             return False
-        if not summed or _has_label(rows, row):
-            return False
-        if bad or self._given or (row and _has_label(rows, row - 1) and self._all.records >= 4):
+        lost_its_label = bool(name or (row and _has_label(rows, row - 1)))
+        if bad or self._given or (lost_its_label and (len(own) > 1 or self._all.records >= 4)):
             return True
-        if self._all.records >= 4 and not self._source.typed:
+        if lost_its_label or (self._all.records >= 4 and not self._source.typed):
             raise self._ambiguous(rows.first + row, "this row is the sum of those above it")
+        return False
+
+    def _is_named_total(self, rows: Rows, row: int, name: str, own: Mapping[str, float], opening: str | None) -> bool:
+        bad, bare = bool(rows.bad[row]), bool(BARE_TOTAL.search(name))
+        # "A Total" below the rows of A is their subtotal, whereas "Total loss" may be how a unit failed.
+        rest = folded(TOTAL.sub("", name))
+        of_group = row > 0 and any(folded(column[row - 1].as_py()) == rest for column in rows.labels.values())
+        summed = any(running.gives(own, 1 if of_group else 2, ROUNDING) for running in (self._all, self._since_last))
+        sure = (bare or of_group) and (summed or bad)
+        if sure or self._given or (bad and name == opening and summed):
+            self._dropped.add(name)
+            return True
+        if summed:
+            self._summed.add(name)
+        self._kept[name] += [rows.first + row] * (not bad)
         return False
 
     def _add(self, rows: Rows, stretch: slice, skipped: Mask) -> None:
@@ -117,7 +138,7 @@ class Totals:
 
 
 def _speaks_of_total(cell: str) -> bool:
-    return bool(TOTAL.search(cell) or BARE_TOTAL.search(cell))
+    return bool(len(cell) < 200 and any(pattern.search(cell) for pattern in (TOTAL, BARE_TOTAL, EVERYTHING)))
 
 
 def _has_label(rows: Rows, row: int) -> bool:

@@ -33,7 +33,7 @@ class WorkbookSource(GridSource):
 
     def __init__(self, path: Path, name: str, dialect: Dialect, finder: Finder, spell: Spelling) -> None:
         self.name = name
-        sheets = _sheets(path, name)
+        sheets = _sheets(path, name, (dialect.sheet or "").strip().casefold())
         self._sheet = self._named(sheets, dialect.sheet, spell) if dialect.sheet else self._only(sheets, finder, spell)
         self.name = f"{name}, sheet {quoted(self._sheet.name)}"
         self._find_header(finder)
@@ -66,7 +66,7 @@ class WorkbookSource(GridSource):
         return found[0]
 
 
-def _sheets(path: Path, name: str) -> list[_Sheet]:
+def _sheets(path: Path, name: str, wanted: str) -> list[_Sheet]:
     size = path.stat().st_size
     try:
         with zipfile.ZipFile(path) as file:
@@ -78,7 +78,9 @@ def _sheets(path: Path, name: str) -> list[_Sheet]:
             f"{name}: this workbook unpacks to {size:,} bytes, and the limit is {MOST_UNPACKED:,}. Export it as CSV."
         )
     memory = LEAST_MEMORY + MEMORY_PER_BYTE * size
-    ended = subprocess.run([sys.executable, "-P", sheet_reader.__file__, path, str(memory)], capture_output=True)
+    ended = subprocess.run(
+        [sys.executable, "-P", sheet_reader.__file__, path, str(memory), printable(wanted)], capture_output=True
+    )
     if ended.returncode == sheet_reader.UNREADABLE and b"Cell limit" not in ended.stderr:
         cause = printable(ended.stderr.decode(errors="replace").strip())
         raise InputError(f"{name}: this cannot be read as a workbook ({cause}). Save it again, with no password.")

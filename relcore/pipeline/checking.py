@@ -28,7 +28,7 @@ def checked_project(config: Config) -> Iterator[str]:
         for name, settings in config.analyses.items():
             inputs = {key: records[dataset] for key, dataset in config.datasets_of(name).items()}
             try:
-                groups = registry.check(settings, inputs)
+                groups = registry.check(config.analyses[settings.builds_on() or name], inputs)
             except SettingError as error:
                 raise config.located(f"analyses.{name}", error) from None
             yield f"{name} ({settings.method}): {counted(len(groups), 'group')}"

@@ -24,8 +24,9 @@ def pending(plan: Plan) -> list[Step]:
     stale = {step for step in plan.steps if not holds(plan.out, step.receipt, step.key)}
     if not plan.published:
         # Snakemake runs a job again whenever it runs one that the job waits for.
-        stale |= {step for name, step in plan.analyses.items() if stale & set(plan.needs(name))}
-        stale |= {plan.publish, plan.summarise}
+        for name in sorted(plan.analyses, key=lambda name: bool(plan.config.analyses[name].builds_on())):
+            stale |= {plan.analyses[name]} if stale & set(plan.needs(name)) else set()
+        stale |= {plan.publish, plan.summarise, plan.render}
         for_each(plan.files, partial(check_new_headers, plan))
     return [step for step in plan.steps if step in stale]
 
@@ -64,7 +65,7 @@ def sweep(out: Path) -> None:
     """Removes what a killed run left half written. A run that was turned away may be writing its note."""
     for path in out.glob(f".*{PARTIAL}*"):
         path.unlink()
-    for folder in (ARCHIVE, BACKUPS, "parquet", "summary", "work"):
+    for folder in (ARCHIVE, BACKUPS, "parquet", "plots", "summary", "work"):
         for path in (out / folder).rglob(f".*{PARTIAL}*"):
             if path.parent != out / NOTES:
                 path.unlink()

@@ -13,13 +13,16 @@ import pyarrow.parquet as pq
 
 from relcore import __version__
 from relcore.analyses import registry
+from relcore.analyses.outlooks import Basis
+from relcore.analyses.tables import Tables
 from relcore.errors import RelcoreError, SettingError
 from relcore.files import canonical, digest, replacing, write_text
 from relcore.pipeline import ingesting
 from relcore.pipeline.code import bundle
 from relcore.pipeline.environment import environment, git_commit, libraries
 from relcore.pipeline.plan import Plan, Step
-from relcore.pipeline.receipts import require_intact, write_receipt
+from relcore.pipeline.receipts import read_receipt, require_intact, write_receipt
+from relcore.report.page import remove_report, write_report
 from relcore.report.summary import write_summary
 from relcore.store.publish import Linked, publish
 
@@ -58,11 +61,14 @@ def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
 def _analyse(plan: Plan, step: Step, log: TextIO) -> None:
     config, settings = plan.config, plan.config.analyses[step.name]
     print(f"Settings: {settings.model_dump_json()}", file=log)
+    other = settings.builds_on()
+    reading = config.analyses[other or step.name]
     inputs = {
-        key: ingesting.records(plan, name, settings.labels()) for key, name in config.datasets_of(step.name).items()
+        key: ingesting.records(plan, name, reading.labels()) for key, name in config.datasets_of(step.name).items()
     }
     try:
-        tables = registry.run(settings, inputs)
+        given = Basis(reading, inputs, _tables(plan, plan.analyses[other])["fits"]) if other else inputs
+        tables = registry.run(settings, given).with_curves()
     except SettingError as error:
         raise config.located(f"analyses.{step.name}", error) from None
     paths = {view: plan.out / "work/analyse" / step.stem / f"{view}.parquet" for view in tables}
@@ -103,20 +109,33 @@ def _circumstances(plan: Plan) -> dict[str, Any]:
     }
 
 
+def _tables(plan: Plan, step: Step) -> Tables:
+    tables = {}
+    for path in require_intact(plan.out, step.receipt)["files"]:
+        with pq.ParquetFile(plan.out / path) as file:
+            tables[Path(path).stem] = file.read()
+    return tables
+
+
 def _results(plan: Plan) -> Iterator[Linked]:
     for name, step in plan.analyses.items():
-        receipt = require_intact(plan.out, step.receipt)
-        rows = {}
-        for path in receipt["files"]:
-            with pq.ParquetFile(plan.out / path) as file:
-                rows[Path(path).stem] = file.read().to_pylist()
+        rows = {view: table.to_pylist() for view, table in _tables(plan, step).items()}
         # The result may have been computed for an earlier run, and elsewhere.
-        yield Linked({"analysis": name, "environment": receipt["environment"]}, plan.config.analyses[name].method, rows)
+        link = {"analysis": name, "environment": read_receipt(plan.out, step.receipt)["environment"]}
+        yield Linked(link, plan.config.analyses[name].method, rows)
 
 
 def _summarise(plan: Plan, step: Step, log: TextIO) -> None:
     paths = write_summary(plan.out)
+    if not plan.config.report:  # An earlier run's must not pass for this one's.
+        remove_report(plan.out)
     print(*(path.name for path in paths), sep="\n", file=log)
+    write_receipt(plan.out, step.receipt, step.key, paths)
+
+
+def _render(plan: Plan, step: Step, log: TextIO) -> None:
+    paths, drawn = write_report(plan.out)
+    print(f"{len(paths) - 1} plots, of which {len(drawn)} had changed and were drawn:", *drawn, sep="\n", file=log)
     write_receipt(plan.out, step.receipt, step.key, paths)
 
 
@@ -125,4 +144,5 @@ _JOBS: dict[str, Callable[[Plan, Step, TextIO], None]] = {
     "analyse": _analyse,
     "publish": _publish,
     "summarise": _summarise,
+    "render": _render,
 }

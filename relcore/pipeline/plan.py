@@ -98,16 +98,22 @@ class Plan:
 
     @property
     def summarise(self) -> Step:
-        return Step("summarise", digest([self.key, self.run_id]))
+        return Step("summarise", digest([self.key, self.run_id, self.config.report]))
+
+    @property
+    def render(self) -> Step:
+        return Step("render", self.summarise.key)
 
     @property
     def steps(self) -> list[Step]:
         """Those that must have a receipt. A published run has no more need of its analyses' files."""
         computing = [] if self.published else [*self.analyses.values(), self.publish]
-        return [*self.ingests.values(), *computing, self.summarise]
+        return [*self.ingests.values(), *computing, self.summarise, *[self.render] * self.config.report]
 
     def needs(self, analysis: str) -> list[Step]:
-        return [self.ingests[dataset] for dataset in self.config.datasets_of(analysis).values()]
+        basis = self.config.analyses[analysis].builds_on()
+        data = [self.ingests[dataset] for dataset in self.config.datasets_of(analysis).values()]
+        return [*data, self.analyses[basis]] if basis else data
 
     def _data_key(self, dataset: str) -> str:
         whole = self.config.datasets[dataset].model_dump(mode="json", include=_OF_THE_WHOLE)
@@ -118,7 +124,8 @@ class Plan:
         settings = self.config.analyses[name]
         data = {key: self._data_key(dataset) for key, dataset in self.config.datasets_of(name).items()}
         code = code_behind(registry.__name__, registry.MODULES[settings.method])
-        return digest([settings.model_dump(mode="json", exclude=set(data)), data, code])
+        basis = (other := settings.builds_on()) and self._analysis_key(other)
+        return digest([settings.model_dump(mode="json", exclude=set(data)), data, code, basis])
 
     def save(self) -> None:
         """For jobs in other processes, which must see the config and files as this one saw them."""

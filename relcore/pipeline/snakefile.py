@@ -15,6 +15,7 @@ from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.jobs import perform
 from relcore.pipeline.plan import Plan, Step, make_plan, saved_plan
 from relcore.pipeline.receipts import holds
+from relcore.report.page import FILE_NAME
 from relcore.report.summary import FOLDER, HEADLINE
 
 DEFAULT_CONFIG = "config/config.yaml"
@@ -117,5 +118,6 @@ def outcome(plan: Plan, where: str) -> str:
             f"Run {plan.run_id} is up to date: no input, setting or code has changed. Its figures are in {where}.\n"
             f"Digest: {plan.newest_digest}"
         )
+    report = f", and its report is {Path(where).with_name(FILE_NAME)}" * plan.config.report
     figures = (plan.out / FOLDER / HEADLINE).read_text(encoding="utf-8")
-    return f"{figures}\nPublished run {plan.run_id}. Its tables are in {where}."
+    return f"{figures}\nPublished run {plan.run_id}. Its tables are in {where}{report}."

@@ -1,6 +1,7 @@
 """What a fitted virtual-age model says about the future and about each system."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,30 +18,43 @@ MOST_FAILURES = 5_000
 _STEPS_IN_ALL = 20_000
 
 
-def _named(model: RepairModel, values: Sequence[Array]) -> Values:
+def named(model: RepairModel, values: Sequence[Array]) -> Values:
     return {parameter.key: value for parameter, value in zip(model.parameters, values, strict=True)}
 
 
-def _simulated_mean(model: RepairModel, values: Values, horizon: float, histories: int, most: int, seed: int) -> Array:
-    """Adds up, at each repair, the chance that the next failure comes before the horizon.
+@dataclass(frozen=True)
+class Histories:
+    """By point and history. NaN where a history has too many failures to follow."""
+
+    expected: Array
+    """At each repair, the chance that the next failure comes before the horizon, added up.
 
     That sum has the count's mean, but less noise, and with the same random numbers it is smooth in the parameters.
     """
+    counts: Array
+    ages: Array
+    """The virtual ages at the horizon."""
+
+
+def simulated(model: RepairModel, values: Values, ages: Array, horizon: float, most: int, seed: int) -> Histories:
+    """From these virtual ages on, with no preventive action."""
     shape, scale = (column[:, None] for column in model.weibull(values))
-    kept, rng = model.kept(values, CORRECTIVE)[:, None], np.random.default_rng(seed)
-    age = np.zeros((len(shape), histories))
-    left, total = horizon / scale + age, np.zeros(len(shape))
+    kept, rng, histories = model.kept(values, CORRECTIVE)[:, None], np.random.default_rng(seed), ages.shape[1]
+    age, (expected, counts, final) = ages / scale, np.zeros((3, *ages.shape))
+    left = horizon / scale + expected
     strata = -np.log1p(-(np.arange(histories) + 0.5) / histories)
     strata /= strata.mean()
     for _ in range(most):
         so_far = age**shape
-        total -= np.expm1(so_far - (age + left) ** shape).mean(axis=1)
+        expected -= np.expm1(so_far - (age + left) ** shape)
         gap = (so_far + rng.permutation(strata)) ** (1 / shape) - age
-        age, left = model.after(age, gap, kept), np.fmax(left - gap, 0.0)
-        if not left.any():
-            return total
-        age[left == 0] = 0.0
-    return np.where(left.any(axis=1), np.nan, total)
+        fails = gap < left
+        counts += fails
+        final += (age + left) * ~fails
+        age, left = np.where(fails, model.after(age, gap, kept), 0.0), np.where(fails, left - gap, 0.0)
+        if not fails.any():
+            break
+    return Histories(np.where(left > 0, np.nan, expected), counts, final * scale)
 
 
 @np.errstate(all="ignore")
@@ -49,13 +63,14 @@ def expected_failures(model: RepairModel, best: Sequence[Array], times: Sequence
 
     def log_mean(t: float, histories: int, most: int, values: Sequence[Array]) -> Array:
         if model.corrective == 1.0:
-            shape, scale = model.weibull(_named(model, values))
+            shape, scale = model.weibull(named(model, values))
             return shape * np.log(t / scale)
         cuts = np.cumsum(batch_sizes(len(values[0]), 40 * histories))[:-1]
         blocks = zip(*(np.split(value, cuts) for value in values), strict=True)
-        return np.log(
-            np.concatenate([_simulated_mean(model, _named(model, each), t, histories, most, seed) for each in blocks])
+        runs = (
+            simulated(model, named(model, each), np.zeros((len(each[0]), histories)), t, most, seed) for each in blocks
         )
+        return np.log(np.concatenate([run.expected.mean(axis=1) for run in runs]))
 
     absent = f"Expected failures are NULL where a system would have over {MOST_FAILURES:,}."
     quantities = []
@@ -70,21 +85,20 @@ def expected_failures(model: RepairModel, best: Sequence[Array], times: Sequence
     return quantities
 
 
+def system_ages(model: RepairModel, events: Events, values: Sequence[Array], systems: Ints) -> Array:
+    """By point and system: the virtual age at the end of its watch, after any action at that time."""
+    rows, found = events.last[systems], []
+    cuts = np.cumsum(batch_sizes(len(values[0]), len(events.gap)))[:-1]
+    for block in zip(*(np.split(value, cuts) for value in values), strict=True):
+        own = named(model, block)
+        kept = np.column_stack([model.kept(own, kind) for kind in range(3)])[:, events.kind[rows]]
+        ages, which = model.ages(own, events)
+        found.append(model.after(ages[:, rows][which], events.gap[rows], kept))
+    return np.concatenate(found)
+
+
 def virtual_ages(model: RepairModel, events: Events) -> Itemised | None:
-    """At the end of each system's watch, after any action at that time."""
-
-    def linked(values: Sequence[Array], systems: Ints) -> Array:
-        rows, found = events.last[systems], []
-        cuts = np.cumsum(batch_sizes(len(values[0]), len(events.gap)))[:-1]
-        for block in zip(*(np.split(value, cuts) for value in values), strict=True):
-            named = _named(model, block)
-            kept = np.column_stack([model.kept(named, kind) for kind in range(3)])[:, events.kind[rows]]
-            ages, which = model.ages(named, events)
-            found.append(model.after(ages[:, rows][which], events.gap[rows], kept))
-        return np.log(np.concatenate(found))
-
-    return (
-        None
-        if model.constant
-        else Itemised([Name("virtual_age", TIME, item=name) for name in events.names], LOG, linked)
-    )
+    if model.constant:
+        return None
+    names = [Name("virtual_age", TIME, item=name) for name in events.names]
+    return Itemised(names, LOG, lambda values, systems: np.log(system_ages(model, events, values, systems)))

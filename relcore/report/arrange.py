@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass, field
 
 from relcore.store.digests import Row
-from relcore.store.history import StoredAnalysis
+from relcore.store.history import Run, StoredAnalysis
 
 
 @dataclass
@@ -57,7 +57,14 @@ def figure_key(row: Row) -> tuple[str, str, float | None]:
     return row["quantity"], row["item"], row["at_value"]
 
 
-def time_unit(analysis: StoredAnalysis) -> str | None:
-    return next(
-        (row["unit"] for row in analysis.estimates if row["quantity"] in ("quantile", "mean_life", "virtual_age")), None
-    )
+def time_unit(analysis: StoredAnalysis, run: Run | None = None) -> str | None:
+    """From a figure that is a time or, failing that, from the run's settings."""
+    times = ("quantile", "mean_life", "virtual_age", "replacement_age")
+    found = next((row["unit"] for row in analysis.estimates if row["quantity"] in times), None)
+    if found or run is None:
+        return found
+    settings = run.settings["analyses"][analysis.name]
+    settings = run.settings["analyses"].get(settings.get("fit"), settings)
+    readings = (json.loads(row["reading"]) for row in run.rows("inputs") if row["dataset"] == settings["dataset"])
+    dated = next((each.get("ages_in") for each in readings), None)
+    return dated or run.settings["datasets"].get(settings["dataset"], settings).get("time_unit")

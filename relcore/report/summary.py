@@ -2,53 +2,82 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from relcore.files import file_stem, replacing
+from relcore.report import alerts
 from relcore.report.arrange import by_group, figure_key, time_unit
 from relcore.report.headline import headline, warning
 from relcore.report.reading import remarks
-from relcore.report.text import write_csv
+from relcore.report.text import aligned, write_csv
 from relcore.report.wording import figure_name, percent, unit_name
+from relcore.report.workbook import Table, write_workbook
 from relcore.store import history
 from relcore.store.database import reading
 from relcore.store.digests import Row
-from relcore.store.history import StoredAnalysis
+from relcore.store.history import Run, StoredAnalysis
 from relcore.store.tables import RESULT_ROWS
 
 FOLDER = "summary"
 HEADLINE = "headline.txt"
+WORKBOOK = "summary.xlsx"
 MOST_ITEMS = 20
-
-Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
+MOST_ALERTS = 15
 
 
 def write_summary(out: Path) -> list[Path]:
     """Shows the newest run, and removes the tables of analyses that it no longer has."""
     with reading(out) as connection:
-        stored = history.stored_run(connection)
-        run, inputs, analyses = stored.record, stored.rows("inputs"), list(stored.analyses())
+        run = history.stored_run(connection)
+        analyses, flagged = list(run.analyses()), history.flagged_changes(connection, run.run_id)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
     folder = out / FOLDER
-    for name in dropped:
-        (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
-    tables = {file_stem(analysis.name): wide_table(analysis, run["run_id"]) for analysis in analyses}
-    tables |= {view: long_table(view, analyses, run["run_id"]) for view in ("estimates", "fits")}
-    sections = [f"Run {run['run_id']}, {run['created_at']}", *("\n".join(headline(each)) for each in analyses)]
-    if said := list(_input_warnings(inputs)):
-        sections.append("\n".join(["Input files", *said]))
-    sections.append(f"Digest: {stored.digest}")
+    verdicts, changes = alerts.verdict_table(analyses), alerts.change_table(flagged, analyses, run.run_id)
+    wide = {analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run)) for analysis in analyses}
+    tables = {file_stem(name): table for name, table in wide.items()}
+    tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
     with ExitStack() as together:  # No table is replaced until all of them are written.
         for stem, table in tables.items():
-            with together.enter_context(replacing(folder / f"{stem}.csv")).open(
-                "w", encoding="utf-8", newline=""
-            ) as file:
+            partial = together.enter_context(replacing(folder / f"{stem}.csv"))
+            with partial.open("w", encoding="utf-8", newline="") as file:
                 write_csv(file, *table)
-        together.enter_context(replacing(folder / HEADLINE)).write_text("\n\n".join(sections) + "\n", "utf-8")
-    return [folder / HEADLINE, *(folder / f"{stem}.csv" for stem in tables)]
+        sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
+        write_workbook(together.enter_context(replacing(folder / WORKBOOK)), sheets)
+        text = "\n\n".join(_sections(run, analyses, verdicts, changes)) + "\n"
+        together.enter_context(replacing(folder / HEADLINE)).write_text(text, "utf-8")
+    for name in dropped:
+        (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
+    return [folder / HEADLINE, folder / WORKBOOK, *(folder / f"{stem}.csv" for stem in tables)]
+
+
+def _front_sheets(run: Run, analyses: Sequence[StoredAnalysis], flagged: Sequence[Row]) -> Iterator[tuple[str, Table]]:
+    facts = [["run", run.run_id], ["published", run.record["created_at"]], ["label", run.record["label"]]]
+    yield "Run", (["", ""], [*facts, ["digest", run.digest]])
+    if any(analysis.rows("verdicts") for analysis in analyses):
+        yield "Verdicts", long_table("verdicts", analyses, run.run_id)
+    if flagged:
+        yield "Changes", (list(flagged[0]), (list(row.values()) for row in flagged))
+
+
+def _sections(
+    run: Run, analyses: Sequence[StoredAnalysis], verdicts: alerts.Table, changes: alerts.Table
+) -> Iterator[str]:
+    """What needs attention comes last, where a terminal leaves it in view."""
+    yield f"Run {run.run_id}, {run.record['created_at']}"
+    yield from ("\n".join(headline(each, run)) for each in analyses)
+    if said := list(_input_warnings(run.rows("inputs"))):
+        yield "\n".join(["Input files", *said])
+    for title, table, view in (
+        (f"Moved by more than their uncertainty since run {run.run_id - 1}", changes, "latest_changes"),
+        (f"Requirements: {alerts.verdict_counts(verdicts)}", verdicts, "latest_verdicts"),
+    ):
+        if len(table) > 1:
+            first, more = alerts.cut(table, MOST_ALERTS)
+            yield "\n".join([title, *aligned(first, "  "), *[f"  and {more:,} more, in the view {view}"] * bool(more)])
+    yield f"Digest: {run.digest}"
 
 
 def _input_warnings(inputs: Sequence[Row]) -> Iterator[str]:
@@ -68,10 +97,10 @@ def long_table(view: str, analyses: Sequence[StoredAnalysis], run_id: int | None
     return ["run_id", "analysis", "method", *names], rows
 
 
-def wide_table(analysis: StoredAnalysis, run_id: int) -> Table:
+def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table:
     """A row for each group and model, best model first; a column for each figure and each of its bounds."""
     groups = by_group(analysis)
-    columns = _figure_columns(analysis)
+    columns = _figure_columns(analysis, unit)
     facts = {"status": "status", "rank": "rank", "aic": "AIC"}
     facts = {key: name for key, name in facts.items() if any(row[key] is not None for row in analysis.fits)}
     labels = list(groups[0].labels)
@@ -90,9 +119,8 @@ def wide_table(analysis: StoredAnalysis, run_id: int) -> Table:
     return header, rows
 
 
-def _figure_columns(analysis: StoredAnalysis) -> dict[str, tuple[tuple[str, str, float | None], str]]:
+def _figure_columns(analysis: StoredAnalysis, unit: str | None) -> dict[str, tuple[tuple[str, str, float | None], str]]:
     """Each heading, with the figure and the field under it."""
-    unit = time_unit(analysis)
     rows: dict[tuple[str, str, float | None], list[Row]] = {}
     for row in analysis.estimates:
         rows.setdefault(figure_key(row), []).append(row)

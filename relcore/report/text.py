@@ -11,13 +11,17 @@ from relcore.errors import printable
 _NUMBER = re.compile(r"[+-]?[0-9][0-9,]*\.?[0-9]*([eE][+-]?[0-9]+)?")
 
 
+def is_number(cell: str) -> bool:
+    return cell == "-" or bool(_NUMBER.fullmatch(cell))
+
+
 def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     """The first row is the header. Columns of numbers are set to the right."""
     columns = [[printable(cell) for cell in column] for column in zip(*rows, strict=True)]
     padded = []
     for column in columns:
         width = max(map(len, column))
-        numeric = any(column[1:]) and all(cell in ("", "-") or _NUMBER.fullmatch(cell) for cell in column[1:])
+        numeric = any(column[1:]) and all(map(is_number, filter(None, column[1:])))
         padded.append([cell.rjust(width) if numeric else cell.ljust(width) for cell in column])
     return [(indent + "  ".join(row)).rstrip() for row in zip(*padded, strict=True)]
 

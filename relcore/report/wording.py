@@ -9,6 +9,7 @@ _AT = {
     "hazard": "hazard at",
     "failure_probability": "failure probability by",
     "expected_failures": "expected failures by",
+    "spares": "spares for",
 }
 _PLURALS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles", "miles", "demands"}
 
@@ -16,7 +17,7 @@ _PLURALS = {"seconds", "minutes", "hours", "days", "weeks", "months", "years", "
 def number(value: float | None, digits: int = 4) -> str:
     if value is None:
         return "-"
-    if value == round(value) and 1 < abs(value) < 1e15:
+    if value == round(value) and abs(value) < 1e15:
         return f"{value:,.0f}"
     if value and 1e-3 <= abs(value) < 1e9:
         # Next to 1, a reliability's digits are those of its distance from 1.
@@ -53,6 +54,8 @@ def figure_name(row: Row, time_unit: str | None = None) -> str:
         name = " ".join(filter(None, [_AT[quantity], plain(at), time_unit]))
     elif quantity == "remaining_life":
         name = "median remaining life" if at == 0.5 else f"B{100 * at:.10g} remaining life"
+    elif quantity == "saving":
+        name = "share of cost saved"
     elif at is not None:
         name = f"{name} at {plain(at)}"
     return f"{name} [{row['item']}]" if row["item"] else name
@@ -65,12 +68,30 @@ def unit_name(row: Row) -> str:
     return f"per {unit[2:-1] if unit[2:] in _PLURALS else unit[2:]}"
 
 
-def bounds(row: Row) -> str:
+def bounds(row: Row, digits: int = 4) -> str:
     lower, upper = row["lower_bound"], row["upper_bound"]
     if lower is None:
-        return "" if upper is None else f"at most {number(upper)}"
-    return f"at least {number(lower)}" if upper is None else f"{number(lower)} to {number(upper)}"
+        return "" if upper is None else f"at most {number(upper, digits)}"
+    return (
+        f"at least {number(lower, digits)}" if upper is None else f"{number(lower, digits)} to {number(upper, digits)}"
+    )
 
 
 def counted(count: int, thing: str, plural: str = "") -> str:
     return f"{count:,} {thing if count == 1 else plural or thing + 's'}"
+
+
+def movement(row: Row, time_unit: str | None = None) -> list[str]:
+    """A row of the view `comparisons`, with enough digits to show the change."""
+    digits = next((n for n in range(4, 17) if number(row["value"], n) != number(row["previous_value"], n)), 17)
+    values = number(row["previous_value"], digits), number(row["value"], digits)
+    shift = "" if row["shift"] is None else f"{row['shift']:+.2f}"
+    return [
+        row["analysis"],
+        row["group_key"],
+        row["model"],
+        figure_name(row, time_unit),
+        *values,
+        shift,
+        unit_name(row),
+    ]

@@ -23,6 +23,8 @@ class Events:
     names: Sequence[str]
     time: Array
     kind: Ints
+    in_service: Mask | None = None
+    """For dated events: the rows that end a watch only because the records end."""
 
     @cached_property
     def first(self) -> Mask:
@@ -47,6 +49,11 @@ class Events:
         return self.kind == CORRECTIVE
 
     @property
+    def running(self) -> Ints:
+        """The systems in service. Without dates, an end cannot be told from a retirement, and all of them are."""
+        return np.arange(len(self.names)) if self.in_service is None else self.system[self.in_service]
+
+    @property
     def watched(self) -> Array:
         """How long each system was watched."""
         return self.time[self.last]
@@ -56,8 +63,15 @@ def events(records: Records, rows: Ints) -> Events:
     systems, words = ranked(records.labels["system"], rows), records.labels["event"]
     kind = np.array([EVENT_NAMES.index(word) for word in words.names])[words.codes[rows]]
     time = records.numbers["time"][rows]
+    serving = records.numbers.get("in_service")
     order = np.lexsort((kind, time, systems.codes))
-    found = Events(systems.codes[order], systems.names, time[order], kind[order])
+    found = Events(
+        systems.codes[order],
+        systems.names,
+        time[order],
+        kind[order],
+        None if serving is None else serving[rows][order] > 0,
+    )
     late = np.flatnonzero((found.kind[:-1] == END) & ~found.first[1:] & (found.gap[1:] > 0))
     if len(late):
         end, after = late[0], late[0] + 1

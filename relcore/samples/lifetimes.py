@@ -30,6 +30,8 @@ class Lifetimes:
     mode_names: Sequence[str] = ()
     level: Ints | None = None
     """Each row's stress level or mission profile."""
+    in_service: Mask | None = None
+    """Where the data tell it apart from not having failed."""
 
     @cached_property
     def n_units(self) -> Array:
@@ -58,6 +60,11 @@ class Lifetimes:
         return self._tally(~self.failed & self._watched, self.time)
 
     @cached_property
+    def serving(self) -> Tally:
+        """The ages of the units that may still fail."""
+        return self._tally(~self.failed if self.in_service is None else self.in_service, self.time)
+
+    @cached_property
     def entries(self) -> Tally:
         """The ages at which late entrants came under watch."""
         if self.entry is None:
@@ -74,7 +81,7 @@ class Lifetimes:
     def members(self) -> list[Ints]:
         """Each group's rows."""
         ends = np.cumsum(np.bincount(self.group, minlength=self.n_groups))
-        return np.split(np.argsort(self.group, kind="stable"), ends[:-1])
+        return np.split(np.argsort(self.group.astype(np.min_scalar_type(self.n_groups)), kind="stable"), ends[:-1])
 
     def only(self, group: int) -> "Lifetimes":
         rows = self.members[group]
@@ -100,7 +107,17 @@ class Lifetimes:
         return tally([column[rows] for column in columns], weight, self.group[rows], self.n_groups, level)
 
     def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
-        names: Sequence[str] = ("time", "failed", "upper", "entry", "count", "dead_on_arrival", "mode", "level")
+        names: Sequence[str] = (
+            "time",
+            "failed",
+            "upper",
+            "entry",
+            "count",
+            "dead_on_arrival",
+            "mode",
+            "level",
+            "in_service",
+        )
         columns = {name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None}
         return replace(self, group=group, n_groups=n_groups, **columns)
 
@@ -125,6 +142,8 @@ def all_lifetimes(records: Records) -> Lifetimes:
     sample = Lifetimes(
         time, failed, np.zeros(len(time), np.int8), 1, upper, entry, count, at_zero if at_zero.any() else None
     )
+    if "in_service" in records.numbers:
+        sample = replace(sample, in_service=records.numbers["in_service"] > 0)
     return _with_modes(sample, records.labels["mode"]) if "mode" in records.labels else sample
 
 

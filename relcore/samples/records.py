@@ -1,5 +1,6 @@
 """A data set's validated columns, and the rows and groups that an analysis picks from them."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -54,6 +55,15 @@ class Groups:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def as_keys(self) -> list[str]:
+        """Such as "site=Lyon, type=B"."""
+        return [", ".join(map("{}={}".format, self.columns, labels)) for labels in self.values]
+
+    def as_json(self) -> list[str]:
+        text = json.encoder.encode_basestring
+        names = [text(column) for column in self.columns]
+        return ["{" + ", ".join(map("{}: {}".format, names, map(text, labels))) + "}" for labels in self.values]
 
     def each(self, size: int) -> Iterator[tuple["Groups", Ints]]:
         """Each group by itself, with its rows among the data set's `size`."""

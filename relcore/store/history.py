@@ -1,9 +1,10 @@
 """Reads runs back."""
 
+import itertools
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -63,6 +64,9 @@ class Run:
     def environment(self) -> dict[str, Any]:
         return json.loads(self.record["environment"])
 
+    def result_digests(self) -> list[str]:
+        return list(dict.fromkeys(link["sha256"] for part in RUN_ROWS if part != "inputs" for link in self.rows(part)))
+
     def link(self, analysis: str) -> Row:
         links = {link["analysis"]: link for link in self.rows("results")}
         if analysis not in links:
@@ -75,6 +79,20 @@ class Run:
 
     def analyses(self) -> Iterator[StoredAnalysis]:
         return (self.analysis(link["analysis"]) for link in self.rows("results"))
+
+
+def record_faults(run: Run) -> list[str]:
+    if run.sealed.sha256 != run.digest:
+        return [f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."]
+    changed = [sha256 for sha256 in run.result_digests() if run.result(sha256).sha256 != sha256]
+    return [f"The result {sha256} does not match its digest. `relcore verify` says where." for sha256 in changed]
+
+
+def whole(run: Run) -> Run:
+    """No altered figure may be shown beside a digest that people trust."""
+    if faults := record_faults(run):
+        raise RelcoreError("\n".join([f"Run {run.run_id} is not as it was published.", *faults]))
+    return run
 
 
 def rows_of(connection: sa.Connection, query: sa.Executable) -> list[dict[str, Any]]:
@@ -102,7 +120,9 @@ def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
     log = attempt_log.c
     attempt = connection.scalar(sa.select(log.digest).where(log.run_id == run_id, log.outcome == PUBLISHED))
     rows = {name: _run_rows(connection, table, run_id) for name, table in RUN_ROWS.items()}
-    return Run(sealed_run(record, rows, previous, attempt), digest, lambda sha256: stored_result(connection, sha256))
+    return Run(
+        sealed_run(record, rows, previous, attempt), digest, lru_cache(maxsize=64)(partial(stored_result, connection))
+    )
 
 
 def _own_columns(table: sa.Table) -> list[sa.Column[Any]]:
@@ -146,6 +166,41 @@ def comparisons(connection: sa.Connection, run_id: int, previous_run_id: int, an
         "AND (is_new = 1 OR change <> 0 OR (value IS NULL) <> (previous_value IS NULL))"
     )
     return rows_of(connection, query.bindparams(run=run_id, previous=previous_run_id, analysis=analysis))
+
+
+def flagged_changes(connection: sa.Connection, run_id: int) -> list[dict[str, Any]]:
+    links = sa.select(run_results.c.analysis, run_results.c.result_id)
+    now, before = (set(connection.execute(links.where(run_results.c.run_id == each))) for each in (run_id, run_id - 1))
+    query = sa.text("SELECT * FROM changes WHERE run_id = :run AND analysis = :analysis AND flagged = 1")
+    changed = sorted({name for name, _ in now - before} & {name for name, _ in before})
+    return [row for name in changed for row in rows_of(connection, query.bindparams(run=run_id, analysis=name))]
+
+
+def figure_history(connection: sa.Connection, analysis: str, last_run: int, figure: Row) -> list[dict[str, Any]]:
+    """One figure in the runs up to `last_run`, but for those that carried its result over."""
+    table = RESULT_ROWS["estimates"]
+    keys = ("group_key", "group_values", "model", "quantity", "item", "at_value")
+    query = (
+        sa.select(run_results.c.run_id, table)
+        .join_from(run_results, table, run_results.c.result_id == table.c.result_id)
+        .where(run_results.c.analysis == analysis, run_results.c.run_id <= last_run, table.c.value.is_not(None))
+        .where(*(table.c[key] == figure[key] for key in keys), table.c.unit == figure["unit"])
+    )
+    rows = rows_of(connection, query.order_by(run_results.c.run_id))
+    return [next(same) for _, same in itertools.groupby(rows, lambda row: row["result_id"])]
+
+
+def alarms(connection: sa.Connection) -> list[dict[str, Any]]:
+    """Of the newest run: each requirement that is not met, each fit that failed, and each group with no estimate."""
+    query = """
+        SELECT analysis, group_key, quantity || ' is not ' || requirement AS alarm
+        FROM latest_verdicts WHERE verdict = 'not_met'
+        UNION ALL SELECT analysis, group_key, 'the fit of ' || model || ' failed'
+        FROM latest_fits WHERE status = 'failed'
+        UNION ALL SELECT analysis, group_key, 'no model has an estimate' FROM latest_fits GROUP BY analysis, group_key
+        HAVING count(*) = sum(CASE WHEN status IN ('no_finite_maximum', 'not_identifiable') THEN 1 ELSE 0 END)
+    """
+    return rows_of(connection, sa.text(query))
 
 
 def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]:

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0003"
+REVISION = "0004"
 
 metadata = sa.MetaData()
 
@@ -117,6 +117,9 @@ RESULT_ROWS = {
         *_required(quantity=sa.Text, item=sa.Text),
         *_optional(at_value=sa.Double),
         *_required(requirement=sa.Text, verdict=sa.Text),
+    ),
+    "curves": _rows_of(
+        results, "result_curves", *_required(group_key=sa.Text, group_values=sa.Text, plot=sa.Text, chart=sa.Text)
     ),
     "quarantine": _rows_of(
         results, "result_quarantine", *_required(line=sa.BigInteger, column_name=sa.Text, value=sa.Text, reason=sa.Text)

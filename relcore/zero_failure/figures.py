@@ -7,11 +7,13 @@ from relcore.samples.arrays import Array, Ints
 
 RULES = {"rule_of_three": 3.0, "rule_of_two": 2.0, "rule_of_one": 1.0}
 ESTIMATORS = ("mle", "fixed_confidence", "minmax_likelihood", "confidence_mode", "integrated_confidence", "bayes")
+QUANTITIES = (
+    *("failure_rate", "failure_probability", "reliability", "mean_life", "hazard", "scale", "mu"),
+    *("failure_rate_mode", "failure_rate_median", "failure_probability_median"),
+)
 
 Figures = dict[str, list[Estimate]]
 """By estimator."""
-
-_LESS_IS_BETTER = {"failure_rate", "failure_probability", "hazard"}
 
 
 @dataclass(frozen=True)
@@ -26,9 +28,13 @@ def figure(name: Name, group: Ints, value: Array, level: Array | float, absent: 
     return Estimate(name, group, value, confidence=level, absent=absent)
 
 
+def is_upper_bound(quantity: str) -> bool:
+    return quantity.startswith(("failure_rate", "failure_probability", "hazard"))
+
+
 def as_bound(estimate: Estimate, confidence: float) -> Estimate:
     """Repeats the figure in the column of the bound that it is."""
     side = estimate.value
-    if estimate.name.quantity in _LESS_IS_BETTER:
+    if is_upper_bound(estimate.name.quantity):
         return replace(estimate, upper=side, confidence=confidence, method="exact")
     return replace(estimate, lower=side, confidence=confidence, method="exact")

@@ -20,7 +20,7 @@ TEXT = 'time,status,site\n1200.5,1,Orléans\n30,0,"a, b"\n'
     "content",
     [
         *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
-        gzip.compress(TEXT.encode("utf-16")),
+        gzip.compress(TEXT.encode("utf-16"), mtime=0),
         TEXT.replace("é", "e\u0301"),
         "sep=;\r\nDurée (h);État;site\r\n1 200,5;Défaillant;Orléans\r\n30;en service;a, b\r\n",
         "Betriebsstunden\tAusgefallen\tsite\r1.200,5\tWAHR\tOrléans\r30,00\tFALSCH\ta, b\r",
@@ -29,15 +29,18 @@ TEXT = 'time,status,site\n1200.5,1,Orléans\n30,0,"a, b"\n'
         'Fan survey, "2024\nTime:,12:30\n\n'.replace('"2024', '"2024\n edition"') + TEXT,
         f"```csv\n{TEXT}```\n",
         'time , status , site\n 1200.5 , T , Orléans \n 30 , F , "a, b" \n',
-        'time,status,site\nh,-,\n1200.5,1,Orléans,,\n---,---,---\ntime,status,site\n30,0,"a, b"\n,,\nThe end\n',
+        'time,status,site\nh,-,\n1200.5,1,Orléans,,\n---,---,---\ntime,status,site\n30,0,"a, b"\n,,\nEnd of report\n',
         TEXT.replace("site\n", "site\n-,-,\n"),
         TEXT + "Total,1,\n",
+        TEXT + "Exported on 2024-01-01,by the planner,\n",
+        "temps;panne;site;Text;Text\n1200,5;V;Orléans;;\n30;F;a, b;;\n",
+        "Heures de fonctionnement;Censuré;site\n1200,5;N;Orléans\n30;O;a, b\n",
         TEXT + "1230.5,1,Grand total\n",
-        TEXT + "1230.5,1,Total Lyon\n615.25,0.5,Average\n",
+        TEXT + "1231,1,Total\n615.25,0.5,Average\n",
     ],
 )
 def test_an_ordinary_file_reads_as_the_clean_one(read, content):
-    assert read(content) == CLEAN
+    assert {name: column for name, column in read(content).items() if "Text" not in name} == CLEAN
 
 
 def test_all_that_is_left_out_or_turned_round_is_said(read):
@@ -90,6 +93,13 @@ def test_evidence_far_down_a_file_counts_for_its_first_rows(read):
         ("time\n100,1\n200,0\n", "decimal", ",", [100.1, 200]),
         ("time,cens\n5,1\n6,0\n", "status_values", {"failed": 1, "working": 0}, [5, 6]),
         ("time,failed\n5,F\n6,F\n", "status_values", {"working": "F"}, [5, 6]),
+        ("time,is_failed\n5,f\n6,f\n", "status_values", {"working": "f"}, [5, 6]),
+        ("time,status\n5,W\n6,F\n", "status_values", {"working": "W"}, [5, 6]),
+        ("time,status (0=failed)\n5,1\n", "status_values", {"working": 1}, [5]),
+        ("time,status,Count (cycles)\n5,1,9\n", "columns", {"count": None}, [5]),
+        ("time,status,Entry\n5,1,1\n6,1,2\n7,1,3\n", "columns", {"entry": None}, [5, 6, 7]),
+        ("site,time,status\nTotal fleet,12,1\na,5,1\nb,7,0\n", "totals", True, [5, 7]),
+        ("time,status,mode\n1,1,a\n2,1,a\n3,1,Total loss\n5,0,\n", "totals", False, [1, 2, 3, 5]),
         ("time,hours,status\n5,6,1\n", "columns", {"time": "HOURS"}, [6]),
         ("time,status,censored\n5,1,0\n", "columns", {"status": "status"}, [5]),
         ("time,status,site\n5,1,a\n7,0,b\n9,1,Total\n", "totals", True, [5, 7]),
@@ -117,6 +127,20 @@ def test_names_that_only_resemble_roles_or_totals_stay_labels(read):
 def test_subtotals_and_a_nameless_total_are_no_units(read):
     rows = "a,1,0\na,2,0\nTotal a,3,0\nb,4,1\nb,6,0\nb Ergebnis,10,1\n,13,1\n"
     assert read(f"site,time,status\n{rows}")["time"] == [1, 2, 4, 6]
+
+
+@pytest.mark.parametrize("last", ["B Total,1,50", ",4,450", "*,4,450", "All,4,450", "Gesamtwert,4,451"])
+def test_the_totals_of_a_short_table_are_no_records(read, last):
+    subtotal = "A Total,3,400\n" * last.startswith("B")
+    assert read(f"site,failures,time\nA,1,100\nA,2,300\n{subtotal}B,1,50\n{last}\n", "counts")["time"] == [100, 300, 50]
+
+
+@pytest.mark.parametrize(
+    "rows", ["Le Mans;30;1\n", "Le Mans,,\n", "Total Energies,3x0,1\n", pytest.param("a" * 60_000 + ",,\n", id="long")]
+)
+def test_a_bad_record_at_the_end_is_no_note(read, rows):
+    with pytest.raises(InputError, match="line 4"):
+        read(f"site,time,status\nA,10,1\nA,20,0\n{rows}")
 
 
 def test_ditto_marks_do_not_swallow_a_row(read):
@@ -159,7 +183,7 @@ def test_input_past_a_limit_is_refused_in_little_memory(read, content, message):
 
 DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d-%b-%y", "%B %d, %Y", "%Y-%m-%dT08:00:00+02:00"]
 LABELS = st.text('aZé ,;|"\n\t07=-', min_size=1, max_size=6).filter(
-    lambda text: text == text.strip() and text[-1] != "\n"
+    lambda text: text == text.strip() and text[0] not in ",;|"
 )
 ROWS = st.tuples(
     st.integers(0, 10**9), st.dates(datetime.date(2001, 1, 1), datetime.date(2030, 1, 1)), st.booleans(), LABELS

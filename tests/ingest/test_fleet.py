@@ -120,6 +120,37 @@ def test_a_status_beside_dates_says_which_removals_were_failures_and_may_not_con
             read.records(f"installed_on,{content}\n")
 
 
+def test_a_date_that_ends_every_record_is_not_taken_for_a_failure(read):
+    rows = "Start date,End date,Status\n2020-01-01,2020-01-05,F\n2020-01-01,2020-01-09,S\n"
+    assert read.records(rows)["status"] == [1, 0]
+    with pytest.raises(InputError, match="says that the unit works"):
+        read.records(rows, columns={"failed_on": "End date"})
+    read.records("installed_on,failed_on,last seen\n2020-01-01,00.00.0000,2020-01-09\n")
+    assert 'the dates in column "last seen" are not used' in read.warnings
+
+
+def test_a_frames_odd_types_are_read_as_they_look():
+    day = datetime.datetime(2020, 1, 1)
+    frame = pd.DataFrame({"installed_on": pd.Series([day, 43841], dtype=object), "failed_on": pd.Period("2020-01-31")})
+    assert analyse(frame, models="exponential", as_of="2020-01-31").estimates.value[0] == approx(2 / 50)
+    with pytest.raises(InputError, match="row of totals"):
+        analyse(pd.DataFrame({"time": [1, 2, 3], "status": [1, 0, 1]}, index=[0, 1, "Total"]))
+
+
+def test_overlapping_exports_of_events_count_each_once(read):
+    first = "system,time,event\nA,10,Panne\nA,10,Panne\n"
+    with pytest.raises(InputError, match="this event is also at"):
+        read.records(first, first + "A,20,Check\n", kind="events", event_values={"preventive": "check"})
+    found = read.records(first, first + "A,20,pm\n", kind="events", duplicates="keep_last")
+    assert found["time"] == [10, 10, 20]
+
+
+def test_keep_last_keeps_unknown_serials_and_what_was_known_then(read):
+    assert read.records("serial,time,status\nN/A,1,0\nN/A,2,1\n", duplicates="keep_last")["time"] == [1, 2]
+    rows = "unit,installed_on,failed_on\na,2020-01-01,2020-01-11\na,2020-07-01,\n"
+    assert read.records(rows, duplicates="keep_last", as_of="2020-06-15")["time"] == [10]
+
+
 def test_hours_count_only_when_asked_for(read):
     rows = "installed_on,failed_on\n2020-01-01 20:00+01:00,2020-01-03 08:00+02:00\n"
     assert (read.records(rows, time_unit="hours")["time"], "time_of_day" in read.warnings) == ([48], True)
@@ -179,6 +210,13 @@ def test_a_nevada_chart_gives_returns_within_months_and_survivors(read):
     chart = "Month,Shipped,Jul-24,Aug-24,Total\nJun 2024,100,3,5,8\n2024-07,140,,2,2\nTotal,240,3,7,10\n"
     assert lives(read.records(chart, layout="nevada")) == [(0, 1, 2), (0, 1, 3), (1, 2, 5), (1, 99, 138), (2, 99, 92)]
     assert lives(read.records(chart, layout="nevada", as_of="2024-08-30")) == [(0, 1, 3), (0, 99, 140), (1, 99, 97)]
+    for same in (
+        chart.replace("140,,", "140,0,"),
+        "month,shipped,202407,24-Aug,2024-09\n2024-06,100,3,5,\n2024-07,140,,2,\n",
+    ):
+        assert lives(read.records(same, layout="nevada")) == lives(read.records(chart, layout="nevada"))
+    with pytest.raises(InputError, match="these shipments are also at"):
+        read.records("Month,Shipped,Jul-24,Total\nJun 2024,100,3,3\n", chart, layout="nevada")
     same_month = "month;qty;01/06/2024;01/07/2024\n01/06/2024;10;1;2\n"
     assert lives(read.records(same_month, layout="nevada")) == [(0, 0.5, 1), (0.5, 1.5, 2), (1.5, 99, 7)]
     for content, message in (

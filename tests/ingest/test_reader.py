@@ -63,7 +63,7 @@ def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
         ("when,status\n5,0\n", "line 1: there is no column for `time`"),
         ("time,status,lower,upper\n5,0,5,\n", "in two ways"),
         ("time,Time,status\n5,5,0\n", "could each be `time`"),
-        ("time,time\n5,5\n", '2 columns are named "time"'),
+        ("time,time\n5,5\n", "could each be `time`"),
         ("", "the file is empty"),
         ("time,status\n", "a header but no row"),
         ("time,status", "a header but no row"),

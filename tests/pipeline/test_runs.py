@@ -166,7 +166,7 @@ def test_a_dropped_analysis_loses_its_table_and_the_users_files_stay(project):
     del project.config["analyses"]["valve_risk"]
     project.run()
     names = {path.stem for path in (project.out / "summary").iterdir()}
-    assert names == {"pump_life", "estimates", "fits", "headline", "notes"}
+    assert names == {"pump_life", "estimates", "fits", "headline", "summary", "notes"}
 
 
 def test_a_dry_run_lists_the_steps_and_writes_nothing(project):

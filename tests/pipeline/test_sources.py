@@ -131,6 +131,21 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
     assert not [text for text in [*kept, *map(str.encode, said)] if b"w0rd" in text]
 
 
+@pytest.mark.parametrize(
+    ("url", "refused"),
+    [
+        *(
+            (url, True)
+            for url in ("x://u@srv:secret@h/d", "x://u:p w@h/d", "x://h/d?sslpassword=s", "x:///?c=A%3BPassword%3Ds")
+        ),
+        *((url, False) for url in ("x://h:1433/d?UID=me@corp&PWD=${P}", "x://u:${P}@h:5/d", "x://u@h:5432/d")),
+    ],
+)
+def test_a_config_may_hold_no_password_in_any_form(project, url, refused):
+    project.config["datasets"]["pumps"] = {"kind": "lifetimes", "url": url, "query": "SELECT 1"}
+    assert ("holds a password" in project.run(expect=2).err) == refused
+
+
 def test_fit_reads_the_same_files(project):
     path = project.write(
         "fleet.csv", "Mise en service;Date de panne\n01/02/2020;11/02/2020\n01/02/2020;\n02/02/2020;x\n"

@@ -21,6 +21,7 @@ VIEWS = {
     "searches": f"{KEYS} optimiser evaluations starts starts_agreed best_log_likelihood rival_log_likelihood "
     "rival_parameters",
     "attempts": "attempt_id started_at ended_at outcome exit_code run_id message user_name host",
+    "changes": f"{KEYS} quantity item at_value unit previous_value value change uncertainty shift flagged",
     "verdicts": "run_id analysis group_key model quantity item at_value requirement verdict",
 }
 

@@ -1,6 +1,7 @@
 localrules:
     publish,
     summarise,
+    render,
 
 
 rule publish:
@@ -25,3 +26,15 @@ rule summarise:
         "logs/summarise.log",
     run:
         run_step(plan, "summarise", "", log[0])
+
+
+rule render:
+    """The report and its plots, from the store alone."""
+    input:
+        [] if plan.published else plan.publish.receipt,
+    output:
+        plan.render.receipt,
+    log:
+        "logs/render.log",
+    run:
+        run_step(plan, "render", "", log[0])

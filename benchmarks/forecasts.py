@@ -1,0 +1,103 @@
+"""How often prediction bounds hold what then happens: on simulated fleets and, given its path, on Backblaze's drives.
+
+The file has a row for each drive seen in 2013: model, first_seen, last_seen and failed_on.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import relcore
+
+FLEETS = 1000
+CUTOFF, END = "2013-09-30", "2013-12-31"
+
+warnings.simplefilter("ignore", UserWarning)
+
+
+def covered(fit, horizon, actual, **settings):
+    found = relcore.analyse(method="forecast", fit=fit, horizons=horizon, confidence=0.9, **settings).estimates
+    found = found.query("quantity == 'expected_failures'")
+    actual = actual[found.group_key.str.removeprefix("fleet=").astype(int)]
+    return ((found.lower_bound <= actual) & (actual <= found.upper_bound)).mean(), len(found)
+
+
+def lives(shape, units, oldest, horizon, replace, models, seed):
+    """Weibull lives of scale 1, installed at an even pace."""
+    rng = np.random.default_rng(seed)
+    age, life = rng.uniform(0, oldest, (FLEETS, units)), rng.weibull(shape, (FLEETS, units))
+    frame = {
+        "time": np.minimum(age, life).ravel(),
+        "status": (life <= age).ravel(),
+        "fleet": np.arange(FLEETS).repeat(units),
+    }
+    clock, actual = np.where(life > age, life - age, np.inf), 0
+    while (clock <= horizon).any():
+        actual += (clock <= horizon).sum(axis=1)
+        clock += rng.weibull(shape, clock.shape) if replace else np.inf
+    fit = relcore.analyse(frame, models=models, group_by="fleet", quantiles=[], times=[])
+    return (life <= age).sum(axis=1).mean(), actual.mean(), *covered(fit, horizon, actual, replace=replace)
+
+
+def systems(seed, fleets=300, size=15):
+    """Kijima II with shape 2, scale 1 and q = 0.5, watched for 3 and then for 1 more."""
+    rng, rows, actual = np.random.default_rng(seed), [], np.zeros(fleets)
+    for fleet, system in np.ndindex(fleets, size):
+        clock = age = 0.0
+        while (clock := clock + (gap := np.sqrt(age**2 + rng.exponential()) - age)) <= 4:
+            rows += [(fleet, system, clock, "corrective")] * bool(clock <= 3)
+            actual[fleet], age = actual[fleet] + (clock > 3), (age + gap) / 2
+        rows.append((fleet, system, 3.0, "end"))
+    frame = pd.DataFrame(rows, columns=["fleet", "system", "time", "event"])
+    fit = relcore.analyse(frame, "repair_fit", models="kijima2", group_by="fleet", times=[])
+    return len(rows) / fleets - size, actual.mean(), *covered(fit, 1, actual)
+
+
+def simulated():
+    usual = ["exponential", "weibull", "lognormal"]
+    print("| fleet | failures so far | to come | covered | fleets |\n|---|---|---|---|---|")
+    for name, study in {
+        "Wear, young": lambda: lives(2, 200, 0.3, 0.15, False, "weibull", 1),
+        "Wear, young, best of three models": lambda: lives(2, 200, 0.3, 0.15, False, usual, 1),
+        "Wear, mature": lambda: lives(3, 200, 1.2, 0.3, False, "weibull", 2),
+        "Wear, mature, best of three models": lambda: lives(3, 200, 1.2, 0.3, False, usual, 2),
+        "Wear, mature, failures replaced": lambda: lives(3, 200, 1.2, 1.0, True, "weibull", 3),
+        "Early failures": lambda: lives(0.7, 1000, 0.02, 0.02, False, "weibull", 4),
+        "Imperfect repair": lambda: systems(5),
+    }.items():
+        print("| {} | {:.0f} | {:.0f} | {:.1%} | {:,} |".format(name, *study()), flush=True)
+
+
+def back_test(path):
+    drives = pd.read_csv(path, parse_dates=["first_seen", "last_seen", "failed_on"])
+    columns = {"installed_on": "first_seen", "removed_on": "last_seen"}
+    fit = relcore.analyse(drives, columns=columns, as_of=CUTOFF, group_by="model")
+    days = (pd.Timestamp(END) - pd.Timestamp(CUTOFF)).days
+    found = relcore.analyse(method="forecast", fit=fit, horizons=days, confidence=0.9).estimates
+    found.index = found.group_key.str.removeprefix("model=")
+    table = (
+        found.query("quantity == 'expected_failures'")
+        .assign(
+            units=found.query("quantity == 'units_in_service'").value,
+            actual=drives[(drives.first_seen <= CUTOFF) & (drives.failed_on > CUTOFF)].model.value_counts(),
+        )
+        .fillna({"actual": 0})
+        .query("units > 0")
+        .sort_values("units", ascending=False)
+    )
+    table["held"] = table.actual.between(table.lower_bound, table.upper_bound)
+    print("\n| drive model | in service | model | predicted | 90% bounds | actual | |\n|---|---|---|---|---|---|---|")
+    for row in table[(table.units >= 200) | ~table.held].itertuples():
+        bounds, verdict = f"{row.lower_bound:.0f} to {row.upper_bound:.0f}", "" if row.held else "miss"
+        cells = row.Index, f"{row.units:,.0f}", row.model, f"{row.value:.1f}", bounds, f"{row.actual:.0f}", verdict
+        print("| " + " | ".join(cells) + " |")
+    totals = f"{table.value.sum():.0f} failures predicted, {table.actual.sum():.0f} actual"
+    print(f"\nOf all {len(table)} drive models, {table.held.sum()} held: {totals}.")
+
+
+if __name__ == "__main__":
+    for path in sys.argv[1:]:
+        back_test(path)
+    simulated()

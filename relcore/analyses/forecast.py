@@ -1,0 +1,96 @@
+"""`method: forecast`"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from relcore.analyses.charts import Axis, Chart, Series, band_name
+from relcore.analyses.deciding import DecisionSettings, decided
+from relcore.analyses.method import Method
+from relcore.analyses.outlooks import Basis
+from relcore.analyses.results import Findings
+from relcore.decisions.forecast import predicted
+from relcore.decisions.law import Law
+from relcore.decisions.lives import Lives
+from relcore.inference.parameters import TIME
+from relcore.inference.quantities import Estimate, Name
+from relcore.inference.rowwise import ONLY
+from relcore.inference.status import Outcome
+from relcore.settings import Positive, Probability, Several
+
+_TOO_MANY = "A forecast is NULL where each unit would fail hundreds of times. Choose a shorter horizon."
+
+
+class Forecast(DecisionSettings):
+    """The failures to come among the units in service, and the spares that they need."""
+
+    method: Literal["forecast"]
+    horizons: Annotated[Several[Positive], Field(min_length=1, max_length=1000)]
+    """How far ahead to look, in each unit's time in service."""
+    service_level: Probability = 0.95
+    """The probability that the spares suffice."""
+    replace: bool = False
+    """Whether a unit that fails is replaced by a new one, which may fail in turn."""
+
+    ASKED_AT: ClassVar[dict[str, str]] = {"expected_failures": "horizons", "spares": "horizons"}
+
+    def quantities(self) -> list[str]:
+        return ["expected_failures", "spares", "units_in_service"]
+
+
+def run(settings: Forecast, basis: Basis) -> Iterator[Findings]:
+    def decide(law: Law, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+        estimates, level = [Estimate(Name("units_in_service"), ONLY, np.array([law.in_service]))], settings.level
+        for horizon in settings.horizons:
+            found = predicted(law, horizon, settings.replace)
+            bounds = found.quantile(level.tail), found.quantile(1 - level.tail)
+            value, error, lower, upper = np.array([found.expected, found.deviation, *bounds])[:, None]
+            name = Name("expected_failures", at=horizon)
+            estimates.append(
+                Estimate(name, ONLY, value, error, lower, upper, None, "prediction", _TOO_MANY).at_level(level)
+            )
+            spares = np.array([found.quantile(settings.service_level)])
+            estimates.append(
+                Estimate(Name("spares", at=horizon), ONLY, spares, confidence=settings.service_level, absent=_TOO_MANY)
+            )
+        if not law.in_service:
+            outcome.note(0, "No unit is in service.")
+        elif isinstance(law, Lives) and law.ages.time.max() + max(settings.horizons) > 2 * law.longest:
+            outcome.note(
+                0, "The horizon takes units past twice the greatest age on record, where only the model speaks."
+            )
+        return estimates, partial(_charts, settings, law)
+
+    return decided(settings, basis, decide)
+
+
+def _charts(settings: Forecast, law: Law, _: int) -> Iterator[Chart]:
+    horizons = np.unique(np.r_[np.linspace(0, max(settings.horizons), 9), settings.horizons[:10]])
+    found, tail = [predicted(law, horizon, settings.replace) for horizon in horizons[1:]], (1 - settings.confidence) / 2
+    lower, upper, spares = (
+        [0, *(each.quantile(share) for each in found)] for share in (tail, 1 - tail, settings.service_level)
+    )
+    asked = np.isin(horizons, settings.horizons)
+    series = [
+        Series("band", band_name(settings.confidence, "prediction"), horizons, lower=lower, upper=upper),
+        Series("line", "expected", horizons, [0, *(each.expected for each in found)]),
+        Series(
+            "points",
+            f"spares for {100 * settings.service_level:g}%",
+            horizons[asked],
+            np.array(spares)[asked],
+            colour=1,
+        ),
+    ]
+    yield Chart("failures_ahead", "Failures ahead", Axis("time ahead", TIME), Axis("failures", zero=True), series)
+
+
+METHOD = Method(
+    "The failures to come among the units in service, over chance and the parameters' uncertainty.",
+    "docs/methods/decisions.md",
+    Forecast,
+    run,
+)

@@ -1,0 +1,1 @@
+"""The charts of each method, for one group at a time."""

@@ -1,0 +1,98 @@
+"""`method: replacement`"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from relcore.analyses.charts import Axis, Chart, Series
+from relcore.analyses.deciding import DecisionSettings, decided
+from relcore.analyses.method import Method
+from relcore.analyses.outlooks import Basis
+from relcore.analyses.results import Findings
+from relcore.decisions.law import Costs, Law
+from relcore.decisions.lives import Lives
+from relcore.decisions.replacement import Policy, best_policy, mean_rates, under_doubt
+from relcore.decisions.systems import Systems
+from relcore.inference.parameters import RATE, TIME
+from relcore.inference.quantities import Estimate, Name
+from relcore.inference.rowwise import ONLY
+from relcore.inference.status import Outcome
+from relcore.settings import Positive
+
+_NAMES = {
+    "age": Name("replacement_age", TIME),
+    "cost_rate": Name("cost_rate", RATE),
+    "unplanned_rate": Name("run_to_failure_cost_rate", RATE),
+    "saving": Name("saving"),
+}
+_ENDLESS = "With no planned action the failures come ever faster, so that cost rate is NULL, and so is the saving."
+
+
+class Replacement(DecisionSettings):
+    """The age at which to replace a unit, or the period between preventive actions, that costs least."""
+
+    method: Literal["replacement"]
+    planned_cost: Positive
+    """Of a planned replacement or preventive action."""
+    failure_cost: Positive
+    """Of a failure, with its replacement or repair."""
+
+    def quantities(self) -> list[str]:
+        return [name.quantity for name in _NAMES.values()]
+
+
+def run(settings: Replacement, basis: Basis) -> Iterator[Findings]:
+    costs, level = Costs(settings.planned_cost, settings.failure_cost), settings.level
+
+    def decide(law: Law, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+        policy = best_policy(law, costs)
+        points, doubts = under_doubt(law, policy, costs)
+        estimates = []
+        for key, name in _NAMES.items():
+            endless = key in ("saving", "unplanned_rate") and np.isinf(policy.unplanned_rate)
+            value = np.array([np.nan if endless else getattr(policy, key)])
+            estimate = Estimate(name, ONLY, value, absent=_ENDLESS if endless else _why_none(law, policy, costs))
+            if key in doubts and np.isfinite(value[0]) and len(points) > 1:
+                lower, upper = points.quantiles(doubts[key], [level.tail, 1 - level.tail])[:, None]
+                estimate = Estimate(name, ONLY, value, None, lower, upper, method="simulation").at_level(level)
+            estimates.append(estimate)
+        if policy.age > law.longest:
+            outcome.note(0, "The best age is beyond the greatest on record, where only the model speaks.")
+        if isinstance(law, Systems):
+            effect = "to make a system as good as new" if law.renews else "to have its fitted effect"
+            outcome.note(0, f"The age is the period between preventive actions, each taken {effect}.")
+        return estimates, partial(_charts, law, policy, costs)
+
+    return decided(settings, basis, decide)
+
+
+def _why_none(law: Law, policy: Policy, costs: Costs) -> str:
+    if isinstance(law, Lives) and costs.planned >= costs.failure:
+        return "No age pays: a planned replacement costs no less than a failure."
+    if policy.unplanned_rate == 0:
+        return "No age pays: under this model failures die away, so running to failure costs nothing in the long run."
+    return "No age pays: the hazard does not rise with age, or not enough to make up for the life that is thrown away."
+
+
+@np.errstate(all="ignore")
+def _charts(law: Law, policy: Policy, costs: Costs, _: int) -> Iterator[Chart]:
+    pays = np.isfinite(policy.age)
+    last = min(4 * policy.age if pays else 3 * law.longest, max(law.periods()[1], 1.2 * np.nan_to_num(policy.age)))
+    ages = last * np.linspace(0.03, 1, law.SCAN // 3)
+    rates, level = mean_rates(law, ages, costs), policy.unplanned_rate
+    series = [Series("line", "planned at this age", ages, rates)]
+    series += [Series("level", "run to failure", [], [level], colour=1)] * bool(np.isfinite(level))
+    series += [Series("points", "lowest cost", [policy.age], [policy.cost_rate], colour=0)] * bool(pays)
+    top = max(2.5 * np.nanmin(rates), 1.15 * level if np.isfinite(level) else 0)
+    x = Axis("age at replacement" if isinstance(law, Lives) else "period between preventive actions", TIME, zero=True)
+    yield Chart("cost", "Cost against age", x, Axis("cost", RATE, zero=True, top=float(top)), series)
+
+
+METHOD = Method(
+    "The age for a planned replacement, or the period between preventive actions, with the lowest long-run cost.",
+    "docs/methods/decisions.md",
+    Replacement,
+    run,
+)

@@ -1,0 +1,1 @@
+"""Forecasts and replacement policies, from any fitted law of failure."""

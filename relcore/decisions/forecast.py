@@ -1,0 +1,75 @@
+"""The number of failures to come, over chance and over the parameters' uncertainty."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betainc, gammaincc
+
+from relcore.decisions.law import Law
+from relcore.inference.draws import DRAWS
+from relcore.samples.arrays import Array
+
+
+@dataclass(frozen=True)
+class Prediction:
+    expected: float
+    cumulants: Array
+    """The first three, at each plausible point."""
+    weight: Array
+    most: float
+
+    @property
+    def deviation(self) -> float:
+        means, variances, _ = self.cumulants
+        return float(np.sqrt(self.weight @ (variances + (means - self.weight @ means) ** 2)))
+
+    @cached_property
+    def _laws(self) -> tuple[Array, Array, Array]:
+        """At each point, the count is a whole shift plus a binomial, Poisson or negative binomial number.
+
+        That law has the count's own mean and variance, and as nearly as may be its skewness.
+        """
+        mean, variance, third = self.cumulants
+        shift = np.floor(np.nan_to_num(mean - 2 * variance**2 / (variance + third), neginf=0, posinf=0) + 1e-6)
+        shift = np.where(variance + third > 0, shift, 0).clip(0, np.floor(mean))
+        rest = np.maximum(mean - shift, 1e-300)
+        return shift, rest, np.where(rest > 1e-300, variance / rest, 1.0).clip(1e-9)
+
+    def at_most(self, count: float) -> float:
+        shift, mean, ratio = self._laws
+        rest, size = np.maximum(count - shift, 0), mean / np.abs(1 - ratio)
+        narrow = np.where(rest >= size, 1.0, betainc(size - rest, rest + 1, ratio))
+        wide = betainc(size, rest + 1, 1 / ratio)
+        chance = np.where(np.abs(ratio - 1) < 1e-6, gammaincc(rest + 1, mean), np.where(ratio < 1, narrow, wide))
+        return float(self.weight @ (chance * (count >= shift)))
+
+    @np.errstate(all="ignore")
+    def quantile(self, share: float) -> float:
+        """The least count that is not exceeded with this probability."""
+        middle, reach = self.weight @ self.cumulants[0], self.deviation / np.sqrt(min(share, 1 - share)) + 1
+        if not middle + reach < 1e15:
+            return np.nan if np.isnan(middle) else np.inf
+        low, high = max(np.floor(middle - reach), 0) - 1, min(np.ceil(middle + reach), self.most)
+        while high - low > 1:
+            trial = (low + high) // 2
+            low, high = (low, trial) if self.at_most(trial) >= share else (trial, high)
+        return float(high)
+
+
+@np.errstate(all="ignore")
+def predicted(law: Law, horizon: float, replace: bool) -> Prediction:
+    if not law.in_service:
+        return Prediction(0.0, np.zeros((3, 1)), np.ones(1), 0.0)
+    best = law.best.thinned(DRAWS) if replace else law.best
+    expected = float(best.weight @ law.failures(best, horizon, replace, rough=False)[0])
+    # The rough answers share their error, so the ratio at the estimate takes it out.
+    rough = float(best.weight @ law.failures(best, horizon, replace, rough=True)[0])
+    cumulants = law.failures(law.plausible, horizon, replace, rough=True)
+    known = np.isfinite(cumulants).all(axis=0)
+    if not known.any() or np.isnan(expected):
+        return Prediction(expected, np.full((3, 1), np.nan), np.ones(1), np.inf)
+    # A point with more failures than can be followed counts as the worst that could be.
+    cumulants[:, ~known] = cumulants[:, [np.where(known, cumulants[0], -1).argmax()]]
+    ratio = expected / rough if rough > 0 else 1.0
+    return Prediction(expected, ratio * cumulants, law.plausible.weight, law.most_failures(replace))

@@ -1,0 +1,65 @@
+"""The age for a planned action at which the long-run cost is lowest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from relcore.decisions.law import Costs, Law
+from relcore.inference.draws import DRAWS, Points
+from relcore.samples.arrays import Array
+
+LEAST_SAVING = 1e-4
+
+
+@dataclass(frozen=True)
+class Policy:
+    age: float
+    """NaN if no age pays."""
+    cost_rate: float
+    unplanned_rate: float
+    """The cost rate of running to failure."""
+
+    @property
+    def saving(self) -> float:
+        return 0.0 if np.isnan(self.age) else 1 - self.cost_rate / self.unplanned_rate
+
+
+def mean_rates(law: Law, periods: Array, costs: Costs) -> Array:
+    points = law.best.thinned(5 * DRAWS)
+    return points.weight @ law.cost_rates(points, periods, costs)
+
+
+@np.errstate(all="ignore")
+def best_policy(law: Law, costs: Costs) -> Policy:
+    points = law.best.thinned(5 * DRAWS)
+    unplanned = costs.failure * float(points.weight @ law.failure_rate(points))
+    # A scan first, since a mixture of lives can have several minima.
+    periods = np.geomspace(*law.periods(), law.SCAN)
+    for turn in range(law.ZOOMS + 1):
+        rates = np.nan_to_num(mean_rates(law, periods, costs), nan=np.inf)
+        place = int(rates.argmin())
+        if turn == 0 and place == len(periods) - 1 and np.isfinite(unplanned):
+            return Policy(np.nan, unplanned, unplanned)
+        age, rate = float(periods[place]), float(rates[place])
+        step = periods[1] / periods[0]
+        periods = age * step ** np.linspace(-1, 1, 9)
+    return (
+        Policy(age, rate, unplanned) if rate < (1 - LEAST_SAVING) * unplanned else Policy(np.nan, unplanned, unplanned)
+    )
+
+
+@np.errstate(all="ignore")
+def under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[str, Array]]:
+    """At each plausible point: its own best age, and what the chosen policy would cost and save there."""
+    points = law.plausible
+    unplanned = costs.failure * law.failure_rate(points)
+    if np.isnan(policy.age):
+        return points, {"cost_rate": unplanned, "unplanned_rate": unplanned}
+    steps = np.linspace(-1, 1, law.SCAN // 2 | 1)
+    periods = policy.age * np.exp(4 * steps * np.abs(steps))
+    periods = periods[periods <= max(law.periods()[1], policy.age)]
+    rates = np.nan_to_num(law.cost_rates(points, periods, costs), nan=np.inf)
+    pays = (rates.min(axis=1) < (1 - LEAST_SAVING) * unplanned) & (rates.argmin(axis=1) < len(periods) - 1)
+    chosen = rates[:, len(steps) // 2]
+    ages = np.where(pays, periods[rates.argmin(axis=1)], np.inf)
+    return points, {"age": ages, "cost_rate": chosen, "unplanned_rate": unplanned, "saving": 1 - chosen / unplanned}

@@ -1,0 +1,72 @@
+"""What a manager reads first: the verdicts, and the figures that have moved."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+
+from relcore.analyses.requirements import INCONCLUSIVE, MET, NOT_MET
+from relcore.report.arrange import by_group, figure_key, time_unit
+from relcore.report.wording import bounds, figure_name, movement, number, unit_name
+from relcore.store.digests import Row
+from relcore.store.history import StoredAnalysis
+
+Table = list[list[str]]
+"""The first row is the header."""
+
+ORDER = (NOT_MET, INCONCLUSIVE, MET)
+
+
+def verdict_table(analyses: Iterable[StoredAnalysis]) -> Table:
+    """The worst first."""
+    rows = []
+    for analysis in (each for each in analyses if each.rows("verdicts")):
+        figures = {(row["group_values"], row["model"], *figure_key(row)): row for row in analysis.estimates}
+        unit = time_unit(analysis)
+        for row in analysis.rows("verdicts"):
+            own = figures.get((row["group_values"], row["model"], *figure_key(row)))
+            found = (
+                ["" if own["interval_method"] == "exact" else number(own["value"]), bounds(own), unit_name(own)]
+                if own
+                else ["none", "", ""]
+            )
+            *words, limit = row["requirement"].split()
+            requirement = f"{figure_name(row, unit)} {' '.join(words)} {float(limit):,.12g}"
+            rows.append(
+                (
+                    ORDER.index(row["verdict"]),
+                    [
+                        row["verdict"].replace("_", " "),
+                        analysis.name,
+                        row["group_key"],
+                        row["model"],
+                        requirement,
+                        *found,
+                    ],
+                )
+            )
+    header = ["verdict", "analysis", "group", "model", "requirement", "estimate", "bounds", "unit"]
+    return [header, *(row for _, row in sorted(rows, key=lambda pair: pair[0]))]
+
+
+def verdict_counts(table: Table) -> str:
+    counts = Counter(row[0] for row in table[1:])
+    return ", ".join(f"{counts[words]:,} {words}" for verdict in ORDER if counts[words := verdict.replace("_", " ")])
+
+
+def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run_id: int) -> Table:
+    """Each group's best model first, and then the largest shift."""
+    moved = {row["analysis"] for row in flagged}
+    own = {each.name: each for each in analyses if each.name in moved}
+    leads = {(name, group.key, group.lead.name) for name, each in own.items() for group in by_group(each) if group.lead}
+    units: Mapping[str, str | None] = {name: time_unit(each) for name, each in own.items()}
+
+    def order(row: Row) -> tuple[bool, float]:
+        return (row["analysis"], row["group_key"], row["model"]) not in leads, -abs(row["shift"] or 0)
+
+    header = ["analysis", "group", "model", "figure", f"run {run_id - 1}", f"run {run_id}", "shift", "unit"]
+    return [header, *(movement(row, units[row["analysis"]]) for row in sorted(flagged, key=order))]
+
+
+def cut(table: Table, most: int) -> tuple[Table, int]:
+    """The first rows, without the columns that they leave empty; and the number of the others."""
+    columns = [column for column in zip(*table[: most + 1], strict=True) if any(column[1:])]
+    return [list(row) for row in zip(*columns, strict=True)], max(len(table) - 1 - most, 0)

@@ -1,0 +1,61 @@
+"""The folder of plots. A chart that is as it was is not drawn again."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from relcore.analyses.charts import Chart
+from relcore.files import digest, file_stem, write_text
+
+FOLDER = "plots"
+INDEX = "work/plots.json"
+
+
+class Gallery:
+    def __init__(self, out: Path, keeps: bool) -> None:
+        """One that `keeps` saves what it draws, and at the end removes the plots that were not asked for."""
+        self._out, self._keeps = out, keeps
+        # A change in the way of drawing is a change of every plot.
+        self._style = Path(__file__).with_name("drawing.py").read_text(encoding="utf-8")
+        self._before = _index(out)
+        self._now: dict[str, str] = {}
+        self.drawn: list[str] = []
+
+    def picture(self, analysis: str, group: str, chart: Chart) -> str:
+        """As SVG."""
+        name = f"{FOLDER}/{file_stem(analysis)}/{f'{file_stem(group)}-' if group else ''}{chart.name}.svg"
+        key, text = digest([self._style, chart.as_json()]), ""
+        with suppress(OSError, ValueError):
+            text = (self._out / name).read_text(encoding="utf-8")
+        if self._before.get(name) != _seal(key, text):
+            from relcore.report.drawing import svg
+
+            text = svg(chart)
+            self.drawn.append(name)
+            if self._keeps:
+                write_text(self._out / name, text)
+        self._now[name] = _seal(key, text)
+        return text
+
+    def close(self) -> list[Path]:
+        if not self._keeps:
+            return []
+        for path in (self._out / FOLDER).glob("*/*.svg"):
+            if (name := path.relative_to(self._out).as_posix()) in self._before and name not in self._now:
+                path.unlink()
+                with suppress(OSError):
+                    path.parent.rmdir()
+        write_text(self._out / INDEX, json.dumps(self._now))
+        return [self._out / name for name in self._now]
+
+
+def _seal(key: str, text: str) -> str:
+    return hashlib.sha256(f"{key}{text}".encode()).hexdigest()
+
+
+def _index(out: Path) -> dict[str, str]:
+    try:
+        return dict(json.loads((out / INDEX).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}

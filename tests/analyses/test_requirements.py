@@ -1,0 +1,116 @@
+import pandas as pd
+import pytest
+
+from relcore import InputError, analyse
+
+
+def verdicts(*given, require, **settings):
+    found = analyse(*given, require=require, **settings).verdicts
+    return list(zip(found.model, found.verdict, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("limit", "verdict"),
+    [
+        # The exponential B10 life is 3,024 hours, with bounds of 1,717 and 5,325.
+        ({"at_least": 1700}, "met"),
+        ({"at_least": 1750}, "inconclusive"),
+        ({"at_least": 5400}, "not_met"),
+        ({"at_most": 5400}, "met"),
+        ({"at_most": 3024}, "inconclusive"),
+        ({"at_most": 1700}, "not_met"),
+    ],
+)
+def test_a_verdict_goes_by_the_bounds_of_the_best_model(fans, limit, verdict):
+    require = {"quantity": "quantile", "at": 0.1, **limit}
+    assert verdicts(fans, require=require, quantiles=0.5) == [("exponential", verdict)]
+
+
+def test_a_missing_bound_or_figure_settles_nothing(fans):
+    assert verdicts(fans, require={"quantity": "mean_life", "at_least": 1e9}, sides="lower") == [
+        ("exponential", "inconclusive")
+    ]
+    shape = {"quantity": "shape", "at_most": 5}
+    assert verdicts(fans, require=[shape, shape | {"model": "weibull"}]) == [
+        ("exponential", "inconclusive"),
+        ("weibull", "met"),
+    ]
+
+
+def test_with_no_failure_the_one_sided_figure_never_says_not_met():
+    # 10,000 hours show a reliability of 0.970 at 100 hours.
+    require = [{"quantity": "reliability", "at": 100, "at_least": limit} for limit in (0.97, 0.98)]
+    for method in ("life_fit", "zero_failure"):
+        found = verdicts({"time": [10_000], "status": [0]}, method, require=require)
+        assert found == [("fixed_confidence", "met"), ("fixed_confidence", "inconclusive")]
+    require = [require[1] | {"model": model} for model in ("mle", "integrated_confidence")]
+    assert [verdict for _, verdict in verdicts(None, "zero_failure", total_time=10_000, require=require)] == [
+        "inconclusive",
+        "met",
+    ]
+
+
+def test_a_posterior_is_judged_and_a_plan_is_its_own_bound(fans):
+    prior = {"scale": {"a": 20_000, "b": 3}, "shape": {"alpha": 3, "beta": 8}}
+    assert verdicts(fans, "bayes_weibull", prior=prior, require={"quantity": "shape", "at_least": 1}) == [
+        ("posterior", "met")
+    ]
+    require = [{"quantity": "tests", "at_most": limit} for limit in (59, 58)]
+    found = verdicts(None, "demonstration", plan="success_run", reliability=0.95, require=require)
+    assert found == [("success_run", "met"), ("success_run", "not_met")]
+
+
+@pytest.mark.parametrize(
+    ("require", "message"),
+    [
+        ({"quantity": "reliabilty", "at_least": 1}, 'Did you mean "reliability"'),
+        ({"quantity": "shape", "model": "gamma", "at_least": 1}, 'no model "gamma"'),
+        ({"quantity": "shape", "at": 3, "at_least": 1}, "not at a time"),
+        ({"quantity": "shape"}, "needs `at_least` or `at_most`"),
+    ],
+)
+def test_a_requirement_that_could_never_be_judged_is_an_error(fans, require, message):
+    with pytest.raises(InputError, match=message):
+        analyse(fans, require=require)
+
+
+def test_strict_raises_an_alarm_after_publishing_and_again_while_it_stands(project):
+    requirement = {"quantity": "mean_life", "at_least": 60}
+    project.config["analyses"]["pump_life"]["require"] = [requirement]
+    assert "1 inconclusive" in project.run("--strict").out
+    requirement["at_least"] = 1000
+    for _ in range(2):
+        assert "pump_life: mean_life is not at least 1000" in project.run("--strict", expect=3).err
+    project.run()
+    assert project.sql("SELECT run_id, verdict FROM latest_verdicts") == [(2, "not_met")]
+    project.config["analyses"]["pump_life"] = {"method": "zero_failure", "dataset": "pumps", "sigma": 1}
+    assert "failed" in project.run("--strict", expect=3).err
+
+
+def test_a_decision_follows_its_fit_through_the_workflow(project):
+    project.config["analyses"] = {
+        "spares": {"method": "forecast", "fit": "pump_life", "horizons": 10}
+    } | project.config["analyses"]
+    project.run()
+    project.config["analyses"]["pump_life"]["fixed"] = {"rate": 0.1}
+    said = project.run().err
+    assert ("analyse spares" in said, "valve_risk" in said) == (True, False)
+    found = project.sql("SELECT value FROM estimates WHERE quantity = 'expected_failures' ORDER BY run_id")
+    assert found == [(pytest.approx(0.181269247),), (pytest.approx(0.632120559),)]
+    assert ("identical" in project.command("replay").out, project.command("check").code) == (True, 0)
+    project.config["analyses"]["spares"]["fit"] = "pumplife"
+    assert 'Did you mean "pump_life"' in project.run(expect=2).err
+
+
+def test_changes_flag_what_moved_by_more_than_its_uncertainty(project):
+    rate = "SELECT previous_value, value, flagged FROM latest_changes WHERE quantity = 'rate'"
+    project.run()
+    project.write("data/pumps/feb.csv", "time,status\n10,0\n")
+    assert "Moved by more" not in project.run().out
+    assert project.sql(rate) == [(pytest.approx(2 / 100), pytest.approx(2 / 110), 0)]
+    project.write("data/pumps/mar.csv", "time,status\n" + "1,1\n" * 10)
+    assert "Moved by more than their uncertainty since run 2" in project.run().out
+    assert project.sql(rate) == [(pytest.approx(2 / 110), pytest.approx(12 / 120), 1)]
+    assert project.sql("SELECT DISTINCT change, flagged FROM changes WHERE analysis = 'valve_risk'") == [(0, 0)]
+    sheets = pd.read_excel(project.out / "summary/summary.xlsx", None, engine="openpyxl")
+    assert (list(sheets), sheets["pump_life"].failures[0]) == (["Run", "Changes", "pump_life", "valve_risk"], 12)

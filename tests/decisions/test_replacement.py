@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import integrate, optimize, special
+
+from relcore import analyse
+
+LIVES = {"time": [50, 900], "status": [1, 0]}
+EVENTS = {"system": 1, "time": [40, 90, 120], "event": ["cm", "pm", "end"]}
+
+
+def policy(data, method="life_fit", planned_cost=1, **settings):
+    found = analyse(
+        method="replacement", fit=analyse(data, method, **settings), planned_cost=planned_cost, failure_cost=8
+    )
+    return found.estimates.set_index("quantity").value, found.fits.message[0]
+
+
+@pytest.mark.parametrize("shape", [1.5, 3, 40])
+def test_the_age_is_where_the_cost_rate_is_least(shape):
+    def rate(age):
+        return (8 - 7 * np.exp(-((age / 100) ** shape))) / integrate.quad(
+            lambda t: np.exp(-((t / 100) ** shape)), 0, age
+        )[0]
+
+    best = optimize.minimize_scalar(rate, bounds=(1, 100), options={"xatol": 1e-8})
+    unplanned = 8 / (100 * special.gamma(1 + 1 / shape))
+    found, _ = policy(LIVES | {"time": [50, 90]}, models="weibull", fixed={"shape": shape, "scale": 100})
+    assert found.tolist() == approx([best.x, best.fun, unplanned, 1 - best.fun / unplanned], rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "cost", "why"), [(1, 1, "does not rise"), (0.7, 1, "does not rise"), (3, 8, "no less than")]
+)
+def test_where_no_age_pays_the_message_says_why(shape, cost, why):
+    found, message = policy(LIVES, planned_cost=cost, models="weibull", fixed={"shape": shape, "scale": 1000})
+    assert (np.isnan(found["replacement_age"]), found["saving"], why in message) == (True, 0, True)
+    assert found["cost_rate"] == approx(8 / (1000 * special.gamma(1 + 1 / shape)))
+
+
+def test_the_bounds_hold_the_true_age_of_a_simulated_fleet():
+    true = policy(LIVES, models="weibull", fixed={"shape": 3, "scale": 1000})[0]["replacement_age"]
+    lives = {"time": 1000 * np.random.default_rng(0).weibull(3, 4000), "status": 1, "lot": np.arange(4000) // 40}
+    fit = analyse(lives, models="weibull", group_by="lot")
+    found = analyse(method="replacement", fit=fit, planned_cost=1, failure_cost=8, confidence=0.8).estimates
+    ages = found.query("quantity == 'replacement_age'")
+    assert ((ages.lower_bound <= true) & (true <= ages.upper_bound)).mean() == approx(0.8, abs=0.1)
+
+
+def test_minimal_repair_has_barlow_and_hunters_period():
+    found, message = policy(EVENTS, "repair_fit", models="power_law", fixed={"shape": 2.5, "scale": 100})
+    period = 100 * (1 / (8 * 1.5)) ** (1 / 2.5)
+    assert found[["replacement_age", "cost_rate"]].tolist() == approx([period, 2.5 / 1.5 / period], rel=1e-4)
+    assert (np.isnan(found["saving"]), "ever faster" in message) == (True, True)
+    assert np.isnan(policy(EVENTS, "repair_fit", models="poisson")[0]["replacement_age"])
+
+
+def test_a_fitted_preventive_effect_settles_to_its_own_period():
+    # Minimal repairs, and actions that halve the age: each period T then runs from the age T to 2T.
+    fixed = {"shape": 3, "scale": 100, "rho_corrective": 1, "rho_preventive": 0.5}
+    found, message = policy(EVENTS, "repair_fit", models="jack2", fixed=fixed)
+    assert (found["replacement_age"], "fitted effect" in message) == (
+        approx(100 / (2 * 8 * 7) ** (1 / 3), rel=0.01),
+        True,
+    )
+
+
+def test_perfect_repair_runs_to_failure_at_one_failure_a_mean_life():
+    found, _ = policy(EVENTS, "repair_fit", models="renewal", fixed={"shape": 3, "scale": 100})
+    assert found["run_to_failure_cost_rate"] == approx(8 / (100 * special.gamma(4 / 3)), rel=0.01)
+    assert 0 < found["saving"] < 1
