@@ -11,7 +11,7 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -rs
 
 schema: .venv/.run
 	$(BIN)/python -m relcore.config.schema > config/config.schema.json
@@ -27,10 +27,11 @@ schema: .venv/.run
 	$(BIN)/pip install --quiet -r requirements-dev.txt
 	touch $@
 
-bench: .venv-bench/.ready
+bench: .venv-bench/.ready .venv/.run
 	.venv-bench/bin/python -m compileall -q relcore
 	.venv-bench/bin/python benchmarks/speed.py
 	.venv-bench/bin/python benchmarks/bayes_and_plans.py
+	$(BIN)/python benchmarks/workflow.py
 
 .venv-bench/.ready: benchmarks/requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv-bench

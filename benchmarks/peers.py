@@ -1,12 +1,16 @@
 """The cases of speed.py: a title, a target ratio, relcore's fit and the peers'. A fit returns its log-likelihood."""
 
 import math
+import shutil
+import subprocess
+import tempfile
 
 import lifelines
 import numpy as np
 import pandas as pd
 import surpyval
 from reliability import ALT_fitters, Fitters
+from relife.lifetime_models import Weibull
 
 import relcore
 
@@ -20,6 +24,62 @@ def own(frame, **settings):
         return result.fits.log_likelihood.sum()
 
     return analysis
+
+
+class InR:
+    """survreg on each group, timed inside R. Calling it gives the median seconds and the log-likelihood."""
+
+    SCRIPT = """
+    library(survival)
+    groups <- split(d <- read.csv(commandArgs(TRUE)[1]), d$lot)
+    fit <- function() sum(sapply(groups, function(g) survreg(Surv(time, status) ~ 1, g)$loglik[2]))
+    timed <- function() { started <- Sys.time(); fit(); as.numeric(Sys.time() - started, units = "secs") }
+    height <- fit()
+    cat(median(replicate(3, timed())), sprintf("%.12g", height))
+    """
+
+    def __init__(self, frame):
+        self.frame = frame
+
+    def __call__(self):
+        with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+            self.frame.astype({"status": int}).to_csv(file.name, index=False)
+            return tuple(map(float, subprocess.check_output(["Rscript", "-e", self.SCRIPT, file.name]).split()))
+
+
+def _by_relife(time, failed):
+    return -Weibull().fit(time, failed).fitting_results.neg_log_likelihood
+
+
+WEIBULL_PEERS = {
+    "relife": _by_relife,
+    "surpyval": lambda time, failed: -surpyval.Weibull.fit(time, c=1 - failed).neg_ll(),
+    "lifelines": lambda time, failed: lifelines.WeibullFitter().fit(time, failed).log_likelihood_,
+    "reliability": lambda time, failed: Fitters.Fit_Weibull_2P(time[failed], time[~failed], **QUIET).loglik,
+}
+
+
+def weibulls(title, target, groups, size, names=tuple(WEIBULL_PEERS)):
+    rng = np.random.default_rng(0)
+    lives, ends = 1000 * rng.weibull(1.5, (groups, size)), rng.uniform(0, 2500, (groups, size))
+    time, failed = np.minimum(lives, ends), lives < ends
+    frame = pd.DataFrame({"time": time.ravel(), "status": failed.ravel(), "lot": np.arange(groups).repeat(size)})
+    peers = {name: lambda name=name: sum(map(WEIBULL_PEERS[name], time, failed)) for name in names}
+    peers |= {"R's survreg": InR(frame)} if shutil.which("Rscript") else {}
+    return title, target, own(frame, models="weibull", group_by=["lot"] * (groups > 1)), peers
+
+
+def million_lives():
+    return weibulls("Weibull, 1,000,000 lives", "10, `analyse`", 1, 1_000_000)
+
+
+def many_groups():
+    # The case of 100 lives shows which peer is fastest on each group. The others would take many minutes.
+    return weibulls("Weibull, 10,000 groups of 100", "100, `analyse`", 10_000, 100, ["relife"])
+
+
+def hundred_lives():
+    return weibulls("Weibull, 100 lives", "3, fit", 1, 100)
 
 
 def competing_weibulls():
@@ -96,4 +156,4 @@ def gamma_process():
     )
 
 
-CASES = [competing_weibulls, weibull_arrhenius, kijima2, gamma_process]
+CASES = [million_lives, many_groups, hundred_lives, competing_weibulls, weibull_arrhenius, kijima2, gamma_process]

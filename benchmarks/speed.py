@@ -14,11 +14,13 @@ import warnings
 from unittest import mock
 
 import matplotlib
-from peers import CASES
+from peers import CASES, InR
 
 from relcore.inference.status import Outcome
 
 REPEATS = 9
+SLOW_REPEATS = 3
+"""Where one run takes over a second."""
 FITTERS = [
     ("life_fit", "fit_life"),
     ("accelerated_life", "fit_accelerated"),
@@ -30,7 +32,7 @@ FITTERS = [
 def timed(fit):
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
         log_likelihood, seconds = fit(), []
-        for _ in range(REPEATS):
+        while len(seconds) < (SLOW_REPEATS if seconds and seconds[0] > 1 else REPEATS):
             started = time.perf_counter()
             fit()
             seconds.append(time.perf_counter() - started)
@@ -68,9 +70,12 @@ def main(word):
             continue
         (whole, reached), alone = timed(analysis), timed(fit_alone(analysis))[0]
         for name, fit in peers.items():
-            seconds, theirs = timed(fit)
-            assert reached > theirs - 1e-6, f"{name} found a higher likelihood"
-            ratios = [f"{seconds / own:.1f}" if theirs > reached - 0.01 else "wrong fit" for own in (alone, whole)]
+            seconds, theirs = fit() if isinstance(fit, InR) else timed(fit)
+            assert reached > theirs - 1e-6 - 1e-11 * abs(theirs), f"{name} found a higher likelihood"
+            ratios = [
+                f"{seconds / own:.1f}" if theirs > reached - 0.01 - 1e-8 * abs(reached) else "wrong fit"
+                for own in (alone, whole)
+            ]
             times = [
                 f"{1e3 * each:.3g} ms" if each < 0.1 else f"{1e3 * each:,.0f} ms" for each in (seconds, alone, whole)
             ]

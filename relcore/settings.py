@@ -86,6 +86,8 @@ def _problem(error: Mapping[str, Any]) -> SettingError:
         problem = f"{quoted(given)} is not known. Choose from: {error['ctx']['expected']}."
     elif error["type"] in ("model_type", "dict_type"):
         problem = f"a block of `key: value` settings is needed, not {quoted(given)}."
+    elif error["type"] == "string_pattern_mismatch":
+        problem = f"{quoted(given)} is not a PostgreSQL URL. Write postgresql://user:${{NAME}}@host/database."
     elif error["type"] == "less_than" and error["ctx"]["lt"] == 1:
         problem = f"{quoted(given)} is not below 1. Write a share, such as 0.95 for 95%."
     else:

@@ -30,6 +30,7 @@ from relcore.inference.status import Outcome, Status
 from relcore.life.fitting import screen
 from relcore.life.location_scale import LocationScale
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.records import Shard
 from relcore.settings import Several
 
 QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "acceleration_factor", "goodness_of_fit")
@@ -75,13 +76,13 @@ def check(settings: AcceleratedLife, inputs: Inputs) -> None:
     settings.check_parameters(settings.design(records, rows).parameters)
 
 
-def run(settings: AcceleratedLife, inputs: Inputs) -> Iterator[Findings]:
+def run(settings: AcceleratedLife, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
     records, groups = inputs["dataset"], settings.groups(inputs)
     if settings.fixed or settings.derive:
         check(settings, inputs)
     everything = all_lifetimes(records)
     times = round_times(everything.time[groups.rows].max()) if settings.times is None else settings.times
-    for group, rows in groups.each(records.size):
+    for group, rows in shard.of(list(groups.each(records.size))):
         if everything.count is not None and everything.count[rows].any():
             rows = rows[everything.count[rows] > 0]
         design = settings.design(records, rows)

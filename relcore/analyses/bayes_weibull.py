@@ -24,6 +24,7 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.status import Outcome, Status
 from relcore.life.location_scale import WEIBULL
 from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.samples.records import Shard
 from relcore.settings import Number, Positive, Probability, Settings
 
 FINE, COARSE = 7, 5
@@ -131,7 +132,7 @@ class BayesWeibull(AnalysisSettings):
         return self
 
 
-def run(settings: BayesWeibull, inputs: Inputs) -> Iterator[Findings]:
+def run(settings: BayesWeibull, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
     groups, typical = settings.groups(inputs), settings.prior.scale.prior().a
     sample = lifetimes(inputs["dataset"], groups) if inputs else None
     times = round_times(sample.longest.max() if sample else typical) if settings.times is None else settings.times
@@ -139,7 +140,7 @@ def run(settings: BayesWeibull, inputs: Inputs) -> Iterator[Findings]:
     if sample is None:
         yield Findings(groups, [prior, *_sensitivity(settings, None)], charts=partial(_charts, settings, None))
         return
-    for place, (group, _) in enumerate(groups.each(inputs["dataset"].size)):
+    for place, group in shard.of(list(enumerate(each_group(groups)))):
         own = sample.only(place)
         data = evidence(own, typical)
         results = [_posterior(settings, own, data, times), prior, *_sensitivity(settings, data)]
@@ -160,11 +161,13 @@ def _charts(settings: BayesWeibull, data: Evidence | None, _: int) -> Iterator[C
         yield priors_chart(own.by_level(), own.level(0), own.interval)
 
 
-def outlooks(basis: Basis, model: str | None, seed: int) -> Iterator[Outlook]:
+def outlooks(basis: Basis, model: str | None, seed: int, shard: Shard) -> Iterator[Outlook]:
     settings: BayesWeibull = basis.settings
     groups, scale, shape = settings.groups(basis.inputs), settings.prior.scale.prior(), settings.prior.shape.prior()
     sample = lifetimes(basis.inputs["dataset"], groups)
-    for place, (group, row) in enumerate(zip(each_group(groups), basis.chosen(groups, model), strict=True)):
+    for place, (group, row) in shard.of(
+        list(enumerate(zip(each_group(groups), basis.chosen(groups, model), strict=True)))
+    ):
         if not has_estimate(row):
             yield Outlook(group, row)
             continue

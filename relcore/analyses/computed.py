@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from relcore.analyses.charts import Chart
 from relcore.analyses.requirements import INCONCLUSIVE, NOT_MET
@@ -33,11 +34,21 @@ class Computed:
                     yield from ((key, values, chart.in_units(self.time_unit)) for chart in found)
 
     def with_curves(self) -> Tables:
+        if not self.tables:
+            return {}
         rows = [
             {"group_key": key, "group_values": values, "plot": chart.name, "chart": chart.as_json()}
             for key, values, chart in self.charts(telling_groups(self.tables))
         ]
         return self.tables | {"curves": pa.Table.from_pylist(rows, CURVES)}
+
+
+def joined(shards: Sequence[Tables]) -> Tables:
+    """The groups that matter most in the whole are among those that do in their shards."""
+    shards = [tables for tables in shards if tables]
+    whole = {view: pa.concat_tables([tables[view] for tables in shards]) for view in shards[0]}
+    charted = pc.is_in(whole["curves"]["group_values"], pa.array(telling_groups(whole)))
+    return whole | {"curves": whole["curves"].filter(charted)}
 
 
 def _as_far_as_possible(findings: Findings, group: int) -> list[Chart]:

@@ -13,6 +13,7 @@ from relcore.decisions.law import Law
 from relcore.errors import SettingError, listed, nearest, quoted
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import SEPARATOR, Outcome, Status
+from relcore.samples.records import Shard
 
 Decision = Callable[[Law, Outcome], tuple[list[Estimate], Callable[[int], Iterable[Chart]]]]
 
@@ -49,10 +50,10 @@ class DecisionSettings(AnalysisSettings):
         self.check_requirements([*models, ZERO_FAILURE])
 
 
-def decided(settings: DecisionSettings, basis: Basis, decide: Decision) -> Iterator[Findings]:
+def decided(settings: DecisionSettings, basis: Basis, shard: Shard, decide: Decision) -> Iterator[Findings]:
     outlooks = registry.method(basis.settings.method).outlooks
     assert outlooks
-    for outlook in outlooks(basis, settings.model, settings.seed):
+    for outlook in outlooks(basis, settings.model, settings.seed, shard):
         fit, outcome = outlook.fit, Outcome.fresh(1)
         counts = np.array([[fit["n_units"]], [fit["n_failures"]]], float)
         name = ZERO_FAILURE if outlook.stands_in else fit["model"]

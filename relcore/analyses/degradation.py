@@ -24,7 +24,7 @@ from relcore.inference.parameters import Parameter, fixed_values
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array
 from relcore.samples.paths import Paths, paths
-from relcore.samples.records import Groups
+from relcore.samples.records import Groups, Shard
 from relcore.settings import NonNegative, Number, Positive, Settings, Several, Whole
 
 QUANTITIES = ("reliability", "quantile", "mean_life", "remaining_life", "acceleration_factor")
@@ -119,11 +119,11 @@ def cases(settings: Degradation, inputs: Inputs) -> list[_Case]:
     return found
 
 
-def run(settings: Degradation, inputs: Inputs) -> Iterator[Findings]:
+def run(settings: Degradation, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
     found = cases(settings, inputs)
     longest = max(case.paths.end.max(initial=0.0) for case in found)
     times = round_times(longest) if settings.times is None else settings.times
-    for case in found:
+    for case in shard.of(found):
         results = [_fitted(settings.process(name), case, settings, times) for name in settings.models]
         failed = np.array([_last_readings(case, settings.threshold).failed.sum()]) if settings.threshold else None
         n_units, size = np.array([[len(case.paths.names)], [len(case.rise)]], float)

@@ -24,7 +24,7 @@ from relcore.inference.quantities import Estimate, Name
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Ints
-from relcore.samples.records import Groups, Records
+from relcore.samples.records import Groups, Records, Shard
 
 Figures = dict[Name, float]
 
@@ -63,8 +63,8 @@ def progress(settings: Demonstration, inputs: Inputs) -> list[tuple[Groups, Done
     return [(group, _done(settings, inputs["dataset"], rows)) for group, rows in groups.each(inputs["dataset"].size)]
 
 
-def run(settings: Demonstration, inputs: Inputs) -> Iterator[Findings]:
-    for group, done in progress(settings, inputs):
+def run(settings: Demonstration, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
+    for group, done in shard.of(progress(settings, inputs)):
         outcome, figures, failures = Outcome.fresh(1), Figures(), sum(done.failures.values())
         if failures > (settings.allowed_failures or 0):
             where = listed(name for name, count in done.failures.items() if count and name)

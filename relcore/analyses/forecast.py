@@ -14,11 +14,13 @@ from relcore.analyses.outlooks import Basis
 from relcore.analyses.results import Findings
 from relcore.decisions.forecast import predicted
 from relcore.decisions.law import Law
-from relcore.decisions.lives import Lives
+from relcore.decisions.systems import Systems
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome
+from relcore.samples.events import PREVENTIVE
+from relcore.samples.records import Shard
 from relcore.settings import Positive, Probability, Several
 
 _TOO_MANY = "A forecast is NULL where each unit would fail hundreds of times. Choose a shorter horizon."
@@ -41,7 +43,7 @@ class Forecast(DecisionSettings):
         return ["expected_failures", "spares", "units_in_service"]
 
 
-def run(settings: Forecast, basis: Basis) -> Iterator[Findings]:
+def run(settings: Forecast, basis: Basis, shard: Shard) -> Iterator[Findings]:
     def decide(law: Law, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
         estimates, level = [Estimate(Name("units_in_service"), ONLY, np.array([law.in_service]))], settings.level
         for horizon in settings.horizons:
@@ -58,13 +60,17 @@ def run(settings: Forecast, basis: Basis) -> Iterator[Findings]:
             )
         if not law.in_service:
             outcome.note(0, "No unit is in service.")
-        elif isinstance(law, Lives) and law.ages.time.max() + max(settings.horizons) > 2 * law.longest:
+        elif law.oldest + max(settings.horizons) > 2 * law.longest:
             outcome.note(
                 0, "The horizon takes units past twice the greatest age on record, where only the model speaks."
             )
+        if isinstance(law, Systems) and (law.events.kind == PREVENTIVE).any() and law.model.preventive != 1.0:
+            outcome.note(
+                0, "These systems have had preventive actions, but the forecast assumes that they get no more."
+            )
         return estimates, partial(_charts, settings, law)
 
-    return decided(settings, basis, decide)
+    return decided(settings, basis, shard, decide)
 
 
 def _charts(settings: Forecast, law: Law, _: int) -> Iterator[Chart]:

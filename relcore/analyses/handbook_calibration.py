@@ -22,6 +22,7 @@ from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome
 from relcore.samples.arrays import Ints
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.records import Shard
 from relcore.settings import NonNegative, Several
 
 HOURS = ("hours", "hour", "h", "hr", "hrs")
@@ -114,11 +115,11 @@ def check(settings: HandbookCalibration, inputs: Inputs) -> tuple[Profiles, list
     return missions, models, profile
 
 
-def run(settings: HandbookCalibration, inputs: Inputs) -> Iterator[Findings]:
+def run(settings: HandbookCalibration, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
     records = inputs["dataset"]
     missions, models, profile = check(settings, inputs)
     lives = all_lifetimes(records) if records.kind == "lifetimes" else None
-    for group, rows in settings.groups(inputs).each(records.size):
+    for group, rows in shard.of(list(settings.groups(inputs).each(records.size))):
         sample = selected(lives, group, profile[rows]) if lives else None
         if sample:
             returns, n_units = lifetime_returns(sample, len(missions.names)), sample.n_units

@@ -1,5 +1,6 @@
 """`method: life_fit`"""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -33,7 +34,8 @@ from relcore.analyses.results import (
 from relcore.analyses.zero_failure import lifetime_charts, lifetime_figures
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
-from relcore.inference.quantities import Estimate, parameter_quantity
+from relcore.inference.parameters import TIME
+from relcore.inference.quantities import Estimate, Name, parameter_quantity
 from relcore.inference.status import Outcome, Status
 from relcore.life.competing import competing_weibull
 from relcore.life.fitting import fit_known_modes, fit_life, modes_by_group, rule_out_falling, screen
@@ -42,14 +44,20 @@ from relcore.life.kaplan_meier import kaplan_meier
 from relcore.life.model import LifeModel, life_quantities
 from relcore.life.modes import KnownModesLikelihood
 from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.samples.records import Shard
 from relcore.zero_failure.timed import time_on_test
 
 
-def run(settings: LifeFit, inputs: Inputs) -> list[Findings]:
+def run(settings: LifeFit, inputs: Inputs, shard: Shard) -> list[Findings]:
     groups = settings.groups(inputs)
     sample = lifetimes(inputs["dataset"], groups)
     settings.check_parameters(sample.mode_names)
     times = round_times(sample.longest.max()) if settings.times is None else settings.times
+    if not shard.of(groups.values):
+        return []
+    if shard.count > 1:
+        groups = groups.within(shard, inputs["dataset"].size)
+        sample = lifetimes(inputs["dataset"], groups)
     catalogue = settings.life_models()
     results = [
         _nonparametric(sample, settings, times)
@@ -85,10 +93,13 @@ def _model_of(model: LifeModel, fit: Fit) -> LifeModel:
     return competing_weibull(list(dict.fromkeys(parameter.item for parameter in fit.likelihood.parameters)))
 
 
-def outlooks(basis: Basis, model: str | None, seed: int) -> Iterator[Outlook]:
+def outlooks(basis: Basis, model: str | None, seed: int, shard: Shard) -> Iterator[Outlook]:
     """The chosen fits are made again, as the search is seeded: a decision needs their whole likelihood."""
     settings: LifeFit = basis.settings
     groups, catalogue = settings.groups(basis.inputs), settings.life_models()
+    if not shard.of(groups.values):
+        return
+    groups = groups.within(shard, basis.inputs["dataset"].size)
     sample, rows = lifetimes(basis.inputs["dataset"], groups), basis.chosen(groups, model)
     fitted: dict[int, tuple[LifeModel, Fit, int]] = {}
     for name in settings.predictive_models():
@@ -218,6 +229,13 @@ def _without_failures(
     shape, sigma = _known_spread(settings)
     served = Outcome(np.where(unfailed, Status.ok, Status.failed))
     figures = lifetime_figures(sample, served, times, settings.confidence, shape, sigma)
+    required = dict.fromkeys(each.at for each in settings.require if each.quantity == "quantile" and each.at)
+    for life in [each for each in figures["fixed_confidence"] if each.name.quantity == "mean_life" and not sigma]:
+        scale = life.value / math.gamma(1 + 1 / (shape or 1.0))
+        ages = {share: scale * (-math.log1p(-share)) ** (1 / (shape or 1.0)) for share in required}
+        figures["fixed_confidence"] += [
+            replace(life, name=Name("quantile", TIME, share), value=age, lower=age) for share, age in ages.items()
+        ]
     known = f"a Weibull shape of {shape:g}" if shape else f"a lognormal sigma of {sigma:g}" if sigma else None
     for outcome in outcomes:
         outcome.note(

@@ -88,6 +88,11 @@ class LifeFit(FitSettings):
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)}
 
+    def is_heavy(self) -> bool:
+        """The simple models fit all their groups in one batch."""
+        catalogue = self.life_models()
+        return self.interval != "wald" or any(catalogue[name].suggest for name in self.predictive_models())
+
     def quantities(self) -> list[str]:
         catalogue = self.life_models()
         own = self.names_of(catalogue[name].parameters for name in self.predictive_models())

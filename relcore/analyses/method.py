@@ -13,7 +13,7 @@ from relcore.analyses.requirements import Requirement
 from relcore.analyses.results import Findings
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.quantities import Level, Sides
-from relcore.samples.records import Groups, Records, select, whole
+from relcore.samples.records import Groups, Records, Shard, select, whole
 from relcore.settings import Positive, Probability, Settings, Several, Whole, as_list
 from relcore.zero_failure.figures import ESTIMATORS, RULES
 
@@ -43,6 +43,10 @@ class AnalysisSettings(Settings):
     """For every random step."""
     require: Annotated[list[Requirement], BeforeValidator(as_list), Field(max_length=100)] = []
     """Limits on the figures; each group gets a verdict on each."""
+    shards: Annotated[Whole, Field(ge=1, le=1000)] | None = Field(None, exclude=True)
+    """Into how many jobs to split the groups. It changes no result."""
+
+    SPLITS: ClassVar[bool] = True
 
     ASKED_AT: ClassVar[dict[str, str]] = {"quantile": "quantiles", "remaining_life": "quantiles"} | dict.fromkeys(
         ("reliability", "hazard", "expected_failures", "failure_probability"), "times"
@@ -71,6 +75,10 @@ class AnalysisSettings(Settings):
                     raise SettingError(f"require.{place}.{key}", problem)
             if each.at is not None and each.quantity not in self.ASKED_AT and each.model != "sensitivity":
                 raise SettingError(f"require.{place}.at", f"{each.quantity} is not at a time or a share. Remove this.")
+
+    def is_heavy(self) -> bool:
+        """Whether each group takes so long that jobs of their own are worth reading the data again."""
+        return True
 
     def quantities(self) -> list[str]:
         """All that the method may store."""
@@ -121,11 +129,11 @@ class Method(Generic[S]):
     reference: str
     """The paper behind it, or else the page of the docs that defines it."""
     settings: type[S]
-    run: Callable[[S, Any], Iterable[Findings]]
+    run: Callable[[S, Any, Shard], Iterable[Findings]]
     """From its `Inputs`, or its `Basis`, to the findings of all the groups at once or of one after another."""
     check: Callable[[S, Inputs], object] | None = None
     """Raises the errors that only the rows together can show, and fits nothing."""
-    outlooks: Callable[[Basis, str | None, int], Iterable[Outlook]] | None = None
+    outlooks: Callable[[Basis, str | None, int, Shard], Iterable[Outlook]] | None = None
     """For a method on which decisions can build: each group's law, under a named model or its best, given a seed."""
 
 

@@ -11,7 +11,7 @@ from relcore.analyses.outlooks import Basis
 from relcore.analyses.requirements import verdicts
 from relcore.analyses.tables import tabulate
 from relcore.errors import SettingError, nearest, quoted
-from relcore.samples.records import Groups
+from relcore.samples.records import WHOLE, Groups, Shard
 from relcore.settings import InvalidSettings, validated
 
 # By name and not by import, so that a change to one method's code leaves the others' results standing.
@@ -48,10 +48,12 @@ def analysis_settings(given: Mapping[str, object]) -> AnalysisSettings:
     return settings
 
 
-def run(settings: AnalysisSettings, given: Inputs | Basis) -> Computed:
+def run(settings: AnalysisSettings, given: Inputs | Basis, shard: Shard = WHOLE) -> Computed:
     inputs = given.inputs if isinstance(given, Basis) else given
     time_unit = inputs["dataset"].time_unit if "dataset" in inputs else getattr(settings, "time_unit", None)
-    findings = list(method(settings.method).run(settings, given))
+    findings = list(method(settings.method).run(settings, given, shard))
+    if not findings:  # There are more shards than groups.
+        return Computed({}, [], time_unit)
     parts = [tabulate(each, time_unit) for each in findings]
     tables = {view: pa.concat_tables([part[view] for part in parts]) for view in parts[0]}
     return Computed(

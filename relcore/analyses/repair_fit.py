@@ -23,7 +23,7 @@ from relcore.repair.likelihood import fit_repair
 from relcore.repair.models import MODELS
 from relcore.repair.nonparametric import laplace_test, mean_cumulative
 from relcore.samples.events import PREVENTIVE, Events, events
-from relcore.samples.records import Groups
+from relcore.samples.records import Groups, Shard
 from relcore.samples.tally import tally
 from relcore.settings import Positive, Several
 from relcore.zero_failure.figures import QUANTITIES as ZERO_FAILURE_QUANTITIES
@@ -79,14 +79,14 @@ def histories(settings: RepairFit, inputs: Inputs) -> list[tuple[Groups, Events]
     return [(group, events(records, rows)) for group, rows in settings.groups(inputs).each(records.size)]
 
 
-def run(settings: RepairFit, inputs: Inputs) -> Iterator[Findings]:
+def run(settings: RepairFit, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
     found = histories(settings, inputs)
     gaps = np.concatenate([each.gap for _, each in found])
     resolution = _resolution(settings, found)
     mean_gap = gaps.sum() / max(sum(int(each.failed.sum()) for _, each in found), 1)
     longest = min(max(each.time.max() for _, each in found), USUAL_FAILURES * mean_gap)
     times = round_times(longest) if settings.times is None else settings.times
-    for group, own in found:
+    for group, own in shard.of(found):
         failures = np.array([float(own.failed.sum())])
         results = [_result(name, own, settings, times, resolution) for name in settings.models]
         results.append(ModelResult("trend_test", laplace_test(own), None))
@@ -117,11 +117,11 @@ def _charts(
     return repair_charts(own, [(MODELS[name], fit) for name, fit in ranked_fits(results, 1, 0)], confidence)
 
 
-def outlooks(basis: Basis, name: str | None, seed: int) -> Iterator[Outlook]:
+def outlooks(basis: Basis, name: str | None, seed: int, shard: Shard) -> Iterator[Outlook]:
     settings: RepairFit = basis.settings
     found = histories(settings, basis.inputs)
     resolution = _resolution(settings, found)
-    for group, own in found:
+    for group, own in shard.of(found):
         outlook, longest = Outlook(group, basis.chosen(group, name)[0]), float(own.watched.max())
         if not own.failed.any():
             # At a constant rate, a repaired system is as good as new.

@@ -19,6 +19,7 @@ from relcore.inference.parameters import RATE, TIME
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome
+from relcore.samples.records import Shard
 from relcore.settings import Positive
 
 _NAMES = {
@@ -43,7 +44,7 @@ class Replacement(DecisionSettings):
         return [name.quantity for name in _NAMES.values()]
 
 
-def run(settings: Replacement, basis: Basis) -> Iterator[Findings]:
+def run(settings: Replacement, basis: Basis, shard: Shard) -> Iterator[Findings]:
     costs, level = Costs(settings.planned_cost, settings.failure_cost), settings.level
 
     def decide(law: Law, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
@@ -51,9 +52,9 @@ def run(settings: Replacement, basis: Basis) -> Iterator[Findings]:
         points, doubts = under_doubt(law, policy, costs)
         estimates = []
         for key, name in _NAMES.items():
-            endless = key in ("saving", "unplanned_rate") and np.isinf(policy.unplanned_rate)
-            value = np.array([np.nan if endless else getattr(policy, key)])
-            estimate = Estimate(name, ONLY, value, absent=_ENDLESS if endless else _why_none(law, policy, costs))
+            unsettled = _unsettled(law, policy, key)
+            value = np.array([np.nan if unsettled else getattr(policy, key)])
+            estimate = Estimate(name, ONLY, value, absent=unsettled or _why_none(policy, costs))
             if key in doubts and np.isfinite(value[0]) and len(points) > 1:
                 lower, upper = points.quantiles(doubts[key], [level.tail, 1 - level.tail])[:, None]
                 estimate = Estimate(name, ONLY, value, None, lower, upper, method="simulation").at_level(level)
@@ -65,14 +66,22 @@ def run(settings: Replacement, basis: Basis) -> Iterator[Findings]:
             outcome.note(0, f"The age is the period between preventive actions, each taken {effect}.")
         return estimates, partial(_charts, law, policy, costs)
 
-    return decided(settings, basis, decide)
+    return decided(settings, basis, shard, decide)
 
 
-def _why_none(law: Law, policy: Policy, costs: Costs) -> str:
-    if isinstance(law, Lives) and costs.planned >= costs.failure:
+def _unsettled(law: Law, policy: Policy, key: str) -> str | None:
+    if key in ("saving", "unplanned_rate") and np.isinf(policy.unplanned_rate):
+        return _ENDLESS
+    if key in ("cost_rate", "unplanned_rate") and isinstance(law, Systems) and policy.unplanned_rate == 0:
+        return "The fitted intensity falls without end, so there is no long-run cost rate. Try the model poisson."
+    return None
+
+
+def _why_none(policy: Policy, costs: Costs) -> str:
+    if costs.planned >= costs.failure:
         return "No age pays: a planned replacement costs no less than a failure."
     if policy.unplanned_rate == 0:
-        return "No age pays: under this model failures die away, so running to failure costs nothing in the long run."
+        return "No age pays: under this model, failures become ever rarer."
     return "No age pays: the hazard does not rise with age, or not enough to make up for the life that is thrown away."
 
 

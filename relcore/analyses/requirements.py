@@ -26,6 +26,8 @@ _VERDICTS = pa.schema(
 )
 # A verdict comes from these only if they are named.
 _ASIDE = {"prior", "sensitivity", *ESTIMATORS, *RULES}
+_UNCERTAIN = ("scale_median", "shape_median")
+"""Figures that have no bounds of their own, and yet are not exact."""
 
 
 class Requirement(Settings):
@@ -74,11 +76,15 @@ def _by_group(table: pa.Table) -> dict[str, list[Row]]:
 def _judged(requirement: Requirement, fits: Sequence[Row], figures: Sequence[Row]) -> Iterator[Row]:
     figures = [row for row in figures if requirement.concerns(row)]
     model = requirement.model or _default_model(fits, [row["model"] for row in figures])
+    # With no free parameter, AIC is just the likelihood.
+    known = any(
+        row["model"] == model and row["aic"] is not None and row["aic"] == -2 * row["log_likelihood"] for row in fits
+    )
     asked = {"quantity": requirement.quantity, "item": requirement.item or "", "at_value": requirement.at}
     for row in [row for row in figures if row["model"] == model] or [{}]:
         for words, limit, sign in (("at least", requirement.at_least, 1), ("at most", requirement.at_most, -1)):
             if limit is not None:
-                verdict = _verdict(row, limit, sign) if row else INCONCLUSIVE
+                verdict = _verdict(row, limit, sign, known) if row else INCONCLUSIVE
                 yield {
                     **fits[0],
                     **(row or asked),
@@ -104,12 +110,14 @@ def _default_model(fits: Sequence[Row], offering: Sequence[str]) -> str:
     return others[0] if others else "fixed_confidence" if fits[0]["status"] == "no_failures" else names[0]
 
 
-def _verdict(row: Row, limit: float, sign: int) -> str:
+def _verdict(row: Row, limit: float, sign: int, known: bool) -> str:
     lower, upper, value = row["lower_bound"], row["upper_bound"], row["value"]
-    if row["interval_method"] is None and row["std_error"] is None:
-        if row["confidence"] is None or row["quantity"] == "spares":
+    if known:
+        lower = upper = value
+    elif row["interval_method"] is None and row["std_error"] is None:
+        if row["quantity"] == "spares" or (row["confidence"] is None and row["quantity"] not in _UNCERTAIN):
             lower = upper = value
-        elif row["model"] != "mle":  # A zero-failure figure bounds its quantity from one side.
+        elif row["confidence"] and row["model"] != "mle":  # A zero-failure figure bounds its quantity from one side.
             lower, upper = (None, value) if is_upper_bound(row["quantity"]) else (value, None)
     near, far = (lower, upper)[::sign]
     if near is not None and sign * near >= sign * limit:

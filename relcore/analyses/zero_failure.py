@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -16,7 +16,7 @@ from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes, lifetimes
-from relcore.samples.records import Groups, Records
+from relcore.samples.records import Groups, Records, Shard
 from relcore.settings import NonNegative, Positive, Settings, Several, Whole
 from relcore.zero_failure.figures import ESTIMATORS, QUANTITIES, RULES, Figures, Prior
 from relcore.zero_failure.lognormal import lognormal_figures
@@ -57,6 +57,9 @@ class ZeroFailure(AnalysisSettings):
     sigma: Positive | None = None
     """The known sigma of lognormal lives."""
 
+    SPLITS: ClassVar[bool] = False
+    """It takes no time."""
+
     def sources(self) -> dict[str, tuple[str, ...]]:
         if self.total_time or self.trials:
             return {}
@@ -88,7 +91,7 @@ class ZeroFailure(AnalysisSettings):
         return self
 
 
-def run(settings: ZeroFailure, inputs: Inputs) -> list[Findings]:
+def run(settings: ZeroFailure, inputs: Inputs, _: Shard) -> list[Findings]:
     groups = settings.groups(inputs)
     outcome = Outcome.fresh(len(groups))
     prior = Prior(settings.prior.a, settings.prior.b) if settings.prior else None

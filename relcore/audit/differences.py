@@ -7,8 +7,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from relcore.errors import listed, printable
+from relcore.report.alerts import changed_analyses, conclusion_changes
 from relcore.report.text import aligned
-from relcore.report.wording import counted, figure_name, movement
+from relcore.report.wording import counted, movement
 from relcore.store.digests import Row
 from relcore.store.history import Run, comparisons
 
@@ -68,15 +69,6 @@ def software_changes(before: Run, after: Run) -> list[str]:
     return lines
 
 
-def changed_analyses(before: Run, after: Run) -> list[str]:
-    old = {link["analysis"]: link["sha256"] for link in before.rows("results")}
-    return [
-        link["analysis"]
-        for link in after.rows("results")
-        if old.get(link["analysis"], link["sha256"]) != link["sha256"]
-    ]
-
-
 def moved_figures(connection: sa.Connection, before: Run, after: Run) -> list[Row]:
     """Largest first. Figures with no uncertainty of their own come last, by their relative change."""
     rows: list[Row] = []
@@ -95,24 +87,6 @@ def moved_figures(connection: sa.Connection, before: Run, after: Run) -> list[Ro
         return 2, 0
 
     return sorted(rows, key=size)
-
-
-def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
-    """Statuses, best models and verdicts."""
-
-    def conclusions(run: Run, name: str) -> dict[tuple[str, str], str]:
-        analysis = run.analysis(name)
-        found = {(row["group_key"], "best model"): row["model"] for row in analysis.fits if row["rank"] == 1}
-        found |= {(row["group_key"], f"status of {row['model']}"): row["status"] for row in analysis.fits}
-        verdicts = analysis.rows("verdicts")
-        return found | {
-            (row["group_key"], f"{figure_name(row)} {row['requirement']}"): row["verdict"] for row in verdicts
-        }
-
-    for name in changed_analyses(before, after):
-        old, new = conclusions(before, name), conclusions(after, name)
-        for key in (key for key in new if old.get(key, new[key]) != new[key]):
-            yield f"{', '.join(filter(None, [name, *key]))}: {old[key]} -> {new[key]}"
 
 
 def described_difference(before: Run, after: Run, moved: Sequence[Row], most: int | None) -> Iterator[str]:

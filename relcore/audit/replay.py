@@ -13,7 +13,7 @@ from relcore.config.document import parse
 from relcore.config.project import Config, checked
 from relcore.errors import RelcoreError
 from relcore.pipeline import folder
-from relcore.pipeline.execute import execute
+from relcore.pipeline.execute import execute, usable_cores
 from relcore.pipeline.inputs import InputFile
 from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.plan import Plan
@@ -43,11 +43,11 @@ def replay(evidence: Evidence, cores: int | None, showing: Callable[[int], Abstr
             )
         if set(files) != set(config.datasets):
             raise RelcoreError(f"The inputs of run {run.run_id} do not match its config. Try `relcore verify`.")
-        plan = Plan(config, out, files, Invocation(out).attempt)
+        plan = Plan(config, out, files, Invocation(out).attempt, slots=cores or usable_cores())
         steps = folder.pending(plan)
         folder.prepare(plan, steps)
         with showing(len(steps)):
-            execute(plan, cores)
+            execute(plan, steps)
         with reading(out) as connection:
             again = stored_run(connection)
             return Replay(compare(run, again), software_changes(run, again))

@@ -5,17 +5,21 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from relcore.errors import printable
-from relcore.store.database import migrate
+from relcore.store.formats import migrate
 
 Structure = dict[tuple[str, str], object]
 
 
 def structure_faults(connection: sa.Connection) -> Iterator[str]:
     """A view, table or index of the user's own does no harm, and passes. A trigger could, and does not."""
-    with sa.create_engine("sqlite://").begin() as blank:
+    in_postgresql = connection.dialect.name == "postgresql"
+    read = _postgresql_structure if in_postgresql else _sqlite_structure
+    with (connection.engine if in_postgresql else sa.create_engine("sqlite://")).connect() as blank:
+        if in_postgresql:  # Temporary tables, in a transaction that is never committed.
+            blank.exec_driver_sql("SET LOCAL search_path = pg_temp")
         migrate(blank)
-        expected = _structure(blank)
-    found = _structure(connection)
+        expected = read(blank)
+    found = read(connection)
     for kind, name in expected | found:
         if (kind, name) not in found:
             yield f"The {kind} {name} is missing."
@@ -24,12 +28,12 @@ def structure_faults(connection: sa.Connection) -> Iterator[str]:
         elif found[kind, name] != expected[kind, name]:
             yield f"The {kind} {name} was redefined."
     # A view may answer from an index, and an index can be made to disagree with its table.
-    for problem in connection.exec_driver_sql("PRAGMA integrity_check(5)").scalars():
+    for problem in connection.exec_driver_sql("PRAGMA integrity_check(5)").scalars() if not in_postgresql else ():
         if problem != "ok":
             yield f"The database file is damaged: {printable(problem)}."
 
 
-def _structure(connection: sa.Connection) -> Structure:
+def _sqlite_structure(connection: sa.Connection) -> Structure:
     found: Structure = {}
     listing = "SELECT type, name, sql FROM sqlite_master WHERE type <> 'index'"
     for kind, name, sql in connection.exec_driver_sql(listing).all():
@@ -44,3 +48,22 @@ def _structure(connection: sa.Connection) -> Structure:
         else:
             found[kind, name] = sql.split()
     return found
+
+
+def _postgresql_structure(connection: sa.Connection) -> Structure:
+    own = "c.relnamespace = (SELECT oid FROM pg_namespace WHERE nspname = current_schema())"
+    listing = f"""
+        SELECT 'view', relname, pg_get_viewdef(c.oid) FROM pg_class AS c WHERE {own} AND relkind = 'v'
+        UNION ALL
+        SELECT 'table', relname, concat_ws(' ', relrowsecurity, relhasrules, relhassubclass, (
+            SELECT string_agg(concat_ws(' ', attname, atttypid, atttypmod, attnotnull), ',' ORDER BY attnum)
+            FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 AND NOT attisdropped
+        ), (
+            SELECT string_agg(pg_get_constraintdef(oid), ',' ORDER BY conname) FROM pg_constraint WHERE conrelid = c.oid
+        )) FROM pg_class AS c WHERE {own} AND relkind = 'r'
+        UNION ALL
+        SELECT 'trigger', tgname, concat_ws(' ', relname, tgtype, tgenabled, tgattr, tgqual IS NULL, prosrc)
+        FROM pg_trigger AS t JOIN pg_class AS c ON c.oid = t.tgrelid JOIN pg_proc AS p ON p.oid = t.tgfoid
+        WHERE {own} AND NOT tgisinternal
+    """
+    return {(kind, name): facts for kind, name, facts in connection.exec_driver_sql(listing)}

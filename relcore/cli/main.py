@@ -52,6 +52,8 @@ def relcore(
 
 
 def main() -> None:
+    # Jobs share out the cores. Threads within small matrix products only get in their way, and slow the start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Cron's locale may not know a label's letters.
             stream.reconfigure(errors="backslashreplace")

@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
-from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, AsOf, ConfigPath, Cores, Out
+from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, AsOf, ConfigPath, Cores, Out, option
 from relcore.errors import printable
 from relcore.files import shown
 
 MOST_ALARMS = 20
+CLUSTER_SLOTS = 4
 
 
 def run(
@@ -24,6 +25,7 @@ def run(
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 3 if a requirement is not met or a fit failed.")
     ] = False,
+    profile: Annotated[str | None, option("P", "slurm, or the folder of a Snakemake profile.")] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Queue behind a run that is in progress.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")] = False,
 ) -> None:
@@ -33,24 +35,29 @@ def run(
     and prints the headline figures. If no input, setting or code has changed, no run is published.
     """
     from relcore.pipeline.invocation import invoked
-    from relcore.store.database import has_store
+    from relcore.store.database import is_in_use
 
     out = out.absolute()
-    if dry_run or not (config_path.exists() or has_store(out)):  # A mistyped command leaves no folder behind.
+    if dry_run or not (config_path.exists() or is_in_use(out)):  # A mistyped command leaves no folder behind.
         _look(config_path, out, as_of)
         return
     with invoked(out, wait) as invocation:
         # Imported under the lock, so that a second run is turned away at once.
         from relcore.cli.progress import showing_progress
         from relcore.pipeline import folder
-        from relcore.pipeline.execute import execute
+        from relcore.pipeline.execute import cancel_jobs, execute, profile_folder, usable_cores
         from relcore.pipeline.snakefile import outcome, planned
         from relcore.report.summary import FOLDER
 
-        plan, pending = planned(invocation, config_path, label, as_of)
+        cluster = profile_folder(profile) if profile else None
+        if cluster:
+            invocation.on_interrupt = cancel_jobs
+        plan, pending = planned(
+            invocation, config_path, label, as_of, cores or (CLUSTER_SLOTS if cluster else usable_cores())
+        )
         if pending:
-            with showing_progress(len(pending), live=not verbose):
-                execute(plan, cores, verbose)
+            with showing_progress(len(pending), live=not (verbose or cluster)):
+                execute(plan, pending, verbose, cluster)
             folder.tidy(plan)
         said = outcome(plan, shown(out / FOLDER))
         alarms = _alarms(out) if strict else []

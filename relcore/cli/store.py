@@ -10,7 +10,7 @@ from relcore.files import shown
 
 
 def query(
-    sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT statement, in SQLite's dialect.")],
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT statement, in the store's dialect.")],
     out: Out = DEFAULT_OUT,
     form: FormatOption = Format.table,
 ) -> None:

@@ -31,6 +31,8 @@ class Outline(Settings):
     """The day on which every dated data set is seen, as with `relcore run --as-of`."""
     report: bool = True
     """Whether each run draws its plots and writes report.html."""
+    store: str | None = Field(None, pattern=r"^(postgres(ql)?(\+\w+)?://|\$\{\w+\}$)")
+    """A PostgreSQL URL, in place of the results folder's SQLite file. ${NAME} stands for an environment variable."""
 
 
 class _Rewinding(Settings):
@@ -46,6 +48,8 @@ class Config:
     as_of: datetime.date | None = None
     report: bool = True
     """It changes no figure, so it is no part of a run's identity."""
+    store: str | None = None
+    """Nor is this."""
 
     def resolved(self) -> dict[str, Any]:
         """The settings with their defaults, and without the comments and layout."""
@@ -116,6 +120,7 @@ def checked(document: Document, folder: Path) -> Config:
             each("analyses", outline.analyses, analysis_settings),
             outline.as_of,
             outline.report,
+            outline.store,
         )
         problems += _bad_references(config, list(outline.datasets))
         problems += _bad_bases(config, list(outline.analyses))

@@ -36,6 +36,11 @@ class Law(ABC):
     def in_service(self) -> float:
         """The number of units."""
 
+    @property
+    @abstractmethod
+    def oldest(self) -> float:
+        """The greatest age in service."""
+
     def most_failures(self, replace: bool) -> float:
         return math.inf
 

@@ -35,6 +35,10 @@ class Lives(Law):
     def in_service(self) -> float:
         return float(self.ages.weight.sum())
 
+    @property
+    def oldest(self) -> float:
+        return float(self.ages.time.max())
+
     def most_failures(self, replace: bool) -> float:
         return np.inf if replace or self.repaired else self.in_service
 
@@ -57,7 +61,8 @@ class Lives(Law):
 
     def _renewals(self, points: Points, horizon: float, rough: bool) -> Array:
         """Lives are rounded to a lattice, on which the renewal equations are divisions of power series."""
-        lives = horizon / self._age_at(np.log(2))
+        scan, hazard = self._scan
+        lives = horizon / np.trapezoid(np.exp(-hazard), np.minimum(scan, horizon))
         if lives > MOST_LIVES:
             return np.full((3, len(points)), np.nan)
         steps = int(np.clip(8 * lives, 64, 512) if rough else min(max(200 * lives, 1000), 5e5 // len(points)))

@@ -53,13 +53,29 @@ def under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[st
     """At each plausible point: its own best age, and what the chosen policy would cost and save there."""
     points = law.plausible
     unplanned = costs.failure * law.failure_rate(points)
-    if np.isnan(policy.age):
-        return points, {"cost_rate": unplanned, "unplanned_rate": unplanned}
+    if np.isnan(policy.age):  # What some other age might save.
+        rates = law.cost_rates(points, np.geomspace(*law.periods(), law.SCAN // 3), costs)
+        saving = np.nan_to_num(1 - np.nanmin(rates, axis=1) / unplanned).clip(0)
+        return points, {"cost_rate": unplanned, "unplanned_rate": unplanned, "saving": saving * (saving > LEAST_SAVING)}
     steps = np.linspace(-1, 1, law.SCAN // 2 | 1)
     periods = policy.age * np.exp(4 * steps * np.abs(steps))
     periods = periods[periods <= max(law.periods()[1], policy.age)]
     rates = np.nan_to_num(law.cost_rates(points, periods, costs), nan=np.inf)
     pays = (rates.min(axis=1) < (1 - LEAST_SAVING) * unplanned) & (rates.argmin(axis=1) < len(periods) - 1)
     chosen = rates[:, len(steps) // 2]
-    ages = np.where(pays, periods[rates.argmin(axis=1)], np.inf)
-    return points, {"age": ages, "cost_rate": chosen, "unplanned_rate": unplanned, "saving": 1 - chosen / unplanned}
+    ages = np.where(pays, _lowest(np.log(periods), rates), np.inf)
+    return points, {
+        "age": ages,
+        "cost_rate": chosen,
+        "unplanned_rate": unplanned,
+        "saving": np.where(chosen < 1e3 * unplanned, 1 - chosen / unplanned, -np.inf),
+    }
+
+
+def _lowest(logs: Array, rates: Array) -> Array:
+    """For each row, the period at the foot of a parabola through its three lowest neighbours."""
+    around = rates.argmin(axis=1).clip(1, len(logs) - 2)[:, None] + np.arange(-1, 2)
+    x, y = logs[around], np.take_along_axis(rates, around, axis=1)
+    slopes, middles = np.diff(y) / np.diff(x), (x[:, 1:] + x[:, :-1]) / 2
+    foot = middles[:, 0] - slopes[:, 0] * np.diff(middles)[:, 0] / np.diff(slopes)[:, 0]
+    return np.exp(np.where(np.isfinite(foot), foot, x[:, 1]).clip(x[:, 0], x[:, 2]))

@@ -32,6 +32,10 @@ class Systems(Law):
         return float(len(self.running))
 
     @property
+    def oldest(self) -> float:
+        return float(self.events.watched[self.running].max())
+
+    @property
     def renews(self) -> bool:
         """Whether a planned action is taken to make a system new, for want of a lasting fitted effect."""
         fitted = self.model.whole_age and isinstance(self.model.preventive, str)

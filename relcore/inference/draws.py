@@ -60,6 +60,7 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[Points, float]:
     """Points in proportion to their likelihood, by importance sampling; and how many independent ones they are worth.
 
     With few failures the likelihood is far from the Gaussian of the Wald bounds. A parameter on a bound stays there.
+    The working coordinates count alike, which for a Weibull fleet with few failures gives the shape its exact law.
     """
     likelihood, free = fit.likelihood, np.diag(fit.covariance[row]) > 0
     if not free.any():
@@ -71,7 +72,7 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[Points, float]:
     box = likelihood.box.take(fit.group[row : row + 1])
     inside = ((points >= box.lower) & (points <= box.upper))[:, free].all(axis=1)
     points, group = np.r_[fit.point[row : row + 1], points[inside]], np.full(inside.sum() + 1, fit.group[row])
-    logs = likelihood(points, group) + likelihood.log_prior(points) - np.r_[0.0, log_density[inside]]
+    logs = likelihood(points, group) - np.r_[0.0, log_density[inside]]
     weight = np.exp(np.nan_to_num(logs - np.nanmax(logs), nan=-np.inf))
     order = np.argsort(points[:, free][:, 0])
     order = order[weight[order] > 0]

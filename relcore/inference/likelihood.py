@@ -56,10 +56,6 @@ class Likelihood(ABC):
         start = self.start(np.array([group]))
         return [start + rng.normal(size=(60 * start.size, start.size))]
 
-    def log_prior(self, point: Array) -> Array:
-        """The density, in working coordinates, that favours no value of the parameters."""
-        return np.zeros(len(point))
-
     def sketch(self, group: int) -> "Likelihood":
         """A cheaper likelihood of much the same shape, for the first stages of a search."""
         return self

@@ -98,10 +98,6 @@ class LocationScaleLikelihood(Likelihood):
             other._load(sample, np.full(sample.n_groups, self.centre[group]))
             yield other, sample.n_groups
 
-    def log_prior(self, point: Array) -> Array:
-        """Flat in mu and ln(sigma), under which bounds on lives have their stated coverage."""
-        return self._inside(point)[-1] * (self.model.naming.location not in self.fixed)
-
     def _inside(self, point: Array) -> Array:
         inside = np.zeros((self.width, len(point)))
         inside[self.inner] = point.T

@@ -1,40 +1,92 @@
 """Runs the workflow in this process, so that libraries are imported once and no job outlives a killed run."""
 
 import contextlib
+import importlib.util
+import json
 import logging
 import os
+import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
-from relcore.errors import RelcoreError
-from relcore.files import shown
+from relcore.errors import InputError, RelcoreError, nearest, quoted
 from relcore.pipeline import folder
 from relcore.pipeline.code import bundle
-from relcore.pipeline.plan import Plan
-from relcore.pipeline.snakefile import PLANNED
+from relcore.pipeline.jobs import perform
+from relcore.pipeline.plan import Plan, Step
+from relcore.pipeline.snakefile import PLANNED, running
+from relcore.pipeline.workers import forked
 
 
-def execute(plan: Plan, cores: int | None = None, verbose: bool = False) -> None:
+def execute(plan: Plan, steps: list[Step], verbose: bool = False, profile: Path | None = None) -> None:
+    processes = 0 if profile else min(plan.slots, sum(step.rule == "shard" for step in steps))
+    workers = forked(processes, lambda order: perform(plan, *json.loads(order)))
     # In the main thread Snakemake would take over the signals, and then wait for its jobs to end.
-    with ThreadPoolExecutor(1) as thread:
-        thread.submit(_execute, plan, cores or _usable_cores(), verbose).result()
+    with workers as running.workers, ThreadPoolExecutor(1) as thread, _planned(plan.out):
+        problem = thread.submit(
+            partial(_by_profile, plan, profile) if profile else partial(_here, plan, verbose)
+        ).result()
+    if problem:
+        raise folder.failure(plan.out) or RelcoreError(f"The workflow stopped ({problem}).")
 
 
-def _usable_cores() -> int:
+def profile_folder(name: str) -> Path:
+    """One of relcore's own, or the user's."""
+    own = {path.name: path for path in (bundle() / "workflow/profiles").iterdir()}
+    found = Path(name).absolute() if (Path(name) / "config.yaml").is_file() else own.get(name)
+    if found is None:
+        raise InputError(f"--profile: {quoted(name)} is no folder with a config.yaml. {nearest(name, own)}")
+    if found == own["slurm"] and not (
+        importlib.util.find_spec("snakemake_executor_plugin_slurm") and shutil.which("sbatch")
+    ):
+        raise InputError("--profile slurm needs `sbatch`, and Snakemake's executor: in a clone, pip install '.[slurm]'")
+    return found
+
+
+def cancel_jobs() -> None:
+    """Those on a cluster, which would outlive this process."""
+    running.workflow.scheduler._executor.cancel()
+
+
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _execute(plan: Plan, cores: int, verbose: bool) -> None:
+def _by_profile(plan: Plan, profile: Path) -> str | None:
+    from snakemake.cli import main
+
+    own = "--workflow-profile none --force-use-threads --nolock --drop-metadata --rerun-triggers mtime --keep-going"
+    os.chdir(plan.out)  # Snakemake keeps its own files where it starts.
+    try:
+        main(
+            [
+                "--snakefile",
+                str(bundle() / "Snakefile"),
+                "--profile",
+                str(profile),
+                *own.split(),
+                "--scheduler",
+                "greedy",
+            ]
+        )
+    except SystemExit as ended:
+        return "see Snakemake's messages above" if ended.code else None
+    return None
+
+
+def _here(plan: Plan, verbose: bool) -> str | None:
+    """What went wrong, if anything."""
     from snakemake.api import SnakemakeApi
     from snakemake.scheduling.greedy import SchedulerSettings
     from snakemake.settings import types as settings
 
     log = plan.out / "logs/snakemake.log"
-    with SnakemakeApi(settings.OutputSettings(enable_file_logging=False, nocolor=True)) as api, _planned(plan.out):
+    with SnakemakeApi(settings.OutputSettings(enable_file_logging=False, nocolor=True)) as api:
         _redirect(api.logger_manager.logger, log, verbose)
         try:
-            workflow = api.workflow(settings.ResourceSettings(cores=cores), snakefile=bundle() / "Snakefile")
+            workflow = api.workflow(settings.ResourceSettings(cores=plan.slots), snakefile=bundle() / "Snakefile")
             workflow.dag(settings.DAGSettings(rerun_triggers=frozenset())).execute_workflow(
                 execution_settings=settings.ExecutionSettings(
                     use_threads=True, lock=False, keep_metadata=False, keep_going=True
@@ -44,12 +96,8 @@ def _execute(plan: Plan, cores: int, verbose: bool) -> None:
             )
         except Exception as error:
             api.print_exception(error)
-            problem = error
-        else:
-            return
-    raise folder.failure(plan.out) or RelcoreError(
-        f"The workflow stopped ({problem}). Check that the disk has room, and see {shown(log)}."
-    )
+            return f"{error}; check that the disk has room, and see {log}"
+    return None
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ from relcore.pipeline.invocation import NOTES
 from relcore.pipeline.jobs import FAILURES
 from relcore.pipeline.plan import ARCHIVE, Plan, Step
 from relcore.pipeline.receipts import holds
-from relcore.store.database import BACKUPS
+from relcore.store.sqlite import BACKUPS
 
 _PART = re.compile(r"[0-9a-f]{20}\.(parquet|json|quarantine)")
 
@@ -25,10 +25,13 @@ def pending(plan: Plan) -> list[Step]:
     if not plan.published:
         # Snakemake runs a job again whenever it runs one that the job waits for.
         for name in sorted(plan.analyses, key=lambda name: bool(plan.config.analyses[name].builds_on())):
-            stale |= {plan.analyses[name]} if stale & set(plan.needs(name)) else set()
+            step, shards = plan.analyses[name], plan.shards(name)
+            outdated = bool(stale & set(plan.needs((shards or [step])[0])))
+            if outdated or step in stale:
+                stale |= {step, *(each for each in shards if outdated or not holds(plan.out, each.receipt, each.key))}
         stale |= {plan.publish, plan.summarise, plan.render}
         for_each(plan.files, partial(check_new_headers, plan))
-    return [step for step in plan.steps if step in stale]
+    return [step for step in plan.every_step if step in stale]
 
 
 def prepare(plan: Plan, steps: list[Step]) -> None:

@@ -13,11 +13,15 @@ from relcore.config.project import Config, checked
 from relcore.files import digest, file_stem, write_text
 from relcore.pipeline.code import code_behind, whole_code
 from relcore.pipeline.inputs import InputFile, input_files
+from relcore.samples.records import WHOLE, Shard
 from relcore.store.attempts import Attempt
 from relcore.store.database import has_store, reading
 from relcore.store.history import newest_run
 
 ARCHIVE = "archive"
+SHARDS_PER_SLOT = 4
+MOST_SHARDS = 64
+LEAST_MEGABYTES = 1500
 PLAN_FILE = "work/plan.json"
 
 # These act on a data set's rows together, so no file is parsed again for them.
@@ -29,10 +33,11 @@ class Step:
     rule: str
     key: str
     name: str = ""
+    shard: Shard = WHOLE
 
     @property
     def stem(self) -> str:
-        return file_stem(self.name) if self.name else ""
+        return (file_stem(self.name) if self.name else "") + f".{self.shard.place + 1}" * (self.shard != WHOLE)
 
     @property
     def receipt(self) -> str:
@@ -40,7 +45,8 @@ class Step:
         return f"work/{self.rule}/{self.stem}.json" if self.name else f"work/{self.rule}.json"
 
     def __str__(self) -> str:
-        return f"{self.rule} {self.name}".strip()
+        part = f" {self.shard.place + 1}/{self.shard.count}" * (self.shard != WHOLE)
+        return f"{self.rule} {self.name}{part}".strip()
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ class Plan:
     newest_key: str | None = None
     newest_id: int = 0
     newest_digest: str | None = None
+    slots: int = 1
+    """How many jobs can run at once."""
 
     @cached_property
     def code_sha256(self) -> str:
@@ -110,10 +118,40 @@ class Plan:
         computing = [] if self.published else [*self.analyses.values(), self.publish]
         return [*self.ingests.values(), *computing, self.summarise, *[self.render] * self.config.report]
 
-    def needs(self, analysis: str) -> list[Step]:
-        basis = self.config.analyses[analysis].builds_on()
-        data = [self.ingests[dataset] for dataset in self.config.datasets_of(analysis).values()]
+    @cached_property
+    def every_step(self) -> list[Step]:
+        """With the shards, which are needed only while their analysis has no receipt."""
+        shards = [shard for name in self.analyses for shard in self.shards(name)]
+        return list(dict.fromkeys([*self.ingests.values(), *shards, *self.analyses.values(), *self.steps]))
+
+    def shards(self, analysis: str) -> list[Step]:
+        """None for an analysis that is one job. More shards than slots even out their lengths."""
+        settings = self.config.analyses[analysis]
+        grouped = self.config.analyses[settings.builds_on() or analysis].group_by
+        usual = min(SHARDS_PER_SLOT * self.slots, MOST_SHARDS) if settings.is_heavy() and self.slots > 1 else 1
+        count, key = (settings.shards or usual) if grouped and settings.SPLITS else 1, self.analyses[analysis].key
+        return [
+            Step("shard", digest([key, place, count]), analysis, Shard(place, count))
+            for place in range(count)
+            if count > 1
+        ]
+
+    def needs(self, step: Step) -> list[Step]:
+        """What a shard or an analysis waits for."""
+        if step.rule == "analyse" and (shards := self.shards(step.name)):
+            return shards
+        basis = self.config.analyses[step.name].builds_on()
+        data = [self.ingests[dataset] for dataset in self.config.datasets_of(step.name).values()]
         return [*data, self.analyses[basis]] if basis else data
+
+    def megabytes(self, step: Step) -> int:
+        """What to ask of a cluster: the libraries, and several times the files, more so if they are packed."""
+        datasets = [step.name] if step.rule == "ingest" else self.config.datasets_of(step.name).values()
+        files = [Path(file.location) for dataset in datasets for file in self.files[dataset]]
+        size = sum(
+            path.stat().st_size * (4 if path.suffix in (".csv", ".tsv") else 20) for path in files if path.is_file()
+        )
+        return LEAST_MEGABYTES + size // 10**6
 
     def _data_key(self, dataset: str) -> str:
         whole = self.config.datasets[dataset].model_dump(mode="json", include=_OF_THE_WHOLE)
@@ -136,7 +174,7 @@ class Plan:
             "text": self.config.document.text,
             "folder": str(self.config.folder),
             "files": {name: [asdict(file) for file in files] for name, files in self.files.items()},
-            "state": [self.label, self.newest_key, self.newest_id, self.newest_digest],
+            "state": [self.label, self.newest_key, self.newest_id, self.newest_digest, self.slots],
         }
         write_text(self.out / PLAN_FILE, json.dumps(saved))
 

@@ -30,9 +30,11 @@ def read_receipt(out: Path, receipt: str) -> dict[str, Any]:
     raise _damaged(receipt)
 
 
-def require_intact(out: Path, receipt: str) -> dict[str, Any]:
-    """The receipt, once its files are known to be as they were written."""
+def require_intact(out: Path, receipt: str, key: str) -> dict[str, Any]:
+    """The receipt, once it is known to be for this key, and its files to be as they were written."""
     found = read_receipt(out, receipt)
+    if found["key"] != key:
+        raise _damaged(receipt)
     for name, sha256 in found["files"].items():
         if not (out / name).is_file() or file_digest(out / name) != sha256:
             raise _damaged(name)
@@ -41,7 +43,7 @@ def require_intact(out: Path, receipt: str) -> dict[str, Any]:
 
 def holds(out: Path, receipt: str, key: str) -> bool:
     try:
-        return read_receipt(out, receipt)["key"] == key and bool(require_intact(out, receipt))
+        return bool(require_intact(out, receipt, key))
     except (OSError, RelcoreError):
         return False
 

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,10 @@ from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.jobs import perform
 from relcore.pipeline.plan import Plan, Step, make_plan, saved_plan
 from relcore.pipeline.receipts import holds
+from relcore.pipeline.workers import Workers
 from relcore.report.page import FILE_NAME
 from relcore.report.summary import FOLDER, HEADLINE
+from relcore.store.postgresql import point_to
 
 DEFAULT_CONFIG = "config/config.yaml"
 DEFAULT_OUT = "results"
@@ -24,19 +27,33 @@ DEFAULT_OUT = "results"
 # Names the results folder whose saved plan to follow. Jobs in other processes inherit it.
 PLANNED = "RELCORE_PLANNED"
 
+
+@dataclass
+class _Running:
+    """What the Snakefile and the code that starts it must share."""
+
+    workers: Workers | None = None
+    workflow: Any = None
+
+
+running = _Running()
 _plain: list[Invocation] = []
 """Holds the invocation if plain `snakemake` started this process."""
 
 
-def planned(invocation: Invocation, config_path: Path, label: str | None, as_of: str | None) -> tuple[Plan, list[Step]]:
+def planned(
+    invocation: Invocation, config_path: Path, label: str | None, as_of: str | None, slots: int = 1
+) -> tuple[Plan, list[Step]]:
     """The plan and the steps left to run, with the folder made ready for them."""
     folder.sweep(invocation.out)
     config = load(config_path, as_of)
+    point_to(invocation.out, config.store)
     invocation.may_create_store = True
     invocation.settle()
     plan = make_plan(
         config, invocation.out, invocation.out / "work/queries", invocation.attempt, label and printable(label)
     )
+    plan = replace(plan, slots=slots)
     if pending := folder.pending(plan):
         folder.prepare(plan, pending)
     return plan, pending
@@ -44,6 +61,7 @@ def planned(invocation: Invocation, config_path: Path, label: str | None, as_of:
 
 def open_plan(options: Mapping[str, Any], workflow: Any) -> Plan:
     """`options` are those of `snakemake --config`: `config`, `out`, `label` and `as_of`."""
+    running.workflow = workflow
     if PLANNED in os.environ:
         return saved_plan(Path(os.environ[PLANNED]))
     out = Path(str(options.get("out", DEFAULT_OUT))).absolute()
@@ -78,7 +96,7 @@ def _leave(invocation: Invocation, up_to_date: int | None, workflow: Any) -> Non
 
 def run_step(plan: Plan, rule: str, stem: str, log_path: str) -> None:
     with _ending_plainly() if _plain else nullcontext():
-        perform(plan, rule, stem, log_path)
+        perform(plan, rule, stem, log_path, running.workers if rule == "shard" else None)
 
 
 @contextmanager

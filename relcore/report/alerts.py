@@ -1,13 +1,13 @@
 """What a manager reads first: the verdicts, and the figures that have moved."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from relcore.analyses.requirements import INCONCLUSIVE, MET, NOT_MET
 from relcore.report.arrange import by_group, figure_key, time_unit
 from relcore.report.wording import bounds, figure_name, movement, number, unit_name
 from relcore.store.digests import Row
-from relcore.store.history import StoredAnalysis
+from relcore.store.history import Run, StoredAnalysis
 
 Table = list[list[str]]
 """The first row is the header."""
@@ -15,12 +15,12 @@ Table = list[list[str]]
 ORDER = (NOT_MET, INCONCLUSIVE, MET)
 
 
-def verdict_table(analyses: Iterable[StoredAnalysis]) -> Table:
+def verdict_table(run: Run, analyses: Iterable[StoredAnalysis]) -> Table:
     """The worst first."""
     rows = []
     for analysis in (each for each in analyses if each.rows("verdicts")):
         figures = {(row["group_values"], row["model"], *figure_key(row)): row for row in analysis.estimates}
-        unit = time_unit(analysis)
+        unit = time_unit(analysis, run)
         for row in analysis.rows("verdicts"):
             own = figures.get((row["group_values"], row["model"], *figure_key(row)))
             found = (
@@ -52,18 +52,45 @@ def verdict_counts(table: Table) -> str:
     return ", ".join(f"{counts[words]:,} {words}" for verdict in ORDER if counts[words := verdict.replace("_", " ")])
 
 
-def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run_id: int) -> Table:
+def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run: Run) -> Table:
     """Each group's best model first, and then the largest shift."""
     moved = {row["analysis"] for row in flagged}
     own = {each.name: each for each in analyses if each.name in moved}
     leads = {(name, group.key, group.lead.name) for name, each in own.items() for group in by_group(each) if group.lead}
-    units: Mapping[str, str | None] = {name: time_unit(each) for name, each in own.items()}
+    units: Mapping[str, str | None] = {name: time_unit(each, run) for name, each in own.items()}
 
     def order(row: Row) -> tuple[bool, float]:
         return (row["analysis"], row["group_key"], row["model"]) not in leads, -abs(row["shift"] or 0)
 
-    header = ["analysis", "group", "model", "figure", f"run {run_id - 1}", f"run {run_id}", "shift", "unit"]
+    header = ["analysis", "group", "model", "figure", f"run {run.run_id - 1}", f"run {run.run_id}", "shift", "unit"]
     return [header, *(movement(row, units[row["analysis"]]) for row in sorted(flagged, key=order))]
+
+
+def changed_analyses(before: Run, after: Run) -> list[str]:
+    old = {link["analysis"]: link["sha256"] for link in before.rows("results")}
+    return [
+        link["analysis"]
+        for link in after.rows("results")
+        if old.get(link["analysis"], link["sha256"]) != link["sha256"]
+    ]
+
+
+def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
+    """Statuses, best models and verdicts."""
+
+    def conclusions(run: Run, name: str) -> dict[tuple[str, str], str]:
+        analysis = run.analysis(name)
+        found = {(row["group_key"], "best model"): row["model"] for row in analysis.fits if row["rank"] == 1}
+        found |= {(row["group_key"], f"status of {row['model']}"): row["status"] for row in analysis.fits}
+        verdicts = analysis.rows("verdicts")
+        return found | {
+            (row["group_key"], f"{figure_name(row)} {row['requirement']}"): row["verdict"] for row in verdicts
+        }
+
+    for name in changed_analyses(before, after):
+        old, new = conclusions(before, name), conclusions(after, name)
+        for key in (key for key in new if old.get(key, new[key]) != new[key]):
+            yield f"{', '.join(filter(None, [name, *key]))}: {old[key]} -> {new[key]}"
 
 
 def cut(table: Table, most: int) -> tuple[Table, int]:

@@ -23,7 +23,16 @@ MOST_ITEMS = 10
 Block = str | list[list[str]]
 """A line of text, or a table whose first row is its header."""
 
-_GRAVE = ("fits badly", "conflict with", "differs between", "do not fit", "does not fit", "move away", "may be in")
+_GRAVE = (
+    "fits badly",
+    "conflict with",
+    "differs between",
+    "do not fit",
+    "does not fit",
+    "move away",
+    "may be in",
+    "get no more",
+)
 
 
 @dataclass(frozen=True)

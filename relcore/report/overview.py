@@ -56,10 +56,10 @@ def comparison(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str |
     if not keys:
         return None
     ((key, _),) = keys.most_common(1)
-    own = (row for group in groups if group.lead for row in group.lead.estimates)
-    rows = sorted(
-        (row for row in own if figure_key(row) == key and row["value"] is not None), key=lambda row: row["value"]
-    )
+    own = [row for group in groups if group.lead for row in group.lead.estimates if figure_key(row) == key]
+    # A zero-failure bound beside estimates would make the best group look the worst.
+    own = [row for row in own if row["interval_method"] != "exact"] or own
+    rows = sorted((row for row in own if row["value"] is not None), key=lambda row: row["value"])
     if len(rows) < 2:
         return None
     axis, limits = _axis(rows, unit), _limits(verdicts, rows[0])

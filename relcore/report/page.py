@@ -70,8 +70,8 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     import jinja2
 
     analyses = list(run.analyses())
-    verdicts = alerts.verdict_table(analyses)
-    changes = alerts.change_table(history.flagged_changes(connection, run.run_id), analyses, run.run_id)
+    verdicts = alerts.verdict_table(run, analyses)
+    changes = alerts.change_table(history.flagged_changes(connection, run.run_id), analyses, run)
     inputs = [
         [row["dataset"], row["path"], f"{row['rows_read']:,}", f"{row['rows_used']:,}", row["sha256"]]
         for row in run.rows("inputs")
@@ -96,6 +96,9 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
         verdict_counts=alerts.verdict_counts(verdicts),
         changes=cut(changes, MOST_ROWS // 2),
         n_changes=len(changes) - 1,
+        turned=list(alerts.conclusion_changes(history.stored_run(connection, run.run_id - 1), run))
+        if run.run_id > 1
+        else [],
         input_remarks=said,
         sections=[_section(connection, run, analysis, gallery) for analysis in analyses],
         inputs=cut([["data set", "file", "rows read", "rows used", "SHA-256"], *inputs], MOST_INPUTS),

@@ -98,7 +98,7 @@ def _plan(model: ModelRows, unit: str | None) -> str:
 def _forecast(model: ModelRows, unit: str | None) -> str:
     row, spares, units = (_first(model, name) for name in ("expected_failures", "spares", "units_in_service"))
     if not (row and spares and units):
-        return ""
+        return "There is no forecast for these horizons; the warnings say why."
     fleet, stock = counted(round(units["value"]), "unit"), counted(round(spares["value"]), "spare")
     return (
         f"Over the next {_at(row, unit)}, expect {number(row['value'], 3)} failures among the {fleet} in service"
@@ -109,8 +109,13 @@ def _forecast(model: ModelRows, unit: str | None) -> str:
 def _replacement(model: ModelRows, unit: str | None) -> str:
     age, saving = _first(model, "replacement_age"), _first(model, "saving")
     if age is None:
-        return "No planned replacement pays: run to failure."
-    saves = f" That saves {100 * saving['value']:.2g}% against running to failure." if saving else ""
+        if model.name == "integrated_confidence":
+            return "They cannot show wear, and so no age for a planned replacement."
+        doubt = saving and saving["upper_bound"]
+        return (
+            "At the estimate, no planned replacement pays" + ", though the data do not rule one out" * bool(doubt) + "."
+        )
+    saves = f" That saves {100 * saving['value']:.3g}% against running to failure." if saving else ""
     return f"The cost is lowest with a planned action at {_amount(age)}.{saves}"
 
 
@@ -140,7 +145,11 @@ def sentence(method: str, group: GroupRows, unit: str | None) -> str:
 
 
 def of_groups(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | None) -> str:
-    keyed = [(row, group) for group in groups if (row := key_figure(group, verdicts[:100]))]
+    keyed = [
+        (row, group)
+        for group in groups
+        if (row := key_figure(group, verdicts[:100])) and row["interval_method"] != "exact"
+    ]
     lacking = sum(group.lead is None for group in groups)
     said = f"There are {len(groups):,} groups" + f", of which {lacking:,} have no estimate" * bool(lacking) + "."
     if keyed:

@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from relcore.errors import printable
 from relcore.files import file_stem, replacing
 from relcore.report import alerts
 from relcore.report.arrange import by_group, figure_key, time_unit
@@ -33,9 +34,14 @@ def write_summary(out: Path) -> list[Path]:
     with reading(out) as connection:
         run = history.stored_run(connection)
         analyses, flagged = list(run.analyses()), history.flagged_changes(connection, run.run_id)
+        turned = (
+            list(alerts.conclusion_changes(history.stored_run(connection, run.run_id - 1), run))
+            if run.run_id > 1
+            else []
+        )
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
     folder = out / FOLDER
-    verdicts, changes = alerts.verdict_table(analyses), alerts.change_table(flagged, analyses, run.run_id)
+    verdicts, changes = alerts.verdict_table(run, analyses), alerts.change_table(flagged, analyses, run)
     wide = {analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run)) for analysis in analyses}
     tables = {file_stem(name): table for name, table in wide.items()}
     tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
@@ -46,7 +52,7 @@ def write_summary(out: Path) -> list[Path]:
                 write_csv(file, *table)
         sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
         write_workbook(together.enter_context(replacing(folder / WORKBOOK)), sheets)
-        text = "\n\n".join(_sections(run, analyses, verdicts, changes)) + "\n"
+        text = "\n\n".join(_sections(run, analyses, verdicts, changes, turned)) + "\n"
         together.enter_context(replacing(folder / HEADLINE)).write_text(text, "utf-8")
     for name in dropped:
         (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
@@ -63,20 +69,29 @@ def _front_sheets(run: Run, analyses: Sequence[StoredAnalysis], flagged: Sequenc
 
 
 def _sections(
-    run: Run, analyses: Sequence[StoredAnalysis], verdicts: alerts.Table, changes: alerts.Table
+    run: Run, analyses: Sequence[StoredAnalysis], verdicts: alerts.Table, changes: alerts.Table, turned: Sequence[str]
 ) -> Iterator[str]:
     """What needs attention comes last, where a terminal leaves it in view."""
     yield f"Run {run.run_id}, {run.record['created_at']}"
     yield from ("\n".join(headline(each, run)) for each in analyses)
     if said := list(_input_warnings(run.rows("inputs"))):
         yield "\n".join(["Input files", *said])
+    if turned:
+        more = [f"  and {len(turned) - MOST_ALERTS:,} more; `relcore diff --all` lists them"] * (
+            len(turned) > MOST_ALERTS
+        )
+        yield "\n".join(
+            [f"Changed since run {run.run_id - 1}", *(f"  {printable(line)}" for line in turned[:MOST_ALERTS]), *more]
+        )
     for title, table, view in (
         (f"Moved by more than their uncertainty since run {run.run_id - 1}", changes, "latest_changes"),
         (f"Requirements: {alerts.verdict_counts(verdicts)}", verdicts, "latest_verdicts"),
     ):
         if len(table) > 1:
-            first, more = alerts.cut(table, MOST_ALERTS)
-            yield "\n".join([title, *aligned(first, "  "), *[f"  and {more:,} more, in the view {view}"] * bool(more)])
+            first, others = alerts.cut(table, MOST_ALERTS)
+            yield "\n".join(
+                [title, *aligned(first, "  "), *[f"  and {others:,} more, in the view {view}"] * bool(others)]
+            )
     yield f"Digest: {run.digest}"
 
 

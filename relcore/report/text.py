@@ -42,7 +42,12 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]
 def write_json(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     # A name that is used twice, as in a join, must not lose one of its columns.
     names = [name if name not in header[:place] else f"{name}:{place + 1}" for place, name in enumerate(header)]
-    json.dump([dict(zip(names, row, strict=True)) for row in rows], file, indent=1, default=bytes.hex)
+    json.dump(
+        [dict(zip(names, row, strict=True)) for row in rows],
+        file,
+        indent=1,
+        default=lambda cell: cell.hex() if isinstance(cell, bytes) else str(cell),
+    )
     file.write("\n")
 
 

@@ -5,12 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from relcore.errors import SettingError, listed, nearest, quoted
 from relcore.samples.arrays import Array, Ints, Mask
 
+T = TypeVar("T")
 Wanted = str | bool | int | float
 
 # Leading zeros mark an identifier: lot 007 is not lot 7.
@@ -43,6 +45,20 @@ class Records:
 
 
 @dataclass(frozen=True)
+class Shard:
+    """One of some stretches of an analysis's groups. Defaults that depend on the data are still taken from all."""
+
+    place: int = 0
+    count: int = 1
+
+    def of(self, groups: Sequence[T]) -> Sequence[T]:
+        return groups[len(groups) * self.place // self.count : len(groups) * (self.place + 1) // self.count]
+
+
+WHOLE = Shard()
+
+
+@dataclass(frozen=True)
 class Groups:
     columns: tuple[str, ...]
     values: Sequence[tuple[str, ...]]
@@ -71,6 +87,16 @@ class Groups:
         ends = np.cumsum(np.bincount(self.index, minlength=len(self)))
         for labels, own in zip(self.values, np.split(rows, ends[:-1]), strict=True):
             yield replace(self, values=[labels]).narrowed(own), own
+
+    def within(self, shard: Shard, size: int) -> "Groups":
+        """`size` is the number of the data set's rows."""
+        if shard == WHOLE:
+            return self
+        own = shard.of(range(len(self)))
+        kept = (self.index >= own[0]) & (self.index <= own[-1])
+        return replace(
+            self, values=shard.of(self.values), rows=np.arange(size)[self.rows][kept], index=self.index[kept] - own[0]
+        )
 
     def narrowed(self, rows: Ints) -> "Groups":
         """A single group, with only these rows."""

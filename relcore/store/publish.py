@@ -68,5 +68,11 @@ def _keep_checks(connection: sa.Connection, sealed: Sealed) -> None:
 
 
 def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Row], **owner: Any) -> None:
-    if rows:
-        connection.execute(table.insert(), [{**row, **owner, "position": place} for place, row in enumerate(rows)])
+    if not rows:
+        return
+    # Straight to the driver: SQLAlchemy would spend longer on each row than the database does.
+    names, mark = [*owner, "position", *rows[0]], "?" if connection.dialect.name == "sqlite" else "%s"
+    cells = [(*owner.values(), place, *map(row.__getitem__, rows[0])) for place, row in enumerate(rows)]
+    connection.exec_driver_sql(
+        f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))})", cells
+    )

@@ -4,6 +4,7 @@ import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,10 @@ def query(out: Path, sql: str) -> Iterator[tuple[list[str], Iterator[Sequence[An
     """The column names, and the rows as they come."""
     with reading(out) as connection:
         driver = connection.connection.driver_connection
-        assert isinstance(driver, sqlite3.Connection)
+        if not isinstance(driver, sqlite3.Connection):
+            with _in_postgresql(driver, sql) as found:
+                yield found
+            return
         driver.set_authorizer(_authorise)
         try:
             cursor = driver.execute(sql)
@@ -40,6 +44,21 @@ def query(out: Path, sql: str) -> Iterator[tuple[list[str], Iterator[Sequence[An
             raise InputError(f"The query failed: {str(error).rstrip('.')}. {_cure(driver, str(error))}") from None
         finally:
             driver.set_authorizer(None)
+
+
+@contextmanager
+def _in_postgresql(driver: Any, sql: str) -> Iterator[tuple[list[str], Iterator[Sequence[Any]]]]:
+    """The transaction is read-only, and a cursor on the server takes one query and no other statement."""
+    import psycopg
+
+    try:
+        with driver.cursor("relcore") as cursor:
+            cursor.execute(sql.strip().removesuffix(";"))
+            rows = ([float(cell) if isinstance(cell, Decimal) else cell for cell in row] for row in cursor)
+            yield [column.name for column in cursor.description], rows
+    except psycopg.Error as error:
+        cure = error.diag.message_hint or "Give one SELECT statement: `relcore query` only reads."
+        raise InputError(f"The query failed: {error.diag.message_primary or error}. {cure}") from None
 
 
 def _cure(driver: sqlite3.Connection, error: str) -> str:

@@ -50,6 +50,32 @@ def test_with_no_failure_the_one_sided_figure_never_says_not_met():
     ]
 
 
+def test_only_a_figure_that_is_exact_is_its_own_bound():
+    lives = {"time": [10, 80, 300, 400], "status": [1, 1, 1, 0]}
+    require = {"quantity": "reliability", "at": 100, "at_least": 0.99}
+    assert verdicts(lives, models="weibull", fixed={"shape": 2, "scale": 1000}, require=require) == [("weibull", "met")]
+    decision = {"method": "replacement", "fit": analyse(lives, models="weibull"), "planned_cost": 1, "failure_cost": 10}
+    assert verdicts(**decision, require={"quantity": "saving", "at_most": 0.001}) == [("weibull", "inconclusive")]
+
+
+def test_with_no_failure_a_b10_life_can_be_shown():
+    # 100 hours show a rate below 0.02996, and so a B10 life above 3.517.
+    require = [{"quantity": "quantile", "at": 0.1, "at_least": limit} for limit in (3.51, 3.52)]
+    assert [verdict for _, verdict in verdicts({"time": [100], "status": [0]}, require=require)] == [
+        "met",
+        "inconclusive",
+    ]
+
+
+def test_a_fleets_first_failures_are_a_change(project):
+    project.config["analyses"]["next"] = {"method": "forecast", "fit": "pump_life", "horizons": 100}
+    project.write("data/pumps/jan.csv", "time,status,count\n500,0,1000\n")
+    project.run()
+    project.write("data/pumps/jan.csv", "time,status,count\n500,0,700\n400,1,300\n")
+    assert "pump_life, status of exponential: no_failures -> ok" in project.run().out
+    assert project.sql("SELECT flagged FROM changes WHERE quantity = 'expected_failures'") == [(1,)]
+
+
 def test_a_posterior_is_judged_and_a_plan_is_its_own_bound(fans):
     prior = {"scale": {"a": 20_000, "b": 3}, "shape": {"alpha": 3, "beta": 8}}
     assert verdicts(fans, "bayes_weibull", prior=prior, require={"quantity": "shape", "at_least": 1}) == [

@@ -28,7 +28,7 @@ def test_a_run_is_computed_again_from_the_archive_alone_and_nothing_is_touched(h
 def test_other_libraries_may_move_the_last_digits_but_no_more(history, monkeypatch, factor, code, said):
     run, versions = registry.run, jobs.libraries()
 
-    def drifting(settings, inputs):
+    def drifting(settings, inputs, shard):
         data = inputs["dataset"]
         numbers = {role: column * factor if role == "time" else column for role, column in data.numbers.items()}
         return run(settings, {"dataset": replace(data, numbers=numbers)})

@@ -9,7 +9,7 @@ import pytest
 
 from relcore.audit.verify import verify_store
 from relcore.errors import RelcoreError
-from relcore.store import database
+from relcore.store import sqlite
 from tests.reference.tampering import forge, tamperings, unguarded
 
 
@@ -142,8 +142,8 @@ def test_no_command_shows_an_altered_run_as_if_it_were_whole(history, sql):
 def test_a_reader_who_may_not_write_is_safe_from_a_run_and_leaves_nothing(history, monkeypatch):
     before = set(history.out.iterdir())
     with monkeypatch.context() as patch:
-        patch.setattr(database, "_may_write", lambda path: history.out not in path.parents)
-        with database.reading(history.out) as connection:
+        patch.setattr(sqlite, "_may_write", lambda path: history.out not in path.parents)
+        with sqlite.reading(history.out) as connection:
             patch.undo()
             assert set(history.out.iterdir()) == before
             history.config["analyses"]["pump_life"]["times"] = list(range(1, 200))

@@ -52,6 +52,7 @@ def test_minimal_repair_has_barlow_and_hunters_period():
     period = 100 * (1 / (8 * 1.5)) ** (1 / 2.5)
     assert found[["replacement_age", "cost_rate"]].tolist() == approx([period, 2.5 / 1.5 / period], rel=1e-4)
     assert (np.isnan(found["saving"]), "ever faster" in message) == (True, True)
+    assert np.isnan(policy(EVENTS, "repair_fit", models="power_law", fixed={"shape": 0.9})[0]["cost_rate"])
     assert np.isnan(policy(EVENTS, "repair_fit", models="poisson")[0]["replacement_age"])
 
 

@@ -1,8 +1,14 @@
+INGESTS = {step.stem: step for step in plan.ingests.values()}
+
+
 rule ingest:
     """One data set's files, each to the archive and to typed Parquet."""
     output:
-        "work/ingest/{dataset}.json",
+        "work/ingest/{stem}.json",
     log:
-        "logs/ingest/{dataset}.log",
+        "logs/ingest/{stem}.log",
+    threads: 1
+    resources:
+        mem_mb=lambda wildcards: plan.megabytes(INGESTS[wildcards.stem]),
     run:
-        run_step(plan, "ingest", wildcards.dataset, log[0])
+        run_step(plan, "ingest", wildcards.stem, log[0])

@@ -25,6 +25,17 @@ def create_sealed(name: str, description: str, key: str, *constraints: sa.schema
 
 
 def refuse(name: str, *actions: str) -> None:
+    if op.get_bind().dialect.name == "postgresql":
+        schema = op.get_bind().scalar(sa.text("SELECT quote_ident(current_schema())"))
+        body = f"BEGIN RAISE EXCEPTION '{REFUSAL}'; END"
+        op.execute(
+            f"CREATE OR REPLACE FUNCTION {schema}.refuse_change() RETURNS trigger LANGUAGE plpgsql AS $${body}$$"
+        )
+        events = " OR ".join([*actions, "TRUNCATE"])
+        op.execute(
+            f"CREATE TRIGGER {name}_no_change BEFORE {events} ON {name} EXECUTE FUNCTION {schema}.refuse_change()"
+        )
+        return
     for action in actions:
         op.execute(
             f"CREATE TRIGGER {name}_no_{action.lower()} BEFORE {action} ON {name} "
@@ -34,6 +45,8 @@ def refuse(name: str, *actions: str) -> None:
 
 def refuse_replacing(name: str, *keys: str) -> None:
     """SQLite's INSERT OR REPLACE removes the row with the same key, and fires no trigger on DELETE."""
+    if op.get_bind().dialect.name != "sqlite":
+        return
     matches = (" AND ".join(f"{column} = NEW.{column}" for column in key.split()) for key in keys)
     taken = " OR ".join(f"EXISTS (SELECT 1 FROM {name} WHERE {match})" for match in matches)
     op.execute(

@@ -9,6 +9,7 @@ revision = "0002"
 down_revision = "0001"
 
 # A figure with no standard error is measured against the distance to its bound, on the side to which it moved.
+# A decision has one model for each group, and is compared whichever that was.
 COMPARISONS = """
 CREATE VIEW comparisons AS
 SELECT run_id, previous_run_id, analysis, method, group_key, group_values, model, quantity, item, at_value, unit,
@@ -28,7 +29,10 @@ FROM (
   JOIN results AS r ON r.result_id = a.result_id
   JOIN result_estimates AS x ON x.result_id = a.result_id
   LEFT JOIN run_results AS b ON b.analysis = a.analysis AND b.run_id = p.run_id
-  LEFT JOIN result_estimates AS y ON y.group_key = x.group_key AND y.result_id = b.result_id AND y.model = x.model
+  LEFT JOIN result_estimates AS y ON y.group_key = x.group_key AND y.result_id = b.result_id
+    AND y.model = CASE WHEN r.method IN ('forecast', 'replacement')
+      THEN (SELECT min(f.model) FROM result_fits AS f WHERE f.group_key = x.group_key AND f.result_id = b.result_id)
+      ELSE x.model END
     AND y.quantity = x.quantity AND y.item = x.item AND y.group_values = x.group_values
     AND (y.at_value = x.at_value OR y.at_value IS NULL AND x.at_value IS NULL)
 ) AS paired

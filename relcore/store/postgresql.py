@@ -1,0 +1,94 @@
+"""A store in PostgreSQL. The results folder holds its URL, as the config wrote it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from relcore.errors import InputError, RelcoreError
+from relcore.files import write_text
+from relcore.store.formats import migrate, revision
+from relcore.store.tables import REVISION
+from relcore.urls import resolved_url
+
+POINTER = "store.url"
+WRITERS_LOCK = 0x72656C636F7265
+CONNECT_SECONDS = 20
+
+
+def point_to(out: Path, url: str | None) -> None:
+    """So that the commands that take no config find the store."""
+    if url is None:
+        (out / POINTER).unlink(missing_ok=True)
+    elif url != url_of(out):
+        write_text(out / POINTER, f"{url}\n")
+
+
+def url_of(out: Path) -> str | None:
+    return (out / POINTER).read_text(encoding="utf-8", errors="replace").strip() if (out / POINTER).is_file() else None
+
+
+def has_store(url: str) -> bool:
+    with _connected(url, "read") as connection:
+        return revision(connection, _name(url)) is not None
+
+
+@contextmanager
+def reading(url: str) -> Iterator[sa.Connection]:
+    with _connected(url, "read") as connection:
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+        found = revision(connection, _name(url))
+        if found is None:
+            raise InputError(f"{_name(url)} holds no run yet. Publish one with `relcore run`.")
+        if found != REVISION:  # For this transaction alone, which is never committed.
+            migrate(connection)
+        connection.exec_driver_sql("SET TRANSACTION READ ONLY")
+        yield connection
+
+
+@contextmanager
+def writing(url: str, wait: float) -> Iterator[sa.Connection]:
+    with _connected(url, "written") as connection:
+        connection.exec_driver_sql(f"SET LOCAL lock_timeout = {max(int(1000 * wait), 1)}")
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({WRITERS_LOCK})")
+        found = revision(connection, _name(url))
+        if found is not None and found != REVISION:
+            _back_up(connection, found)
+        if found != REVISION:
+            migrate(connection)
+        yield connection
+        connection.commit()
+
+
+def _back_up(connection: sa.Connection, found: str) -> None:
+    quoted = connection.dialect.identifier_preparer.quote
+    schema = quoted(f"{connection.scalar(sa.text('SELECT current_schema()'))}_format_{found}")
+    connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
+    for table in map(quoted, sa.inspect(connection).get_table_names()):
+        connection.exec_driver_sql(f"CREATE TABLE {schema}.{table} AS TABLE {table}")
+
+
+def _name(url: str) -> str:
+    return f"The store at {url}"
+
+
+@contextmanager
+def _connected(written: str, action: str) -> Iterator[sa.Connection]:
+    url, discreet = resolved_url(written, "store")
+    if url.get_backend_name() != "postgresql":
+        raise InputError("store: this is not a PostgreSQL URL. Write postgresql://…, or remove it to use SQLite.")
+    try:
+        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"connect_timeout": CONNECT_SECONDS})
+    except (ImportError, sa.exc.ArgumentError):
+        raise InputError("store: the driver is missing. In a clone: pip install '.[postgresql]'") from None
+    try:
+        with engine.connect() as connection:
+            # Digests need every digit.
+            connection.exec_driver_sql("SET extra_float_digits = 3")
+            yield connection
+    except sa.exc.DBAPIError as error:
+        raise RelcoreError(
+            f"{_name(written)} cannot be {action}: {discreet(error.orig).rstrip('.')}. Published runs are untouched.\n"
+            "Check the server, the URL and the role's rights."
+        ) from None

@@ -1,0 +1,99 @@
+import os
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+RESULTS = "SELECT analysis, sha256 FROM analyses ORDER BY analysis"
+
+
+@pytest.fixture
+def fleet(project):
+    """Groups of different spans, so that a shard's own default times would differ; one has no failure."""
+    rng, lot = np.random.default_rng(0), np.arange(210) % 7
+    times = ((1 + lot) ** 2 * rng.weibull(2, 210) + 0.01).round(2)
+    frame = pd.DataFrame(
+        {"time": times, "status": (lot > 0) & (rng.random(210) < 0.8), "lot": lot, "volts": 1 + np.arange(210) % 3}
+    )
+    project.write("data/pumps/jan.csv", frame.to_csv(index=False))
+    project.write("data/events.csv", frame.assign(system=frame.volts + 10 * lot, event="cm").to_csv(index=False))
+    project.config["datasets"]["events"] = {"kind": "events", "path": "../data/events.csv"}
+    grouped = {"dataset": "pumps", "group_by": "lot"}
+    project.config["analyses"] = {
+        "life": {"method": "life_fit", "models": ["weibull", "lognormal", "weibull3"], **grouped},
+        "spares": {"method": "forecast", "fit": "life", "horizons": 1},
+        "resampled": {"method": "life_fit", "models": "weibull", "interval": "bootstrap", "resamples": 100, **grouped},
+        "stressed": {"method": "accelerated_life", "models": "weibull", "stresses": {"volts": "cox"}, **grouped},
+        "repair": {"method": "repair_fit", "models": "power_law", **grouped, "dataset": "events"},
+    }
+    return project
+
+
+def test_results_are_the_same_to_the_last_bit_for_any_number_of_shards(fleet):
+    found = []
+    for shards, cores in ((None, 1), (3, 1), (None, 2)):
+        for settings in fleet.config["analyses"].values():
+            settings["shards"] = shards
+        fleet.out = fleet.folder / f"results{len(found)}"
+        said = fleet.run("--out", fleet.out, "--cores", cores).err
+        assert ("shard life 3/" in said) == bool(found)
+        found.append(fleet.sql(RESULTS))
+    assert found[0] == found[1] == found[2]
+    assert "up to date" in fleet.run("--out", fleet.out, "--cores", 1).out
+
+
+def test_an_error_in_a_shard_reaches_the_user(fleet):
+    fleet.config["analyses"]["stressed"]["stresses"] = {"lot": "inverse_power"}
+    assert "is not positive" in fleet.run("--cores", 2, expect=2).err
+
+
+def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet):
+    fleet.config["analyses"] = {"resampled": fleet.config["analyses"]["resampled"] | {"resamples": 20_000}}
+    with fleet.start("--cores", "2") as process:
+        assert any("shard" in line for line in process.stderr)
+        workers = psutil.Process(process.pid).children()
+        os.kill(process.pid, signal.SIGKILL)
+        process.communicate()  # This returns once the workers have closed their copies of its pipes.
+    assert len(workers) == 2
+    assert fleet.run("--cores", 2).err.count("shard") < 8
+
+
+def test_an_unknown_profile_is_refused(project):
+    assert 'Did you mean "slurm"' in project.run("--profile", "slurn", expect=2).err
+
+
+needs_slurm = pytest.mark.skipif(
+    not os.environ.get("RELCORE_TEST_SLURM"), reason="needs SLURM: run `.ci/services make test`"
+)
+
+
+def queue(project, *options):
+    lines = subprocess.check_output(["squeue", "--noheader", "--format=%Z %k %T %m", *options], text=True).splitlines()
+    return [line.split()[1:] for line in lines if line.startswith(f"{project.folder}")]
+
+
+@needs_slurm
+def test_slurm_runs_the_shards_and_gives_the_same_results(fleet):
+    fleet.config["analyses"] = {"life": fleet.config["analyses"]["life"] | {"shards": 2}}
+    del fleet.config["datasets"]["events"], fleet.config["datasets"]["valves"]
+    with fleet.start("--profile", "slurm") as process:
+        printed, said = process.communicate()
+    assert "Published run 1" in printed, said
+    assert [job[1:] for job in queue(fleet, "--states=all") if "shard" in job[0]] == [["COMPLETED", "1500M"]] * 2
+    on_cluster, fleet.out = fleet.sql(RESULTS), fleet.folder / "here"
+    fleet.run("--out", "here", "--cores", 1)
+    assert fleet.sql(RESULTS) == on_cluster
+
+
+@needs_slurm
+def test_a_stopped_run_cancels_its_jobs(project):
+    with project.start("--profile", "slurm") as process:
+        assert any("has been submitted" in line for line in process.stderr)
+        time.sleep(0.5)
+        process.terminate()
+        process.communicate()
+    assert {job[1] for job in queue(project, "--states=all")} & {"CANCELLED", "COMPLETING"}
