@@ -70,7 +70,8 @@ def weibulls(title, target, groups, size, names=tuple(WEIBULL_PEERS)):
 
 
 def million_lives():
-    return weibulls("Weibull, 1,000,000 lives", "10, `analyse`", 1, 1_000_000)
+    # relife asks for 931 GiB here.
+    return weibulls("Weibull, 1,000,000 lives", "10, `analyse`", 1, 1_000_000, ["surpyval", "lifelines", "reliability"])
 
 
 def many_groups():

@@ -6,6 +6,7 @@ Here each problem still takes its own steps, so its result does not depend on th
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def newton(surface: Surface, start: Array, group: Ints, box: Box, rough: bool = 
         x, gradient = point[rows], here.gradient[rows]
         held[rows] = ((x <= lower[rows]) & (gradient <= 0)) | ((x >= upper[rows]) & (gradient >= 0))
         step, decrement[rows] = _step(gradient, here.hessian[rows], held[rows], radius[rows])
-        length = np.abs(step).max(axis=1)
+        length = reduce(np.maximum, np.abs(step).T)
         going = (decrement[rows] > arrived) & (length > arrived) & (idle[rows] < 3) & (steps[rows] < most_steps)
         trial = np.clip(x + step, lower[rows], upper[rows])
         # So near the optimum, one more step doubles the correct digits and needs no check.
@@ -99,19 +100,31 @@ def curvature(hessian: Array, held: Mask) -> tuple[Array, Array]:
     scale = np.where(held, 0.0, 1 / np.maximum(size, 1e-8))
     scaled = -hessian * scale[:, :, None] * scale[:, None, :]
     np.einsum("bii->bi", scaled)[held] = 1.0
-    eigenvalues, vectors = np.linalg.eigh(scaled)
+    eigenvalues, vectors = _eigen(scaled)
     return eigenvalues, vectors * scale[:, :, None]
+
+
+def _eigen(matrices: Array) -> tuple[Array, Array]:
+    """As numpy.linalg.eigh gives them. Two by two, the usual size, is one rotation, which is ten times as fast."""
+    if matrices.shape[1] != 2:
+        return np.linalg.eigh(matrices)
+    a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
+    middle, half, angle = (a + c) / 2, np.hypot((a - c) / 2, b), np.arctan2(2 * b, a - c) / 2
+    # A coordinate that is held must get an exact 0, which the cosine of a right angle is not.
+    cos, sin = np.where((b == 0) & (a < c), 0.0, np.cos(angle)), np.sin(angle)
+    return np.array([middle - half, middle + half]).T, np.array([[-sin, cos], [cos, sin]]).transpose(2, 0, 1)
 
 
 def _step(gradient: Array, hessian: Array, held: Mask, radius: Array) -> tuple[Array, Array]:
     eigenvalues, directions = curvature(hessian, held)
-    pull = (directions * gradient[:, :, None]).sum(axis=1)
+    # Along so short an axis, NumPy's own reductions are far slower than a loop.
+    pull = reduce(np.add, (directions * gradient[:, :, None]).transpose(1, 0, 2))
     # Dividing by the size of an eigenvalue goes uphill on a saddle too.
     move = pull / np.maximum(np.abs(eigenvalues), 1e-14)
     # Each direction is cut short by itself, so that a flat one does not hold back the others.
-    longest = radius[:, None] / np.maximum(np.abs(directions).max(axis=1), 1e-300)
-    step = (directions * np.clip(move, -longest, longest)[:, None, :]).sum(axis=2)
-    return step, (pull * move).sum(axis=1)
+    longest = radius[:, None] / np.maximum(reduce(np.maximum, np.abs(directions).transpose(1, 0, 2)), 1e-300)
+    step = reduce(np.add, (directions * np.clip(move, -longest, longest)[:, None, :]).transpose(2, 0, 1))
+    return step, reduce(np.add, (pull * move).T)
 
 
 def _finite(slopes: Slopes) -> Mask:

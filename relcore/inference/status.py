@@ -35,7 +35,7 @@ class Outcome:
 
     @property
     def usable(self) -> Mask:
-        return self.status <= Status.boundary
+        return self.status <= Status.boundary.value
 
     def note(self, groups: Mask | Ints | int, message: str) -> None:
         index = _indices(groups)
@@ -44,9 +44,10 @@ class Outcome:
 
     def mark(self, groups: Mask | Ints | int, status: Status, message: str) -> None:
         index = _indices(groups)
-        index = index[self.usable[index]]
-        self.status[index] = status
-        self.note(index, message)
+        if len(index):
+            index = index[self.usable[index]]
+            self.status[index] = status
+            self.note(index, message)
 
     def messages(self) -> list[str]:
         messages = [""] * len(self.status)

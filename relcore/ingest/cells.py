@@ -51,12 +51,14 @@ def trimmed(column: pa.Array) -> pa.Array:
 
 
 def mask(flags: pa.Array) -> Mask:
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+    return (flags.fill_null(False) if flags.null_count else flags).to_numpy(zero_copy_only=False)
 
 
 def encoded(column: pa.Array) -> tuple[Ints, pa.Array]:
     """Each cell's place among the column's distinct texts, and those."""
     column = _plain(column)
+    if pa.types.is_boolean(column.type) and not column.null_count and 0 < column.true_count < len(column):
+        return mask(column).view(np.int8), pa.array(["false", "true"])
     plain = pa.types.is_primitive(column.type) and not pa.types.is_null(column.type)
     found = pc.dictionary_encode(column if plain else text(column), null_encoding="encode")
     return found.indices.to_numpy(), text(found.dictionary)
@@ -69,7 +71,7 @@ def labels(column: pa.Array, padded: Callable[[str], None] | None = None) -> pa.
     if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():  # A Mac writes é as two characters.
         names = pa.array([unicodedata.normalize("NFC", name) for name in names.to_pylist()], pa.string())
     if names.equals(written):
-        return pa.DictionaryArray.from_arrays(codes, names, safe=False)
+        return pa.DictionaryArray.from_arrays(codes.astype(np.int32, copy=False), names, safe=False)
     merged = names.dictionary_encode()
     places = merged.indices.to_numpy()
     for place in np.flatnonzero(np.bincount(places) > 1)[:5] if padded else ():

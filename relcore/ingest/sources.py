@@ -134,20 +134,26 @@ class FrameSource(Source):
     def telling_columns(self) -> Sequence[str]:
         """Only the first and last rows of a long frame are looked at."""
         rows = np.unique(np.r_[0 : min(SAMPLE_ROWS, len(self.frame)), max(len(self.frame) - 5, 0) : len(self.frame)])
-        texts = (column for column in self.columns if self._series(column).dtype.kind not in "biufM")
+        texts = (
+            column for column, kind in zip(self.columns, self.frame.dtypes, strict=True) if kind.kind not in "biufM"
+        )
         return [column for column in texts if any(map(_speaks_of_total, self._series(column).array[rows]))]
 
     def _series(self, column: str) -> Any:
-        return self.frame.iloc[:, self.columns.index(column)]
+        place = self.columns.index(column)
+        return self.frame[self.frame.columns[place]] if self.frame.columns.is_unique else self.frame.iloc[:, place]
 
 
 def _speaks_of_total(cell: object) -> bool:
     return isinstance(cell, str) and bool(TOTAL.search(cell[:200]) or BARE_TOTAL.search(cell[:200]))
 
 
+@np.errstate(all="ignore")
 def _arrow(series: Any) -> pa.Array:
     if str(series.dtype).startswith("period"):  # Arrow would give their ordinals.
         series = series.astype(str).where(series.notna())
+    if series.dtype == np.float64 and not np.isnan(series.to_numpy().sum()):  # Arrow's own look for gaps is slower.
+        return pa.array(series.to_numpy())
     try:
         array = pa.array(series, from_pandas=True)
         array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array

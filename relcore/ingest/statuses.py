@@ -76,13 +76,15 @@ class Statuses:
         self._last = codes, written, known
         if np.isnan(known).any() and not self._lenient:
             self._refuse_unknown(codes, words, known, refuse)
-        return known[codes]
+        return known.take(codes)
 
     def count(self, kept: Mask | None) -> None:
         """Counts the words of the last batch, in the rows that were kept."""
         assert self._last
         codes, written, known = self._last
-        rows = np.bincount(codes if kept is None else codes[kept], minlength=len(written)).tolist()
+        codes = codes if kept is None else codes[kept]
+        few = (int(np.count_nonzero(codes == code)) for code in range(len(written)))
+        rows = list(few) if len(written) < 5 else np.bincount(codes, minlength=len(written)).tolist()
         for word, failed, count in zip(written, known, rows, strict=True):
             if count and not np.isnan(failed):
                 self.seen[word, "failed" if failed else "working"] += count

@@ -36,8 +36,7 @@ def goodness_of_fit(model: LifeModel, sample: Lifetimes, fit: Fit) -> Array:
     at_edges, steps = nearby[: len(edges)], np.diff(nearby, prepend=0.0)
     log_steps = np.log(np.where(steps > 0, steps, 1.0))
     effects = around.gradient(log_steps.T)[1].transpose(2, 0, 1)
-    observed = np.diff(_counts_up_to(sample.failures, fit.group, edges), prepend=0.0)
-    failed, survived, unwatched = (
+    (observed, failed), (_, survived), (_, unwatched) = (
         _exposure(model, part, fit.group, values, edges, at_edges)
         for part in (sample.failures, sample.survivors, sample.entries)
     )
@@ -60,7 +59,7 @@ def _edges(sample: Lifetimes, group: Ints, n_free: Ints) -> Array:
     total = ages.counts[group, None]
     count = np.clip(total // FAILURES_PER_CELL, n_free[:, None] + 1, n_free[:, None] + SPARE_CELLS)
     shares = np.minimum(np.arange(1, n_free.max() + SPARE_CELLS + 1) / count, 1.0)
-    running = np.r_[0.0, np.cumsum(ages.weight)]
+    running = ages.running
     first, last = ages.starts[group, None], ages.starts[group + 1, None] - 1
     row = np.clip(np.searchsorted(running, running[first] + np.ceil(shares * total - 1e-9)) - 1, first, last)
     # Inspections end cells. Exact times may have been rounded, so their cells end halfway to the next failure.
@@ -69,24 +68,20 @@ def _edges(sample: Lifetimes, group: Ints, n_free: Ints) -> Array:
     return np.where(row == last, sample.longest[group, None], inner)
 
 
-def _counts_up_to(part: Tally, group: Ints, edges: Array) -> Array:
-    running = np.r_[0.0, np.cumsum(part.weight)]
-    return running[part.rows_up_to(group, edges)] - running[part.starts[group, None]]
-
-
 def _exposure(
     model: LifeModel, part: Tally, group: Ints, values: Sequence[Array], edges: Array, at_edges: Array
-) -> Array:
-    """The cumulative hazard that these rows ran up in each cell, from new."""
+) -> tuple[Array, Array]:
+    """The units of these rows that end in each cell, and the cumulative hazard that they all ran up in it, from new."""
     if not len(part):
-        return np.zeros(edges.shape)
+        return np.zeros(edges.shape), np.zeros(edges.shape)
     ends = part.rows_up_to(group, edges)
     cells = Tally(part.columns, part.weight, np.c_[part.starts[group], ends].ravel())
     index = np.arange(ends.size + len(group)).reshape(len(group), -1)[:, :-1].ravel()
     within = cells.total(model.cumulative_hazard, index, *(np.repeat(value, edges.shape[1]) for value in values))
-    running = np.r_[0.0, np.cumsum(part.weight)]
+    running = part.running
     beyond = running[part.starts[group + 1, None]] - running[ends]
-    return within.reshape(edges.shape) + np.diff(np.where(beyond > 0, beyond * at_edges, 0.0), prepend=0.0)
+    ending = np.diff(running[ends] - running[part.starts[group, None]], prepend=0.0)
+    return ending, within.reshape(edges.shape) + np.diff(np.where(beyond > 0, beyond * at_edges, 0.0), prepend=0.0)
 
 
 def _symmetric(observed: Array, expected: Array) -> Array:

@@ -88,7 +88,11 @@ class LocationScaleLikelihood(Likelihood):
 
     def _centred(self, part: Tally) -> Tally:
         if self.regression is None:
-            return part.with_columns(*(column - part.spread(self.centre) for column in part.columns))
+            return (
+                part
+                if not len(part)
+                else part.with_columns(*(column - part.spread(self.centre) for column in part.columns))
+            )
         shift, features = self.regression.shift[part.level], self.regression.features[part.level]
         return part.with_columns(*(column - shift for column in part.columns), *features.T.copy())
 
@@ -146,7 +150,8 @@ class LocationScaleLikelihood(Likelihood):
 
         surviving = partial(_point_terms, standard.log_survival)
         sums = summed(self.failures, partial(_point_terms, standard.log_density)) + summed(self.survivors, surviving)
-        sums += summed(self.intervals, partial(_interval_terms, standard)) - summed(self.entries, surviving)
+        if len(self.intervals) or len(self.entries):
+            sums += summed(self.intervals, partial(_interval_terms, standard)) - summed(self.entries, surviving)
         (value, d, du, dd, ddu, dduu), n_exact = sums[:6], self.n_exact[group]
         gradient, hessian = np.empty(inside.shape), np.empty((self.width, *inside.shape))
         gradient[0], gradient[-1] = -d, -du - n_exact
@@ -177,7 +182,7 @@ def _point_terms(curve: Callable[[Array], Curve], y: Array, b: Array, inverse_si
     u = y * inverse_sigma
     value, d, dd = curve(u - b)
     ddu = dd * u
-    return value, d, d * u, dd, ddu, ddu * u
+    return value, d, ddu if d is dd else d * u, dd, ddu, ddu * u
 
 
 def _interval_terms(standard: Standard, low: Array, high: Array, b: Array, inverse_sigma: Array) -> Sequence[Array]:

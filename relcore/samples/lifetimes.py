@@ -52,7 +52,7 @@ class Lifetimes:
     def intervals(self) -> Tally:
         """Failures between two times; a first time of 0 means no lower limit."""
         if self.upper is None:
-            return self._tally(np.zeros(len(self.time), bool), self.time, self.time)
+            return self._tally(np.zeros(0, bool), self.time, self.time)
         return self._tally(self.failed & (self.upper > self.time), self.time, self.upper)
 
     @cached_property
@@ -68,7 +68,7 @@ class Lifetimes:
     def entries(self) -> Tally:
         """The ages at which late entrants came under watch."""
         if self.entry is None:
-            return self._tally(np.zeros(len(self.time), bool), self.time)
+            return self._tally(np.zeros(0, bool), self.time)
         return self._tally((self.entry > 0) & (self.failed | self._watched), self.entry)
 
     @cached_property
@@ -104,7 +104,8 @@ class Lifetimes:
         rows = np.flatnonzero(keep)
         weight = None if self.count is None else self.count[rows]
         level = None if self.level is None else self.level[rows]
-        return tally([column[rows] for column in columns], weight, self.group[rows], self.n_groups, level)
+        group = self.group[rows] if self.n_groups > 1 else np.zeros(len(rows), np.int8)
+        return tally([column[rows] for column in columns], weight, group, self.n_groups, level)
 
     def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
         names: Sequence[str] = (

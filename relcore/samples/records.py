@@ -1,6 +1,7 @@
 """A data set's validated columns, and the rows and groups that an analysis picks from them."""
 
 import json
+import operator
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -74,12 +75,15 @@ class Groups:
 
     def as_keys(self) -> list[str]:
         """Such as "site=Lyon, type=B"."""
-        return [", ".join(map("{}={}".format, self.columns, labels)) for labels in self.values]
+        return self._written(", ".join(f"{_braced(column)}={{}}" for column in self.columns), str)
 
     def as_json(self) -> list[str]:
         text = json.encoder.encode_basestring
-        names = [text(column) for column in self.columns]
-        return ["{" + ", ".join(map("{}: {}".format, names, map(text, labels))) + "}" for labels in self.values]
+        return self._written("{{" + ", ".join(f"{_braced(text(column))}: {{}}" for column in self.columns) + "}}", text)
+
+    def _written(self, pattern: str, text: Callable[[str], str]) -> list[str]:
+        columns = [map(text, labels) for labels in zip(*self.values, strict=True)]
+        return list(map(pattern.format, *columns)) if columns else [pattern.format()] * len(self)
 
     def each(self, size: int) -> Iterator[tuple["Groups", Ints]]:
         """Each group by itself, with its rows among the data set's `size`."""
@@ -106,11 +110,16 @@ class Groups:
         return np.bincount(self.index, values, len(self)).astype(float)
 
 
+def _braced(text: str) -> str:
+    """For use in a pattern of str.format."""
+    return text.replace("{", "{{").replace("}", "}}")
+
+
 def ranked(labels: Labels, rows: Ints) -> Labels:
     """These rows' labels, coded in natural order, with only the names that they use."""
     used, codes = np.unique(labels.codes[rows], return_inverse=True)
     names = [labels.names[code] for code in used.tolist()]
-    order = sorted(range(len(names)), key=lambda code: natural(names[code]))
+    order = _in_order(names)
     return Labels(np.argsort(order)[codes], [names[code] for code in order])
 
 
@@ -123,16 +132,18 @@ def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Se
     warnings = [f"`where` lists values that no row has: {listed(unmatched)}."] if unmatched else []
     size = records.size if isinstance(rows, slice) else len(rows)
     values: list[tuple[str, ...]] = [()]
-    index: Ints = np.zeros(size, np.intp)
+    index: Ints = np.zeros(size, np.int32)
     for column in group_by:
         labels = _column(records, "group_by", column)
         warnings += lookalikes(column, labels.names)
-        order = sorted(range(len(labels.names)), key=lambda code: natural(labels.names[code]))
-        places = np.argsort(order)[labels.codes[rows]]
+        order = _in_order(labels.names)
+        places = np.argsort(order).astype(index.dtype if len(values) == 1 else np.int64)[labels.codes[rows]]
         if len(values) > 1:
-            places += index * len(order)
+            places += index.astype(np.int64) * len(order)
         present, index = _renumber(places, len(values) * len(order))
-        values = [(*values[key // len(order)], labels.names[order[key % len(order)]]) for key in present.tolist()]
+        before, own = np.divmod(present, len(order))
+        names = zip(map(labels.names.__getitem__, np.take(order, own).tolist()))
+        values = list(map(operator.add, map(values.__getitem__, before.tolist()), names))
     return Groups(tuple(group_by), values, rows, index, tuple(warnings))
 
 
@@ -150,6 +161,13 @@ def _renumber(keys: Ints, possible: int) -> tuple[Ints, Ints]:
         return np.unique(keys, return_inverse=True)
     seen = np.bincount(keys, minlength=possible) > 0
     return np.flatnonzero(seen), keys if seen.all() else (np.cumsum(seen) - 1)[keys]
+
+
+def _in_order(names: Sequence[str]) -> list[int]:
+    digits = "".join(names)
+    if digits.isascii() and digits.isdigit() and all(0 < len(name) < 19 for name in names):
+        return np.lexsort((np.array(names), np.array(list(map(int, names))))).tolist()
+    return sorted(range(len(names)), key=lambda code: natural(names[code]))
 
 
 def natural(label: str) -> tuple[list[str | int], str]:

@@ -14,6 +14,7 @@ Terms = Callable[..., Sequence[Array]]
 
 # Sums run over blocks of this many cells, so that NumPy's temporaries stay in the processor's cache.
 BLOCK = 12_000
+_FROM_START = np.zeros(1, np.intp)
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,18 @@ class Tally:
 
     @cached_property
     def sizes(self) -> Ints:
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
     @cached_property
     def counts(self) -> Array:
-        return self.reduce(np.add, self.weight, 0.0)
+        return self.reduce(np.add, self.weight, 0.0) if self._weighted else self.sizes.astype(float)
+
+    @cached_property
+    def running(self) -> Array:
+        """The weight before each row, and last the whole."""
+        if not self._weighted:
+            return np.arange(len(self) + 1.0)
+        return np.concatenate([np.zeros(1), np.cumsum(self.weight)])
 
     @cached_property
     def _weighted(self) -> bool:
@@ -51,6 +59,8 @@ class Tally:
 
     def reduce(self, operation: np.ufunc, values: Array, empty: float) -> Array:
         """One value per group from one value per row."""
+        if len(self.starts) == 2 and len(values):
+            return operation.reduceat(values, _FROM_START)
         result = np.full(len(self.sizes), empty)
         filled = self.sizes > 0
         result[filled] = operation.reduceat(values, self.starts[:-1][filled])
@@ -58,10 +68,10 @@ class Tally:
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
         """One value per row from one value per group."""
-        return np.repeat(values, self.sizes)
+        return np.broadcast_to(values, len(self)) if len(values) == 1 else np.repeat(values, self.sizes)
 
     def with_columns(self, *columns: Array) -> "Tally":
-        return replace(self, columns=columns)
+        return Tally(columns, self.weight, self.starts, self.level)
 
     def only(self, group: int) -> "Tally":
         rows = slice(self.starts[group], self.starts[group + 1])
@@ -70,14 +80,14 @@ class Tally:
 
     def rows_up_to(self, group: Ints, times: Array) -> Ints:
         """For each of a group's `times`, the index of its first row that is later: a binary search in every group."""
-        low, high = (
-            np.repeat(ends[:, None], times.shape[1], axis=1) for ends in (self.starts[group], self.starts[group + 1])
-        )
-        for _ in range(int(self.sizes.max()).bit_length()):
-            middle = (low + high) >> 1
-            later = (middle == high) | (self.time[np.minimum(middle, len(self) - 1)] > times)
-            low, high = np.where(later, low, middle + 1), np.where(later, middle, high)
-        return low
+        if len(group) == 1:
+            first = self.starts[group[0]]
+            return first + np.searchsorted(self.time[first : self.starts[group[0] + 1]], times, side="right")
+        found, end = np.repeat(self.starts[group, None], times.shape[1], axis=1), self.starts[group + 1, None]
+        for power in reversed(range(int(self.sizes.max()).bit_length())):
+            further = np.minimum(found + (1 << power), end)
+            np.copyto(found, further, where=self.time.take(further - 1, mode="clip") <= times)
+        return found
 
     def thinned(self, most: int) -> "Tally":
         """A stand-in for one group, in which neighbours are merged; least so at the ends, where each row matters."""
@@ -125,9 +135,8 @@ class Tally:
             for place in range(0, totals.shape[1], together):
                 places = slice(place, place + together)
                 found = terms(*columns, *(values[places, None] for values in arguments))
-                for total, term in zip(totals, found, strict=True):
-                    weighted = term * self.weight[rows] if self._weighted else term
-                    total[places] += np.add.reduceat(weighted, [0], axis=-1)[..., 0]
+                for total, summed in zip(totals[:, places], self._summed(found, rows, _FROM_START), strict=True):
+                    total += summed[..., 0]
 
     def _small_groups(self, terms: Terms, group: Ints, arguments: Sequence[Array]) -> list[Array]:
         sizes = self.sizes[group]
@@ -137,8 +146,15 @@ class Tally:
         adjacent = (shifts == shifts[0]).all()
         rows = slice(shifts[0], shifts[0] + cells) if adjacent else np.repeat(shifts, sizes) + np.arange(cells)
         found = terms(*(column[rows] for column in self.columns), *(np.repeat(values, sizes) for values in arguments))
-        weight = self.weight[rows] if self._weighted else None
-        return [np.add.reduceat(term if weight is None else term * weight, offsets) for term in found]
+        return self._summed(found, rows, offsets)
+
+    def _summed(self, terms: Sequence[Array], rows: slice | Ints, offsets: Ints) -> list[Array]:
+        """A term that is another's very array, as the exponential's derivatives are, is summed once."""
+        weight, sums = self.weight[rows] if self._weighted else None, {}
+        for term in terms:
+            if id(term) not in sums:
+                sums[id(term)] = np.add.reduceat(term if weight is None else term * weight, offsets, axis=-1)
+        return [sums[id(term)] for term in terms]
 
 
 def tally(
@@ -148,7 +164,7 @@ def tally(
     if level is not None:
         found = tally([*columns, level.astype(float)], weight, group, n_groups)
         return replace(found, columns=found.columns[:-1], level=found.columns[-1].astype(np.intp))
-    size = len(group)
+    size = len(columns[0])
     starts = np.array([0, size]) if n_groups == 1 else np.r_[0, np.cumsum(np.bincount(group, minlength=n_groups))]
     if weight is None and len(columns) == 1:
         columns = [_sorted_by_group(columns[0], group, starts)]
