@@ -1,5 +1,7 @@
 """The command line. Commands import their machinery when they run, so that `--help` and `query` start quickly."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -54,6 +56,9 @@ def relcore(
 def main() -> None:
     # Jobs share out the cores. Threads within small matrix products only get in their way, and slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and rows make millions of objects and few cycles, which the collector would search again and again.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Cron's locale may not know a label's letters.
             stream.reconfigure(errors="backslashreplace")

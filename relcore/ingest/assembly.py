@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from relcore.errors import InputError, quoted
 from relcore.ingest import dated, duplicates, nevada
@@ -88,6 +89,7 @@ class _Work:
         def place(row: int) -> str:
             return joined.place(row if rows is None else rows[row])
 
+        pa.default_memory_pool().release_unused()
         size = joined.size if rows is None else len(rows)
         return Records(self.reading.kind, size, numbers, texts, place, unit, resolution, joined.numerals), self.accounts
 

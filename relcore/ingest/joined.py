@@ -29,6 +29,7 @@ class Joined:
         self.starts: Ints = np.cumsum([0, *(table.num_rows for table in self.tables)])
         self._table = pa.concat_tables(self.tables, promote_options="default")
         self.size = self._table.num_rows
+        self._numbers: dict[str, Array] | None = None
         self._reader = cache(lambda part: parts[part].reader())
 
     def part_of(self, rows: Ints) -> Ints:
@@ -68,7 +69,15 @@ class Joined:
         return found
 
     def numbers(self) -> dict[str, Array]:
-        return numbers_of(self._table)
+        """Taken out of the table on the first call, so that they are not held twice."""
+        if self._numbers is None:
+            self._numbers, labels = numbers_of(self._table), self.label_names()
+            self._table = self._table.select(labels)
+            self.tables = [
+                table.select([name for name in labels if name in table.column_names]) for table in self.tables
+            ]
+            pa.default_memory_pool().release_unused()
+        return self._numbers
 
 
 def numbers_of(table: pa.Table) -> dict[str, Array]:
@@ -77,6 +86,8 @@ def numbers_of(table: pa.Table) -> dict[str, Array]:
     for field, column in zip(table.schema, table.columns, strict=True):
         if pa.types.is_timestamp(field.type):
             found[field.name] = column.cast(pa.int64()).to_numpy() / 86_400_000
+        elif field.name == "status" and not column.null_count:
+            found[field.name] = column.to_numpy()  # A byte a row.
         elif not pa.types.is_dictionary(field.type):
             found[field.name] = column.to_numpy().astype(float, copy=False)
     return found

@@ -1,6 +1,7 @@
 """Parts: each source as a typed table, in memory or as Parquet."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,13 +27,17 @@ def write_part(reader: Reader, path: Path) -> None:
     batches = iter(reader)
     first = next(batches)
     repetitive = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
+    options = {"use_dictionary": repetitive, "compression": dict.fromkeys(repetitive, "snappy")}
     with (
         replacing(path) as partial,
-        pq.ParquetWriter(partial, first.schema, use_dictionary=repetitive, write_page_checksum=True) as writer,
+        pq.ParquetWriter(partial, first.schema, write_page_checksum=True, **options) as writer,
+        ThreadPoolExecutor(1) as thread,
     ):
-        writer.write_batch(first)
-        for batch in batches:
-            writer.write_batch(batch)
+        written = thread.submit(writer.write_batch, first)
+        for batch in batches:  # Each is written while the next is read.
+            written.result()
+            written = thread.submit(writer.write_batch, batch)
+        written.result()
 
 
 def stored_table(path: Path, labels: Sequence[str]) -> pa.Table:

@@ -77,7 +77,8 @@ class LocationScaleLikelihood(Likelihood):
             found_by = parts[3].reduce(np.add, parts[3].weight * parts[3].columns[1], 0.0)
             centre = np.where(self.n_exact > 0, total / self.n_exact, found_by / self.n_failures)
         self.centre = centre
-        self.failures, self.survivors, self.entries, self.intervals = map(self._centred, parts)
+        # One at a time, so that a large fleet's logarithms are not all held twice.
+        self.failures, self.survivors, self.entries, self.intervals = (self._centred(parts.pop(0)) for _ in range(4))
 
     def _transformed(self, part: Tally) -> Tally:
         if self.model.positive:

@@ -46,18 +46,24 @@ def check_new_headers(plan: Plan, dataset: str) -> None:
 def ingest(plan: Plan, step: Step, log: TextIO) -> None:
     files = plan.files[step.name]
     made = for_each(files, partial(_ingest_file, plan, step.name, log))
+    known = {
+        name: sha256
+        for file in files
+        for name, sha256 in read_receipt(plan.out, _receipt(plan, step.name, file))["files"].items()
+    }
     parts = _parts(plan, step.name)
     check_headers(plan.config, step.name, {part.name: part.account for part in parts})
     accounts = assembly(plan.config, step.name, parts).accounts()
-    write_receipt(plan.out, step.receipt, step.key, [path for paths in made for path in paths], accounts=accounts)
+    write_receipt(plan.out, step.receipt, step.key, made, known, accounts=accounts)
 
 
-def _ingest_file(plan: Plan, dataset: str, log: TextIO, file: InputFile) -> list[Path]:
+def _ingest_file(plan: Plan, dataset: str, log: TextIO, file: InputFile) -> Path:
+    """Returns its receipt."""
     (part, receipt, set_aside), archived = products(plan, dataset, file), plan.out / ARCHIVE / file.sha256
-    made, key = [part, archived, set_aside], plan.part_key(dataset, file)
+    key = plan.part_key(dataset, file)
     if holds(plan.out, _receipt(plan, dataset, file), key):
         print(f"{file.path}: unchanged", file=log)
-        return [*made, receipt]
+        return receipt
     # The copy is what gets parsed, so the digest, the archive and the numbers cannot disagree.
     with replacing(archived, durable=True) as copy:
         shutil.copyfile(file.location, copy)
@@ -66,9 +72,16 @@ def _ingest_file(plan: Plan, dataset: str, log: TextIO, file: InputFile) -> list
         reader = open_reader(plan.config, dataset, file, copy)
         write_part(reader, part)
         write_text(set_aside, canonical(quarantine_rows(reader.source, reader.faults)))
-    write_receipt(plan.out, _receipt(plan, dataset, file), key, made, account=reader.account())
+    write_receipt(
+        plan.out,
+        _receipt(plan, dataset, file),
+        key,
+        [part, set_aside],
+        {f"{ARCHIVE}/{file.sha256}": file.sha256},
+        account=reader.account(),
+    )
     print(f"{file.path}: parsed {reader.rows:,} rows into {part.name}", file=log)
-    return [*made, receipt]
+    return receipt
 
 
 def _parts(plan: Plan, dataset: str) -> list[Part]:

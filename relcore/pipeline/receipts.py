@@ -5,7 +5,7 @@ So the real products are never outputs, and a receipt is withdrawn as soon as it
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,12 @@ from relcore.errors import RelcoreError
 from relcore.files import canonical, digest, file_digest, write_text
 
 
-def write_receipt(out: Path, receipt: str, key: str, files: Iterable[Path] = (), **facts: Any) -> None:
+def write_receipt(
+    out: Path, receipt: str, key: str, files: Iterable[Path] = (), known: Mapping[str, str] = {}, **facts: Any
+) -> None:
+    """`known` holds more files, whose digests need not be taken again."""
     digests = {path.relative_to(out).as_posix(): file_digest(path) for path in files}
-    content = {"key": key, "files": digests, **facts}
+    content = {"key": key, "files": {**known, **digests}, **facts}
     write_text(out / receipt, canonical(content | {"check": digest(content)}))
 
 

@@ -101,11 +101,13 @@ class Lifetimes:
         return self.time > (0.0 if self.entry is None else self.entry)
 
     def _tally(self, keep: Mask, *columns: Array) -> Tally:
-        rows = np.flatnonzero(keep)
+        # An index gathers faster than a mask does, but takes eight times the room.
+        rows = keep if len(keep) > 1 << 24 else np.flatnonzero(keep)
         weight = None if self.count is None else self.count[rows]
         level = None if self.level is None else self.level[rows]
-        group = self.group[rows] if self.n_groups > 1 else np.zeros(len(rows), np.int8)
-        return tally([column[rows] for column in columns], weight, group, self.n_groups, level)
+        kept = [column[rows] for column in columns]
+        group = self.group[rows] if self.n_groups > 1 else np.zeros(len(kept[0]), np.int8)
+        return tally(kept, weight, group, self.n_groups, level)
 
     def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
         names: Sequence[str] = (

@@ -46,16 +46,18 @@ class Tally:
     def counts(self) -> Array:
         return self.reduce(np.add, self.weight, 0.0) if self._weighted else self.sizes.astype(float)
 
-    @cached_property
+    @property
     def running(self) -> Array:
         """The weight before each row, and last the whole."""
         if not self._weighted:
             return np.arange(len(self) + 1.0)
-        return np.concatenate([np.zeros(1), np.cumsum(self.weight)])
+        found = np.zeros(len(self) + 1)
+        np.cumsum(self.weight, out=found[1:])
+        return found
 
     @cached_property
     def _weighted(self) -> bool:
-        return bool((self.weight != 1).any())
+        return bool((self.weight[: None if self.weight.strides[0] else 1] != 1).any())
 
     def reduce(self, operation: np.ufunc, values: Array, empty: float) -> Array:
         """One value per group from one value per row."""
@@ -76,7 +78,8 @@ class Tally:
     def only(self, group: int) -> "Tally":
         rows = slice(self.starts[group], self.starts[group + 1])
         columns = tuple(column[rows] for column in self.columns)
-        return Tally(columns, self.weight[rows], np.array([0, self.sizes[group]]))
+        # A product with weights that are only a broadcast 1 would be summed in another order.
+        return Tally(columns, np.ascontiguousarray(self.weight[rows]), np.array([0, self.sizes[group]]))
 
     def rows_up_to(self, group: Ints, times: Array) -> Ints:
         """For each of a group's `times`, the index of its first row that is later: a binary search in every group."""
@@ -177,7 +180,7 @@ def tally(
     for column in columns:
         is_new[1:size] |= column[1:] != column[:-1]
     if is_new.all():
-        return Tally(tuple(columns), np.ones(size) if weight is None else weight, starts)
+        return Tally(tuple(columns), np.broadcast_to(1.0, size) if weight is None else weight, starts)
     edges = np.flatnonzero(is_new)
     merged = np.diff(edges).astype(float) if weight is None else np.add.reduceat(weight, edges[:-1])
     return Tally(tuple(column[edges[:-1]] for column in columns), merged, np.searchsorted(edges, starts))
