@@ -27,11 +27,11 @@ schema: .venv/.run
 	$(BIN)/pip install --quiet -r requirements-dev.txt
 	touch $@
 
-bench: .venv-bench/.ready .venv/.run
+bench: .venv-bench/.ready
 	.venv-bench/bin/python -m compileall -q relcore
 	.venv-bench/bin/python benchmarks/speed.py
 	.venv-bench/bin/python benchmarks/bayes_and_plans.py
-	$(BIN)/python benchmarks/workflow.py
+	.venv-bench/bin/python benchmarks/workflow.py
 
 .venv-bench/.ready: benchmarks/requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv-bench

@@ -145,6 +145,7 @@ def history(folder):
     with sqlite3.connect(out / "relcore.sqlite") as store:
         scans = [step for *_, step in store.execute(f"EXPLAIN QUERY PLAN {query}") if step.startswith("SCAN")]
         for sql in (query, query.replace("group_key =", "+group_key =")):
+            store.execute(sql).fetchall()
             started = time.perf_counter()
             assert len(store.execute(sql).fetchall()) == 365
             seconds.append(time.perf_counter() - started)

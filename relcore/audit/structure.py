@@ -35,7 +35,7 @@ def structure_faults(connection: sa.Connection) -> Iterator[str]:
 
 def _sqlite_structure(connection: sa.Connection) -> Structure:
     found: Structure = {}
-    listing = "SELECT type, name, sql FROM sqlite_master WHERE type <> 'index'"
+    listing = "SELECT type, name, sql FROM sqlite_master WHERE type <> 'index' AND name NOT LIKE 'sqlite_stat_'"
     for kind, name, sql in connection.exec_driver_sql(listing).all():
         if kind == "table":  # SQLAlchemy writes a table's SQL, and its versions lay it out differently.
             columns = 'SELECT name, type, "notnull", pk, hidden FROM pragma_table_xinfo(?)'

@@ -35,7 +35,7 @@ def nudged(value):
 def tamperings(out, ends=(0, -1)):
     """Each with its name, and a function that does it to a copy of `out`. `ends` picks the rows of each table."""
     with closing(sqlite3.connect(out / "relcore.sqlite")) as store:
-        schema = store.execute("SELECT type, name, sql FROM sqlite_master").fetchall()
+        schema = store.execute("SELECT type, name, sql FROM sqlite_master WHERE name <> 'sqlite_stat1'").fetchall()
         tables = {name: store.execute(f"SELECT * FROM {name}") for kind, name, _ in schema if kind == "table"}
         tables = {name: ([each[0] for each in rows.description], rows.fetchall()) for name, rows in tables.items()}
         keys = {name: [row[1] for row in store.execute(f"PRAGMA table_info({name})") if row[5]] for name in tables}

@@ -1,5 +1,8 @@
 import json
 import sqlite3
+import subprocess
+import sys
+from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
@@ -96,3 +99,33 @@ def test_query_does_nothing_but_read(project):
         assert project.command("query", sql).code == 2, sql
     assert (project.out / "relcore.sqlite").read_bytes() == before
     assert not (project.folder / "other.db").exists()
+
+
+def test_one_groups_history_and_a_runs_changes_take_no_pass_over_the_other_groups(project):
+    project.config["analyses"]["pump_life"]["group_by"] = "site"
+    for first in (1, 2):
+        project.write("data/pumps/jan.csv", "time,status,site\n" + "".join(f"{first + n},1,{n}\n" for n in range(500)))
+        project.run()
+
+    def steps(sql):
+        """Of SQLite's virtual machine, in tens."""
+        with closing(sqlite3.connect(project.out / "relcore.sqlite")) as store:
+            store.execute("SELECT * FROM runs")
+            calls = []
+            store.set_progress_handler(lambda: calls.append(1), 10)
+            assert store.execute(sql).fetchall()
+            return len(calls)
+
+    for view in ("estimates", "fits", "changes"):
+        for where in ("analysis = 'pump_life' AND group_key = 'site=7'", "group_key = 'site=7'"):
+            assert 30 * steps(f"SELECT * FROM {view} WHERE {where}") < steps(f"SELECT * FROM {view}"), view
+    assert steps("SELECT * FROM latest_changes") < 20 * steps("SELECT * FROM latest_estimates")
+
+
+def test_help_and_query_import_no_heavy_library(project):
+    project.run()
+    for arguments in (["--help"], ["query", "SELECT * FROM runs"]):
+        command = [sys.executable, "-X", "importtime", "-m", "relcore", *arguments]
+        said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+        imported = {line.split("|")[-1].strip().split(".")[0] for line in said.splitlines()}
+        assert imported & {"snakemake", "scipy", "pandas", "numpy", "typer"} == {"typer"}
