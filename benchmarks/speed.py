@@ -50,12 +50,12 @@ def fit_alone(analysis):
         analysis()
     real, spy = next((real, spy) for real, spy in calls if spy.called)
     # Fresh copies hold no sorted or cached columns, and no outcome.
-    return lambda: real(
-        *(Outcome.fresh(1) if isinstance(each, Outcome) else _fresh(each) for each in spy.call_args.args)
-    )
+    return lambda: real(*(_fresh(each) for each in spy.call_args.args))
 
 
 def _fresh(argument):
+    if isinstance(argument, Outcome):
+        return Outcome.fresh(len(argument.status))
     return dataclasses.replace(argument) if dataclasses.is_dataclass(argument) else argument
 
 

@@ -58,19 +58,10 @@ def _by_profile(plan: Plan, profile: Path) -> str | None:
     from snakemake.cli import main
 
     own = "--workflow-profile none --force-use-threads --nolock --drop-metadata --rerun-triggers mtime --keep-going"
+    paths = ["--snakefile", str(bundle() / "Snakefile"), "--profile", str(profile)]
     os.chdir(plan.out)  # Snakemake keeps its own files where it starts.
     try:
-        main(
-            [
-                "--snakefile",
-                str(bundle() / "Snakefile"),
-                "--profile",
-                str(profile),
-                *own.split(),
-                "--scheduler",
-                "greedy",
-            ]
-        )
+        main([*paths, *own.split(), "--scheduler", "greedy"])
     except SystemExit as ended:
         return "see Snakemake's messages above" if ended.code else None
     return None

@@ -3,11 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import sqlalchemy as sa
+
 from relcore.analyses.requirements import INCONCLUSIVE, MET, NOT_MET
 from relcore.report.arrange import by_group, figure_key, time_unit
 from relcore.report.wording import bounds, figure_name, movement, number, unit_name
 from relcore.store.digests import Row
-from relcore.store.history import Run, StoredAnalysis
+from relcore.store.history import Run, StoredAnalysis, stored_run
 
 Table = list[list[str]]
 """The first row is the header."""
@@ -91,6 +93,11 @@ def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
         old, new = conclusions(before, name), conclusions(after, name)
         for key in (key for key in new if old.get(key, new[key]) != new[key]):
             yield f"{', '.join(filter(None, [name, *key]))}: {old[key]} -> {new[key]}"
+
+
+def changed_conclusions(connection: sa.Connection, run: Run) -> list[str]:
+    """Since the run before, if there is one."""
+    return list(conclusion_changes(stored_run(connection, run.run_id - 1), run)) if run.run_id > 1 else []
 
 
 def cut(table: Table, most: int) -> tuple[Table, int]:

@@ -96,9 +96,7 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
         verdict_counts=alerts.verdict_counts(verdicts),
         changes=cut(changes, MOST_ROWS // 2),
         n_changes=len(changes) - 1,
-        turned=list(alerts.conclusion_changes(history.stored_run(connection, run.run_id - 1), run))
-        if run.run_id > 1
-        else [],
+        turned=alerts.changed_conclusions(connection, run),
         input_remarks=said,
         sections=[_section(connection, run, analysis, gallery) for analysis in analyses],
         inputs=cut([["data set", "file", "rows read", "rows used", "SHA-256"], *inputs], MOST_INPUTS),

@@ -34,11 +34,7 @@ def write_summary(out: Path) -> list[Path]:
     with reading(out) as connection:
         run = history.stored_run(connection)
         analyses, flagged = list(run.analyses()), history.flagged_changes(connection, run.run_id)
-        turned = (
-            list(alerts.conclusion_changes(history.stored_run(connection, run.run_id - 1), run))
-            if run.run_id > 1
-            else []
-        )
+        turned = alerts.changed_conclusions(connection, run)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
     folder = out / FOLDER
     verdicts, changes = alerts.verdict_table(run, analyses), alerts.change_table(flagged, analyses, run)
@@ -77,21 +73,18 @@ def _sections(
     if said := list(_input_warnings(run.rows("inputs"))):
         yield "\n".join(["Input files", *said])
     if turned:
-        more = [f"  and {len(turned) - MOST_ALERTS:,} more; `relcore diff --all` lists them"] * (
-            len(turned) > MOST_ALERTS
-        )
-        yield "\n".join(
-            [f"Changed since run {run.run_id - 1}", *(f"  {printable(line)}" for line in turned[:MOST_ALERTS]), *more]
-        )
+        lines = [f"  {printable(line)}" for line in turned[:MOST_ALERTS]]
+        if len(turned) > MOST_ALERTS:
+            lines.append(f"  and {len(turned) - MOST_ALERTS:,} more; `relcore diff --all` lists them")
+        yield "\n".join([f"Changed since run {run.run_id - 1}", *lines])
     for title, table, view in (
         (f"Moved by more than their uncertainty since run {run.run_id - 1}", changes, "latest_changes"),
         (f"Requirements: {alerts.verdict_counts(verdicts)}", verdicts, "latest_verdicts"),
     ):
         if len(table) > 1:
             first, others = alerts.cut(table, MOST_ALERTS)
-            yield "\n".join(
-                [title, *aligned(first, "  "), *[f"  and {others:,} more, in the view {view}"] * bool(others)]
-            )
+            more = [f"  and {others:,} more, in the view {view}"] if others else []
+            yield "\n".join([title, *aligned(first, "  "), *more])
     yield f"Digest: {run.digest}"
 
 
