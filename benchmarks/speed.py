@@ -1,6 +1,6 @@
 """Times relcore against its peers on the same simulated data: `make bench`, or `speed.py WORD` for some cases.
 
-Each time is the median of several runs after a warm-up. A peer counts only if it reaches relcore's log-likelihood.
+Each time is the median of several runs after a warm-up. A peer short of relcore's log-likelihood is marked.
 """
 
 import contextlib
@@ -72,14 +72,12 @@ def main(word):
         for name, fit in peers.items():
             seconds, theirs = fit() if isinstance(fit, InR) else timed(fit)
             assert reached > theirs - 1e-6 - 1e-11 * abs(theirs), f"{name} found a higher likelihood"
-            ratios = [
-                f"{seconds / own:.1f}" if theirs > reached - 0.01 - 1e-8 * abs(reached) else "wrong fit"
-                for own in (alone, whole)
-            ]
+            peer = name if theirs > reached - 0.01 - 1e-8 * abs(reached) else f"{name} ({reached - theirs:.1f} short)"
+            ratios = [f"{seconds / own:.1f}" for own in (alone, whole)]
             times = [
                 f"{1e3 * each:.3g} ms" if each < 0.1 else f"{1e3 * each:,.0f} ms" for each in (seconds, alone, whole)
             ]
-            cells = [title, name, times[0], times[1], ratios[0], times[2], ratios[1], str(target)]
+            cells = [title, peer, times[0], times[1], ratios[0], times[2], ratios[1], str(target)]
             print("|", " | ".join(cells), "|", flush=True)
 
 
