@@ -41,7 +41,7 @@ def lives(shape, units, oldest, horizon, replace, models, seed):
     return (life <= age).sum(axis=1).mean(), actual.mean(), *covered(fit, horizon, actual, replace=replace)
 
 
-def systems(seed, fleets=300, size=15):
+def systems(models, seed, fleets=300, size=15):
     """Kijima II with shape 2, scale 1 and q = 0.5, watched for 3 and then for 1 more."""
     rng, rows, actual = np.random.default_rng(seed), [], np.zeros(fleets)
     for fleet, system in np.ndindex(fleets, size):
@@ -51,21 +51,25 @@ def systems(seed, fleets=300, size=15):
             actual[fleet], age = actual[fleet] + (clock > 3), (age + gap) / 2
         rows.append((fleet, system, 3.0, "end"))
     frame = pd.DataFrame(rows, columns=["fleet", "system", "time", "event"])
-    fit = relcore.analyse(frame, "repair_fit", models="kijima2", group_by="fleet", times=[])
+    fit = relcore.analyse(frame, "repair_fit", models=models, group_by="fleet", times=[])
     return len(rows) / fleets - size, actual.mean(), *covered(fit, 1, actual)
 
 
 def simulated():
     usual = ["exponential", "weibull", "lognormal"]
+    repairs = ["poisson", "power_law", "renewal", "kijima1", "kijima2"]
     print("| fleet | failures so far | to come | covered | fleets |\n|---|---|---|---|---|")
     for name, study in {
         "Wear, young": lambda: lives(2, 200, 0.3, 0.15, False, "weibull", 1),
         "Wear, young, best of three models": lambda: lives(2, 200, 0.3, 0.15, False, usual, 1),
+        "Mild wear, far ahead, best of three models": lambda: lives(1.5, 200, 0.3, 0.3, False, usual, 6),
+        "Constant rate, best of three models": lambda: lives(1, 200, 0.06, 0.06, False, usual, 7),
         "Wear, mature": lambda: lives(3, 200, 1.2, 0.3, False, "weibull", 2),
         "Wear, mature, best of three models": lambda: lives(3, 200, 1.2, 0.3, False, usual, 2),
         "Wear, mature, failures replaced": lambda: lives(3, 200, 1.2, 1.0, True, "weibull", 3),
         "Early failures": lambda: lives(0.7, 1000, 0.02, 0.02, False, "weibull", 4),
-        "Imperfect repair": lambda: systems(5),
+        "Imperfect repair": lambda: systems("kijima2", 5),
+        "Imperfect repair, best of five models": lambda: systems(repairs, 5),
     }.items():
         print("| {} | {:.0f} | {:.0f} | {:.1%} | {:,} |".format(name, *study()), flush=True)
 

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from relcore.analyses.charts import Chart
 from relcore.analyses.method import AnalysisSettings, Inputs, Method, Shares, Times, round_times
-from relcore.analyses.outlooks import Basis, Outlook, each_group, has_estimate, lives_of
+from relcore.analyses.outlooks import Basis, Choice, Outlook, each_group, has_estimate, lives_of
 from relcore.analyses.plots.bayes import posterior_charts, priors_chart
 from relcore.analyses.results import Findings, ModelResult, note_failures_at_zero
 from relcore.bayes import figures
@@ -161,12 +161,12 @@ def _charts(settings: BayesWeibull, data: Evidence | None, _: int) -> Iterator[C
         yield priors_chart(own.by_level(), own.level(0), own.interval)
 
 
-def outlooks(basis: Basis, model: str | None, seed: int, shard: Shard) -> Iterator[Outlook]:
+def outlooks(basis: Basis, choice: Choice, shard: Shard) -> Iterator[Outlook]:
     settings: BayesWeibull = basis.settings
     groups, scale, shape = settings.groups(basis.inputs), settings.prior.scale.prior(), settings.prior.shape.prior()
     sample = lifetimes(basis.inputs["dataset"], groups)
-    for place, (group, row) in shard.of(
-        list(enumerate(zip(each_group(groups), basis.chosen(groups, model), strict=True)))
+    for place, (group, (row, *_)) in shard.of(
+        list(enumerate(zip(each_group(groups), basis.chosen(groups, choice), strict=True)))
     ):
         if not has_estimate(row):
             yield Outlook(group, row)

@@ -1,6 +1,6 @@
 """`method: forecast`"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Annotated, ClassVar, Literal
 
@@ -37,6 +37,7 @@ class Forecast(DecisionSettings):
     replace: bool = False
     """Whether a unit that fails is replaced by a new one, which may fail in turn."""
 
+    WEIGHS_MODELS: ClassVar[bool] = True
     ASKED_AT: ClassVar[dict[str, str]] = {"expected_failures": "horizons", "spares": "horizons"}
 
     def quantities(self) -> list[str]:
@@ -44,17 +45,17 @@ class Forecast(DecisionSettings):
 
 
 def run(settings: Forecast, basis: Basis, shard: Shard) -> Iterator[Findings]:
-    def decide(law: Law, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+    def decide(law: Law, rivals: Sequence[Law], outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
         estimates, level = [Estimate(Name("units_in_service"), ONLY, np.array([law.in_service]))], settings.level
         for horizon in settings.horizons:
-            found = predicted(law, horizon, settings.replace)
-            bounds = found.quantile(level.tail), found.quantile(1 - level.tail)
-            value, error, lower, upper = np.array([found.expected, found.deviation, *bounds])[:, None]
+            found = predicted(law, rivals, horizon, settings.replace)
+            bounds = found.lower(level.tail), found.upper(1 - level.tail)
+            value, error, lower, upper = np.array([found.own.expected, found.own.deviation, *bounds])[:, None]
             name = Name("expected_failures", at=horizon)
             estimates.append(
                 Estimate(name, ONLY, value, error, lower, upper, None, "prediction", _TOO_MANY).at_level(level)
             )
-            spares = np.array([found.quantile(settings.service_level)])
+            spares = np.nan_to_num([found.upper(settings.service_level)], nan=np.nan, posinf=np.nan)
             estimates.append(
                 Estimate(Name("spares", at=horizon), ONLY, spares, confidence=settings.service_level, absent=_TOO_MANY)
             )
@@ -68,21 +69,21 @@ def run(settings: Forecast, basis: Basis, shard: Shard) -> Iterator[Findings]:
             outcome.note(
                 0, "These systems have had preventive actions, but the forecast assumes that they get no more."
             )
-        return estimates, partial(_charts, settings, law)
+        return estimates, partial(_charts, settings, law, rivals)
 
     return decided(settings, basis, shard, decide)
 
 
-def _charts(settings: Forecast, law: Law, _: int) -> Iterator[Chart]:
+def _charts(settings: Forecast, law: Law, rivals: Sequence[Law], _: int) -> Iterator[Chart]:
     horizons = np.unique(np.r_[np.linspace(0, max(settings.horizons), 9), settings.horizons[:10]])
-    found, tail = [predicted(law, horizon, settings.replace) for horizon in horizons[1:]], (1 - settings.confidence) / 2
-    lower, upper, spares = (
-        [0, *(each.quantile(share) for each in found)] for share in (tail, 1 - tail, settings.service_level)
-    )
+    found = [predicted(law, rivals, horizon, settings.replace) for horizon in horizons[1:]]
+    tail = (1 - settings.confidence) / 2
+    lower = [0, *(each.lower(tail) for each in found)]
+    upper, spares = ([0, *(each.upper(share) for each in found)] for share in (1 - tail, settings.service_level))
     asked = np.isin(horizons, settings.horizons)
     series = [
         Series("band", band_name(settings.confidence, "prediction"), horizons, lower=lower, upper=upper),
-        Series("line", "expected", horizons, [0, *(each.expected for each in found)]),
+        Series("line", "expected", horizons, [0, *(each.own.expected for each in found)]),
         Series(
             "points",
             f"spares for {100 * settings.service_level:g}%",
@@ -95,7 +96,7 @@ def _charts(settings: Forecast, law: Law, _: int) -> Iterator[Chart]:
 
 
 METHOD = Method(
-    "The failures to come among the units in service, over chance and the parameters' uncertainty.",
+    "The failures to come among the units in service, over chance and the doubt about the fit.",
     "docs/methods/decisions.md",
     Forecast,
     run,

@@ -13,9 +13,11 @@ from relcore.analyses.life_settings import COMPETING, KAPLAN_MEIER, LifeFit
 from relcore.analyses.method import FITTING, Inputs, Method, round_times
 from relcore.analyses.outlooks import (
     Basis,
+    Choice,
+    LawOf,
     Outlook,
     each_group,
-    fitted_points,
+    fitted_outlook,
     has_estimate,
     lives_of,
     without_failures,
@@ -93,27 +95,25 @@ def _model_of(model: LifeModel, fit: Fit) -> LifeModel:
     return competing_weibull(list(dict.fromkeys(parameter.item for parameter in fit.likelihood.parameters)))
 
 
-def outlooks(basis: Basis, model: str | None, seed: int, shard: Shard) -> Iterator[Outlook]:
+def outlooks(basis: Basis, choice: Choice, shard: Shard) -> Iterator[Outlook]:
     """The chosen fits are made again, as the search is seeded: a decision needs their whole likelihood."""
     settings: LifeFit = basis.settings
     groups, catalogue = settings.groups(basis.inputs), settings.life_models()
     if not shard.of(groups.values):
         return
     groups = groups.within(shard, basis.inputs["dataset"].size)
-    sample, rows = lifetimes(basis.inputs["dataset"], groups), basis.chosen(groups, model)
-    fitted: dict[int, tuple[LifeModel, Fit, int]] = {}
+    sample, chosen = lifetimes(basis.inputs["dataset"], groups), basis.chosen(groups, choice)
+    fitted: list[dict[str, tuple[Fit, int, LawOf]]] = [{} for _ in chosen]
     for name in settings.predictive_models():
-        outcome = Outcome(
-            np.array([Status.ok if row["model"] == name and has_estimate(row) else Status.failed for row in rows])
-        )
-        for own, fit in _fits(catalogue[name], sample, settings, (), outcome) if outcome.usable.any() else ():
-            fitted |= {group: (own, fit, row) for row, group in enumerate(fit.group.tolist())}
-    for place, group in enumerate(each_group(groups)):
-        outlook = Outlook(group, rows[place])
-        if place in fitted:
-            own, fit, row = fitted[place]
-            best, draws, notes = fitted_points(fit, row, seed)
-            yield replace(outlook, law=lives_of(own, sample, place, best, draws), notes=notes)
+        wanted = [any(row["model"] == name and has_estimate(row) for row in rows) for rows in chosen]
+        outcome = Outcome(np.where(wanted, Status.ok, Status.failed))
+        for own, fit in _fits(catalogue[name], sample, settings, (), outcome) if any(wanted) else ():
+            for row, place in enumerate(fit.group.tolist()):
+                fitted[place][name] = fit, row, partial(lives_of, own, sample, place)
+    for place, (group, rows) in enumerate(zip(each_group(groups), chosen, strict=True)):
+        outlook = Outlook(group, rows[0])
+        if fitted[place]:
+            yield fitted_outlook(group, rows, fitted[place].__getitem__, choice.seed)
         elif not sample.n_failures[place]:
             exposure = time_on_test(sample, np.array([place]), _known_spread(settings)[0])
             yield without_failures(outlook, exposure, float(sample.longest[place]), sample.serving.only(place))

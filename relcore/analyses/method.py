@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, StrictStr, model_validator
 from pydantic_core import PydanticUndefined
 
-from relcore.analyses.outlooks import Basis, Outlook
+from relcore.analyses.outlooks import Basis, Choice, Outlook
 from relcore.analyses.requirements import Requirement
 from relcore.analyses.results import Findings
 from relcore.errors import SettingError, nearest, quoted
@@ -133,8 +133,8 @@ class Method(Generic[S]):
     """From its `Inputs`, or its `Basis`, to the findings of all the groups at once or of one after another."""
     check: Callable[[S, Inputs], object] | None = None
     """Raises the errors that only the rows together can show, and fits nothing."""
-    outlooks: Callable[[Basis, str | None, int, Shard], Iterable[Outlook]] | None = None
-    """For a method on which decisions can build: each group's law, under a named model or its best, given a seed."""
+    outlooks: Callable[[Basis, Choice, Shard], Iterable[Outlook]] | None = None
+    """For a method on which decisions can build: each group's law."""
 
 
 AnyMethod = Method[Any]

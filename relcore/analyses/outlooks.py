@@ -1,7 +1,7 @@
 """The one interface between a fitted analysis and the decisions that build on it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,6 +21,23 @@ from relcore.zero_failure.timed import Exposure
 
 ZERO_FAILURE = "integrated_confidence"
 FEW_DRAWS = 100
+RIVAL_AIC = 2.0
+"""A model within this of the best is a rival. So is always one that adds a single parameter to the best."""
+
+Row = Mapping[str, Any]
+"""Of the view `fits`."""
+LawOf = Callable[[Points, Points], Law]
+"""From the estimate and the plausible points."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What a decision asks of a fitted analysis."""
+
+    model: str | None
+    """None for each group's best."""
+    with_rivals: bool
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -38,13 +55,18 @@ class Basis:
             found.setdefault(row["group_values"], []).append(row)
         return found
 
-    def chosen(self, groups: Groups, model: str | None) -> list[dict[str, Any]]:
-        """For each group, the row of `fits` of this model, or else of the best."""
-
+    def chosen(self, groups: Groups, choice: Choice) -> list[list[Row]]:
+        """For each group, the row of the named model or else of the best, and then those of any rivals."""
         able = self.settings.predictive_models()
 
-        def pick(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
-            return min(rows, key=lambda row: (row["model"] != model, row["rank"] or np.inf, row["model"] not in able))
+        def order(row: Row) -> tuple[bool, float, bool]:
+            return row["model"] != choice.model, row["rank"] or np.inf, row["model"] not in able
+
+        def pick(rows: Sequence[Row]) -> list[Row]:
+            first, *others = sorted(rows, key=order)
+            if not (choice.with_rivals and first["rank"]):
+                return [first]
+            return [first, *(row for row in others if row["rank"] and row["aic"] - first["aic"] <= RIVAL_AIC + 1e-6)]
 
         return [pick(self._by_group[values]) for values in groups.as_json()]
 
@@ -52,22 +74,29 @@ class Basis:
 @dataclass(frozen=True)
 class Outlook:
     group: Groups
-    fit: Mapping[str, Any]
-    """The row of `fits` that it rests on."""
+    fit: Row
     law: Law | None = None
     notes: tuple[str, ...] = ()
     stands_in: bool = False
     """Whether zero-failure figures stand in for the model."""
+    rivals: Mapping[str, Law] = field(default_factory=dict)
 
 
-def has_estimate(row: Mapping[str, Any]) -> bool:
+def has_estimate(row: Row) -> bool:
     return row["status"] in ("ok", "boundary")
 
 
-def fitted_points(fit: Fit, row: int, seed: int) -> tuple[Points, Points, tuple[str, ...]]:
-    draws, worth = plausible(fit, row, seed)
-    rough = "The likelihood is so irregular that the bounds are rough. Try a simpler `model`."
-    return estimated(fit, row), draws, (rough,) * (worth < FEW_DRAWS)
+def fitted_outlook(
+    group: Groups, rows: Sequence[Row], fitted: Callable[[str], tuple[Fit, int, LawOf]], seed: int
+) -> Outlook:
+    """`fitted` gives a model's fit, the group's row in it, and the way to its law."""
+    laws, rough = {}, False
+    for row in rows:
+        fit, place, law_of = fitted(row["model"])
+        draws, worth = plausible(fit, place, seed)
+        laws[row["model"]], rough = law_of(estimated(fit, place), draws), rough or worth < FEW_DRAWS
+    note = "The likelihood is so irregular that the bounds are rough. Try a simpler `model`."
+    return Outlook(group, rows[0], laws.pop(rows[0]["model"]), (note,) * rough, rivals=laws)
 
 
 def lives_of(model: LifeModel, sample: Lifetimes, group: int, best: Points, draws: Points) -> Lives:

@@ -1,7 +1,6 @@
 """`method: repair_fit`"""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal, Self
 
@@ -11,11 +10,12 @@ from pydantic import Field, model_validator
 from relcore.analyses.charts import Chart
 from relcore.analyses.fitted import FitSettings, check_models, estimates_of
 from relcore.analyses.method import FITTING, Inputs, Method, Times, round_times
-from relcore.analyses.outlooks import Basis, Outlook, fitted_points, has_estimate, without_failures
+from relcore.analyses.outlooks import Basis, Choice, LawOf, Outlook, fitted_outlook, has_estimate, without_failures
 from relcore.analyses.plots.repair import repair_charts
 from relcore.analyses.results import Findings, ModelResult, caution_if_few, ranked_fits
 from relcore.analyses.zero_failure import exposure_charts
 from relcore.decisions.systems import Systems
+from relcore.inference.fit import Fit
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
 from relcore.repair.figures import expected_failures, virtual_ages
@@ -117,26 +117,28 @@ def _charts(
     return repair_charts(own, [(MODELS[name], fit) for name, fit in ranked_fits(results, 1, 0)], confidence)
 
 
-def outlooks(basis: Basis, name: str | None, seed: int, shard: Shard) -> Iterator[Outlook]:
+def outlooks(basis: Basis, choice: Choice, shard: Shard) -> Iterator[Outlook]:
     settings: RepairFit = basis.settings
     found = histories(settings, basis.inputs)
     resolution = _resolution(settings, found)
+
+    def fitted(own: Events, name: str) -> tuple[Fit, int, LawOf]:
+        model, longest = MODELS[name], float(own.watched.max())
+        fit = fit_repair(model, own, settings.limits(model.parameters), resolution, settings.search, Outcome.fresh(1))
+        assert fit
+        return fit, 0, lambda best, draws: Systems(best, draws, longest, model, own, own.running, choice.seed)
+
     for group, own in shard.of(found):
-        outlook, longest = Outlook(group, basis.chosen(group, name)[0]), float(own.watched.max())
+        (rows,) = basis.chosen(group, choice)
         if not own.failed.any():
             # At a constant rate, a repaired system is as good as new.
             ages = tally([own.watched[own.running]], None, np.zeros(len(own.running), np.intp), 1)
             exposure = Exposure(ONLY, np.zeros(1), own.gap.sum(keepdims=True))
-            yield without_failures(outlook, exposure, longest, ages, repaired=True)
-            continue
-        if has_estimate(outlook.fit) and (model := MODELS.get(outlook.fit["model"])):
-            fit = fit_repair(
-                model, own, settings.limits(model.parameters), resolution, settings.search, Outcome.fresh(1)
-            )
-            assert fit
-            best, draws, notes = fitted_points(fit, 0, seed)
-            outlook = replace(outlook, law=Systems(best, draws, longest, model, own, own.running, seed), notes=notes)
-        yield outlook
+            yield without_failures(Outlook(group, rows[0]), exposure, float(own.watched.max()), ages, repaired=True)
+        elif has_estimate(rows[0]) and rows[0]["model"] in MODELS:
+            yield fitted_outlook(group, rows, partial(fitted, own), choice.seed)
+        else:
+            yield Outlook(group, rows[0])
 
 
 def _result(name: str, own: Events, settings: RepairFit, times: Sequence[float], resolution: float) -> ModelResult:

@@ -1,6 +1,6 @@
 """`method: replacement`"""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Literal
 
@@ -47,7 +47,7 @@ class Replacement(DecisionSettings):
 def run(settings: Replacement, basis: Basis, shard: Shard) -> Iterator[Findings]:
     costs, level = Costs(settings.planned_cost, settings.failure_cost), settings.level
 
-    def decide(law: Law, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+    def decide(law: Law, _: Sequence[Law], outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
         policy = best_policy(law, costs)
         points, doubts = under_doubt(law, policy, costs)
         estimates = []

@@ -1,5 +1,6 @@
 """The number of failures to come, over chance and over the parameters' uncertainty."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -57,8 +58,33 @@ class Prediction:
         return float(high)
 
 
+@dataclass(frozen=True)
+class Prospect:
+    """Under the chosen model and its rivals. A bound holds under each.
+
+    A mixture by Akaike's weights is narrower, but leans on the simplest model: on young fleets that wear out, its 90%
+    bounds cover 82 to 86%.
+    """
+
+    own: Prediction
+    rivals: Sequence[Prediction]
+
+    def lower(self, tail: float) -> float:
+        own = self.own.quantile(tail)
+        return own if np.isnan(own) else float(np.nanmin([own, *(each.quantile(tail) for each in self.rivals)]))
+
+    def upper(self, share: float) -> float:
+        """Open if a rival has more failures than can be followed."""
+        own = self.own.quantile(share)
+        return max([own, *(np.inf if np.isnan(found := each.quantile(share)) else found for each in self.rivals)])
+
+
+def predicted(law: Law, rivals: Sequence[Law], horizon: float, replace: bool) -> Prospect:
+    return Prospect(_under(law, horizon, replace), [_under(rival, horizon, replace) for rival in rivals])
+
+
 @np.errstate(all="ignore")
-def predicted(law: Law, horizon: float, replace: bool) -> Prediction:
+def _under(law: Law, horizon: float, replace: bool) -> Prediction:
     if not law.in_service:
         return Prediction(0.0, np.zeros((3, 1)), np.ones(1), 0.0)
     best = law.best.thinned(DRAWS) if replace else law.best

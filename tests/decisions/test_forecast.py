@@ -85,6 +85,36 @@ def test_each_group_uses_its_best_model_or_its_zero_failure_figures(motors):
     assert set(analyse(method="forecast", fit=fit, horizons=1, model="exponential").fits.model[1:]) == {"exponential"}
 
 
+def bounds_and_spares(fit, **settings):
+    found = figures(fit, **settings)
+    return [*found.loc["expected_failures", ["value", "lower_bound", "upper_bound"]], found.value["spares"]]
+
+
+def test_the_bounds_hold_under_each_model_that_fits_about_as_well(fans):
+    fit, horizon = analyse(fans), {"horizons": 20_000}
+    named = np.array([bounds_and_spares(fit, model=model, **horizon) for model in fit.fits.sort_values("rank").model])
+    found = bounds_and_spares(fit, **horizon)
+    assert found == [named[0, 0], named[:, 1].min(), *named[:, 2:].max(axis=0)]
+    assert found[1] < named[0, 1] and found[2] > named[0, 2]
+    assert "do not rule out" in analyse(method="forecast", fit=fit, **horizon).fits.message.item()
+
+
+def test_a_model_that_the_data_reject_leaves_the_bounds_alone():
+    lives = 100 * np.random.default_rng(0).weibull(4, 200)
+    fit = analyse({"time": lives.clip(max=80), "status": lives < 80}, models=["exponential", "weibull"])
+    assert bounds_and_spares(fit, horizons=20) == bounds_and_spares(fit, horizons=20, model="weibull")
+
+
+def test_the_bounds_cover_young_fleets_whose_model_is_chosen_from_few_failures():
+    rng = np.random.default_rng(0)
+    age, life = rng.uniform(0, 0.3, (200, 200)), rng.weibull(2, (200, 200))
+    fleets = {"time": np.minimum(age, life).ravel(), "status": (life < age).ravel(), "lot": np.arange(200).repeat(200)}
+    found = figures(analyse(fleets, group_by="lot"), horizons=0.15, confidence=0.9).loc["expected_failures"]
+    actual = ((age < life) & (life < age + 0.15)).sum(axis=1)[found.group_key.str[4:].astype(int)]
+    # Two standard errors below 90%. The best model's own bounds cover about 78%.
+    assert ((found.lower_bound <= actual) & (actual <= found.upper_bound)).mean() > 0.857
+
+
 def test_a_group_with_no_estimate_has_no_forecast():
     fit = analyse({"time": [5, 5], "status": 1}, models="weibull")
     found = analyse(method="forecast", fit=fit, horizons=1)
@@ -115,6 +145,13 @@ def test_repairable_systems_go_on_from_their_virtual_ages():
     fit = analyse(EVENTS, "repair_fit", models="kijima2", fixed=KNOWN["fixed"] | {"q": 0.5})
     found = figures(fit, horizons=200).loc["expected_failures"]
     assert (found.value, found.std_error) == (approx(counts.mean(), rel=0.005), approx(counts.std(), rel=0.03))
+
+
+def test_repair_models_are_rivals_too():
+    fit = analyse(EVENTS, "repair_fit", models=["poisson", "power_law"])
+    named = np.array([bounds_and_spares(fit, model=model, horizons=100) for model in ("poisson", "power_law")])
+    assert bounds_and_spares(fit, horizons=100)[1:] == [named[:, 1].min(), *named[:, 2:].max(axis=0)]
+    assert named[0, 2] != named[1, 2]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
