@@ -21,6 +21,8 @@ from relcore.inference.status import Outcome
 REPEATS = 9
 SLOW_REPEATS = 3
 """Where one run takes over a second."""
+LEAST_SECONDS = 1.0
+"""Quick fits are repeated for this long, since nine runs of a millisecond show mostly the machine's noise."""
 FITTERS = [
     ("life_fit", "fit_life"),
     ("accelerated_life", "fit_accelerated"),
@@ -32,7 +34,7 @@ FITTERS = [
 def timed(fit):
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
         log_likelihood, seconds = fit(), []
-        while len(seconds) < (SLOW_REPEATS if seconds and seconds[0] > 1 else REPEATS):
+        while len(seconds) < (SLOW_REPEATS if seconds and seconds[0] > 1 else REPEATS) or sum(seconds) < LEAST_SECONDS:
             started = time.perf_counter()
             fit()
             seconds.append(time.perf_counter() - started)

@@ -28,7 +28,7 @@ class DegradationLikelihood(RowwiseLikelihood):
         self, process: Process, paths: Paths, rise: Array, design: Design, limits: Limits, resolution: float | None
     ) -> None:
         self.process, self.design, self.rise = process, design, rise
-        self.resolution = resolution
+        self.resolution, self.log_rise = resolution, np.log(rise)
         # Readings mostly share their times and stresses, and what depends only on those is worked out once.
         key = paths.start + 1j * paths.end
         cells, self.cell = np.unique(
@@ -114,18 +114,18 @@ class DegradationLikelihood(RowwiseLikelihood):
     def _rows(self, values: Sequence[Array]) -> Array:
         gain, factor = self._gain_and_factor(values[2:])
         pace, spread, *_ = self.process.under([value[:, None] for value in values], factor)
-        mean, spread = np.broadcast_arrays(pace * gain, spread)
+        mean = pace * gain
         if self.process.model == "wiener":
             # Rounding two readings adds a sixth of the squared step to the variance of their difference.
             sd = np.sqrt(spread**2 * self.span + (self.resolution or 0.0) ** 2 / 6)
             miss = (self.rise - mean[:, self.cell]) / sd[:, self.cell]
             return -0.5 * miss**2 - np.log(sd * np.sqrt(2 * np.pi))[:, self.cell]
-        shape, scale = mean[:, self.cell], spread[:, self.cell]
-        rows = (
-            (shape - 1) * np.log(self.rise) - self.rise / scale - (gammaln(mean) + mean * np.log(spread))[:, self.cell]
-        )
+        # A scale that no stress moves has one column for all the cells.
+        shape, scale = mean[:, self.cell], spread[:, self.cell] if spread.shape[1] > 1 else spread
+        rows = (shape - 1) * self.log_rise - self.rise / scale - (gammaln(mean) + mean * np.log(spread))[:, self.cell]
         if self.resolution:
             coarse = self.rise < COARSE_STEPS * self.resolution
+            scale = np.broadcast_to(scale, shape.shape)
             rounded = _rounded_density(self.rise[coarse], self.resolution, shape[:, coarse], scale[:, coarse])
             rows[:, coarse] = np.log(rounded)
         return rows

@@ -27,26 +27,35 @@ def finite_differences(function: Function, point: Array, group: Ints, box: Box, 
     `rough` takes one fixed step and a quarter of the evaluations, which is enough to steer a search.
     """
     count, width = point.shape
-    slopes = Slopes(function(point, group), np.zeros((count, width)), np.zeros((count, width, width)))
-    rows = np.flatnonzero(np.isfinite(slopes.value) & (slopes.value >= floor))
-    free = np.flatnonzero(box.free[rows].any(axis=0))
+    gradients, hessians = np.zeros((count, width)), np.zeros((count, width, width))
+    free = np.flatnonzero(box.free.any(axis=0))
     if not len(free):
-        return slopes
-    point, group, box = point[rows], group[rows], box.take(rows)
+        return Slopes(function(point, group), gradients, hessians)
     step = np.minimum(FIRST_STEP, (box.upper - box.lower) / 8)
-    if not rough:
-        step = _steps(function, point, group, box, free, step, slopes.value[rows])
-    # Beside a limit the stencil moves inside, and the gradient is carried back along the Hessian.
-    centre = np.clip(point, box.lower + 3 * step, box.upper - 3 * step)
+    centre = _inside(point, box, step)
+    # On small data a call costs more than its points, so the first stencil is scored along with the point itself.
+    moves = _stencil(len(free), True)[: None if rough else 1 + 2 * len(free)]
+    found = _evaluate(function, np.concatenate([point[None], _around(centre, step, free, moves)]), group)
+    value, found = found[:, 0], found[:, 1:]
+    rows = np.flatnonzero(np.isfinite(value) & (value >= floor))
+    if not len(rows):
+        return Slopes(value, gradients, hessians)
     if rough:
-        gradient, hessian = _differences(function, centre, group, step, free, rough)
+        centre = centre[rows]
+        gradient, hessian = _differences(found[rows], step[rows], free, rough)
     else:
-        twice = np.concatenate([centre, centre]), np.concatenate([group, group]), np.concatenate([step, 2 * step])
-        both = _differences(function, *twice, free, rough)
-        gradient, hessian = ((4 * each[: len(rows)] - each[len(rows) :]) / 3 for each in both)
-    slopes.gradient[np.ix_(rows, free)] = gradient + (hessian * (point - centre)[:, None, free]).sum(axis=-1)
-    slopes.hessian[np.ix_(rows, free, free)] = hessian
-    return slopes
+        box = box.take(rows)
+        step = np.minimum(_steps(found[rows], step[rows], free, value[rows]), (box.upper - box.lower) / 8)
+        centre = _inside(point[rows], box, step)
+        gradient, hessian = _extrapolated(function, centre, group[rows], step, free)
+    gradients[rows[:, None], free] = gradient + (hessian * (point[rows] - centre)[:, None, free]).sum(axis=-1)
+    hessians[rows[:, None, None], free[:, None], free] = hessian
+    return Slopes(value, gradients, hessians)
+
+
+def _inside(point: Array, box: Box, step: Array) -> Array:
+    """Beside a limit the stencil moves inside, and the gradient is carried back along the Hessian."""
+    return np.minimum(np.maximum(point, box.lower + 3 * step), box.upper - 3 * step)
 
 
 def hessian_along(function: Function, point: Array, group: Ints, moves: Array) -> Array:
@@ -56,29 +65,28 @@ def hessian_along(function: Function, point: Array, group: Ints, moves: Array) -
         return function(point + amounts @ moves.T, groups)
 
     width = moves.shape[1]
-    step = np.array([[1.0], [2.0]]) * np.ones(width)
-    near, far = _differences(moved, np.zeros((2, width)), np.tile(group, 2), step, np.arange(width), False)[1]
-    return (4 * near - far) / 3
+    return _extrapolated(moved, np.zeros((1, width)), group, np.ones((1, width)), np.arange(width))[1][0]
 
 
-def _steps(function: Function, point: Array, group: Ints, box: Box, free: Ints, step: Array, value: Array) -> Array:
+def _steps(found: Array, step: Array, free: Ints, value: Array) -> Array:
     """For each coordinate, the step whose second difference stands clear of rounding error and no more."""
-    centre = np.clip(point, box.lower + 2 * step, box.upper - 2 * step)
-    found = _evaluate(function, centre, group, step, free, _stencil(len(free), True)[: 1 + 2 * len(free)])
-    up, down = np.split(found[:, 1:] - found[:, :1], 2, axis=1)
+    rise = found[:, 1:] - found[:, :1]
     wanted = 3e-7 * np.maximum(np.abs(value), 100.0)[:, None] ** 0.75
+    factor = np.sqrt(wanted / np.abs(rise[:, : len(free)] + rise[:, len(free) :]))
     step = step.copy()
-    step[:, free] *= np.nan_to_num(
-        np.clip(np.sqrt(wanted / np.abs(up + down)), 1e-5, LONGEST_STEP / FIRST_STEP), nan=1e-2
-    )
-    return np.minimum(step, (box.upper - box.lower) / 8)
+    step[:, free] *= np.where(np.isnan(factor), 1e-2, factor.clip(1e-5, LONGEST_STEP / FIRST_STEP))
+    return step
 
 
-def _differences(
-    function: Function, centre: Array, group: Ints, step: Array, free: Ints, rough: bool
-) -> tuple[Array, Array]:
+def _extrapolated(function: Function, centre: Array, group: Ints, step: Array, free: Ints) -> tuple[Array, Array]:
+    count, steps = len(centre), np.concatenate([step, 2 * step])
+    points = _around(np.concatenate([centre, centre]), steps, free, _stencil(len(free), False))
+    gradient, hessian = _differences(_evaluate(function, points, np.concatenate([group, group])), steps, free, False)
+    return (4 * gradient[:count] - gradient[count:]) / 3, (4 * hessian[:count] - hessian[count:]) / 3
+
+
+def _differences(found: Array, step: Array, free: Ints, rough: bool) -> tuple[Array, Array]:
     width = len(free)
-    found = _evaluate(function, centre, group, step, free, _stencil(width, rough))
     rise = found[:, 1:] - found[:, :1]
     up, down, pairs = rise[:, :width], rise[:, width : 2 * width], rise[:, 2 * width :]
     h = np.where(step[:, free] > 0, step[:, free], np.inf)
@@ -107,7 +115,14 @@ def _stencil(width: int, rough: bool) -> Array:
     return np.concatenate([np.zeros((1, width)), axes, -axes, pairs, *([] if rough else [-pairs])])
 
 
-def _evaluate(function: Function, centre: Array, group: Ints, step: Array, free: Ints, moves: Array) -> Array:
+def _around(centre: Array, step: Array, free: Ints, moves: Array) -> Array:
+    """By move, centre and coordinate."""
     points = np.repeat(centre[None], len(moves), axis=0)
     points[:, :, free] += moves[:, None] * step[:, free]
-    return function(points.reshape(-1, centre.shape[1]), np.tile(group, len(moves))).reshape(len(moves), -1).T
+    return points
+
+
+def _evaluate(function: Function, points: Array, group: Ints) -> Array:
+    """By centre and move."""
+    groups = np.repeat(group[None], len(points), axis=0).ravel()
+    return function(points.reshape(-1, points.shape[2]), groups).reshape(len(points), -1).T

@@ -67,7 +67,8 @@ class Fit:
         return replace(self, **kept)
 
     def still_usable(self) -> "Fit":
-        return self.take(np.flatnonzero(self.outcome.usable[self.group]))
+        usable = self.outcome.usable[self.group]
+        return self if usable.all() else self.take(np.flatnonzero(usable))
 
 
 @np.errstate(all="ignore")

@@ -33,10 +33,10 @@ class Summit:
 
     @property
     def height(self) -> Array:
-        return np.nan_to_num(self.slopes.value, nan=-np.inf, posinf=np.inf, neginf=-np.inf)
+        return np.fmax(self.slopes.value, -np.inf)
 
     def take(self, rows: Ints | Mask) -> "Summit":
-        slopes = Slopes(*(array[rows] for array in self.slopes))
+        slopes = _taken(self.slopes, rows)
         return Summit(self.point[rows], slopes, self.held[rows], self.decrement[rows], self.steps[rows])
 
 
@@ -54,41 +54,53 @@ def newton(surface: Surface, start: Array, group: Ints, box: Box, rough: bool = 
 
     A step that does not gain is tried again at a quarter of its length.
     """
-    lower, upper = box.lower, box.upper
     arrived, least_gain = (ROUGHLY_ARRIVED, 1e-6) if rough else (ARRIVED, 0.0)
-    point = np.clip(start, lower, upper)
-    here = surface(point, group, box, np.full(len(point), -np.inf), rough)
-    held = np.zeros(point.shape, bool)
-    decrement = np.full(len(point), np.inf)
-    radius = np.full(len(point), 2.0)
-    steps = np.zeros(len(point), np.intp)
-    idle = np.zeros(len(point), np.intp)
+    point, count = _within(start, box.lower, box.upper), len(start)
+    here = surface(point, group, box, np.full(count, -np.inf), rough)
+    found = Summit(point, here, np.zeros(point.shape, bool), np.full(count, np.inf), np.zeros(count, np.intp))
+    # The loop's arrays hold only the rows that still climb.
     rows = np.flatnonzero(_finite(here))
-    while len(rows):
-        x, gradient = point[rows], here.gradient[rows]
-        held[rows] = ((x <= lower[rows]) & (gradient <= 0)) | ((x >= upper[rows]) & (gradient >= 0))
-        step, decrement[rows] = _step(gradient, here.hessian[rows], held[rows], radius[rows])
-        length = reduce(np.maximum, np.abs(step).T)
-        going = (decrement[rows] > arrived) & (length > arrived) & (idle[rows] < 3) & (steps[rows] < most_steps)
-        trial = np.clip(x + step, lower[rows], upper[rows])
-        # So near the optimum, one more step doubles the correct digits and needs no check.
-        last = (decrement[rows] <= ARRIVED) & (length < 1e-6)
-        point[rows[last]] = trial[last]
-        rows, trial, length = rows[going], trial[going], length[going]
-        if not len(rows):
-            break
-        before = here.value[rows]
-        rounding = 1e-14 * (np.abs(before) + 10)
-        there = surface(trial, group[rows], box.take(rows), before - rounding, rough)
-        gained = _finite(there) & (there.value >= before - rounding)
-        moved = rows[gained]
-        point[moved] = trial[gained]
-        for old, new in zip(here, there, strict=True):
-            old[moved] = new[gained]
-        idle[moved] = np.where((there.value <= before + rounding + least_gain)[gained], idle[moved] + 1, 0)
-        radius[rows] = np.where(gained, np.maximum(radius[rows], 2 * length), length / 4)
-        steps[rows] += 1
-    return Summit(point, here, held, decrement, steps)
+    point, here, group, box = point[rows], _taken(here, rows), group[rows], box.take(rows)
+    radius, idle = np.full(len(rows), 2.0), np.zeros(len(rows), np.intp)
+    for steps in range(most_steps + 1 if len(rows) else 0):
+        held = ((point <= box.lower) & (here.gradient <= 0)) | ((point >= box.upper) & (here.gradient >= 0))
+        step, decrement = _step(here.gradient, here.hessian, held, radius)
+        length, trial = reduce(np.maximum, np.abs(step).T), _within(point + step, box.lower, box.upper)
+        going = (np.minimum(decrement, length) > arrived) & (idle < (3 if steps < most_steps else 0))
+        if (left := np.count_nonzero(going)) < len(rows):
+            # So near the optimum, one more step doubles the correct digits and needs no check.
+            last = (decrement <= ARRIVED) & (length < 1e-6)
+            found.point[rows], found.held[rows] = np.where(last[:, None], trial, point), held
+            found.decrement[rows], found.steps[rows] = decrement, steps
+            for whole, part in zip(found.slopes, here, strict=True):
+                whole[rows] = part
+            if not left:
+                break
+            rows, point, trial, group, length, radius, idle = (
+                each[going] for each in (rows, point, trial, group, length, radius, idle)
+            )
+            here, box = _taken(here, going), box.take(going)
+        rounding = 1e-14 * (np.abs(here.value) + 10)
+        floor = here.value - rounding
+        there = surface(trial, group, box, floor, rough)
+        gained = _finite(there) & (there.value >= floor)
+        still = (idle + 1) * (there.value <= here.value + rounding + least_gain)
+        wider = np.maximum(radius, 2 * length)
+        if np.count_nonzero(gained) < len(rows):
+            lost = ~gained
+            for old, new in zip((point, *here, idle, length / 4), (trial, *there, still, wider), strict=True):
+                new[lost] = old[lost]
+        point, here, idle, radius = trial, there, still, wider
+    return found
+
+
+def _taken(slopes: Slopes, rows: Ints | Mask) -> Slopes:
+    return Slopes(slopes.value[rows], slopes.gradient[rows], slopes.hessian[rows])
+
+
+def _within(values: Array, low: Array, high: Array) -> Array:
+    """As numpy.clip, which on a few numbers takes several times as long."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def curvature(hessian: Array, held: Mask) -> tuple[Array, Array]:
@@ -96,10 +108,11 @@ def curvature(hessian: Array, held: Mask) -> tuple[Array, Array]:
 
     Its inverse is the sum of direction × direction / eigenvalue. Held coordinates move in no direction.
     """
-    size = np.sqrt(np.abs(np.einsum("bii->bi", hessian)))
-    scale = np.where(held, 0.0, 1 / np.maximum(size, 1e-8))
+    size = np.sqrt(np.abs(hessian.diagonal(0, 1, 2)))
+    scale = ~held / np.maximum(size, 1e-8)
     scaled = -hessian * scale[:, :, None] * scale[:, None, :]
-    np.einsum("bii->bi", scaled)[held] = 1.0
+    if np.count_nonzero(held):
+        np.einsum("bii->bi", scaled)[held] = 1.0
     eigenvalues, vectors = _eigen(scaled)
     return eigenvalues, vectors * scale[:, :, None]
 
@@ -109,7 +122,8 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
     if matrices.shape[1] != 2:
         return np.linalg.eigh(matrices)
     a, b, c = matrices[:, 0, 0], matrices[:, 1, 0], matrices[:, 1, 1]
-    middle, half, angle = (a + c) / 2, np.hypot((a - c) / 2, b), np.arctan2(2 * b, a - c) / 2
+    middle, apart = (a + c) / 2, (a - c) / 2
+    half, angle = np.hypot(apart, b), np.arctan2(b, apart) / 2
     # A coordinate that is held must get an exact 0, which the cosine of a right angle is not.
     cos, sin = np.where((b == 0) & (a < c), 0.0, np.cos(angle)), np.sin(angle)
     return np.array([middle - half, middle + half]).T, np.array([[-sin, cos], [cos, sin]]).transpose(2, 0, 1)
@@ -123,7 +137,7 @@ def _step(gradient: Array, hessian: Array, held: Mask, radius: Array) -> tuple[A
     move = pull / np.maximum(np.abs(eigenvalues), 1e-14)
     # Each direction is cut short by itself, so that a flat one does not hold back the others.
     longest = radius[:, None] / np.maximum(reduce(np.maximum, np.abs(directions).transpose(1, 0, 2)), 1e-300)
-    step = reduce(np.add, (directions * np.clip(move, -longest, longest)[:, None, :]).transpose(2, 0, 1))
+    step = reduce(np.add, (directions * _within(move, -longest, longest)[:, None, :]).transpose(2, 0, 1))
     return step, reduce(np.add, (pull * move).T)
 
 

@@ -35,7 +35,7 @@ class Axis:
 
 
 def _of(values: PerGroup, group: Ints) -> PerGroup:
-    return values if np.ndim(values) == 0 else np.asarray(values)[group]
+    return values[group] if isinstance(values, np.ndarray) and values.ndim else values
 
 
 def log_axis(size: PerGroup, low: PerGroup = 0.0, high: PerGroup = math.inf) -> Axis:
@@ -108,7 +108,7 @@ class Space:
         known: dict[str, Array] = {}
         # At a limit, the value is that limit to the last bit.
         at_lower, at_upper = point <= self.admissible.lower[group], point >= self.admissible.upper[group]
-        snap = np.count_nonzero(at_lower | at_upper, axis=0)
+        snap = np.logical_or.reduce(at_lower | at_upper, axis=0)
         for place in self._order:
             axis = self.axes[place]
             value = axis.to_value(point[:, place], known, group)

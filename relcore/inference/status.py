@@ -59,5 +59,5 @@ class Outcome:
 
 
 def _indices(groups: Mask | Ints | int) -> Ints:
-    given = np.atleast_1d(groups)
-    return np.flatnonzero(given) if given.dtype == bool else given.astype(np.intp)
+    given = np.asarray(groups).ravel()
+    return given.nonzero()[0] if given.dtype == bool else given.astype(np.intp)

@@ -20,6 +20,7 @@ from relcore.life.scene import Scene
 from relcore.life.shifted import FAILURES_AFTER_ONSET
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.tally import extreme
 
 MOST_MODES = 20
 
@@ -123,12 +124,12 @@ def screen(sample: Lifetimes) -> Outcome:
 
 def _last_working(sample: Lifetimes) -> Array:
     parts = (sample.failures, sample.survivors, sample.intervals)
-    return np.max([part.reduce(np.maximum, part.time, 0.0) for part in parts], axis=0)
+    return extreme(np.maximum, parts, [part.time for part in parts], 0.0)
 
 
 def _first_failed(sample: Lifetimes) -> Array:
     parts = (sample.failures, sample.intervals)
-    return np.min([part.reduce(np.minimum, part.columns[-1], np.inf) for part in parts], axis=0)
+    return extreme(np.minimum, parts, [part.columns[-1] for part in parts], np.inf)
 
 
 def _rule_out_collapse(sample: Lifetimes, among: Ints, outcome: Outcome) -> None:

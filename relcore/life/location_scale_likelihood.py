@@ -8,7 +8,7 @@ where the usual (mu, sigma) bend it into a long curved valley.
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from relcore.life.location_scale import LocationScale
 from relcore.life.standard import Curve, Standard, log1mexp
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes, reweighted
-from relcore.samples.tally import Tally, Terms
+from relcore.samples.tally import Tally, Terms, extreme
 
 # Beyond these, sigma (as a multiple of the data's range) and b are on their way to 0 or infinity.
 SIGMA_RANGE = (1e-14, 1e3)
@@ -57,8 +57,7 @@ class LocationScaleLikelihood(Likelihood):
         self._load(sample, centre)
         parts = (self.failures, self.survivors, self.entries, self.intervals)
         times = [part.columns[len(part.columns) - self.width + 1] for part in parts]
-        self.top = np.max([part.reduce(np.maximum, y, -np.inf) for part, y in zip(parts, times, strict=True)], axis=0)
-        bottom = np.min([part.reduce(np.minimum, y, np.inf) for part, y in zip(parts, times, strict=True)], axis=0)
+        self.top, bottom = extreme(np.maximum, parts, times, -np.inf), extreme(np.minimum, parts, times, np.inf)
         self.range = np.maximum(np.maximum(self.top, -bottom), 1.0 if self.model.positive else sample.longest)
         upper = np.full((sample.n_groups, self.width), FARTHEST_B) * (1 + self.range[:, None] / sigma if sigma else 1)
         upper[:, [place for place, p in zip(inner, self.parameters, strict=True) if p.key in self.fixed]] = 0.0
@@ -119,22 +118,33 @@ class LocationScaleLikelihood(Likelihood):
         ]
 
     def start(self, group: Ints) -> Array:
-        """Sigma from the scatter of the failures, and the b that a Weibull of that sigma would have."""
-        squares = self.failures.total(lambda y, *_: y * y, group) + self.intervals.total(lambda _, y, *__: y * y, group)
-        sigma = np.maximum(np.sqrt(squares / self.n_failures[group]), self.top[group] / 4)
-        sigma = np.where((sigma > 1e-12 * self.range[group]) & (self.n_exact[group] > 0), sigma, self.range[group])
-        inside = np.zeros((len(group), self.width))
-        inside[:, -1] = np.clip(np.log(sigma), self._inner_box.lower[group, -1], self._inner_box.upper[group, -1])
-        inverse = np.exp(-inside[:, -1])
+        """Sigma from the scatter of the failures; then one step towards the best Weibull, whose b has a closed form."""
+        found = self.failures.sums(_powers, 2, group) + self.intervals.sums(lambda _, y, *__: _powers(y), 2, group)
+        (mean, square), exact = found / self.n_failures[group], self.n_exact[group] > 0
+        sigma = np.maximum(np.sqrt(square), self.top[group] / 4)
+        sigma = np.where((sigma > 1e-12 * self.range[group]) & exact, sigma, self.range[group])
+        least, most = self._inner_box.lower[group, -1], self._inner_box.upper[group, -1]
+        log_sigma = np.minimum(np.maximum(np.log(sigma), least), most)
+        inverse = np.exp(-log_sigma)
         shift = self.top[group] * inverse
 
-        def hazard(*given: Array) -> Array:
-            return np.exp(given[-self.width - 1] * given[-2] - given[-1])
+        def hazard(*given: Array) -> Sequence[Array]:
+            u = given[-self.width - 1] * given[-2]
+            each = np.exp(u - given[-1])
+            return each, (times_u := each * u), times_u * u
 
-        total = sum(
-            part.total(hazard, group, inverse, shift) for part in (self.failures, self.survivors, self.intervals)
-        )
-        inside[:, 0] = shift + np.log(total / self.n_failures[group])
+        parts = (self.failures, self.survivors, self.intervals)
+        total, first, second = reduce(np.add, (part.sums(hazard, 3, group, inverse, shift) for part in parts))
+        # Weighted by the hazard, u = y/sigma has this mean and variance. When u grows by a factor, the score is
+        # 1/factor + (the failures' mean u) − centre − variance·(factor − 1).
+        centre = first / total
+        variance = second / total - centre * centre
+        half = (centre - variance - mean * inverse) / 2
+        factor = np.fmin(np.fmax(1 / (half + np.sqrt(half * half + variance)), 0.5), 2.0)
+        inside = np.zeros((len(group), self.width))
+        inside[:, -1] = np.minimum(np.maximum(log_sigma - exact * np.log(factor), least), most)
+        more = np.exp(log_sigma - inside[:, -1]) - 1
+        inside[:, 0] = shift + np.log(total / self.n_failures[group]) + more * (centre + variance * more / 2)
         return inside[:, self.inner]
 
     def __call__(self, point: Array, group: Ints) -> Array:
@@ -166,6 +176,10 @@ class LocationScaleLikelihood(Likelihood):
                 hessian[1 + i, 1 + j] = hessian[1 + j, 1 + i] = product
         value = value - n_exact * inside[-1] + self.jacobian[group]
         return Slopes(value, gradient[self.inner].T, hessian[self.inner][:, self.inner].T)
+
+
+def _powers(y: Array, *_: Array) -> Sequence[Array]:
+    return y, y * y
 
 
 def _with_features(terms: Terms, pairs: Sequence[tuple[int, int]], count: int, *given: Array) -> Sequence[Array]:

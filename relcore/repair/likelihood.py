@@ -12,7 +12,7 @@ from relcore.inference.space import linear_axis, log_axis, share_axis
 from relcore.inference.status import Outcome, Status
 from relcore.life.standard import log1mexp
 from relcore.life.weibull_terms import shape_axis
-from relcore.repair.models import RepairModel, Values
+from relcore.repair.models import RepairModel, Values, distinct_pairs
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
@@ -71,11 +71,15 @@ class RepairLikelihood(RowwiseLikelihood):
         start, ages = self.model.ages(values, self.events)
         log_end = np.log(start + self.events.gap)
         oldest = log_end.max(axis=1, keepdims=True)
-        sets, which = np.unique(ages + 1j * shape, return_inverse=True)
-        own, power = sets.real.astype(np.intp), sets.imag[:, None]
-        # exp is several times slower where it underflows, so a new system's age of 0 is kept away from that.
-        log_start = np.where(start > 0, np.log(start + (start == 0)) - oldest, -1e9)
-        hazard = np.exp(power * (log_end - oldest)[own]) - np.exp(np.maximum(power * log_start[own], -700.0))
+        sets, which = distinct_pairs(ages, shape)
+        own, power = sets[:, 0].astype(np.intp), sets[:, 1:]
+        # log and exp are several times slower at 0 and where they underflow, so a new system is kept away from that.
+        new = start <= 0
+        log_start = np.log(start + new) - oldest
+        log_start[new] = -1e9
+        hazard, before = (log_end - oldest)[own], log_start[own]
+        np.exp(np.multiply(hazard, power, out=hazard), out=hazard)
+        hazard -= np.exp(np.maximum(np.multiply(before, power, out=before), -700.0, out=before), out=before)
         oldest = oldest[ages, 0]
         if self.relative:
             log_scale = oldest - (scale + np.log(self.n_failures / hazard.sum(axis=1))[which]) / shape

@@ -48,9 +48,9 @@ class RepairModel:
 
     def ages(self, values: Values, events: Events) -> tuple[Array, Ints]:
         """The virtual age at the start of each row's gap, for each distinct pair of shares; and each point's pair."""
-        shares = self.kept(values, CORRECTIVE) + 1j * self.kept(values, PREVENTIVE)
-        shares, which = np.unique(shares, return_inverse=True)
-        by_kind = np.stack([shares.real, shares.imag, np.ones(len(shares)), np.zeros(len(shares))], axis=1)
+        shares, which = distinct_pairs(self.kept(values, CORRECTIVE), self.kept(values, PREVENTIVE))
+        by_kind = np.zeros((len(shares), 4))
+        by_kind[:, :2], by_kind[:, 2] = shares, 1.0
         kept = np.take(by_kind, events.previous, axis=1)
         # The recursion age = carried·(age before) + kept·(gap before) is a bidiagonal system, solved in linear time.
         band = np.empty((*kept.shape, 2))
@@ -58,6 +58,13 @@ class RepairModel:
         kept[:, 1:] *= events.gap[:-1]
         ages = dtbsv(1, band.reshape(-1, 2).T, kept.ravel(), lower=1, diag=1, overwrite_x=1).reshape(kept.shape)
         return ages, which
+
+
+def distinct_pairs(first: Array | Ints, second: Array) -> tuple[Array, Ints]:
+    """A row for each, and the row of each given pair. On a stencil's few dozen, this is quicker than a sort."""
+    rows: dict[tuple[float, float], int] = {}
+    which = [rows.setdefault(pair, len(rows)) for pair in zip(first.tolist(), second.tolist(), strict=True)]
+    return np.array([*rows]), np.array(which)
 
 
 MODELS = {

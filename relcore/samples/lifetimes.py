@@ -8,7 +8,7 @@ import numpy as np
 
 from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.records import Groups, Labels, Records
-from relcore.samples.tally import Tally, batch_sizes, tally
+from relcore.samples.tally import Tally, batch_sizes, extreme, tally
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Lifetimes:
     def longest(self) -> Array:
         """Each group's largest recorded time."""
         parts = (self.failures, self.survivors, self.intervals)
-        return np.max([part.reduce(np.maximum, part.columns[-1], 0.0) for part in parts], axis=0)
+        return extreme(np.maximum, parts, [part.columns[-1] for part in parts], 0.0)
 
     @cached_property
     def members(self) -> list[Ints]:

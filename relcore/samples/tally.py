@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -57,15 +57,16 @@ class Tally:
 
     @cached_property
     def _weighted(self) -> bool:
-        return bool((self.weight[: None if self.weight.strides[0] else 1] != 1).any())
+        return bool(np.count_nonzero(self.weight[: None if self.weight.strides[0] else 1] != 1))
 
     def reduce(self, operation: np.ufunc, values: Array, empty: float) -> Array:
         """One value per group from one value per row."""
         if len(self.starts) == 2 and len(values):
             return operation.reduceat(values, _FROM_START)
-        result = np.full(len(self.sizes), empty)
-        filled = self.sizes > 0
-        result[filled] = operation.reduceat(values, self.starts[:-1][filled])
+        result = np.full(len(self.starts) - 1, empty)
+        if len(values):
+            filled = self.sizes > 0
+            result[filled] = operation.reduceat(values, self.starts[:-1][filled])
         return result
 
     def spread(self, values: NDArray[Any]) -> NDArray[Any]:
@@ -138,8 +139,7 @@ class Tally:
             for place in range(0, totals.shape[1], together):
                 places = slice(place, place + together)
                 found = terms(*columns, *(values[places, None] for values in arguments))
-                for total, summed in zip(totals[:, places], self._summed(found, rows, _FROM_START), strict=True):
-                    total += summed[..., 0]
+                totals[:, places] += np.array(self._summed(found, rows, _FROM_START)).reshape(len(totals), -1)
 
     def _small_groups(self, terms: Terms, group: Ints, arguments: Sequence[Array]) -> list[Array]:
         sizes = self.sizes[group]
@@ -164,6 +164,8 @@ def tally(
     columns: Sequence[Array], weight: Array | None, group: Ints, n_groups: int, level: Ints | None = None
 ) -> Tally:
     """Sorts and merges rows. No `weight` means one unit a row."""
+    if not len(columns[0]):
+        return Tally(tuple(columns), np.ones(0), np.zeros(n_groups + 1, np.intp), level)
     if level is not None:
         found = tally([*columns, level.astype(float)], weight, group, n_groups)
         return replace(found, columns=found.columns[:-1], level=found.columns[-1].astype(np.intp))
@@ -184,6 +186,12 @@ def tally(
     edges = np.flatnonzero(is_new)
     merged = np.diff(edges).astype(float) if weight is None else np.add.reduceat(weight, edges[:-1])
     return Tally(tuple(column[edges[:-1]] for column in columns), merged, np.searchsorted(edges, starts))
+
+
+def extreme(operation: np.ufunc, parts: Sequence[Tally], columns: Sequence[Array], empty: float) -> Array:
+    """Each group's maximum or minimum over a column of each part."""
+    found = [part.reduce(operation, column, empty) for part, column in zip(parts, columns, strict=True) if len(column)]
+    return reduce(operation, found) if found else parts[0].reduce(operation, columns[0], empty)
 
 
 def batch_sizes(count: int, rows_each: int) -> list[int]:
