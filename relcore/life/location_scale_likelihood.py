@@ -62,6 +62,10 @@ class LocationScaleLikelihood(Likelihood):
         upper = np.full((sample.n_groups, self.width), FARTHEST_B) * (1 + self.range[:, None] / sigma if sigma else 1)
         upper[:, [place for place, p in zip(inner, self.parameters, strict=True) if p.key in self.fixed]] = 0.0
         lower = -upper
+        if len(self.entries) and not sigma and (tail := self.model.standard.plain_tail):
+            # Where every unit entered late, nothing stops the fit from sliding out along the tail.
+            all_late = self.entries.counts >= self.n_failures + self.survivors.counts
+            lower[all_late, 0] = np.maximum(lower[all_late, 0], -tail)
         lower[:, -1], upper[:, -1] = (np.log(sigma or self.range * limit) for limit in SIGMA_RANGE)
         self.box = Box(lower[:, inner], upper[:, inner])
         self.admissible = Box(np.full_like(self.box.lower, -np.inf), np.full_like(self.box.upper, np.inf))

@@ -24,6 +24,8 @@ class Standard:
     mean: float
     exp_mean: Callable[[Array], Array]
     """The mean of exp(sigma·Z)."""
+    plain_tail: float | None = None
+    """Beyond this z the tail is as good as exponential, and rounding error puts false tops on the likelihood."""
 
 
 def log1mexp(x: Array) -> Array:
@@ -78,6 +80,7 @@ NORMAL = Standard(
     quantile=ndtri,
     mean=0.0,
     exp_mean=lambda sigma: np.exp(sigma**2 / 2),
+    plain_tail=50.0,
 )
 LOGISTIC = Standard(
     log_density=_logistic_density,

@@ -150,3 +150,17 @@ def test_the_gamma_hazard_holds_in_both_tails(t, shape):
         expected = -mpmath.log(mpmath.gammainc(shape, t, regularized=True))
     with np.errstate(all="ignore"):
         assert gamma.cumulative_hazard(np.array([t]), np.array([shape]), 1.0)[0] == approx(float(expected), rel=1e-11)
+
+
+@pytest.mark.parametrize("model", ["normal", "lognormal"])
+def test_late_entrants_that_fit_only_the_far_tail_of_a_normal_have_no_estimate(model):
+    # A normal law cut off on the left has a finite maximum only if the excesses vary less than an exponential's:
+    # their standard deviation must be below their mean.
+    rng = np.random.default_rng(0)
+    excess = rng.weibull(1.0, (400, 4))
+    variation = excess.std(axis=1) / excess.mean(axis=1)
+    back = np.exp if model == "lognormal" else np.asarray
+    frame = {"time": back(3 + excess.ravel()), "entry": back(3.0), "status": 1, "lot": np.arange(400).repeat(4)}
+    status = analyse(frame, models=model, group_by="lot").fits.status
+    assert set(status[variation > 1]) == {"no_finite_maximum"}
+    assert set(status[variation < 0.99]) == {"ok"}
