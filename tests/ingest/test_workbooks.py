@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import zipfile
 
 import openpyxl
@@ -78,6 +79,67 @@ def test_the_sheet_is_the_only_one_with_a_header_or_must_be_named(read):
 def test_an_error_or_an_uncomputed_formula_is_not_an_empty_date_of_failure(read, cell):
     with pytest.raises(InputError, match='sheet "a", row 2, column "failed_on": "#ERROR"'):
         read(xlsx([["installed_on", "failed_on", "site"], ["2020-01-01", cell, "a"]]))
+
+
+def rezipped(book, member, change):
+    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name).decode()) if name == member else old.read(name))
+    return file.getvalue()
+
+
+DATED = [["installed_on", "failed_on", "site"], ["2020-01-01", "2020-02-01", "a"], ["2020-01-01", "here", "a"]]
+
+
+def test_an_error_in_an_xls_file_is_not_an_empty_date_of_failure(read):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("a", cell_overwrite_ok=True)
+    for row, cells in enumerate(DATED):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    sheet.row(2).set_cell_error(1, "#N/A!")
+    book.save(file := io.BytesIO())
+    with pytest.raises(InputError, match='row 3, column "failed_on": "#ERROR"'):
+        read(file.getvalue())
+
+
+def ods_with(attributes, inside):
+    """With the cell in row 5, below two empty rows that are written as one."""
+    cell = f'<table:table-cell table:formula="of:=X()" {attributes}>{inside}</table:table-cell>'
+    gap = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
+
+    def change(text):
+        text = re.sub(r"<table:table-cell[^>]*><text:p>here</text:p></table:table-cell>", cell, text)
+        return text.replace("</table:table-row>", "</table:table-row>" + gap, 1)
+
+    return rezipped(ods(DATED), "content.xml", change)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "inside"),
+    [
+        ('office:value-type="string" office:string-value="" xmlns:x="x" x:value-type="error"', "<text:p>?</text:p>"),
+        ('office:value-type="float" office:value="0"', "<text:p>#DIV/0!</text:p>"),
+        ("", ""),
+    ],
+)
+def test_nor_is_one_in_an_ods_file(read, attributes, inside):
+    with pytest.raises(InputError, match='row 5, column "failed_on": "#ERROR"'):
+        read(ods_with(attributes, inside))
+
+
+def test_a_formula_that_gives_empty_text_is_empty(read):
+    assert read.records(ods_with("", "<text:p/>"))["status"] == [1, 0]
+
+
+@pytest.mark.parametrize("cell", ["#REF!", "=A2+5"])
+def test_errors_are_found_under_a_namespace_prefix(read, cell):
+    def prefixed(text):
+        return re.sub(r"<(/?)(?=[a-z])", r"<\1x:", text).replace("xmlns=", "xmlns:x=")
+
+    book = rezipped(xlsx([*DATED[:2], ["2020-01-01", cell, "a"]]), "xl/worksheets/sheet1.xml", prefixed)
+    with pytest.raises(InputError, match='row 3, column "failed_on": "#ERROR"'):
+        read(book)
 
 
 def test_a_merged_label_stands_for_each_of_its_rows(read):
