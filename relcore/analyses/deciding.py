@@ -1,14 +1,13 @@
 """What `forecast` and `replacement` share."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import ClassVar
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from relcore.analyses import registry
 from relcore.analyses.charts import Chart
 from relcore.analyses.method import AnalysisSettings
-from relcore.analyses.outlooks import ZERO_FAILURE, Basis, Choice
+from relcore.analyses.outlooks import ZERO_FAILURE, Basis, Choice, Outlook
 from relcore.analyses.results import Findings, ModelResult, caution_if_few
 from relcore.decisions.law import Law
 from relcore.errors import SettingError, listed, nearest, quoted
@@ -16,7 +15,7 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.status import SEPARATOR, Outcome, Status
 from relcore.samples.records import Shard
 
-Decision = Callable[[Law, Sequence[Law], Outcome], tuple[list[Estimate], Callable[[int], Iterable[Chart]]]]
+Decision = Callable[[Law, Outlook, Outcome], tuple[list[Estimate], Callable[[int], Iterable[Chart]]]]
 
 _INHERITED = ("fits badly", "conflict with the priors", "separate optimum", "Only one start")
 
@@ -26,9 +25,6 @@ class DecisionSettings(AnalysisSettings):
     """The analysis to build on: a life_fit, bayes_weibull or repair_fit. Its data and groups are used."""
     model: str | None = None
     """One of that analysis's models; by default each group's best."""
-
-    WEIGHS_MODELS: ClassVar[bool] = False
-    """Whether the bounds allow for the choice of the best model."""
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         for key in ("dataset", "group_by", "where"):
@@ -57,8 +53,7 @@ class DecisionSettings(AnalysisSettings):
 def decided(settings: DecisionSettings, basis: Basis, shard: Shard, decide: Decision) -> Iterator[Findings]:
     outlooks = registry.method(basis.settings.method).outlooks
     assert outlooks
-    choice = Choice(settings.model, settings.WEIGHS_MODELS and settings.model is None, settings.seed)
-    for outlook in outlooks(basis, choice, shard):
+    for outlook in outlooks(basis, Choice(settings.model, settings.seed), shard):
         fit, outcome = outlook.fit, Outcome.fresh(1)
         counts = np.array([[fit["n_units"]], [fit["n_failures"]]], float)
         name = ZERO_FAILURE if outlook.stands_in else fit["model"]
@@ -74,8 +69,8 @@ def decided(settings: DecisionSettings, basis: Basis, shard: Shard, decide: Deci
             outcome.note(0, "A parameter lies on a bound, and the bounds here take it as known.")
         if outlook.rivals:
             others = listed(outlook.rivals)
-            outcome.note(0, f"The data do not rule out {others}, so the bounds and spares allow for that too.")
+            outcome.note(0, f"The data do not rule out {others}, so the bounds allow for that too.")
         elif len(outlook.law.best) == 1:
             caution_if_few(outcome, counts[1], "the choice of model, which the bounds leave out, may matter")
-        estimates, charts = decide(outlook.law, [*outlook.rivals.values()], outcome)
+        estimates, charts = decide(outlook.law, outlook, outcome)
         yield Findings(outlook.group, [ModelResult(name, estimates, outcome)], counts[0], counts[1], charts=charts)

@@ -10,7 +10,7 @@ from pydantic import Field
 from relcore.analyses.charts import Axis, Chart, Series, band_name
 from relcore.analyses.deciding import DecisionSettings, decided
 from relcore.analyses.method import Method
-from relcore.analyses.outlooks import Basis
+from relcore.analyses.outlooks import Basis, Outlook
 from relcore.analyses.results import Findings
 from relcore.decisions.forecast import predicted
 from relcore.decisions.law import Law
@@ -37,7 +37,6 @@ class Forecast(DecisionSettings):
     replace: bool = False
     """Whether a unit that fails is replaced by a new one, which may fail in turn."""
 
-    WEIGHS_MODELS: ClassVar[bool] = True
     ASKED_AT: ClassVar[dict[str, str]] = {"expected_failures": "horizons", "spares": "horizons"}
 
     def quantities(self) -> list[str]:
@@ -45,7 +44,8 @@ class Forecast(DecisionSettings):
 
 
 def run(settings: Forecast, basis: Basis, shard: Shard) -> Iterator[Findings]:
-    def decide(law: Law, rivals: Sequence[Law], outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+    def decide(law: Law, outlook: Outlook, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+        rivals = list(outlook.rivals.values())
         estimates, level = [Estimate(Name("units_in_service"), ONLY, np.array([law.in_service]))], settings.level
         for horizon in settings.horizons:
             found = predicted(law, rivals, horizon, settings.replace)
@@ -59,6 +59,8 @@ def run(settings: Forecast, basis: Basis, shard: Shard) -> Iterator[Findings]:
             estimates.append(
                 Estimate(Name("spares", at=horizon), ONLY, spares, confidence=settings.service_level, absent=_TOO_MANY)
             )
+        if law.removed > law.in_service:
+            outcome.note(0, "Most units that have not failed are left out as if removed: their records end early.")
         if not law.in_service:
             outcome.note(0, "No unit is in service.")
         elif law.oldest + max(settings.horizons) > 2 * law.longest:

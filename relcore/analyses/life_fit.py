@@ -34,9 +34,10 @@ from relcore.analyses.results import (
     ranking,
 )
 from relcore.analyses.zero_failure import lifetime_charts, lifetime_figures
+from relcore.inference.draws import Points
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
-from relcore.inference.parameters import TIME
+from relcore.inference.parameters import RATE, TIME, fixed_values
 from relcore.inference.quantities import Estimate, Name, parameter_quantity
 from relcore.inference.status import Outcome, Status
 from relcore.life.competing import competing_weibull
@@ -114,11 +115,26 @@ def outlooks(basis: Basis, choice: Choice, shard: Shard) -> Iterator[Outlook]:
         outlook = Outlook(group, rows[0])
         if fitted[place]:
             yield fitted_outlook(group, rows, fitted[place].__getitem__, choice.seed)
+        elif not sample.n_failures[place] and (known := _held_whole(settings, choice.model)):
+            model, point = known
+            law = lives_of(model, sample, place, point, point)
+            note = f"Nothing has failed; this takes the fixed parameters of {model.name} as known."
+            yield Outlook(group, {**rows[0], "model": model.name, "message": ""}, law, (note,))
         elif not sample.n_failures[place]:
             exposure = time_on_test(sample, np.array([place]), _known_spread(settings)[0])
             yield without_failures(outlook, exposure, float(sample.longest[place]), sample.serving.only(place))
         else:
             yield outlook
+
+
+def _held_whole(settings: LifeFit, named: str | None) -> tuple[LifeModel, Points] | None:
+    """The first model with no free parameter, which needs no failure."""
+    for name in [named] if named else settings.predictive_models():
+        model = settings.life_models()[name]
+        held = fixed_values(settings.limits(model.parameters))
+        if len(held) == len(model.parameters):
+            return model, Points([np.array([held[each.key]]) for each in model.parameters], np.ones(1))
+    return None
 
 
 def _fits(
@@ -236,6 +252,14 @@ def _without_failures(
         figures["fixed_confidence"] += [
             replace(life, name=Name("quantile", TIME, share), value=age, lower=age) for share, age in ages.items()
         ]
+    rates = dict.fromkeys(
+        Name(each.quantity, RATE, at)
+        for each in settings.require
+        if each.quantity in ("rate", "hazard")
+        for at in ([None] if each.quantity == "rate" else times)
+    )
+    for rate in [each for each in figures["fixed_confidence"] if each.name.quantity == "failure_rate"]:
+        figures["fixed_confidence"] += [replace(rate, name=name) for name in rates]
     known = f"a Weibull shape of {shape:g}" if shape else f"a lognormal sigma of {sigma:g}" if sigma else None
     for outcome in outcomes:
         outcome.note(

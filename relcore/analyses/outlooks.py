@@ -35,8 +35,7 @@ class Choice:
     """What a decision asks of a fitted analysis."""
 
     model: str | None
-    """None for each group's best."""
-    with_rivals: bool
+    """None for each group's best, with its rivals."""
     seed: int
 
 
@@ -64,7 +63,7 @@ class Basis:
 
         def pick(rows: Sequence[Row]) -> list[Row]:
             first, *others = sorted(rows, key=order)
-            if not (choice.with_rivals and first["rank"]):
+            if choice.model or not first["rank"]:
                 return [first]
             return [first, *(row for row in others if row["rank"] and row["aic"] - first["aic"] <= RIVAL_AIC + 1e-6)]
 
@@ -100,7 +99,8 @@ def fitted_outlook(
 
 
 def lives_of(model: LifeModel, sample: Lifetimes, group: int, best: Points, draws: Points) -> Lives:
-    return Lives(best, draws, float(sample.longest[group]), model, sample.serving.only(group))
+    survivors = float(sample.n_units[group] - sample.n_failures[group])
+    return Lives(best, draws, float(sample.longest[group]), model, sample.serving.only(group), survivors)
 
 
 def without_failures(
@@ -117,7 +117,8 @@ def without_failures(
 
     nodes, weights = np.polynomial.laguerre.laggauss(24)
     strata = -np.log1p(-(np.arange(DRAWS) + 0.5) / DRAWS)
-    law = Lives(points(nodes, weights), points(strata, np.full(DRAWS, 1 / DRAWS)), longest, WEIBULL, ages, repaired)
+    best, draws = points(nodes, weights), points(strata, np.full(DRAWS, 1 / DRAWS))
+    law = Lives(best, draws, longest, WEIBULL, ages, outlook.fit["n_units"], repaired)
     assumed = f"a Weibull shape of {shape:g}" if exposure.shape else "a constant failure rate"
     note = f"Nothing has failed, so this comes from the zero-failure figures, assuming {assumed}. It is no fit."
     return replace(outlook, law=law, notes=(note,), stands_in=True)

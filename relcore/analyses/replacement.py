@@ -1,6 +1,6 @@
 """`method: replacement`"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from typing import Literal
 
@@ -9,11 +9,11 @@ import numpy as np
 from relcore.analyses.charts import Axis, Chart, Series
 from relcore.analyses.deciding import DecisionSettings, decided
 from relcore.analyses.method import Method
-from relcore.analyses.outlooks import Basis
+from relcore.analyses.outlooks import Basis, Outlook
 from relcore.analyses.results import Findings
 from relcore.decisions.law import Costs, Law
 from relcore.decisions.lives import Lives
-from relcore.decisions.replacement import Policy, best_policy, mean_rates, under_doubt
+from relcore.decisions.replacement import Policy, best_policy, mean_rates, policy_bounds
 from relcore.decisions.systems import Systems
 from relcore.inference.parameters import RATE, TIME
 from relcore.inference.quantities import Estimate, Name
@@ -47,16 +47,18 @@ class Replacement(DecisionSettings):
 def run(settings: Replacement, basis: Basis, shard: Shard) -> Iterator[Findings]:
     costs, level = Costs(settings.planned_cost, settings.failure_cost), settings.level
 
-    def decide(law: Law, _: Sequence[Law], outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
+    def decide(law: Law, outlook: Outlook, outcome: Outcome) -> tuple[list[Estimate], partial[Iterator[Chart]]]:
         policy = best_policy(law, costs)
-        points, doubts = under_doubt(law, policy, costs)
+        bounds = policy_bounds([law, *outlook.rivals.values()], policy, costs, level.tail)
+        if outlook.stands_in and np.isnan(policy.age) and costs.planned < costs.failure:
+            bounds["saving"][1] = np.inf  # Units that have never failed may yet wear out.
         estimates = []
         for key, name in _NAMES.items():
             unsettled = _unsettled(law, policy, key)
             value = np.array([np.nan if unsettled else getattr(policy, key)])
             estimate = Estimate(name, ONLY, value, absent=unsettled or _why_none(policy, costs))
-            if key in doubts and np.isfinite(value[0]) and len(points) > 1:
-                lower, upper = points.quantiles(doubts[key], [level.tail, 1 - level.tail])[:, None]
+            if key in bounds and np.isfinite(value[0]) and (len(law.plausible) > 1 or outlook.rivals):
+                lower, upper = bounds[key][:, None]
                 estimate = Estimate(name, ONLY, value, None, lower, upper, method="simulation").at_level(level)
             estimates.append(estimate)
         if policy.age > law.longest:

@@ -38,6 +38,11 @@ class Law(ABC):
 
     @property
     @abstractmethod
+    def removed(self) -> float:
+        """The number that have left service, other than by failing."""
+
+    @property
+    @abstractmethod
     def oldest(self) -> float:
         """The greatest age in service."""
 

@@ -28,12 +28,18 @@ class Lives(Law):
     model: LifeModel
     ages: Tally
     """Of the units in service."""
+    survivors: float
+    """The number of units that have not failed, in service or not."""
     repaired: bool = False
     """Whether a unit goes on as new after a failure, whatever the forecast is told."""
 
     @property
     def in_service(self) -> float:
         return float(self.ages.weight.sum())
+
+    @property
+    def removed(self) -> float:
+        return self.survivors - self.in_service
 
     @property
     def oldest(self) -> float:

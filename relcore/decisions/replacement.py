@@ -1,5 +1,6 @@
 """The age for a planned action at which the long-run cost is lowest."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,8 +49,18 @@ def best_policy(law: Law, costs: Costs) -> Policy:
     )
 
 
+def policy_bounds(laws: Sequence[Law], policy: Policy, costs: Costs, tail: float) -> dict[str, Array]:
+    """For each figure, a lower and an upper bound that hold under each of the laws."""
+    doubts = [_under_doubt(law, policy, costs) for law in laws]
+    bounds = {}
+    for key in doubts[0][1]:
+        lower, upper = np.array([points.quantiles(figures[key], [tail, 1 - tail]) for points, figures in doubts]).T
+        bounds[key] = np.array([np.fmin.reduce(lower), np.fmax.reduce(upper)])
+    return bounds
+
+
 @np.errstate(all="ignore")
-def under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[str, Array]]:
+def _under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[str, Array]]:
     """At each plausible point: its own best age, and what the chosen policy would cost and save there."""
     points = law.plausible
     unplanned = costs.failure * law.failure_rate(points)

@@ -32,6 +32,10 @@ class Systems(Law):
         return float(len(self.running))
 
     @property
+    def removed(self) -> float:
+        return len(self.events.names) - self.in_service
+
+    @property
     def oldest(self) -> float:
         return float(self.events.watched[self.running].max())
 
@@ -57,7 +61,8 @@ class Systems(Law):
             mean = share * (((ages + horizon) / scale) ** shape - (ages / scale) ** shape).sum(axis=1)
             return np.array([mean, mean, mean])
         copies = max(4, (ROUGH_HISTORIES if rough else HISTORIES) // len(systems))
-        run = simulated(self.model, values, np.repeat(ages, copies, axis=1), horizon, MOST_FAILURES, self.seed)
+        since = np.repeat(self.events.since_action[systems], copies)
+        run = simulated(self.model, values, np.repeat(ages, copies, axis=1), horizon, MOST_FAILURES, self.seed, since)
         expected, counts = (each.reshape(len(points), len(systems), copies) for each in (run.expected, run.counts))
         mean, variance = share * expected.mean(axis=2).sum(axis=1), share * counts.var(axis=2, ddof=1).sum(axis=1)
         # A simulated third cumulant would be mostly noise, so it is that of a binomial law.
@@ -97,7 +102,8 @@ class Systems(Law):
         if not settles.any():
             return endless
         span, ages = self.periods()[1], np.zeros((len(points), 1000 if len(points) == 1 else 16))
+        since = ages
         for turn in range(4):
-            run = simulated(self.model, values, ages, span, 20 * MOST_IN_PERIOD, self.seed + turn)
-            ages = run.ages
+            run = simulated(self.model, values, ages, span, 20 * MOST_IN_PERIOD, self.seed + turn, since)
+            ages, since = run.ages, run.since
         return np.where(settles, np.nan_to_num(run.expected.mean(axis=1), nan=np.inf) / span, endless)

@@ -34,13 +34,17 @@ class Histories:
     counts: Array
     ages: Array
     """The virtual ages at the horizon."""
+    since: Array
+    """The part of each that has been run since the last action, and on which the next one works."""
 
 
-def simulated(model: RepairModel, values: Values, ages: Array, horizon: float, most: int, seed: int) -> Histories:
-    """From these virtual ages on, with no preventive action."""
+def simulated(
+    model: RepairModel, values: Values, ages: Array, horizon: float, most: int, seed: int, since: Array | float = 0.0
+) -> Histories:
+    """From these virtual ages on, with no preventive action. `since` is as in `Histories`."""
     shape, scale = (column[:, None] for column in model.weibull(values))
     kept, rng, histories = model.kept(values, CORRECTIVE)[:, None], np.random.default_rng(seed), ages.shape[1]
-    age, (expected, counts, final) = ages / scale, np.zeros((3, *ages.shape))
+    age, run, (expected, counts, final, final_run) = ages / scale, since / scale, np.zeros((4, *ages.shape))
     left = horizon / scale + expected
     strata = -np.log1p(-(np.arange(histories) + 0.5) / histories)
     strata /= strata.mean()
@@ -51,10 +55,12 @@ def simulated(model: RepairModel, values: Values, ages: Array, horizon: float, m
         fails = gap < left
         counts += fails
         final += (age + left) * ~fails
-        age, left = np.where(fails, model.after(age, gap, kept), 0.0), np.where(fails, left - gap, 0.0)
+        final_run += (run + left) * ~fails
+        age, left = np.where(fails, model.after(age - run, run + gap, kept), 0.0), np.where(fails, left - gap, 0.0)
+        run = np.zeros(1)
         if not fails.any():
             break
-    return Histories(np.where(left > 0, np.nan, expected), counts, final * scale)
+    return Histories(np.where(left > 0, np.nan, expected), counts, final * scale, final_run * scale)
 
 
 @np.errstate(all="ignore")

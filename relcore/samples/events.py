@@ -58,6 +58,11 @@ class Events:
         """How long each system was watched."""
         return self.time[self.last]
 
+    @property
+    def since_action(self) -> Array:
+        """How long each system had run since its last action, when its watch ended."""
+        return self.watched - np.maximum.reduceat(self.time * (self.kind != END), np.flatnonzero(self.first))
+
 
 def events(records: Records, rows: Ints) -> Events:
     systems, words = ranked(records.labels["system"], rows), records.labels["event"]

@@ -29,7 +29,7 @@ def figure(name: Name, group: Ints, value: Array, level: Array | float, absent: 
 
 
 def is_upper_bound(quantity: str) -> bool:
-    return quantity.startswith(("failure_rate", "failure_probability", "hazard"))
+    return quantity.startswith(("failure_rate", "failure_probability", "hazard", "rate"))
 
 
 def as_bound(estimate: Estimate, confidence: float) -> Estimate:

@@ -140,3 +140,11 @@ def test_changes_flag_what_moved_by_more_than_its_uncertainty(project):
     assert project.sql("SELECT DISTINCT change, flagged FROM changes WHERE analysis = 'valve_risk'") == [(0, 0)]
     sheets = pd.read_excel(project.out / "summary/summary.xlsx", None, engine="openpyxl")
     assert (list(sheets), sheets["pump_life"].failures[0]) == (["Run", "Changes", "pump_life", "valve_risk"], 12)
+
+
+@pytest.mark.parametrize("figure", [{"quantity": "rate"}, {"quantity": "hazard", "at": 100}])
+def test_a_rate_is_judged_by_its_zero_failure_bound(figure):
+    # ln(20) / 10,000 hours is 0.0003.
+    require = [figure | {"at_most": 0.00031}, figure | {"at_most": 0.00029}, figure | {"at_least": 0.0001}]
+    found = analyse({"time": [1000] * 10, "status": 0}, require=require).verdicts
+    assert found.verdict.tolist() == ["met", "inconclusive", "inconclusive"]

@@ -147,6 +147,24 @@ def test_repairable_systems_go_on_from_their_virtual_ages():
     assert (found.value, found.std_error) == (approx(counts.mean(), rel=0.005), approx(counts.std(), rel=0.03))
 
 
+@pytest.mark.parametrize("model", ["kijima1", "jack1"])
+def test_the_next_repair_also_works_on_the_time_run_since_the_last(model):
+    # With q = 0.2, the two systems left their last repairs at the virtual ages 18 and 14, and have run 30 since.
+    rng, ages, run, left, counts = np.random.default_rng(0), np.tile([[18.0], [14.0]], 200_000), 30.0, 200.0, 0
+    for _ in range(30):
+        gaps = 100 * np.sqrt(((ages + run) / 100) ** 2 + rng.exponential(size=ages.shape)) - ages - run
+        left, ages, run = left - gaps, ages + 0.2 * (run + gaps), 0.0
+        counts += (left > 0).sum(axis=0)
+    shares = {"q": 0.2} if model == "kijima1" else {"rho_corrective": 0.2, "rho_preventive": 0.9}
+    fit = analyse(EVENTS, "repair_fit", models=model, fixed=KNOWN["fixed"] | shares)
+    assert figures(fit, horizons=200).value["expected_failures"] == approx(counts.mean(), rel=0.005)
+
+
+def test_a_model_that_is_known_whole_needs_no_failure():
+    found = figures(analyse({"time": [90] * 10, "status": 0}, **KNOWN), horizons=10).loc["expected_failures"]
+    assert (found.model, found.value) == ("weibull", approx(10 * (1 - np.exp(0.81 - 1))))
+
+
 def test_repair_models_are_rivals_too():
     fit = analyse(EVENTS, "repair_fit", models=["poisson", "power_law"])
     named = np.array([bounds_and_spares(fit, model=model, horizons=100) for model in ("poisson", "power_law")])
@@ -160,6 +178,15 @@ def test_removed_units_and_retired_systems_are_not_in_service():
     assert figures(analyse(dated, models="exponential"), horizons=1).value["units_in_service"] == 1
     events = {"system": [1, 2], "installed_on": "2020-01-01", "date": "2020-03-01", "event": ["cm", "end"]}
     assert figures(analyse(events, "repair_fit", models="poisson"), horizons=1).value["units_in_service"] == 1
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_records_that_all_have_an_end_are_in_service_if_it_is_the_last_day():
+    ends = ["2020-02-01", "2020-03-01", "2020-02-20", "2020-02-21"]
+    events = {"system": [1, 1, 2, 3], "installed_on": "2020-01-01", "date": ends, "event": ["cm", "end", "end", "end"]}
+    found = analyse(method="forecast", fit=analyse(events, "repair_fit", models="poisson"), horizons=1)
+    assert found.estimates.set_index("quantity").value["units_in_service"] == 1
+    assert "as if removed" in found.fits.message.item()
 
 
 @settings(max_examples=8)

@@ -70,3 +70,19 @@ def test_perfect_repair_runs_to_failure_at_one_failure_a_mean_life():
     found, _ = policy(EVENTS, "repair_fit", models="renewal", fixed={"shape": 3, "scale": 100})
     assert found["run_to_failure_cost_rate"] == approx(8 / (100 * special.gamma(4 / 3)), rel=0.01)
     assert 0 < found["saving"] < 1
+
+
+def test_kijima_i_with_perfect_repair_is_a_renewal_process():
+    events = {"system": 1, "time": [40, 90, 120], "event": ["cm", "cm", "end"]}
+    fit = analyse(events, "repair_fit", models="kijima1", fixed={"shape": 3, "scale": 100, "q": 0})
+    found = analyse(method="replacement", fit=fit, planned_cost=1, failure_cost=10).estimates.set_index("quantity")
+    assert found.value["run_to_failure_cost_rate"] == approx(10 / 89.298, rel=0.01)  # 100·Γ(4/3)
+
+
+@pytest.mark.parametrize("status", [[0] * 6, [1, 1, 1, 1, 0, 0]])
+def test_a_constant_rate_that_is_only_assumed_does_not_rule_out_a_saving(status):
+    fit = analyse({"time": [20, 70, 130, 250, 260, 270], "status": status})
+    require = {"quantity": "saving", "at_least": 0.1}
+    found = analyse(method="replacement", fit=fit, planned_cost=1, failure_cost=10, require=require)
+    assert found.fits.model.item() in ("exponential", "integrated_confidence")
+    assert found.verdicts.verdict.item() == "inconclusive"
