@@ -45,7 +45,9 @@ def setting_changes(before: Any, after: Any, place: str = "") -> Iterator[str]:
             yield from setting_changes(before[key], after[key], inner)
         else:
             value = after.get(key, before.get(key))
-            yield f"{inner} was {'added' if key in after else 'removed'}" + f": {_json(value)}" * ("." in place)
+            yield f"{inner} was {'added' if key in after else 'removed'}" + f": {_json(value)}" * (
+                "." in place or not isinstance(value, Mapping)
+            )
 
 
 def _json(value: object) -> str:
@@ -95,7 +97,7 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
         "Inputs": input_changes(before, after),
         "Settings": list(setting_changes(before.settings, after.settings)),
         "Code and libraries": software_changes(before, after),
-        "Statuses, best models and verdicts": list(conclusion_changes(before, after)),
+        "Groups, statuses, best models and verdicts": list(conclusion_changes(before, after)),
     }
     for title, lines in sections.items():
         yield f"\n{title}" + ": no change" * (not lines)

@@ -78,7 +78,7 @@ def changed_analyses(before: Run, after: Run) -> list[str]:
 
 
 def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
-    """Statuses, best models and verdicts."""
+    """Groups that came or went, statuses, best models and verdicts."""
 
     def conclusions(run: Run, name: str) -> dict[tuple[str, str], str]:
         analysis = run.analysis(name)
@@ -91,6 +91,12 @@ def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
 
     for name in changed_analyses(before, after):
         old, new = conclusions(before, name), conclusions(after, name)
+        for own, other, words in ((old, new, "this group is gone"), (new, old, "this group is new")):
+            known, missed = {group for group, _ in other}, {group for (group, _), it in own.items() if it == NOT_MET}
+            groups = dict.fromkeys(group for group, _ in own if group not in known)
+            for group in sorted(groups, key=lambda group: group not in missed):
+                alarm = ", with a requirement not met" * (group in missed)
+                yield f"{', '.join(filter(None, [name, group]))}: {words}{alarm}"
         for key in (key for key in new if old.get(key, new[key]) != new[key]):
             yield f"{', '.join(filter(None, [name, *key]))}: {old[key]} -> {new[key]}"
 

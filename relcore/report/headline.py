@@ -32,6 +32,8 @@ _GRAVE = (
     "move away",
     "may be in",
     "get no more",
+    "as if removed",
+    "without the survivors",
 )
 
 

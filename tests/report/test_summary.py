@@ -32,3 +32,13 @@ def test_many_groups_print_the_worst_and_every_warning_once(project):
 )
 def test_numbers_keep_the_digits_that_matter(value, text):
     assert number(value) == text
+
+
+def test_a_group_that_comes_or_goes_is_named_with_its_missed_requirement(project):
+    analysis = project.config["analyses"]["pump_life"]
+    analysis |= {"group_by": ["site"], "require": {"quantity": "mean_life", "at_least": 1e6}}
+    project.run()
+    project.write("data/pumps/new.csv", "time,status,count,site\n5,1,9,Nice\n")
+    assert "pump_life, site=Nice: this group is new, with a requirement not met" in project.run().out
+    project.write("data/pumps/new.csv", "time,status,count,site\n5,1,9,Lyon\n")
+    assert "pump_life, site=Nice: this group is gone, with a requirement not met" in project.run().out
