@@ -1,7 +1,7 @@
 """What a method declares, and the settings that all of them share."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from relcore.analyses.results import Findings
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.quantities import Level, Sides
 from relcore.samples.records import Groups, Records, Shard, select, whole
+from relcore.samples.splits import split_warnings
 from relcore.settings import Positive, Probability, Settings, Several, Whole, as_list
 from relcore.zero_failure.figures import ESTIMATORS, RULES
 
@@ -116,7 +117,11 @@ class AnalysisSettings(Settings):
         return list(self.label_columns())
 
     def groups(self, inputs: Inputs) -> Groups:
-        return select(inputs["dataset"], self.where, self.group_by) if "dataset" in inputs else whole(0)
+        if "dataset" not in inputs:
+            return whole(0)
+        groups = select(inputs["dataset"], self.where, self.group_by)
+        doubts = split_warnings(inputs["dataset"], groups, dict.fromkeys([*self.group_by, *self.where]))
+        return replace(groups, warnings=(*groups.warnings, *doubts))
 
 
 S = TypeVar("S", bound=AnalysisSettings)

@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from relcore.errors import InputError, quoted
-from relcore.ingest import dated, duplicates, nevada
+from relcore.ingest import dated, duplicates, lots, nevada
 from relcore.ingest.agreement import disagreements, is_dated
 from relcore.ingest.dated import Aged
 from relcore.ingest.dates import EPOCH, SECONDS, as_date
 from relcore.ingest.faults import refusal
-from relcore.ingest.headers import DAYS_IN, TOTAL, unit_named
-from relcore.ingest.joined import Joined, numbers_of
+from relcore.ingest.headers import DAYS_IN, unit_named
+from relcore.ingest.joined import Joined
 from relcore.ingest.kinds import KINDS, Cell
 from relcore.ingest.parts import Part
 from relcore.ingest.settings import Reading, Spelling
@@ -57,6 +57,7 @@ class _Work:
             for part in self.parts
         ]
         self._check_bad_share()
+        self._warn_of_gaps()
         for key in ("as_of", "observed_from") if not self.has_dates else ():
             if getattr(self.reading, key):
                 raise InputError(
@@ -114,6 +115,17 @@ class _Work:
             )
             raise refusal(reader.source, reader.faults, reader.n_bad, closing)
 
+    def _warn_of_gaps(self) -> None:
+        """Of bad rows that change what other rows mean."""
+        for account in (each for each in self.accounts if each["set_aside"]):
+            if self.reading.kind == "events":
+                account["warnings"].append(
+                    "the systems of the rows set aside are used without them. A lost failure makes a system look "
+                    "better, and a lost `end` worse."
+                )
+            elif self.reading.duplicates == "keep_last":
+                account["warnings"].append("where a unit's last row was set aside, an earlier row stands in for it.")
+
     def _distinct(self, joined: Joined) -> Ints | None:
         """The rows to keep, or None for all."""
         keep_last = self.reading.duplicates == "keep_last"
@@ -129,10 +141,10 @@ class _Work:
         units = joined.label("unit")
         if len(units.dictionary) <= MOST_COMPARED:
             self._warn(*lookalikes("unit", units.dictionary.to_pylist()))
-        rows, last = duplicates.superseded(units)
+        known = None
         if keep_last and self.as_of and self.has_dates:  # A row from after that day replaces none that was known then.
-            installed, end = joined.numbers()["installed_on"], float(_day(self.as_of) or 0) + 1
-            rows, last = (each[(installed[last] < end) | (installed[rows] >= end)] for each in (rows, last))
+            known = joined.numbers()["installed_on"] < float(_day(self.as_of) or 0) + 1
+        rows, last = duplicates.superseded(units, known)
         if not len(rows):
             return None
         if not keep_last:
@@ -181,7 +193,7 @@ class _Work:
                 account["as_of"] = str(as_date(as_of))
             own = {name: values[rows] for name, values in numbers.items()}
             if self.reading.kind == "events":
-                aged = dated.events(own, texts, as_of, DAYS_IN[unit], joined.place)
+                aged = dated.events(own, _taken(texts, rows), as_of, DAYS_IN[unit], lambda row: joined.place(rows[row]))
             else:
                 aged = dated.lifetimes(own, as_of, _day(self.reading.observed_from), DAYS_IN[unit])
         for reason, left in aged.left_out.items():
@@ -196,21 +208,14 @@ class _Work:
     def _charted(self, joined: Joined, as_of: float | None, unit: str) -> Aged:
         if self.reading.observed_from:
             raise InputError(f"{self.parts[0].name}: a Nevada chart takes no {self.spell('observed_from')}. Remove it.")
-        origins, pieces, seen = [], [], dict[tuple[object, ...], int]()
-        for part, account, start in zip(self.parts, self.accounts, joined.starts, strict=False):
-            table = part.table(account["labels"])
-            column = numbers_of(table)
-            labels = [table[name].to_pylist() for name in sorted(account["labels"]) if not TOTAL.search(name)]
-            for row, lot in enumerate(zip(nevada.month_number(column["shipped_in"]), *labels, strict=True), start):
-                if (first := seen.setdefault(lot, row)) < start:
-                    raise InputError(
-                        f"{joined.place(row)}: these shipments are also at {joined.place(first)}. Keep one chart."
-                    )
-                if first < row and not any("twice" in warning for warning in account["warnings"]):
-                    account["warnings"].append(f"{joined.place(row)} has a month's shipments twice; both count.")
-            account["warnings"] += nevada.doubts(column, bool(self.reading.shipped_at), self.spell("shipped_at"))
-            account["shipped_at"] = self.reading.shipped_at or nevada.shipped_at(column)
-            origin, piece = nevada.melted(column, as_of, account["shipped_at"], unit)
+        charts = [lots.chart(part.table(part.account["labels"])) for part in self.parts]
+        lots.check_repeats(charts, joined.place, lambda part, warning: self.accounts[part]["warnings"].append(warning))
+        at = self.reading.shipped_at or nevada.shipped_at([each.column for each in charts], as_of)
+        origins, pieces = [], []
+        for each, account, start in zip(charts, self.accounts, joined.starts, strict=False):
+            account["warnings"] += nevada.doubts(each.column, None if self.reading.shipped_at else at, self.spell)
+            account["shipped_at"] = at
+            origin, piece = nevada.melted(each.column, as_of, at, unit)
             origins.append(start + origin)
             pieces.append(piece)
         origin = np.concatenate(origins)

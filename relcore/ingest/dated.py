@@ -81,7 +81,7 @@ def events(
     unit_days: float,
     place: Callable[[int], str],
 ) -> Aged:
-    """A system with no `end` by `as_of` gets one then."""
+    """A system with no `end` by `as_of` gets one then. An empty label is that of the system's `start` row."""
     system, words, date = labels["system"], labels["event"], column["date"]
     event = np.array(words.names, object)[words.codes]
     starts = np.where(event == "start", date, column.get("installed_on", np.nan))
@@ -104,5 +104,19 @@ def events(
     rows = np.r_[happened, running]
     time = (np.r_[date[happened], np.full(len(running), as_of)] - start[rows]) / unit_days
     names, codes = np.unique(np.r_[event[happened], ["end"] * len(running)].astype(str), return_inverse=True)
-    numbers = {"time": time, "in_service": (np.arange(len(rows)) >= len(happened)).astype(float)}
-    return Aged(rows, numbers, {f"dated after {as_date(as_of)}": later}, {"event": Labels(codes, names.tolist())})
+    # As for lifetimes: where every system has an end, one on the last day means "still there".
+    last_seen = np.isin(system.codes, system.codes[event == "end"]).all()
+    seen = last_seen & (event[happened] == "end") & (date[happened] >= np.floor(as_of))
+    numbers = {"time": time, "in_service": np.r_[seen, np.ones(len(running))]}
+    own = {name: _from_start(each, system, event == "start", rows) for name, each in labels.items()}
+    return Aged(rows, numbers, {f"dated after {as_date(as_of)}": later}, own | {"event": Labels(codes, names.tolist())})
+
+
+def _from_start(labels: Labels, system: Labels, is_start: Mask, rows: Ints) -> Labels:
+    codes = labels.codes[rows]
+    if "" not in labels.names:
+        return Labels(codes, labels.names)
+    empty = labels.names.index("")
+    at_start, given = np.full(len(system.names), empty), is_start & (labels.codes != empty)
+    at_start[system.codes[given]] = labels.codes[given]
+    return Labels(np.where(codes == empty, at_start[system.codes[rows]], codes), labels.names)

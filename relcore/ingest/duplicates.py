@@ -8,18 +8,19 @@ import pyarrow.compute as pc
 
 from relcore.errors import InputError, quoted
 from relcore.ingest import cells
-from relcore.samples.arrays import Array, Ints
+from relcore.samples.arrays import Array, Ints, Mask
 
 MOST_LISTED = 3
 
 
-def superseded(units: pa.DictionaryArray) -> tuple[Ints, Ints]:
+def superseded(units: pa.DictionaryArray, among: Mask | None) -> tuple[Ints, Ints]:
     """The rows whose unit has a later row, and its last row. A row with no unit has none."""
     codes = units.indices.to_numpy()
     last = np.zeros(len(units.dictionary), np.intp)
-    np.maximum.at(last, codes, np.arange(len(codes)))
+    np.maximum.at(last, codes, np.arange(len(codes)) * (1 if among is None else among))
     unknown = cells.mask(pc.is_in(pc.utf8_lower(units.dictionary), pa.array([*cells.EMPTY_WORDS, "?", "unknown"])))
     rows = np.flatnonzero((last[codes] != np.arange(len(codes))) & ~unknown[codes])
+    rows = rows if among is None else rows[among[rows]]
     return rows, last[codes[rows]]
 
 

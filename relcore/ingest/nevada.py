@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -86,16 +86,25 @@ def _rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     yield Breach(shipped_in + 1 < min(months.values()), "shipped_in", "is long before the first month of returns", cure)
 
 
-def shipped_at(column: Mapping[str, Array]) -> str:
-    """A chart that has no return in the month of shipment counts from that month's end."""
-    shipped_in = month_number(column["shipped_in"])
-    own_month = ((column[name] > 0) & (shipped_in == month) for name, month in _returns(column).items())
+def _last_whole_month(as_of: float | None) -> float:
+    return np.inf if as_of is None else float(month_number(np.float64(as_of + 1))) - 1
+
+
+def shipped_at(charts: Sequence[Mapping[str, Array]], as_of: float | None) -> str:
+    """Charts that have no return in the month of shipment count from that month's end."""
+    own_month = (
+        (column[name] > 0) & (month_number(column["shipped_in"]) == month)
+        for column in charts
+        for name, month in _returns(column).items()
+        if month <= _last_whole_month(as_of)
+    )
     return "middle" if any(rows.any() for rows in own_month) else "end"
 
 
-def doubts(column: Mapping[str, Array], is_told: bool, key: str) -> Iterator[str]:
-    if not is_told:
-        yield f"units are taken to enter service at the {shipped_at(column)} of their month. {key} can say otherwise."
+def doubts(column: Mapping[str, Array], assumed: str | None, spell: Spelling) -> Iterator[str]:
+    if assumed:
+        key = spell("shipped_at")
+        yield f"units are taken to enter service at the {assumed} of their month. {key} can say otherwise."
     if np.isnan(column[max(_returns(column))]).all():
         yield "the last months have no entry, and are taken to lie ahead. If nothing came back in them, write 0."
 
@@ -104,10 +113,7 @@ def melted(column: Mapping[str, Array], as_of: float | None, at: str, unit: str)
     """The chart's row behind each lifetime, and the lifetimes. Only months that were over on `as_of` count."""
     months = _returns(column)
     filled = max((month for name, month in months.items() if not np.isnan(column[name]).all()), default=-np.inf)
-    last = min(
-        filled if np.isfinite(filled) else max(months.values()),
-        np.inf if as_of is None else float(month_number(np.float64(as_of + 1))) - 1,
-    )
+    last = min(filled if np.isfinite(filled) else max(months.values()), _last_whole_month(as_of))
     shipped_in = month_number(column["shipped_in"])
     start, rows, left = shipped_in + SHIPPED_AT[at], np.flatnonzero(shipped_in <= last), column["shipped"].copy()
     pieces = []

@@ -228,3 +228,41 @@ def test_a_nevada_chart_gives_returns_within_months_and_survivors(read):
             read.records(content, layout="nevada")
     with pytest.raises(InputError, match="For a Nevada chart"):
         read.records(chart)
+
+
+def test_dated_exports_of_events_may_overlap(read):
+    first = "system,date,event\nA,2020-01-01,start\nA,2020-01-11,failure\n"
+    found = read.records(first, first + "A,2020-01-21,pm\n", kind="events", duplicates="keep_last", as_of="2020-01-31")
+    assert (found["time"], found["event"]) == ([10, 20, 30], ["corrective", "preventive", "end"])
+
+
+def test_a_later_installation_does_not_save_a_units_repeated_rows(read):
+    header, row = "unit,installed_on,failed_on\n", "a,2020-01-01,2020-01-11\n"
+    files = header + row, header + row + "b,2020-01-01,\n", header + "a,2021-02-01,\n"
+    assert read.records(*files, duplicates="keep_last", as_of="2020-01-31")["time"] == [10, 30]
+
+
+def test_rows_set_aside_are_said_to_change_their_neighbours(read):
+    read.records("system,time,event\nA,1,cm\nA,2,cm\nA,9h,end\nB,3,end\n", kind="events", bad_rows="quarantine")
+    assert "a lost `end`" in read.warnings
+    read.records("unit,time,status\na,1,0\na,-2,1\nb,3,1\n", bad_rows="quarantine", duplicates="keep_last")
+    assert "an earlier row stands in" in read.warnings
+
+
+def test_a_column_of_figures_does_not_hide_that_two_charts_overlap(read):
+    def charts(first, second):
+        march = f"month,shipped,2024-02,note\n2024-01,100,2,{first}\n"
+        return read.records(march, f"month,shipped,2024-02,2024-03,note\n2024-01,100,2,3,{second}\n", layout="nevada")
+
+    with pytest.raises(InputError, match="these shipments are also at"):
+        charts(98, 95)
+    charts("2%", "5%")
+    assert "is it one lot?" in read.warnings
+    charts("Lyon", "Paris")
+    assert "is it one lot?" not in read.warnings
+
+
+def test_a_return_after_as_of_does_not_change_when_units_entered_service(read):
+    then = "month,shipped,2024-02,2024-03\n2024-01,100,2,3\n"
+    now = "month,shipped,2024-02,2024-03,2024-04\n2024-01,100,2,3,1\n2024-04,100,,,1\n"
+    assert lives(read.records(now, layout="nevada", as_of="2024-03-31")) == lives(read.records(then, layout="nevada"))
