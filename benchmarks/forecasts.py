@@ -41,14 +41,14 @@ def lives(shape, units, oldest, horizon, replace, models, seed):
     return (life <= age).sum(axis=1).mean(), actual.mean(), *covered(fit, horizon, actual, replace=replace)
 
 
-def systems(models, seed, fleets=300, size=15):
-    """Kijima II with shape 2, scale 1 and q = 0.5, watched for 3 and then for 1 more."""
+def systems(models, seed, whole_age=True, fleets=300, size=15):
+    """Kijima II, or else I, with shape 2, scale 1 and q = 0.5, watched for 3 and then for 1 more."""
     rng, rows, actual = np.random.default_rng(seed), [], np.zeros(fleets)
     for fleet, system in np.ndindex(fleets, size):
         clock = age = 0.0
         while (clock := clock + (gap := np.sqrt(age**2 + rng.exponential()) - age)) <= 4:
             rows += [(fleet, system, clock, "corrective")] * bool(clock <= 3)
-            actual[fleet], age = actual[fleet] + (clock > 3), (age + gap) / 2
+            actual[fleet], age = actual[fleet] + (clock > 3), (age + gap) / 2 if whole_age else age + gap / 2
         rows.append((fleet, system, 3.0, "end"))
     frame = pd.DataFrame(rows, columns=["fleet", "system", "time", "event"])
     fit = relcore.analyse(frame, "repair_fit", models=models, group_by="fleet", times=[])
@@ -68,8 +68,9 @@ def simulated():
         "Wear, mature, best of three models": lambda: lives(3, 200, 1.2, 0.3, False, usual, 2),
         "Wear, mature, failures replaced": lambda: lives(3, 200, 1.2, 1.0, True, "weibull", 3),
         "Early failures": lambda: lives(0.7, 1000, 0.02, 0.02, False, "weibull", 4),
-        "Imperfect repair": lambda: systems("kijima2", 5),
-        "Imperfect repair, best of five models": lambda: systems(repairs, 5),
+        "Kijima I": lambda: systems("kijima1", 8, whole_age=False),
+        "Kijima II": lambda: systems("kijima2", 5),
+        "Kijima II, best of five models": lambda: systems(repairs, 5),
     }.items():
         print("| {} | {:.0f} | {:.0f} | {:.1%} | {:,} |".format(name, *study()), flush=True)
 

@@ -33,6 +33,7 @@ _GRAVE = (
     "may be in",
     "get no more",
     "as if removed",
+    "running time is lost",
     "without the survivors",
 )
 

@@ -43,7 +43,10 @@ def _of_events(records: Records, groups: Groups, columns: Collection[str]) -> It
     blank = np.any([np.equal(records.labels[each].names, "")[records.labels[each].codes] for each in columns], axis=0)
     is_end = np.array([word == "end" for word in words.names])[words.codes]
     pieces = np.bincount(system.codes[np.unique(piece, return_index=True)[1]], minlength=len(system.names))
-    doubtful = (pieces[system.codes] > 1) & (np.bincount(piece, is_end) == 0)[piece] & ((group > 0) | blank)
+    open_ended = (pieces[system.codes] > 1) & (np.bincount(piece, is_end) == 0)[piece]
+    doubtful = open_ended & ((group > 0) | blank)
+    if (open_ended & ~doubtful).any() and not np.bincount(system.codes, group)[system.codes].all():
+        yield "`where` picks among systems' events, and leaves some systems with no row: their running time is lost."
     if not doubtful.any():
         return
     latest, ends = np.full((2, len(system.names)), -np.inf)

@@ -60,3 +60,11 @@ def test_two_sites_may_use_the_same_names():
 def test_grouping_by_what_only_failures_have_is_warned_of(column, labels, warns):
     frame = {"time": [1, 2, 3, 4], "status": [1, 1, 0, 0], column: list(labels)}
     assert ("without the survivors" in analyse(frame, models="exponential", group_by=column).fits.message[0]) == warns
+
+
+def test_picking_events_warns_of_the_systems_that_it_loses():
+    rows = "system,installed_on,date,event,part\n" + "".join(
+        f"{system},2020-01-01,2020-01-1{day},failure,{part}\n"
+        for day, (system, part) in enumerate([("A", "pump"), ("A", "seal"), ("B", "seal")])
+    )
+    assert "running time is lost" in rates(rows, as_of="2020-01-31", where={"part": "pump"})[1]
