@@ -56,7 +56,7 @@ def run(settings: Replacement, basis: Basis, shard: Shard) -> Iterator[Findings]
         for key, name in _NAMES.items():
             unsettled = _unsettled(law, policy, key)
             value = np.array([np.nan if unsettled else getattr(policy, key)])
-            estimate = Estimate(name, ONLY, value, absent=unsettled or _why_none(policy, costs))
+            estimate = Estimate(name, ONLY, value, absent=unsettled or _why_none(law, policy, costs))
             if key in bounds and np.isfinite(value[0]) and (len(law.plausible) > 1 or outlook.rivals):
                 lower, upper = bounds[key][:, None]
                 estimate = Estimate(name, ONLY, value, None, lower, upper, method="simulation").at_level(level)
@@ -79,11 +79,13 @@ def _unsettled(law: Law, policy: Policy, key: str) -> str | None:
     return None
 
 
-def _why_none(policy: Policy, costs: Costs) -> str:
+def _why_none(law: Law, policy: Policy, costs: Costs) -> str:
     if costs.planned >= costs.failure:
         return "No age pays: a planned replacement costs no less than a failure."
     if policy.unplanned_rate == 0:
         return "No age pays: under this model, failures become ever rarer."
+    if isinstance(law, Systems) and not law.renews:
+        return "No age pays: with its fitted effect, a preventive action does not spare enough failures."
     return "No age pays: the hazard does not rise with age, or not enough to make up for the life that is thrown away."
 
 

@@ -88,14 +88,14 @@ def _under(law: Law, horizon: float, replace: bool) -> Prediction:
     if not law.in_service:
         return Prediction(0.0, np.zeros((3, 1)), np.ones(1), 0.0)
     best = law.best.thinned(DRAWS) if replace else law.best
-    expected = float(best.weight @ law.failures(best, horizon, replace, rough=False)[0])
-    # The rough answers share their error, so the ratio at the estimate takes it out.
-    rough = float(best.weight @ law.failures(best, horizon, replace, rough=True)[0])
+    fine, rough = (law.failures(best, horizon, replace, rough) @ best.weight for rough in (False, True))
+    expected = float(fine[0])
     cumulants = law.failures(law.plausible, horizon, replace, rough=True)
     known = np.isfinite(cumulants).all(axis=0)
     if not known.any() or np.isnan(expected):
         return Prediction(expected, np.full((3, 1), np.nan), np.ones(1), np.inf)
     # A point with more failures than can be followed counts as the worst that could be.
     cumulants[:, ~known] = cumulants[:, [np.where(known, cumulants[0], -1).argmax()]]
-    ratio = expected / rough if rough > 0 else 1.0
-    return Prediction(expected, ratio * cumulants, law.plausible.weight, law.most_failures(replace))
+    # The rough answers share their errors, so the ratios of mean and variance at the estimate take them out.
+    ratios = np.where(rough > 0, fine / rough, 1.0)[[0, 1, 1], None]
+    return Prediction(expected, ratios * cumulants, law.plausible.weight, law.most_failures(replace))

@@ -46,6 +46,11 @@ class Law(ABC):
     def oldest(self) -> float:
         """The greatest age in service."""
 
+    @property
+    def least_saving(self) -> float:
+        """A smaller one may be an error of the computation."""
+        return 1e-4
+
     def most_failures(self, replace: bool) -> float:
         return math.inf
 

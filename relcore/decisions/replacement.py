@@ -9,8 +9,6 @@ from relcore.decisions.law import Costs, Law
 from relcore.inference.draws import DRAWS, Points
 from relcore.samples.arrays import Array
 
-LEAST_SAVING = 1e-4
-
 
 @dataclass(frozen=True)
 class Policy:
@@ -45,7 +43,9 @@ def best_policy(law: Law, costs: Costs) -> Policy:
         step = periods[1] / periods[0]
         periods = age * step ** np.linspace(-1, 1, 9)
     return (
-        Policy(age, rate, unplanned) if rate < (1 - LEAST_SAVING) * unplanned else Policy(np.nan, unplanned, unplanned)
+        Policy(age, rate, unplanned)
+        if rate < (1 - law.least_saving) * unplanned
+        else Policy(np.nan, unplanned, unplanned)
     )
 
 
@@ -55,7 +55,8 @@ def policy_bounds(laws: Sequence[Law], policy: Policy, costs: Costs, tail: float
     bounds = {}
     for key in doubts[0][1]:
         lower, upper = np.array([points.quantiles(figures[key], [tail, 1 - tail]) for points, figures in doubts]).T
-        bounds[key] = np.array([np.fmin.reduce(lower), np.fmax.reduce(upper)])
+        value = getattr(policy, key)
+        bounds[key] = np.array([np.fmin.reduce(lower, initial=value), np.fmax.reduce(upper, initial=value)])
     return bounds
 
 
@@ -67,12 +68,16 @@ def _under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[s
     if np.isnan(policy.age):  # What some other age might save.
         rates = law.cost_rates(points, np.geomspace(*law.periods(), law.SCAN // 3), costs)
         saving = np.nan_to_num(1 - np.nanmin(rates, axis=1) / unplanned).clip(0)
-        return points, {"cost_rate": unplanned, "unplanned_rate": unplanned, "saving": saving * (saving > LEAST_SAVING)}
+        return points, {
+            "cost_rate": unplanned,
+            "unplanned_rate": unplanned,
+            "saving": saving * (saving > law.least_saving),
+        }
     steps = np.linspace(-1, 1, law.SCAN // 2 | 1)
     periods = policy.age * np.exp(4 * steps * np.abs(steps))
     periods = periods[periods <= max(law.periods()[1], policy.age)]
     rates = np.nan_to_num(law.cost_rates(points, periods, costs), nan=np.inf)
-    pays = (rates.min(axis=1) < (1 - LEAST_SAVING) * unplanned) & (rates.argmin(axis=1) < len(periods) - 1)
+    pays = (rates.min(axis=1) < (1 - law.least_saving) * unplanned) & (rates.argmin(axis=1) < len(periods) - 1)
     chosen = rates[:, len(steps) // 2]
     ages = np.where(pays, _lowest(np.log(periods), rates), np.inf)
     return points, {

@@ -7,14 +7,20 @@ import numpy as np
 
 from relcore.decisions.law import Costs, Law
 from relcore.inference.draws import Points
-from relcore.repair.figures import MOST_FAILURES, named, simulated, system_ages
-from relcore.repair.models import RepairModel
+from relcore.repair.figures import MOST_FAILURES, Histories, named, simulated, system_ages
+from relcore.repair.models import RepairModel, Values
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
 HISTORIES = 20_000
 ROUGH_HISTORIES = 128
 MOST_IN_PERIOD = 30
+FEW, MANY = 16, 1000
+"""Histories for a long-run rate: at each plausible point, and at the estimate."""
+MOST_ROUNDS = 40
+MEASURED_ROUNDS = 4
+WEAKEST_ACTION = 0.85
+"""Actions that keep more of the age than this are simulated as fewer and stronger ones, which settle sooner."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,10 @@ class Systems(Law):
     seed: int
 
     SCAN, ZOOMS = 42, 2
+
+    @property
+    def least_saving(self) -> float:
+        return super().least_saving if self.model.corrective == 1.0 else 0.01
 
     @property
     def in_service(self) -> float:
@@ -63,47 +73,76 @@ class Systems(Law):
         copies = max(4, (ROUGH_HISTORIES if rough else HISTORIES) // len(systems))
         since = np.repeat(self.events.since_action[systems], copies)
         run = simulated(self.model, values, np.repeat(ages, copies, axis=1), horizon, MOST_FAILURES, self.seed, since)
-        expected, counts = (each.reshape(len(points), len(systems), copies) for each in (run.expected, run.counts))
-        mean, variance = share * expected.mean(axis=2).sum(axis=1), share * counts.var(axis=2, ddof=1).sum(axis=1)
+        expected, square = (each.reshape(len(points), len(systems), copies) for each in (run.expected, run.square))
+        variance = ((square - expected**2).mean(axis=2) + expected.var(axis=2, ddof=1)).sum(axis=1).clip(0)
+        mean, variance = share * expected.mean(axis=2).sum(axis=1), share * variance
         # A simulated third cumulant would be mostly noise, so it is that of a binomial law.
         return np.array([mean, variance, np.nan_to_num(variance * (2 * variance / mean - 1))])
 
     def periods(self) -> tuple[float, float]:
+        return self._periods
+
+    @cached_property
+    def _periods(self) -> tuple[float, float]:
         shape, scale = (float(each[0]) for each in self.model.weibull(named(self.model, self.best.values)))
         ages = scale * np.geomspace(0.5, 1e4 if self.model.corrective == 1.0 else MOST_IN_PERIOD, 14)
         most = 1e6 if self.model.corrective == 1.0 else MOST_IN_PERIOD
-        last = next((age for age in ages if not self._per_period(self.best, age, 16)[0] < most), ages[-1])
+        last = next((age for age in ages if not age * self._rate(self.best, age, FEW)[0] < most), ages[-1])
         return scale * min(1e-4 ** (1 / max(shape, 1.0)), 0.02), float(last)
 
-    def _per_period(self, points: Points, period: float, histories: int) -> Array:
-        """The failures between two planned actions, once the age that they leave has settled."""
-        values = named(self.model, points.values)
-        shape, scale = self.model.weibull(values)
-        if self.model.corrective == 1.0:
-            return (period / scale) ** shape
-        kept = np.zeros(len(points)) if self.renews else self.model.kept(values, PREVENTIVE)
-        rounds = int(np.clip(np.ceil(np.log(3e-3) / np.log(np.median(kept))), 0, 30)) + 1
-        ages = np.zeros((len(points), histories))
-        for turn in range(rounds):
-            run = simulated(self.model, values, ages, period, 20 * MOST_IN_PERIOD, self.seed + turn)
-            ages = kept[:, None] * run.ages
-        return np.nan_to_num(run.expected.mean(axis=1), nan=np.inf)
-
     def cost_rates(self, points: Points, periods: Array, costs: Costs) -> Array:
-        histories = 1000 if len(points) == 1 else 16
-        failures = np.column_stack([self._per_period(points, period, histories) for period in periods.tolist()])
-        return (costs.planned + costs.failure * failures) / periods
+        rates = np.column_stack([self._steadied(points, period) for period in periods.tolist()])
+        return costs.planned / periods + costs.failure * rates
 
     def failure_rate(self, points: Points) -> Array:
+        return self._steadied(points, np.inf)
+
+    def _steadied(self, points: Points, period: float) -> Array:
+        """Many points get few histories each. They share their error, so the ratio at the estimate takes it out."""
+        if len(points) == 1:
+            return self._rate(points, period, MANY)
+        ratio = self._rate(self.best, period, MANY) / self._rate(self.best, period, FEW)
+        return self._rate(points, period, FEW) * np.where(np.isfinite(ratio) & (ratio > 0), ratio, 1.0)
+
+    def _rate(self, points: Points, period: float, histories: int) -> Array:
+        """Failures per unit of time in the long run, with a planned action every period, which may be infinite."""
         values = named(self.model, points.values)
-        (shape, scale), kept = self.model.weibull(values), self.model.kept(values, CORRECTIVE)
-        settles = (kept == 0) | (self.model.whole_age & (kept < 1))
-        endless = np.where(shape > 1, np.inf, np.where(shape < 1, 0.0, 1 / scale))
-        if not settles.any():
-            return endless
-        span, ages = self.periods()[1], np.zeros((len(points), 1000 if len(points) == 1 else 16))
-        since = ages
-        for turn in range(4):
-            run = simulated(self.model, values, ages, span, 20 * MOST_IN_PERIOD, self.seed + turn, since)
-            ages, since = run.ages, run.since
-        return np.where(settles, np.nan_to_num(run.expected.mean(axis=1), nan=np.inf) / span, endless)
+        (shape, scale), repaired = self.model.weibull(values), self.model.kept(values, CORRECTIVE)
+        if np.isfinite(period) and self.model.corrective == 1.0:
+            return (period / scale) ** shape / period
+        if np.isfinite(period) and self.renews:
+            new = np.zeros((len(points), MEASURED_ROUNDS * histories))
+            run = simulated(self.model, values, new, period, 20 * MOST_IN_PERIOD, self.seed)
+            return np.nan_to_num(run.expected.mean(axis=1), nan=np.inf) / period
+        kept = self.model.kept(values, PREVENTIVE) if np.isfinite(period) else np.ones(len(points))
+        settles = (kept < 1) | (repaired == 0) | (self.model.whole_age & (repaired < 1))
+        rates = np.where(shape > 1, np.inf, np.where(shape < 1, 0.0, 1 / scale))
+        if settles.any():
+            own = {key: value[settles] for key, value in values.items()}
+            rates[settles] = self._settled_rate(own, kept[settles], period, histories)
+        return rates
+
+    def _settled_rate(self, values: Values, kept: Array, period: float, histories: int) -> Array:
+        """Starts near the age at which actions take off what running adds, and goes on until that is forgotten."""
+        (shape, scale), repaired = self.model.weibull(values), self.model.kept(values, CORRECTIVE)
+        start = np.fmin(scale * (shape * (1 - repaired)) ** (-1 / shape), period * kept / (1 - kept))
+        hazard = shape / scale * np.maximum(start / scale, 1.0) ** (shape - 1)
+        span = 10 / hazard
+        if np.isfinite(period):
+            span = np.fmax(np.fmin(period * np.log(WEAKEST_ACTION) / -np.abs(np.log(kept)), span), period)
+            kept = kept ** (span / period)
+
+        def stretch(ages: Array, since: Array, seed: int) -> Histories:
+            return simulated(self.model, values, ages, span[:, None], 20 * MOST_IN_PERIOD, seed, since)
+
+        ages = np.repeat(start[:, None], histories, axis=1)
+        failures = np.nan_to_num(stretch(ages[:, :FEW], ages[:, :FEW], self.seed).expected.mean(axis=1))
+        memory = np.quantile(kept * np.exp(-failures * (1 - repaired)), 0.9)
+        rounds = int(np.clip(np.log(3e-3) / -np.abs(np.log(memory)), 0, MOST_ROUNDS - 1)) + 1
+        # Seeds count back from the last round, so that neighbouring periods share their random numbers.
+        total, since = np.zeros(len(kept)), ages
+        for left in reversed(range(rounds + MEASURED_ROUNDS)):
+            run = stretch(ages, since, self.seed + left)
+            ages, since = kept[:, None] * run.ages, run.since
+            total = total + run.expected.mean(axis=1) * (left < MEASURED_ROUNDS)
+        return np.nan_to_num(total, nan=np.inf) / (MEASURED_ROUNDS * span)

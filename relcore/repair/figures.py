@@ -31,7 +31,8 @@ class Histories:
 
     That sum has the count's mean, but less noise, and with the same random numbers it is smooth in the parameters.
     """
-    counts: Array
+    square: Array
+    """The same for the count's square."""
     ages: Array
     """The virtual ages at the horizon."""
     since: Array
@@ -39,28 +40,35 @@ class Histories:
 
 
 def simulated(
-    model: RepairModel, values: Values, ages: Array, horizon: float, most: int, seed: int, since: Array | float = 0.0
+    model: RepairModel,
+    values: Values,
+    ages: Array,
+    horizon: Array | float,
+    most: int,
+    seed: int,
+    since: Array | float = 0.0,
 ) -> Histories:
     """From these virtual ages on, with no preventive action. `since` is as in `Histories`."""
     shape, scale = (column[:, None] for column in model.weibull(values))
     kept, rng, histories = model.kept(values, CORRECTIVE)[:, None], np.random.default_rng(seed), ages.shape[1]
-    age, run, (expected, counts, final, final_run) = ages / scale, since / scale, np.zeros((4, *ages.shape))
+    age, run, (expected, square, final, final_run) = ages / scale, since / scale, np.zeros((4, *ages.shape))
     left = horizon / scale + expected
     strata = -np.log1p(-(np.arange(histories) + 0.5) / histories)
     strata /= strata.mean()
-    for _ in range(most):
+    for before in range(most):
         so_far = age**shape
-        expected -= np.expm1(so_far - (age + left) ** shape)
+        chance = -np.expm1(so_far - (age + left) ** shape)
+        expected += chance
+        square += (2 * before + 1) * chance
         gap = (so_far + rng.permutation(strata)) ** (1 / shape) - age
         fails = gap < left
-        counts += fails
         final += (age + left) * ~fails
         final_run += (run + left) * ~fails
         age, left = np.where(fails, model.after(age - run, run + gap, kept), 0.0), np.where(fails, left - gap, 0.0)
         run = np.zeros(1)
         if not fails.any():
             break
-    return Histories(np.where(left > 0, np.nan, expected), counts, final * scale, final_run * scale)
+    return Histories(np.where(left > 0, np.nan, expected), square, final * scale, final_run * scale)
 
 
 @np.errstate(all="ignore")

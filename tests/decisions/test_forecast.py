@@ -160,6 +160,15 @@ def test_the_next_repair_also_works_on_the_time_run_since_the_last(model):
     assert figures(fit, horizons=200).value["expected_failures"] == approx(counts.mean(), rel=0.005)
 
 
+@pytest.mark.parametrize("horizon", [0.2, 1, 7])
+def test_rare_failures_of_repairable_systems_have_poisson_bounds(horizon):
+    events = {"system": [0, *range(200)], "time": [1] + [50] * 200, "event": ["cm"] + ["end"] * 200}
+    fit = analyse(events, "repair_fit", models="renewal", fixed={"shape": 1, "scale": 100})
+    found = figures(fit, horizons=horizon).loc["expected_failures"]
+    assert (found.value, found.std_error**2) == approx((2 * horizon, 2 * horizon), rel=0.03)
+    assert [found.lower_bound, found.upper_bound] == stats.poisson.ppf([0.025, 0.975], 2 * horizon).tolist()
+
+
 def test_a_model_that_is_known_whole_needs_no_failure():
     found = figures(analyse({"time": [90] * 10, "status": 0}, **KNOWN), horizons=10).loc["expected_failures"]
     assert (found.model, found.value) == ("weibull", approx(10 * (1 - np.exp(0.81 - 1))))

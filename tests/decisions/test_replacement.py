@@ -86,3 +86,35 @@ def test_a_constant_rate_that_is_only_assumed_does_not_rule_out_a_saving(status)
     found = analyse(method="replacement", fit=fit, planned_cost=1, failure_cost=10, require=require)
     assert found.fits.model.item() in ("exponential", "integrated_confidence")
     assert found.verdicts.verdict.item() == "inconclusive"
+
+
+def weak_actions(rho_preventive, planned_cost):
+    fixed = {"shape": 2.5, "scale": 100, "rho_corrective": 0.8, "rho_preventive": rho_preventive}
+    return policy(EVENTS, "repair_fit", planned_cost, models="jack2", fixed=fixed)
+
+
+def test_an_action_that_does_nothing_never_pays():
+    found, message = weak_actions(1, 0.1)
+    assert (np.isnan(found["replacement_age"]), found["saving"], "does not spare" in message) == (True, 0, True)
+
+
+def test_weak_actions_are_followed_until_they_settle():
+    found, _ = weak_actions(0.98, 0.02)
+    rng, period, ages, counts = np.random.default_rng(0), found["replacement_age"] / 100, np.zeros(4000), []
+    for _ in range(1500):
+        left, failures = np.full(len(ages), period), 0
+        while left.any():
+            gaps = (ages**2.5 + rng.exponential(size=len(ages))) ** 0.4 - ages
+            fails = gaps < left
+            ages, left = np.where(fails, 0.8 * (ages + gaps), ages + left), np.where(fails, left - gaps, 0)
+            failures += fails.mean()
+        ages, counts = 0.98 * ages, [*counts, failures]
+    assert found["cost_rate"] == approx((0.02 + 8 * np.mean(counts[400:])) / (100 * period), rel=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_simulation_noise_is_no_saving(seed):
+    events = {"system": 1, "time": np.cumsum(np.random.default_rng(0).weibull(0.8, 300)), "event": "cm"}
+    fit = analyse(events, "repair_fit", models="renewal", times=[])
+    found = analyse(method="replacement", fit=fit, planned_cost=1, failure_cost=5, seed=seed).estimates
+    assert found.query("quantity == 'saving'")[["value", "lower_bound", "upper_bound"]].values.tolist() == [[0, 0, 0]]
