@@ -160,6 +160,10 @@ def _success_run(settings: Demonstration, done: Done) -> Figures:
     if tests > 10**15:
         raise SettingError("reliability", "this needs over 1e15 units. Lower it, or test each unit for longer.")
     figures: Figures = {Name("tests"): max(tests - passed, 0)}
+    if settings.test_time:
+        figures[Name("time_per_test", TIME)] = settings.test_time
+    if settings.allowed_failures:
+        figures[Name("allowed_failures")] = settings.allowed_failures
     if settings.dataset:
         figures[Name("confidence_demonstrated")] = 1 - classic.at_most(int(done.failures[""]), passed, chance)
     return figures

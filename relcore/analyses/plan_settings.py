@@ -100,7 +100,7 @@ class Demonstration(AnalysisSettings):
     def quantities(self) -> list[str]:
         sizes = ["tests", "total_tests", "tests_eq3", "tests_eq4", "test_time", "components", "allowed_failures"]
         shown = ["probability", "probability_demonstrated", "confidence_demonstrated", "producer_risk", "consumer_risk"]
-        return [*sizes, *shown, "total_cost", "expected_cost", "optimality_gap"]
+        return [*sizes, *shown, "time_per_test", "total_cost", "expected_cost", "optimality_gap"]
 
     def model_names(self) -> list[str]:
         return [self.plan]

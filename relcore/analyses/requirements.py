@@ -112,7 +112,7 @@ def _default_model(fits: Sequence[Row], offering: Sequence[str]) -> str:
 
 def _verdict(row: Row, limit: float, sign: int, known: bool) -> str:
     lower, upper, value = row["lower_bound"], row["upper_bound"], row["value"]
-    if known:
+    if known or (row["quantity"], value) == ("remaining_life", 0):  # Such a unit has failed.
         lower = upper = value
     elif row["interval_method"] is None and row["std_error"] is None:
         if row["quantity"] == "spares" or (row["confidence"] is None and row["quantity"] not in _UNCERTAIN):

@@ -1,6 +1,7 @@
 """`method: zero_failure`"""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -12,6 +13,7 @@ from relcore.analyses.method import AnalysisSettings, Inputs, Method, Times, rou
 from relcore.analyses.plots.zero_failure import timed_charts, trial_charts
 from relcore.analyses.results import Findings, ModelResult, note_failures_at_zero
 from relcore.errors import SettingError, nearest, quoted
+from relcore.inference.quantities import Estimate
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Outcome, Status
 from relcore.samples.arrays import Array, Ints
@@ -116,11 +118,29 @@ def run(settings: ZeroFailure, inputs: Inputs, _: Shard) -> list[Findings]:
                 return trial_charts(n_failures[group], n_units[group], settings.confidence, prior)
             return exposure_charts(n_failures[group], time[group], settings.times, settings.confidence, prior)
 
+    figures = _with_complements(figures, {each.quantity for each in settings.require})
+    names = [*(settings.models or _applicable(figures))]
+    names += ["fixed_confidence"] * any(each.model is None for each in settings.require)
     models = [
         ModelResult(model, figures.get(model, []), _estimator_outcome(model, figures, outcome))
-        for model in settings.models or _applicable(figures)
+        for model in dict.fromkeys(names)
     ]
     return [Findings(groups, models, n_units, n_failures, charts=charts)]
+
+
+def _with_complements(figures: Figures, required: Collection[str]) -> Figures:
+    """A test gives either a reliability or a probability of failure, and a requirement may be on the other."""
+    opposite = {"reliability": "failure_probability", "failure_probability": "reliability"}
+
+    def complements(estimates: Sequence[Estimate]) -> Iterator[Estimate]:
+        for each in estimates:
+            if (other := opposite.get(each.name.quantity)) and other in required:
+                lower, upper = (None if bound is None else 1 - bound for bound in (each.upper, each.lower))
+                name = replace(each.name, quantity=other)
+                if name not in {own.name for own in estimates}:
+                    yield replace(each, name=name, value=1 - each.value, lower=lower, upper=upper)
+
+    return {model: [*estimates, *complements(estimates)] for model, estimates in figures.items()}
 
 
 def lifetime_charts(

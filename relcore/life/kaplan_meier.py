@@ -38,7 +38,7 @@ def kaplan_meier(
         _remark(curve, sample, group, outcome)
         band = _band(curve, level)
         figures[:, :, group] = [
-            *(_quantile(curve, band, share, sample.longest[group]) for share in shares),
+            *(_quantile(curve, band, share, sample.longest[group], level) for share in shares),
             _mean(curve, level),
             *(_reliability(curve, band, t, sample.longest[group]) for t in times),
         ]
@@ -90,7 +90,7 @@ def _reliability(curve: SurvivalCurve, band: Array, t: float, longest: float) ->
     return tuple(band[:, taken])
 
 
-def _quantile(curve: SurvivalCurve, band: Array, share: float, longest: float) -> Figure:
+def _quantile(curve: SurvivalCurve, band: Array, share: float, longest: float, level: Level) -> Figure:
     """Its bounds are the ages at which the curve's own bounds fall to the level."""
 
     def first_below(reliability: Array, times: Array, margin: float = 1e-12) -> float:
@@ -102,6 +102,10 @@ def _quantile(curve: SurvivalCurve, band: Array, share: float, longest: float) -
     reaches, leaves = first_below(band[0], known), first_below(band[0], known, -1e-12)
     value = (reaches + (leaves if band[0, -1] < 1 - share - 1e-12 else longest)) / 2
     lower = first_below(np.fmin(band[2], band[0]), curve.left) if np.isfinite(band[2]).any() else np.nan
+    # Greenwood's band starts at the first failure. Before it, few units may not show that so many survive.
+    at_risk = np.expm1(curve.hazard[0]) / curve.variance[0]
+    if lower <= curve.left[0] and not level.tail ** (1 / at_risk) > 1 - share:
+        lower = 0.0
     return value, np.nan, lower, first_below(band[3], curve.right)
 
 

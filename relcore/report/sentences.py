@@ -54,6 +54,8 @@ def _zero_failure(model: ModelRows, unit: str | None) -> str:
     if row is None or not row["confidence"]:
         return ""
     sure = f"With {percent(row['confidence'])} confidence"
+    if row["quantity"] == "reliability" and row["at_value"] is None:
+        return f"{sure}, the chance of passing a demand is at least {number(row['value'], 3)}."
     if row["quantity"] == "reliability":
         return f"{sure}, the chance of lasting {_at(row, unit)} is at least {number(row['value'], 3)}."
     return f"{sure}, the chance of failing a demand is at most {number(row['value'], 3)}."
@@ -84,15 +86,19 @@ def _plan(model: ModelRows, unit: str | None) -> str:
         _first(model, "total_tests") or _first(model, "tests"),
         [row for row in model.estimates if row["quantity"] == "test_time"],
     )
-    needs = [counted(round(tests["value"]), "test")] if tests and (tests["value"] or not timed) else []
+    more = "more " * any(row["quantity"].endswith("_demonstrated") for row in model.estimates)
+    each = f" of {_amount(row)} each" if (row := _first(model, "time_per_test")) else ""
+    needs = [counted(round(tests["value"]), f"{more}test") + each] if tests and (tests["value"] or not timed) else []
     needs += (
-        [f"{number(sum(row['value'] for row in timed), 3)} {unit_name(timed[0]) or 'units of time'} on test"]
+        [f"{number(sum(row['value'] for row in timed), 3)} {more}{unit_name(timed[0]) or 'units of time'} on test"]
         if timed
         else []
     )
     parts = _first(model, "components")
     redundancy = f", with {counted(round(parts['value']), 'component')}" if parts else ""
-    return f"The plan needs {' and '.join(needs)}{redundancy}."
+    allowed = _first(model, "allowed_failures")
+    failures = f", with at most {counted(round(allowed['value']), 'failure')}" if allowed and allowed["value"] else ""
+    return f"The plan needs {' and '.join(needs)}{redundancy}{failures}."
 
 
 def _forecast(model: ModelRows, unit: str | None) -> str:
@@ -160,5 +166,6 @@ def of_groups(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | 
         )
         if len(ends) > 1:
             low, high = (f"{_amount(row, False)} for {group.key}" for row, group in (ends[0], ends[-1]))
-            said += f" The {name} runs from {low} to {high}."
+            among = f"Among the {len(ends):,} that have one, the" if len(ends) < len(groups) - lacking else "The"
+            said += f" {among} {name} runs from {low} to {high}."
     return said

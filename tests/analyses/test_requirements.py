@@ -148,3 +148,34 @@ def test_a_rate_is_judged_by_its_zero_failure_bound(figure):
     require = [figure | {"at_most": 0.00031}, figure | {"at_most": 0.00029}, figure | {"at_least": 0.0001}]
     found = analyse({"time": [1000] * 10, "status": 0}, require=require).verdicts
     assert found.verdict.tolist() == ["met", "inconclusive", "inconclusive"]
+
+
+def verdict(data, method, require, **settings):
+    return analyse(data, method, require=require, **settings).verdicts.verdict.item()
+
+
+def test_five_units_do_not_show_a_b1_life():
+    # 0.99^n falls below 2.5% only from n = 368.
+    require = {"quantity": "quantile", "at": 0.01, "at_least": 450}
+    for count, expected in ((4, "inconclusive"), (360, "inconclusive"), (380, "met")):
+        lives = {"time": [500, 900], "status": [1, 0], "count": [1, count]}
+        assert verdict(lives, "life_fit", require, models="kaplan_meier") == expected
+
+
+def test_a_zero_failure_verdict_has_the_stated_confidence_whichever_estimators_are_listed():
+    require = {"quantity": "failure_rate", "at_most": 0.002}
+    assert verdict(None, "zero_failure", require, total_time=1000, models="integrated_confidence") == "inconclusive"
+
+
+@pytest.mark.parametrize(("limit", "expected"), [(0.03, "met"), (0.029, "inconclusive")])
+def test_reliability_and_failure_probability_stand_for_each_other(limit, expected):
+    # Both tests bound the chance of failing by 1 − 0.05^(1/100) = 0.0295.
+    assert verdict(None, "zero_failure", {"quantity": "reliability", "at_least": 1 - limit}, trials=100) == expected
+    require = {"quantity": "failure_probability", "at": 10, "at_most": limit}
+    assert verdict(None, "zero_failure", require, total_time=1000) == expected
+
+
+def test_a_unit_past_its_threshold_misses_a_remaining_life():
+    paths = {"unit": 1, "time": range(6), "value": [0, 1, 3, 4, 7, 8]}
+    require = {"quantity": "remaining_life", "at": 0.5, "at_least": 1}
+    assert verdict(paths, "degradation", require, threshold=6) == "not_met"
