@@ -1,5 +1,6 @@
 """Acceleration laws: from the stress columns of some rows to the terms of ln(life)."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ BOLTZMANN = 8.617333262e-5
 THERMAL, POWER, LINEAR = ("arrhenius", "eyring"), ("basquin", "inverse_power"), ("cox", "log_linear")
 LOOKS_LIKE_KELVIN = 273.0
 MOST_CATEGORIES = 30
+
+_UNIT_IN_HEADER = re.compile(r"(?i)(?:[°º(\[_ ]|deg)([CFK])\s*[)\]]?$|(celsius|fahrenheit|kelvin)")
 
 
 @dataclass(frozen=True)
@@ -120,7 +123,21 @@ def _number(text: object) -> float:
         return np.nan
 
 
+def _check_unit(stress: Stress, headers: Sequence[str]) -> None:
+    """A header does not set the unit, since that would also change the meaning of `use`."""
+    found = {header: _UNIT_IN_HEADER.search(header[-200:]) for header in headers}
+    units = {(said[1] or said[2])[0].upper(): header for header, said in found.items() if said}
+    key = f"stresses.{stress.column}"
+    if len(units) > 1:
+        raise SettingError(key, f"the files give this as {listed(map(quoted, units.values()))}. Convert them to one.")
+    if "F" in units and not stress.unit:  # Kelvin shows in the values themselves.
+        cure = f"Write {{law: {stress.law}, unit: F}}, and give `use` in that unit too."
+        raise SettingError(key, f"{quoted(units['F'])} does not seem to be in °C. {cure}")
+
+
 def _column(stress: Stress, use: float | str | None, records: Records, rows: Ints) -> Design:
+    if stress.law in THERMAL:
+        _check_unit(stress, records.headers.get(stress.column, ()))
     labels = ranked(records.labels[stress.column], rows)
     spelt = records.numerals(stress.column) if records.numerals and not stress.categorical else {}
     values = np.array([spelt.get(name, _number(name)) for name in labels.names])

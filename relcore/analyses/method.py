@@ -11,8 +11,9 @@ from pydantic_core import PydanticUndefined
 from relcore.analyses.outlooks import Basis, Choice, Outlook
 from relcore.analyses.requirements import Requirement
 from relcore.analyses.results import Findings
-from relcore.errors import SettingError, nearest, quoted
+from relcore.errors import SettingError, listed, nearest, quoted
 from relcore.inference.quantities import Level, Sides
+from relcore.samples.events import EVENT_NAMES
 from relcore.samples.records import Groups, Records, Shard, select, whole
 from relcore.samples.splits import split_warnings
 from relcore.settings import Positive, Probability, Settings, Several, Whole, as_list
@@ -119,6 +120,9 @@ class AnalysisSettings(Settings):
     def groups(self, inputs: Inputs) -> Groups:
         if "dataset" not in inputs:
             return whole(0)
+        if inputs["dataset"].kind == "events":
+            for word in (word for word in self.where.get("event", ()) if word not in EVENT_NAMES):
+                raise SettingError("where.event", f"in place of {quoted(word)}, write one of {listed(EVENT_NAMES)}.")
         groups = select(inputs["dataset"], self.where, self.group_by)
         doubts = split_warnings(inputs["dataset"], groups, dict.fromkeys([*self.group_by, *self.where]))
         return replace(groups, warnings=(*groups.warnings, *doubts))

@@ -58,6 +58,7 @@ class _Work:
         ]
         self._check_bad_share()
         self._warn_of_gaps()
+        self._warn_of_repeated_counts()
         for key in ("as_of", "observed_from") if not self.has_dates else ():
             if getattr(self.reading, key):
                 raise InputError(
@@ -92,7 +93,8 @@ class _Work:
 
         pa.default_memory_pool().release_unused()
         size = joined.size if rows is None else len(rows)
-        return Records(self.reading.kind, size, numbers, texts, place, unit, resolution, joined.numerals), self.accounts
+        kind, headers = self.reading.kind, joined.headers()
+        return Records(kind, size, numbers, texts, place, unit, resolution, joined.numerals, headers), self.accounts
 
     def _warn(self, *messages: str) -> None:
         self.accounts[0]["warnings"] += messages
@@ -114,6 +116,12 @@ class _Work:
                 f"{self.reading.max_bad_share:g}. Mend them, or raise it."
             )
             raise refusal(reader.source, reader.faults, reader.n_bad, closing)
+
+    def _warn_of_repeated_counts(self) -> None:
+        if self.reading.kind == "counts" and len(self.parts) > 1:
+            tables = [part.table(part.account["labels"]) for part in self.parts]
+            for place, warning in duplicates.repeated_counts(tables, [part.name for part in self.parts]):
+                self.accounts[place]["warnings"].append(warning)
 
     def _warn_of_gaps(self) -> None:
         """Of bad rows that change what other rows mean."""

@@ -88,9 +88,10 @@ def events(
     start = np.full(len(system.names), np.nan)
     np.fmin.at(start, system.codes, starts)
     start = start[system.codes]
+    twice = (event == "start") & (np.bincount(system.codes, event == "start") > 1)[system.codes]
     for wrong, problem in (
         (np.isnan(start), "has no start. Give it a `start` event, or an `installed_on` date"),
-        (starts > start, "has two starts. Keep one, or give different systems different names"),
+        ((starts > start) | twice, "has two starts. Keep one, or give different systems different names"),
         (date < start, "has an event before its start. Correct one of the two dates"),
     ):
         if wrong.any():

@@ -53,3 +53,13 @@ def doubts(column: Mapping[str, Array], rows: Ints, last: Ints, place: Callable[
             f"for {backwards.sum():,} units, keep_last drops a failure, a removal or a greater age, as "
             f"{place(last[first])} replaces {place(rows[first])}. List the files in `path` from oldest to newest."
         )
+
+
+def repeated_counts(tables: Sequence[pa.Table], names: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """A warning for each file that has rows of an earlier one. Nothing in a row of counts says whether it is new."""
+    seen: dict[tuple[object, ...], int] = {}
+    for place, table in enumerate(tables):
+        rows = zip(*(table[name].to_pylist() for name in sorted(table.column_names, key=str.casefold)), strict=True)
+        if earlier := [first for row in rows if (first := seen.setdefault(row, place)) < place]:
+            again = f"{len(earlier):,} of its rows repeat those of earlier files, such as {names[earlier[0]]}"
+            yield place, f"{again}, and count again. If the exports overlap, keep only the newest."

@@ -39,6 +39,10 @@ class Joined:
         part = int(self.part_of(np.asarray(row)))
         return self._reader(part).place(int(row - self.starts[part]))
 
+    def headers(self) -> dict[str, list[str]]:
+        names = dict.fromkeys(name for own in self._own_names for name in own)
+        return {name: list(dict.fromkeys(own[name] for own in self._own_names if name in own)) for name in names}
+
     def label_names(self) -> list[str]:
         return [field.name for field in self._table.schema if pa.types.is_dictionary(field.type)]
 

@@ -85,4 +85,9 @@ def events(records: Records, rows: Ints) -> Events:
             f"{found.time[after]:g}, after its end at {found.time[end]:g} ({records.place(rows[order[end]])}).\n"
             "Correct one of the two times, or keep only the system's last `end` row."
         )
+    for again in np.flatnonzero((found.kind[:-1] == END) & ~found.first[1:])[:1] + 1:
+        raise InputError(
+            f"{records.place(rows[order[again]])}: system {quoted(found.names[found.system[again]])} has a second end "
+            f"({records.place(rows[order[again - 1]])}).\nKeep one, or give different systems different names."
+        )
     return found

@@ -5,12 +5,13 @@ import operator
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 
-from relcore.errors import SettingError, listed, nearest, quoted
+from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.samples.arrays import Array, Ints, Mask
 
 T = TypeVar("T")
@@ -18,6 +19,7 @@ Wanted = str | bool | int | float
 
 # Leading zeros mark an identifier: lot 007 is not lot 7.
 _NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d*)?([eE][+-]?\d+)?")
+_MARKED = re.compile(r"[+-]?(0|[1-9]\d*)([.,'\s]\d+)+")
 _DIGITS = re.compile(r"([0-9]{1,18})")
 
 
@@ -43,6 +45,8 @@ class Records:
     """One day, for ages that come from dates."""
     numerals: Callable[[str], Mapping[str, float]] | None = None
     """For a label column: the number that each label spells in its own file, or NaN."""
+    headers: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For a label column: how the files head it."""
 
 
 @dataclass(frozen=True)
@@ -148,7 +152,7 @@ def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Se
 
 
 def lookalikes(column: str, names: Sequence[str]) -> list[str]:
-    plain = [name.casefold().removesuffix(".0") for name in names]
+    plain = [name.casefold().replace(",", ".").removesuffix(".0") for name in names]
     if len(set(plain)) == len(plain):
         return []
     uses = Counter(plain)
@@ -188,7 +192,8 @@ def _kept_rows(records: Records, where: Mapping[str, Sequence[Wanted]]) -> tuple
     unmatched = []
     for column, values in where.items():
         labels = _column(records, "where", column)
-        matches = [_matches(column, value, labels.names) for value in values]
+        spelt = _numbers(records, column) if any(type(value) in (int, float) for value in values) else {}
+        matches = [_matches(column, value, labels.names, spelt) for value in values]
         if not any(matches):
             raise SettingError(f"where.{column}", f"no row has {quoted(values[0])}. {nearest(values[0], labels.names)}")
         unmatched += [f"{column}={value}" for value, codes in zip(values, matches, strict=True) if not codes]
@@ -198,13 +203,22 @@ def _kept_rows(records: Records, where: Mapping[str, Sequence[Wanted]]) -> tuple
     return np.flatnonzero(keep), tuple(unmatched)
 
 
-def _matches(column: str, value: Wanted, names: Sequence[str]) -> list[int]:
+def _numbers(records: Records, column: str) -> Mapping[str, float]:
+    """Of labels with a decimal comma or grouped thousands. One that is ambiguous as a number is just text."""
+    if records.numerals and any(map(_MARKED.fullmatch, records.labels[column].names)):
+        with suppress(InputError):
+            return {name: value for name, value in records.numerals(column).items() if _MARKED.fullmatch(name)}
+    return {}
+
+
+def _matches(column: str, value: Wanted, names: Sequence[str], spelt: Mapping[str, float]) -> list[int]:
     if isinstance(value, str):
         return [code for code, name in enumerate(names) if name == value]
     if isinstance(value, bool):
         return [code for code, name in enumerate(names) if name.casefold() == str(value).casefold()]
     exact = [code for code, name in enumerate(names) if name == str(value)]
-    codes = [code for code, name in enumerate(names) if _NUMBER.fullmatch(name) and float(name) == value]
+    numbers = [spelt.get(name, float(name) if _NUMBER.fullmatch(name) else None) for name in names]
+    codes = [code for code, number in enumerate(numbers) if number == value]
     if abs(value) >= 2**53:  # A serial number, too long for a float to tell from its neighbours.
         return exact
     if len(codes) > 1:

@@ -1,18 +1,23 @@
 """Checks that the columns which pick and group rows describe whole units, and not what happened to them."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from relcore.errors import InputError, listed, quoted
+from relcore.samples.arrays import Mask
 from relcore.samples.records import Groups, Records
 
 
 def split_warnings(records: Records, groups: Groups, columns: Collection[str]) -> list[str]:
     """`columns` are those of `group_by` and `where`."""
-    if records.kind == "events" and columns:
-        return list(_of_events(records, groups, columns))
-    return list(_of_lifetimes(records, columns)) if records.kind == "lifetimes" else []
+    if not columns:
+        return []
+    if records.kind == "lifetimes":
+        return list(_of_lifetimes(records, columns))
+    check = {"events": _of_events, "degradation": _of_paths}.get(records.kind)
+    return list(check(records, groups, columns)) if check else []
 
 
 def _of_lifetimes(records: Records, columns: Collection[str]) -> Iterator[str]:
@@ -34,32 +39,66 @@ def _of_lifetimes(records: Records, columns: Collection[str]) -> Iterator[str]:
             )
 
 
-def _of_events(records: Records, groups: Groups, columns: Collection[str]) -> Iterator[str]:
-    """Two sites may each have a system 1. A piece of a history that has no `end` of its own is in doubt."""
-    system, words, time = records.labels["system"], records.labels["event"], records.numbers["time"]
-    group = np.zeros(records.size, np.int64)
+@dataclass(frozen=True)
+class _Pieces:
+    """Each row's place among the pieces into which the groups cut a system's or a unit's rows.
+
+    Two sites may each have a number 1. So only a piece that lacks an anchor, such as an `end` row, is in doubt.
+    """
+
+    records: Records
+    role: str
+    columns: Collection[str]
+    kept: Mask
+    blank: Mask
+    loose: Mask
+    """The row is in one of several pieces, and that has no anchor."""
+    one_anchor: Mask
+    """All the pieces together have just one."""
+
+    @property
+    def doubtful(self) -> Mask:
+        return self.loose & (self.kept | self.blank)
+
+    def judged(self, cut: Mask, lacking: str, cure: str) -> Iterator[str]:
+        """An error for a doubtful row that is blank or surely `cut` off, and a warning for any other."""
+        if not self.doubtful.any():
+            return
+        sure, owner = self.doubtful & (self.blank | cut), self.records.labels[self.role]
+        row, names = int((sure if sure.any() else self.doubtful).argmax()), listed(map(quoted, self.columns))
+        problem = f"the rows of {self.role} {quoted(owner.names[owner.codes[row]])} differ in {names}"
+        if sure.any():
+            raise InputError(
+                f"{self.records.place(row)}: {problem}, so `group_by` or `where` would cut its history apart.\nWrite a "
+                f"{self.role}'s label on all its rows, and give different {self.role}s different names.{cure}"
+            )
+        apart = f"Each label's rows count as a {self.role} of their own."
+        yield f"Some {self.role}s have no {lacking}, and {problem}. {apart}"
+
+
+def _pieces(records: Records, groups: Groups, columns: Collection[str], role: str, anchor: Mask) -> _Pieces:
+    owner, group = records.labels[role], np.zeros(records.size, np.int64)
     group[groups.rows] = groups.index + 1
-    piece = np.unique(group * len(system.names) + system.codes, return_inverse=True)[1]
+    _, first, piece = np.unique(group * len(owner.names) + owner.codes, return_index=True, return_inverse=True)
+    several = np.bincount(owner.codes[first])[owner.codes] > 1
     blank = np.any([np.equal(records.labels[each].names, "")[records.labels[each].codes] for each in columns], axis=0)
-    is_end = np.array([word == "end" for word in words.names])[words.codes]
-    pieces = np.bincount(system.codes[np.unique(piece, return_index=True)[1]], minlength=len(system.names))
-    open_ended = (pieces[system.codes] > 1) & (np.bincount(piece, is_end) == 0)[piece]
-    doubtful = open_ended & ((group > 0) | blank)
-    if (open_ended & ~doubtful).any() and not np.bincount(system.codes, group)[system.codes].all():
+    loose, one_anchor = several & (np.bincount(piece, anchor) == 0)[piece], np.bincount(owner.codes, anchor) == 1
+    return _Pieces(records, role, columns, group > 0, blank, loose, one_anchor[owner.codes])
+
+
+def _of_events(records: Records, groups: Groups, columns: Collection[str]) -> Iterator[str]:
+    system, words, time = records.labels["system"], records.labels["event"], records.numbers["time"]
+    is_end = np.equal(words.names, "end")[words.codes]
+    pieces = _pieces(records, groups, columns, "system", is_end)
+    if (pieces.loose & ~pieces.doubtful).any() and not np.bincount(system.codes, pieces.kept)[system.codes].all():
         yield "`where` picks among systems' events, and leaves some systems with no row: their running time is lost."
-    if not doubtful.any():
-        return
     latest, ends = np.full((2, len(system.names)), -np.inf)
     np.maximum.at(latest, system.codes, time)
     np.maximum.at(ends, system.codes[is_end], time[is_end])
-    one_end = (ends >= latest) & (np.bincount(system.codes, is_end, len(system.names)) == 1)
-    cut = np.flatnonzero(doubtful & (blank | one_end[system.codes]))
-    row, names = int(cut[0] if len(cut) else doubtful.argmax()), listed(map(quoted, columns))
-    problem = f"the rows of system {quoted(system.names[system.codes[row]])} differ in {names}"
-    if len(cut):
-        raise InputError(
-            f"{records.place(row)}: {problem}, so `group_by` or `where` would cut its history apart.\n"
-            "Write a system's label on all its rows, and give different systems different names. To study one kind "
-            'of failure, leave its column empty on the start and end rows, and list "" beside it under `where`.'
-        )
-    yield f"Some systems have no `end` row, and {problem}. Each label's rows count as a system of their own."
+    cure = ' To study one kind of failure, leave its column empty on the start and end rows, and list "" under `where`.'
+    yield from pieces.judged(pieces.one_anchor & (ends >= latest)[system.codes], "`end` row", cure)
+
+
+def _of_paths(records: Records, groups: Groups, columns: Collection[str]) -> Iterator[str]:
+    pieces = _pieces(records, groups, columns, "unit", records.numbers["time"] == 0)
+    return pieces.judged(pieces.one_anchor, "reading at time 0", "")

@@ -172,3 +172,9 @@ def test_lives_that_break_the_law_get_a_warning(motors):
     assert figure(result, "goodness_of_fit").value == approx(stats.chi2.sf(2 * (146.2542961 - 144.1662947), 2))
     bent = motors.assign(time=motors.time * np.where(motors.celsius == 190, 30, 1))
     assert ["laws do not fit" in fit_row(each).message for each in (result, accelerated(bent))] == [False, True]
+
+
+@pytest.mark.parametrize("header", ["Temp (°F)", "temp [F]", "Temp (Fahrenheit)"])
+def test_a_header_that_names_another_unit_of_temperature_needs_it_stated(motors, header):
+    with pytest.raises(InputError, match="does not seem to be in °C"):
+        analyse(motors.rename(columns={"celsius": header}), "accelerated_life", stresses={"temp": "arrhenius"})

@@ -266,3 +266,11 @@ def test_a_return_after_as_of_does_not_change_when_units_entered_service(read):
     then = "month,shipped,2024-02,2024-03\n2024-01,100,2,3\n"
     now = "month,shipped,2024-02,2024-03,2024-04\n2024-01,100,2,3,1\n2024-04,100,,,1\n"
     assert lives(read.records(now, layout="nevada", as_of="2024-03-31")) == lives(read.records(then, layout="nevada"))
+
+
+def test_rows_of_counts_that_two_files_have_are_warned_of(read):
+    first = "month,time,failures\nJan,1000,0\n"
+    read.records(first, first + "Feb,1000,0\n", kind="counts")
+    assert "1 of its rows repeat" in read.warnings
+    read.records(first, first.replace("Jan", "Feb"), kind="counts")
+    assert "repeat" not in read.warnings

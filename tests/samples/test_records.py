@@ -44,3 +44,8 @@ def test_a_listed_value_that_matches_nothing_is_reported():
 def test_labels_that_look_alike_are_reported():
     frame = pd.DataFrame({"time": 5, "status": 1, "volts": ["12", "12.0", "24"]})
     assert '"12", "12.0" look alike' in analyse(frame, group_by="volts").fits.message[0]
+
+
+def test_a_number_under_where_matches_a_decimal_comma():
+    frame = {"time": [1, 2, 3], "status": 1, "celsius": ["85,5", "85,5", "90"]}
+    assert analyse(frame, models="exponential", where={"celsius": 85.5}).fits.n_units[0] == 2

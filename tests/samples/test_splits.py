@@ -68,3 +68,23 @@ def test_picking_events_warns_of_the_systems_that_it_loses():
         for day, (system, part) in enumerate([("A", "pump"), ("A", "seal"), ("B", "seal")])
     )
     assert "running time is lost" in rates(rows, as_of="2020-01-31", where={"part": "pump"})[1]
+
+
+def test_two_systems_under_one_name_are_not_pooled():
+    with pytest.raises(InputError, match='system "1" has a second end'):
+        rates("site,system,time,event\nx,1,10,cm\nx,1,40,end\ny,1,40,end\n")
+    with pytest.raises(InputError, match="has two starts"):
+        rates(PARTS + "A,2020-01-01,start,,Metz\n")
+
+
+def test_where_takes_the_stored_names_of_events():
+    with pytest.raises(InputError, match='in place of "failure", write one of corrective'):
+        rates(PARTS, as_of="2020-01-31", where={"event": ["failure", "end"]})
+    assert rates(PARTS, as_of="2020-01-31", where={"event": ["corrective", "end"]})[0] == approx([3 / 90])
+
+
+@pytest.mark.parametrize("sites", [["", "a", "a", "a"], ["a", "a", "a", ""], ["b", "b", "a", "a"]])
+def test_a_path_is_not_cut_from_its_start(sites):
+    paths = {"unit": 1, "time": [0, 1, 2, 3], "value": [5, 6, 8, 9], "site": sites}
+    with pytest.raises(InputError, match='unit "1" differ in "site"'):
+        analyse(paths, "degradation", where={"site": "a"})
