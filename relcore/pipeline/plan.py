@@ -19,7 +19,7 @@ from relcore.store.database import has_store, reading
 from relcore.store.history import newest_run
 
 ARCHIVE = "archive"
-SHARDS_PER_SLOT = 4
+SHARDS_PER_SLOT = 8
 MOST_SHARDS = 64
 LEAST_MEGABYTES = 1500
 PLAN_FILE = "work/plan.json"

@@ -52,7 +52,7 @@ def test_an_error_in_a_shard_reaches_the_user(fleet):
 
 
 def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet):
-    fleet.config["analyses"] = {"resampled": fleet.config["analyses"]["resampled"] | {"resamples": 20_000}}
+    fleet.config["analyses"] = {"resampled": fleet.config["analyses"]["resampled"] | {"resamples": 20_000, "shards": 8}}
     with fleet.start("--cores", "2") as process:
         assert any("shard" in line for line in process.stderr)
         workers = psutil.Process(process.pid).children()
