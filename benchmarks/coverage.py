@@ -38,12 +38,20 @@ def coverage(failures, interval, count):
         rows[(rows.quantity == q) & ~(rows.lower_bound > true) & ~(rows.upper_bound < true)]
         for q, true in TRUTH.items()
     ]
-    return f"| {failures} | {interval} | " + " | ".join(f"{100 * len(each) / count:.1f}" for each in held) + " |"
+    return (
+        f"| {failures} | {interval} | "
+        + " | ".join(f"{100 * len(each) / count:.1f}" for each in held)
+        + " |"
+    )
 
 
 def main(count):
     print("| failures | interval | shape | scale | B10 life | reliability |\n" + "|---" * 6 + "|")
-    work = [(failures, interval, count) for failures in (5, 30, 200) for interval in ("wald", "profile", "bootstrap")]
+    work = [
+        (failures, interval, count)
+        for failures in (5, 30, 200)
+        for interval in ("wald", "profile", "bootstrap")
+    ]
     with ProcessPoolExecutor() as pool:
         print(*pool.map(coverage, *zip(*work, strict=True)), sep="\n")
 

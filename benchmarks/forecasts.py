@@ -18,7 +18,9 @@ warnings.simplefilter("ignore", UserWarning)
 
 
 def covered(fit, horizon, actual, **settings):
-    found = relcore.analyse(method="forecast", fit=fit, horizons=horizon, confidence=0.9, **settings).estimates
+    found = relcore.analyse(
+        method="forecast", fit=fit, horizons=horizon, confidence=0.9, **settings
+    ).estimates
     found = found.query("quantity == 'expected_failures'")
     actual = actual[found.group_key.str.removeprefix("fleet=").astype(int)]
     return ((found.lower_bound <= actual) & (actual <= found.upper_bound)).mean(), len(found)
@@ -38,7 +40,11 @@ def lives(shape, units, oldest, horizon, replace, models, seed):
         actual += (clock <= horizon).sum(axis=1)
         clock += rng.weibull(shape, clock.shape) if replace else np.inf
     fit = relcore.analyse(frame, models=models, group_by="fleet", quantiles=[], times=[])
-    return (life <= age).sum(axis=1).mean(), actual.mean(), *covered(fit, horizon, actual, replace=replace)
+    return (
+        (life <= age).sum(axis=1).mean(),
+        actual.mean(),
+        *covered(fit, horizon, actual, replace=replace),
+    )
 
 
 def systems(models, seed, whole_age=True, fleets=300, size=15):
@@ -48,7 +54,10 @@ def systems(models, seed, whole_age=True, fleets=300, size=15):
         clock = age = 0.0
         while (clock := clock + (gap := np.sqrt(age**2 + rng.exponential()) - age)) <= 4:
             rows += [(fleet, system, clock, "corrective")] * bool(clock <= 3)
-            actual[fleet], age = actual[fleet] + (clock > 3), (age + gap) / 2 if whole_age else age + gap / 2
+            actual[fleet], age = (
+                actual[fleet] + (clock > 3),
+                (age + gap) / 2 if whole_age else age + gap / 2,
+            )
         rows.append((fleet, system, 3.0, "end"))
     frame = pd.DataFrame(rows, columns=["fleet", "system", "time", "event"])
     fit = relcore.analyse(frame, "repair_fit", models=models, group_by="fleet", times=[])
@@ -62,7 +71,9 @@ def simulated():
     for name, study in {
         "Wear, young": lambda: lives(2, 200, 0.3, 0.15, False, "weibull", 1),
         "Wear, young, best of three models": lambda: lives(2, 200, 0.3, 0.15, False, usual, 1),
-        "Mild wear, far ahead, best of three models": lambda: lives(1.5, 200, 0.3, 0.3, False, usual, 6),
+        "Mild wear, far ahead, best of three models": lambda: lives(
+            1.5, 200, 0.3, 0.3, False, usual, 6
+        ),
         "Constant rate, best of three models": lambda: lives(1, 200, 0.06, 0.06, False, usual, 7),
         "Wear, mature": lambda: lives(3, 200, 1.2, 0.3, False, "weibull", 2),
         "Wear, mature, best of three models": lambda: lives(3, 200, 1.2, 0.3, False, usual, 2),
@@ -86,17 +97,32 @@ def back_test(path):
         found.query("quantity == 'expected_failures'")
         .assign(
             units=found.query("quantity == 'units_in_service'").value,
-            actual=drives[(drives.first_seen <= CUTOFF) & (drives.failed_on > CUTOFF)].model.value_counts(),
+            actual=drives[
+                (drives.first_seen <= CUTOFF) & (drives.failed_on > CUTOFF)
+            ].model.value_counts(),
         )
         .fillna({"actual": 0})
         .query("units > 0")
         .sort_values("units", ascending=False)
     )
     table["held"] = table.actual.between(table.lower_bound, table.upper_bound)
-    print("\n| drive model | in service | model | predicted | 90% bounds | actual | |\n|---|---|---|---|---|---|---|")
+    print(
+        "\n| drive model | in service | model | predicted | 90% bounds | actual | |\n|---|---|---|---|---|---|---|"
+    )
     for row in table[(table.units >= 200) | ~table.held].itertuples():
-        bounds, verdict = f"{row.lower_bound:.0f} to {row.upper_bound:.0f}", "" if row.held else "miss"
-        cells = row.Index, f"{row.units:,.0f}", row.model, f"{row.value:.1f}", bounds, f"{row.actual:.0f}", verdict
+        bounds, verdict = (
+            f"{row.lower_bound:.0f} to {row.upper_bound:.0f}",
+            "" if row.held else "miss",
+        )
+        cells = (
+            row.Index,
+            f"{row.units:,.0f}",
+            row.model,
+            f"{row.value:.1f}",
+            bounds,
+            f"{row.actual:.0f}",
+            verdict,
+        )
         print("| " + " | ".join(cells) + " |")
     totals = f"{table.value.sum():.0f} failures predicted, {table.actual.sum():.0f} actual"
     print(f"\nOf all {len(table)} drive models, {table.held.sum()} held: {totals}.")

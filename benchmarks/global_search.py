@@ -13,9 +13,9 @@ from scipy import optimize
 
 from relcore.inference.fit import Effort
 from relcore.inference.newton import newton
-from relcore.life.catalogue import life_models
-from relcore.life.fitting import fit_life, screen
-from relcore.life.simulate import Watch, simulate
+from relcore.models.life.catalogue import life_models
+from relcore.models.life.fitting import fit_life, screen
+from relcore.models.life.simulate import Watch, simulate
 from relcore.samples.lifetimes import Lifetimes
 
 SIZE = 300
@@ -42,7 +42,10 @@ def trial(name, seed):
     if name == "weibull_mixture":
         truth[3] = 1 - truth[0]
     columns = simulate(model, truth, SIZE, Watch(censored=0.2 * (seed % 2)), seed)
-    sample, one = Lifetimes(columns["time"], columns["status"] == 1, np.zeros(SIZE, int)), np.array([0])
+    sample, one = (
+        Lifetimes(columns["time"], columns["status"] == 1, np.zeros(SIZE, int)),
+        np.array([0]),
+    )
     started = time.perf_counter()
     fit = fit_life(model, sample, {}, Effort(), screen(sample))
     seconds, likelihood = time.perf_counter() - started, fit.likelihood
@@ -59,22 +62,40 @@ def trial(name, seed):
         )
         return -found.fun
 
-    climbed = newton(likelihood.slopes, likelihood.space.point(np.array(truth)[:, None], one), one, likelihood.box)
+    climbed = newton(
+        likelihood.slopes,
+        likelihood.space.point(np.array(truth)[:, None], one),
+        one,
+        likelihood.box,
+    )
     found, local = fit.trail.log_likelihood[0], simplex(ROUGH[name](sample.time.mean()))
-    best = max(found, local, *(trail.log_likelihood[0] for trail in longer), climbed.height[0], simplex(truth))
+    best = max(
+        found,
+        local,
+        *(trail.log_likelihood[0] for trail in longer),
+        climbed.height[0],
+        simplex(truth),
+    )
     return best - found, best - local, seconds, fit.outcome.status[0]
 
 
 def main(count):
-    print("| model | relcore | plain local search | largest shortfall | ok | boundary | no estimate | median time |")
+    print(
+        "| model | relcore | plain local search | largest shortfall | ok | boundary | no estimate | median time |"
+    )
     print("|---" * 8 + "|")
     for name in RANGES:
         with ProcessPoolExecutor() as pool:
-            short, local, seconds, status = np.array(list(pool.map(trial, [name] * count, range(count)))).T
+            short, local, seconds, status = np.array(
+                list(pool.map(trial, [name] * count, range(count)))
+            ).T
         counts = [(short <= 0.01).sum(), (local <= 0.01).sum(), f"{short.max():.3f}"]
         statuses = [(status == 0).sum(), (status == 1).sum(), (status > 1).sum()]
         print(
-            "|", " | ".join(map(str, [f"`{name}`", *counts, *statuses, f"{np.median(seconds):.2f} s"])), "|", flush=True
+            "|",
+            " | ".join(map(str, [f"`{name}`", *counts, *statuses, f"{np.median(seconds):.2f} s"])),
+            "|",
+            flush=True,
         )
 
 

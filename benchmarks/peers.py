@@ -44,7 +44,12 @@ class InR:
     def __call__(self):
         with tempfile.NamedTemporaryFile(suffix=".csv") as file:
             self.frame.astype({"status": int}).to_csv(file.name, index=False)
-            return tuple(map(float, subprocess.check_output(["Rscript", "-e", self.SCRIPT, file.name]).split()))
+            return tuple(
+                map(
+                    float,
+                    subprocess.check_output(["Rscript", "-e", self.SCRIPT, file.name]).split(),
+                )
+            )
 
 
 def _by_relife(time, failed):
@@ -55,7 +60,9 @@ WEIBULL_PEERS = {
     "relife": _by_relife,
     "surpyval": lambda time, failed: -surpyval.Weibull.fit(time, c=1 - failed).neg_ll(),
     "lifelines": lambda time, failed: lifelines.WeibullFitter().fit(time, failed).log_likelihood_,
-    "reliability": lambda time, failed: Fitters.Fit_Weibull_2P(time[failed], time[~failed], **QUIET).loglik,
+    "reliability": lambda time, failed: (
+        Fitters.Fit_Weibull_2P(time[failed], time[~failed], **QUIET).loglik
+    ),
 }
 
 
@@ -63,7 +70,9 @@ def weibulls(title, target, groups, size, names=tuple(WEIBULL_PEERS)):
     rng = np.random.default_rng(0)
     lives, ends = 1000 * rng.weibull(1.5, (groups, size)), rng.uniform(0, 2500, (groups, size))
     time, failed = np.minimum(lives, ends), lives < ends
-    frame = pd.DataFrame({"time": time.ravel(), "status": failed.ravel(), "lot": np.arange(groups).repeat(size)})
+    frame = pd.DataFrame(
+        {"time": time.ravel(), "status": failed.ravel(), "lot": np.arange(groups).repeat(size)}
+    )
     peers = {name: lambda name=name: sum(map(WEIBULL_PEERS[name], time, failed)) for name in names}
     peers |= {"R's survreg": InR(frame)} if shutil.which("Rscript") else {}
     return title, target, own(frame, models="weibull", group_by=["lot"] * (groups > 1)), peers
@@ -71,7 +80,13 @@ def weibulls(title, target, groups, size, names=tuple(WEIBULL_PEERS)):
 
 def million_lives():
     # relife asks for 931 GiB here.
-    return weibulls("Weibull, 1,000,000 lives", "10, `analyse`", 1, 1_000_000, ["surpyval", "lifelines", "reliability"])
+    return weibulls(
+        "Weibull, 1,000,000 lives",
+        "10, `analyse`",
+        1,
+        1_000_000,
+        ["surpyval", "lifelines", "reliability"],
+    )
 
 
 def many_groups():
@@ -114,16 +129,29 @@ def weibull_arrhenius():
     centred = frame[["time", "status"]].assign(x=x - x.mean())
     stresses = {"failure_stress": kelvin[failed], "right_censored_stress": kelvin[~failed]}
     peers = {
-        "surpyval": lambda: -surpyval.WeibullAFT.fit(time, centred[["x"]].to_numpy(), c=1 - failed).neg_ll(),
-        "lifelines": lambda: lifelines.WeibullAFTFitter().fit(centred, "time", "status").log_likelihood_,
+        "surpyval": lambda: (
+            -surpyval.WeibullAFT.fit(time, centred[["x"]].to_numpy(), c=1 - failed).neg_ll()
+        ),
+        "lifelines": lambda: (
+            lifelines.WeibullAFTFitter().fit(centred, "time", "status").log_likelihood_
+        ),
         "reliability": lambda: (
             ALT_fitters.Fit_Weibull_Exponential(
-                time[failed], right_censored=time[~failed], show_life_stress_plot=False, **stresses, **QUIET
+                time[failed],
+                right_censored=time[~failed],
+                show_life_stress_plot=False,
+                **stresses,
+                **QUIET,
             ).loglik
         ),
     }
     settings = {"models": "weibull", "stresses": {"celsius": "arrhenius"}, "use": {"celsius": 40}}
-    return "Weibull-Arrhenius, 1,000 units", 10, own(frame, method="accelerated_life", **settings), peers
+    return (
+        "Weibull-Arrhenius, 1,000 units",
+        10,
+        own(frame, method="accelerated_life", **settings),
+        peers,
+    )
 
 
 def kijima2():
@@ -133,8 +161,17 @@ def kijima2():
         age = 0.6 * (age + gaps[-1])
     time, system = np.cumsum(gaps, axis=0).T.ravel(), np.repeat(np.arange(200), 10)
     frame = pd.DataFrame({"system": system, "time": time, "event": "corrective"})
-    peers = {"surpyval": lambda: surpyval.GeneralizedRenewal.fit(time, system, kijima="ii").log_likelihood}
-    return "Kijima II, 200 systems of 10 events", 10, own(frame, method="repair_fit", models="kijima2", times=[]), peers
+    peers = {
+        "surpyval": lambda: (
+            surpyval.GeneralizedRenewal.fit(time, system, kijima="ii").log_likelihood
+        )
+    }
+    return (
+        "Kijima II, 200 systems of 10 events",
+        10,
+        own(frame, method="repair_fit", models="kijima2", times=[]),
+        peers,
+    )
 
 
 def gamma_process():
@@ -144,9 +181,9 @@ def gamma_process():
 
     def peer():
         model = surpyval.GammaProcess.fit(time, value, unit, threshold=10)
-        return (model.alpha * 50 * np.log(model.beta) - math.lgamma(model.alpha * 50)) * rise.size + (
-            (model.alpha * 50 - 1) * np.log(rise) - model.beta * rise
-        ).sum()
+        return (
+            model.alpha * 50 * np.log(model.beta) - math.lgamma(model.alpha * 50)
+        ) * rise.size + ((model.alpha * 50 - 1) * np.log(rise) - model.beta * rise).sum()
 
     frame = pd.DataFrame({"unit": unit, "time": time, "value": value})
     return (
@@ -157,4 +194,12 @@ def gamma_process():
     )
 
 
-CASES = [million_lives, many_groups, hundred_lives, competing_weibulls, weibull_arrhenius, kijima2, gamma_process]
+CASES = [
+    million_lives,
+    many_groups,
+    hundred_lives,
+    competing_weibulls,
+    weibull_arrhenius,
+    kijima2,
+    gamma_process,
+]

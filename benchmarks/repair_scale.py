@@ -7,17 +7,24 @@ from concurrent.futures import ProcessPoolExecutor
 import pandas as pd
 
 import relcore
-from relcore.simulation.registry import simulated
+from relcore.methods.simulators import simulated
 
 TRUTH = {"shape": 2.2, "scale": 400, "q": 0.6}
 MEAN_GAP = 180
 
 
 def measure(systems, events_each):
-    frame = pd.DataFrame(simulated(model="kijima2", parameters=TRUTH, size=systems, end=MEAN_GAP * (events_each + 0.5)))
+    frame = pd.DataFrame(
+        simulated(
+            model="kijima2", parameters=TRUTH, size=systems, end=MEAN_GAP * (events_each + 0.5)
+        )
+    )
     started = time.perf_counter()
     result = relcore.analyse(frame, method="repair_fit", models="kijima2")
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    seconds, peak = (
+        time.perf_counter() - started,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+    )
     assert result.fits.status[0] == "ok"
     return f"| {systems:,} | {len(frame):,} | {seconds:.2f} s | {peak:.0f} MiB |"
 

@@ -28,7 +28,9 @@ FIGURES = "SELECT * FROM estimates ORDER BY 1, 2, 4, 6, 7, 8, 9"
 
 
 def run(project, out):
-    return subprocess.run([*RELCORE, "run", "--out", out], cwd=project, capture_output=True, text=True)
+    return subprocess.run(
+        [*RELCORE, "run", "--out", out], cwd=project, capture_output=True, text=True
+    )
 
 
 def figures(out):
@@ -40,9 +42,13 @@ def judged(project, out, before, after):
     """Which run the store was left at, if it was whole and the next plain run finished the work."""
     left = figures(out)
     whole = left in (before, after) and not verify_store(out).faults
-    done = run(project, out).returncode == 0 and figures(out) == after and not verify_store(out).faults
+    done = (
+        run(project, out).returncode == 0 and figures(out) == after and not verify_store(out).faults
+    )
     shown = (out / "summary/headline.txt").read_text().startswith("Run 2")
-    return ("previous run" if left == before else "new run") if whole and done and shown else "HARMED"
+    return (
+        ("previous run" if left == before else "new run") if whole and done and shown else "HARMED"
+    )
 
 
 def fresh(first, out):
@@ -60,18 +66,28 @@ def signals(project, first, out, seconds, before, after):
         tally = Counter()
         # More points come late, where the writing is.
         for share in np.sqrt((np.arange(points) + (0.25 if send is os.kill else 0.75)) / points):
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
-            with subprocess.Popen([*RELCORE, "run", "--out", fresh(first, out)], cwd=project, **quiet) as process:
+            quiet = {
+                "stdout": subprocess.DEVNULL,
+                "stderr": subprocess.DEVNULL,
+                "start_new_session": True,
+            }
+            with subprocess.Popen(
+                [*RELCORE, "run", "--out", fresh(first, out)], cwd=project, **quiet
+            ) as process:
                 time.sleep(share * seconds)
                 with suppress(ProcessLookupError):
                     send(process.pid, number)
-            tally["had ended" if process.returncode == 0 else judged(project, out, before, after)] += 1
+            tally[
+                "had ended" if process.returncode == 0 else judged(project, out, before, after)
+            ] += 1
         print(f"{name}: {dict(tally)}", flush=True)
 
 
 def full_disks(project, first, disk, before, after):
     disk.mkdir()
-    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", disk], capture_output=True).returncode:
+    if subprocess.run(
+        ["mount", "-t", "tmpfs", "-o", "size=64m", "tmpfs", disk], capture_output=True
+    ).returncode:
         print("Full disk: not tried, for want of the right to mount.")
         return
     try:
@@ -83,7 +99,11 @@ def full_disks(project, first, disk, before, after):
             filler.unlink()
             plain = "Traceback" not in ended.stderr and ended.returncode == 1
             tally[
-                "had room" if ended.returncode == 0 else judged(project, out, before, after) if plain else "UGLY"
+                "had room"
+                if ended.returncode == 0
+                else judged(project, out, before, after)
+                if plain
+                else "UGLY"
             ] += 1
         print(f"Full disk: {dict(tally)}", flush=True)
     finally:
@@ -103,7 +123,9 @@ def forgeries(second, out):
 
 
 with tempfile.TemporaryDirectory() as name:
-    project, first, second, out = (Path(name, part) for part in ("project", "first", "second", "out"))
+    project, first, second, out = (
+        Path(name, part) for part in ("project", "first", "second", "out")
+    )
     subprocess.run([*RELCORE, "init", project], check=True, capture_output=True)
     run(project, first)
     for file, row in (("fans.csv", "3000,1\n"), ("turbine_wheels.csv", "400,1,0\n")):

@@ -40,7 +40,9 @@ def measured(command, folder, repeats=5, fresh=True):
         if fresh:
             shutil.rmtree(folder / "results", ignore_errors=True)
         started = time.perf_counter()
-        with subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        ) as process:
             _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, command
         seconds.append(time.perf_counter() - started)
@@ -51,7 +53,10 @@ def measured(command, folder, repeats=5, fresh=True):
 def fleet(folder, rows, groups, model="weibull", name="fleet.csv", seed=0):
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(CONFIG.format(model=model))
-    rng, sites = np.random.default_rng(seed), pa.array([f"site{number}" for number in range(groups)])
+    rng, sites = (
+        np.random.default_rng(seed),
+        pa.array([f"site{number}" for number in range(groups)]),
+    )
     with (folder / name).open("wb") as file:
         file.write(b"time,status,site\n")
         for size in np.diff([*range(0, rows, 1_000_000), rows]):
@@ -62,7 +67,9 @@ def fleet(folder, rows, groups, model="weibull", name="fleet.csv", seed=0):
                 sites.take(rng.integers(0, groups, size)),
             ]
             options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
-            pyarrow.csv.write_csv(pa.table(columns, names=["time", "status", "site"]), file, options)
+            pyarrow.csv.write_csv(
+                pa.table(columns, names=["time", "status", "site"]), file, options
+            )
     return [*RELCORE, "run", "config.yaml"]
 
 
@@ -75,14 +82,20 @@ def start_up(folder):
     empty = measured([sys.executable, "-m", "snakemake", "--cores", "2"], folder)[0]
     subprocess.run([*RELCORE, "init"], cwd=folder, check=True, capture_output=True)
     against = f"an empty Snakemake workflow, {empty:.2f} s"
-    for work, fresh, target in (("The example from nothing, report included", True, 12), ("Nothing to do", False, 1.5)):
+    for work, fresh, target in (
+        ("The example from nothing, report included", True, 12),
+        ("Nothing to do", False, 1.5),
+    ):
         seconds = measured([*RELCORE, "run"], folder, fresh=fresh)[0]
         row(work, f"{seconds:.2f} s", against, f"{seconds / empty:.2f}", f"at most {target}")
 
 
 def large(folder):
     run = fleet(folder, 10**7, 1000)
-    copy, (ten, memory) = measured([sys.executable, "-c", COPY, "fleet.csv"], folder)[0], measured(run, folder)
+    copy, (ten, memory) = (
+        measured([sys.executable, "-c", COPY, "fleet.csv"], folder)[0],
+        measured(run, folder),
+    )
     against = f"pyarrow's copy to Parquet, {copy:.2f} s"
     row(
         "10 million rows, 1,000 groups",
@@ -106,7 +119,9 @@ def new_file(folder):
     for number in range(99):
         run = fleet(folder, 20_000, 100, name=f"{number}.csv", seed=number)
     first = measured(run, folder, repeats=1)[0]
-    seconds = measured(fleet(folder, 20_000, 100, name="99.csv", seed=99), folder, repeats=1, fresh=False)[0]
+    seconds = measured(
+        fleet(folder, 20_000, 100, name="99.csv", seed=99), folder, repeats=1, fresh=False
+    )[0]
     parsed = (folder / "results/logs/ingest/fleet.log").read_text().count(": parsed")
     row(
         "One new file beside 99 (one run)",
@@ -120,7 +135,10 @@ def new_file(folder):
 def cores(folder):
     """The runs take turns, since a machine's speed drifts over the minutes that each needs."""
     run = fleet(folder, 300 * 96, 96, "[bathtub, weibull_mixture]")
-    pairs = [[measured([*run, "--cores", count], folder, repeats=1)[0] for count in "12"] for _ in range(3)]
+    pairs = [
+        [measured([*run, "--cores", count], folder, repeats=1)[0] for count in "12"]
+        for _ in range(3)
+    ]
     one, two = map(statistics.median, zip(*pairs, strict=True))
     row(
         "Global fits of 96 groups, two cores (three runs)",
@@ -133,19 +151,32 @@ def cores(folder):
 
 def history(folder):
     """The runs after the first are published directly, each with every figure changed."""
-    measured(fleet(folder, 50_000, 1000, "exponential, times: [100], quantiles: []"), folder, repeats=1)
+    measured(
+        fleet(folder, 50_000, 1000, "exponential, times: [100], quantiles: []"), folder, repeats=1
+    )
     with reading(out := folder / "results") as connection:
         first = stored_run(connection)
         link, rows = {"analysis": "life", "environment": "{}"}, first.analysis("life").estimates
     for day in range(1, 365):
-        moved = Linked(link, "life_fit", {"estimates": [each | {"value": each["value"] + day} for each in rows]})
-        publish(out, first.record | {"run_key": str(day)}, {"results": [moved]}, Attempt(str(day), "", "", ""))
-    query = (
-        "SELECT run_id, value FROM estimates WHERE analysis = 'life' AND group_key = 'site=site7' AND quantity = 'rate'"
-    )
+        moved = Linked(
+            link,
+            "life_fit",
+            {"estimates": [each | {"value": each["value"] + day} for each in rows]},
+        )
+        publish(
+            out,
+            first.record | {"run_key": str(day)},
+            {"results": [moved]},
+            Attempt(str(day), "", "", ""),
+        )
+    query = "SELECT run_id, value FROM estimates WHERE analysis = 'life' AND group_key = 'site=site7' AND quantity = 'rate'"
     seconds = []
     with sqlite3.connect(out / "relcore.sqlite") as store:
-        scans = [step for *_, step in store.execute(f"EXPLAIN QUERY PLAN {query}") if step.startswith("SCAN")]
+        scans = [
+            step
+            for *_, step in store.execute(f"EXPLAIN QUERY PLAN {query}")
+            if step.startswith("SCAN")
+        ]
         for sql in (query, query.replace("group_key =", "+group_key =")):
             store.execute(sql).fetchall()
             started = time.perf_counter()

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import pyarrow as pa
 
-from relcore.analyses.computed import telling_groups
 from relcore.errors import InputError, nearest, quoted
-from relcore.ingest.sources import FrameSource
+from relcore.ingest.formats.sources import FrameSource
+from relcore.methods.computed import telling_groups
 from relcore.oneoff import Analysed, analyse_sources, decide
 
 if TYPE_CHECKING:
@@ -21,7 +21,11 @@ class Result:
     """Data frames with the columns of the store's views. `run_id` is empty, and `analysis` is the method's name."""
 
     def __init__(self, analysed: Analysed) -> None:
-        self._analysed, self._tables, self._method = analysed, analysed.computed.tables, analysed.settings.method
+        self._analysed, self._tables, self._method = (
+            analysed,
+            analysed.computed.tables,
+            analysed.settings.method,
+        )
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -48,17 +52,24 @@ class Result:
 
         `group` is a `group_key`, such as "site=Lyon". By default it is the group that matters most.
         """
-        from relcore.report.drawing import figure
+        from relcore.charts.drawing import figure
 
         fits = self._tables["fits"]
-        groups = dict(zip(fits["group_key"].to_pylist(), fits["group_values"].to_pylist(), strict=True))
+        groups = dict(
+            zip(fits["group_key"].to_pylist(), fits["group_values"].to_pylist(), strict=True)
+        )
         if group is not None and group not in groups:
             raise InputError(f"There is no group {quoted(group)}. {nearest(group, groups)}")
         wanted = telling_groups(self._tables)[0] if group is None else groups[group]
-        return {chart.name: figure([chart], key) for key, _, chart in self._analysed.computed.charts([wanted])}
+        return {
+            chart.name: figure([chart], key)
+            for key, _, chart in self._analysed.computed.charts([wanted])
+        }
 
     def __repr__(self) -> str:
-        return f"{self.fits.iloc[:, 3:].drop(columns='group_values')}\nThe figures are in .estimates."
+        return (
+            f"{self.fits.iloc[:, 3:].drop(columns='group_values')}\nThe figures are in .estimates."
+        )
 
     def _frame(self, view: str) -> pd.DataFrame:
         table = self._tables[view]
@@ -81,7 +92,9 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     ['ok']
     """
     if isinstance(settings.get("fit"), Result) and frame is None:
-        return Result(decide(settings.pop("fit")._analysed, {"method": method, **settings}, "`{}`".format))
+        return Result(
+            decide(settings.pop("fit")._analysed, {"method": method, **settings}, "`{}`".format)
+        )
     sources = {} if frame is None else {"dataset": FrameSource(_as_frame(frame))}
     if "profiles" in settings:
         sources["profiles"] = FrameSource(_as_frame(settings.pop("profiles")), "the profiles")
@@ -101,4 +114,6 @@ def _as_frame(given: object) -> pd.DataFrame:
             return pd.DataFrame(given)
         except ValueError as error:
             raise InputError(f"These columns do not make a table: {error}.") from None
-    raise InputError(f"The data must be a pandas data frame, not a {type(given).__name__}. Try pandas.read_csv.")
+    raise InputError(
+        f"The data must be a pandas data frame, not a {type(given).__name__}. Try pandas.read_csv."
+    )

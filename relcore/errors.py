@@ -70,4 +70,8 @@ def nearest(name: object, choices: Iterable[str]) -> str:
         return "There is none to choose from."
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    return f"Did you mean {quoted(folded[close[0]])}?" if close else f"Choose from: {listed(choices, 30)}."
+    return (
+        f"Did you mean {quoted(folded[close[0]])}?"
+        if close
+        else f"Choose from: {listed(choices, 30)}."
+    )

@@ -65,4 +65,6 @@ def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
 def shown(path: Path) -> str:
     """A path as the user would type it from the current folder."""
     absolute = Path(os.path.normpath(path.absolute()))
-    return str(absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute)
+    return str(
+        absolute.relative_to(Path.cwd()) if absolute.is_relative_to(Path.cwd()) else absolute
+    )

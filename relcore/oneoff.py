@@ -5,20 +5,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from relcore.analyses import registry
-from relcore.analyses.computed import Computed
-from relcore.analyses.method import AnalysisSettings, Inputs
-from relcore.analyses.outlooks import Basis
 from relcore.errors import InputError, SettingError, nearest, quoted
-from relcore.ingest.assembly import Assembly
 from relcore.ingest.faults import listing
+from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import matching
 from relcore.ingest.kinds import KINDS
 from relcore.ingest.parts import read_part
 from relcore.ingest.reader import Reader, open_source
-from relcore.ingest.roles import header_score
+from relcore.ingest.records.assembly import Assembly
+from relcore.ingest.records.roles import header_score
 from relcore.ingest.settings import Reading, Spelling
-from relcore.ingest.sources import Source
+from relcore.methods import registry
+from relcore.methods.computed import Computed
+from relcore.methods.method import AnalysisSettings, Inputs
+from relcore.methods.outlooks import Basis
 from relcore.report.reading import remarks
 from relcore.samples.records import Records
 from relcore.settings import spelt, validated
@@ -41,12 +41,18 @@ def analyse_sources(
         return _analyse(sources, given, spell)
 
 
-def _analyse(sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling) -> tuple[Analysed, list[str]]:
-    how_to_read = {key: value for key, value in given.items() if sources and key in Reading.model_fields}
+def _analyse(
+    sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling
+) -> tuple[Analysed, list[str]]:
+    how_to_read = {
+        key: value for key, value in given.items() if sources and key in Reading.model_fields
+    }
     own = {key: value for key, value in given.items() if key not in how_to_read}
     settings = registry.analysis_settings(own | {key: key for key in sources})
     if settings.builds_on():
-        raise SettingError("fit", "give the result of an earlier `analyse` here, and no data frame.")
+        raise SettingError(
+            "fit", "give the result of an earlier `analyse` here, and no data frame."
+        )
     inputs, warnings = {}, []
     for key, kinds in settings.sources().items():
         if key not in sources:
@@ -55,8 +61,12 @@ def _analyse(sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spel
             )
         reading = _likeliest(kinds, sources[key], how_to_read if key == "dataset" else {})
         if reading.kind not in kinds:
-            raise SettingError("kind", f"this analysis reads {' or '.join(kinds)}, not {reading.kind}.")
-        inputs[key], said = read_records(sources[key], reading, spell, settings, is_main=key == "dataset")
+            raise SettingError(
+                "kind", f"this analysis reads {' or '.join(kinds)}, not {reading.kind}."
+            )
+        inputs[key], said = read_records(
+            sources[key], reading, spell, settings, is_main=key == "dataset"
+        )
         warnings += said
     return Analysed(settings, inputs, registry.run(settings, inputs)), warnings
 
@@ -71,7 +81,11 @@ def decide(fitted: Analysed, given: Mapping[str, Any], spell: Spelling) -> Analy
 
 
 def read_records(
-    table: Table, reading: Reading, spell: Spelling, settings: AnalysisSettings | None = None, is_main: bool = False
+    table: Table,
+    reading: Reading,
+    spell: Spelling,
+    settings: AnalysisSettings | None = None,
+    is_main: bool = False,
 ) -> tuple[Records, list[str]]:
     source = open_source(table, str(table), reading, spell) if isinstance(table, Path) else table
     labels = settings.labels() if settings else []
@@ -89,11 +103,13 @@ def require_columns(settings: AnalysisSettings, name: str, account: Mapping[str,
         found = matching(column, account["labels"])
         if not found:
             raise SettingError(
-                key, f"{name} has no label column {quoted(column)}. {nearest(column, account['labels'])}"
+                key,
+                f"{name} has no label column {quoted(column)}. {nearest(column, account['labels'])}",
             )
         if len(found) > 1:
             raise SettingError(
-                key, f"in {name}, this could be {' or '.join(map(quoted, found))}. Give its whole header."
+                key,
+                f"in {name}, this could be {' or '.join(map(quoted, found))}. Give its whole header.",
             )
 
 

@@ -4,7 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from relcore.errors import InputError, SettingError, nearest, printable, quoted
 
@@ -14,7 +22,11 @@ S = TypeVar("S", bound="Settings")
 
 class Settings(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, coerce_numbers_to_str=True
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
     )
 
     @model_validator(mode="before")
@@ -22,7 +34,9 @@ class Settings(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key in given if isinstance(given, Mapping) else ():
             if key not in cls.model_fields:
-                raise SettingError(str(key), f"there is no such setting. {nearest(key, cls.model_fields)}")
+                raise SettingError(
+                    str(key), f"there is no such setting. {nearest(key, cls.model_fields)}"
+                )
         return given
 
 
@@ -37,7 +51,9 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
-Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(lambda values: list(dict.fromkeys(values)))]
+Several = Annotated[
+    list[T], BeforeValidator(as_list), AfterValidator(lambda values: list(dict.fromkeys(values)))
+]
 """A list, or one value that stands for a list of one. Repeats are dropped."""
 
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
@@ -60,7 +76,9 @@ def spelt(spell: Callable[[str], str]) -> Iterator[None]:
         yield
     except (InvalidSettings, SettingError) as error:
         problems = error.problems if isinstance(error, InvalidSettings) else [error]
-        raise InputError("\n".join(f"{spell(each.key)}: {each.problem}" for each in problems)) from None
+        raise InputError(
+            "\n".join(f"{spell(each.key)}: {each.problem}" for each in problems)
+        ) from None
 
 
 def validated(kind: type[S], given: object) -> S:

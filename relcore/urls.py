@@ -18,17 +18,28 @@ def resolved_url(written: str, key: str) -> tuple[sa.URL, Callable[[object], str
 
     def value(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
-            raise SettingError(key, f"the environment variable {match[1]} is not set. Set it for this command.")
+            raise SettingError(
+                key, f"the environment variable {match[1]} is not set. Set it for this command."
+            )
         secrets.add(found := os.environ[match[1]])
-        return found if match[0] == written.strip() or written.startswith("sqlite") else quote(found, safe="")
+        return (
+            found
+            if match[0] == written.strip() or written.startswith("sqlite")
+            else quote(found, safe="")
+        )
 
     text = _VARIABLE.sub(value, written.strip())
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
-        raise SettingError(key, "this is not a SQLAlchemy URL. Write it as postgresql://user:${NAME}@host/db") from None
+        raise SettingError(
+            key, "this is not a SQLAlchemy URL. Write it as postgresql://user:${NAME}@host/db"
+        ) from None
     # A password with a bare @ in it is parsed as part of the host, which errors quote.
-    secrets |= {url.password or "", *re.split(r"[@:/]", "".join(re.findall(r"://[^:/]*:(.*)@", text)))}
+    secrets |= {
+        url.password or "",
+        *re.split(r"[@:/]", "".join(re.findall(r"://[^:/]*:(.*)@", text))),
+    }
     secrets |= {form for secret in secrets for form in (quote(secret, safe=""), quote(secret))}
 
     def discreet(message: object) -> str:
@@ -38,4 +49,7 @@ def resolved_url(written: str, key: str) -> tuple[sa.URL, Callable[[object], str
         return printable(without_password(said))
 
     # SQLAlchemy's own default for PostgreSQL is a driver that relcore does not install.
-    return url.set(drivername="postgresql+psycopg") if url.drivername in ("postgresql", "postgres") else url, discreet
+    return url.set(drivername="postgresql+psycopg") if url.drivername in (
+        "postgresql",
+        "postgres",
+    ) else url, discreet

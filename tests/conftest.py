@@ -16,7 +16,12 @@ from relcore.cli.main import main
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, max_examples=25, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
 
@@ -55,7 +60,12 @@ class Project:
                 "valves": {"kind": "counts", "path": "../data/valves.csv"},
             },
             "analyses": {
-                "pump_life": {"method": "life_fit", "dataset": "pumps", "models": ["exponential"], "times": [10]},
+                "pump_life": {
+                    "method": "life_fit",
+                    "dataset": "pumps",
+                    "models": ["exponential"],
+                    "times": [10],
+                },
                 "valve_risk": {"method": "zero_failure", "dataset": "valves"},
             },
         }
@@ -69,7 +79,9 @@ class Project:
         return path
 
     def save(self):
-        self.write("config/config.yaml", yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True))
+        self.write(
+            "config/config.yaml", yaml.safe_dump(self.config, sort_keys=False, allow_unicode=True)
+        )
 
     def run(self, *options, expect=0):
         self.save()

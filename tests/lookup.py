@@ -36,5 +36,11 @@ def assert_bounds_agree(analyse_with, quantities):
         for quantity, columns in quantities.items():
             expected, found = figure(wald, quantity, **columns), figure(other, quantity, **columns)
             assert found.interval_method == interval
-            assert abs(found.lower_bound - expected.lower_bound) < expected.std_error, (interval, quantity)
-            assert abs(found.upper_bound - expected.upper_bound) < expected.std_error, (interval, quantity)
+            assert abs(found.lower_bound - expected.lower_bound) < expected.std_error, (
+                interval,
+                quantity,
+            )
+            assert abs(found.upper_bound - expected.upper_bound) < expected.std_error, (
+                interval,
+                quantity,
+            )

@@ -16,12 +16,16 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 def blocks(language):
     pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
     found = [(page, text) for page in PAGES for text in pattern.findall(page.read_text())]
-    return [pytest.param(text, id=f"{page.stem}-{place}") for place, (page, text) in enumerate(found)]
+    return [
+        pytest.param(text, id=f"{page.stem}-{place}") for place, (page, text) in enumerate(found)
+    ]
 
 
 def shell(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    ended = subprocess.run(command, shell=True, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True)
+    ended = subprocess.run(
+        command, shell=True, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True
+    )
     assert ended.returncode == 0, ended.stderr.decode()
     return ended.stdout.decode()
 
@@ -30,7 +34,10 @@ def shell(command, folder):
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
     # Two runs, of which the newest is the example as it ships.
-    shell("relcore init && cp data/fans.csv all && head -50 all > data/fans.csv && relcore run", folder)
+    shell(
+        "relcore init && cp data/fans.csv all && head -50 all > data/fans.csv && relcore run",
+        folder,
+    )
     shell("mv all data/fans.csv && relcore run", folder)
     return folder
 
@@ -70,5 +77,9 @@ def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
     for target, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / target if target else page).read_text(), re.MULTILINE)
-        assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+        headings = re.findall(
+            r"^#+ (.*)", (page.parent / target if target else page).read_text(), re.MULTILINE
+        )
+        assert anchor in [
+            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+        ]

@@ -40,12 +40,37 @@ def derived_files(run: Run) -> Iterator[tuple[str, str]]:
             for row in analysis.rows(view)
         ]
         if rows:
-            header = sorted(rows[0], key=lambda column: (_ORDER.index(column) if column in _ORDER else 99, column))
-            write_csv(text := io.StringIO(), header, ([row[column] for column in header] for row in rows))
+            header = sorted(
+                rows[0],
+                key=lambda column: (_ORDER.index(column) if column in _ORDER else 99, column),
+            )
+            write_csv(
+                text := io.StringIO(), header, ([row[column] for column in header] for row in rows)
+            )
             yield f"tables/{view}.csv", text.getvalue()
 
 
 _ORDER = (
-    *("run_id", "analysis", "method", "group_key", "group_values", "model", "quantity", "item", "at_value", "value"),
-    *("std_error", "lower_bound", "upper_bound", "requirement", "verdict", "status", "n_units", "n_failures"),
+    *(
+        "run_id",
+        "analysis",
+        "method",
+        "group_key",
+        "group_values",
+        "model",
+        "quantity",
+        "item",
+        "at_value",
+        "value",
+    ),
+    *(
+        "std_error",
+        "lower_bound",
+        "upper_bound",
+        "requirement",
+        "verdict",
+        "status",
+        "n_units",
+        "n_failures",
+    ),
 )

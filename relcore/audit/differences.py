@@ -9,15 +9,18 @@ import sqlalchemy as sa
 from relcore.errors import listed, printable
 from relcore.report.alerts import changed_analyses, conclusion_changes
 from relcore.report.text import aligned
-from relcore.report.wording import counted, movement
 from relcore.store.digests import Row
 from relcore.store.history import Run, comparisons
+from relcore.wording import counted, movement
 
 MOST_LINES = 20
 
 
 def input_changes(before: Run, after: Run) -> list[str]:
-    old, new = ({(row["dataset"], row["path"]): row for row in run.rows("inputs")} for run in (before, after))
+    old, new = (
+        {(row["dataset"], row["path"]): row for row in run.rows("inputs")}
+        for run in (before, after)
+    )
     gone = {(key[0], row["sha256"]): key for key, row in old.items() if key not in new}
     lines = []
     for (dataset, path), row in new.items():
@@ -28,9 +31,12 @@ def input_changes(before: Run, after: Run) -> list[str]:
             lines.append(f"{dataset}: {path} was added ({counted(row['rows_used'], 'row')})")
         elif was["sha256"] != row["sha256"]:
             rows = f"{was['rows_used']:,} -> {row['rows_used']:,} rows"
-            lines.append(f"{dataset}: {path} changed ({rows}; {was['sha256'][:12]} -> {row['sha256'][:12]})")
+            lines.append(
+                f"{dataset}: {path} changed ({rows}; {was['sha256'][:12]} -> {row['sha256'][:12]})"
+            )
     return lines + [
-        f"{key[0]}: {key[1]} was removed ({counted(old[key]['rows_used'], 'row')})" for key in gone.values()
+        f"{key[0]}: {key[1]} was removed ({counted(old[key]['rows_used'], 'row')})"
+        for key in gone.values()
     ]
 
 
@@ -58,10 +64,18 @@ def software_changes(before: Run, after: Run) -> list[str]:
     def versions(run: Run) -> dict[str, str]:
         record, environment = run.record, run.environment
         own = {"relcore": record["relcore_version"], "relcore's code": record["code_sha256"][:12]}
-        return own | {"Python": environment["python"], "platform": environment["platform"]} | environment["libraries"]
+        return (
+            own
+            | {"Python": environment["python"], "platform": environment["platform"]}
+            | environment["libraries"]
+        )
 
     old, new = versions(before), versions(after)
-    lines = [f"{name}: {old[name]} -> {new[name]}" for name in old if new.get(name, old[name]) != old[name]]
+    lines = [
+        f"{name}: {old[name]} -> {new[name]}"
+        for name in old
+        if new.get(name, old[name]) != old[name]
+    ]
     # A result that has not changed is carried over, so it may be older than its run's libraries.
     for link in before.rows("results"):
         computed = json.loads(link["environment"])
@@ -78,7 +92,11 @@ def moved_figures(connection: sa.Connection, before: Run, after: Run) -> list[Ro
         rows += comparisons(connection, after.run_id, before.run_id, name)
         for row in comparisons(connection, before.run_id, after.run_id, name):
             if row["is_new"]:
-                swapped = {"run_id": after.run_id, "previous_run_id": before.run_id, "previous_value": row["value"]}
+                swapped = {
+                    "run_id": after.run_id,
+                    "previous_run_id": before.run_id,
+                    "previous_value": row["value"],
+                }
                 rows.append(row | swapped | {"is_new": 0, "value": None, "uncertainty": None})
 
     def size(row: Row) -> tuple[int, float]:
@@ -91,8 +109,12 @@ def moved_figures(connection: sa.Connection, before: Run, after: Run) -> list[Ro
     return sorted(rows, key=size)
 
 
-def described_difference(before: Run, after: Run, moved: Sequence[Row], most: int | None) -> Iterator[str]:
-    yield "From " + " to ".join(f"run {run.run_id} ({run.record['created_at']})" for run in (before, after))
+def described_difference(
+    before: Run, after: Run, moved: Sequence[Row], most: int | None
+) -> Iterator[str]:
+    yield "From " + " to ".join(
+        f"run {run.run_id} ({run.record['created_at']})" for run in (before, after)
+    )
     sections = {
         "Inputs": input_changes(before, after),
         "Settings": list(setting_changes(before.settings, after.settings)),
@@ -104,8 +126,21 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
         yield from (f"  {printable(line)}" for line in lines[:most])
         yield from _more(lines, most)
     both = [row for row in moved if row["change"] is not None]
-    yield "\nFigures, by how many times their uncertainty they moved" if both else "\nFigures: no value moved"
-    header = ["analysis", "group", "model", "figure", f"run {before.run_id}", f"run {after.run_id}", "shift", ""]
+    yield (
+        "\nFigures, by how many times their uncertainty they moved"
+        if both
+        else "\nFigures: no value moved"
+    )
+    header = [
+        "analysis",
+        "group",
+        "model",
+        "figure",
+        f"run {before.run_id}",
+        f"run {after.run_id}",
+        "shift",
+        "",
+    ]
     yield from aligned([header, *map(movement, both[:most])], "  ") if both else ()
     yield from _more(both, most)
     for word, side in (("New", "value"), ("Gone or NULL", "previous_value")):
@@ -113,7 +148,11 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
             names = listed(dict.fromkeys(row["analysis"] for row in rows))
             yield f"  {word}: {counted(len(rows), 'figure')}, in {names}. --format csv lists them."
     old, new = ([link["analysis"] for link in run.rows("results")] for run in (before, after))
-    quiet = [name for name in changed_analyses(before, after) if name not in {row["analysis"] for row in moved}]
+    quiet = [
+        name
+        for name in changed_analyses(before, after)
+        if name not in {row["analysis"] for row in moved}
+    ]
     for words, analyses in (
         ("The same values, with other bounds or messages", quiet),
         (f"Only in run {before.run_id}", [name for name in old if name not in new]),
@@ -123,4 +162,8 @@ def described_difference(before: Run, after: Run, moved: Sequence[Row], most: in
 
 
 def _more(lines: Sequence[object], most: int | None) -> list[str]:
-    return [f"  and {len(lines) - most:,} more; --all shows them."] if most and len(lines) > most else []
+    return (
+        [f"  and {len(lines) - most:,} more; --all shows them."]
+        if most and len(lines) > most
+        else []
+    )

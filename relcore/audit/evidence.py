@@ -49,5 +49,7 @@ def evidence_of(source: Path, run_id: int | None) -> Iterator[Evidence]:
         return
     with opened_export(source) as export, tempfile.TemporaryDirectory(prefix="relcore-") as folder:
         if run_id not in (None, export.run.run_id):
-            raise InputError(f"{export.name} holds run {export.run.run_id} alone. Leave the run's number out.")
+            raise InputError(
+                f"{export.name} holds run {export.run.run_id} alone. Leave the run's number out."
+            )
         yield Evidence(export.run, lambda row: export.unpack(row, Path(folder)))

@@ -5,15 +5,15 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 
-from relcore.analyses import registry
 from relcore.config.document import parse
 from relcore.errors import printable
+from relcore.methods import registry
 from relcore.report.headline import WIDTH, headline
 from relcore.report.reading import described
 from relcore.report.text import aligned
-from relcore.report.wording import counted, number
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
+from relcore.wording import counted, number
 
 MOST_FITS = 20
 
@@ -59,7 +59,9 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
             yield from (f"  {line}" for line in rest)
     groups = {row["group_values"]: row for row in analysis.fits}.values()
     if datasets and any(row["n_units"] is not None for row in groups):
-        units, failures = (sum(row[count] or 0 for row in groups) for count in ("n_units", "n_failures"))
+        units, failures = (
+            sum(row[count] or 0 for row in groups) for count in ("n_units", "n_failures")
+        )
         kept = "`where` keeps" if settings.get("where") else "The analysis has"
         sizes = f"{counted(units, 'unit')} and {counted(failures, 'failure')}"
         yield f"  {kept} {sizes}, in {counted(len(groups), 'group')}."
@@ -68,7 +70,10 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
 def _settings(run: Run, name: str) -> list[str]:
     written = parse(run.record["config_text"], "the config").data["analyses"].get(name, {})
     settings = run.settings["analyses"][name]
-    keys = [*(key for key in written if key in settings), *(key for key in settings if key not in written)]
+    keys = [
+        *(key for key in written if key in settings),
+        *(key for key in settings if key not in written),
+    ]
     rows = [
         [key, json.dumps(settings[key], ensure_ascii=False) + " (default)" * (key not in written)]
         for key in keys
@@ -88,7 +93,10 @@ def _convergence(analysis: StoredAnalysis) -> list[str]:
     lines = aligned(list(zip(*columns, strict=True)), "  ")
     if len(analysis.fits) > MOST_FITS:
         statuses = Counter(fit["status"] for fit in analysis.fits)
-        lines.append("  In all: " + ", ".join(f"{count:,} {status}" for status, count in statuses.most_common()))
+        lines.append(
+            "  In all: "
+            + ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+        )
     return lines
 
 

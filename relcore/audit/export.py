@@ -54,7 +54,9 @@ def export(evidence: Evidence, path: Path) -> bool:
     """Returns whether the run's own code went in, which it can only if it is the code that is running."""
     run = evidence.run
     if faults := evidence.faults():
-        raise RelcoreError("\n".join([f"Run {run.run_id} is not exported, since it is not whole:", *faults]))
+        raise RelcoreError(
+            "\n".join([f"Run {run.run_id} is not exported, since it is not whole:", *faults])
+        )
     texts = {crate.RUN: run.sealed.text, **dict(crate.derived_files(run))}
     texts |= {crate.result_name(sha256): run.result(sha256).text for sha256 in run.result_digests()}
     if with_code := whole_code() == run.record["code_sha256"]:
@@ -62,7 +64,9 @@ def export(evidence: Evidence, path: Path) -> bool:
             texts |= {folder + name: text for name, text in sorted(files.items())}
     texts[crate.README] = _readme(run, with_code)
     contents = {name: text.encode() for name, text in texts.items()}
-    listing = {name: (len(data), hashlib.sha256(data).hexdigest()) for name, data in contents.items()}
+    listing = {
+        name: (len(data), hashlib.sha256(data).hexdigest()) for name, data in contents.items()
+    }
     with (
         replacing(path) as partial,
         zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as file,
@@ -82,7 +86,10 @@ def _readme(run: Run, with_code: bool) -> str:
     software = "The source of the relcore that made the run"
     if not with_code:
         commit = run.environment.get("relcore_commit")
-        software = "Absent: another relcore made this export." + f" The run's was at commit {commit}" * bool(commit)
+        software = (
+            "Absent: another relcore made this export."
+            + f" The run's was at commit {commit}" * bool(commit)
+        )
     facts = {name: printable(str(fact)) for name, fact in {**run.record, **run.environment}.items()}
     return _README.format(digest=run.digest, software=software, **facts) + _WITH_CODE * with_code
 
@@ -119,7 +126,12 @@ def _metadata(run: Run, listing: dict[str, tuple[int, str]]) -> dict[str, Any]:
             "object": within("data/", "config/"),
             "result": within("results/", "tables/"),
         },
-        {"@id": "#relcore", "@type": "SoftwareApplication", "name": "relcore", "version": record["relcore_version"]},
+        {
+            "@id": "#relcore",
+            "@type": "SoftwareApplication",
+            "name": "relcore",
+            "version": record["relcore_version"],
+        },
         *(
             {"@id": name, "@type": "File", "name": name, "contentSize": str(size), "sha256": sha256}
             for name, (size, sha256) in listing.items()

@@ -19,9 +19,9 @@ from relcore.audit import crate
 from relcore.audit.verify import Verification
 from relcore.errors import MALFORMED, InputError, RelcoreError, printable, quoted
 from relcore.files import digest, shown
-from relcore.report.wording import counted
 from relcore.store.digests import Row, Sealed
 from relcore.store.history import Run
+from relcore.wording import counted
 
 MOST_JSON_BYTES = 2 << 30
 MOST_BYTES = 200 << 30
@@ -39,18 +39,26 @@ class Export:
             if stat.S_ISLNK(member.external_attr >> 16) or _has_second_name(member.extra):
                 raise self._outside(member.filename)
             self._require_inside(member.filename)
-        unpacked, packed = (sum(getattr(each, size) for each in members) for size in ("file_size", "compress_size"))
+        unpacked, packed = (
+            sum(getattr(each, size) for each in members) for size in ("file_size", "compress_size")
+        )
         if unpacked > min(MOST_BYTES, max(MOST_PACKING * packed, 1 << 28)):
             raise InputError(
                 f"{name} would unpack to {unpacked:,} bytes. The limits are {MOST_BYTES >> 30} GiB, and "
                 f"{MOST_PACKING:,} times its size. Is this the right file?"
             )
         graph = {entity["@id"]: entity for entity in self._json(crate.METADATA)["@graph"]}
-        self.listing = {key: entity.get("sha256") for key, entity in graph.items() if entity["@type"] == "File"}
+        self.listing = {
+            key: entity.get("sha256") for key, entity in graph.items() if entity["@type"] == "File"
+        }
         for key in (*self.listing, *(part["@id"] for part in graph["./"]["hasPart"])):
             self._require_inside(unquote(key))
         recorded = graph["./"]["identifier"].removeprefix("sha256:")
-        self.run = Run(Sealed(self._json(crate.RUN)), recorded, lambda sha: Sealed(self._json(crate.result_name(sha))))
+        self.run = Run(
+            Sealed(self._json(crate.RUN)),
+            recorded,
+            lambda sha: Sealed(self._json(crate.result_name(sha))),
+        )
         for row in self.run.rows("inputs"):
             self._require_inside(crate.input_name(row))
 
@@ -66,20 +74,36 @@ class Export:
         return target
 
     def verify(self) -> Verification:
-        run, actual = self.run, {name: self._sha256(name) for name in self.names if name != crate.METADATA}
-        expected = {crate.RUN: run.digest} | {crate.input_name(row): row["sha256"] for row in run.rows("inputs")}
+        run, actual = (
+            self.run,
+            {name: self._sha256(name) for name in self.names if name != crate.METADATA},
+        )
+        expected = {crate.RUN: run.digest} | {
+            crate.input_name(row): row["sha256"] for row in run.rows("inputs")
+        }
         results = {crate.result_name(sha256): sha256 for sha256 in run.result_digests()}
         expected |= results
         if results_whole := all(actual.get(name) == sha256 for name, sha256 in results.items()):
-            expected |= {name: hashlib.sha256(text.encode()).hexdigest() for name, text in crate.derived_files(run)}
+            expected |= {
+                name: hashlib.sha256(text.encode()).hexdigest()
+                for name, text in crate.derived_files(run)
+            }
         software = {name for name in (*actual, *self.listing) if name.startswith(crate.WORKFLOW)}
-        faults = [f"{printable(name)} is there twice." for name, copies in self.names.items() if copies > 1]
+        faults = [
+            f"{printable(name)} is there twice."
+            for name, copies in self.names.items()
+            if copies > 1
+        ]
         for name in dict.fromkeys([*expected, *self.listing, *actual]):
             listed = self.listing.get(name)
             if name not in actual:
                 faults.append(f"{printable(name)} is missing.")
-            elif listed is None or (results_whole and name not in {*expected, *software, crate.README}):
-                faults.append(f"{printable(name)} was added, or its entry in {crate.METADATA} was removed.")
+            elif listed is None or (
+                results_whole and name not in {*expected, *software, crate.README}
+            ):
+                faults.append(
+                    f"{printable(name)} was added, or its entry in {crate.METADATA} was removed."
+                )
             elif actual[name] != expected.get(name, listed):
                 faults.append(f"{printable(name)} was changed.")
             elif actual[name] != listed:
@@ -105,7 +129,9 @@ class Export:
             raise self._outside(path)
 
     def _outside(self, path: str) -> InputError:
-        return InputError(f"{self.name} is refused: its path {quoted(path)} points outside it. Ask for a new export.")
+        return InputError(
+            f"{self.name} is refused: its path {quoted(path)} points outside it. Ask for a new export."
+        )
 
     @contextmanager
     def _open(self, name: str) -> Iterator[IO[bytes]]:
@@ -114,8 +140,16 @@ class Export:
         try:
             with self._file.open(name) as member:
                 yield member
-        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
-            raise RelcoreError(f"{self.name}: {printable(name)} is damaged ({error}). Ask for a new export.") from None
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            NotImplementedError,
+            RuntimeError,
+        ) as error:
+            raise RelcoreError(
+                f"{self.name}: {printable(name)} is damaged ({error}). Ask for a new export."
+            ) from None
 
     def _sha256(self, name: str) -> str:
         with self._open(name) as member:
@@ -123,7 +157,9 @@ class Export:
 
     def _read(self, name: str) -> bytes:
         if name in self.names and self._file.getinfo(name).file_size > MOST_JSON_BYTES:
-            raise InputError(f"{self.name}: {printable(name)} is over the limit of {MOST_JSON_BYTES >> 30} GiB.")
+            raise InputError(
+                f"{self.name}: {printable(name)} is over the limit of {MOST_JSON_BYTES >> 30} GiB."
+            )
         with self._open(name) as member:
             return member.read()
 
@@ -152,7 +188,9 @@ def opened_export(path: Path) -> Iterator[Export]:
         file = zipfile.ZipFile(path)
     except (OSError, zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
         problem = getattr(error, "strerror", None) or error
-        raise InputError(f"{shown(path)} is not an export ({problem}). Give a file from `relcore export`.") from None
+        raise InputError(
+            f"{shown(path)} is not an export ({problem}). Give a file from `relcore export`."
+        ) from None
     try:
         with file:
             yield Export(file, shown(path))

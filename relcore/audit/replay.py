@@ -28,10 +28,16 @@ class Replay:
     """What differs between the software that computed the run and this."""
 
 
-def replay(evidence: Evidence, cores: int | None, showing: Callable[[int], AbstractContextManager[None]]) -> Replay:
+def replay(
+    evidence: Evidence, cores: int | None, showing: Callable[[int], AbstractContextManager[None]]
+) -> Replay:
     run = evidence.run
     if faults := evidence.file_faults():
-        raise RelcoreError("\n".join([f"Run {run.run_id} cannot be replayed. Restore these from a backup:", *faults]))
+        raise RelcoreError(
+            "\n".join(
+                [f"Run {run.run_id} cannot be replayed. Restore these from a backup:", *faults]
+            )
+        )
     with tempfile.TemporaryDirectory(prefix="relcore-") as name:
         out = Path(name)
         config = _config(run, out)
@@ -42,7 +48,9 @@ def replay(evidence: Evidence, cores: int | None, showing: Callable[[int], Abstr
                 InputFile(row["path"], row["path"], row["sha256"], str(location))
             )
         if set(files) != set(config.datasets):
-            raise RelcoreError(f"The inputs of run {run.run_id} do not match its config. Try `relcore verify`.")
+            raise RelcoreError(
+                f"The inputs of run {run.run_id} do not match its config. Try `relcore verify`."
+            )
         plan = Plan(config, out, files, Invocation(out).attempt, slots=cores or usable_cores())
         steps = folder.pending(plan)
         folder.prepare(plan, steps)
@@ -63,6 +71,10 @@ def _config(run: Run, out: Path) -> Config:
     for section in ("datasets", "analyses"):
         for name, settings in today[section].items():
             then = run.settings.get(section, {}).get(name, {})
-            differing = {key: value for key, value in then.items() if key in settings and settings[key] != value}
+            differing = {
+                key: value
+                for key, value in then.items()
+                if key in settings and settings[key] != value
+            }
             data[section][name] = data[section][name] | differing
     return checked(replace(document, data=data), out)

@@ -5,7 +5,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from relcore.errors import printable
 from relcore.store.digests import CHECK_LENGTH, Row, Sealed
 
-_NAMING = ("analysis", "dataset", "path", "group_key", "model", "quantity", "item", "parameter", "other_parameter")
+_NAMING = (
+    "analysis",
+    "dataset",
+    "path",
+    "group_key",
+    "model",
+    "quantity",
+    "item",
+    "parameter",
+    "other_parameter",
+)
 
 
 def row_name(row: Row) -> str:
@@ -14,7 +24,9 @@ def row_name(row: Row) -> str:
     return printable(", ".join(parts))
 
 
-def row_faults(sealed: Sealed, checks: Mapping[str, str], positions: Mapping[str, Sequence[object]]) -> Iterator[str]:
+def row_faults(
+    sealed: Sealed, checks: Mapping[str, str], positions: Mapping[str, Sequence[object]]
+) -> Iterator[str]:
     """`checks` are those that were stored with the rows, and `positions` the rows' numbers in each table."""
     for part in sorted({*checks, *sealed.checks}, key=str):
         before, now = _split(checks.get(part, "")), _split(sealed.checks.get(part, ""))
@@ -29,7 +41,10 @@ def row_faults(sealed: Sealed, checks: Mapping[str, str], positions: Mapping[str
                     yield f"row {position} of its {part} ({row_name(row)}) was {'changed' if old else 'added'}"
             yield from (f"row {position} of its {part} was removed" for position in expected)
         elif before != now:
-            subject = {"previous": "the digest of the run before it", "attempt": "the attempt that published it"}
+            subject = {
+                "previous": "the digest of the run before it",
+                "attempt": "the attempt that published it",
+            }
             yield f"{subject.get(part, f'its {printable(str(part))}')} was changed or removed"
 
 

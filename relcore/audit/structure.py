@@ -28,7 +28,11 @@ def structure_faults(connection: sa.Connection) -> Iterator[str]:
         elif found[kind, name] != expected[kind, name]:
             yield f"The {kind} {name} was redefined."
     # A view may answer from an index, and an index can be made to disagree with its table.
-    for problem in connection.exec_driver_sql("PRAGMA integrity_check(5)").scalars() if not in_postgresql else ():
+    for problem in (
+        connection.exec_driver_sql("PRAGMA integrity_check(5)").scalars()
+        if not in_postgresql
+        else ()
+    ):
         if problem != "ok":
             yield f"The database file is damaged: {printable(problem)}."
 
@@ -37,7 +41,9 @@ def _sqlite_structure(connection: sa.Connection) -> Structure:
     found: Structure = {}
     listing = "SELECT type, name, sql FROM sqlite_master WHERE type <> 'index' AND name NOT LIKE 'sqlite_stat_'"
     for kind, name, sql in connection.exec_driver_sql(listing).all():
-        if kind == "table":  # SQLAlchemy writes a table's SQL, and its versions lay it out differently.
+        if (
+            kind == "table"
+        ):  # SQLAlchemy writes a table's SQL, and its versions lay it out differently.
             columns = 'SELECT name, type, "notnull", pk, hidden FROM pragma_table_xinfo(?)'
             keys = (
                 "SELECT c.name FROM pragma_index_list(?) AS i, pragma_index_info(i.name) AS c "

@@ -16,8 +16,12 @@ MOST_FAULTS = 50
 
 
 def verify(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE.zip]", help="An export, in place of a store.")] = None,
-    digest: Annotated[str | None, option("D", "A run's digest, from a copy that was kept elsewhere.")] = None,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE.zip]", help="An export, in place of a store.")
+    ] = None,
+    digest: Annotated[
+        str | None, option("D", "A run's digest, from a copy that was kept elsewhere.")
+    ] = None,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Check that no run, row, view or archived file has changed.
@@ -40,7 +44,10 @@ def verify(
         found = verify_store(source)
     anchor = next((run_id for run_id, own in found.digests.items() if own == wanted), None)
     if wanted and anchor is None:
-        found.faults.insert(0, f"No run has the digest {wanted}: it was removed or rewritten, or is another store's.")
+        found.faults.insert(
+            0,
+            f"No run has the digest {wanted}: it was removed or rewritten, or is another store's.",
+        )
     if found.faults:
         _fail(f"{shown(source)} does not verify:", list(dict.fromkeys(found.faults)))
     print(f"Verified. {found.checked}: all as published.")
@@ -49,12 +56,17 @@ def verify(
         later = " Later runs rest on the store alone." * (anchor != newest)
         print(f"The digest given is that of run {anchor}.{later}")
     if newest is not None and anchor != newest:
-        print(f"The digest of run {newest} is {found.digests[newest]}. Keep a copy elsewhere, for --digest.")
+        print(
+            f"The digest of run {newest} is {found.digests[newest]}. Keep a copy elsewhere, for --digest."
+        )
 
 
 def replay(
     run: Annotated[
-        str | None, typer.Argument(metavar="[RUN]", help="A run's number, or an export.  [default: the newest]")
+        str | None,
+        typer.Argument(
+            metavar="[RUN]", help="A run's number, or an export.  [default: the newest]"
+        ),
     ] = None,
     out: Out = DEFAULT_OUT,
     cores: Cores = None,
@@ -70,16 +82,26 @@ def replay(
         replayed = replay(evidence, cores, lambda steps: showing_progress(steps, live=True))
         found, name = replayed.comparison, f"Run {evidence.run.run_id}"
         versions = [printable(line) for line in replayed.software]
-        versions = ["Versions that differ:", *(f"  {line}" for line in versions)] if versions else []
+        versions = (
+            ["Versions that differ:", *(f"  {line}" for line in versions)] if versions else []
+        )
         if found.differing:
-            _fail(f"{name}: the replay differs.", found.differing, versions or ["The software is the same."])
+            _fail(
+                f"{name}: the replay differs.",
+                found.differing,
+                versions or ["The software is the same."],
+            )
         faults = record_faults(evidence.run)
     if found.identical:
         print(f"{name}: identical. All {found.rows:,} rows were computed again from the archive.")
     else:
         print(f"{name}: within tolerance.")
         size, where = found.largest
-        print(f"The largest difference is {size:.2g}, relative, in {where}." if where else "No figure differs at all.")
+        print(
+            f"The largest difference is {size:.2g}, relative, in {where}."
+            if where
+            else "No figure differs at all."
+        )
         if found.incidental:
             print(f"These differ too, and are not figures: {', '.join(found.incidental)}.")
         versions = versions or ["No version differs."]
@@ -103,10 +125,16 @@ def explain(
 
 
 def diff(
-    first: Annotated[int | None, typer.Argument(metavar="[A]", help="A run.  [default: the one before B]")] = None,
-    second: Annotated[int | None, typer.Argument(metavar="[B]", help="A run.  [default: the newest]")] = None,
+    first: Annotated[
+        int | None, typer.Argument(metavar="[A]", help="A run.  [default: the one before B]")
+    ] = None,
+    second: Annotated[
+        int | None, typer.Argument(metavar="[B]", help="A run.  [default: the newest]")
+    ] = None,
     out: Out = DEFAULT_OUT,
-    everything: Annotated[bool, typer.Option("--all", help="Do not stop at 20 lines a section.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Do not stop at 20 lines a section.")
+    ] = False,
     form: FormatOption = Format.table,
 ) -> None:
     """Show which inputs, settings and code differ between two runs, and which figures moved.
@@ -125,7 +153,10 @@ def diff(
         before = whole(stored_run(connection, after.run_id - 1 if first is None else first))
         moved = moved_figures(connection, before, after)
         if form is Format.table:
-            print(*described_difference(before, after, moved, None if everything else MOST_LINES), sep="\n")
+            print(
+                *described_difference(before, after, moved, None if everything else MOST_LINES),
+                sep="\n",
+            )
         else:
             print_rows(form, list(moved[0]) if moved else [], [list(row.values()) for row in moved])
 
@@ -143,20 +174,33 @@ def export(
         raise InputError(f"{shown(file)} is already there. Choose another name, or remove it.")
     with evidence_of(out, _run_number(run)) as evidence:
         with_code = export(evidence, file)
-        print(f"Wrote run {evidence.run.run_id} to {shown(file)}. Send its digest apart: {evidence.run.digest}")
+        print(
+            f"Wrote run {evidence.run.run_id} to {shown(file)}. Send its digest apart: {evidence.run.digest}"
+        )
     if not with_code:
-        print("relcore's code has changed since that run, so the export names its version only.", file=sys.stderr)
+        print(
+            "relcore's code has changed since that run, so the export names its version only.",
+            file=sys.stderr,
+        )
 
 
 def _run_number(text: str | None) -> int | None:
     if text in (None, "latest"):
         return None
     if not re.fullmatch(r"[0-9]{1,18}", str(text)):
-        raise InputError(f"{quoted(text)} is neither a run's number nor a file. `relcore runs` lists the runs.")
+        raise InputError(
+            f"{quoted(text)} is neither a run's number nor a file. `relcore runs` lists the runs."
+        )
     return int(str(text))
 
 
 def _fail(title: str, faults: Sequence[str], closing: Sequence[str] = ()) -> None:
     more = [f"  and {len(faults) - MOST_FAULTS:,} more"] * (len(faults) > MOST_FAULTS)
-    print(title, *(f"  {printable(fault)}" for fault in faults[:MOST_FAULTS]), *more, *closing, sep="\n")
+    print(
+        title,
+        *(f"  {printable(fault)}" for fault in faults[:MOST_FAULTS]),
+        *more,
+        *closing,
+        sep="\n",
+    )
     raise typer.Exit(1)

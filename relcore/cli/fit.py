@@ -17,35 +17,64 @@ _OPTIONS = {
     "columns": "--column ROLE=HEADER",
     "status_values": "the status options (--failed, --working)",
 }
-_BY_READ = (
-    "encoding delimiter header_row empty_values totals time_of_day duplicates layout shipped_at bad_rows max_bad_share"
-)
+_BY_READ = "encoding delimiter header_row empty_values totals time_of_day duplicates layout shipped_at bad_rows max_bad_share"
 
 
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Lifetimes, as text, a workbook or Parquet.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Lifetimes, as text, a workbook or Parquet.")
+    ],
     models: Annotated[
-        list[str] | None, repeated("--model", "M", "A model to fit; by default exponential, weibull and lognormal.")
+        list[str] | None,
+        repeated("--model", "M", "A model to fit; by default exponential, weibull and lognormal."),
     ] = None,
-    group_by: Annotated[list[str] | None, repeated("--group-by", "C", "Fit each value of this column apart.")] = None,
-    times: Annotated[list[float] | None, repeated("--time", "T", "Report reliability at this age.")] = None,
-    quantiles: Annotated[list[float] | None, repeated("--quantile", "P", "0.1 reports the B10 life.")] = None,
+    group_by: Annotated[
+        list[str] | None, repeated("--group-by", "C", "Fit each value of this column apart.")
+    ] = None,
+    times: Annotated[
+        list[float] | None, repeated("--time", "T", "Report reliability at this age.")
+    ] = None,
+    quantiles: Annotated[
+        list[float] | None, repeated("--quantile", "P", "0.1 reports the B10 life.")
+    ] = None,
     confidence: Annotated[float, typer.Option(metavar="P", help="The level of the bounds.")] = 0.95,
-    interval: Annotated[str, typer.Option(metavar="KIND", help="wald, profile or bootstrap.")] = "wald",
-    components: Annotated[int, typer.Option(metavar="N", help="For competing_weibull and weibull_mixture.")] = 2,
-    fixed: Annotated[list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a parameter.")] = None,
-    columns: Annotated[list[str] | None, repeated("--column", "ROLE=HEADER", "Such as time=Hours.")] = None,
-    failed: Annotated[list[str] | None, repeated("--failed", "WORD", "A status that means failed.")] = None,
-    working: Annotated[list[str] | None, repeated("--working", "WORD", "A status that means still working.")] = None,
-    all_failed: Annotated[bool, typer.Option("--all-failed", help="There is no status: every unit failed.")] = False,
-    time_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="Labels the results, such as hours.")] = None,
+    interval: Annotated[
+        str, typer.Option(metavar="KIND", help="wald, profile or bootstrap.")
+    ] = "wald",
+    components: Annotated[
+        int, typer.Option(metavar="N", help="For competing_weibull and weibull_mixture.")
+    ] = 2,
+    fixed: Annotated[
+        list[str] | None, repeated("--fixed", "NAME=VALUE", "Hold a parameter.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, repeated("--column", "ROLE=HEADER", "Such as time=Hours.")
+    ] = None,
+    failed: Annotated[
+        list[str] | None, repeated("--failed", "WORD", "A status that means failed.")
+    ] = None,
+    working: Annotated[
+        list[str] | None, repeated("--working", "WORD", "A status that means still working.")
+    ] = None,
+    all_failed: Annotated[
+        bool, typer.Option("--all-failed", help="There is no status: every unit failed.")
+    ] = False,
+    time_unit: Annotated[
+        str | None, typer.Option(metavar="UNIT", help="Labels the results, such as hours.")
+    ] = None,
     as_of: AsOf = None,
     observed_from: Annotated[str | None, option("DATE", "When dated records began.")] = None,
     sheet: Annotated[str | None, option("NAME", "A workbook's sheet.")] = None,
     decimal: Annotated[str | None, option("MARK", "point or comma.")] = None,
-    date_format: Annotated[str | None, option("FORM", "day-first, month-first or a pattern.")] = None,
-    read: Annotated[list[str] | None, repeated("--read", "KEY=VALUE", "Any other setting of a data set.")] = None,
-    plot: Annotated[Path | None, option("FILE", "Draw the fit to a .png, .svg or .pdf file.")] = None,
+    date_format: Annotated[
+        str | None, option("FORM", "day-first, month-first or a pattern.")
+    ] = None,
+    read: Annotated[
+        list[str] | None, repeated("--read", "KEY=VALUE", "Any other setting of a data set.")
+    ] = None,
+    plot: Annotated[
+        Path | None, option("FILE", "Draw the fit to a .png, .svg or .pdf file.")
+    ] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit life models to one file, with no config and no store.
@@ -81,11 +110,17 @@ def fit(
     given = {key: value for key, value in given.items() if value is not None}
     analysed, remarks = analyse_sources({"dataset": file}, given, _option)
     if plot:
-        from relcore.analyses.computed import telling_groups
-        from relcore.report.drawing import save
+        from relcore.charts.drawing import save
+        from relcore.methods.computed import telling_groups
 
         found = analysed.computed.charts(telling_groups(analysed.computed.tables))
-        save([replace(chart, title=": ".join(filter(None, [key, chart.title]))) for key, _, chart in found], plot)
+        save(
+            [
+                replace(chart, title=": ".join(filter(None, [key, chart.title])))
+                for key, _, chart in found
+            ],
+            plot,
+        )
     print_analysis(form, file.stem, "life_fit", analysed.computed.tables)
     for remark in remarks:
         print(printable(remark), file=sys.stderr)

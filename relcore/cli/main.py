@@ -12,7 +12,12 @@ from relcore import __version__
 from relcore.cli import audit, fit, plan, prior, project, run, simulate, store
 from relcore.errors import RelcoreError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 for command in (
     run.run,
     project.init,
@@ -44,7 +49,10 @@ def _print_version(wanted: bool) -> None:
 )
 def relcore(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version and exit."
+        ),
     ] = False,
 ) -> None:
     """Reliability figures from field and test records, in a versioned SQLite store.

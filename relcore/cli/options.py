@@ -23,13 +23,19 @@ DEFAULT_OUT = Path("results")
 
 ConfigPath = Annotated[Path, typer.Argument(metavar="[CONFIG]", help="The config file.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The results folder.")]
-AsOf = Annotated[str | None, typer.Option(metavar="DATE", help="Use only what dated records knew on this day.")]
-Cores = Annotated[int | None, typer.Option(min=1, metavar="N", help="Jobs at once.  [default: all cores]")]
+AsOf = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Use only what dated records knew on this day.")
+]
+Cores = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Jobs at once.  [default: all cores]")
+]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 
 
 def print_rows(form: Format, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    {Format.table: write_table, Format.csv: write_csv, Format.json: write_json}[form](sys.stdout, header, rows)
+    {Format.table: write_table, Format.csv: write_csv, Format.json: write_json}[form](
+        sys.stdout, header, rows
+    )
 
 
 def repeated(flag: str, metavar: str, text: str) -> Any:
@@ -39,7 +45,9 @@ def repeated(flag: str, metavar: str, text: str) -> Any:
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     for text in given or ():
         if "=" not in text:
-            raise InputError(f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE.")
+            raise InputError(
+                f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE."
+            )
     return dict(text.split("=", 1) for text in given or ())
 
 
@@ -53,7 +61,9 @@ def print_analysis(form: Format, name: str, method: str, tables: Mapping[str, An
     from relcore.report.summary import long_table
     from relcore.store.history import StoredAnalysis
 
-    analysis = StoredAnalysis(name, method, {view: table.to_pylist() for view, table in tables.items()})
+    analysis = StoredAnalysis(
+        name, method, {view: table.to_pylist() for view, table in tables.items()}
+    )
     if form is Format.table:
         print(*headline(analysis), sep="\n")
         return

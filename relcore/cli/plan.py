@@ -10,14 +10,28 @@ from relcore.errors import InputError
 
 def plan(
     reliability: Annotated[float | None, option("P", "The reliability to demonstrate.")] = None,
-    confidence: Annotated[float, typer.Option(metavar="P", help="For --reliability and --failure-rate.")] = 0.95,
+    confidence: Annotated[
+        float, typer.Option(metavar="P", help="For --reliability and --failure-rate.")
+    ] = 0.95,
     allowed_failures: Annotated[int | None, option("N", "Failures that the test may have.")] = None,
-    shape: Annotated[float | None, option("B", "A Weibull shape, to trade units for test time.")] = None,
-    mission_time: Annotated[float | None, option("T", "With --shape: the time that the reliability is for.")] = None,
-    test_time: Annotated[float | None, option("T", "With --shape: how long each unit is tested.")] = None,
-    demands: Annotated[list[str] | None, repeated("--demands", "[NAME=]M", "A task's demands in service.")] = None,
-    target: Annotated[float | None, option("P", "With --demands: the probability of no failure.")] = None,
-    failure_rate: Annotated[float | None, option("RATE", "The failure rate to demonstrate.")] = None,
+    shape: Annotated[
+        float | None, option("B", "A Weibull shape, to trade units for test time.")
+    ] = None,
+    mission_time: Annotated[
+        float | None, option("T", "With --shape: the time that the reliability is for.")
+    ] = None,
+    test_time: Annotated[
+        float | None, option("T", "With --shape: how long each unit is tested.")
+    ] = None,
+    demands: Annotated[
+        list[str] | None, repeated("--demands", "[NAME=]M", "A task's demands in service.")
+    ] = None,
+    target: Annotated[
+        float | None, option("P", "With --demands: the probability of no failure.")
+    ] = None,
+    failure_rate: Annotated[
+        float | None, option("RATE", "The failure rate to demonstrate.")
+    ] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Say how much testing is needed, with no config.
@@ -32,9 +46,13 @@ def plan(
     questions = {"success_run": reliability, "predictive": demands, "baze": failure_rate}
     asked = [name for name, value in questions.items() if value is not None]
     if len(asked) != 1:
-        raise InputError("Give one of --reliability, --demands or --failure-rate. See relcore plan --help.")
+        raise InputError(
+            "Give one of --reliability, --demands or --failure-rate. See relcore plan --help."
+        )
     named = [text.rpartition("=") for listing in demands or () for text in listing.split(",")]
-    tasks = {name or str(place): {"demands": count} for place, (name, _, count) in enumerate(named, 1)}
+    tasks = {
+        name or str(place): {"demands": count} for place, (name, _, count) in enumerate(named, 1)
+    }
     if len(tasks) < len(named):
         raise InputError("--demands: two tasks have the same name. Rename one.")
     given = {
@@ -51,6 +69,8 @@ def plan(
         "failure_rate": failure_rate,
     }
     analysed, _ = analyse_sources(
-        {}, given, lambda key: "--" + key.split(".")[0].replace("tasks", "demands").replace("_", "-")
+        {},
+        given,
+        lambda key: "--" + key.split(".")[0].replace("tasks", "demands").replace("_", "-"),
     )
     print_analysis(form, "plan", "demonstration", analysed.computed.tables)

@@ -6,7 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    MofNCompleteColumn,
+    Progress,
+    SpinnerColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 
 from relcore.errors import printable
 
@@ -32,7 +39,12 @@ class _Display(logging.Handler):
 def showing_progress(total: int, live: bool) -> Iterator[None]:
     text = TextColumn("{task.description}", markup=False)
     columns = (SpinnerColumn(), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text)
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not (live and sys.stderr.isatty()))
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        disable=not (live and sys.stderr.isatty()),
+    )
     logger, display = logging.getLogger("relcore.progress"), _Display(bar, total)
     logger.setLevel(logging.INFO)
     logger.propagate = False

@@ -19,15 +19,26 @@ def run(
     config_path: ConfigPath = DEFAULT_CONFIG,
     out: Out = DEFAULT_OUT,
     cores: Cores = None,
-    label: Annotated[str | None, typer.Option(metavar="TEXT", help="A note to store with a new run.")] = None,
+    label: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="A note to store with a new run.")
+    ] = None,
     as_of: AsOf = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the steps that would run; change nothing.")] = False,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 3 if a requirement is not met or a fit failed.")
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="List the steps that would run; change nothing.")
     ] = False,
-    profile: Annotated[str | None, option("P", "slurm, or the folder of a Snakemake profile.")] = None,
-    wait: Annotated[bool, typer.Option("--wait", help="Queue behind a run that is in progress.")] = False,
-    verbose: Annotated[bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")] = False,
+    strict: Annotated[
+        bool,
+        typer.Option("--strict", help="Exit with 3 if a requirement is not met or a fit failed."),
+    ] = False,
+    profile: Annotated[
+        str | None, option("P", "slurm, or the folder of a Snakemake profile.")
+    ] = None,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Queue behind a run that is in progress.")
+    ] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", help="Show Snakemake's own messages too.")
+    ] = False,
 ) -> None:
     """Run the workflow and publish a run.
 
@@ -38,7 +49,9 @@ def run(
     from relcore.store.database import is_in_use
 
     out = out.absolute()
-    if dry_run or not (config_path.exists() or is_in_use(out)):  # A mistyped command leaves no folder behind.
+    if dry_run or not (
+        config_path.exists() or is_in_use(out)
+    ):  # A mistyped command leaves no folder behind.
         _look(config_path, out, as_of)
         return
     with invoked(out, wait) as invocation:
@@ -53,7 +66,11 @@ def run(
         if cluster:
             invocation.on_interrupt = cancel_jobs
         plan, pending = planned(
-            invocation, config_path, label, as_of, cores or (CLUSTER_SLOTS if cluster else usable_cores())
+            invocation,
+            config_path,
+            label,
+            as_of,
+            cores or (CLUSTER_SLOTS if cluster else usable_cores()),
         )
         if pending:
             with showing_progress(len(pending), live=not (verbose or cluster)):
@@ -68,7 +85,11 @@ def run(
     if alarms:
         more = [f"  and {len(alarms) - MOST_ALARMS:,} more"] * (len(alarms) > MOST_ALARMS)
         print(
-            f"--strict: run {plan.run_id} is published, but:", *alarms[:MOST_ALARMS], *more, sep="\n", file=sys.stderr
+            f"--strict: run {plan.run_id} is published, but:",
+            *alarms[:MOST_ALARMS],
+            *more,
+            sep="\n",
+            file=sys.stderr,
         )
         raise typer.Exit(3)
 
@@ -80,7 +101,10 @@ def _alarms(out: Path) -> list[str]:
     with reading(out) as connection:
         rows = alarms(connection)
     return [
-        printable(f"  {', '.join(filter(None, [row['analysis'], row['group_key']]))}: {row['alarm']}") for row in rows
+        printable(
+            f"  {', '.join(filter(None, [row['analysis'], row['group_key']]))}: {row['alarm']}"
+        )
+        for row in rows
     ]
 
 
@@ -92,5 +116,9 @@ def _look(config_path: Path, out: Path, as_of: str | None) -> None:
     with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
         plan = make_plan(load(config_path, as_of), out, Path(scratch))
         steps = [f"  {printable(str(step))}" for step in folder.pending(plan)]
-    verdict = f"Run {plan.run_id} is up to date." if plan.published else f"This would publish run {plan.run_id}."
+    verdict = (
+        f"Run {plan.run_id} is up to date."
+        if plan.published
+        else f"This would publish run {plan.run_id}."
+    )
     print(verdict, *["Steps to run:"] * bool(steps), *steps, sep="\n")

@@ -16,28 +16,58 @@ _OPTIONS = {"parameters": "--parameter", "model": "MODEL", "models": "MODEL"}
 
 def simulate(
     model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="Such as weibull, bertholon, kijima2, wiener or fides_ic.")
+        str,
+        typer.Argument(
+            metavar="MODEL", help="Such as weibull, bertholon, kijima2, wiener or fides_ic."
+        ),
     ],
-    parameters: Annotated[list[str] | None, repeated("--parameter", "NAME=VALUE", "A true value.")] = None,
+    parameters: Annotated[
+        list[str] | None, repeated("--parameter", "NAME=VALUE", "A true value.")
+    ] = None,
     size: Annotated[int, typer.Option(metavar="N", help="The number of units or systems.")] = 100,
     end: Annotated[float | None, option("T", "The age at which every record stops.")] = None,
-    censored: Annotated[float | None, option("SHARE", "The share of units withdrawn at random.")] = None,
-    inspect_every: Annotated[float | None, option("T", "The time between inspections or readings.")] = None,
-    entry_up_to: Annotated[float | None, option("T", "Units come under watch at ages up to this.")] = None,
-    formula: Annotated[str | None, option("TEXT", "The cumulative hazard of a model of your own.")] = None,
-    modes: Annotated[bool, typer.Option("--modes", help="Record each failure's cause (competing_weibull).")] = False,
-    stress: Annotated[
-        list[str] | None, repeated("--stress", "COLUMN=LAW:V,V", "Such as celsius=arrhenius:80,120.")
+    censored: Annotated[
+        float | None, option("SHARE", "The share of units withdrawn at random.")
     ] = None,
-    use: Annotated[list[str] | None, repeated("--use", "COLUMN=V", "For degradation under stress.")] = None,
-    trend: Annotated[str | None, option("KIND", "Of degradation: linear, power or polynomial.")] = None,
+    inspect_every: Annotated[
+        float | None, option("T", "The time between inspections or readings.")
+    ] = None,
+    entry_up_to: Annotated[
+        float | None, option("T", "Units come under watch at ages up to this.")
+    ] = None,
+    formula: Annotated[
+        str | None, option("TEXT", "The cumulative hazard of a model of your own.")
+    ] = None,
+    modes: Annotated[
+        bool, typer.Option("--modes", help="Record each failure's cause (competing_weibull).")
+    ] = False,
+    stress: Annotated[
+        list[str] | None,
+        repeated("--stress", "COLUMN=LAW:V,V", "Such as celsius=arrhenius:80,120."),
+    ] = None,
+    use: Annotated[
+        list[str] | None, repeated("--use", "COLUMN=V", "For degradation under stress.")
+    ] = None,
+    trend: Annotated[
+        str | None, option("KIND", "Of degradation: linear, power or polynomial.")
+    ] = None,
     degree: Annotated[int | None, option("N", "Of a polynomial trend.")] = None,
-    accelerates: Annotated[str | None, option("NAME", "In a gamma process: shape_rate or scale.")] = None,
-    preventive_every: Annotated[float | None, option("T", "The time between preventive actions.")] = None,
-    profiles: Annotated[Path | None, option("FILE", "Mission profiles, for a handbook model.")] = None,
-    method: Annotated[str | None, option("NAME", "Where the model and options leave it open.")] = None,
+    accelerates: Annotated[
+        str | None, option("NAME", "In a gamma process: shape_rate or scale.")
+    ] = None,
+    preventive_every: Annotated[
+        float | None, option("T", "The time between preventive actions.")
+    ] = None,
+    profiles: Annotated[
+        Path | None, option("FILE", "Mission profiles, for a handbook model.")
+    ] = None,
+    method: Annotated[
+        str | None, option("NAME", "Where the model and options leave it open.")
+    ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same data.")] = 0,
-    out: Annotated[Path | None, option("FILE", "A new file to write, in place of standard output.")] = None,
+    out: Annotated[
+        Path | None, option("FILE", "A new file to write, in place of standard output.")
+    ] = None,
 ) -> None:
     """Draw a simulated data set, as CSV.
 
@@ -46,8 +76,8 @@ def simulate(
     \b
     Example: relcore simulate weibull --parameter shape=2 --parameter scale=1000 --size 50 --end 800
     """
+    from relcore.methods.simulators import simulated
     from relcore.settings import spelt
-    from relcore.simulation.registry import simulated
 
     given = {
         "model": model,
@@ -59,7 +89,8 @@ def simulate(
         "entry_up_to": entry_up_to,
         "formula": formula,
         "modes": modes or None,
-        "stress": {column: _levels(text) for column, text in pairs("--stress", stress).items()} or None,
+        "stress": {column: _levels(text) for column, text in pairs("--stress", stress).items()}
+        or None,
         "use": pairs("--use", use) or None,
         "trend": trend,
         "degree": degree,
@@ -71,8 +102,12 @@ def simulate(
     if out and out.exists():
         raise InputError(f"{shown(out)} is already there. Choose another --out, or remove it.")
     with spelt(_spelling):
-        columns = simulated(method, **{key: value for key, value in given.items() if value is not None})
-    cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
+        columns = simulated(
+            method, **{key: value for key, value in given.items() if value is not None}
+        )
+    cells = (
+        [None if cell != cell else cell for cell in column.tolist()] for column in columns.values()
+    )
     rows = zip(*cells, strict=True)
     if out is None:
         write_csv(sys.stdout, list(columns), rows)

@@ -10,7 +10,9 @@ from relcore.files import shown
 
 
 def query(
-    sql: Annotated[str, typer.Argument(metavar="SQL", help="One SELECT statement, in the store's dialect.")],
+    sql: Annotated[
+        str, typer.Argument(metavar="SQL", help="One SELECT statement, in the store's dialect.")
+    ],
     out: Out = DEFAULT_OUT,
     form: FormatOption = Format.table,
 ) -> None:
@@ -39,7 +41,9 @@ def runs(out: Out = DEFAULT_OUT, form: FormatOption = Format.table) -> None:
 
 def report(
     run: Annotated[int | None, option("N", "The run.  [default: the newest]")] = None,
-    to: Annotated[Path | None, option("FILE", "Where to write it.  [default: OUT/report-N.html]")] = None,
+    to: Annotated[
+        Path | None, option("FILE", "Where to write it.  [default: OUT/report-N.html]")
+    ] = None,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Write a run's report, from the store alone. With no option, writes OUT/report.html."""

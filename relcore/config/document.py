@@ -19,7 +19,15 @@ _TOO_LARGE = f"a config may hold {MOST_VALUES:,} values, nested {DEEPEST} deep. 
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _INTEGER = re.compile(r"[+-]?(0|[1-9][0-9]{0,30}|[1-9][0-9]{0,2}(_[0-9]{3}){1,9})")
 _FLOAT = re.compile(r"[+-]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
-_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False, ".inf": float("inf"), "-.inf": -float("inf")}
+_WORDS = {
+    "": None,
+    "~": None,
+    "null": None,
+    "true": True,
+    "false": False,
+    ".inf": float("inf"),
+    "-.inf": -float("inf"),
+}
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "seq", "map")}
 
 
@@ -43,7 +51,9 @@ class Document:
         return InputError(f"{self.name}, line {node.start_mark.line + 1}: {problem}")
 
     def _build(self, node: yaml.Node, path: tuple[str, ...]) -> Any:
-        self._values += 1 + (len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0)  # An alias repeats it.
+        self._values += 1 + (
+            len(node.value) // 100 if isinstance(node, yaml.ScalarNode) else 0
+        )  # An alias repeats it.
         if self._values > MOST_VALUES or len(path) > DEEPEST:
             raise self._fault(node, _TOO_LARGE)
         if node.tag not in _PLAIN_TAGS:
@@ -61,7 +71,9 @@ class Document:
             if not isinstance(key, yaml.ScalarNode):
                 raise self._fault(key, "a key must be plain text. Put it in quotes.")
             if key.value in own:
-                raise self._fault(key, f"{quoted(key.value)} is given twice. Keep one, or rename one.")
+                raise self._fault(
+                    key, f"{quoted(key.value)} is given twice. Keep one, or rename one."
+                )
             self._values += len(key.value) // 100
             built = self._build(value, (*path, key.value))
             if key.value == "<<" and not key.style:
@@ -95,7 +107,9 @@ def _check_size(text: str, name: str) -> None:
     """Before anything is built, since libyaml builds by recursion."""
     depth = 0
     for count, event in enumerate(yaml.parse(text, _LOADER)):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
+            event, yaml.CollectionEndEvent
+        )
         if depth > DEEPEST + 1 or count > 2 * MOST_VALUES:
             raise InputError(f"{name}: {_TOO_LARGE}")
 

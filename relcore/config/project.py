@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 from pydantic import Field
 
-from relcore.analyses.method import AnalysisSettings
-from relcore.analyses.registry import analysis_settings
 from relcore.config.document import MOST_BYTES, Document, parse
 from relcore.errors import PASSWORD, InputError, SettingError, nearest, quoted
 from relcore.files import shown
-from relcore.ingest.encoding import detected
+from relcore.ingest.formats.encoding import detected
 from relcore.ingest.settings import Dataset, Day
+from relcore.methods.method import AnalysisSettings
+from relcore.methods.registry import analysis_settings
 from relcore.settings import InvalidSettings, Settings, spelt, validated
 
 T = TypeVar("T")
@@ -54,8 +54,12 @@ class Config:
     def resolved(self) -> dict[str, Any]:
         """The settings with their defaults, and without the comments and layout."""
         return {
-            "datasets": {name: each.model_dump(mode="json") for name, each in self.datasets.items()},
-            "analyses": {name: each.model_dump(mode="json") for name, each in self.analyses.items()},
+            "datasets": {
+                name: each.model_dump(mode="json") for name, each in self.datasets.items()
+            },
+            "analyses": {
+                name: each.model_dump(mode="json") for name, each in self.analyses.items()
+            },
         } | ({"as_of": str(self.as_of)} if self.as_of else {})
 
     def datasets_of(self, analysis: str) -> dict[str, str]:
@@ -78,7 +82,9 @@ def load(path: Path, as_of: str | None = None) -> Config:
             "Give the path of a config file, or start a project with `relcore init`."
         ) from None
     if len(raw) > MOST_BYTES:
-        raise InputError(f"{name}: a config may be {MOST_BYTES:,} bytes long. Is this the right file?")
+        raise InputError(
+            f"{name}: a config may be {MOST_BYTES:,} bytes long. Is this the right file?"
+        )
     try:
         text = raw.decode(detected([raw], name, "")).removeprefix("\ufeff")
     except (UnicodeError, InputError):
@@ -98,7 +104,9 @@ def load(path: Path, as_of: str | None = None) -> Config:
 def checked(document: Document, folder: Path) -> Config:
     """Raises one error that lists every problem."""
     if not isinstance(document.data, dict):
-        raise InputError(f"{document.name}: a config needs the blocks `datasets:` and `analyses:`. See `relcore init`.")
+        raise InputError(
+            f"{document.name}: a config needs the blocks `datasets:` and `analyses:`. See `relcore init`."
+        )
     problems: list[SettingError] = []
 
     def each(section: str, blocks: Mapping[str, Any], check: Callable[[Any], T]) -> dict[str, T]:
@@ -108,7 +116,9 @@ def checked(document: Document, folder: Path) -> Config:
                 good[name] = check(block)
             except InvalidSettings as error:
                 prefix = f"{section}.{name}." if section else ""
-                problems.extend(SettingError((prefix + p.key).rstrip("."), p.problem) for p in error.problems)
+                problems.extend(
+                    SettingError((prefix + p.key).rstrip("."), p.problem) for p in error.problems
+                )
         return good
 
     for outline in each("", {"": document.data}, lambda block: validated(Outline, block)).values():
@@ -128,7 +138,9 @@ def checked(document: Document, folder: Path) -> Config:
         problems += _clashes("analyses", outline.analyses)
         if not problems:
             return config
-    raise InputError("\n".join(f"{document.place(problem.key)}: {problem.problem}" for problem in problems[:20]))
+    raise InputError(
+        "\n".join(f"{document.place(problem.key)}: {problem.problem}" for problem in problems[:20])
+    )
 
 
 def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingError]:
@@ -136,11 +148,17 @@ def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingErro
         for key, kinds in settings.sources().items():
             name, place = getattr(settings, key), f"analyses.{analysis}.{key}"
             if name not in declared:
-                problem = "this setting is needed." if name is None else f"{quoted(name)} is not under `datasets`."
+                problem = (
+                    "this setting is needed."
+                    if name is None
+                    else f"{quoted(name)} is not under `datasets`."
+                )
                 yield SettingError(place, f"{problem} {nearest(name or '', declared)}")
             elif name in config.datasets and config.datasets[name].kind not in kinds:
                 kind, wanted = config.datasets[name].kind, " or ".join(kinds)
-                yield SettingError(place, f"{quoted(name)} holds {kind}, but this analysis needs {wanted}.")
+                yield SettingError(
+                    place, f"{quoted(name)} holds {kind}, but this analysis needs {wanted}."
+                )
 
 
 def _bad_bases(config: Config, declared: list[str]) -> Iterator[SettingError]:
@@ -148,7 +166,9 @@ def _bad_bases(config: Config, declared: list[str]) -> Iterator[SettingError]:
         other = settings.builds_on()
         try:
             if other is not None and other not in declared:
-                raise SettingError("fit", f"{quoted(other)} is not under `analyses`. {nearest(other, declared)}")
+                raise SettingError(
+                    "fit", f"{quoted(other)} is not under `analyses`. {nearest(other, declared)}"
+                )
             if other in config.analyses:
                 settings.check_basis(config.analyses[str(other)])
         except SettingError as error:
@@ -162,4 +182,6 @@ def _clashes(section: str, names: Mapping[str, object]) -> Iterator[SettingError
             yield SettingError(f"{section}.{name}", "a name must be visible text. Rename it.")
         elif (other := seen.setdefault(name.casefold(), name)) != name:
             # Their files would overwrite each other on Windows and macOS.
-            yield SettingError(f"{section}.{name}", f"this differs from {quoted(other)} only in case. Rename one.")
+            yield SettingError(
+                f"{section}.{name}", f"this differs from {quoted(other)} only in case. Rename one."
+            )

@@ -6,9 +6,9 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
-from relcore.analyses import registry
 from relcore.config.project import Outline
 from relcore.ingest.settings import Dataset
+from relcore.methods import registry
 from relcore.settings import Settings
 
 
@@ -25,7 +25,9 @@ class _Generator(GenerateJsonSchema):
 def json_schema() -> dict[str, Any]:
     methods: list[type[Settings]] = [registry.method(name).settings for name in registry.MODULES]
     models: list[type[Settings]] = [Outline, Dataset, *methods]
-    references, schema = models_json_schema([(model, "validation") for model in models], schema_generator=_Generator)
+    references, schema = models_json_schema(
+        [(model, "validation") for model in models], schema_generator=_Generator
+    )
     outline = schema["$defs"].pop("Outline") | {"title": "relcore config"}
     outline["properties"]["datasets"]["additionalProperties"] = references[Dataset, "validation"]
     outline["properties"]["analyses"]["additionalProperties"] = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relcore.decisions.law import Costs, Law
-from relcore.inference.draws import DRAWS, Points
+from relcore.decisions.fleet import Costs, Fleet
+from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.samples.arrays import Array
 
 
@@ -23,13 +23,13 @@ class Policy:
         return 0.0 if np.isnan(self.age) else 1 - self.cost_rate / self.unplanned_rate
 
 
-def mean_rates(law: Law, periods: Array, costs: Costs) -> Array:
+def mean_rates(law: Fleet, periods: Array, costs: Costs) -> Array:
     points = law.best.thinned(5 * DRAWS)
     return points.weight @ law.cost_rates(points, periods, costs)
 
 
 @np.errstate(all="ignore")
-def best_policy(law: Law, costs: Costs) -> Policy:
+def best_policy(law: Fleet, costs: Costs) -> Policy:
     points = law.best.thinned(5 * DRAWS)
     unplanned = costs.failure * float(points.weight @ law.failure_rate(points))
     # A scan first, since a mixture of lives can have several minima.
@@ -49,19 +49,27 @@ def best_policy(law: Law, costs: Costs) -> Policy:
     )
 
 
-def policy_bounds(laws: Sequence[Law], policy: Policy, costs: Costs, tail: float) -> dict[str, Array]:
+def policy_bounds(
+    laws: Sequence[Fleet], policy: Policy, costs: Costs, tail: float
+) -> dict[str, Array]:
     """For each figure, a lower and an upper bound that hold under each of the laws."""
     doubts = [_under_doubt(law, policy, costs) for law in laws]
     bounds = {}
     for key in doubts[0][1]:
-        lower, upper = np.array([points.quantiles(figures[key], [tail, 1 - tail]) for points, figures in doubts]).T
+        lower, upper = np.array(
+            [points.quantiles(figures[key], [tail, 1 - tail]) for points, figures in doubts]
+        ).T
         value = getattr(policy, key)
-        bounds[key] = np.array([np.fmin.reduce(lower, initial=value), np.fmax.reduce(upper, initial=value)])
+        bounds[key] = np.array(
+            [np.fmin.reduce(lower, initial=value), np.fmax.reduce(upper, initial=value)]
+        )
     return bounds
 
 
 @np.errstate(all="ignore")
-def _under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[str, Array]]:
+def _under_doubt(
+    law: Fleet, policy: Policy, costs: Costs
+) -> tuple[ParameterDraws, dict[str, Array]]:
     """At each plausible point: its own best age, and what the chosen policy would cost and save there."""
     points = law.plausible
     unplanned = costs.failure * law.failure_rate(points)
@@ -77,7 +85,9 @@ def _under_doubt(law: Law, policy: Policy, costs: Costs) -> tuple[Points, dict[s
     periods = policy.age * np.exp(4 * steps * np.abs(steps))
     periods = periods[periods <= max(law.periods()[1], policy.age)]
     rates = np.nan_to_num(law.cost_rates(points, periods, costs), nan=np.inf)
-    pays = (rates.min(axis=1) < (1 - law.least_saving) * unplanned) & (rates.argmin(axis=1) < len(periods) - 1)
+    pays = (rates.min(axis=1) < (1 - law.least_saving) * unplanned) & (
+        rates.argmin(axis=1) < len(periods) - 1
+    )
     chosen = rates[:, len(steps) // 2]
     ages = np.where(pays, _lowest(np.log(periods), rates), np.inf)
     return points, {

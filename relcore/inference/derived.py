@@ -14,7 +14,9 @@ from relcore.samples.arrays import Array
 @np.errstate(all="ignore")
 def derived_quantity(name: str, formula: Formula, parameters: Sequence[Parameter]) -> Quantity:
     def value(values: Sequence[Array]) -> Array:
-        found = formula({parameter.key: each for parameter, each in zip(parameters, values, strict=True)})
+        found = formula(
+            {parameter.key: each for parameter, each in zip(parameters, values, strict=True)}
+        )
         return np.broadcast_to(found, values[0].shape)
 
     link = _link(value([_probes(parameter, place) for place, parameter in enumerate(parameters)]))

@@ -15,13 +15,15 @@ FIRST_STEP = 1e-4
 LONGEST_STEP = 1e-2
 
 
-class Slopes(NamedTuple):
+class Derivatives(NamedTuple):
     value: Array
     gradient: Array
     hessian: Array
 
 
-def finite_differences(function: Function, point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
+def finite_differences(
+    function: Function, point: Array, group: Ints, box: Box, floor: Array, rough: bool
+) -> Derivatives:
     """Central differences at two step sizes, extrapolated to zero step (Richardson). `box` has a row per point.
 
     `rough` takes one fixed step and a quarter of the evaluations, which is enough to steer a search.
@@ -30,27 +32,33 @@ def finite_differences(function: Function, point: Array, group: Ints, box: Box, 
     gradients, hessians = np.zeros((count, width)), np.zeros((count, width, width))
     free = np.flatnonzero(box.free.any(axis=0))
     if not len(free):
-        return Slopes(function(point, group), gradients, hessians)
+        return Derivatives(function(point, group), gradients, hessians)
     step = np.minimum(FIRST_STEP, (box.upper - box.lower) / 8)
     centre = _inside(point, box, step)
     # On small data a call costs more than its points, so the first stencil is scored along with the point itself.
     moves = _stencil(len(free), True)[: None if rough else 1 + 2 * len(free)]
-    found = _evaluate(function, np.concatenate([point[None], _around(centre, step, free, moves)]), group)
+    found = _evaluate(
+        function, np.concatenate([point[None], _around(centre, step, free, moves)]), group
+    )
     value, found = found[:, 0], found[:, 1:]
     rows = np.flatnonzero(np.isfinite(value) & (value >= floor))
     if not len(rows):
-        return Slopes(value, gradients, hessians)
+        return Derivatives(value, gradients, hessians)
     if rough:
         centre = centre[rows]
         gradient, hessian = _differences(found[rows], step[rows], free, rough)
     else:
         box = box.take(rows)
-        step = np.minimum(_steps(found[rows], step[rows], free, value[rows]), (box.upper - box.lower) / 8)
+        step = np.minimum(
+            _steps(found[rows], step[rows], free, value[rows]), (box.upper - box.lower) / 8
+        )
         centre = _inside(point[rows], box, step)
         gradient, hessian = _extrapolated(function, centre, group[rows], step, free)
-    gradients[rows[:, None], free] = gradient + (hessian * (point[rows] - centre)[:, None, free]).sum(axis=-1)
+    gradients[rows[:, None], free] = gradient + (
+        hessian * (point[rows] - centre)[:, None, free]
+    ).sum(axis=-1)
     hessians[rows[:, None, None], free[:, None], free] = hessian
-    return Slopes(value, gradients, hessians)
+    return Derivatives(value, gradients, hessians)
 
 
 def _inside(point: Array, box: Box, step: Array) -> Array:
@@ -65,7 +73,9 @@ def hessian_along(function: Function, point: Array, group: Ints, moves: Array) -
         return function(point + amounts @ moves.T, groups)
 
     width = moves.shape[1]
-    return _extrapolated(moved, np.zeros((1, width)), group, np.ones((1, width)), np.arange(width))[1][0]
+    return _extrapolated(moved, np.zeros((1, width)), group, np.ones((1, width)), np.arange(width))[
+        1
+    ][0]
 
 
 def _steps(found: Array, step: Array, free: Ints, value: Array) -> Array:
@@ -78,11 +88,17 @@ def _steps(found: Array, step: Array, free: Ints, value: Array) -> Array:
     return step
 
 
-def _extrapolated(function: Function, centre: Array, group: Ints, step: Array, free: Ints) -> tuple[Array, Array]:
+def _extrapolated(
+    function: Function, centre: Array, group: Ints, step: Array, free: Ints
+) -> tuple[Array, Array]:
     count, steps = len(centre), np.concatenate([step, 2 * step])
     points = _around(np.concatenate([centre, centre]), steps, free, _stencil(len(free), False))
-    gradient, hessian = _differences(_evaluate(function, points, np.concatenate([group, group])), steps, free, False)
-    return (4 * gradient[:count] - gradient[count:]) / 3, (4 * hessian[:count] - hessian[count:]) / 3
+    gradient, hessian = _differences(
+        _evaluate(function, points, np.concatenate([group, group])), steps, free, False
+    )
+    return (4 * gradient[:count] - gradient[count:]) / 3, (
+        4 * hessian[:count] - hessian[count:]
+    ) / 3
 
 
 def _differences(found: Array, step: Array, free: Ints, rough: bool) -> tuple[Array, Array]:

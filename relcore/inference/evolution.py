@@ -20,7 +20,9 @@ def genetic(score: Score, population: Array, generations: int, rng: np.random.Ge
     spread = population.std(axis=0) + 1e-9
     for _ in range(generations):
         mates = population[rng.permutation(size)]
-        inherited = np.where(rng.random((size, width)) < 0.3, rng.uniform(0.0, 1.25, (size, width)), 0.0)
+        inherited = np.where(
+            rng.random((size, width)) < 0.3, rng.uniform(0.0, 1.25, (size, width)), 0.0
+        )
         mutated = rng.random((size, width)) < 1.5 / width
         mutation = spread * rng.normal(size=(size, width)) * 10 ** rng.uniform(-2, 0, (size, 1))
         children = population + inherited * (mates - population) + mutated * mutation
@@ -30,7 +32,9 @@ def genetic(score: Score, population: Array, generations: int, rng: np.random.Ge
     return population
 
 
-def differential(score: Score, population: Array, generations: int, rng: np.random.Generator) -> Array:
+def differential(
+    score: Score, population: Array, generations: int, rng: np.random.Generator
+) -> Array:
     """The best point that differential evolution breeds from the population."""
     low, high = population.min(axis=0), population.max(axis=0)
     margin = 0.1 * (high - low) + 0.1
@@ -53,4 +57,6 @@ def simplex(score: Score, start: Array, evaluations: int) -> Array:
     """Nelder and Mead's method, which needs no smoothness."""
     corners = start + np.r_[np.zeros((1, len(start))), 0.1 * np.eye(len(start))]
     options = {"initial_simplex": corners, "maxfev": evaluations, "adaptive": len(start) > 2}
-    return optimize.minimize(lambda x: min(-score(x[None])[0], _WORST), start, method="Nelder-Mead", options=options).x
+    return optimize.minimize(
+        lambda x: min(-score(x[None])[0], _WORST), start, method="Nelder-Mead", options=options
+    ).x

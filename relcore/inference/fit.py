@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from relcore.diagnostics import Code
 from relcore.inference.likelihood import Likelihood
-from relcore.inference.newton import Summit, joined, newton
+from relcore.inference.newton import Optimum, joined, newton
 from relcore.inference.search import SAME_HEIGHT, apart, global_search
-from relcore.inference.status import Outcome, Status
+from relcore.inference.status import Diagnostics, Status
 from relcore.inference.verify import verified_covariance
 from relcore.samples.arrays import Array, Ints
 
@@ -26,7 +27,7 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Trail:
+class SearchRecord:
     """How the groups in `group` were searched, whether or not the search gave an estimate."""
 
     group: Ints
@@ -35,24 +36,24 @@ class Trail:
     evaluations: Ints
     starts: Ints
     agreed: Ints
-    ends: Mapping[int, Summit] = field(default_factory=dict)
+    ends: Mapping[int, Optimum] = field(default_factory=dict)
     """By group: where the other climbs ended."""
-    rivals: Mapping[int, Summit] = field(default_factory=dict)
+    rivals: Mapping[int, Optimum] = field(default_factory=dict)
     """By group: the separate optima that came close, highest first."""
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A row for each group in `group`: those whose outcome is usable."""
+    """A row for each group in `group`: those whose diagnostics is usable."""
 
     likelihood: Likelihood
-    outcome: Outcome
+    diagnostics: Diagnostics
     group: Ints
     point: Array
     covariance: Array
     """Of the working coordinates; zero for one that is fixed or on a bound."""
     log_likelihood: Array
-    trail: Trail
+    search: SearchRecord
 
     @property
     def n_free(self) -> Ints:
@@ -63,32 +64,47 @@ class Fit:
         return self.likelihood.values(self.point, self.group)
 
     def take(self, rows: Ints) -> "Fit":
-        kept = {name: getattr(self, name)[rows] for name in ("group", "point", "covariance", "log_likelihood")}
+        kept = {
+            name: getattr(self, name)[rows]
+            for name in ("group", "point", "covariance", "log_likelihood")
+        }
         return replace(self, **kept)
 
     def still_usable(self) -> "Fit":
-        usable = self.outcome.usable[self.group]
+        usable = self.diagnostics.usable[self.group]
         return self if usable.all() else self.take(np.flatnonzero(usable))
 
 
 @np.errstate(all="ignore")
-def maximise(likelihood: Likelihood, outcome: Outcome, effort: Effort, among: Ints | None = None) -> Fit:
-    """Fits the groups that `outcome` has not ruled out, and records in it how each one ended."""
-    group = np.flatnonzero(outcome.usable) if among is None else among[outcome.usable[among]]
+def maximise(
+    likelihood: Likelihood, diagnostics: Diagnostics, effort: Effort, among: Ints | None = None
+) -> Fit:
+    """Fits the groups that `diagnostics` has not ruled out, and records in it how each one ended."""
+    group = (
+        np.flatnonzero(diagnostics.usable) if among is None else among[diagnostics.usable[among]]
+    )
     if likelihood.many_optima and likelihood.box.free[group].any():
         summit, trail = _search_each(likelihood, group, effort)
     else:
-        summit = newton(likelihood.slopes, likelihood.start(group), group, likelihood.box.take(group))
+        summit = newton(
+            likelihood.derivatives, likelihood.start(group), group, likelihood.box.take(group)
+        )
         ones = np.ones(len(group), np.intp)
-        trail = Trail(group, "newton", summit.slopes.value, summit.steps + 1, ones, ones)
-    covariance = verified_covariance(likelihood, summit, group, outcome)
-    fit = Fit(likelihood, outcome, group, summit.point, covariance, summit.slopes.value, trail).still_usable()
+        trail = SearchRecord(
+            group, "newton", summit.derivatives.value, summit.steps + 1, ones, ones
+        )
+    covariance = verified_covariance(likelihood, summit, group, diagnostics)
+    fit = Fit(
+        likelihood, diagnostics, group, summit.point, covariance, summit.derivatives.value, trail
+    ).still_usable()
     if trail.ends:
-        _remark_on_search(trail, outcome)
+        _remark_on_search(trail, diagnostics)
     return fit
 
 
-def _search_each(likelihood: Likelihood, group: Ints, effort: Effort) -> tuple[Summit, Trail]:
+def _search_each(
+    likelihood: Likelihood, group: Ints, effort: Effort
+) -> tuple[Optimum, SearchRecord]:
     found, rivals = {}, {}
     for place, each in enumerate(group.tolist(), 1):
         progress.info("searching group %d of %d", place, len(group))
@@ -100,18 +116,24 @@ def _search_each(likelihood: Likelihood, group: Ints, effort: Effort) -> tuple[S
         if len(ends.point):
             rivals[each] = ends.take(np.diff(ends.height, prepend=np.inf) < -SAME_HEIGHT)
     summit = joined([search.best for search in found.values()])
-    evaluations, starts, agreed = np.array([[s.evaluations, s.starts, s.agreed] for s in found.values()]).T
+    evaluations, starts, agreed = np.array(
+        [[s.evaluations, s.starts, s.agreed] for s in found.values()]
+    ).T
     others = {each: search.others for each, search in found.items()}
-    return summit, Trail(group, "hybrid", summit.slopes.value, evaluations, starts, agreed, others, rivals)
+    return summit, SearchRecord(
+        group, "hybrid", summit.derivatives.value, evaluations, starts, agreed, others, rivals
+    )
 
 
-def _remark_on_search(trail: Trail, outcome: Outcome) -> None:
-    usable = outcome.status[trail.group] <= Status.boundary
-    outcome.note(
+def _remark_on_search(trail: SearchRecord, diagnostics: Diagnostics) -> None:
+    usable = diagnostics.status[trail.group] <= Status.boundary
+    diagnostics.note(
         trail.group[usable & np.isin(trail.group, list(trail.rivals))],
+        Code.rival_optimum,
         f"A separate optimum lies within {CLOSE:g} log-likelihood units of this one: see the view `searches`.",
     )
-    outcome.note(
+    diagnostics.note(
         trail.group[usable & (trail.agreed < 2)],
+        Code.lone_optimum,
         "Only one start of the search reached this optimum. Raise `effort` to look for a better one.",
     )

@@ -85,7 +85,9 @@ def _compile(node: ast.expr, names: dict[str, None], depth: int) -> _Node:
         return _compile(child, names, depth + 1)
 
     match node:
-        case ast.Constant(value=int() | float() as number) if not isinstance(number, bool) and abs(number) < 1e308:
+        case ast.Constant(value=int() | float() as number) if (
+            not isinstance(number, bool) and abs(number) < 1e308
+        ):
             return _constant(number)
         case ast.Name(id=name) if name in CONSTANTS:
             return _constant(CONSTANTS[name])
@@ -93,20 +95,32 @@ def _compile(node: ast.expr, names: dict[str, None], depth: int) -> _Node:
             return _variable(name, names)
         case ast.Subscript(value=ast.Name(id=name), slice=ast.Name(id=item)):
             return _variable(f"{name}[{item}]", names)
-        case ast.Subscript(value=ast.Name(id=name), slice=ast.Constant(value=int() | str() as label)):
+        case ast.Subscript(
+            value=ast.Name(id=name), slice=ast.Constant(value=int() | str() as label)
+        ):
             return _variable(f"{name}[{label}]", names)
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            return _binary(ast.Mult, _constant(-1 if isinstance(sign, ast.USub) else 1), inner(operand))
+            return _binary(
+                ast.Mult, _constant(-1 if isinstance(sign, ast.USub) else 1), inner(operand)
+            )
         case ast.BinOp(op=ast.BitXor()):
             raise InputError("write a power as **, not ^.")
         case ast.BinOp(left=left, op=operator, right=right) if type(operator) in _BINARY:
             return _binary(type(operator), inner(left), inner(right))
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name not in FUNCTIONS:
-                raise InputError(f"{quoted(name)} is not a known function. {nearest(name, FUNCTIONS)}")
+                raise InputError(
+                    f"{quoted(name)} is not a known function. {nearest(name, FUNCTIONS)}"
+                )
             if len(arguments) != (1 if name in _UNARY else 2):
-                raise InputError(f"{name} takes {'one argument' if name in _UNARY else 'two arguments'}.")
-            return _unary(name, inner(arguments[0])) if name in _UNARY else _binary(name, *map(inner, arguments))
+                raise InputError(
+                    f"{name} takes {'one argument' if name in _UNARY else 'two arguments'}."
+                )
+            return (
+                _unary(name, inner(arguments[0]))
+                if name in _UNARY
+                else _binary(name, *map(inner, arguments))
+            )
     raise InputError(
         f"{quoted(ast.unparse(node))} is not allowed. A formula takes numbers, parameters, + - * / ** and the "
         f"functions {', '.join(FUNCTIONS)}."
@@ -119,7 +133,10 @@ def _constant(number: float) -> _Node:
 
 def _variable(name: str, names: dict[str, None]) -> _Node:
     names[name] = None
-    return lambda variables, along: (np.asarray(variables[name], float), np.array(1.0) if name == along else None)
+    return lambda variables, along: (
+        np.asarray(variables[name], float),
+        np.array(1.0) if name == along else None,
+    )
 
 
 def _chain(outer: Array, inner: Array) -> Array:
@@ -143,7 +160,9 @@ def _binary(operation: object, *arguments: _Node) -> _Node:
     def node(variables: Mapping[str, Array], along: str | None) -> Dual:
         (a, b), slopes = zip(*(argument(variables, along) for argument in arguments), strict=True)
         parts = [
-            _chain(each(a, b), slope) for each, slope in zip(derivatives, slopes, strict=True) if slope is not None
+            _chain(each(a, b), slope)
+            for each, slope in zip(derivatives, slopes, strict=True)
+            if slope is not None
         ]
         return function(a, b), sum(parts[1:], parts[0]) if parts else None
 

@@ -36,7 +36,9 @@ def estimate(fit: Fit, quantities: Sequence[Quantity], intervals: Intervals) -> 
         bounds = bootstrap_bounds(fit, quantities, level, intervals.resamples, intervals.seed)
     return [
         replace(each, lower=lower, upper=upper, method=intervals.kind).at_level(level)
-        for each, (lower, upper) in zip(estimates, np.where(_uncertain(fit, estimates), bounds, np.nan), strict=True)
+        for each, (lower, upper) in zip(
+            estimates, np.where(_uncertain(fit, estimates), bounds, np.nan), strict=True
+        )
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from relcore.inference.differences import Slopes, finite_differences
+from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.parameters import Box, Parameter
 from relcore.samples.arrays import Array, Ints, Mask
 
@@ -44,10 +44,14 @@ class Likelihood(ABC):
         """For a model with one optimum: a point that the data suggest."""
 
     @abstractmethod
-    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple["Likelihood", int]]:
+    def resampled(
+        self, group: int, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple["Likelihood", int]]:
         """`count` bootstrap copies of one group, in that group's coordinates: batches, and the copies in each."""
 
-    def slopes(self, point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
+    def derivatives(
+        self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
+    ) -> Derivatives:
         """The value, gradient and Hessian. Derivatives may be left out where the value is below `floor`."""
         return finite_differences(self, point, group, box, floor, rough)
 

@@ -10,12 +10,12 @@ from functools import reduce
 
 import numpy as np
 
-from relcore.inference.differences import Slopes
+from relcore.inference.differences import Derivatives
 from relcore.inference.parameters import Box
 from relcore.samples.arrays import Array, Ints, Mask
 
-Surface = Callable[[Array, Ints, Box, Array, bool], Slopes]
-"""As `Likelihood.slopes`."""
+Surface = Callable[[Array, Ints, Box, Array, bool], Derivatives]
+"""As `Likelihood.derivatives`."""
 
 # Newton's decrement is the squared distance to the optimum, in standard errors.
 ARRIVED = 1e-14
@@ -23,9 +23,9 @@ ROUGHLY_ARRIVED = 1e-7
 
 
 @dataclass(frozen=True)
-class Summit:
+class Optimum:
     point: Array
-    slopes: Slopes
+    derivatives: Derivatives
     held: Mask
     """Coordinates that are fixed, or pressed against a limit."""
     decrement: Array
@@ -33,23 +33,34 @@ class Summit:
 
     @property
     def height(self) -> Array:
-        return np.fmax(self.slopes.value, -np.inf)
+        return np.fmax(self.derivatives.value, -np.inf)
 
-    def take(self, rows: Ints | Mask) -> "Summit":
-        slopes = _taken(self.slopes, rows)
-        return Summit(self.point[rows], slopes, self.held[rows], self.decrement[rows], self.steps[rows])
+    def take(self, rows: Ints | Mask) -> "Optimum":
+        slopes = _taken(self.derivatives, rows)
+        return Optimum(
+            self.point[rows], slopes, self.held[rows], self.decrement[rows], self.steps[rows]
+        )
 
 
-def joined(summits: Sequence[Summit]) -> Summit:
-    slopes = Slopes(*map(np.concatenate, zip(*(summit.slopes for summit in summits), strict=True)))
+def joined(summits: Sequence[Optimum]) -> Optimum:
+    slopes = Derivatives(
+        *map(np.concatenate, zip(*(summit.derivatives for summit in summits), strict=True))
+    )
     point, held, decrement, steps = (
         np.concatenate([getattr(summit, name) for summit in summits])
         for name in ("point", "held", "decrement", "steps")
     )
-    return Summit(point, slopes, held, decrement, steps)
+    return Optimum(point, slopes, held, decrement, steps)
 
 
-def newton(surface: Surface, start: Array, group: Ints, box: Box, rough: bool = False, most_steps: int = 300) -> Summit:
+def newton(
+    surface: Surface,
+    start: Array,
+    group: Ints,
+    box: Box,
+    rough: bool = False,
+    most_steps: int = 300,
+) -> Optimum:
     """Climbs from each row of `start`, inside the same row of `box`.
 
     A step that does not gain is tried again at a quarter of its length.
@@ -57,22 +68,31 @@ def newton(surface: Surface, start: Array, group: Ints, box: Box, rough: bool = 
     arrived, least_gain = (ROUGHLY_ARRIVED, 1e-6) if rough else (ARRIVED, 0.0)
     point, count = _within(start, box.lower, box.upper), len(start)
     here = surface(point, group, box, np.full(count, -np.inf), rough)
-    found = Summit(point, here, np.zeros(point.shape, bool), np.full(count, np.inf), np.zeros(count, np.intp))
+    found = Optimum(
+        point, here, np.zeros(point.shape, bool), np.full(count, np.inf), np.zeros(count, np.intp)
+    )
     # The loop's arrays hold only the rows that still climb.
     rows = np.flatnonzero(_finite(here))
     point, here, group, box = point[rows], _taken(here, rows), group[rows], box.take(rows)
     radius, idle = np.full(len(rows), 2.0), np.zeros(len(rows), np.intp)
     for steps in range(most_steps + 1 if len(rows) else 0):
-        held = ((point <= box.lower) & (here.gradient <= 0)) | ((point >= box.upper) & (here.gradient >= 0))
+        held = ((point <= box.lower) & (here.gradient <= 0)) | (
+            (point >= box.upper) & (here.gradient >= 0)
+        )
         step, decrement = _step(here.gradient, here.hessian, held, radius)
-        length, trial = reduce(np.maximum, np.abs(step).T), _within(point + step, box.lower, box.upper)
-        going = (np.minimum(decrement, length) > arrived) & (idle < (3 if steps < most_steps else 0))
+        length, trial = (
+            reduce(np.maximum, np.abs(step).T),
+            _within(point + step, box.lower, box.upper),
+        )
+        going = (np.minimum(decrement, length) > arrived) & (
+            idle < (3 if steps < most_steps else 0)
+        )
         if (left := np.count_nonzero(going)) < len(rows):
             # So near the optimum, one more step doubles the correct digits and needs no check.
             last = (decrement <= ARRIVED) & (length < 1e-6)
             found.point[rows], found.held[rows] = np.where(last[:, None], trial, point), held
             found.decrement[rows], found.steps[rows] = decrement, steps
-            for whole, part in zip(found.slopes, here, strict=True):
+            for whole, part in zip(found.derivatives, here, strict=True):
                 whole[rows] = part
             if not left:
                 break
@@ -88,14 +108,16 @@ def newton(surface: Surface, start: Array, group: Ints, box: Box, rough: bool = 
         wider = np.maximum(radius, 2 * length)
         if np.count_nonzero(gained) < len(rows):
             lost = ~gained
-            for old, new in zip((point, *here, idle, length / 4), (trial, *there, still, wider), strict=True):
+            for old, new in zip(
+                (point, *here, idle, length / 4), (trial, *there, still, wider), strict=True
+            ):
                 new[lost] = old[lost]
         point, here, idle, radius = trial, there, still, wider
     return found
 
 
-def _taken(slopes: Slopes, rows: Ints | Mask) -> Slopes:
-    return Slopes(slopes.value[rows], slopes.gradient[rows], slopes.hessian[rows])
+def _taken(slopes: Derivatives, rows: Ints | Mask) -> Derivatives:
+    return Derivatives(slopes.value[rows], slopes.gradient[rows], slopes.hessian[rows])
 
 
 def _within(values: Array, low: Array, high: Array) -> Array:
@@ -126,7 +148,9 @@ def _eigen(matrices: Array) -> tuple[Array, Array]:
     half, angle = np.hypot(apart, b), np.arctan2(b, apart) / 2
     # A coordinate that is held must get an exact 0, which the cosine of a right angle is not.
     cos, sin = np.where((b == 0) & (a < c), 0.0, np.cos(angle)), np.sin(angle)
-    return np.array([middle - half, middle + half]).T, np.array([[-sin, cos], [cos, sin]]).transpose(2, 0, 1)
+    return np.array([middle - half, middle + half]).T, np.array(
+        [[-sin, cos], [cos, sin]]
+    ).transpose(2, 0, 1)
 
 
 def _step(gradient: Array, hessian: Array, held: Mask, radius: Array) -> tuple[Array, Array]:
@@ -136,10 +160,14 @@ def _step(gradient: Array, hessian: Array, held: Mask, radius: Array) -> tuple[A
     # Dividing by the size of an eigenvalue goes uphill on a saddle too.
     move = pull / np.maximum(np.abs(eigenvalues), 1e-14)
     # Each direction is cut short by itself, so that a flat one does not hold back the others.
-    longest = radius[:, None] / np.maximum(reduce(np.maximum, np.abs(directions).transpose(1, 0, 2)), 1e-300)
-    step = reduce(np.add, (directions * _within(move, -longest, longest)[:, None, :]).transpose(2, 0, 1))
+    longest = radius[:, None] / np.maximum(
+        reduce(np.maximum, np.abs(directions).transpose(1, 0, 2)), 1e-300
+    )
+    step = reduce(
+        np.add, (directions * _within(move, -longest, longest)[:, None, :]).transpose(2, 0, 1)
+    )
     return step, reduce(np.add, (pull * move).T)
 
 
-def _finite(slopes: Slopes) -> Mask:
+def _finite(slopes: Derivatives) -> Mask:
     return np.isfinite(slopes.value + slopes.gradient.sum(axis=1) + slopes.hessian.sum(axis=(1, 2)))

@@ -35,7 +35,11 @@ class Name:
     item: str = ""
 
     def __str__(self) -> str:
-        return self.quantity + (f"[{self.item}]" if self.item else "") + ("" if self.at is None else f"@{self.at:g}")
+        return (
+            self.quantity
+            + (f"[{self.item}]" if self.item else "")
+            + ("" if self.at is None else f"@{self.at:g}")
+        )
 
 
 @dataclass(frozen=True)
@@ -78,7 +82,10 @@ class Itemised:
         return self._quantities(column)
 
     def _quantities(self, column: Callable[[int, Sequence[Array]], Array]) -> list[Quantity]:
-        return [Quantity(name, self.link, partial(column, i), None, self.absent) for i, name in enumerate(self.names)]
+        return [
+            Quantity(name, self.link, partial(column, i), None, self.absent)
+            for i, name in enumerate(self.names)
+        ]
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import numpy as np
 
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Limits, Parameter, fixed_values
-from relcore.inference.space import Axis, Space
+from relcore.inference.space import Coordinate, Space
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.tally import BLOCK, batch_sizes
+from relcore.samples.frequency import BLOCK, batch_sizes
 
 ONLY = np.zeros(1, np.intp)
 
@@ -21,10 +21,16 @@ FEW_UNITS = 10
 class RowwiseLikelihood(Likelihood):
     has_ridges = True
 
-    def __init__(self, parameters: Sequence[Parameter], axes: Sequence[Axis], limits: Limits, unit: Ints) -> None:
+    def __init__(
+        self,
+        parameters: Sequence[Parameter],
+        coordinates: Sequence[Coordinate],
+        limits: Limits,
+        unit: Ints,
+    ) -> None:
         """`unit` numbers, from 0, the unit or system to which each row belongs."""
         self.parameters, self.fixed = parameters, fixed_values(limits)
-        self.space = Space(parameters, axes, 1)
+        self.space = Space(parameters, coordinates, 1)
         self.box, self.admissible = self.space.box, self.space.admissible
         self.cluster = unit if unit.max(initial=0) >= FEW_UNITS - 1 else np.arange(len(unit))
         self.evidence = np.array([self.cluster.max(initial=0) + 1.0])
@@ -36,7 +42,11 @@ class RowwiseLikelihood(Likelihood):
 
     def summed(self, rows: Array | Mask, group: Ints, which: Ints | slice = slice(None)) -> Array:
         """Each point's sum of its row of terms, `rows[which]`, under any weights of its bootstrap copy."""
-        return rows.sum(axis=1)[which] if self.weights is None else (rows[which] * self.weights[group]).sum(axis=1)
+        return (
+            rows.sum(axis=1)[which]
+            if self.weights is None
+            else (rows[which] * self.weights[group]).sum(axis=1)
+        )
 
     def blocks(self, count: int) -> list[slice]:
         """Stretches of a batch that are small enough for the processor's cache, or else single points."""
@@ -52,7 +62,9 @@ class RowwiseLikelihood(Likelihood):
     def values(self, point: Array, group: Ints) -> list[Array]:
         return self.space.values(point, np.zeros(len(point), np.intp))
 
-    def resampled(self, group: int, count: int, rng: np.random.Generator) -> Iterator[tuple[Likelihood, int]]:
+    def resampled(
+        self, group: int, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Likelihood, int]]:
         for size in batch_sizes(count, len(self.cluster)):
             other = copy.copy(self)
             other.weights = rng.exponential(size=(size, self.cluster.max() + 1))[:, self.cluster]

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.inference import evolution
-from relcore.inference.differences import Slopes, finite_differences
+from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.likelihood import Likelihood
-from relcore.inference.newton import Summit, joined, newton
+from relcore.inference.newton import Optimum, joined, newton
 from relcore.inference.parameters import Box
 from relcore.samples.arrays import Array, Ints, Mask
 
@@ -24,8 +24,8 @@ MOST_ROUNDS = 3
 
 @dataclass(frozen=True)
 class Found:
-    best: Summit
-    others: Summit
+    best: Optimum
+    others: Optimum
     """Where every other climb ended, highest first."""
     evaluations: int
     starts: int
@@ -48,20 +48,29 @@ class _Search:
         found = self.sketch(np.clip(points, self.lower, self.upper), self._groups(points))
         return np.where(np.isnan(found), -np.inf, found)
 
-    def climb(self, points: Array, box: Box | None = None, *, exact: bool = False, rough: bool = True) -> Summit:
+    def climb(
+        self, points: Array, box: Box | None = None, *, exact: bool = False, rough: bool = True
+    ) -> Optimum:
         likelihood = self.likelihood if exact else self.sketch
 
         def counted(point: Array, group: Ints) -> Array:
             self.evaluations += len(point)
             return likelihood(point, group)
 
-        def slopes(point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Slopes:
+        def slopes(point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Derivatives:
             return finite_differences(counted, point, group, box, floor, rough)
 
         groups = self._groups(points)
-        return newton(slopes, points, groups, box or self.likelihood.box.take(groups), rough, 80 if rough else 300)
+        return newton(
+            slopes,
+            points,
+            groups,
+            box or self.likelihood.box.take(groups),
+            rough,
+            80 if rough else 300,
+        )
 
-    def round(self, breed: bool = True) -> Summit:
+    def round(self, breed: bool = True) -> Optimum:
         width = int(self.free.sum())
         families = [
             np.clip(np.nan_to_num(points), self.lower, self.upper)
@@ -69,8 +78,15 @@ class _Search:
         ]
         families = [self.likelihood.canonical(points, self._groups(points)) for points in families]
         if not breed:
-            return self.climb(np.concatenate([_spread(each, self.score(each), ENOUGH_AGREED) for each in families]))
-        picks = [_spread(points, self.score(points), -(-10 * width // len(families))) for points in families]
+            return self.climb(
+                np.concatenate(
+                    [_spread(each, self.score(each), ENOUGH_AGREED) for each in families]
+                )
+            )
+        picks = [
+            _spread(points, self.score(points), -(-10 * width // len(families)))
+            for points in families
+        ]
         starts = [points[: -(-2 * width // len(families)) + 1] for points in picks]
         return self.climb(np.concatenate([*starts, self._bred(np.concatenate(picks))]))
 
@@ -92,22 +108,31 @@ class _Search:
         best = evolution.simplex(score, whole(best[None])[0, self.free], 12 * width)
         return whole(np.concatenate([best[None], _spread(moving, score(moving), 2)]))
 
-    def across_kinks(self, summits: Summit) -> Summit:
+    def across_kinks(self, summits: Optimum) -> Optimum:
         """Adds climbs in the smooth pieces around the leading summits, and moves on while they gain."""
         leaders = _leaders(summits, 3)
         for _ in range(6):
-            pieces = [piece for point in leaders.point if (piece := self.likelihood.smooth_pieces(point, self.group))]
+            pieces = [
+                piece
+                for point in leaders.point
+                if (piece := self.likelihood.smooth_pieces(point, self.group))
+            ]
             if not pieces:
                 break
-            lower, upper = (np.concatenate([getattr(box, side) for _, box in pieces]) for side in ("lower", "upper"))
-            found = self.climb(np.concatenate([points for points, _ in pieces]), Box(lower, upper), exact=True)
+            lower, upper = (
+                np.concatenate([getattr(box, side) for _, box in pieces])
+                for side in ("lower", "upper")
+            )
+            found = self.climb(
+                np.concatenate([points for points, _ in pieces]), Box(lower, upper), exact=True
+            )
             gained = found.height.max() > summits.height.max() + 1e-4
             summits, leaders = joined([summits, found]), _leaders(found, 1)
             if not gained:
                 break
         return summits
 
-    def polish(self, point: Array) -> Summit:
+    def polish(self, point: Array) -> Optimum:
         """Climbs with accurate derivatives; then again with the limits that were reached held, for a clean Hessian."""
         point = self.likelihood.canonical(point[None], np.array([self.group]))
         boxes = [self.likelihood.box.take(self._groups(point))]
@@ -119,7 +144,9 @@ class _Search:
             summit = self.climb(point, box, exact=True, rough=False)
             held = (summit.point <= box.lower) | (summit.point >= box.upper)
             if (held & box.free).any():
-                pinned = Box(np.where(held, summit.point, box.lower), np.where(held, summit.point, box.upper))
+                pinned = Box(
+                    np.where(held, summit.point, box.lower), np.where(held, summit.point, box.upper)
+                )
                 summit = self.climb(summit.point, pinned, exact=True, rough=False)
             tries.append(summit)
             if summit.decrement[0] <= CONVERGED:
@@ -136,7 +163,11 @@ def global_search(likelihood: Likelihood, group: int, seed: int, effort: int) ->
             break
         climbs = joined([climbs, search.round()])
     agreed = int(_agreeing(climbs, _leaders(climbs, 1)).sum())
-    summits = climbs if search.sketch is likelihood else search.climb(_leaders(climbs, 3).point, exact=True)
+    summits = (
+        climbs
+        if search.sketch is likelihood
+        else search.climb(_leaders(climbs, 3).point, exact=True)
+    )
     summits = search.across_kinks(summits)
     leaders = _leaders(summits, 3)
     close = leaders.point[leaders.height >= leaders.height[0] - 0.1]
@@ -145,19 +176,21 @@ def global_search(likelihood: Likelihood, group: int, seed: int, effort: int) ->
     return Found(best, others, search.evaluations, len(climbs.point), agreed)
 
 
-def apart(summits: Summit, top: Summit) -> Mask:
+def apart(summits: Optimum, top: Optimum) -> Mask:
     """Which summits stand well above the slopes of the top one, and so are hills of their own."""
     away = summits.point - top.point
-    fall = np.abs((away @ top.slopes.hessian[0] * away).sum(axis=1)) / 2 + np.abs(away @ top.slopes.gradient[0])
+    fall = np.abs((away @ top.derivatives.hessian[0] * away).sum(axis=1)) / 2 + np.abs(
+        away @ top.derivatives.gradient[0]
+    )
     moved_off_a_limit = (top.held & (np.abs(away) > 1)).any(axis=1)
     return moved_off_a_limit | ~(fall <= 2 * (top.height - summits.height) + 1)
 
 
-def _agreeing(summits: Summit, top: Summit) -> Mask:
+def _agreeing(summits: Optimum, top: Optimum) -> Mask:
     return summits.height >= top.height - SAME_HEIGHT
 
 
-def _leaders(summits: Summit, most: int) -> Summit:
+def _leaders(summits: Optimum, most: int) -> Optimum:
     """The highest summits of different heights. One that did not converge must be clearly higher to lead."""
     height = summits.height - 1e-5 * (summits.decrement > CONVERGED)
     order = np.argsort(-height, kind="stable")
@@ -167,7 +200,9 @@ def _leaders(summits: Summit, most: int) -> Summit:
 def _spread(points: Array, score: Array, count: int) -> Array:
     """The best points that are not close to a better one; then, if need be, the best of the rest."""
     order = np.argsort(-score, kind="stable")
-    ranks = np.column_stack([np.searchsorted(np.sort(axis), axis) for axis in points[order].T]) / len(points)
+    ranks = np.column_stack(
+        [np.searchsorted(np.sort(axis), axis) for axis in points[order].T]
+    ) / len(points)
     waiting, chosen = np.isfinite(score[order]), np.zeros(len(points), bool)
     for _ in range(count):
         if not waiting.any():

@@ -1,13 +1,15 @@
-"""How a fit ended, and what its reader should be told."""
+"""How a fit ended in each group, and what its reader should be told."""
 
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 
+from relcore.diagnostics import Code, Diagnostic
 from relcore.samples.arrays import Ints, Mask
 
-SEPARATOR = " | "
+SomeGroups = Mask | Ints | int
+"""Groups are given by a mask over all of them, by their numbers, or by one number."""
 
 
 class Status(IntEnum):
@@ -20,44 +22,58 @@ class Status(IntEnum):
 
 
 @dataclass
-class Outcome:
-    """A status and messages for each group. The first reason to give up on a group is the one that stands."""
+class Diagnostics:
+    """One model's status and diagnostics, for each of many groups.
+
+    The first reason to give up on a group is the one that stands.
+    """
 
     status: Ints
-    notes: list[tuple[Ints, str]] = field(default_factory=list)
+    entries: list[tuple[Ints, Diagnostic]] = field(default_factory=list)
+    """Each diagnostic stands with the groups that it is about."""
 
     @classmethod
-    def fresh(cls, n_groups: int) -> "Outcome":
+    def fresh(cls, n_groups: int) -> "Diagnostics":
         return cls(np.full(n_groups, Status.ok, np.int8))
 
-    def copy(self) -> "Outcome":
-        return Outcome(self.status.copy(), list(self.notes))
+    def copy(self) -> "Diagnostics":
+        return Diagnostics(self.status.copy(), list(self.entries))
 
     @property
     def usable(self) -> Mask:
+        """Say which groups have an estimate, or may still get one."""
         return self.status <= Status.boundary.value
 
-    def note(self, groups: Mask | Ints | int, message: str) -> None:
+    def add(self, groups: SomeGroups, diagnostic: Diagnostic) -> None:
         index = _indices(groups)
         if len(index):
-            self.notes.append((index, message))
+            self.entries.append((index, diagnostic))
 
-    def mark(self, groups: Mask | Ints | int, status: Status, message: str) -> None:
+    def note(self, groups: SomeGroups, code: Code, message: str) -> None:
+        """Add a diagnostic with the usual severity of its code."""
+        index = _indices(groups)
+        if len(index):
+            self.entries.append((index, Diagnostic.of(code, message)))
+
+    def mark(self, groups: SomeGroups, status: Status, message: str) -> None:
+        """Give a status, with its reason, to those of these groups that are still usable."""
         index = _indices(groups)
         if len(index):
             index = index[self.usable[index]]
             self.status[index] = status
-            self.note(index, message)
+            self.note(index, Code[status.name], message)
 
     def messages(self) -> list[str]:
         messages = [""] * len(self.status)
-        for index, text in self.notes:
+        for index, diagnostic in self.entries:
             for group in index.tolist():
-                if text not in messages[group]:
-                    messages[group] = f"{messages[group]}{SEPARATOR}{text}" if messages[group] else text
+                if diagnostic.message not in messages[group]:
+                    messages[group] = " | ".join(
+                        filter(None, [messages[group], diagnostic.message])
+                    )
         return messages
 
 
-def _indices(groups: Mask | Ints | int) -> Ints:
+def _indices(groups: SomeGroups) -> Ints:
     given = np.asarray(groups).ravel()
     return given.nonzero()[0] if given.dtype == bool else given.astype(np.intp)

@@ -12,7 +12,7 @@ from relcore.inference.quantities import Estimate, Level, Quantity
 from relcore.samples.arrays import Array
 
 
-class Neighbourhood:
+class DeltaMethod:
     """A fit's parameters, and those a small step up and down each working coordinate."""
 
     def __init__(self, fit: Fit) -> None:
@@ -35,7 +35,10 @@ class Neighbourhood:
     def between(self, one: Array, other: Array) -> Array:
         """The covariance of two functions, from their gradients."""
         pairs = itertools.product(range(len(self.spans)), repeat=2)
-        return sum((one[..., i, :] * self.covariance[i, j] * other[..., j, :] for i, j in pairs), np.zeros(1))
+        return sum(
+            (one[..., i, :] * self.covariance[i, j] * other[..., j, :] for i, j in pairs),
+            np.zeros(1),
+        )
 
     def delta(self, found: Sequence[Array]) -> tuple[Array, Array]:
         """Functions' values and standard errors; an error is NaN if nothing that was estimated moves the function."""
@@ -46,7 +49,7 @@ class Neighbourhood:
 
 @np.errstate(all="ignore")
 def wald(fit: Fit, quantities: Sequence[Quantity], level: Level) -> list[Estimate]:
-    values, around = fit.values, Neighbourhood(fit)
+    values, around = fit.values, DeltaMethod(fit)
     linked, error = around.delta([quantity.linked(around.values) for quantity in quantities])
     figures = np.empty((4, *linked.shape))
     for link in {quantity.link for quantity in quantities}:
@@ -77,8 +80,10 @@ def wald_bounds(linked: Array, error: Array, link: Link, level: Level) -> tuple[
 @np.errstate(all="ignore")
 def parameter_covariance(fit: Fit) -> Array:
     """On the parameters' own scales, by parameter, parameter and group; NaN for one that was not estimated."""
-    around = Neighbourhood(fit)
+    around = DeltaMethod(fit)
     gradients = around.gradient(np.array(around.values))[1]
     matrix = around.between(gradients[:, None], gradients[None])
     estimated = np.einsum("iib->ib", matrix) > 0
-    return np.where(estimated[:, None] & estimated[None], (matrix + matrix.transpose(1, 0, 2)) / 2, np.nan)
+    return np.where(
+        estimated[:, None] & estimated[None], (matrix + matrix.transpose(1, 0, 2)) / 2, np.nan
+    )

@@ -32,7 +32,10 @@ def mixed(values: Sequence[Any]) -> pa.Array:
     """A sheet's column. A cell that is a number keeps its value beside its text, so that no locale can bend it."""
     if all(type(cell) is str for cell in values):
         return pa.array(values, pa.string())
-    numbers = [float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else None for cell in values]
+    numbers = [
+        float(cell) if isinstance(cell, Real) and not isinstance(cell, bool) else None
+        for cell in values
+    ]
     fields = pa.array(list(map(spelt, values)), pa.string()), pa.array(numbers, pa.float64())
     return pa.StructArray.from_arrays(fields, ["text", "number"])
 
@@ -42,7 +45,9 @@ def text(column: pa.Array) -> pa.Array:
     try:
         column = column.cast(pa.string())
     except pa.ArrowException:
-        column = pa.array([None if cell is None else str(cell) for cell in column.to_pylist()], pa.string())
+        column = pa.array(
+            [None if cell is None else str(cell) for cell in column.to_pylist()], pa.string()
+        )
     return column.fill_null("") if column.null_count else column
 
 
@@ -57,7 +62,11 @@ def mask(flags: pa.Array) -> Mask:
 def encoded(column: pa.Array) -> tuple[Ints, pa.Array]:
     """Each cell's place among the column's distinct texts, and those."""
     column = _plain(column)
-    if pa.types.is_boolean(column.type) and not column.null_count and 0 < column.true_count < len(column):
+    if (
+        pa.types.is_boolean(column.type)
+        and not column.null_count
+        and 0 < column.true_count < len(column)
+    ):
         return mask(column).view(np.int8), pa.array(["false", "true"])
     plain = pa.types.is_primitive(column.type) and not pa.types.is_null(column.type)
     found = pc.dictionary_encode(column if plain else text(column), null_encoding="encode")
@@ -68,8 +77,12 @@ def labels(column: pa.Array, padded: Callable[[str], None] | None = None) -> pa.
     """`padded` hears of a label that is written both with and without spaces around it."""
     codes, written = encoded(column)
     names = pc.utf8_trim_whitespace(written)
-    if not pc.all(pc.string_is_ascii(names), min_count=0).as_py():  # A Mac writes é as two characters.
-        names = pa.array([unicodedata.normalize("NFC", name) for name in names.to_pylist()], pa.string())
+    if not pc.all(
+        pc.string_is_ascii(names), min_count=0
+    ).as_py():  # A Mac writes é as two characters.
+        names = pa.array(
+            [unicodedata.normalize("NFC", name) for name in names.to_pylist()], pa.string()
+        )
     if names.equals(written):
         return pa.DictionaryArray.from_arrays(codes.astype(np.int32, copy=False), names, safe=False)
     merged = names.dictionary_encode()
@@ -83,28 +96,42 @@ def labels(column: pa.Array, padded: Callable[[str], None] | None = None) -> pa.
 def checked_labels(found: pa.DictionaryArray, role: Role, refuse: Refuse) -> pa.DictionaryArray:
     codes = found.indices.to_numpy()
     if not role.may_be_empty:
-        refuse(mask(pc.equal(found.dictionary, ""))[codes], "gives no name", "Fill it in, or remove the row.")
+        refuse(
+            mask(pc.equal(found.dictionary, ""))[codes],
+            "gives no name",
+            "Fill it in, or remove the row.",
+        )
     if role.words is None:
         return found
     meanings = [role.meaning(name) for name in found.dictionary.to_pylist()]
     choices = " or ".join(filter(None, role.vocabulary))
-    refuse(np.array([meaning is None for meaning in meanings], bool)[codes], "is not a known word", f"Write {choices}.")
+    refuse(
+        np.array([meaning is None for meaning in meanings], bool)[codes],
+        "is not a known word",
+        f"Write {choices}.",
+    )
     return labels(
         pa.DictionaryArray.from_arrays(
-            found.indices, pa.array([meaning or "?" * (meaning is None) for meaning in meanings], pa.string())
+            found.indices,
+            pa.array([meaning or "?" * (meaning is None) for meaning in meanings], pa.string()),
         )
     )
 
 
 def word_numbers(found: pa.DictionaryArray, role: Role) -> Array:
-    places = [role.vocabulary.index(name) if name in role.vocabulary else -1 for name in found.dictionary.to_pylist()]
+    places = [
+        role.vocabulary.index(name) if name in role.vocabulary else -1
+        for name in found.dictionary.to_pylist()
+    ]
     return np.array(places, float)[found.indices.to_numpy()]
 
 
 def kept_labels(found: pa.DictionaryArray, rows: Ints) -> pa.DictionaryArray:
     """Without the names that only the other rows had."""
     used, codes = np.unique(found.indices.to_numpy()[rows], return_inverse=True)
-    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), found.dictionary.take(used), safe=False)
+    return pa.DictionaryArray.from_arrays(
+        codes.astype(np.int32), found.dictionary.take(used), safe=False
+    )
 
 
 def _plain(column: pa.Array) -> pa.Array:

@@ -9,7 +9,7 @@ import numpy as np
 from relcore.errors import InputError, quoted
 from relcore.ingest import cells
 from relcore.ingest.cells import Refuse
-from relcore.ingest.sources import Batch, Source
+from relcore.ingest.formats.sources import Batch, Source
 from relcore.samples.arrays import Ints, Mask
 
 MOST_LISTED = 8
@@ -31,7 +31,11 @@ class Fault:
 
     @property
     def reason(self) -> str:
-        subject = (quoted(self.value) if self.value.strip() else "the empty cell") if self.cause.column else "this row"
+        subject = (
+            (quoted(self.value) if self.value.strip() else "the empty cell")
+            if self.cause.column
+            else "this row"
+        )
         return f"{subject} {self.cause.problem}"
 
 
@@ -51,7 +55,11 @@ class Marks:
 
     @property
     def bad(self) -> Mask:
-        return np.any([rows for rows, _ in self.causes], axis=0) if self.causes else np.zeros(self.batch.size, bool)
+        return (
+            np.any([rows for rows, _ in self.causes], axis=0)
+            if self.causes
+            else np.zeros(self.batch.size, bool)
+        )
 
     def faults(self, rows: Ints, first: int) -> list[Fault]:
         """`first` is the batch's first row in the table."""
@@ -59,15 +67,22 @@ class Marks:
         for marked, cause in self.causes:
             own, left = left[marked[left]], left[~marked[left]]
             values = (
-                cells.text(self.batch.columns[cause.column].take(own)).to_pylist() if cause.column else [""] * len(own)
+                cells.text(self.batch.columns[cause.column].take(own)).to_pylist()
+                if cause.column
+                else [""] * len(own)
             )
-            found += [Fault(first + row, value[:200], cause) for row, value in zip(own.tolist(), values, strict=True)]
+            found += [
+                Fault(first + row, value[:200], cause)
+                for row, value in zip(own.tolist(), values, strict=True)
+            ]
         return sorted(found, key=lambda fault: fault.row)
 
     def first_doubt(self, among: Mask, first: int) -> Fault | None:
         for marked, cause in self.causes:
             if cause.doubt and (marked & among).any():
-                return Marks(self.batch, [(marked, cause)]).faults(np.flatnonzero(marked & among)[:1], first)[0]
+                return Marks(self.batch, [(marked, cause)]).faults(
+                    np.flatnonzero(marked & among)[:1], first
+                )[0]
         return None
 
 
@@ -85,7 +100,9 @@ def listing(source: Source, faults: Sequence[Fault], total: int) -> list[str]:
         cures.add(fault.cause.cure)
     if total > 1:
         lines.append(
-            f"{source.name} has {total:,} bad rows" + f"; these are the first {len(shown)}" * (total > len(shown)) + "."
+            f"{source.name} has {total:,} bad rows"
+            + f"; these are the first {len(shown)}" * (total > len(shown))
+            + "."
         )
     return lines
 
@@ -93,6 +110,11 @@ def listing(source: Source, faults: Sequence[Fault], total: int) -> list[str]:
 def quarantine_rows(source: Source, faults: Sequence[Fault]) -> list[dict[str, Any]]:
     lines = source.lines([fault.row for fault in faults]) if faults else []
     return [
-        {"line": line, "column_name": fault.cause.column, "value": fault.value, "reason": fault.reason}
+        {
+            "line": line,
+            "column_name": fault.cause.column,
+            "value": fault.value,
+            "reason": fault.reason,
+        }
         for fault, line in zip(faults, lines, strict=True)
     ]

@@ -7,7 +7,11 @@ from functools import lru_cache
 
 
 def _by_word(**meanings: str) -> dict[str, str]:
-    return {word.replace("_", " "): name for name, words in meanings.items() for word in (name, *words.split())}
+    return {
+        word.replace("_", " "): name
+        for name, words in meanings.items()
+        for word in (name, *words.split())
+    }
 
 
 UNITS = _by_word(
@@ -93,7 +97,9 @@ _WORD = (
 )
 TOTAL = re.compile(rf"(?i)^\s*(?:{_WORD})\b|\b(?:{_WORD})\s*:?\s*$")
 """Such as "Total Lyon", which may also be a name."""
-BARE_TOTAL = re.compile(rf"(?i)^\s*(?:{_WORD}|total g[ée]n[ée]ral|average|mean|moyenne|mittelwert)\s*:?\s*$")
+BARE_TOTAL = re.compile(
+    rf"(?i)^\s*(?:{_WORD}|total g[ée]n[ée]ral|average|mean|moyenne|mittelwert)\s*:?\s*$"
+)
 EVERYTHING = re.compile(r"(?i)^\s*(?:\*+|all|overall|fleet|ensemble|tous|alle)\s*$")
 """A label that marks a total only if the sums agree."""
 
@@ -103,7 +109,9 @@ _CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
 def folded(text: str) -> str:
     """Without case, accents or punctuation."""
-    letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    letters = "".join(
+        char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char)
+    )
     return " ".join(re.findall(r"[^\W_]+", letters.casefold()))
 
 
@@ -128,7 +136,9 @@ def meanings(header: str) -> tuple[tuple[str, ...], str | None]:
 
 @lru_cache(maxsize=256)
 def _synonyms(kind: str, role: str) -> frozenset[str]:
-    return frozenset(word.replace("_", " ") for word in _SYNONYMS.get(kind, {}).get(role, "").split())
+    return frozenset(
+        word.replace("_", " ") for word in _SYNONYMS.get(kind, {}).get(role, "").split()
+    )
 
 
 def is_own_name(header: str, role: str) -> bool:
@@ -141,7 +151,10 @@ def is_synonym(header: str, kind: str, role: str) -> bool:
 
 def is_among(header: str, words: str) -> bool:
     """Its accents tell "censuré", which is censored, from "censure", which is censoring."""
-    return any(name.replace(" ", "_") in words.split() for name in (*meanings(header)[0], header.casefold()))
+    return any(
+        name.replace(" ", "_") in words.split()
+        for name in (*meanings(header)[0], header.casefold())
+    )
 
 
 def bracketed(header: str) -> str:

@@ -37,7 +37,9 @@ class Role:
 
     def extended(self, words: Mapping[Any, Sequence[str]]) -> "Role":
         """With the user's own words for some of its meanings."""
-        own = {folded(word) or word: meaning for meaning, listed in words.items() for word in listed}
+        own = {
+            folded(word) or word: meaning for meaning, listed in words.items() for word in listed
+        }
         return replace(self, words={**(self.words or {}), **own})
 
     def meaning(self, cell: str) -> str | None:
@@ -74,11 +76,21 @@ def _lifetime_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
         return
     if "upper" in column:
         lower, upper = column["lower"], column["upper"]
-        yield Breach(np.isnan(lower) & np.isnan(upper), "lower", "has no upper end beside it", "Fill in one of them.")
+        yield Breach(
+            np.isnan(lower) & np.isnan(upper),
+            "lower",
+            "has no upper end beside it",
+            "Fill in one of them.",
+        )
         yield Breach(lower > upper, "lower", "is above the upper end", "Swap or correct the two.")
         if "status" in column:
             cure = "Leave `upper` empty exactly for the units that still work."
-            yield Breach((column["status"] == 1) == np.isnan(upper), "status", "contradicts the upper end", cure)
+            yield Breach(
+                (column["status"] == 1) == np.isnan(upper),
+                "status",
+                "contradicts the upper end",
+                cure,
+            )
         end = np.fmax(lower, upper)
     else:
         end = column["time"]
@@ -90,10 +102,20 @@ def _lifetime_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
 def _dated_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     for role in ("failed_on", "removed_on"):
         if role in column:
-            yield Breach(column[role] < column["installed_on"], role, "is before the installation", "Correct a date.")
+            yield Breach(
+                column[role] < column["installed_on"],
+                role,
+                "is before the installation",
+                "Correct a date.",
+            )
     if "status" in column:
         end = "failed_on" if "failed_on" in column else "removed_on"
-        yield Breach((column["status"] == 1) & np.isnan(column[end]), end, "gives no date for a failure", "Fill it in.")
+        yield Breach(
+            (column["status"] == 1) & np.isnan(column[end]),
+            end,
+            "gives no date for a failure",
+            "Fill it in.",
+        )
     if "status" in column and "failed_on" in column:
         cure = "Correct one. If that date ends every unit's record, it is `removed_on`: name it so in `columns`."
         removed = column.get("removed_on", np.inf) < column["failed_on"]
@@ -105,42 +127,71 @@ def _event_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     start, none = (column["event"] == _EVENT.vocabulary.index(word) for word in ("start", ""))
     if "date" not in column:
         yield Breach(none, "event", "names no event", "Fill it in, or remove the row.")
-        yield Breach(start, "event", "needs dates", "A `time` counts from the system's start: remove the row.")
+        yield Breach(
+            start,
+            "event",
+            "needs dates",
+            "A `time` counts from the system's start: remove the row.",
+        )
         return
     undated = np.isnan(column["date"])
     yield Breach(undated & ~none, "date", "gives no date", "Fill it in, or remove the row.")
-    yield Breach(none & (~undated | ("installed_on" not in column)), "event", "names no event", "Fill it in.")
+    yield Breach(
+        none & (~undated | ("installed_on" not in column)), "event", "names no event", "Fill it in."
+    )
 
 
 def _count_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
     failures = column["failures"]
     trials, time = (column.get(role, np.full(len(failures), np.nan)) for role in ("trials", "time"))
     present = "trials" if "trials" in column else "time"
-    yield Breach(np.isnan(trials) & np.isnan(time), present, "gives neither trials nor a time", "Fill it in.")
+    yield Breach(
+        np.isnan(trials) & np.isnan(time), present, "gives neither trials nor a time", "Fill it in."
+    )
     yield Breach(
         ~np.isnan(trials) & ~np.isnan(time),
         "time",
         "stands beside a number of trials",
         "A row counts one or the other: leave one out, as `columns: {time: null}` does.",
     )
-    yield Breach(failures > trials, "failures", "is more than the trials", "Correct one of the two.")
-    yield Breach((failures > 0) & (time == 0), "failures", "comes with no time on test", "Correct the time.")
+    yield Breach(
+        failures > trials, "failures", "is more than the trials", "Correct one of the two."
+    )
+    yield Breach(
+        (failures > 0) & (time == 0), "failures", "comes with no time on test", "Correct the time."
+    )
 
 
 def _phase_rules(column: Mapping[str, Array]) -> Iterator[Breach]:
-    yield Breach(column["hours"] == 0, "hours", "gives the phase no length", "Correct it, or remove the row.")
+    yield Breach(
+        column["hours"] == 0, "hours", "gives the phase no length", "Correct it, or remove the row."
+    )
     for role in ("celsius", "max_celsius", "junction_celsius"):
         if role in column:
-            yield Breach(column[role] <= -273, role, "is below absolute zero", "Give it in degrees Celsius.")
             yield Breach(
-                column[role] > 272, role, "is too hot for a circuit", "Give it in degrees Celsius, not kelvin."
+                column[role] <= -273, role, "is below absolute zero", "Give it in degrees Celsius."
+            )
+            yield Breach(
+                column[role] > 272,
+                role,
+                "is too hot for a circuit",
+                "Give it in degrees Celsius, not kelvin.",
             )
     if "humidity" in column:
-        yield Breach(column["humidity"] > 100, "humidity", "is above 100", "Give the relative humidity in percent.")
+        yield Breach(
+            column["humidity"] > 100,
+            "humidity",
+            "is above 100",
+            "Give the relative humidity in percent.",
+        )
 
 
 def _vocabulary(**meanings: str) -> Role:
-    words = {word.replace("_", " "): name for name, usual in meanings.items() for word in (name, *usual.split())}
+    words = {
+        word.replace("_", " "): name
+        for name, usual in meanings.items()
+        for word in (name, *usual.split())
+    }
     return Role(Cell.LABEL, words=words)
 
 
@@ -179,8 +230,17 @@ KINDS = {
             "installed_on": Role(Cell.DATE),
             **dict.fromkeys(("failed_on", "removed_on", "observed_from"), _OPTIONAL_DATE),
         },
-        forms=(("time",), ("lower", "upper"), ("installed_on", "failed_on"), ("installed_on", "removed_on")),
-        ways=(("time",), ("lower", "upper"), ("installed_on", "failed_on", "removed_on", "observed_from")),
+        forms=(
+            ("time",),
+            ("lower", "upper"),
+            ("installed_on", "failed_on"),
+            ("installed_on", "removed_on"),
+        ),
+        ways=(
+            ("time",),
+            ("lower", "upper"),
+            ("installed_on", "failed_on", "removed_on", "observed_from"),
+        ),
         rules=_lifetime_rules,
     ),
     "counts": Kind(
@@ -214,7 +274,13 @@ KINDS = {
     ),
     "profiles": Kind(
         "profiles",
-        roles={"profile": _NAME, "hours": _AMOUNT, **_FIDES_PHASE, "factor": _OPTIONAL_AMOUNT, **_MIL217_PHASE},
+        roles={
+            "profile": _NAME,
+            "hours": _AMOUNT,
+            **_FIDES_PHASE,
+            "factor": _OPTIONAL_AMOUNT,
+            **_MIL217_PHASE,
+        },
         forms=(("profile", "hours", *_FIDES_PHASE), ("profile", "hours", *_MIL217_PHASE)),
         rules=_phase_rules,
     ),

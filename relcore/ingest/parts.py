@@ -48,9 +48,16 @@ def stored_table(path: Path, labels: Sequence[str]) -> pa.Table:
 def read_part(reader: Reader) -> Part:
     table = pa.Table.from_batches(list(reader))
     return Part(
-        reader.source.name, reader.account(), lambda labels: table.select(_wanted(table.schema, labels)), lambda: reader
+        reader.source.name,
+        reader.account(),
+        lambda labels: table.select(_wanted(table.schema, labels)),
+        lambda: reader,
     )
 
 
 def _wanted(schema: pa.Schema, labels: Sequence[str]) -> list[str]:
-    return [field.name for field in schema if field.name in labels or not pa.types.is_dictionary(field.type)]
+    return [
+        field.name
+        for field in schema
+        if field.name in labels or not pa.types.is_dictionary(field.type)
+    ]

@@ -10,23 +10,28 @@ import pyarrow as pa
 
 from relcore.errors import InputError, listed, quoted
 from relcore.ingest import cells
-from relcore.ingest.delimited import CsvSource
 from relcore.ingest.faults import MOST_LISTED, Fault, Marks, refusal
-from relcore.ingest.furniture import Furniture
-from relcore.ingest.grids import Finder
+from relcore.ingest.formats.delimited import CsvSource
+from relcore.ingest.formats.grids import Finder
+from relcore.ingest.formats.sources import Batch, ParquetSource, Source
 from relcore.ingest.headers import matching
 from relcore.ingest.kinds import Cell
-from relcore.ingest.layout import kind_of, layout, unit_of_times
-from relcore.ingest.parsers import Parsers
-from relcore.ingest.roles import header_score
+from relcore.ingest.records.layout import kind_of, layout, unit_of_times
+from relcore.ingest.records.non_data_rows import Furniture
+from relcore.ingest.records.roles import header_score
+from relcore.ingest.records.totals import Rows, Totals
 from relcore.ingest.settings import Reading, Spelling
-from relcore.ingest.sources import Batch, ParquetSource, Source
-from relcore.ingest.totals import Rows, Totals
+from relcore.ingest.values.parsers import Parsers
 from relcore.samples.arrays import Array, Ints, Mask
 
 MOST_SET_ASIDE = 100_000
 
-_STORED_AS = {Cell.AMOUNT: pa.float64(), Cell.REAL: pa.float64(), Cell.WHOLE: pa.int64(), Cell.STATUS: pa.int8()}
+_STORED_AS = {
+    Cell.AMOUNT: pa.float64(),
+    Cell.REAL: pa.float64(),
+    Cell.WHOLE: pa.int64(),
+    Cell.STATUS: pa.int8(),
+}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -38,19 +43,31 @@ def open_source(path: Path, name: str, reading: Reading, spell: Spelling) -> Sou
         with path.open("rb") as file:
             start = file.read(4)
     except OSError as error:
-        raise InputError(f"{name}: the file cannot be read ({error.strerror}). Check its path and rights.") from None
+        raise InputError(
+            f"{name}: the file cannot be read ({error.strerror}). Check its path and rights."
+        ) from None
     if start == b"PAR1":
         return ParquetSource(path, name)
-    finder = Finder(lambda row: header_score(kind_of(reading), reading, row), reading.header_row, spell("header_row"))
+    finder = Finder(
+        lambda row: header_score(kind_of(reading), reading, row),
+        reading.header_row,
+        spell("header_row"),
+    )
     if start in _WORKBOOKS:
-        from relcore.ingest.workbook import WorkbookSource
+        from relcore.ingest.formats.workbook import WorkbookSource
 
         return WorkbookSource(path, name, reading, finder, spell)
     return CsvSource(path, name, reading, finder, spell)
 
 
 class Reader:
-    def __init__(self, source: Source, reading: Reading, spell: Spelling, labels: Collection[str] | None = None):
+    def __init__(
+        self,
+        source: Source,
+        reading: Reading,
+        spell: Spelling,
+        labels: Collection[str] | None = None,
+    ):
         """`labels` names the text columns that are needed, beside the roles; by default all of them."""
         self.source, self.reading, self.spell = source, reading, spell
         self.layout = layout(source, reading, spell)
@@ -77,7 +94,9 @@ class Reader:
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
         wanted, first = {*self.layout.roles.values(), *self.labels.values()}, 0
-        for batch in self.source.batches([column for column in self.source.columns if column in wanted]):
+        for batch in self.source.batches(
+            [column for column in self.source.columns if column in wanted]
+        ):
             typed = self._typed(batch, first) if batch.size else None
             first += batch.size
             if typed is not None and typed.num_rows:
@@ -90,7 +109,9 @@ class Reader:
         if not self.rows:
             deque(self, maxlen=0)
         skipped = np.concatenate([np.empty(0, np.intp), *self._skipped])
-        return self.source.place(row + int(np.searchsorted(skipped - np.arange(len(skipped)), row, side="right")))
+        return self.source.place(
+            row + int(np.searchsorted(skipped - np.arange(len(skipped)), row, side="right"))
+        )
 
     def account(self) -> dict[str, Any]:
         """How the source was understood. Until it has been read, this holds only what its header shows."""
@@ -112,12 +133,17 @@ class Reader:
         marks, roles = Marks(batch), self.layout.roles
         self._check_widths(batch, marks)
         values = {
-            role: parse(batch.columns[roles[role]], marks.of(roles[role])) for role, parse in self.parsers.items()
+            role: parse(batch.columns[roles[role]], marks.of(roles[role]))
+            for role, parse in self.parsers.items()
         }
-        by_header = {header: self._labels(header, batch) for header in dict.fromkeys(self.labels.values())}
+        by_header = {
+            header: self._labels(header, batch) for header in dict.fromkeys(self.labels.values())
+        }
         labels = {name: by_header[header] for name, header in self.labels.items()}
         for role in (role for role in roles if role in labels):
-            labels[role] = cells.checked_labels(labels[role], self.kind.roles[role], marks.of(roles[role]))
+            labels[role] = cells.checked_labels(
+                labels[role], self.kind.roles[role], marks.of(roles[role])
+            )
         if self.layout.all_failed:
             values["status"] = np.ones(batch.size)
         words = {
@@ -129,29 +155,45 @@ class Reader:
             marks.of(roles.get(breach.role, ""))(breach.rows, breach.problem, breach.cure)
         kept = self._sifted(marks, first, values, by_header)
         self.parsers.count(kept)
-        self._short += [first + row for row, width in batch.widths.items() if kept is None or kept[row]]
+        self._short += [
+            first + row for row, width in batch.widths.items() if kept is None or kept[row]
+        ]
         if kept is not None:
             rows = np.flatnonzero(kept)
             values = {role: numbers[rows] for role, numbers in values.items()}
             labels = {name: cells.kept_labels(column, rows) for name, column in labels.items()}
-        return pa.record_batch({role: self._stored(role, numbers) for role, numbers in values.items()} | labels)
+        return pa.record_batch(
+            {role: self._stored(role, numbers) for role, numbers in values.items()} | labels
+        )
 
     def _check_widths(self, batch: Batch, marks: Marks) -> None:
         width = len(self.source.columns)
         for cells_found in sorted({found for found in batch.widths.values() if found > width}):
             rows = np.zeros(batch.size, bool)
             rows[[row for row, found in batch.widths.items() if found == cells_found]] = True
-            cure = "Put a value that holds the delimiter in quotes, or give the extra column a header."
+            cure = (
+                "Put a value that holds the delimiter in quotes, or give the extra column a header."
+            )
             marks.of("")(rows, f"has {cells_found} cells, but the header has {width}", cure)
 
     def _labels(self, header: str, batch: Batch) -> pa.DictionaryArray:
-        return cells.labels(batch.columns[header], lambda name: self._padded.setdefault(header, {}).setdefault(name))
+        return cells.labels(
+            batch.columns[header], lambda name: self._padded.setdefault(header, {}).setdefault(name)
+        )
 
     def _sifted(
-        self, marks: Marks, first: int, values: Mapping[str, Array], labels: Mapping[str, pa.DictionaryArray]
+        self,
+        marks: Marks,
+        first: int,
+        values: Mapping[str, Array],
+        labels: Mapping[str, pa.DictionaryArray],
     ) -> Mask | None:
         """The rows that are good records, or None for all."""
-        summable = (role for role in self.parsers if self.kind.roles[role].cell in (Cell.AMOUNT, Cell.REAL, Cell.WHOLE))
+        summable = (
+            role
+            for role in self.parsers
+            if self.kind.roles[role].cell in (Cell.AMOUNT, Cell.REAL, Cell.WHOLE)
+        )
         amounts, bad = {self.layout.roles[role]: values[role] for role in summable}, marks.bad
         furniture = self._furniture.find(marks.batch, Rows(first, bad, amounts, labels))
         if not (bad.any() or furniture.any()):
@@ -174,7 +216,10 @@ class Reader:
     def _conclude(self) -> None:
         source, spell = self.source, self.spell
         notes = self._furniture.conclude(self._last_record if self.rows else np.iinfo(np.int64).max)
-        self.faults, self.n_bad = [fault for fault in self.faults if fault.row not in notes], self.n_bad - len(notes)
+        self.faults, self.n_bad = (
+            [fault for fault in self.faults if fault.row not in notes],
+            self.n_bad - len(notes),
+        )
         if self.n_bad and (self.reading.bad_rows == "stop" or not self.rows):
             hint = f"To set them aside and go on, set {spell('bad_rows')} to quarantine." * (
                 self.n_bad > 1 and self.rows > 0
@@ -182,12 +227,19 @@ class Reader:
             raise refusal(source, self.faults, self.n_bad, hint)
         if self.n_bad > MOST_SET_ASIDE:
             raise refusal(
-                source, self.faults, self.n_bad, f"At most {MOST_SET_ASIDE:,} rows of a file can be set aside."
+                source,
+                self.faults,
+                self.n_bad,
+                f"At most {MOST_SET_ASIDE:,} rows of a file can be set aside.",
             )
         if not self.rows:
-            raise InputError(f"{source.name}: there is a header but no row. Add the records, or leave it out.")
+            raise InputError(
+                f"{source.name}: there is a header but no row. Add the records, or leave it out."
+            )
         self.warnings += self.parsers.conclude(self.faults)
-        self.time_unit = unit_of_times(source, self.layout.roles, self._furniture.units, self.reading, spell)
+        self.time_unit = unit_of_times(
+            source, self.layout.roles, self._furniture.units, self.reading, spell
+        )
         self.warnings += self._furniture.remarks()
         for header, names in self._padded.items():
             self.warnings.append(
@@ -203,6 +255,10 @@ class Reader:
     def _stored(self, name: str, values: Array) -> pa.Array:
         role = self.kind.roles[name]
         if role.cell in (Cell.DATE, Cell.MONTH):
-            return pa.array(np.round(values * 86_400_000), from_pandas=True).cast(pa.int64()).cast(pa.timestamp("ms"))
+            return (
+                pa.array(np.round(values * 86_400_000), from_pandas=True)
+                .cast(pa.int64())
+                .cast(pa.timestamp("ms"))
+            )
         gaps = role.may_be_empty or (name == "status" and "failed_on" in self.layout.roles)
         return pa.array(values, from_pandas=gaps).cast(_STORED_AS[role.cell], safe=False)

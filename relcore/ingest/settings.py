@@ -17,9 +17,19 @@ from relcore.settings import Number, Settings, Several, Whole
 Spelling = Callable[[str], str]
 """How the user writes a setting here: `status_values` may be `datasets.fans.status_values`, or an option."""
 
-Word = Annotated[str, BeforeValidator(lambda word: str(word).lower() if isinstance(word, bool) else word)]
+Word = Annotated[
+    str, BeforeValidator(lambda word: str(word).lower() if isinstance(word, bool) else word)
+]
 
-_NAMED_MARKS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " ", "point": "."}
+_NAMED_MARKS = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "pipe": "|",
+    "space": " ",
+    "point": ".",
+}
 _ONLY_FOR = {
     **dict.fromkeys(("observed_from", "layout", "shipped_at"), ("lifetimes",)),
     "duplicates": ("lifetimes", "events"),
@@ -46,13 +56,17 @@ def _encoding(name: str) -> str:
     try:
         b"ab".decode(name, "ignore")
     except (LookupError, ValueError):
-        raise ValueError(f"{quoted(name)} is not an encoding. Write one such as utf-8, cp1252 or cp850.") from None
+        raise ValueError(
+            f"{quoted(name)} is not an encoding. Write one such as utf-8, cp1252 or cp850."
+        ) from None
     return codecs.lookup(name).name
 
 
 def _date_format(text: str) -> str:
     if date_order(text) is None:
-        raise ValueError(f"{quoted(text)} gives no order. Write day-first, month-first, or a pattern such as %d/%m/%Y.")
+        raise ValueError(
+            f"{quoted(text)} gives no order. Write day-first, month-first, or a pattern such as %d/%m/%Y."
+        )
     return text
 
 
@@ -65,7 +79,11 @@ def date_order(date_format: str) -> str | None:
         fields = "".join(re.findall(r"%-?([dmyYbB])", date_format)).lower().replace("b", "m")
     else:
         fields = "".join(dict.fromkeys(re.sub(r"[^dmy]", "", date_format.lower())))
-    return fields if fields in ("dmy", "mdy", "ymd") or (fields == "ydm" and "%" in date_format) else None
+    return (
+        fields
+        if fields in ("dmy", "mdy", "ymd") or (fields == "ydm" and "%" in date_format)
+        else None
+    )
 
 
 def _day(given: object) -> object:
@@ -74,7 +92,9 @@ def _day(given: object) -> object:
     try:
         return datetime.date.fromisoformat(str(given))
     except ValueError:
-        raise ValueError(f"{quoted(given)} is not a date. Write it as year-month-day, such as 2024-03-31.") from None
+        raise ValueError(
+            f"{quoted(given)} is not a date. Write it as year-month-day, such as 2024-03-31."
+        ) from None
 
 
 Day = Annotated[datetime.date, BeforeValidator(_day)]
@@ -90,7 +110,9 @@ class StatusValues(Settings):
     def _apart(self) -> Self:
         for word in self.working:
             if status_word(word) in map(status_word, self.failed):
-                raise SettingError("working", f"{quoted(word)} is under `failed` too. Keep it under one.")
+                raise SettingError(
+                    "working", f"{quoted(word)} is under `failed` too. Keep it under one."
+                )
         return self
 
 
@@ -150,20 +172,29 @@ class Reading(Dialect):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.kind not in KINDS:
-            raise SettingError("kind", f"{quoted(self.kind)} is not a kind of data set. {nearest(self.kind, KINDS)}")
+            raise SettingError(
+                "kind",
+                f"{quoted(self.kind)} is not a kind of data set. {nearest(self.kind, KINDS)}",
+            )
         self._check_roles("columns", self)
         for key, kinds in _ONLY_FOR.items():
             if self.kind not in kinds and getattr(self, key) != Reading.model_fields[key].default:
-                raise SettingError(key, f"this is for {' and '.join(kinds)}, not {self.kind}. Remove it.")
+                raise SettingError(
+                    key, f"this is for {' and '.join(kinds)}, not {self.kind}. Remove it."
+                )
         if self.as_of and self.observed_from and self.observed_from > self.as_of:
-            raise SettingError("observed_from", f"this is after `as_of`, {self.as_of}. Correct one of them.")
+            raise SettingError(
+                "observed_from", f"this is after `as_of`, {self.as_of}. Correct one of them."
+            )
         return self
 
     def _check_roles(self, key: str, dialect: Dialect) -> None:
         roles = ("shipped_in", "shipped") if self.layout == "nevada" else KINDS[self.kind].roles
         for role in dialect.columns:
             if role not in roles:
-                problem = f"{self.kind} have no such role (write `role: header`). {nearest(role, roles)}"
+                problem = (
+                    f"{self.kind} have no such role (write `role: header`). {nearest(role, roles)}"
+                )
                 raise SettingError(f"{key}.{role}", problem)
 
 
@@ -182,12 +213,18 @@ class Dataset(Reading):
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         if self.url and PASSWORD.search(self.url):
-            raise SettingError("url", "a config is stored with each run. Write the password as ${NAME}.")
+            raise SettingError(
+                "url", "a config is stored with each run. Write the password as ${NAME}."
+            )
         if self.path and (self.url or self.query):
-            raise SettingError("path", "a data set comes from files or from a query, not both. Remove one.")
+            raise SettingError(
+                "path", "a data set comes from files or from a query, not both. Remove one."
+            )
         if not self.path and not (self.url and self.query):
             key = "query" if self.url else "url" if self.query else "path"
-            raise SettingError(key, "this setting is needed. Give `path`, or else `url` and `query`.")
+            raise SettingError(
+                key, "this setting is needed. Give `path`, or else `url` and `query`."
+            )
         for pattern, dialect in self.per_file.items():
             self._check_roles(f"per_file.{pattern}.columns", dialect)
         return self
@@ -203,4 +240,7 @@ class Dataset(Reading):
 
 
 def names_file(pattern: str, path: str) -> bool:
-    return any(text == pattern or fnmatch.fnmatchcase(text, pattern) for text in (path, PurePath(path).name))
+    return any(
+        text == pattern or fnmatch.fnmatchcase(text, pattern)
+        for text in (path, PurePath(path).name)
+    )

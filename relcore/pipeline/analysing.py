@@ -6,12 +6,12 @@ from typing import TextIO
 
 import pyarrow.parquet as pq
 
-from relcore.analyses import registry
-from relcore.analyses.computed import joined
-from relcore.analyses.outlooks import Basis
-from relcore.analyses.tables import Tables
 from relcore.errors import SettingError
 from relcore.files import canonical, replacing
+from relcore.methods import registry
+from relcore.methods.computed import joined
+from relcore.methods.outlooks import Basis
+from relcore.methods.tables import Tables
 from relcore.pipeline import ingesting
 from relcore.pipeline.environment import environment
 from relcore.pipeline.plan import Plan, Step
@@ -29,7 +29,11 @@ def analyse(plan: Plan, step: Step, log: TextIO) -> None:
         with replacing(paths[view]) as partial:
             pq.write_table(table, partial)
         print(f"{view}: {table.num_rows:,} rows", file=log)
-    where = read_receipt(plan.out, shards[0].receipt)["environment"] if shards else canonical(environment())
+    where = (
+        read_receipt(plan.out, shards[0].receipt)["environment"]
+        if shards
+        else canonical(environment())
+    )
     write_receipt(plan.out, step.receipt, step.key, paths.values(), environment=where)
 
 
@@ -38,10 +42,13 @@ def _computed(plan: Plan, step: Step) -> Tables:
     other = settings.builds_on()
     reading = config.analyses[other or step.name]
     inputs = {
-        key: ingesting.records(plan, name, reading.labels()) for key, name in config.datasets_of(step.name).items()
+        key: ingesting.records(plan, name, reading.labels())
+        for key, name in config.datasets_of(step.name).items()
     }
     try:
-        given = Basis(reading, inputs, _tables(plan, plan.analyses[other])["fits"]) if other else inputs
+        given = (
+            Basis(reading, inputs, _tables(plan, plan.analyses[other])["fits"]) if other else inputs
+        )
         return registry.run(settings, given, step.shard).with_curves()
     except SettingError as error:
         raise config.located(f"analyses.{step.name}", error) from None
@@ -59,5 +66,8 @@ def published_results(plan: Plan) -> Iterator[Linked]:
     for name, step in plan.analyses.items():
         rows = {view: table.to_pylist() for view, table in _tables(plan, step).items()}
         # The result may have been computed for an earlier run, and elsewhere.
-        link = {"analysis": name, "environment": read_receipt(plan.out, step.receipt)["environment"]}
+        link = {
+            "analysis": name,
+            "environment": read_receipt(plan.out, step.receipt)["environment"],
+        }
         yield Linked(link, plan.config.analyses[name].method, rows)

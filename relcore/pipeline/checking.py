@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from relcore.analyses import registry
 from relcore.config.project import Config
 from relcore.errors import SettingError
 from relcore.ingest.faults import listing
 from relcore.ingest.parts import read_part
+from relcore.methods import registry
 from relcore.pipeline.inputs import assembly, check_headers, for_each, input_files, open_reader
 from relcore.report.reading import described
-from relcore.report.wording import counted
 from relcore.samples.records import Records
+from relcore.wording import counted
 
 
 def checked_project(config: Config) -> Iterator[str]:
@@ -40,7 +40,9 @@ def _read(config: Config, scratch: Path, said: list[str], dataset: str) -> Recor
     check_headers(config, dataset, {reader.source.name: reader.account() for reader in readers})
     labels = [label for settings in config.analyses.values() for label in settings.labels()]
     records, accounts = assembly(config, dataset, for_each(readers, read_part)).records(labels)
-    said.append(f"{dataset} ({records.kind}{f', in {records.time_unit}' if records.time_unit else ''})")
+    said.append(
+        f"{dataset} ({records.kind}{f', in {records.time_unit}' if records.time_unit else ''})"
+    )
     for reader, account in zip(readers, accounts, strict=True):
         said += described(reader.source.name, account)
         said += [f"      {line}" for line in listing(reader.source, reader.faults, reader.n_bad)]

@@ -9,7 +9,9 @@ from relcore.files import digest
 PACKAGE = Path(__file__).resolve().parent.parent
 SOURCE_SUFFIXES = (".py", ".html", ".css")
 
-_IMPORT = re.compile(r"^\s*(?:from (relcore[\w.]*) import (\([^)]*\)|.*)|import (relcore[\w.]*))", re.MULTILINE)
+_IMPORT = re.compile(
+    r"^\s*(?:from (relcore[\w.]*) import (\([^)]*\)|.*)|import (relcore[\w.]*))", re.MULTILINE
+)
 
 
 def bundle() -> Path:
@@ -45,7 +47,11 @@ def files_behind(*modules: str) -> list[Path]:
         if path not in found and path.is_file():
             found.add(path)
             for parent, names, module in _IMPORT.findall(_text(path)):
-                waiting += [module] if module else [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+                waiting += (
+                    [module]
+                    if module
+                    else [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
+                )
     return sorted(found)
 
 

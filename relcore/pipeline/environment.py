@@ -47,7 +47,11 @@ def libraries() -> dict[str, str]:
         except metadata.PackageNotFoundError:  # Needed only on another platform.
             continue
         found[name] = facts["Version"]
-        needs = [line for line in facts.get_all("Requires-Dist", []) if "extra" not in line.partition(";")[2]]
+        needs = [
+            line
+            for line in facts.get_all("Requires-Dist", [])
+            if "extra" not in line.partition(";")[2]
+        ]
         waiting += [match[0] for line in needs if (match := _NAME.match(line))]
     return {name: version for name, version in sorted(found.items()) if name != "relcore"}
 

@@ -20,7 +20,9 @@ from relcore.pipeline.snakefile import PLANNED, running
 from relcore.pipeline.workers import forked
 
 
-def execute(plan: Plan, steps: list[Step], verbose: bool = False, profile: Path | None = None) -> None:
+def execute(
+    plan: Plan, steps: list[Step], verbose: bool = False, profile: Path | None = None
+) -> None:
     processes = 0 if profile else min(plan.slots, sum(step.rule == "shard" for step in steps))
     workers = forked(processes, lambda order: perform(plan, *json.loads(order)))
     # In the main thread Snakemake would take over the signals, and then wait for its jobs to end.
@@ -37,11 +39,15 @@ def profile_folder(name: str) -> Path:
     own = {path.name: path for path in (bundle() / "workflow/profiles").iterdir()}
     found = Path(name).absolute() if (Path(name) / "config.yaml").is_file() else own.get(name)
     if found is None:
-        raise InputError(f"--profile: {quoted(name)} is no folder with a config.yaml. {nearest(name, own)}")
+        raise InputError(
+            f"--profile: {quoted(name)} is no folder with a config.yaml. {nearest(name, own)}"
+        )
     if found == own["slurm"] and not (
         importlib.util.find_spec("snakemake_executor_plugin_slurm") and shutil.which("sbatch")
     ):
-        raise InputError("--profile slurm needs `sbatch`, and Snakemake's executor: in a clone, pip install '.[slurm]'")
+        raise InputError(
+            "--profile slurm needs `sbatch`, and Snakemake's executor: in a clone, pip install '.[slurm]'"
+        )
     return found
 
 
@@ -77,7 +83,9 @@ def _here(plan: Plan, verbose: bool) -> str | None:
     with SnakemakeApi(settings.OutputSettings(enable_file_logging=False, nocolor=True)) as api:
         _redirect(api.logger_manager.logger, log, verbose)
         try:
-            workflow = api.workflow(settings.ResourceSettings(cores=plan.slots), snakefile=bundle() / "Snakefile")
+            workflow = api.workflow(
+                settings.ResourceSettings(cores=plan.slots), snakefile=bundle() / "Snakefile"
+            )
             workflow.dag(settings.DAGSettings(rerun_triggers=frozenset())).execute_workflow(
                 execution_settings=settings.ExecutionSettings(
                     use_threads=True, lock=False, keep_metadata=False, keep_going=True

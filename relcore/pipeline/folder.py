@@ -24,11 +24,20 @@ def pending(plan: Plan) -> list[Step]:
     stale = {step for step in plan.steps if not holds(plan.out, step.receipt, step.key)}
     if not plan.published:
         # Snakemake runs a job again whenever it runs one that the job waits for.
-        for name in sorted(plan.analyses, key=lambda name: bool(plan.config.analyses[name].builds_on())):
+        for name in sorted(
+            plan.analyses, key=lambda name: bool(plan.config.analyses[name].builds_on())
+        ):
             step, shards = plan.analyses[name], plan.shards(name)
             outdated = bool(stale & set(plan.needs((shards or [step])[0])))
             if outdated or step in stale:
-                stale |= {step, *(each for each in shards if outdated or not holds(plan.out, each.receipt, each.key))}
+                stale |= {
+                    step,
+                    *(
+                        each
+                        for each in shards
+                        if outdated or not holds(plan.out, each.receipt, each.key)
+                    ),
+                }
         stale |= {plan.publish, plan.summarise, plan.render}
         for_each(plan.files, partial(check_new_headers, plan))
     return [step for step in plan.every_step if step in stale]
@@ -46,7 +55,10 @@ def prepare(plan: Plan, steps: list[Step]) -> None:
 
 def failure(out: Path) -> RelcoreError | None:
     """What the failed jobs reported."""
-    reports = [json.loads(path.read_text(encoding="utf-8")) for path in sorted((out / FAILURES).glob("*.json"))]
+    reports = [
+        json.loads(path.read_text(encoding="utf-8"))
+        for path in sorted((out / FAILURES).glob("*.json"))
+    ]
     if not reports:
         return None
     kind = InputError if all(code == InputError.exit_code for code, _ in reports) else RelcoreError
@@ -56,7 +68,10 @@ def failure(out: Path) -> RelcoreError | None:
 def tidy(plan: Plan) -> None:
     """Removes the Parquet of files that are no longer inputs."""
     current = {
-        path for dataset, files in plan.files.items() for file in files for path in products(plan, dataset, file)
+        path
+        for dataset, files in plan.files.items()
+        for file in files
+        for path in products(plan, dataset, file)
     }
     for folder in ("parquet", "work/parts"):
         for path in (plan.out / folder).glob("*/*"):

@@ -59,7 +59,10 @@ def ingest(plan: Plan, step: Step, log: TextIO) -> None:
 
 def _ingest_file(plan: Plan, dataset: str, log: TextIO, file: InputFile) -> Path:
     """Returns its receipt."""
-    (part, receipt, set_aside), archived = products(plan, dataset, file), plan.out / ARCHIVE / file.sha256
+    (part, receipt, set_aside), archived = (
+        products(plan, dataset, file),
+        plan.out / ARCHIVE / file.sha256,
+    )
     key = plan.part_key(dataset, file)
     if holds(plan.out, _receipt(plan, dataset, file), key):
         print(f"{file.path}: unchanged", file=log)
@@ -104,7 +107,9 @@ def published_inputs(plan: Plan) -> tuple[list[dict[str, Any]], list[Linked]]:
     """The run's rows for its inputs, and for the rows that were set aside."""
     inputs, quarantines = [], []
     for dataset, files in plan.files.items():
-        for file, account in zip(files, read_receipt(plan.out, plan.ingests[dataset].receipt)["accounts"], strict=True):
+        for file, account in zip(
+            files, read_receipt(plan.out, plan.ingests[dataset].receipt)["accounts"], strict=True
+        ):
             names = {"dataset": dataset, "path": file.path}
             counts = {name: account.pop(name) for name in ("rows_read", "rows_used")}
             inputs.append(names | counts | {"sha256": file.sha256, "reading": canonical(account)})

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 from relcore.config.project import Config
 from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.files import file_digest, file_stem, shown
-from relcore.ingest import queries
-from relcore.ingest.agreement import disagreements
-from relcore.ingest.assembly import Assembly
+from relcore.ingest.formats import queries
+from relcore.ingest.formats.paths import expand
 from relcore.ingest.parts import Part
-from relcore.ingest.paths import expand
 from relcore.ingest.reader import Reader, open_source
+from relcore.ingest.records.agreement import disagreements
+from relcore.ingest.records.assembly import Assembly
 from relcore.ingest.settings import Spelling, names_file
 from relcore.oneoff import require_columns
 
@@ -42,7 +42,9 @@ def input_files(config: Config, dataset: str, scratch: Path) -> list[InputFile]:
             return _files(config, dataset)
         copy = scratch / file_stem(dataset) / queries.FILE_NAME
         queries.snapshot(settings.url, settings.query, config.folder, copy)
-        return [InputFile(queries.FILE_NAME, f"the query of {dataset}", file_digest(copy), str(copy))]
+        return [
+            InputFile(queries.FILE_NAME, f"the query of {dataset}", file_digest(copy), str(copy))
+        ]
     except SettingError as error:
         raise config.located(f"datasets.{dataset}", error) from None
 
@@ -53,14 +55,19 @@ def _files(config: Config, dataset: str) -> list[InputFile]:
     for pattern in config.datasets[dataset].per_file:
         if not any(names_file(pattern, path) for path in paths):
             raise SettingError(
-                f"per_file.{pattern}", f"no file matches. {nearest(pattern, [Path(p).name for p in paths])}"
+                f"per_file.{pattern}",
+                f"no file matches. {nearest(pattern, [Path(p).name for p in paths])}",
             )
     for path in paths:
         name = shown(config.folder / path)
         try:
-            file = InputFile(path, name, file_digest(config.folder / path), str(config.folder / path))
+            file = InputFile(
+                path, name, file_digest(config.folder / path), str(config.folder / path)
+            )
         except OSError as error:
-            raise SettingError("path", f"{name} cannot be read ({error.strerror}). Check its rights.") from None
+            raise SettingError(
+                "path", f"{name} cannot be read ({error.strerror}). Check its rights."
+            ) from None
         if (twin := files.setdefault(file.sha256, file)) is not file:
             raise SettingError(
                 "path",
@@ -76,7 +83,9 @@ def spelling(dataset: str) -> Spelling:
 
 def open_reader(config: Config, dataset: str, file: InputFile, copy: Path | None = None) -> Reader:
     reading, spell = config.datasets[dataset].reading_of(file.path), spelling(dataset)
-    return Reader(open_source(copy or Path(file.location), file.name, reading, spell), reading, spell)
+    return Reader(
+        open_source(copy or Path(file.location), file.name, reading, spell), reading, spell
+    )
 
 
 def assembly(config: Config, dataset: str, parts: list[Part]) -> Assembly:
@@ -103,6 +112,8 @@ def for_each(things: Iterable[T], work: Callable[[T], U]) -> list[U]:
         except InputError as error:
             problems.append(str(error))
     if problems:
-        more = [f"{len(problems) - MOST_FILES_LISTED:,} more files have faults."] * (len(problems) > MOST_FILES_LISTED)
+        more = [f"{len(problems) - MOST_FILES_LISTED:,} more files have faults."] * (
+            len(problems) > MOST_FILES_LISTED
+        )
         raise InputError("\n".join([*problems[:MOST_FILES_LISTED], *more]))
     return done

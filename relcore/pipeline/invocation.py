@@ -49,7 +49,9 @@ class Invocation:
             except Timeout:
                 busy = f"Another run is working in {shown(self.out)}{self._holder()}."
                 if not wait:
-                    raise BusyError(f"{busy} Try again when it has ended, or queue with --wait.") from None
+                    raise BusyError(
+                        f"{busy} Try again when it has ended, or queue with --wait."
+                    ) from None
                 print(f"{busy} Waiting for it.", file=sys.stderr, flush=True)
                 self._lock.acquire(poll_interval=0.2)
         except (PermissionError, NotADirectoryError, FileExistsError) as error:
@@ -59,7 +61,9 @@ class Invocation:
 
     def succeed(self, run_id: int) -> None:
         """If it has published the run, the store knows already, and this adds no row."""
-        self.attempt = replace(self.attempt, ended_at=now(), outcome=UP_TO_DATE, run_id=run_id, message="")
+        self.attempt = replace(
+            self.attempt, ended_at=now(), outcome=UP_TO_DATE, run_id=run_id, message=""
+        )
         try:
             self._note()
             self.settle()
@@ -98,19 +102,21 @@ class Invocation:
         return self.out / NOTES / f"{self.attempt.token}.json"
 
     def _note(self) -> None:
-        write_text(self._note_path, json.dumps([asdict(self.attempt), digest(asdict(self.attempt))]))
+        write_text(
+            self._note_path, json.dumps([asdict(self.attempt), digest(asdict(self.attempt))])
+        )
 
     def _notes(self) -> list[Path]:
         return sorted((self.out / NOTES).glob("*.json"), key=lambda path: path.name)
 
     def _holder(self) -> str:
         for _ in range(10):  # The holder writes its note just after it takes the lock.
-            running = [note for note in map(_read_note, self._notes()) if note and note.ended_at is None]
+            running = [
+                note for note in map(_read_note, self._notes()) if note and note.ended_at is None
+            ]
             if running:
                 note = running[-1]
-                return (
-                    f": process {note.token.split('-')[1]} of {note.user_name} on {note.host}, since {note.started_at}"
-                )
+                return f": process {note.token.split('-')[1]} of {note.user_name} on {note.host}, since {note.started_at}"
             time.sleep(0.02)
         return ""
 
@@ -124,7 +130,14 @@ def _read_note(path: Path) -> Attempt | None:
         return None
     except (ValueError, TypeError):
         pass
-    return Attempt(printable(path.stem), now(), "", "", now(), message="Its note was damaged: the outcome is unknown.")
+    return Attempt(
+        printable(path.stem),
+        now(),
+        "",
+        "",
+        now(),
+        message="Its note was damaged: the outcome is unknown.",
+    )
 
 
 @contextmanager
@@ -144,7 +157,11 @@ def invoked(out: Path, wait: bool = False) -> Iterator[Invocation]:
         os._exit(128 + number)
 
     # A signal that the caller ignores, as under nohup, stays ignored.
-    heeded = [each for each in SIGNALS if each != signal.SIGHUP or signal.getsignal(each) != signal.SIG_IGN]
+    heeded = [
+        each
+        for each in SIGNALS
+        if each != signal.SIGHUP or signal.getsignal(each) != signal.SIG_IGN
+    ]
     before = {each: signal.signal(each, interrupted) for each in heeded}
     try:
         invocation.begin(wait)

@@ -27,7 +27,9 @@ FAILURES = "work/failures"
 progress = logging.getLogger("relcore.progress")
 
 
-def perform(plan: Plan, rule: str, stem: str, log_path: str, workers: Workers | None = None) -> None:
+def perform(
+    plan: Plan, rule: str, stem: str, log_path: str, workers: Workers | None = None
+) -> None:
     """Runs one step, here or in one of the workers."""
     step = next(step for step in plan.every_step if (step.rule, step.stem) == (rule, stem))
     started = time.perf_counter()
@@ -59,8 +61,12 @@ def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
     if isinstance(error, RelcoreError):
         return error
     if isinstance(error, OSError):
-        return RelcoreError(f"{step} failed: {error}. Check the disk's room and the folder's rights, and run again.")
-    return RelcoreError(f"{step} failed: {error!r}. This is a fault in relcore; please report it with {log}.")
+        return RelcoreError(
+            f"{step} failed: {error}. Check the disk's room and the folder's rights, and run again."
+        )
+    return RelcoreError(
+        f"{step} failed: {error!r}. This is a fault in relcore; please report it with {log}."
+    )
 
 
 def _publish(plan: Plan, step: Step, log: TextIO) -> None:
@@ -80,7 +86,11 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
     run_id = publish(
         plan.out,
         run,
-        {"inputs": inputs, "results": analysing.published_results(plan), "quarantines": quarantines},
+        {
+            "inputs": inputs,
+            "results": analysing.published_results(plan),
+            "quarantines": quarantines,
+        },
         plan.attempt,
     )
     print(f"Published run {run_id}.", file=log)
@@ -106,7 +116,12 @@ def _summarise(plan: Plan, step: Step, log: TextIO) -> None:
 
 def _render(plan: Plan, step: Step, log: TextIO) -> None:
     paths, drawn = write_report(plan.out)
-    print(f"{len(paths) - 1} plots, of which {len(drawn)} had changed and were drawn:", *drawn, sep="\n", file=log)
+    print(
+        f"{len(paths) - 1} plots, of which {len(drawn)} had changed and were drawn:",
+        *drawn,
+        sep="\n",
+        file=log,
+    )
     write_receipt(plan.out, step.receipt, step.key, paths)
 
 

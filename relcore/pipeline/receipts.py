@@ -14,7 +14,12 @@ from relcore.files import canonical, digest, file_digest, write_text
 
 
 def write_receipt(
-    out: Path, receipt: str, key: str, files: Iterable[Path] = (), known: Mapping[str, str] = {}, **facts: Any
+    out: Path,
+    receipt: str,
+    key: str,
+    files: Iterable[Path] = (),
+    known: Mapping[str, str] = {},
+    **facts: Any,
 ) -> None:
     """`known` holds more files, whose digests need not be taken again."""
     digests = {path.relative_to(out).as_posix(): file_digest(path) for path in files}
@@ -52,4 +57,6 @@ def holds(out: Path, receipt: str, key: str) -> bool:
 
 
 def _damaged(name: str) -> RelcoreError:
-    return RelcoreError(f"{name}, in the results folder, was changed or removed during the run. Run again.")
+    return RelcoreError(
+        f"{name}, in the results folder, was changed or removed during the run. Run again."
+    )

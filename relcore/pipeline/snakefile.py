@@ -51,7 +51,11 @@ def planned(
     invocation.may_create_store = True
     invocation.settle()
     plan = make_plan(
-        config, invocation.out, invocation.out / "work/queries", invocation.attempt, label and printable(label)
+        config,
+        invocation.out,
+        invocation.out / "work/queries",
+        invocation.attempt,
+        label and printable(label),
     )
     plan = replace(plan, slots=slots)
     if pending := folder.pending(plan):
@@ -126,7 +130,9 @@ def conclude(plan: Plan) -> None:
 def abandon() -> None:
     """Records that a plain `snakemake` has failed or was interrupted."""
     for invocation in _plain:
-        invocation.fail(str(folder.failure(invocation.out) or "Snakemake stopped before the end."), 1)
+        invocation.fail(
+            str(folder.failure(invocation.out) or "Snakemake stopped before the end."), 1
+        )
 
 
 def outcome(plan: Plan, where: str) -> str:

@@ -44,7 +44,9 @@ class Workers:
             self._idle.put(worker)
         if reply != "done\n":
             raise RelcoreError(
-                "A shard failed." if reply else "A shard's process was killed, perhaps for want of memory."
+                "A shard failed."
+                if reply
+                else "A shard's process was killed, perhaps for want of memory."
             )
 
 
@@ -58,10 +60,16 @@ def forked(count: int, work: Work) -> Iterator[Workers | None]:
     try:
         for _ in range(count):
             (orders_out, orders_in), (replies_out, replies_in) = os.pipe(), os.pipe()
-            with warnings.catch_warnings(action="ignore"):  # The only threads so far are Arrow's, which expect it.
+            with warnings.catch_warnings(
+                action="ignore"
+            ):  # The only threads so far are Arrow's, which expect it.
                 pid = os.fork()
             if pid == 0:
-                for descriptor in (orders_in, replies_out, *(each.orders.fileno() for each in workers)):
+                for descriptor in (
+                    orders_in,
+                    replies_out,
+                    *(each.orders.fileno() for each in workers),
+                ):
                     os.close(descriptor)
                 _serve(os.fdopen(orders_out), os.fdopen(replies_in, "w"), work)
             os.close(orders_out)
@@ -85,10 +93,16 @@ def _serve(orders: TextIO, replies: TextIO, work: Work) -> NoReturn:
         print(reply, file=replies, flush=True)
 
     try:
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # The parent answers for these.
+        for number in (
+            signal.SIGINT,
+            signal.SIGTERM,
+            signal.SIGHUP,
+        ):  # The parent answers for these.
             signal.signal(number, signal.SIG_IGN)
         logging.getLogger("relcore.progress").handlers.clear()
-        for order in orders:  # This ends when the parent closes its end, as the system does for a killed one.
+        for order in (
+            orders
+        ):  # This ends when the parent closes its end, as the system does for a killed one.
             threading.Thread(target=follow, args=(order.strip(),), daemon=True).start()
     finally:
         os._exit(0)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sqlalchemy as sa
 
-from relcore.analyses.requirements import INCONCLUSIVE, MET, NOT_MET
+from relcore.methods.requirements import INCONCLUSIVE, MET, NOT_MET
 from relcore.report.arrange import by_group, figure_key, time_unit
-from relcore.report.wording import bounds, figure_name, movement, number, unit_name
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis, stored_run
+from relcore.wording import bounds, figure_name, movement, number, unit_name
 
 Table = list[list[str]]
 """The first row is the header."""
@@ -21,12 +21,18 @@ def verdict_table(run: Run, analyses: Iterable[StoredAnalysis]) -> Table:
     """The worst first."""
     rows = []
     for analysis in (each for each in analyses if each.rows("verdicts")):
-        figures = {(row["group_values"], row["model"], *figure_key(row)): row for row in analysis.estimates}
+        figures = {
+            (row["group_values"], row["model"], *figure_key(row)): row for row in analysis.estimates
+        }
         unit = time_unit(analysis, run)
         for row in analysis.rows("verdicts"):
             own = figures.get((row["group_values"], row["model"], *figure_key(row)))
             found = (
-                ["" if own["interval_method"] == "exact" else number(own["value"]), bounds(own), unit_name(own)]
+                [
+                    "" if own["interval_method"] == "exact" else number(own["value"]),
+                    bounds(own),
+                    unit_name(own),
+                ]
                 if own
                 else ["none", "", ""]
             )
@@ -51,20 +57,40 @@ def verdict_table(run: Run, analyses: Iterable[StoredAnalysis]) -> Table:
 
 def verdict_counts(table: Table) -> str:
     counts = Counter(row[0] for row in table[1:])
-    return ", ".join(f"{counts[words]:,} {words}" for verdict in ORDER if counts[words := verdict.replace("_", " ")])
+    return ", ".join(
+        f"{counts[words]:,} {words}"
+        for verdict in ORDER
+        if counts[words := verdict.replace("_", " ")]
+    )
 
 
 def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run: Run) -> Table:
     """Each group's best model first, and then the largest shift."""
     moved = {row["analysis"] for row in flagged}
     own = {each.name: each for each in analyses if each.name in moved}
-    leads = {(name, group.key, group.lead.name) for name, each in own.items() for group in by_group(each) if group.lead}
+    leads = {
+        (name, group.key, group.lead.name)
+        for name, each in own.items()
+        for group in by_group(each)
+        if group.lead
+    }
     units: Mapping[str, str | None] = {name: time_unit(each, run) for name, each in own.items()}
 
     def order(row: Row) -> tuple[bool, float]:
-        return (row["analysis"], row["group_key"], row["model"]) not in leads, -abs(row["shift"] or 0)
+        return (row["analysis"], row["group_key"], row["model"]) not in leads, -abs(
+            row["shift"] or 0
+        )
 
-    header = ["analysis", "group", "model", "figure", f"run {run.run_id - 1}", f"run {run.run_id}", "shift", "unit"]
+    header = [
+        "analysis",
+        "group",
+        "model",
+        "figure",
+        f"run {run.run_id - 1}",
+        f"run {run.run_id}",
+        "shift",
+        "unit",
+    ]
     return [header, *(movement(row, units[row["analysis"]]) for row in sorted(flagged, key=order))]
 
 
@@ -82,17 +108,30 @@ def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
 
     def conclusions(run: Run, name: str) -> dict[tuple[str, str], str]:
         analysis = run.analysis(name)
-        found = {(row["group_key"], "best model"): row["model"] for row in analysis.fits if row["rank"] == 1}
-        found |= {(row["group_key"], f"status of {row['model']}"): row["status"] for row in analysis.fits}
+        found = {
+            (row["group_key"], "best model"): row["model"]
+            for row in analysis.fits
+            if row["rank"] == 1
+        }
+        found |= {
+            (row["group_key"], f"status of {row['model']}"): row["status"] for row in analysis.fits
+        }
         verdicts = analysis.rows("verdicts")
         return found | {
-            (row["group_key"], f"{figure_name(row)} {row['requirement']}"): row["verdict"] for row in verdicts
+            (row["group_key"], f"{figure_name(row)} {row['requirement']}"): row["verdict"]
+            for row in verdicts
         }
 
     for name in changed_analyses(before, after):
         old, new = conclusions(before, name), conclusions(after, name)
-        for own, other, words in ((old, new, "this group is gone"), (new, old, "this group is new")):
-            known, missed = {group for group, _ in other}, {group for (group, _), it in own.items() if it == NOT_MET}
+        for own, other, words in (
+            (old, new, "this group is gone"),
+            (new, old, "this group is new"),
+        ):
+            known, missed = (
+                {group for group, _ in other},
+                {group for (group, _), it in own.items() if it == NOT_MET},
+            )
             groups = dict.fromkeys(group for group, _ in own if group not in known)
             for group in sorted(groups, key=lambda group: group not in missed):
                 alarm = ", with a requirement not met" * (group in missed)
@@ -103,7 +142,11 @@ def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
 
 def changed_conclusions(connection: sa.Connection, run: Run) -> list[str]:
     """Since the run before, if there is one."""
-    return list(conclusion_changes(stored_run(connection, run.run_id - 1), run)) if run.run_id > 1 else []
+    return (
+        list(conclusion_changes(stored_run(connection, run.run_id - 1), run))
+        if run.run_id > 1
+        else []
+    )
 
 
 def cut(table: Table, most: int) -> tuple[Table, int]:

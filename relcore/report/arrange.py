@@ -29,7 +29,10 @@ class GroupRows:
 
     @property
     def ranked(self) -> list[ModelRows]:
-        return sorted((model for model in self.models.values() if model.rank), key=lambda model: model.rank or 0)
+        return sorted(
+            (model for model in self.models.values() if model.rank),
+            key=lambda model: model.rank or 0,
+        )
 
     @property
     def lead(self) -> ModelRows | None:
@@ -43,7 +46,9 @@ def by_group(analysis: StoredAnalysis) -> list[GroupRows]:
     for row in analysis.fits:
         values = row["group_values"]
         if values not in groups:
-            groups[values] = GroupRows(row["group_key"], json.loads(values), row["n_units"], row["n_failures"])
+            groups[values] = GroupRows(
+                row["group_key"], json.loads(values), row["n_units"], row["n_failures"]
+            )
         groups[values].models[row["model"]] = ModelRows(row["model"], row)
     for row in analysis.estimates:
         models = groups[row["group_values"]].models
@@ -65,6 +70,10 @@ def time_unit(analysis: StoredAnalysis, run: Run | None = None) -> str | None:
         return found
     settings = run.settings["analyses"][analysis.name]
     settings = run.settings["analyses"].get(settings.get("fit"), settings)
-    readings = (json.loads(row["reading"]) for row in run.rows("inputs") if row["dataset"] == settings["dataset"])
+    readings = (
+        json.loads(row["reading"])
+        for row in run.rows("inputs")
+        if row["dataset"] == settings["dataset"]
+    )
     dated = next((each.get("ages_in") for each in readings), None)
     return dated or run.settings["datasets"].get(settings["dataset"], settings).get("time_unit")

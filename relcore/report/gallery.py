@@ -5,7 +5,7 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from relcore.analyses.charts import Chart
+from relcore.charts.chart import Chart
 from relcore.files import digest, file_stem, write_text
 
 FOLDER = "plots"
@@ -17,7 +17,9 @@ class Gallery:
         """One that `keeps` saves what it draws, and at the end removes the plots that were not asked for."""
         self._out, self._keeps = out, keeps
         # A change in the way of drawing is a change of every plot.
-        self._style = Path(__file__).with_name("drawing.py").read_text(encoding="utf-8")
+        self._style = (Path(__file__).parents[1] / "charts" / "drawing.py").read_text(
+            encoding="utf-8"
+        )
         self._before = _index(out)
         self._now: dict[str, str] = {}
         self.drawn: list[str] = []
@@ -29,7 +31,7 @@ class Gallery:
         with suppress(OSError, ValueError):
             text = (self._out / name).read_text(encoding="utf-8")
         if self._before.get(name) != _seal(key, text):
-            from relcore.report.drawing import svg
+            from relcore.charts.drawing import svg
 
             text = svg(chart)
             self.drawn.append(name)
@@ -42,7 +44,9 @@ class Gallery:
         if not self._keeps:
             return []
         for path in (self._out / FOLDER).glob("*/*.svg"):
-            if (name := path.relative_to(self._out).as_posix()) in self._before and name not in self._now:
+            if (
+                name := path.relative_to(self._out).as_posix()
+            ) in self._before and name not in self._now:
                 path.unlink()
                 with suppress(OSError):
                     path.parent.rmdir()

@@ -5,14 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from relcore.diagnostics import SEPARATOR
 from relcore.errors import listed, printable
-from relcore.inference.status import SEPARATOR
+from relcore.models.zero_failure.figures import ESTIMATORS, RULES
 from relcore.report.arrange import GroupRows, ModelRows, by_group, figure_key, time_unit
 from relcore.report.text import aligned
-from relcore.report.wording import bounds, counted, figure_name, number, percent, unit_name
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
-from relcore.zero_failure.figures import ESTIMATORS, RULES
+from relcore.wording import bounds, counted, figure_name, number, percent, unit_name
 
 WIDTH = 110
 MOST_IN_DETAIL = 2
@@ -51,13 +51,19 @@ class Caution:
 def headline(analysis: StoredAnalysis, run: Run | None = None) -> list[str]:
     groups, unit = by_group(analysis), time_unit(analysis, run)
     if len(groups) <= MOST_IN_DETAIL:
-        blocks = [block for group in groups for block in details(group, unit, f"{group.key}: " * bool(group.key))]
+        blocks = [
+            block
+            for group in groups
+            for block in details(group, unit, f"{group.key}: " * bool(group.key))
+        ]
     else:
         blocks = list(comparison_table(groups, unit, MOST_GROUPS))
     lines = [
         line
         for block in blocks
-        for line in ([f"  {printable(block)}"] if isinstance(block, str) else aligned(block, "    "))
+        for line in (
+            [f"  {printable(block)}"] if isinstance(block, str) else aligned(block, "    ")
+        )
     ]
     return [f"{printable(analysis.name)} ({analysis.method})", *lines, *_lines(groups)]
 
@@ -75,16 +81,30 @@ def warning(text: str) -> list[str]:
 
 
 def details(group: GroupRows, unit: str | None, opening: str = "") -> Iterator[Block]:
-    per_demand = group.lead and figure_key(group.lead.estimates[0]) == ("failure_probability", "", None)
-    facts = [] if group.n_units is None else [counted(group.n_units, "trial" if per_demand else "unit")]
+    per_demand = group.lead and figure_key(group.lead.estimates[0]) == (
+        "failure_probability",
+        "",
+        None,
+    )
+    facts = (
+        [] if group.n_units is None else [counted(group.n_units, "trial" if per_demand else "unit")]
+    )
     facts += [] if group.n_failures is None else [counted(group.n_failures, "failure")]
     if opening or facts:
         yield f"{opening}{', '.join(facts)}".removesuffix(": ")
     if group.ranked:
         best, *others = group.ranked
         assert best.fit
-        behind = ", ".join(f"{model.name} +{model.fit['aic'] - best.fit['aic']:.1f}" for model in others if model.fit)
-        yield f"Best model: {best.name} (AIC {best.fit['aic']:,.1f}; {behind})" if others else f"Model: {best.name}"
+        behind = ", ".join(
+            f"{model.name} +{model.fit['aic'] - best.fit['aic']:.1f}"
+            for model in others
+            if model.fit
+        )
+        yield (
+            f"Best model: {best.name} (AIC {best.fit['aic']:,.1f}; {behind})"
+            if others
+            else f"Model: {best.name}"
+        )
         yield from _figures(best, unit)
     unranked = [model for model in group.models.values() if model.estimates and not model.rank]
     estimators = [
@@ -94,7 +114,11 @@ def details(group: GroupRows, unit: str | None, opening: str = "") -> Iterator[B
     ]
     updated = any(model.name == "posterior" for model in unranked)
     for model in unranked:
-        if model not in estimators and model.name != "sensitivity" and not (model.name == "prior" and updated):
+        if (
+            model not in estimators
+            and model.name != "sensitivity"
+            and not (model.name == "prior" and updated)
+        ):
             yield f"Model: {model.name}"
             yield from _figures(model, unit)
     if estimators:
@@ -111,15 +135,23 @@ def _figures(model: ModelRows, unit: str | None) -> list[Block]:
     rows = [row for row in model.estimates if row["quantity"] not in ("hazard", *many)]
     rows = [row for row in rows if row["value"] or row["quantity"] != "optimality_gap"]
     level = next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
-    table = [[figure_name(row, unit), number(row["value"]), bounds(row), unit_name(row)] for row in rows[:MOST_FIGURES]]
+    table = [
+        [figure_name(row, unit), number(row["value"]), bounds(row), unit_name(row)]
+        for row in rows[:MOST_FIGURES]
+    ]
     more = [f"{items[quantity]:,} figures of {quantity.replace('_', ' ')}" for quantity in many]
     more += [f"{len(rows) - MOST_FIGURES:,} more figures"] * (len(rows) > MOST_FIGURES)
-    return [[["", "estimate", level, ""], *table], *[f"and {' and '.join(more)}, in estimates.csv"] * bool(more)]
+    return [
+        [["", "estimate", level, ""], *table],
+        *[f"and {' and '.join(more)}, in estimates.csv"] * bool(more),
+    ]
 
 
 def _estimators(models: Sequence[ModelRows], unit: str | None) -> Block:
     """One-sided figures side by side, each with the confidence that it amounts to."""
-    keys = _key_figures([row for model in models for row in model.estimates], ("failure_rate", "mean_life"), 3)
+    keys = _key_figures(
+        [row for model in models for row in model.estimates], ("failure_rate", "mean_life"), 3
+    )
     table = [["estimator (confidence)", *(_heading(row, unit) for row in keys)]]
     for model in models:
         own = {figure_key(row): row for row in model.estimates}
@@ -136,11 +168,15 @@ def _with_level(row: Row) -> str:
 
 
 def comparison_table(groups: Sequence[GroupRows], unit: str | None, most: int) -> Iterator[Block]:
-    most_failed = {id(group) for group in sorted(groups, key=lambda group: -(group.n_failures or 0))[:most]}
+    most_failed = {
+        id(group) for group in sorted(groups, key=lambda group: -(group.n_failures or 0))[:most]
+    }
     shown = [group for group in groups if id(group) in most_failed]
     rows = [row for group in shown if (lead := group.lead) for row in lead.estimates]
     keys = _key_figures(
-        rows, ("quantile", "failure_rate", "expected_failures", "spares", "replacement_age", "saving"), 2
+        rows,
+        ("quantile", "failure_rate", "expected_failures", "spares", "replacement_age", "saving"),
+        2,
     )
     for figures in (lead.estimates for group in shown if (lead := group.lead)):
         if len(keys) < 4 and not set(map(figure_key, figures)) & set(map(figure_key, keys)):
@@ -151,7 +187,9 @@ def comparison_table(groups: Sequence[GroupRows], unit: str | None, most: int) -
     for group in shown:
         lead = group.lead
         own = {figure_key(row): row for row in lead.estimates} if lead else {}
-        counts = ["" if count is None else f"{count:,}" for count in (group.n_units, group.n_failures)]
+        counts = [
+            "" if count is None else f"{count:,}" for count in (group.n_units, group.n_failures)
+        ]
         cells = [*group.labels.values(), *counts, lead.name if lead else "none"]
         for row in (own.get(figure_key(key)) for key in keys):
             # A figure that is only a bound must not be read as an estimate.
@@ -197,6 +235,10 @@ def cautions(groups: Sequence[GroupRows]) -> Iterator[Caution]:
         who = [listed(models)] if len(models) < n_models else []
         if len(groups) > 1:
             named = "; ".join(list(keys)[:3]) + "; ..." * (len(keys) > 3)
-            who.append("all groups" if len(keys) == len(groups) else f"{counted(len(keys), 'group')}: {named}")
+            who.append(
+                "all groups"
+                if len(keys) == len(groups)
+                else f"{counted(len(keys), 'group')}: {named}"
+            )
         grave = message in lost or any(words in message for words in _GRAVE)
         yield Caution(f"{message} [{' in '.join(who)}]" if who else message, grave)

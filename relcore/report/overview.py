@@ -5,16 +5,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relcore.analyses.charts import Axis, Chart, Series
+from relcore.charts.chart import Axis, Chart, Series
 from relcore.report.arrange import GroupRows, figure_key
-from relcore.report.wording import figure_name, percent
 from relcore.store.digests import Row
+from relcore.wording import figure_name, percent
 
 MOST_NAMED = 30
 MOST_RANKS = 400
 
 _KEY_FIGURES = (
-    *("replacement_age", "cost_rate", "quantile", "expected_failures", "reliability", "failure_rate"),
+    *(
+        "replacement_age",
+        "cost_rate",
+        "quantile",
+        "expected_failures",
+        "reliability",
+        "failure_rate",
+    ),
     *("failure_probability", "total_tests", "tests", "test_time"),
 )
 
@@ -26,7 +33,9 @@ def key_figure(group: GroupRows, verdicts: Sequence[Row] = ()) -> Row | None:
 
     def priority(row: Row) -> tuple[bool, int]:
         quantity = row["quantity"]
-        return figure_key(row) not in required, _KEY_FIGURES.index(quantity) if quantity in _KEY_FIGURES else 99
+        return figure_key(row) not in required, _KEY_FIGURES.index(
+            quantity
+        ) if quantity in _KEY_FIGURES else 99
 
     return min(rows, key=priority, default=None)
 
@@ -37,26 +46,50 @@ def _column(rows: Sequence[Row], name: str) -> list[float]:
 
 def _axis(rows: Sequence[Row], unit: str | None) -> Axis:
     ends = np.array([_column(rows, name) for name in ("value", "lower_bound", "upper_bound")])
-    wide = np.nanmin(ends) > 0 and np.nanmax(ends) > 30 * np.nanmin(ends) and rows[0]["quantity"] != "reliability"
+    wide = (
+        np.nanmin(ends) > 0
+        and np.nanmax(ends) > 30 * np.nanmin(ends)
+        and rows[0]["quantity"] != "reliability"
+    )
     return Axis(figure_name(rows[0], unit), rows[0]["unit"] or "", "log" if wide else "linear")
 
 
 def _bounds_name(rows: Sequence[Row]) -> str:
-    levels = (row["confidence"] for row in rows if row["lower_bound"] is not None or row["upper_bound"] is not None)
+    levels = (
+        row["confidence"]
+        for row in rows
+        if row["lower_bound"] is not None or row["upper_bound"] is not None
+    )
     return next((f"{percent(level)} bounds" for level in levels), "")
 
 
 def _limits(verdicts: Sequence[Row], row: Row) -> list[float]:
-    return sorted({float(each["requirement"].split()[-1]) for each in verdicts if figure_key(each) == figure_key(row)})
+    return sorted(
+        {
+            float(each["requirement"].split()[-1])
+            for each in verdicts
+            if figure_key(each) == figure_key(row)
+        }
+    )
 
 
-def comparison(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | None) -> Chart | None:
+def comparison(
+    groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | None
+) -> Chart | None:
     """Of the key figure that most groups have."""
-    keys = Counter(figure_key(row) for group in groups if (row := key_figure(group, verdicts[:100])))
+    keys = Counter(
+        figure_key(row) for group in groups if (row := key_figure(group, verdicts[:100]))
+    )
     if not keys:
         return None
     ((key, _),) = keys.most_common(1)
-    own = [row for group in groups if group.lead for row in group.lead.estimates if figure_key(row) == key]
+    own = [
+        row
+        for group in groups
+        if group.lead
+        for row in group.lead.estimates
+        if figure_key(row) == key
+    ]
     # A zero-failure bound beside estimates would make the best group look the worst.
     own = [row for row in own if row["interval_method"] != "exact"] or own
     rows = sorted((row for row in own if row["value"] is not None), key=lambda row: row["value"])
@@ -69,11 +102,15 @@ def comparison(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str |
         else f"The {len(rows):,} groups, of {len(groups):,}, that have this figure"
     )
     if len(rows) <= MOST_NAMED:
-        values, lower, upper = (_column(rows, name) for name in ("value", "lower_bound", "upper_bound"))
+        values, lower, upper = (
+            _column(rows, name) for name in ("value", "lower_bound", "upper_bound")
+        )
         label = _bounds_name(rows) and f"estimate, with {_bounds_name(rows)}"
         series = [Series("spans", label, values, np.arange(len(rows)), lower, upper)]
         series += [Series("mark", "requirement", [limit], colour=1) for limit in limits]
-        return Chart("groups", title, axis, Axis("", names=[row["group_key"] for row in rows]), series)
+        return Chart(
+            "groups", title, axis, Axis("", names=[row["group_key"] for row in rows]), series
+        )
     ranks = np.unique(np.linspace(0, len(rows) - 1, MOST_RANKS).round().astype(int))
     rows = [rows[rank] for rank in ranks.tolist()]
     series = [
@@ -87,7 +124,9 @@ def comparison(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str |
         Series("line", "estimate", ranks + 1, _column(rows, "value")),
         *(Series("level", "requirement", [], [limit], colour=1) for limit in limits),
     ]
-    return Chart("groups", title, Axis("groups, in order of the estimate", whole=True), axis, series)
+    return Chart(
+        "groups", title, Axis("groups, in order of the estimate", whole=True), axis, series
+    )
 
 
 def history(rows: Sequence[Row], verdicts: Sequence[Row], unit: str | None) -> Chart | None:
@@ -97,10 +136,17 @@ def history(rows: Sequence[Row], verdicts: Sequence[Row], unit: str | None) -> C
     runs, values, axis = _column(rows, "run_id"), _column(rows, "value"), _axis(rows, unit)
     series = [
         Series(
-            "band", _bounds_name(rows), runs, lower=_column(rows, "lower_bound"), upper=_column(rows, "upper_bound")
+            "band",
+            _bounds_name(rows),
+            runs,
+            lower=_column(rows, "lower_bound"),
+            upper=_column(rows, "upper_bound"),
         ),
         Series("line", rows[0]["model"], runs, values),
         *[Series("points", "", runs, values)] * (len(rows) <= MOST_NAMED),
-        *(Series("level", "requirement", [], [limit], colour=1) for limit in _limits(verdicts, rows[0])),
+        *(
+            Series("level", "requirement", [], [limit], colour=1)
+            for limit in _limits(verdicts, rows[0])
+        ),
     ]
     return Chart("history", "History", Axis("run", whole=True), axis, series)

@@ -9,10 +9,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from relcore.analyses import registry
-from relcore.analyses.charts import Chart
+from relcore.charts.chart import Chart
 from relcore.errors import printable
 from relcore.files import write_text
+from relcore.methods import registry
 from relcore.report import alerts, overview, sentences
 from relcore.report.alerts import Table, cut
 from relcore.report.arrange import GroupRows, by_group, figure_key, time_unit
@@ -52,7 +52,9 @@ class Section:
     n_groups: int
 
 
-def write_report(out: Path, run_id: int | None = None, path: Path | None = None) -> tuple[list[Path], list[str]]:
+def write_report(
+    out: Path, run_id: int | None = None, path: Path | None = None
+) -> tuple[list[Path], list[str]]:
     """The files of the report, and the plots that had to be drawn. With a `path`, that is the only file written."""
     gallery = Gallery(out, keeps=path is None)
     with reading(out) as connection:
@@ -73,7 +75,13 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     verdicts = alerts.verdict_table(run, analyses)
     changes = alerts.change_table(history.flagged_changes(connection, run.run_id), analyses, run)
     inputs = [
-        [row["dataset"], row["path"], f"{row['rows_read']:,}", f"{row['rows_used']:,}", row["sha256"]]
+        [
+            row["dataset"],
+            row["path"],
+            f"{row['rows_read']:,}",
+            f"{row['rows_used']:,}",
+            row["sha256"],
+        ]
         for row in run.rows("inputs")
     ]
     said = [
@@ -99,7 +107,9 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
         turned=alerts.changed_conclusions(connection, run),
         input_remarks=said,
         sections=[_section(connection, run, analysis, gallery) for analysis in analyses],
-        inputs=cut([["data set", "file", "rows read", "rows used", "SHA-256"], *inputs], MOST_INPUTS),
+        inputs=cut(
+            [["data set", "file", "rows read", "rows used", "SHA-256"], *inputs], MOST_INPUTS
+        ),
         most_warnings=MOST_WARNINGS,
     )
 
@@ -107,14 +117,22 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
 def _inline(svg: str) -> str:
     """Inside HTML, an SVG needs no namespaces, and takes its size from the page."""
     opening, _, rest = svg.partition(">")
-    return re.sub(r' (xmlns(:xlink)?|width|height|version)="[^"]*"', "", opening) + ' role="img">' + rest
+    return (
+        re.sub(r' (xmlns(:xlink)?|width|height|version)="[^"]*"', "", opening)
+        + ' role="img">'
+        + rest
+    )
 
 
-def _section(connection: sa.Connection, run: Run, analysis: StoredAnalysis, gallery: Gallery) -> Section:
+def _section(
+    connection: sa.Connection, run: Run, analysis: StoredAnalysis, gallery: Gallery
+) -> Section:
     groups, unit, verdicts = by_group(analysis), time_unit(analysis, run), analysis.rows("verdicts")
 
     def pictures(group: str, charts: Sequence[Chart | None]) -> list[tuple[str, str]]:
-        return [(chart.title, gallery.picture(analysis.name, group, chart)) for chart in charts if chart]
+        return [
+            (chart.title, gallery.picture(analysis.name, group, chart)) for chart in charts if chart
+        ]
 
     found, seen = [], set()
     for group, texts in _charted(analysis, groups):
@@ -123,14 +141,20 @@ def _section(connection: sa.Connection, run: Run, analysis: StoredAnalysis, gall
         if row := overview.key_figure(group, verdicts):
             rows = history.figure_history(connection, analysis.name, run.run_id, row)
             charts.append(
-                overview.history(rows, [each for each in verdicts if figure_key(each) == figure_key(row)], unit)
+                overview.history(
+                    rows, [each for each in verdicts if figure_key(each) == figure_key(row)], unit
+                )
             )
         said = sentences.sentence(analysis.method, group, unit)
-        found.append(Detail(group.key, said, list(details(group, unit)), pictures(group.key, charts)))
+        found.append(
+            Detail(group.key, said, list(details(group, unit)), pictures(group.key, charts))
+        )
     together = None
     if len(groups) > 1:
         blocks = list(comparison_table(groups, unit, MOST_ROWS))
-        together = Detail("", "", blocks, pictures("", [overview.comparison(groups, verdicts, unit)]))
+        together = Detail(
+            "", "", blocks, pictures("", [overview.comparison(groups, verdicts, unit)])
+        )
     said = sentences.of_groups(groups, verdicts, unit) if together else found[0].sentence
     method = registry.method(analysis.method)
     return Section(
@@ -146,7 +170,9 @@ def _section(connection: sa.Connection, run: Run, analysis: StoredAnalysis, gall
     )
 
 
-def _charted(analysis: StoredAnalysis, groups: Sequence[GroupRows]) -> Iterator[tuple[GroupRows, list[str]]]:
+def _charted(
+    analysis: StoredAnalysis, groups: Sequence[GroupRows]
+) -> Iterator[tuple[GroupRows, list[str]]]:
     """The groups that have charts, and at least one."""
     charts: dict[Any, list[str]] = {}
     for row in analysis.rows("curves"):

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from relcore.report.arrange import GroupRows, ModelRows
 from relcore.report.overview import key_figure
-from relcore.report.wording import bounds, counted, figure_name, number, percent, plain, unit_name
 from relcore.store.digests import Row
+from relcore.wording import bounds, counted, figure_name, number, percent, plain, unit_name
 
 
 def _amount(row: Row, with_bounds: bool = True) -> str:
@@ -18,7 +18,14 @@ def _within(row: Row) -> str:
 
 
 def _first(model: ModelRows, quantity: str) -> Row | None:
-    return next((row for row in model.estimates if row["quantity"] == quantity and row["value"] is not None), None)
+    return next(
+        (
+            row
+            for row in model.estimates
+            if row["quantity"] == quantity and row["value"] is not None
+        ),
+        None,
+    )
 
 
 def _at(row: Row, unit: str | None) -> str:
@@ -31,7 +38,9 @@ def _life(model: ModelRows, unit: str | None) -> str:
         said.append(f"{percent(row['at_value'])} of units fail by {_amount(row)}")
     if row := _first(model, "reliability"):
         said.append(f"the chance of lasting {_at(row, unit)} is {_amount(row)}")
-    name = {"posterior": "the priors and the data together", "prior": "the priors alone"}.get(model.name)
+    name = {"posterior": "the priors and the data together", "prior": "the priors alone"}.get(
+        model.name
+    )
     under = f"By {name}" if name else f"Under the {model.name} model"
     return f"{under}, {', and '.join(said)}.{_ageing(model)}" if said else ""
 
@@ -57,7 +66,9 @@ def _zero_failure(model: ModelRows, unit: str | None) -> str:
     if row["quantity"] == "reliability" and row["at_value"] is None:
         return f"{sure}, the chance of passing a demand is at least {number(row['value'], 3)}."
     if row["quantity"] == "reliability":
-        return f"{sure}, the chance of lasting {_at(row, unit)} is at least {number(row['value'], 3)}."
+        return (
+            f"{sure}, the chance of lasting {_at(row, unit)} is at least {number(row['value'], 3)}."
+        )
     return f"{sure}, the chance of failing a demand is at most {number(row['value'], 3)}."
 
 
@@ -74,7 +85,11 @@ def _repair(model: ModelRows, unit: str | None) -> str:
 
 
 def _handbook(model: ModelRows, unit: str | None) -> str:
-    rows = [row for row in model.estimates if row["quantity"] == "failure_rate" and row["value"] is not None]
+    rows = [
+        row
+        for row in model.estimates
+        if row["quantity"] == "failure_rate" and row["value"] is not None
+    ]
     if not rows:
         return ""
     worst = max(rows, key=lambda row: row["value"])
@@ -88,21 +103,33 @@ def _plan(model: ModelRows, unit: str | None) -> str:
     )
     more = "more " * any(row["quantity"].endswith("_demonstrated") for row in model.estimates)
     each = f" of {_amount(row)} each" if (row := _first(model, "time_per_test")) else ""
-    needs = [counted(round(tests["value"]), f"{more}test") + each] if tests and (tests["value"] or not timed) else []
+    needs = (
+        [counted(round(tests["value"]), f"{more}test") + each]
+        if tests and (tests["value"] or not timed)
+        else []
+    )
     needs += (
-        [f"{number(sum(row['value'] for row in timed), 3)} {more}{unit_name(timed[0]) or 'units of time'} on test"]
+        [
+            f"{number(sum(row['value'] for row in timed), 3)} {more}{unit_name(timed[0]) or 'units of time'} on test"
+        ]
         if timed
         else []
     )
     parts = _first(model, "components")
     redundancy = f", with {counted(round(parts['value']), 'component')}" if parts else ""
     allowed = _first(model, "allowed_failures")
-    failures = f", with at most {counted(round(allowed['value']), 'failure')}" if allowed and allowed["value"] else ""
+    failures = (
+        f", with at most {counted(round(allowed['value']), 'failure')}"
+        if allowed and allowed["value"]
+        else ""
+    )
     return f"The plan needs {' and '.join(needs)}{redundancy}{failures}."
 
 
 def _forecast(model: ModelRows, unit: str | None) -> str:
-    row, spares, units = (_first(model, name) for name in ("expected_failures", "spares", "units_in_service"))
+    row, spares, units = (
+        _first(model, name) for name in ("expected_failures", "spares", "units_in_service")
+    )
     if not (row and spares and units):
         return "There is no forecast for these horizons; the warnings say why."
     fleet, stock = counted(round(units["value"]), "unit"), counted(round(spares["value"]), "spare")
@@ -119,9 +146,13 @@ def _replacement(model: ModelRows, unit: str | None) -> str:
             return "They cannot show wear, and so no age for a planned replacement."
         doubt = saving and saving["upper_bound"]
         return (
-            "At the estimate, no planned replacement pays" + ", though the data do not rule one out" * bool(doubt) + "."
+            "At the estimate, no planned replacement pays"
+            + ", though the data do not rule one out" * bool(doubt)
+            + "."
         )
-    saves = f" That saves {100 * saving['value']:.3g}% against running to failure." if saving else ""
+    saves = (
+        f" That saves {100 * saving['value']:.3g}% against running to failure." if saving else ""
+    )
     return f"The cost is lowest with a planned action at {_amount(age)}.{saves}"
 
 
@@ -147,7 +178,11 @@ def sentence(method: str, group: GroupRows, unit: str | None) -> str:
         stands_in = model.name == "integrated_confidence" and method in ("forecast", "replacement")
         return "Nothing has failed, so this rests on the zero-failure figures. " * stands_in + said
     row = key_figure(group)
-    return f"Under the {model.name} model, the {figure_name(row, unit)} is {_amount(row)}." if row else ""
+    return (
+        f"Under the {model.name} model, the {figure_name(row, unit)} is {_amount(row)}."
+        if row
+        else ""
+    )
 
 
 def of_groups(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | None) -> str:
@@ -157,15 +192,26 @@ def of_groups(groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | 
         if (row := key_figure(group, verdicts[:100])) and row["interval_method"] != "exact"
     ]
     lacking = sum(group.lead is None for group in groups)
-    said = f"There are {len(groups):,} groups" + f", of which {lacking:,} have no estimate" * bool(lacking) + "."
+    said = (
+        f"There are {len(groups):,} groups"
+        + f", of which {lacking:,} have no estimate" * bool(lacking)
+        + "."
+    )
     if keyed:
         names = [figure_name(row, unit) for row, _ in keyed]
         name = max(dict.fromkeys(names), key=names.count)
         ends = sorted(
-            (pair for pair, own in zip(keyed, names, strict=True) if own == name), key=lambda pair: pair[0]["value"]
+            (pair for pair, own in zip(keyed, names, strict=True) if own == name),
+            key=lambda pair: pair[0]["value"],
         )
         if len(ends) > 1:
-            low, high = (f"{_amount(row, False)} for {group.key}" for row, group in (ends[0], ends[-1]))
-            among = f"Among the {len(ends):,} that have one, the" if len(ends) < len(groups) - lacking else "The"
+            low, high = (
+                f"{_amount(row, False)} for {group.key}" for row, group in (ends[0], ends[-1])
+            )
+            among = (
+                f"Among the {len(ends):,} that have one, the"
+                if len(ends) < len(groups) - lacking
+                else "The"
+            )
             said += f" {among} {name} runs from {low} to {high}."
     return said

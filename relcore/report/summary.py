@@ -14,13 +14,13 @@ from relcore.report.arrange import by_group, figure_key, time_unit
 from relcore.report.headline import headline, warning
 from relcore.report.reading import remarks
 from relcore.report.text import aligned, write_csv
-from relcore.report.wording import figure_name, percent, unit_name
 from relcore.report.workbook import Table, write_workbook
 from relcore.store import history
 from relcore.store.database import reading
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
 from relcore.store.tables import RESULT_ROWS
+from relcore.wording import figure_name, percent, unit_name
 
 FOLDER = "summary"
 HEADLINE = "headline.txt"
@@ -37,8 +37,14 @@ def write_summary(out: Path) -> list[Path]:
         turned = alerts.changed_conclusions(connection, run)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
     folder = out / FOLDER
-    verdicts, changes = alerts.verdict_table(run, analyses), alerts.change_table(flagged, analyses, run)
-    wide = {analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run)) for analysis in analyses}
+    verdicts, changes = (
+        alerts.verdict_table(run, analyses),
+        alerts.change_table(flagged, analyses, run),
+    )
+    wide = {
+        analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run))
+        for analysis in analyses
+    }
     tables = {file_stem(name): table for name, table in wide.items()}
     tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
     with ExitStack() as together:  # No table is replaced until all of them are written.
@@ -55,8 +61,14 @@ def write_summary(out: Path) -> list[Path]:
     return [folder / HEADLINE, folder / WORKBOOK, *(folder / f"{stem}.csv" for stem in tables)]
 
 
-def _front_sheets(run: Run, analyses: Sequence[StoredAnalysis], flagged: Sequence[Row]) -> Iterator[tuple[str, Table]]:
-    facts = [["run", run.run_id], ["published", run.record["created_at"]], ["label", run.record["label"]]]
+def _front_sheets(
+    run: Run, analyses: Sequence[StoredAnalysis], flagged: Sequence[Row]
+) -> Iterator[tuple[str, Table]]:
+    facts = [
+        ["run", run.run_id],
+        ["published", run.record["created_at"]],
+        ["label", run.record["label"]],
+    ]
     yield "Run", (["", ""], [*facts, ["digest", run.digest]])
     if any(analysis.rows("verdicts") for analysis in analyses):
         yield "Verdicts", long_table("verdicts", analyses, run.run_id)
@@ -65,7 +77,11 @@ def _front_sheets(run: Run, analyses: Sequence[StoredAnalysis], flagged: Sequenc
 
 
 def _sections(
-    run: Run, analyses: Sequence[StoredAnalysis], verdicts: alerts.Table, changes: alerts.Table, turned: Sequence[str]
+    run: Run,
+    analyses: Sequence[StoredAnalysis],
+    verdicts: alerts.Table,
+    changes: alerts.Table,
+    turned: Sequence[str],
 ) -> Iterator[str]:
     """What needs attention comes last, where a terminal leaves it in view."""
     yield f"Run {run.run_id}, {run.record['created_at']}"
@@ -75,10 +91,16 @@ def _sections(
     if turned:
         lines = [f"  {printable(line)}" for line in turned[:MOST_ALERTS]]
         if len(turned) > MOST_ALERTS:
-            lines.append(f"  and {len(turned) - MOST_ALERTS:,} more; `relcore diff --all` lists them")
+            lines.append(
+                f"  and {len(turned) - MOST_ALERTS:,} more; `relcore diff --all` lists them"
+            )
         yield "\n".join([f"Changed since run {run.run_id - 1}", *lines])
     for title, table, view in (
-        (f"Moved by more than their uncertainty since run {run.run_id - 1}", changes, "latest_changes"),
+        (
+            f"Moved by more than their uncertainty since run {run.run_id - 1}",
+            changes,
+            "latest_changes",
+        ),
         (f"Requirements: {alerts.verdict_counts(verdicts)}", verdicts, "latest_verdicts"),
     ):
         if len(table) > 1:
@@ -110,7 +132,11 @@ def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table
     groups = by_group(analysis)
     columns = _figure_columns(analysis, unit)
     facts = {"status": "status", "rank": "rank", "aic": "AIC"}
-    facts = {key: name for key, name in facts.items() if any(row[key] is not None for row in analysis.fits)}
+    facts = {
+        key: name
+        for key, name in facts.items()
+        if any(row[key] is not None for row in analysis.fits)
+    }
     labels = list(groups[0].labels)
     own = ["model", "units", "failures", *facts.values(), *columns, "message", "run"]
     header = [*(f"{label} (group)" if label in own else label for label in labels), *own]
@@ -120,14 +146,27 @@ def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table
             if not model.fit and not model.estimates:
                 continue
             found = {figure_key(row): row for row in model.estimates}
-            figures = [found[key][field] if key in found else None for key, field in columns.values()]
-            fit = model.fit or {"status": "zero-failure figure", "message": "Each figure is a one-sided bound."}
-            cells = [*group.labels.values(), model.name, group.n_units, group.n_failures, *map(fit.get, facts)]
+            figures = [
+                found[key][field] if key in found else None for key, field in columns.values()
+            ]
+            fit = model.fit or {
+                "status": "zero-failure figure",
+                "message": "Each figure is a one-sided bound.",
+            }
+            cells = [
+                *group.labels.values(),
+                model.name,
+                group.n_units,
+                group.n_failures,
+                *map(fit.get, facts),
+            ]
             rows.append([*map(_rounded, cells + figures), fit["message"], run_id])
     return header, rows
 
 
-def _figure_columns(analysis: StoredAnalysis, unit: str | None) -> dict[str, tuple[tuple[str, str, float | None], str]]:
+def _figure_columns(
+    analysis: StoredAnalysis, unit: str | None
+) -> dict[str, tuple[tuple[str, str, float | None], str]]:
     """Each heading, with the figure and the field under it."""
     rows: dict[tuple[str, str, float | None], list[Row]] = {}
     for row in analysis.estimates:
@@ -136,14 +175,25 @@ def _figure_columns(analysis: StoredAnalysis, unit: str | None) -> dict[str, tup
     items = Counter(quantity for quantity, _ in {key[:2] for key in rows})
     rows = {key: found for key, found in rows.items() if items[key[0]] <= MOST_ITEMS}
     # The figures that every model gives come before the parameters, which differ from model to model.
-    leading = {"quantile": 0, "reliability": 1, "mean_life": 2, "failure_rate": 3, "failure_probability": 3}
+    leading = {
+        "quantile": 0,
+        "reliability": 1,
+        "mean_life": 2,
+        "failure_rate": 3,
+        "failure_probability": 3,
+    }
     columns = {}
     for key, found in sorted(rows.items(), key=lambda pair: leading.get(pair[0][0], 4)):
         name = figure_name(found[0], unit)
         units = {unit_name(row) for row in found}
-        columns[f"{name} ({units.pop()})" if len(units) == 1 and "" not in units else name] = (key, "value")
+        columns[f"{name} ({units.pop()})" if len(units) == 1 and "" not in units else name] = (
+            key,
+            "value",
+        )
         for side in ("lower", "upper"):
-            if level := next((row["confidence"] for row in found if row[f"{side}_bound"] is not None), None):
+            if level := next(
+                (row["confidence"] for row in found if row[f"{side}_bound"] is not None), None
+            ):
                 columns[f"{name}: {side} {percent(level)} bound"] = (key, f"{side}_bound")
         if len({row["confidence"] for row in found} - {None}) > 1:
             columns[f"{name}: confidence"] = (key, "confidence")

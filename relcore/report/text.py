@@ -30,7 +30,9 @@ def write_table(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any
     def cell(value: Any) -> str:
         return "" if value is None else f"{value:.7g}" if isinstance(value, float) else str(value)
 
-    file.writelines(f"{line}\n" for line in aligned([header, *([cell(value) for value in row] for row in rows)]))
+    file.writelines(
+        f"{line}\n" for line in aligned([header, *([cell(value) for value in row] for row in rows)])
+    )
 
 
 def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -41,7 +43,10 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]
 
 def write_json(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     # A name that is used twice, as in a join, must not lose one of its columns.
-    names = [name if name not in header[:place] else f"{name}:{place + 1}" for place, name in enumerate(header)]
+    names = [
+        name if name not in header[:place] else f"{name}:{place + 1}"
+        for place, name in enumerate(header)
+    ]
     json.dump(
         [dict(zip(names, row, strict=True)) for row in rows],
         file,
@@ -53,6 +58,10 @@ def write_json(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]
 
 def _inert(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula; an apostrophe in front keeps it text."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) and not _NUMBER.fullmatch(value):
+    if (
+        isinstance(value, str)
+        and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        and not _NUMBER.fullmatch(value)
+    ):
         return f"'{value}"
     return value

@@ -27,16 +27,22 @@ def write_workbook(path: Path, tables: Iterable[tuple[str, Table]]) -> None:
                 kept = list(itertools.islice(rows, MOST_ROWS))
                 for place, title in enumerate(header):
                     widths = (len(row[place]) for row in kept[:200] if isinstance(row[place], str))
-                    sheet.set_column(place, place, min(max(13, len(title) // 2 + 3, *widths) + 1, 66))
+                    sheet.set_column(
+                        place, place, min(max(13, len(title) // 2 + 3, *widths) + 1, 66)
+                    )
                 sheet.freeze_panes(1, 0)
                 sheet.write_row(0, 0, header, heading)
                 for line, row in enumerate(kept, 1):
                     for place, cell in enumerate(row):
                         if cell is not None and cell != "":
-                            (sheet.write_string if isinstance(cell, str) else sheet.write_number)(line, place, cell)
+                            (sheet.write_string if isinstance(cell, str) else sheet.write_number)(
+                                line, place, cell
+                            )
                 if next(rows, None):
                     sheet.write_string(
-                        len(kept) + 1, 0, f"Only the first {MOST_ROWS:,} rows are here. The store has all."
+                        len(kept) + 1,
+                        0,
+                        f"Only the first {MOST_ROWS:,} rows are here. The store has all.",
                     )
     except xlsxwriter.exceptions.FileCreateError as error:
         raise OSError(str(error)) from None
@@ -45,6 +51,8 @@ def write_workbook(path: Path, tables: Iterable[tuple[str, Table]]) -> None:
 def _sheet_name(name: str, taken: set[str]) -> str:
     """Excel allows 31 characters, and not all."""
     plain = re.sub(r"[\[\]:*?/\\']", "_", name)
-    choices = itertools.chain([plain[:31]], (f"{plain[:25]} ({number})" for number in itertools.count(2)))
+    choices = itertools.chain(
+        [plain[:31]], (f"{plain[:25]} ({number})" for number in itertools.count(2))
+    )
     taken.add((found := next(choice for choice in choices if choice.lower() not in taken)).lower())
     return found

@@ -51,7 +51,9 @@ class Events:
     @property
     def running(self) -> Ints:
         """The systems in service. Without dates, an end cannot be told from a retirement, and all of them are."""
-        return np.arange(len(self.names)) if self.in_service is None else self.system[self.in_service]
+        return (
+            np.arange(len(self.names)) if self.in_service is None else self.system[self.in_service]
+        )
 
     @property
     def watched(self) -> Array:
@@ -61,7 +63,9 @@ class Events:
     @property
     def since_action(self) -> Array:
         """How long each system had run since its last action, when its watch ended."""
-        return self.watched - np.maximum.reduceat(self.time * (self.kind != END), np.flatnonzero(self.first))
+        return self.watched - np.maximum.reduceat(
+            self.time * (self.kind != END), np.flatnonzero(self.first)
+        )
 
 
 def events(records: Records, rows: Ints) -> Events:

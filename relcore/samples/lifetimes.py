@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.frequency import FrequencyTable, batch_sizes, extreme, frequency_table
 from relcore.samples.records import Groups, Labels, Records
-from relcore.samples.tally import Tally, batch_sizes, extreme, tally
 
 
 @dataclass(frozen=True)
@@ -44,28 +44,31 @@ class Lifetimes:
         return self.failures.counts + self.intervals.counts
 
     @cached_property
-    def failures(self) -> Tally:
+    def failures(self) -> FrequencyTable:
         """Failures at a known time."""
-        return self._tally(self.failed if self.upper is None else self.failed & (self.upper == self.time), self.time)
+        return self._tally(
+            self.failed if self.upper is None else self.failed & (self.upper == self.time),
+            self.time,
+        )
 
     @cached_property
-    def intervals(self) -> Tally:
+    def intervals(self) -> FrequencyTable:
         """Failures between two times; a first time of 0 means no lower limit."""
         if self.upper is None:
             return self._tally(np.zeros(0, bool), self.time, self.time)
         return self._tally(self.failed & (self.upper > self.time), self.time, self.upper)
 
     @cached_property
-    def survivors(self) -> Tally:
+    def survivors(self) -> FrequencyTable:
         return self._tally(~self.failed & self._watched, self.time)
 
     @cached_property
-    def serving(self) -> Tally:
+    def serving(self) -> FrequencyTable:
         """The ages of the units that may still fail."""
         return self._tally(~self.failed if self.in_service is None else self.in_service, self.time)
 
     @cached_property
-    def entries(self) -> Tally:
+    def entries(self) -> FrequencyTable:
         """The ages at which late entrants came under watch."""
         if self.entry is None:
             return self._tally(np.zeros(0, bool), self.time)
@@ -81,7 +84,10 @@ class Lifetimes:
     def members(self) -> list[Ints]:
         """Each group's rows."""
         ends = np.cumsum(np.bincount(self.group, minlength=self.n_groups))
-        return np.split(np.argsort(self.group.astype(np.min_scalar_type(self.n_groups)), kind="stable"), ends[:-1])
+        return np.split(
+            np.argsort(self.group.astype(np.min_scalar_type(self.n_groups)), kind="stable"),
+            ends[:-1],
+        )
 
     def only(self, group: int) -> "Lifetimes":
         rows = self.members[group]
@@ -100,14 +106,14 @@ class Lifetimes:
     def _watched(self) -> Mask:
         return self.time > (0.0 if self.entry is None else self.entry)
 
-    def _tally(self, keep: Mask, *columns: Array) -> Tally:
+    def _tally(self, keep: Mask, *columns: Array) -> FrequencyTable:
         # An index gathers faster than a mask does, but takes eight times the room.
         rows = keep if len(keep) > 1 << 24 else np.flatnonzero(keep)
         weight = None if self.count is None else self.count[rows]
         level = None if self.level is None else self.level[rows]
         kept = [column[rows] for column in columns]
         group = self.group[rows] if self.n_groups > 1 else np.zeros(len(kept[0]), np.int8)
-        return tally(kept, weight, group, self.n_groups, level)
+        return frequency_table(kept, weight, group, self.n_groups, level)
 
     def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
         names: Sequence[str] = (
@@ -121,7 +127,9 @@ class Lifetimes:
             "level",
             "in_service",
         )
-        columns = {name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None}
+        columns = {
+            name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None
+        }
         return replace(self, group=group, n_groups=n_groups, **columns)
 
 
@@ -138,12 +146,21 @@ def all_lifetimes(records: Records) -> Lifetimes:
     if at_zero.any():
         upper = time if upper is None else upper
         given = np.r_[time, upper] if count is None else np.r_[time[count > 0], upper[count > 0]]
-        upper = np.where(at_zero, records.resolution or np.min(given[given > 0], initial=np.inf), upper)
+        upper = np.where(
+            at_zero, records.resolution or np.min(given[given > 0], initial=np.inf), upper
+        )
     if entry is not None:
         # A unit that was watched from `entry` was working then, whatever its interval's lower end says.
         time = np.maximum(time, entry)
     sample = Lifetimes(
-        time, failed, np.zeros(len(time), np.int8), 1, upper, entry, count, at_zero if at_zero.any() else None
+        time,
+        failed,
+        np.zeros(len(time), np.int8),
+        1,
+        upper,
+        entry,
+        count,
+        at_zero if at_zero.any() else None,
     )
     if "in_service" in records.numbers:
         sample = replace(sample, in_service=records.numbers["in_service"] > 0)
@@ -178,16 +195,22 @@ def _with_modes(sample: Lifetimes, labels: Labels) -> Lifetimes:
     return replace(sample, mode=np.where(sample.failed, mode, -1), mode_names=names)
 
 
-def reweighted(sample: Lifetimes, group: int, count: int, rng: np.random.Generator) -> Iterator[Lifetimes]:
+def reweighted(
+    sample: Lifetimes, group: int, count: int, rng: np.random.Generator
+) -> Iterator[Lifetimes]:
     """`count` bootstrap copies of one group, in batches with a group for each copy.
 
     Each unit gets an exponential weight in place of being drawn or not, so no copy loses all its failures.
     """
     one = sample.only(group)
     keys = [
-        column for column in (one.time, one.failed, one.upper, one.entry, one.mode, one.level) if column is not None
+        column
+        for column in (one.time, one.failed, one.upper, one.entry, one.mode, one.level)
+        if column is not None
     ]
-    _, rows, inverse = np.unique(np.column_stack(keys), axis=0, return_index=True, return_inverse=True)
+    _, rows, inverse = np.unique(
+        np.column_stack(keys), axis=0, return_index=True, return_inverse=True
+    )
     units = np.bincount(inverse, one.count)
     for size in batch_sizes(count, len(rows)):
         copies = one.take(np.tile(rows, size), np.repeat(np.arange(size), len(rows)), size)

@@ -48,7 +48,12 @@ def paths(records: Records, rows: Ints, initial: float | None) -> Paths:
     if initial is None:
         initial = float(value[time == 0].mean()) if (time == 0).any() else 0.0
     first, later = np.diff(unit, prepend=-1) > 0, time > 0
-    start, before = np.where(first, 0.0, np.roll(time, 1)), np.where(first, initial, np.roll(value, 1))
+    start, before = (
+        np.where(first, 0.0, np.roll(time, 1)),
+        np.where(first, initial, np.roll(value, 1)),
+    )
     used, unit = np.unique(unit[later], return_inverse=True)
     names = [units.names[code] for code in used.tolist()]
-    return Paths(unit, names, start[later], time[later], before[later], value[later], rows[later], initial)
+    return Paths(
+        unit, names, start[later], time[later], before[later], value[later], rows[later], initial
+    )

@@ -11,6 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.samples.arrays import Array, Ints, Mask
 
@@ -57,7 +58,9 @@ class Shard:
     count: int = 1
 
     def of(self, groups: Sequence[T]) -> Sequence[T]:
-        return groups[len(groups) * self.place // self.count : len(groups) * (self.place + 1) // self.count]
+        return groups[
+            len(groups) * self.place // self.count : len(groups) * (self.place + 1) // self.count
+        ]
 
 
 WHOLE = Shard()
@@ -72,7 +75,7 @@ class Groups:
     """The rows that `where` kept."""
     index: Ints
     """The group of each kept row."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
     def __len__(self) -> int:
         return len(self.values)
@@ -83,7 +86,10 @@ class Groups:
 
     def as_json(self) -> list[str]:
         text = json.encoder.encode_basestring
-        return self._written("{{" + ", ".join(f"{_braced(text(column))}: {{}}" for column in self.columns) + "}}", text)
+        return self._written(
+            "{{" + ", ".join(f"{_braced(text(column))}: {{}}" for column in self.columns) + "}}",
+            text,
+        )
 
     def _written(self, pattern: str, text: Callable[[str], str]) -> list[str]:
         columns = [map(text, labels) for labels in zip(*self.values, strict=True)]
@@ -103,7 +109,10 @@ class Groups:
         own = shard.of(range(len(self)))
         kept = (self.index >= own[0]) & (self.index <= own[-1])
         return replace(
-            self, values=shard.of(self.values), rows=np.arange(size)[self.rows][kept], index=self.index[kept] - own[0]
+            self,
+            values=shard.of(self.values),
+            rows=np.arange(size)[self.rows][kept],
+            index=self.index[kept] - own[0],
         )
 
     def narrowed(self, rows: Ints) -> "Groups":
@@ -131,7 +140,9 @@ def whole(size: int) -> Groups:
     return Groups((), [()], slice(None), np.zeros(size, np.intp))
 
 
-def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Sequence[str]) -> Groups:
+def select(
+    records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Sequence[str]
+) -> Groups:
     rows, unmatched = _kept_rows(records, where)
     warnings = [f"`where` lists values that no row has: {listed(unmatched)}."] if unmatched else []
     size = records.size if isinstance(rows, slice) else len(rows)
@@ -141,14 +152,17 @@ def select(records: Records, where: Mapping[str, Sequence[Wanted]], group_by: Se
         labels = _column(records, "group_by", column)
         warnings += lookalikes(column, labels.names)
         order = _in_order(labels.names)
-        places = np.argsort(order).astype(index.dtype if len(values) == 1 else np.int64)[labels.codes[rows]]
+        places = np.argsort(order).astype(index.dtype if len(values) == 1 else np.int64)[
+            labels.codes[rows]
+        ]
         if len(values) > 1:
             places += index.astype(np.int64) * len(order)
         present, index = _renumber(places, len(values) * len(order))
         before, own = np.divmod(present, len(order))
         names = zip(map(labels.names.__getitem__, np.take(order, own).tolist()))
         values = list(map(operator.add, map(values.__getitem__, before.tolist()), names))
-    return Groups(tuple(group_by), values, rows, index, tuple(warnings))
+    diagnostics = tuple(Diagnostic.of(Code.suspect_labels, message) for message in warnings)
+    return Groups(tuple(group_by), values, rows, index, diagnostics)
 
 
 def lookalikes(column: str, names: Sequence[str]) -> list[str]:
@@ -176,30 +190,47 @@ def _in_order(names: Sequence[str]) -> list[int]:
 
 def natural(label: str) -> tuple[list[str | int], str]:
     """Sorts "unit 9" before "unit 10"."""
-    return [int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(label.casefold()))], label
+    return [
+        int(part) if i % 2 else part for i, part in enumerate(_DIGITS.split(label.casefold()))
+    ], label
 
 
 def _column(records: Records, setting: str, column: str) -> Labels:
     if column not in records.labels:
-        raise SettingError(setting, f"{quoted(column)} is not a label column. {nearest(column, records.labels)}")
+        raise SettingError(
+            setting, f"{quoted(column)} is not a label column. {nearest(column, records.labels)}"
+        )
     return records.labels[column]
 
 
-def _kept_rows(records: Records, where: Mapping[str, Sequence[Wanted]]) -> tuple[Ints | slice, tuple[str, ...]]:
+def _kept_rows(
+    records: Records, where: Mapping[str, Sequence[Wanted]]
+) -> tuple[Ints | slice, tuple[str, ...]]:
     if not where:
         return slice(None), ()
     keep = np.ones(records.size, bool)
     unmatched = []
     for column, values in where.items():
         labels = _column(records, "where", column)
-        spelt = _numbers(records, column) if any(type(value) in (int, float) for value in values) else {}
+        spelt = (
+            _numbers(records, column)
+            if any(type(value) in (int, float) for value in values)
+            else {}
+        )
         matches = [_matches(column, value, labels.names, spelt) for value in values]
         if not any(matches):
-            raise SettingError(f"where.{column}", f"no row has {quoted(values[0])}. {nearest(values[0], labels.names)}")
-        unmatched += [f"{column}={value}" for value, codes in zip(values, matches, strict=True) if not codes]
+            raise SettingError(
+                f"where.{column}",
+                f"no row has {quoted(values[0])}. {nearest(values[0], labels.names)}",
+            )
+        unmatched += [
+            f"{column}={value}" for value, codes in zip(values, matches, strict=True) if not codes
+        ]
         keep &= np.isin(labels.codes, [code for codes in matches for code in codes])
     if not keep.any():
-        raise SettingError("where", "no row meets all these conditions at once. Remove or widen one.")
+        raise SettingError(
+            "where", "no row meets all these conditions at once. Remove or widen one."
+        )
     return np.flatnonzero(keep), tuple(unmatched)
 
 
@@ -207,11 +238,17 @@ def _numbers(records: Records, column: str) -> Mapping[str, float]:
     """Of labels with a decimal comma or grouped thousands. One that is ambiguous as a number is just text."""
     if records.numerals and any(map(_MARKED.fullmatch, records.labels[column].names)):
         with suppress(InputError):
-            return {name: value for name, value in records.numerals(column).items() if _MARKED.fullmatch(name)}
+            return {
+                name: value
+                for name, value in records.numerals(column).items()
+                if _MARKED.fullmatch(name)
+            }
     return {}
 
 
-def _matches(column: str, value: Wanted, names: Sequence[str], spelt: Mapping[str, float]) -> list[int]:
+def _matches(
+    column: str, value: Wanted, names: Sequence[str], spelt: Mapping[str, float]
+) -> list[int]:
     if isinstance(value, str):
         return [code for code, name in enumerate(names) if name == value]
     if isinstance(value, bool):
@@ -223,5 +260,7 @@ def _matches(column: str, value: Wanted, names: Sequence[str], spelt: Mapping[st
         return exact
     if len(codes) > 1:
         spellings = " and ".join(quoted(names[code]) for code in codes)
-        raise SettingError(f"where.{column}", f"{value} could mean {spellings}. Write the ones you want in quotes.")
+        raise SettingError(
+            f"where.{column}", f"{value} could mean {spellings}. Write the ones you want in quotes."
+        )
     return codes

@@ -36,7 +36,9 @@ def log_attempt(connection: sa.Connection, attempt: Attempt) -> str | None:
     logged = connection.scalars(sa.select(log.outcome).where(log.token == attempt.token)).all()
     if logged and (attempt.outcome != FAILED or attempt.ended_at is None or FAILED in logged):
         return None
-    last = connection.execute(sa.select(log.attempt_id, log.digest).order_by(log.attempt_id.desc()).limit(1)).first()
+    last = connection.execute(
+        sa.select(log.attempt_id, log.digest).order_by(log.attempt_id.desc()).limit(1)
+    ).first()
     record = asdict(attempt) | {"attempt_id": last.attempt_id + 1 if last else 1}
     # The head is kept apart from the log, so that the loss of the last rows shows, and goes on showing.
     digest = sealed_attempt(record, connection.scalar(sa.select(attempt_head.c.digest))).sha256

@@ -25,9 +25,17 @@ def reading(out: Path, any_text: bool = False) -> AbstractContextManager[sa.Conn
 
     With `any_text`, text that is not UTF-8 is read too, as it must be to name a damaged row.
     """
-    return postgresql.reading(url) if (url := postgresql.url_of(out)) else sqlite.reading(out, any_text)
+    return (
+        postgresql.reading(url)
+        if (url := postgresql.url_of(out))
+        else sqlite.reading(out, any_text)
+    )
 
 
 def writing(out: Path, wait: float = WAIT_SECONDS) -> AbstractContextManager[sa.Connection]:
     """One transaction, which includes any migration. A store of an older format is backed up first."""
-    return postgresql.writing(url, wait) if (url := postgresql.url_of(out)) else sqlite.writing(out, wait)
+    return (
+        postgresql.writing(url, wait)
+        if (url := postgresql.url_of(out))
+        else sqlite.writing(out, wait)
+    )

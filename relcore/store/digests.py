@@ -37,7 +37,13 @@ class Sealed:
     def text(self) -> str:
         def joined(name: str) -> str:
             part, inner = self.parts[name], ",".join(self._pieces[name])
-            return f"{{{inner}}}" if isinstance(part, Mapping) else f"[{inner}]" if isinstance(part, list) else inner
+            return (
+                f"{{{inner}}}"
+                if isinstance(part, Mapping)
+                else f"[{inner}]"
+                if isinstance(part, list)
+                else inner
+            )
 
         return "{" + ",".join(f"{_encode(name)}:{joined(name)}" for name in self._pieces) + "}"
 
@@ -55,13 +61,22 @@ class Sealed:
 
 
 def sealed_result(method: str, rows: Mapping[str, Sequence[Row]]) -> Sealed:
-    return Sealed({"method": method, **{view: list(found) for view, found in rows.items() if found}})
+    return Sealed(
+        {"method": method, **{view: list(found) for view, found in rows.items() if found}}
+    )
 
 
-def sealed_run(record: Row, rows: Mapping[str, Sequence[Row]], previous: str | None, attempt: str | None) -> Sealed:
+def sealed_run(
+    record: Row, rows: Mapping[str, Sequence[Row]], previous: str | None, attempt: str | None
+) -> Sealed:
     """What the first format lacked is left out where it is empty, so that one recipe serves every run."""
-    parts = {name: list(found) for name, found in rows.items() if found or name in ("inputs", "results")}
-    return Sealed({"previous": previous, "run": dict(record), **parts} | ({"attempt": attempt} if attempt else {}))
+    parts = {
+        name: list(found) for name, found in rows.items() if found or name in ("inputs", "results")
+    }
+    return Sealed(
+        {"previous": previous, "run": dict(record), **parts}
+        | ({"attempt": attempt} if attempt else {})
+    )
 
 
 def sealed_attempt(record: Row, previous: str | None) -> Sealed:

@@ -13,7 +13,11 @@ def revision(connection: sa.Connection, name: str) -> str | None:
     tables = sa.inspect(connection).get_table_names()
     if not {"alembic_version", "run_log"} & set(tables):
         return None
-    found = connection.scalars(sa.text("SELECT * FROM alembic_version")).all() if "alembic_version" in tables else []
+    found = (
+        connection.scalars(sa.text("SELECT * FROM alembic_version")).all()
+        if "alembic_version" in tables
+        else []
+    )
     own = str(found[0]) if len(found) == 1 else ""
     if not (len(own) == len(REVISION) and own.isdigit() and int(own)):
         raise RelcoreError(
@@ -31,7 +35,9 @@ def migrate(connection: sa.Connection, to: str = REVISION) -> None:
     from alembic import command, config
 
     settings = config.Config(attributes={"connection": connection})
-    settings.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    settings.set_main_option(
+        "script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%")
+    )
     try:
         command.upgrade(settings, to)
     except sa.exc.DatabaseError as error:

@@ -12,7 +12,15 @@ import sqlalchemy as sa
 from relcore.errors import InputError, RelcoreError, nearest, quoted
 from relcore.store.attempts import PUBLISHED
 from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
-from relcore.store.tables import RESULT_ROWS, RUN_ROWS, attempt_log, results, run_inputs, run_log, run_results
+from relcore.store.tables import (
+    RESULT_ROWS,
+    RUN_ROWS,
+    attempt_log,
+    results,
+    run_inputs,
+    run_log,
+    run_results,
+)
 
 MOST_RUNS = 2**31 - 1
 
@@ -65,12 +73,18 @@ class Run:
         return json.loads(self.record["environment"])
 
     def result_digests(self) -> list[str]:
-        return list(dict.fromkeys(link["sha256"] for part in RUN_ROWS if part != "inputs" for link in self.rows(part)))
+        return list(
+            dict.fromkeys(
+                link["sha256"] for part in RUN_ROWS if part != "inputs" for link in self.rows(part)
+            )
+        )
 
     def link(self, analysis: str) -> Row:
         links = {link["analysis"]: link for link in self.rows("results")}
         if analysis not in links:
-            raise InputError(f"Run {self.run_id} has no analysis {quoted(analysis)}. {nearest(analysis, links)}")
+            raise InputError(
+                f"Run {self.run_id} has no analysis {quoted(analysis)}. {nearest(analysis, links)}"
+            )
         return links[analysis]
 
     def analysis(self, name: str) -> StoredAnalysis:
@@ -83,9 +97,14 @@ class Run:
 
 def record_faults(run: Run) -> list[str]:
     if run.sealed.sha256 != run.digest:
-        return [f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."]
+        return [
+            f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."
+        ]
     changed = [sha256 for sha256 in run.result_digests() if run.result(sha256).sha256 != sha256]
-    return [f"The result {sha256} does not match its digest. `relcore verify` says where." for sha256 in changed]
+    return [
+        f"The result {sha256} does not match its digest. `relcore verify` says where."
+        for sha256 in changed
+    ]
 
 
 def whole(run: Run) -> Run:
@@ -102,31 +121,49 @@ def rows_of(connection: sa.Connection, query: sa.Executable) -> list[dict[str, A
 
 
 def newest_run(connection: sa.Connection) -> Row | None:
-    return next(iter(rows_of(connection, run_log.select().order_by(run_log.c.run_id.desc()).limit(1))), None)
+    return next(
+        iter(rows_of(connection, run_log.select().order_by(run_log.c.run_id.desc()).limit(1))), None
+    )
 
 
 def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
     """By default the newest."""
-    newest = connection.scalar(sa.select(sa.func.max(run_log.c.run_id)).where(run_log.c.run_id <= MOST_RUNS))
+    newest = connection.scalar(
+        sa.select(sa.func.max(run_log.c.run_id)).where(run_log.c.run_id <= MOST_RUNS)
+    )
     if newest is None:
-        raise InputError("The store holds no run yet. The view `attempts` says why; `relcore run` publishes one.")
+        raise InputError(
+            "The store holds no run yet. The view `attempts` says why; `relcore run` publishes one."
+        )
     run_id = newest if run_id is None else run_id
-    found = rows_of(connection, run_log.select().where(run_log.c.run_id == run_id)) if abs(run_id) <= newest else []
+    found = (
+        rows_of(connection, run_log.select().where(run_log.c.run_id == run_id))
+        if abs(run_id) <= newest
+        else []
+    )
     if not found:
-        raise InputError(f"There is no run {run_id}: the newest is run {newest}. `relcore runs` lists them.")
+        raise InputError(
+            f"There is no run {run_id}: the newest is run {newest}. `relcore runs` lists them."
+        )
     record = found[0]
     digest = record.pop("digest")
     previous = connection.scalar(sa.select(run_log.c.digest).where(run_log.c.run_id == run_id - 1))
     log = attempt_log.c
-    attempt = connection.scalar(sa.select(log.digest).where(log.run_id == run_id, log.outcome == PUBLISHED))
+    attempt = connection.scalar(
+        sa.select(log.digest).where(log.run_id == run_id, log.outcome == PUBLISHED)
+    )
     rows = {name: _run_rows(connection, table, run_id) for name, table in RUN_ROWS.items()}
     return Run(
-        sealed_run(record, rows, previous, attempt), digest, lru_cache(maxsize=64)(partial(stored_result, connection))
+        sealed_run(record, rows, previous, attempt),
+        digest,
+        lru_cache(maxsize=64)(partial(stored_result, connection)),
     )
 
 
 def _own_columns(table: sa.Table) -> list[sa.Column[Any]]:
-    return [column for column in table.columns if not column.primary_key and column.name != "result_id"]
+    return [
+        column for column in table.columns if not column.primary_key and column.name != "result_id"
+    ]
 
 
 def _run_rows(connection: sa.Connection, table: sa.Table, run_id: int) -> list[dict[str, Any]]:
@@ -139,7 +176,9 @@ def _run_rows(connection: sa.Connection, table: sa.Table, run_id: int) -> list[d
 def stored_result(connection: sa.Connection, sha256: str) -> Sealed:
     result = connection.execute(results.select().where(results.c.sha256 == sha256)).all()
     if len(result) != 1:
-        raise RelcoreError("A result is missing from the store, or there twice. `relcore verify` names it.")
+        raise RelcoreError(
+            "A result is missing from the store, or there twice. `relcore verify` names it."
+        )
     return numbered_result(connection, result[0].result_id, result[0].method)
 
 
@@ -147,7 +186,9 @@ def numbered_result(connection: sa.Connection, result_id: int, method: str) -> S
     rows = {
         view: rows_of(
             connection,
-            sa.select(*_own_columns(table)).where(table.c.result_id == result_id).order_by(table.c.position),
+            sa.select(*_own_columns(table))
+            .where(table.c.result_id == result_id)
+            .order_by(table.c.position),
         )
         for view, table in RESULT_ROWS.items()
     }
@@ -159,31 +200,50 @@ def analysis_names(connection: sa.Connection) -> list[str]:
     return list(connection.scalars(sa.select(run_results.c.analysis).distinct()))
 
 
-def comparisons(connection: sa.Connection, run_id: int, previous_run_id: int, analysis: str) -> list[dict[str, Any]]:
+def comparisons(
+    connection: sa.Connection, run_id: int, previous_run_id: int, analysis: str
+) -> list[dict[str, Any]]:
     """The figures of one run that are new or have moved since another."""
     query = sa.text(
         "SELECT * FROM comparisons WHERE run_id = :run AND previous_run_id = :previous AND analysis = :analysis "
         "AND (is_new = 1 OR change <> 0 OR (value IS NULL) <> (previous_value IS NULL))"
     )
-    return rows_of(connection, query.bindparams(run=run_id, previous=previous_run_id, analysis=analysis))
+    return rows_of(
+        connection, query.bindparams(run=run_id, previous=previous_run_id, analysis=analysis)
+    )
 
 
 def flagged_changes(connection: sa.Connection, run_id: int) -> list[dict[str, Any]]:
     links = sa.select(run_results.c.analysis, run_results.c.result_id)
-    now, before = (set(connection.execute(links.where(run_results.c.run_id == each))) for each in (run_id, run_id - 1))
-    query = sa.text("SELECT * FROM changes WHERE run_id = :run AND analysis = :analysis AND flagged = 1")
+    now, before = (
+        set(connection.execute(links.where(run_results.c.run_id == each)))
+        for each in (run_id, run_id - 1)
+    )
+    query = sa.text(
+        "SELECT * FROM changes WHERE run_id = :run AND analysis = :analysis AND flagged = 1"
+    )
     changed = sorted({name for name, _ in now - before} & {name for name, _ in before})
-    return [row for name in changed for row in rows_of(connection, query.bindparams(run=run_id, analysis=name))]
+    return [
+        row
+        for name in changed
+        for row in rows_of(connection, query.bindparams(run=run_id, analysis=name))
+    ]
 
 
-def figure_history(connection: sa.Connection, analysis: str, last_run: int, figure: Row) -> list[dict[str, Any]]:
+def figure_history(
+    connection: sa.Connection, analysis: str, last_run: int, figure: Row
+) -> list[dict[str, Any]]:
     """One figure in the runs up to `last_run`, but for those that carried its result over."""
     table = RESULT_ROWS["estimates"]
     keys = ("group_key", "group_values", "model", "quantity", "item", "at_value")
     query = (
         sa.select(run_results.c.run_id, table)
         .join_from(run_results, table, run_results.c.result_id == table.c.result_id)
-        .where(run_results.c.analysis == analysis, run_results.c.run_id <= last_run, table.c.value.is_not(None))
+        .where(
+            run_results.c.analysis == analysis,
+            run_results.c.run_id <= last_run,
+            table.c.value.is_not(None),
+        )
         .where(*(table.c[key] == figure[key] for key in keys), table.c.unit == figure["unit"])
     )
     rows = rows_of(connection, query.order_by(run_results.c.run_id))
@@ -205,10 +265,14 @@ def alarms(connection: sa.Connection) -> list[dict[str, Any]]:
 
 def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]:
     def count(table: sa.Table) -> sa.ScalarSelect[int]:
-        return sa.select(sa.func.count()).where(table.c.run_id == run_log.c.run_id).scalar_subquery()
+        return (
+            sa.select(sa.func.count()).where(table.c.run_id == run_log.c.run_id).scalar_subquery()
+        )
 
     log = run_log.c
     counts = count(run_inputs).label("files"), count(run_results).label("analyses")
-    query = sa.select(log.run_id, log.created_at, log.label, *counts, log.relcore_version, log.digest)
+    query = sa.select(
+        log.run_id, log.created_at, log.label, *counts, log.relcore_version, log.digest
+    )
     found = connection.execute(query.order_by(log.run_id))
     return list(found.keys()), list(found)

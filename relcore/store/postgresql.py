@@ -26,7 +26,11 @@ def point_to(out: Path, url: str | None) -> None:
 
 
 def url_of(out: Path) -> str | None:
-    return (out / POINTER).read_text(encoding="utf-8", errors="replace").strip() if (out / POINTER).is_file() else None
+    return (
+        (out / POINTER).read_text(encoding="utf-8", errors="replace").strip()
+        if (out / POINTER).is_file()
+        else None
+    )
 
 
 def has_store(url: str) -> bool:
@@ -77,11 +81,17 @@ def _name(url: str) -> str:
 def _connected(written: str, action: str) -> Iterator[sa.Connection]:
     url, discreet = resolved_url(written, "store")
     if url.get_backend_name() != "postgresql":
-        raise InputError("store: this is not a PostgreSQL URL. Write postgresql://…, or remove it to use SQLite.")
+        raise InputError(
+            "store: this is not a PostgreSQL URL. Write postgresql://…, or remove it to use SQLite."
+        )
     try:
-        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"connect_timeout": CONNECT_SECONDS})
+        engine = sa.create_engine(
+            url, poolclass=sa.NullPool, connect_args={"connect_timeout": CONNECT_SECONDS}
+        )
     except (ImportError, sa.exc.ArgumentError):
-        raise InputError("store: the driver is missing. In a clone: pip install '.[postgresql]'") from None
+        raise InputError(
+            "store: the driver is missing. In a clone: pip install '.[postgresql]'"
+        ) from None
     try:
         with engine.connect() as connection:
             # Digests need every digit.

@@ -24,7 +24,9 @@ class Linked:
     """By view."""
 
 
-def publish(out: Path, run: Row, parts: Mapping[str, Iterable[Row | Linked]], attempt: Attempt) -> int:
+def publish(
+    out: Path, run: Row, parts: Mapping[str, Iterable[Row | Linked]], attempt: Attempt
+) -> int:
     """Adds the next run, unless the newest one has the same key, and returns its number. `parts` fill RUN_ROWS."""
     with writing(out) as connection:
         previous = newest_run(connection)
@@ -33,7 +35,9 @@ def publish(out: Path, run: Row, parts: Mapping[str, Iterable[Row | Linked]], at
         run_id = previous["run_id"] + 1 if previous else 1
         rows = {name: [_stored(connection, each) for each in part] for name, part in parts.items()}
         record = {**run, "run_id": run_id, "created_at": now()}
-        ended = replace(attempt, ended_at=record["created_at"], outcome=PUBLISHED, run_id=run_id, message="")
+        ended = replace(
+            attempt, ended_at=record["created_at"], outcome=PUBLISHED, run_id=run_id, message=""
+        )
         sealed = sealed_run(
             record,
             {name: [covered for _, covered in part] for name, part in rows.items()},
@@ -52,10 +56,15 @@ def _stored(connection: sa.Connection, given: Row | Linked) -> tuple[Row, Row]:
     if not isinstance(given, Linked):
         return given, given
     sealed = sealed_result(given.method, given.rows)
-    result_id = connection.scalar(sa.select(results.c.result_id).where(results.c.sha256 == sealed.sha256))
+    result_id = connection.scalar(
+        sa.select(results.c.result_id).where(results.c.sha256 == sealed.sha256)
+    )
     if result_id is None:
         result_id = (connection.scalar(sa.select(sa.func.max(results.c.result_id))) or 0) + 1
-        connection.execute(results.insert(), {"result_id": result_id, "sha256": sealed.sha256, "method": given.method})
+        connection.execute(
+            results.insert(),
+            {"result_id": result_id, "sha256": sealed.sha256, "method": given.method},
+        )
         for view, rows in given.rows.items():
             _insert(connection, RESULT_ROWS[view], rows, result_id=result_id)
         _keep_checks(connection, sealed)
@@ -63,7 +72,10 @@ def _stored(connection: sa.Connection, given: Row | Linked) -> tuple[Row, Row]:
 
 
 def _keep_checks(connection: sa.Connection, sealed: Sealed) -> None:
-    rows = [{"sha256": sealed.sha256, "part": part, "checks": checks} for part, checks in sealed.checks.items()]
+    rows = [
+        {"sha256": sealed.sha256, "part": part, "checks": checks}
+        for part, checks in sealed.checks.items()
+    ]
     connection.execute(row_checks.insert(), rows)
 
 
@@ -71,8 +83,14 @@ def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Row], **o
     if not rows:
         return
     # Straight to the driver: SQLAlchemy would spend longer on each row than the database does.
-    names, mark = [*owner, "position", *rows[0]], "?" if connection.dialect.name == "sqlite" else "%s"
-    cells = [(*owner.values(), place, *map(row.__getitem__, rows[0])) for place, row in enumerate(rows)]
+    names, mark = (
+        [*owner, "position", *rows[0]],
+        "?" if connection.dialect.name == "sqlite" else "%s",
+    )
+    cells = [
+        (*owner.values(), place, *map(row.__getitem__, rows[0])) for place, row in enumerate(rows)
+    ]
     connection.exec_driver_sql(
-        f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))})", cells
+        f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))})",
+        cells,
     )

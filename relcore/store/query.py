@@ -11,7 +11,12 @@ from typing import Any
 from relcore.errors import InputError, nearest
 from relcore.store.database import reading
 
-_READING = {sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION, sqlite3.SQLITE_RECURSIVE}
+_READING = {
+    sqlite3.SQLITE_SELECT,
+    sqlite3.SQLITE_READ,
+    sqlite3.SQLITE_FUNCTION,
+    sqlite3.SQLITE_RECURSIVE,
+}
 _DESCRIBING = {"table_info", "table_xinfo", "table_list", "index_list", "index_info"}
 
 
@@ -21,7 +26,9 @@ def _authorise(action: int, first: str | None, second: str | None, *_: str | Non
     # SQLite asks this while it sets up json_each and its like; query_only still stops a real update.
     setting_up = action == sqlite3.SQLITE_UPDATE and first == "sqlite_master"
     describing = action == sqlite3.SQLITE_PRAGMA and first in _DESCRIBING
-    return sqlite3.SQLITE_OK if action in _READING or setting_up or describing else sqlite3.SQLITE_DENY
+    return (
+        sqlite3.SQLITE_OK if action in _READING or setting_up or describing else sqlite3.SQLITE_DENY
+    )
 
 
 @contextmanager
@@ -41,7 +48,9 @@ def query(out: Path, sql: str) -> Iterator[tuple[list[str], Iterator[Sequence[An
             yield [column[0] for column in cursor.description], iter(cursor)
         except sqlite3.Error as error:
             driver.set_authorizer(None)
-            raise InputError(f"The query failed: {str(error).rstrip('.')}. {_cure(driver, str(error))}") from None
+            raise InputError(
+                f"The query failed: {str(error).rstrip('.')}. {_cure(driver, str(error))}"
+            ) from None
         finally:
             driver.set_authorizer(None)
 
@@ -54,11 +63,16 @@ def _in_postgresql(driver: Any, sql: str) -> Iterator[tuple[list[str], Iterator[
     try:
         with driver.cursor("relcore") as cursor:
             cursor.execute(sql.strip().removesuffix(";"))
-            rows = ([float(cell) if isinstance(cell, Decimal) else cell for cell in row] for row in cursor)
+            rows = (
+                [float(cell) if isinstance(cell, Decimal) else cell for cell in row]
+                for row in cursor
+            )
             yield [column.name for column in cursor.description], rows
     except psycopg.Error as error:
         cure = error.diag.message_hint or "Give one SELECT statement: `relcore query` only reads."
-        raise InputError(f"The query failed: {error.diag.message_primary or error}. {cure}") from None
+        raise InputError(
+            f"The query failed: {error.diag.message_primary or error}. {cure}"
+        ) from None
 
 
 def _cure(driver: sqlite3.Connection, error: str) -> str:

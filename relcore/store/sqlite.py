@@ -33,9 +33,13 @@ def reading(out: Path, any_text: bool = False) -> Iterator[sa.Connection]:
         path = stack.enter_context(_readable(out / FILE_NAME))
         found = _format(path, name)
         if found is None:
-            raise InputError(f"{name} holds no run yet. Publish one with `relcore run`, or give its folder as --out.")
+            raise InputError(
+                f"{name} holds no run yet. Publish one with `relcore run`, or give its folder as --out."
+            )
         if found != REVISION:  # An auditor must not alter the evidence, so a copy is migrated.
-            copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relcore-")), FILE_NAME)
+            copy = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="relcore-")), FILE_NAME
+            )
             _copy(path, copy)
             with _transaction(path := copy, write=True, name=f"A copy of {name}") as connection:
                 migrate(connection)
@@ -56,7 +60,9 @@ def _readable(path: Path) -> Iterator[Path]:
         return
 
     def state() -> list[tuple[int, int]]:
-        return [(each.stat().st_size, each.stat().st_mtime_ns) for each in (path, log) if each.exists()]
+        return [
+            (each.stat().st_size, each.stat().st_mtime_ns) for each in (path, log) if each.exists()
+        ]
 
     with tempfile.TemporaryDirectory(prefix="relcore-") as folder:
         for _ in range(MOST_COPIES):
@@ -98,7 +104,10 @@ def _format(path: Path, name: str) -> str | None:
 
 def _copy(path: Path, target: Path) -> None:
     try:
-        with closing(_connect(path, False, WAIT_SECONDS)) as source, closing(sqlite3.connect(target)) as copy:
+        with (
+            closing(_connect(path, False, WAIT_SECONDS)) as source,
+            closing(sqlite3.connect(target)) as copy,
+        ):
             source.backup(copy)
     except sqlite3.Error as error:
         raise RelcoreError(
@@ -108,8 +117,12 @@ def _copy(path: Path, target: Path) -> None:
 
 
 @contextmanager
-def _transaction(path: Path, write: bool, wait: float = WAIT_SECONDS, name: str = "") -> Iterator[sa.Connection]:
-    engine = sa.create_engine("sqlite://", creator=lambda: _connect(path, write, wait), poolclass=sa.NullPool)
+def _transaction(
+    path: Path, write: bool, wait: float = WAIT_SECONDS, name: str = ""
+) -> Iterator[sa.Connection]:
+    engine = sa.create_engine(
+        "sqlite://", creator=lambda: _connect(path, write, wait), poolclass=sa.NullPool
+    )
     try:
         with engine.begin() as connection:
             # Left to itself, Python's driver opens no transaction for CREATE or SELECT.
@@ -125,8 +138,14 @@ def _transaction(path: Path, write: bool, wait: float = WAIT_SECONDS, name: str 
 
 def _connect(path: Path, write: bool, wait: float) -> sqlite3.Connection:
     mode = "mode=rwc" if write else "mode=rw" if _may_write(path) else "mode=ro"
-    connection = sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", wait, uri=True, isolation_level=None)
-    pragmas = ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON") if write else ("query_only = ON",)
+    connection = sqlite3.connect(
+        f"{path.absolute().as_uri()}?{mode}", wait, uri=True, isolation_level=None
+    )
+    pragmas = (
+        ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON")
+        if write
+        else ("query_only = ON",)
+    )
     for pragma in pragmas:
         connection.execute(f"PRAGMA {pragma}")
     return connection

@@ -30,7 +30,9 @@ def _result_rows(view: str, *columns: sa.schema.SchemaItem) -> sa.Table:
     keys = _required(group_key=sa.Text, group_values=sa.Text, model=sa.Text)
     index = sa.Index(f"result_{view}_by_group", "group_key", "result_id")
     if view == "estimates":
-        index = sa.Index("result_estimates_by_figure", "group_key", "result_id", "model", "quantity", "item")
+        index = sa.Index(
+            "result_estimates_by_figure", "group_key", "result_id", "model", "quantity", "item"
+        )
     return _rows_of(results, f"result_{view}", *keys, *columns, index)
 
 
@@ -38,8 +40,16 @@ run_log = sa.Table(
     "run_log",
     metadata,
     sa.Column("run_id", sa.Integer, primary_key=True, autoincrement=False),
-    *_required(created_at=sa.Text, relcore_version=sa.Text, code_sha256=sa.Text, config_sha256=sa.Text),
-    *_required(run_key=sa.Text, config_text=sa.Text, config_resolved=sa.Text, environment=sa.Text, digest=sa.Text),
+    *_required(
+        created_at=sa.Text, relcore_version=sa.Text, code_sha256=sa.Text, config_sha256=sa.Text
+    ),
+    *_required(
+        run_key=sa.Text,
+        config_text=sa.Text,
+        config_resolved=sa.Text,
+        environment=sa.Text,
+        digest=sa.Text,
+    ),
     *_optional(label=sa.Text),
 )
 results = sa.Table(
@@ -52,7 +62,13 @@ results = sa.Table(
 run_inputs = _rows_of(
     run_log,
     "run_inputs",
-    *_required(dataset=sa.Text, path=sa.Text, sha256=sa.Text, rows_read=sa.BigInteger, rows_used=sa.BigInteger),
+    *_required(
+        dataset=sa.Text,
+        path=sa.Text,
+        sha256=sa.Text,
+        rows_read=sa.BigInteger,
+        rows_used=sa.BigInteger,
+    ),
     *_required(reading=sa.Text),
 )
 run_results = _rows_of(
@@ -83,7 +99,14 @@ attempt_log = sa.Table(
     "attempt_log",
     metadata,
     sa.Column("attempt_id", sa.Integer, primary_key=True, autoincrement=False),
-    *_required(token=sa.Text, started_at=sa.Text, outcome=sa.Text, message=sa.Text, user_name=sa.Text, host=sa.Text),
+    *_required(
+        token=sa.Text,
+        started_at=sa.Text,
+        outcome=sa.Text,
+        message=sa.Text,
+        user_name=sa.Text,
+        host=sa.Text,
+    ),
     *_optional(ended_at=sa.Text, exit_code=sa.Integer, run_id=sa.Integer),
     *_required(digest=sa.Text),
     sa.Index("attempt_log_by_token", "token"),
@@ -109,8 +132,15 @@ RESULT_ROWS = {
     ),
     "searches": _result_rows(
         "searches",
-        *_required(optimiser=sa.Text, evaluations=sa.BigInteger, starts=sa.Integer, starts_agreed=sa.Integer),
-        *_optional(best_log_likelihood=sa.Double, rival_log_likelihood=sa.Double, rival_parameters=sa.Text),
+        *_required(
+            optimiser=sa.Text,
+            evaluations=sa.BigInteger,
+            starts=sa.Integer,
+            starts_agreed=sa.Integer,
+        ),
+        *_optional(
+            best_log_likelihood=sa.Double, rival_log_likelihood=sa.Double, rival_parameters=sa.Text
+        ),
     ),
     "verdicts": _result_rows(
         "verdicts",
@@ -119,10 +149,14 @@ RESULT_ROWS = {
         *_required(requirement=sa.Text, verdict=sa.Text),
     ),
     "curves": _rows_of(
-        results, "result_curves", *_required(group_key=sa.Text, group_values=sa.Text, plot=sa.Text, chart=sa.Text)
+        results,
+        "result_curves",
+        *_required(group_key=sa.Text, group_values=sa.Text, plot=sa.Text, chart=sa.Text),
     ),
     "quarantine": _rows_of(
-        results, "result_quarantine", *_required(line=sa.BigInteger, column_name=sa.Text, value=sa.Text, reason=sa.Text)
+        results,
+        "result_quarantine",
+        *_required(line=sa.BigInteger, column_name=sa.Text, value=sa.Text, reason=sa.Text),
     ),
 }
 """By the name of the view that shows them."""

@@ -34,7 +34,10 @@ def test_an_export_is_an_ro_crate_that_stands_alone(history, members):
     assert hashlib.sha256(members["run.json"]).hexdigest() == digest
     assert (history.folder / "data/pumps/feb.csv").read_bytes() in members.values()
     assert members["config/config.yaml"] == (history.folder / "config/config.yaml").read_bytes()
-    assert (b"\nnumpy==" in members["requirements.txt"], digest.encode() in members["README.md"]) == (True, True)
+    assert (
+        b"\nnumpy==" in members["requirements.txt"],
+        digest.encode() in members["README.md"],
+    ) == (True, True)
     assert "already there" in history.command("export", 1, "run.zip").err
     for folder in ("data", "config", "results"):
         shutil.rmtree(folder)
@@ -46,12 +49,21 @@ def test_an_export_is_an_ro_crate_that_stands_alone(history, members):
 
 def test_the_exports_own_code_replays_it(members, tmp_path):
     shutil.unpack_archive("run.zip", "unpacked")
-    python, how = [sys.executable, "-P"], {"env": os.environ | {"PYTHONPATH": "unpacked/software"}, "text": True}
-    assert "unpacked" in subprocess.check_output([*python, "-c", "import relcore; print(relcore.__file__)"], **how)
-    assert subprocess.check_output([*python, "-m", "relcore", "replay", "run.zip"], **how).endswith("archive.\n")
+    python, how = (
+        [sys.executable, "-P"],
+        {"env": os.environ | {"PYTHONPATH": "unpacked/software"}, "text": True},
+    )
+    assert "unpacked" in subprocess.check_output(
+        [*python, "-c", "import relcore; print(relcore.__file__)"], **how
+    )
+    assert subprocess.check_output([*python, "-m", "relcore", "replay", "run.zip"], **how).endswith(
+        "archive.\n"
+    )
 
 
-def test_any_changed_or_missing_member_is_found_even_if_the_listing_is_forged_to_match(history, members):
+def test_any_changed_or_missing_member_is_found_even_if_the_listing_is_forged_to_match(
+    history, members
+):
     names = [name for name in members if not name.startswith("software/") and name != METADATA]
     for name in [*names, "software/relcore/api.py", "software/Snakefile"]:
         changed = members | {name: members[name] + b"\n"}
@@ -61,11 +73,15 @@ def test_any_changed_or_missing_member_is_found_even_if_the_listing_is_forged_to
         for forged in [changed, missing] + [relisted] * (name != "README.md"):
             ended = history.command("verify", packed(forged))
             assert (ended.code, name.split("/")[0] in ended.out + ended.err) == (1, True), name
-    assert "extra.txt was added" in history.command("verify", packed(members | {"extra.txt": b""})).out
+    assert (
+        "extra.txt was added" in history.command("verify", packed(members | {"extra.txt": b""})).out
+    )
     assert history.command("verify", packed(members | {"run.json": b"[]"})).code == 1
 
 
-@pytest.mark.parametrize("path", ["../escaped", "data/../../escaped", "/escaped", "..\\escaped", "C:escaped"])
+@pytest.mark.parametrize(
+    "path", ["../escaped", "data/../../escaped", "/escaped", "..\\escaped", "C:escaped"]
+)
 def test_a_path_that_points_outside_is_refused(history, members, path):
     listed = members[METADATA].replace(b'"README.md"', json.dumps(path).encode())
     for forged in (members | {path: b"x"}, members | {METADATA: listed}):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from relcore.analyses import registry
+from relcore.methods import registry
 from relcore.pipeline import jobs
 from tests.reference.tampering import forge
 
@@ -24,19 +24,30 @@ def test_a_run_is_computed_again_from_the_archive_alone_and_nothing_is_touched(h
     assert [history.command("replay", run).code for run in ("3", "x", "9" * 30)] == [2, 2, 2]
 
 
-@pytest.mark.parametrize(("factor", "code", "said"), [(1 + 1e-9, 0, "within tolerance"), (1.001, 1, "differs")])
-def test_other_libraries_may_move_the_last_digits_but_no_more(history, monkeypatch, factor, code, said):
+@pytest.mark.parametrize(
+    ("factor", "code", "said"), [(1 + 1e-9, 0, "within tolerance"), (1.001, 1, "differs")]
+)
+def test_other_libraries_may_move_the_last_digits_but_no_more(
+    history, monkeypatch, factor, code, said
+):
     run, versions = registry.run, jobs.libraries()
 
     def drifting(settings, inputs, shard):
         data = inputs["dataset"]
-        numbers = {role: column * factor if role == "time" else column for role, column in data.numbers.items()}
+        numbers = {
+            role: column * factor if role == "time" else column
+            for role, column in data.numbers.items()
+        }
         return run(settings, {"dataset": replace(data, numbers=numbers)})
 
     monkeypatch.setattr(registry, "run", drifting)
     monkeypatch.setattr(jobs, "libraries", lambda: versions | {"scipy": "99.0"})
     ended = history.command("replay")
-    assert (ended.code, said in ended.out, f"scipy: {versions['scipy']} -> 99.0" in ended.out) == (code, True, True)
+    assert (ended.code, said in ended.out, f"scipy: {versions['scipy']} -> 99.0" in ended.out) == (
+        code,
+        True,
+        True,
+    )
     assert ("(exponential, rate): value is" if code else "largest difference is 2e-09") in ended.out
 
 
@@ -44,7 +55,9 @@ def test_a_forged_figure_or_archive_does_not_replay(history):
     forge(history.out, "UPDATE result_estimates SET value = 99 WHERE quantity = 'mean_life'")
     ended = history.command("replay", "1")
     assert (ended.code, "mean_life): value is 99.0 as stored and " in ended.out) == (1, True)
-    (history.out / "archive" / history.sql("SELECT sha256 FROM inputs")[0][0]).write_text("time\n1\n")
+    (history.out / "archive" / history.sql("SELECT sha256 FROM inputs")[0][0]).write_text(
+        "time\n1\n"
+    )
     ended = history.command("replay", "1")
     assert (ended.code, "jan.csv" in ended.err, "was changed" in ended.err) == (1, True, True)
 
@@ -52,7 +65,9 @@ def test_a_forged_figure_or_archive_does_not_replay(history):
 def test_a_replay_keeps_the_defaults_of_the_runs_day(project):
     project.config["analyses"]["pump_life"]["confidence"] = 0.8
     project.run()
-    forge(project.out, "UPDATE run_log SET config_text = replace(config_text, 'confidence: 0.8', '')")
+    forge(
+        project.out, "UPDATE run_log SET config_text = replace(config_text, 'confidence: 0.8', '')"
+    )
     ended = project.command("replay")
     assert ended.out.startswith("Run 1: identical")
     assert (ended.code, "does not match its digest" in ended.out) == (1, True)
@@ -61,9 +76,20 @@ def test_a_replay_keeps_the_defaults_of_the_runs_day(project):
 def test_explain_tells_a_results_story(history):
     told = history.command("explain", "pump_life", "--run", 1).out
     sha256 = history.sql("SELECT sha256 FROM inputs")[0][0]
-    for fact in ("jan.csv", sha256, "3 used, 0 set aside", "0.95 (default)", "Cabarbaye", "newton", "mean life"):
+    for fact in (
+        "jan.csv",
+        sha256,
+        "3 used, 0 set aside",
+        "0.95 (default)",
+        "Cabarbaye",
+        "newton",
+        "mean life",
+    ):
         assert fact in told
-    assert ("feb.csv" in told, "feb.csv" in history.command("explain", "pump_life").out) == (False, True)
+    assert ("feb.csv" in told, "feb.csv" in history.command("explain", "pump_life").out) == (
+        False,
+        True,
+    )
     assert "Gerville-Réache" in history.command("explain", "valve_risk").out
     assert 'Did you mean "pump_life"' in history.command("explain", "pumplife").err
 

@@ -20,11 +20,16 @@ def test_a_run_records_all_that_made_it(project):
     for command in (["init"], ["add", "."], ["commit", "-m", "t"]):
         subprocess.run([*git, *command], check=True, capture_output=True)
     project.run()
-    ((text, resolved, environment),) = project.sql("SELECT config_text, config_resolved, environment FROM provenance")
+    ((text, resolved, environment),) = project.sql(
+        "SELECT config_text, config_resolved, environment FROM provenance"
+    )
     environment = json.loads(environment)
     assert text == (project.folder / "config/config.yaml").read_text()
     assert json.loads(resolved)["analyses"]["pump_life"]["confidence"] == 0.95
-    assert environment["project_commit"] == subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
+    assert (
+        environment["project_commit"]
+        == subprocess.check_output([*git, "rev-parse", "HEAD"], text=True).strip()
+    )
     assert environment["seeds"] == {"pump_life": 7, "valve_risk": 0}
     assert environment["python"] == sys.version.split()[0]
     assert environment["libraries"]["numpy"] == __import__("numpy").__version__
@@ -34,19 +39,28 @@ def test_a_run_records_all_that_made_it(project):
 
 
 def test_a_content_is_archived_once(history):
-    sources = {hashlib.sha256(path.read_bytes()).hexdigest() for path in history.folder.glob("data/**/*.csv")}
+    sources = {
+        hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in history.folder.glob("data/**/*.csv")
+    }
     assert {path.name for path in (history.out / "archive").iterdir()} == sources
     assert history.sql("SELECT count(*) FROM inputs") == [(5,)]
 
 
 def recipe(root, folder):
     """Runs the auditor's script of the docs, without the installed packages."""
-    script = re.search(r"```python\n(import hashlib.*?)```", (root / "docs/audit.md").read_text(), re.DOTALL)[1]
-    return subprocess.run([sys.executable, "-I", "-S", "-c", script], cwd=folder, capture_output=True, text=True)
+    script = re.search(
+        r"```python\n(import hashlib.*?)```", (root / "docs/audit.md").read_text(), re.DOTALL
+    )[1]
+    return subprocess.run(
+        [sys.executable, "-I", "-S", "-c", script], cwd=folder, capture_output=True, text=True
+    )
 
 
 def test_the_documented_recipe_gives_the_digests_without_relcore(history, root):
-    expected = [f"{run_id} {digest}" for run_id, digest in history.sql("SELECT run_id, digest FROM runs")]
+    expected = [
+        f"{run_id} {digest}" for run_id, digest in history.sql("SELECT run_id, digest FROM runs")
+    ]
     assert recipe(root, history.folder).stdout.splitlines() == expected
     forge(history.out, "UPDATE result_estimates SET value = 1 WHERE result_id = 1 AND position = 0")
     assert not set(recipe(root, history.folder).stdout.splitlines()) & set(expected)
@@ -56,7 +70,10 @@ def test_the_recipe_serves_every_format(project, root):
     for store in sorted((root / "tests/store/formats").glob("0*")):
         shutil.rmtree(project.out, ignore_errors=True)
         shutil.copytree(store, project.out)
-        expected = [f"{run_id} {digest}" for run_id, digest in project.sql("SELECT run_id, digest FROM runs")]
+        expected = [
+            f"{run_id} {digest}"
+            for run_id, digest in project.sql("SELECT run_id, digest FROM runs")
+        ]
         assert recipe(root, project.folder).stdout.splitlines() == expected
 
 
@@ -65,7 +82,9 @@ def test_every_tampering_is_found(history, tmp_path):
     copy, missed, tried = tmp_path / "copy", [], list(tamperings(history.out, ends=[-1]))
     for name, tamper in tried:
         shutil.rmtree(copy, ignore_errors=True)
-        shutil.copytree(history.out, copy, ignore=shutil.ignore_patterns("work", "logs", "parquet", "summary"))
+        shutil.copytree(
+            history.out, copy, ignore=shutil.ignore_patterns("work", "logs", "parquet", "summary")
+        )
         tamper(copy)
         try:
             missed += [name] * (not verify_store(copy).faults)
@@ -90,8 +109,14 @@ def test_every_tampering_is_found(history, tmp_path):
             "UPDATE run_inputs SET rows_used = 9 WHERE run_id = 1",
             r"Run 1: row 1 of its inputs \(valves, ../data/valves",
         ),
-        ("UPDATE run_inputs SET sha256 = '../relcore.sqlite'", r'"../relcore.sqlite" \(.*\) is missing'),
-        ("UPDATE result_fits SET message = cast(x'ff' AS text)", r"row 0 of its fits \(exponential\) was changed"),
+        (
+            "UPDATE run_inputs SET sha256 = '../relcore.sqlite'",
+            r'"../relcore.sqlite" \(.*\) is missing',
+        ),
+        (
+            "UPDATE result_fits SET message = cast(x'ff' AS text)",
+            r"row 0 of its fits \(exponential\) was changed",
+        ),
         ("DELETE FROM run_log WHERE run_id = 1", "Run 1 was removed"),
         ("DELETE FROM run_log WHERE run_id = 2", "Run 2 was removed"),
         ("DELETE FROM attempt_log WHERE attempt_id = 3", "Attempts after number 2 were removed"),
@@ -108,7 +133,9 @@ def test_verify_names_what_changed(history, sql, named):
 def test_an_index_that_lies_is_found(history):
     with unguarded(history.out) as store:
         store.execute("PRAGMA writable_schema = ON")
-        store.execute("UPDATE sqlite_master SET sql = replace(sql, 'quantity', 'unit') WHERE name LIKE '%by_figure'")
+        store.execute(
+            "UPDATE sqlite_master SET sql = replace(sql, 'quantity', 'unit') WHERE name LIKE '%by_figure'"
+        )
     assert "damaged" in history.command("verify").out
 
 
@@ -122,7 +149,10 @@ def test_a_forged_result_cannot_hide_behind_a_true_ones_digest(history):
             "UPDATE run_results SET result_id = 9 WHERE result_id = 3",
         ):
             store.execute(sql)
-    assert [history.command(*command).code for command in (["verify"], ["replay"], ["explain", "pump_life"])] == [1] * 3
+    assert [
+        history.command(*command).code
+        for command in (["verify"], ["replay"], ["explain", "pump_life"])
+    ] == [1] * 3
 
 
 @pytest.mark.parametrize(
@@ -135,7 +165,13 @@ def test_a_forged_result_cannot_hide_behind_a_true_ones_digest(history):
 )
 def test_no_command_shows_an_altered_run_as_if_it_were_whole(history, sql):
     forge(history.out, sql)
-    for command in (["verify"], ["explain", "pump_life"], ["diff"], ["replay"], ["export", 2, "run.zip"]):
+    for command in (
+        ["verify"],
+        ["explain", "pump_life"],
+        ["diff"],
+        ["replay"],
+        ["export", 2, "run.zip"],
+    ):
         assert history.command(*command).code == 1, command
 
 
@@ -168,7 +204,13 @@ def test_only_a_digest_kept_elsewhere_shows_a_rebuilt_or_shortened_chain(project
     assert project.command("verify", "--digest", second.upper()).code == 0
     assert project.command("verify", "--digest", second[:12]).code == 2
     shutil.copyfile(project.folder / "earlier", project.out / "relcore.sqlite")
-    assert (project.command("verify").code, project.command("verify", "--digest", second).code) == (0, 1)
+    assert (project.command("verify").code, project.command("verify", "--digest", second).code) == (
+        0,
+        1,
+    )
     project.write("data/valves.csv", "trials,failures\n60,0\n")
     project.run()
-    assert (project.command("verify").code, project.command("verify", "--digest", second).code) == (0, 1)
+    assert (project.command("verify").code, project.command("verify", "--digest", second).code) == (
+        0,
+        1,
+    )

@@ -13,7 +13,9 @@ def test_version(relcore_command):
     assert relcore_command("--version").out == f"relcore {relcore.__version__}\n"
 
 
-@pytest.mark.parametrize("command", app.registered_commands, ids=lambda command: command.callback.__name__)
+@pytest.mark.parametrize(
+    "command", app.registered_commands, ids=lambda command: command.callback.__name__
+)
 def test_each_command_explains_itself(relcore_command, command):
     ended = relcore_command(command.callback.__name__, "--help")
     assert ended.code == 0
@@ -38,7 +40,16 @@ def test_check_shows_how_files_were_understood_and_writes_nothing(project):
 
 def test_fit_needs_no_config(project):
     path = project.write("f.csv", "Hours,State\n10,out\n30,out\n60,in\n")
-    options = ["fit", path, "--model", "exponential", "--column", "time=Hours", "--column", "status=State"]
+    options = [
+        "fit",
+        path,
+        "--model",
+        "exponential",
+        "--column",
+        "time=Hours",
+        "--column",
+        "status=State",
+    ]
     assert "--failed, --working" in project.command(*options).err
     ended = project.command(*options, "--failed", "out", "--working", "in", "--format", "json")
     assert json.loads(ended.out)[0]["value"] == approx(0.02)
@@ -47,13 +58,17 @@ def test_fit_needs_no_config(project):
 
 
 def test_a_missing_file_or_config_exits_2(relcore_command):
-    assert [relcore_command(*words).code for words in (["fit", "no.csv"], ["run"], ["check"], ["runs"])] == [2] * 4
+    assert [
+        relcore_command(*words).code for words in (["fit", "no.csv"], ["run"], ["check"], ["runs"])
+    ] == [2] * 4
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["query", "SELECT 1"]])
 def test_light_commands_import_no_heavy_library(project, arguments):
     project.run()
-    ended = subprocess.run([sys.executable, "-X", "importtime", "-m", "relcore", *arguments], capture_output=True)
+    ended = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "relcore", *arguments], capture_output=True
+    )
     imported = {line.split("|")[-1].strip() for line in ended.stderr.decode().splitlines()}
     assert (ended.returncode, "typer" in imported) == (0, True)
     assert not imported & {"snakemake", "scipy", "pandas"}

@@ -11,7 +11,13 @@ WEIBULL = ["simulate", "weibull", "--parameter", "shape=2", "--parameter", "scal
 
 
 @pytest.mark.parametrize(
-    "options", [[], ["--end", 80], ["--censored", 0.4, "--entry-up-to", 90], ["--inspect-every", 30, "--censored", 0.3]]
+    "options",
+    [
+        [],
+        ["--end", 80],
+        ["--censored", 0.4, "--entry-up-to", 90],
+        ["--inspect-every", 30, "--censored", 0.3],
+    ],
 )
 def test_each_kind_of_censoring_can_be_fitted_back(relcore_command, options):
     frame = pd.read_csv(io.StringIO(relcore_command(*WEIBULL, "--size", 20_000, *options).out))
@@ -30,7 +36,9 @@ def test_the_seed_decides_and_no_file_is_overwritten(relcore_command, tmp_path):
 
 
 def test_a_formula_can_be_simulated(relcore_command):
-    ended = relcore_command("simulate", "own", "--formula", "k * t", "--parameter", "k=0.5", "--size", 5000)
+    ended = relcore_command(
+        "simulate", "own", "--formula", "k * t", "--parameter", "k=0.5", "--size", 5000
+    )
     assert pd.read_csv(io.StringIO(ended.out)).time.mean() == approx(2, rel=0.05)
 
 
@@ -41,7 +49,10 @@ def test_a_formula_can_be_simulated(relcore_command):
         ("weibull --parameter shape=2", "also needs scale"),
         ("exponential --parameter rate=-1", "must lie between"),
         ("exponential --parameter rate=1 --size 0", "--size"),
-        ("limited_weibull --parameter fraction=.5 --parameter shape=1 --parameter scale=1", "--end: under this model"),
+        (
+            "limited_weibull --parameter fraction=.5 --parameter shape=1 --parameter scale=1",
+            "--end: under this model",
+        ),
     ],
 )
 def test_bad_options_are_named(relcore_command, words, message):

@@ -25,14 +25,26 @@ analyses:
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("models:", "modles:", 'line 9, analyses.life.modles: there is no such setting. Did you mean "models"?'),
+        (
+            "models:",
+            "modles:",
+            'line 9, analyses.life.modles: there is no such setting. Did you mean "models"?',
+        ),
         (
             "[weibull]",
             "[weibul]",
             'line 9, analyses.life.models: "weibul" is not a model of this method. Did you mean "weibull"?',
         ),
-        ("dataset: fans", "dataset: fan", 'line 8, analyses.life.dataset: "fan" is not under `datasets`. Did you'),
-        ("analyses:", "analysis:", 'line 5, analysis: there is no such setting. Did you mean "analyses"?'),
+        (
+            "dataset: fans",
+            "dataset: fan",
+            'line 8, analyses.life.dataset: "fan" is not under `datasets`. Did you',
+        ),
+        (
+            "analyses:",
+            "analysis:",
+            'line 5, analysis: there is no such setting. Did you mean "analyses"?',
+        ),
         ("lifetimes", "lifetime", 'Did you mean "lifetimes"?'),
         ("lifetimes", "counts", "holds counts, but this analysis needs lifetimes"),
         ("    path: fans.csv\n", "", "line 2, datasets.fans.path: this setting is needed"),

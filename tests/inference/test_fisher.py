@@ -28,12 +28,20 @@ def analytic_information(t, shape, scale, location):
 
 @pytest.mark.parametrize(
     ("shape", "scale", "location", "size"),
-    [(2.7, 7.7, -0.1, 50), (3.5, 1e-6, 1e-5, 300), (2.3, 1e9, 4e8, 5000), (1.6, 100, 50, 200), (8, 100, 0, 2000)],
+    [
+        (2.7, 7.7, -0.1, 50),
+        (3.5, 1e-6, 1e-5, 300),
+        (2.3, 1e9, 4e8, 5000),
+        (1.6, 100, 50, 200),
+        (8, 100, 0, 2000),
+    ],
 )
 def test_the_discrete_fisher_matrix_agrees_with_the_analytic_one(shape, scale, location, size):
     t = location + scale * np.random.default_rng(2).weibull(shape, size)
     result = analyse(pd.DataFrame({"time": t}), models="weibull3")
-    expected = analytic_information(t, *(figure(result, name).value for name in ("shape", "scale", "location")))
+    expected = analytic_information(
+        t, *(figure(result, name).value for name in ("shape", "scale", "location"))
+    )
     covariance = result.covariances.covariance.to_numpy().reshape(3, 3)
     assert np.linalg.inv(covariance) == approx(expected, rel=1e-5, abs=0)
     assert covariance == approx(np.linalg.inv(expected), rel=1e-5, abs=0)
@@ -48,6 +56,8 @@ def test_derived_figures_get_the_delta_methods_error_and_stay_in_range(fans):
     result = analyse(fans, models=["exponential", "weibull"], derive=derive)
     # R: predict(survreg(Surv(hours, status) ~ 1, genfan), type = "quantile", p = 0.5, se.fit = TRUE)
     median, excess, intact = (figure(result, name) for name in derive)
-    assert (median.value, median.std_error, median.lower_bound) == approx((18600.24, 7404.174948, 8524.751), rel=1e-6)
+    assert (median.value, median.std_error, median.lower_bound) == approx(
+        (18600.24, 7404.174948, 8524.751), rel=1e-6
+    )
     assert excess.lower_bound == approx(excess.value - 1.959964 * figure(result, "shape").std_error)
     assert 0 < intact.lower_bound < intact.upper_bound < 1

@@ -6,7 +6,12 @@ from pytest import approx
 from relcore import InputError, analyse
 from relcore.inference.formula import FUNCTIONS, parse
 
-EXACT = {"abs": abs, "normal_cdf": mpmath.ncdf, "max": lambda x: max(x, 0.2), "min": lambda x: min(x, 0.2)}
+EXACT = {
+    "abs": abs,
+    "normal_cdf": mpmath.ncdf,
+    "max": lambda x: max(x, 0.2),
+    "min": lambda x: min(x, 0.2),
+}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
@@ -18,7 +23,9 @@ def test_each_function_and_its_derivative_agree_with_mpmath(name):
         return function(t**1.5 / (1 + t) + t * 2**t)
 
     found = parse(f"{name}({argument})").with_slope({"t": np.array(0.4), "a": np.array(1.5)}, "t")
-    assert [float(each) for each in found] == approx([float(exact(0.4)), float(mpmath.diff(exact, 0.4))])
+    assert [float(each) for each in found] == approx(
+        [float(exact(0.4)), float(mpmath.diff(exact, 0.4))]
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,7 +59,11 @@ def test_a_tower_of_powers_overflows_at_once(fans):
 
 @pytest.mark.parametrize(
     ("derive", "message"),
-    [({"x": "shap"}, 'Did you mean "shape"'), ({"x": "shape * mu"}, "no one model"), ({"shape": "scale"}, "already")],
+    [
+        ({"x": "shap"}, 'Did you mean "shape"'),
+        ({"x": "shape * mu"}, "no one model"),
+        ({"shape": "scale"}, "already"),
+    ],
 )
 def test_a_derived_figure_needs_one_models_parameters_and_a_new_name(fans, derive, message):
     with pytest.raises(InputError, match=message):

@@ -2,9 +2,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from relcore.ingest.assembly import Assembly
 from relcore.ingest.parts import read_part
 from relcore.ingest.reader import Reader, open_source
+from relcore.ingest.records.assembly import Assembly
 from relcore.ingest.settings import Reading
 from relcore.settings import validated
 
@@ -25,10 +25,17 @@ class Files:
 
     def records(self, *contents, kind="lifetimes", labels=(), **settings):
         reading = validated(Reading, {"kind": kind, **settings})
-        parts = [read_part(self._reader(content, f"{place}.csv", reading)) for place, content in enumerate(contents, 1)]
+        parts = [
+            read_part(self._reader(content, f"{place}.csv", reading))
+            for place, content in enumerate(contents, 1)
+        ]
         records, self.accounts = Assembly(parts, reading, SPELL).records(labels)
-        self.warnings = " ".join(warning for account in self.accounts for warning in account["warnings"])
-        texts = {name: [each.names[code] for code in each.codes] for name, each in records.labels.items()}
+        self.warnings = " ".join(
+            warning for account in self.accounts for warning in account["warnings"]
+        )
+        texts = {
+            name: [each.names[code] for code in each.codes] for name, each in records.labels.items()
+        }
         return {name: values.tolist() for name, values in records.numbers.items()} | texts
 
     def _reader(self, content, name, reading):

@@ -19,7 +19,10 @@ TEXT = 'time,status,site\n1200.5,1,Orléans\n30,0,"a, b"\n'
 @pytest.mark.parametrize(
     "content",
     [
-        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        *(
+            TEXT.encode(name)
+            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+        ),
         gzip.compress(TEXT.encode("utf-16"), mtime=0),
         TEXT.replace("é", "e\u0301"),
         "sep=;\r\nDurée (h);État;site\r\n1 200,5;Défaillant;Orléans\r\n30;en service;a, b\r\n",
@@ -45,7 +48,12 @@ def test_an_ordinary_file_reads_as_the_clean_one(read, content):
 
 def test_all_that_is_left_out_or_turned_round_is_said(read):
     read("time,censored,site\n5,1,Lyon\n7,0, Lyon\n9,1\n21,2,Summe\n")
-    for remark in ("totals, on line 5", '"1" is working', '"Lyon" is written with and without padding', "fewer cells"):
+    for remark in (
+        "totals, on line 5",
+        '"1" is working',
+        '"Lyon" is written with and without padding',
+        "fewer cells",
+    ):
         assert remark in read.warnings
 
 
@@ -73,7 +81,10 @@ def test_a_decimal_mark_is_decided_from_the_whole_column(read, cells, expected):
 
 
 def test_points_that_could_mark_thousands_are_decimal_with_a_warning(read):
-    assert (read("time\tstatus\n1.234\t1\n")["time"], "read as decimal" in read.warnings) == ([1.234], True)
+    assert (read("time\tstatus\n1.234\t1\n")["time"], "read as decimal" in read.warnings) == (
+        [1.234],
+        True,
+    )
     assert (read("time,status\n1.234,1\n")["time"], read.warnings) == ([1.234], "")
 
 
@@ -108,7 +119,12 @@ def test_evidence_far_down_a_file_counts_for_its_first_rows(read):
         ("time,status,site\n5,1,Москва\n".encode("cp1251"), "encoding", "cp1251", [5]),
         ("time,status,site\n5,1,捕记就\n".encode("gbk"), "encoding", "gbk", [5]),
         ("time,status,site\n5,1,Orléans\n".encode("mac-roman"), "encoding", "mac-roman", [5]),
-        ("time,status,site\n5,1,é\n".encode() + "6,1,é\n".encode("cp1252"), "encoding", "cp1252", [5, 6]),
+        (
+            "time,status,site\n5,1,é\n".encode() + "6,1,é\n".encode("cp1252"),
+            "encoding",
+            "cp1252",
+            [5, 6],
+        ),
         ("Time (days),status\n5,1\n", "time_unit", "d", [5]),
     ],
 )
@@ -119,8 +135,15 @@ def test_what_is_ambiguous_names_the_setting_that_settles_it(read, content, key,
 
 
 def test_names_that_only_resemble_roles_or_totals_stay_labels(read):
-    found = read("time,status,state,unit,n,site\n" + "".join(f"{7 + n},1,TX,hours,{n},Total\n" for n in (1, 2, 3)))
-    assert (found["state"], found["n"], found["site"]) == (["TX"] * 3, ["1", "2", "3"], ["Total"] * 3)
+    found = read(
+        "time,status,state,unit,n,site\n"
+        + "".join(f"{7 + n},1,TX,hours,{n},Total\n" for n in (1, 2, 3))
+    )
+    assert (found["state"], found["n"], found["site"]) == (
+        ["TX"] * 3,
+        ["1", "2", "3"],
+        ["Total"] * 3,
+    )
     assert read("time,status,Qty\n5,1,3\n")["count"] == [3]
 
 
@@ -129,14 +152,24 @@ def test_subtotals_and_a_nameless_total_are_no_units(read):
     assert read(f"site,time,status\n{rows}")["time"] == [1, 2, 4, 6]
 
 
-@pytest.mark.parametrize("last", ["B Total,1,50", ",4,450", "*,4,450", "All,4,450", "Gesamtwert,4,451"])
+@pytest.mark.parametrize(
+    "last", ["B Total,1,50", ",4,450", "*,4,450", "All,4,450", "Gesamtwert,4,451"]
+)
 def test_the_totals_of_a_short_table_are_no_records(read, last):
     subtotal = "A Total,3,400\n" * last.startswith("B")
-    assert read(f"site,failures,time\nA,1,100\nA,2,300\n{subtotal}B,1,50\n{last}\n", "counts")["time"] == [100, 300, 50]
+    assert read(f"site,failures,time\nA,1,100\nA,2,300\n{subtotal}B,1,50\n{last}\n", "counts")[
+        "time"
+    ] == [100, 300, 50]
 
 
 @pytest.mark.parametrize(
-    "rows", ["Le Mans;30;1\n", "Le Mans,,\n", "Total Energies,3x0,1\n", pytest.param("a" * 60_000 + ",,\n", id="long")]
+    "rows",
+    [
+        "Le Mans;30;1\n",
+        "Le Mans,,\n",
+        "Total Energies,3x0,1\n",
+        pytest.param("a" * 60_000 + ",,\n", id="long"),
+    ],
 )
 def test_a_bad_record_at_the_end_is_no_note(read, rows):
     with pytest.raises(InputError, match="line 4"):
@@ -157,15 +190,25 @@ def test_an_error_lists_the_first_bad_rows_and_their_number(read):
     with pytest.raises(InputError) as error:
         read("time,status\n1,1\n" + "-1,1\n2,maybe\n" * 15)
     said = str(error.value)
-    assert (said.count("f.csv, line"), "has 30 bad rows" in said, said.count("under failed or working")) == (8, True, 1)
+    assert (
+        said.count("f.csv, line"),
+        "has 30 bad rows" in said,
+        said.count("under failed or working"),
+    ) == (8, True, 1)
 
 
 @pytest.mark.parametrize(
     ("content", "message"),
     [
         (lambda: "time," + "x" * 3_000_000, "a line is over the limit"),
-        (lambda: "time,status," + ",".join(f"c{n}" for n in range(3000)) + "\n1,1\n", "the limit is 2,000"),
-        (lambda: gzip.compress(b"time\n") + gzip.compress(b"1\n" * (1 << 23)) * 20, "unpacks to over the limit"),
+        (
+            lambda: "time,status," + ",".join(f"c{n}" for n in range(3000)) + "\n1,1\n",
+            "the limit is 2,000",
+        ),
+        (
+            lambda: gzip.compress(b"time\n") + gzip.compress(b"1\n" * (1 << 23)) * 20,
+            "unpacks to over the limit",
+        ),
         (lambda: gzip.compress(b"time\n1\n")[:-5], "damaged or incomplete"),
         (lambda: bytes(range(256)).replace(b"\x81", b"")[:128], "not a text file"),
     ],
@@ -181,12 +224,23 @@ def test_input_past_a_limit_is_refused_in_little_memory(read, content, message):
         tracemalloc.stop()
 
 
-DATE_FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y %H:%M", "%d-%b-%y", "%B %d, %Y", "%Y-%m-%dT08:00:00+02:00"]
+DATE_FORMS = [
+    "%Y-%m-%d",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d.%m.%Y %H:%M",
+    "%d-%b-%y",
+    "%B %d, %Y",
+    "%Y-%m-%dT08:00:00+02:00",
+]
 LABELS = st.text('aZé ,;|"\n\t07=-', min_size=1, max_size=6).filter(
     lambda text: text == text.strip() and text[0] not in ",;|"
 )
 ROWS = st.tuples(
-    st.integers(0, 10**9), st.dates(datetime.date(2001, 1, 1), datetime.date(2030, 1, 1)), st.booleans(), LABELS
+    st.integers(0, 10**9),
+    st.dates(datetime.date(2001, 1, 1), datetime.date(2030, 1, 1)),
+    st.booleans(),
+    LABELS,
 )
 
 
@@ -194,10 +248,17 @@ ROWS = st.tuples(
 @given(
     rows=st.lists(ROWS, min_size=1, max_size=8),
     decimals=st.integers(0, 4),
-    marks=st.sampled_from([(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"), (".", "'")]),
+    marks=st.sampled_from(
+        [(".", ""), (".", ","), (",", ""), (",", "."), (",", "\u00a0"), (".", "'")]
+    ),
     date_form=st.sampled_from(DATE_FORMS),
     status=st.sampled_from(
-        [("Status", "1", "0"), ("STATE", "F", "S"), ("censored", "no", "yes"), ("Failed?", "TRUE", "FALSE")]
+        [
+            ("Status", "1", "0"),
+            ("STATE", "F", "S"),
+            ("censored", "no", "yes"),
+            ("Failed?", "TRUE", "FALSE"),
+        ]
     ),
     order=st.permutations(range(4)),
     delimiter=st.sampled_from(",;\t|"),
@@ -208,25 +269,53 @@ ROWS = st.tuples(
     pack=st.sampled_from([bytes, gzip.compress]),
 )
 def test_a_random_table_in_a_random_dialect_reads_back_or_is_called_ambiguous(
-    read, rows, decimals, marks, date_form, status, order, delimiter, ending, quoting, title, encoding, pack
+    read,
+    rows,
+    decimals,
+    marks,
+    date_form,
+    status,
+    order,
+    delimiter,
+    ending,
+    quoting,
+    title,
+    encoding,
+    pack,
 ):
     def number(units):
-        return f"{units / 10**decimals:,.{decimals}f}".translate({ord("."): marks[0], ord(","): marks[1]})
+        return f"{units / 10**decimals:,.{decimals}f}".translate(
+            {ord("."): marks[0], ord(","): marks[1]}
+        )
 
     def content(headers, first):
         table = [[*headers, status[0], "site"]]
-        table += [[*first(units, day), status[2 - failed], label] for units, day, failed, label in rows]
+        table += [
+            [*first(units, day), status[2 - failed], label] for units, day, failed, label in rows
+        ]
         text = io.StringIO()
         for row in table:  # Python quotes only those line breaks that end its own lines.
-            csv.writer(text, delimiter=delimiter, quoting=quoting).writerow([row[place] for place in order])
-        return pack((f"{title}{ending}" * bool(title) + text.getvalue().replace("\r\n", ending)).encode(encoding))
+            csv.writer(text, delimiter=delimiter, quoting=quoting).writerow(
+                [row[place] for place in order]
+            )
+        return pack(
+            (f"{title}{ending}" * bool(title) + text.getvalue().replace("\r\n", ending)).encode(
+                encoding
+            )
+        )
 
     same = {"status": [int(row[2]) for row in rows], "site": [row[3] for row in rows]}
     times = {"time": [row[0] / 10**decimals for row in rows]}
     dates = {"installed_on": [datetime.datetime.combine(row[1], datetime.time()) for row in rows]}
     for written, expected in (
         (content(["Time (h)", "note"], lambda units, _: [number(units), "x"]), times),
-        (content(["Installed on", "Removed on"], lambda _, day: [day.strftime(date_form), "2031-01-01"]), dates),
+        (
+            content(
+                ["Installed on", "Removed on"],
+                lambda _, day: [day.strftime(date_form), "2031-01-01"],
+            ),
+            dates,
+        ),
     ):
         try:
             found = read(written)
@@ -236,6 +325,8 @@ def test_a_random_table_in_a_random_dialect_reads_back_or_is_called_ambiguous(
             continue
         # Nothing in 1.234 alone says that it is not a program's own number.
         if not (
-            expected is times and marks == (",", ".") and ("are read as decimal" in read.warnings or delimiter == ",")
+            expected is times
+            and marks == (",", ".")
+            and ("are read as decimal" in read.warnings or delimiter == ",")
         ):
             assert {name: found[name] for name in expected | same} == expected | same

@@ -19,7 +19,12 @@ from relcore import InputError, analyse
         ("time,status\n10,2\n20.5,1\n", {"status_values": {"failed": [2], "working": [1]}}),
         (pa.table({"time": [10.0, 20.5], "status": [True, False], "parts": [[1], [2]]}), {}),
         (
-            pa.table({"time": [Decimal("10.0"), Decimal("20.5")], "status": pa.array(["1", "0"]).dictionary_encode()}),
+            pa.table(
+                {
+                    "time": [Decimal("10.0"), Decimal("20.5")],
+                    "status": pa.array(["1", "0"]).dictionary_encode(),
+                }
+            ),
             {},
         ),
     ],
@@ -34,7 +39,10 @@ def test_labels_stay_text(read):
 
 
 def test_an_open_interval_may_be_empty_na_or_infinite(read):
-    assert read("lower,upper\n,4\n5,\n6,NA\n7,inf\n") == {"lower": [None, 5, 6, 7], "upper": [4, None, None, None]}
+    assert read("lower,upper\n,4\n5,\n6,NA\n7,inf\n") == {
+        "lower": [None, 5, 6, 7],
+        "upper": [4, None, None, None],
+    }
 
 
 def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
@@ -48,11 +56,17 @@ def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
     ("content", "message"),
     [
         ("time,status\n1,1\n\n-2,0\n", 'f.csv, line 4, column "time": "-2" is negative'),
-        ('time,status,note\n1,1,"a\nb"\n,,\n12 h,0,c\n', 'line 5, column "time": "12 h" is not a number'),
+        (
+            'time,status,note\n1,1,"a\nb"\n,,\n12 h,0,c\n',
+            'line 5, column "time": "12 h" is not a number',
+        ),
         ("time,status\n,1\n", 'line 2, column "time": the empty cell gives no number'),
         ("time,status\nnan,1\n", '"nan" gives no number'),
         ("time,status\ninf,1\n", '"inf" is above the limit'),
-        ("time,status\n1,returned\n", '"returned" is not a known status.\nAdd it to datasets.f.status_values'),
+        (
+            "time,status\n1,returned\n",
+            '"returned" is not a known status.\nAdd it to datasets.f.status_values',
+        ),
         ("time,status\n1,\n", 'column "status": the empty cell is not a known status'),
         ("time,status\n1,2\n", '"2" is not a known status'),
         ("time,status,count\n1,1,1.5\n", "is not a whole number"),
@@ -112,7 +126,10 @@ def test_a_frames_fault_names_its_index():
 @pytest.mark.parametrize(("codes", "failed"), [("0,1", 0), ("2,1", 2)])
 def test_a_redefined_code_does_not_make_every_unit_a_failure(read, codes, failed):
     with pytest.raises(InputError, match='"1" usually means failed'):
-        read("time,status\n" + "".join(f"5,{code}\n" for code in codes.split(",")), status_values={"failed": [failed]})
+        read(
+            "time,status\n" + "".join(f"5,{code}\n" for code in codes.split(",")),
+            status_values={"failed": [failed]},
+        )
 
 
 @pytest.mark.parametrize("column", [pa.array([Decimal("0.70")]), pa.array([0.7], pa.float32())])

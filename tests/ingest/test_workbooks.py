@@ -9,7 +9,7 @@ import pytest
 import xlwt
 
 from relcore import InputError
-from relcore.ingest import workbook
+from relcore.ingest.formats import workbook
 
 ROWS = [
     ["Fleet export"],
@@ -39,7 +39,10 @@ def xls(rows):
     for row, cells in enumerate(rows):
         for column, cell in enumerate(cells):
             sheet.write(
-                row, column, cell, xlwt.easyxf(num_format_str="D-MMM-YY" if isinstance(cell, datetime.date) else "0")
+                row,
+                column,
+                cell,
+                xlwt.easyxf(num_format_str="D-MMM-YY" if isinstance(cell, datetime.date) else "0"),
             )
     book.save(file := io.BytesIO())
     return file.getvalue()
@@ -82,13 +85,22 @@ def test_an_error_or_an_uncomputed_formula_is_not_an_empty_date_of_failure(read,
 
 
 def rezipped(book, member, change):
-    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(file := io.BytesIO(), "w") as new:
+    with (
+        zipfile.ZipFile(io.BytesIO(book)) as old,
+        zipfile.ZipFile(file := io.BytesIO(), "w") as new,
+    ):
         for name in old.namelist():
-            new.writestr(name, change(old.read(name).decode()) if name == member else old.read(name))
+            new.writestr(
+                name, change(old.read(name).decode()) if name == member else old.read(name)
+            )
     return file.getvalue()
 
 
-DATED = [["installed_on", "failed_on", "site"], ["2020-01-01", "2020-02-01", "a"], ["2020-01-01", "here", "a"]]
+DATED = [
+    ["installed_on", "failed_on", "site"],
+    ["2020-01-01", "2020-02-01", "a"],
+    ["2020-01-01", "here", "a"],
+]
 
 
 def test_an_error_in_an_xls_file_is_not_an_empty_date_of_failure(read):
@@ -109,7 +121,9 @@ def ods_with(attributes, inside):
     gap = '<table:table-row table:number-rows-repeated="2"><table:table-cell/></table:table-row>'
 
     def change(text):
-        text = re.sub(r"<table:table-cell[^>]*><text:p>here</text:p></table:table-cell>", cell, text)
+        text = re.sub(
+            r"<table:table-cell[^>]*><text:p>here</text:p></table:table-cell>", cell, text
+        )
         return text.replace("</table:table-row>", "</table:table-row>" + gap, 1)
 
     return rezipped(ods(DATED), "content.xml", change)
@@ -118,7 +132,10 @@ def ods_with(attributes, inside):
 @pytest.mark.parametrize(
     ("attributes", "inside"),
     [
-        ('office:value-type="string" office:string-value="" xmlns:x="x" x:value-type="error"', "<text:p>?</text:p>"),
+        (
+            'office:value-type="string" office:string-value="" xmlns:x="x" x:value-type="error"',
+            "<text:p>?</text:p>",
+        ),
         ('office:value-type="float" office:value="0"', "<text:p>#DIV/0!</text:p>"),
         ("", ""),
     ],
@@ -137,14 +154,19 @@ def test_errors_are_found_under_a_namespace_prefix(read, cell):
     def prefixed(text):
         return re.sub(r"<(/?)(?=[a-z])", r"<\1x:", text).replace("xmlns=", "xmlns:x=")
 
-    book = rezipped(xlsx([*DATED[:2], ["2020-01-01", cell, "a"]]), "xl/worksheets/sheet1.xml", prefixed)
+    book = rezipped(
+        xlsx([*DATED[:2], ["2020-01-01", cell, "a"]]), "xl/worksheets/sheet1.xml", prefixed
+    )
     with pytest.raises(InputError, match='row 3, column "failed_on": "#ERROR"'):
         read(book)
 
 
 def test_a_merged_label_stands_for_each_of_its_rows(read):
     rows = [["site", "time", "status"], ["Lyon", 1, True], [None, 2, False]]
-    assert read(xlsx(rows, change=lambda book: book["a"].merge_cells("A2:A3")))["site"] == ["Lyon", "Lyon"]
+    assert read(xlsx(rows, change=lambda book: book["a"].merge_cells("A2:A3")))["site"] == [
+        "Lyon",
+        "Lyon",
+    ]
 
 
 def test_a_workbook_that_is_damaged_or_too_large_is_refused(read, monkeypatch):

@@ -19,7 +19,9 @@ def call(*command, cwd):
 
 @pytest.fixture
 def checkout(root, tmp_path):
-    ignored = shutil.ignore_patterns(".venv*", ".git", ".*_cache", ".snakemake", "__pycache__", "results")
+    ignored = shutil.ignore_patterns(
+        ".venv*", ".git", ".*_cache", ".snakemake", "__pycache__", "results"
+    )
     return shutil.copytree(root, tmp_path / "checkout", ignore=ignored)
 
 
@@ -29,16 +31,24 @@ def test_an_install_runs_the_example_outside_the_checkout(checkout, tmp_path, so
         call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=checkout)
         requirement = next((checkout / "dist").glob("*.whl"))
     else:
-        for command in (["init"], ["add", "."], ["-c", "user.name=t", "-c", "user.email=t@t", "commit", "-m", "t"]):
+        for command in (
+            ["init"],
+            ["add", "."],
+            ["-c", "user.name=t", "-c", "user.email=t@t", "commit", "-m", "t"],
+        ):
             call("git", *command, cwd=checkout)
         requirement = f"git+{checkout.as_uri()}"
     environment = tmp_path / "environment"
     venv.create(environment, symlinks=True)
-    (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
+        sysconfig.get_path("purelib")
+    )
     options = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
     call(environment / "bin/python", "-m", "pip", "install", *options, requirement, cwd=tmp_path)
     shutil.rmtree(checkout)
-    home = call(environment / "bin/python", "-c", "import relcore; print(relcore.__file__)", cwd=tmp_path)
+    home = call(
+        environment / "bin/python", "-c", "import relcore; print(relcore.__file__)", cwd=tmp_path
+    )
     assert Path(home.strip()).is_relative_to(environment)
     call(environment / "bin/relcore", "init", "demo", cwd=tmp_path)
     assert "Published run 1" in call(environment / "bin/relcore", "run", cwd=tmp_path / "demo")
@@ -54,8 +64,14 @@ def test_plain_snakemake_does_what_relcore_run_does(checkout):
     fans = (checkout / "data/fans.csv").read_text()
     (checkout / "data/fans.csv").write_text(fans + "-5,1\n")
     for options, message in (([], '"-5" is negative'), (["--config", "outt=x"], "outt")):
-        ended = subprocess.run([*map(str, snakemake), *options], cwd=checkout, capture_output=True, text=True)
-        assert (ended.returncode, message in ended.stderr, 'File "' in ended.stderr) == (2, True, False)
+        ended = subprocess.run(
+            [*map(str, snakemake), *options], cwd=checkout, capture_output=True, text=True
+        )
+        assert (ended.returncode, message in ended.stderr, 'File "' in ended.stderr) == (
+            2,
+            True,
+            False,
+        )
     (checkout / "data/fans.csv").write_text(fans)
     assert "up to date" in call(sys.executable, "-m", "relcore", "run", cwd=checkout)
     with (checkout / "data/turbine_wheels.csv").open("a") as file:
@@ -66,6 +82,15 @@ def test_plain_snakemake_does_what_relcore_run_does(checkout):
     assert "40 trials" in call(*snakemake, "--workflow-profile", "none", cwd=checkout)
     for options in (["--dry-run"], []):
         call(*snakemake, *options, cwd=checkout)
-    outcomes = call(sys.executable, "-m", "relcore", "query", "SELECT outcome FROM attempts", cwd=checkout).splitlines()
-    assert outcomes[1:] == ["published", "failed", "up to date", "failed", "published", "up to date"]
+    outcomes = call(
+        sys.executable, "-m", "relcore", "query", "SELECT outcome FROM attempts", cwd=checkout
+    ).splitlines()
+    assert outcomes[1:] == [
+        "published",
+        "failed",
+        "up to date",
+        "failed",
+        "published",
+        "up to date",
+    ]
     assert "Verified" in call(sys.executable, "-m", "relcore", "verify", cwd=checkout)

@@ -8,14 +8,17 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from relcore.analyses import registry
+from relcore.methods import registry
 from relcore.pipeline import code
 
 RATE = "SELECT value FROM latest_estimates WHERE quantity = 'rate'"
 
 
 def steps(ended):
-    return set(re.findall(r"^\[\d+/\d+\] (.*) \(", ended.err, re.MULTILINE)) - {"publish", "summarise"}
+    return set(re.findall(r"^\[\d+/\d+\] (.*) \(", ended.err, re.MULTILINE)) - {
+        "publish",
+        "summarise",
+    }
 
 
 def test_a_run_stores_its_inputs_and_prints_its_figures(project):
@@ -23,14 +26,23 @@ def test_a_run_stores_its_inputs_and_prints_its_figures(project):
     assert project.sql(RATE) == [(approx(2 / 100),)]
     source = (project.folder / "data/pumps/jan.csv").read_bytes()
     sha256 = hashlib.sha256(source).hexdigest()
-    assert project.sql("SELECT * FROM inputs")[0] == (1, "pumps", "../data/pumps/jan.csv", sha256, 3, 3)
+    assert project.sql("SELECT * FROM inputs")[0] == (
+        1,
+        "pumps",
+        "../data/pumps/jan.csv",
+        sha256,
+        3,
+        3,
+    )
     assert (project.out / "archive" / sha256).read_bytes() == source
     assert project.sql("SELECT run_id, label FROM runs") == [(1, "first")]
     assert re.search(r"mean life +50(.00)? +12.50 to 199.9 +hours", ended.out)
     assert "Fewer than 30 failures" in ended.out
     assert "Building DAG" not in ended.err
     assert "Building DAG" in (project.out / "logs/snakemake.log").read_text()
-    assert {"pumps.log", "pump_life.log", "publish.log"} <= {path.name for path in project.out.rglob("*.log")}
+    assert {"pumps.log", "pump_life.log", "publish.log"} <= {
+        path.name for path in project.out.rglob("*.log")
+    }
 
 
 def test_nothing_but_bytes_settings_and_code_makes_a_run(project):
@@ -51,7 +63,9 @@ def test_a_change_under_the_old_mtime_recomputes_only_what_it_affects(project):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert steps(project.run()) == {"ingest pumps", "analyse pump_life"}
     assert project.sql(RATE) == [(approx(2 / 120),)]
-    assert project.sql("SELECT value FROM estimates WHERE quantity = 'rate' AND run_id = 1") == [(approx(2 / 100),)]
+    assert project.sql("SELECT value FROM estimates WHERE quantity = 'rate' AND run_id = 1") == [
+        (approx(2 / 100),)
+    ]
     assert project.sql("SELECT count(*) FROM results") == [(3,)]
     assert len(list((project.out / "parquet/pumps").iterdir())) == 1
 
@@ -71,17 +85,27 @@ def test_going_back_to_earlier_settings_is_a_new_run_that_shares_the_old_result(
         project.config["analyses"]["pump_life"]["times"] = times
         ended = project.run()
     assert steps(ended) == {"analyse pump_life"}
-    found = project.sql("SELECT run_id, at_value FROM estimates WHERE quantity = 'hazard' ORDER BY 1")
-    assert (found, project.sql("SELECT count(*) FROM results")) == ([(1, 10), (2, 20), (3, 10)], [(3,)])
+    found = project.sql(
+        "SELECT run_id, at_value FROM estimates WHERE quantity = 'hazard' ORDER BY 1"
+    )
+    assert (found, project.sql("SELECT count(*) FROM results")) == (
+        [(1, 10), (2, 20), (3, 10)],
+        [(3,)],
+    )
 
 
 @pytest.mark.parametrize(
-    ("module", "expected"), [("life/gamma.py", {"analyse pump_life"}), ("report/headline.py", set())]
+    ("module", "expected"),
+    [("models/life/gamma.py", {"analyse pump_life"}), ("report/headline.py", set())],
 )
-def test_changed_code_makes_a_run_and_recomputes_what_imports_it(project, monkeypatch, module, expected):
+def test_changed_code_makes_a_run_and_recomputes_what_imports_it(
+    project, monkeypatch, module, expected
+):
     project.run()
     text = code._text
-    monkeypatch.setattr(code, "_text", lambda path: text(path) + "\n# edited" * (path == code.PACKAGE / module))
+    monkeypatch.setattr(
+        code, "_text", lambda path: text(path) + "\n# edited" * (path == code.PACKAGE / module)
+    )
     code.code_behind.cache_clear()
     try:
         assert steps(project.run()) == expected
@@ -93,7 +117,9 @@ def test_changed_code_makes_a_run_and_recomputes_what_imports_it(project, monkey
 @pytest.mark.parametrize("module", ["relcore.ingest.parts", *registry.MODULES.values()])
 def test_the_code_behind_a_step_is_all_that_it_imports(module):
     imported = grimp.build_graph("relcore", cache_dir=None).find_upstream_modules(module) | {module}
-    files = {path.relative_to(code.PACKAGE.parent).with_suffix("") for path in code.files_behind(module)}
+    files = {
+        path.relative_to(code.PACKAGE.parent).with_suffix("") for path in code.files_behind(module)
+    }
     assert {".".join(path.parts) for path in files} == imported
 
 
@@ -109,7 +135,10 @@ def test_lost_files_come_back_without_a_new_run(project, lost):
 def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(project):
     project.run()
     (project.out / "relcore.sqlite").unlink()
-    for path in [*(project.out / "parquet/pumps").iterdir(), *(project.out / "work/analyse/valve_risk").iterdir()]:
+    for path in [
+        *(project.out / "parquet/pumps").iterdir(),
+        *(project.out / "work/analyse/valve_risk").iterdir(),
+    ]:
         path.write_bytes(path.read_bytes()[:-9])
     assert steps(project.run()) == {"ingest pumps", "analyse pump_life", "analyse valve_risk"}
     assert project.sql(RATE) == [(approx(2 / 100),)]
@@ -118,7 +147,10 @@ def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(proj
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("time,status\n5,1\n-1,0\n", 'data/pumps/new.csv, line 3, column "time": "-1" is negative.'),
+        (
+            "time,status\n5,1\n-1,0\n",
+            'data/pumps/new.csv, line 3, column "time": "-1" is negative.',
+        ),
         ("when,status\n5,1\n", "data/pumps/new.csv, line 1: there is no column for `time`"),
         ("time,status,site\n10,1,Lyon\n30,1,Lyon\n60,0,Metz\n", "is a copy of"),
         ("time\n5\n", "new.csv: there is no `status` column, though"),
@@ -128,7 +160,9 @@ def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(proj
 def test_bad_input_leaves_everything_published_as_it_was(project, content, message):
     def published():
         paths = [*project.out.glob("summary/*"), *project.out.glob("archive/*")]
-        return {path: path.read_bytes() for path in paths}, project.sql("SELECT * FROM runs, estimates")
+        return {path: path.read_bytes() for path in paths}, project.sql(
+            "SELECT * FROM runs, estimates"
+        )
 
     project.run()
     before = published()
@@ -142,7 +176,10 @@ def test_bad_input_leaves_everything_published_as_it_was(project, content, messa
 def test_an_unknown_column_or_file_is_refused_before_any_job(project):
     project.config["analyses"]["pump_life"]["group_by"] = ["sight"]
     ended = project.run(expect=2)
-    assert 'analyses.pump_life.group_by: data/pumps/jan.csv has no label column "sight". Did you' in ended.err
+    assert (
+        'analyses.pump_life.group_by: data/pumps/jan.csv has no label column "sight". Did you'
+        in ended.err
+    )
     project.config["datasets"]["valves"]["path"] = "../data/valve.csv"
     assert 'Did you mean "valves.csv"' in project.run(expect=2).err
     assert not (project.out / "parquet").exists()
@@ -150,13 +187,24 @@ def test_an_unknown_column_or_file_is_refused_before_any_job(project):
 
 def test_awkward_names_stay_text(project):
     name = "../{a} 'b'; $(c)"
-    path = project.write(f"data/{name[3:]} [1].csv", "time,status,site\n1,1,=1+1\n2,1,-4\n3,1,\x1b[2J\n")
+    path = project.write(
+        f"data/{name[3:]} [1].csv", "time,status,site\n1,1,=1+1\n2,1,-4\n3,1,\x1b[2J\n"
+    )
     project.config["datasets"][name] = {"kind": "lifetimes", "path": str(path)}
     for analysis in (name, "fits"):
-        project.config["analyses"][analysis] = {"method": "life_fit", "dataset": name, "group_by": "site"}
+        project.config["analyses"][analysis] = {
+            "method": "life_fit",
+            "dataset": name,
+            "group_by": "site",
+        }
     assert "\x1b" not in project.run("--out", "my {results}").out
     summary = project.folder / "my {results}/summary"
-    assert set(pd.read_csv(summary / "fits.csv").analysis) == {"pump_life", "valve_risk", name, "fits"}
+    assert set(pd.read_csv(summary / "fits.csv").analysis) == {
+        "pump_life",
+        "valve_risk",
+        name,
+        "fits",
+    }
     assert set(pd.read_csv(next(summary.glob("_a_b*.csv"))).site) == {"'=1+1", "-4", "\x1b[2J"}
 
 

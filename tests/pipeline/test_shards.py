@@ -17,17 +17,36 @@ def fleet(project):
     rng, lot = np.random.default_rng(0), np.arange(210) % 7
     times = ((1 + lot) ** 2 * rng.weibull(2, 210) + 0.01).round(2)
     frame = pd.DataFrame(
-        {"time": times, "status": (lot > 0) & (rng.random(210) < 0.8), "lot": lot, "volts": 1 + np.arange(210) % 3}
+        {
+            "time": times,
+            "status": (lot > 0) & (rng.random(210) < 0.8),
+            "lot": lot,
+            "volts": 1 + np.arange(210) % 3,
+        }
     )
     project.write("data/pumps/jan.csv", frame.to_csv(index=False))
-    project.write("data/events.csv", frame.assign(system=frame.volts + 10 * lot, event="cm").to_csv(index=False))
+    project.write(
+        "data/events.csv",
+        frame.assign(system=frame.volts + 10 * lot, event="cm").to_csv(index=False),
+    )
     project.config["datasets"]["events"] = {"kind": "events", "path": "../data/events.csv"}
     grouped = {"dataset": "pumps", "group_by": "lot"}
     project.config["analyses"] = {
         "life": {"method": "life_fit", "models": ["weibull", "lognormal", "weibull3"], **grouped},
         "spares": {"method": "forecast", "fit": "life", "horizons": 1},
-        "resampled": {"method": "life_fit", "models": "weibull", "interval": "bootstrap", "resamples": 100, **grouped},
-        "stressed": {"method": "accelerated_life", "models": "weibull", "stresses": {"volts": "cox"}, **grouped},
+        "resampled": {
+            "method": "life_fit",
+            "models": "weibull",
+            "interval": "bootstrap",
+            "resamples": 100,
+            **grouped,
+        },
+        "stressed": {
+            "method": "accelerated_life",
+            "models": "weibull",
+            "stresses": {"volts": "cox"},
+            **grouped,
+        },
         "repair": {"method": "repair_fit", "models": "power_law", **grouped, "dataset": "events"},
     }
     return project
@@ -52,7 +71,9 @@ def test_an_error_in_a_shard_reaches_the_user(fleet):
 
 
 def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet):
-    fleet.config["analyses"] = {"resampled": fleet.config["analyses"]["resampled"] | {"resamples": 20_000, "shards": 8}}
+    fleet.config["analyses"] = {
+        "resampled": fleet.config["analyses"]["resampled"] | {"resamples": 20_000, "shards": 8}
+    }
     with fleet.start("--cores", "2") as process:
         assert any("shard" in line for line in process.stderr)
         workers = psutil.Process(process.pid).children()
@@ -72,7 +93,9 @@ needs_slurm = pytest.mark.skipif(
 
 
 def queue(project, *options):
-    lines = subprocess.check_output(["squeue", "--noheader", "--format=%Z %k %T %m", *options], text=True).splitlines()
+    lines = subprocess.check_output(
+        ["squeue", "--noheader", "--format=%Z %k %T %m", *options], text=True
+    ).splitlines()
     return [line.split()[1:] for line in lines if line.startswith(f"{project.folder}")]
 
 
@@ -83,7 +106,9 @@ def test_slurm_runs_the_shards_and_gives_the_same_results(fleet):
     with fleet.start("--profile", "slurm") as process:
         printed, said = process.communicate()
     assert "Published run 1" in printed, said
-    assert [job[1:] for job in queue(fleet, "--states=all") if "shard" in job[0]] == [["COMPLETED", "1500M"]] * 2
+    assert [job[1:] for job in queue(fleet, "--states=all") if "shard" in job[0]] == [
+        ["COMPLETED", "1500M"]
+    ] * 2
     on_cluster, fleet.out = fleet.sql(RESULTS), fleet.folder / "here"
     fleet.run("--out", "here", "--cores", 1)
     assert fleet.sql(RESULTS) == on_cluster

@@ -12,7 +12,10 @@ SECRET = "s3cr@t/w0rd"
 
 
 def test_as_of_is_part_of_a_runs_identity_and_parses_nothing_again(project):
-    project.write("data/pumps/jan.csv", "installed_on,failed_on\n2020-01-01,2020-01-11\n2020-01-01,2020-01-31\n")
+    project.write(
+        "data/pumps/jan.csv",
+        "installed_on,failed_on\n2020-01-01,2020-01-11\n2020-01-01,2020-01-31\n",
+    )
     project.config["datasets"]["pumps"]["time_unit"] = "days"
     project.run()
     assert project.sql(RATE) == [(approx(2 / 40),)]
@@ -30,20 +33,30 @@ def test_quarantined_rows_are_stored_with_their_reasons_up_to_a_share(project):
     project.write("data/pumps/feb.csv", "time,status\n-5,1\n\n100,1\n7,=maybe\n")
     project.write("data/pumps/mar.csv", "time,status\n8,1,1\n50,0\n")
     said = project.run(expect=2).err
-    assert ("feb.csv, line 2" in said, "feb.csv, line 5" in said, "mar.csv, line 2" in said) == (True, True, True)
+    assert ("feb.csv, line 2" in said, "feb.csv, line 5" in said, "mar.csv, line 2" in said) == (
+        True,
+        True,
+        True,
+    )
     project.config["datasets"]["pumps"] |= {"bad_rows": "quarantine", "max_bad_share": 0.3}
     assert "3 of the data set's 8 rows are bad" in project.run(expect=2).err
     project.config["datasets"]["pumps"]["max_bad_share"] = 0.4
     assert "2 of 3 rows set aside" in project.run().out
     assert project.sql(RATE) == [(approx(3 / 250),)]
-    assert project.sql("SELECT rows_read, rows_used FROM inputs WHERE path LIKE '%feb%'") == [(3, 1)]
-    assert project.sql("SELECT line, column_name, value, reason FROM latest_quarantine WHERE path LIKE '%feb%'") == [
+    assert project.sql("SELECT rows_read, rows_used FROM inputs WHERE path LIKE '%feb%'") == [
+        (3, 1)
+    ]
+    assert project.sql(
+        "SELECT line, column_name, value, reason FROM latest_quarantine WHERE path LIKE '%feb%'"
+    ) == [
         (2, "time", "-5", '"-5" is negative'),
         (5, "status", "=maybe", '"=maybe" is not a known status'),
     ]
     project.config["analyses"]["pump_life"]["times"] = [20]
     project.run()
-    assert project.sql("SELECT (SELECT count(*) FROM quarantine), count(*) FROM result_quarantine") == [(6, 3)]
+    assert project.sql(
+        "SELECT (SELECT count(*) FROM quarantine), count(*) FROM result_quarantine"
+    ) == [(6, 3)]
     for command in (["verify"], ["replay"], ["export", 2, "run.zip"], ["verify", "run.zip"]):
         assert project.command(*command).code == 0
 
@@ -56,16 +69,28 @@ def test_every_choice_is_printed_recorded_and_can_be_set_for_one_file(project):
     project.run()
     assert project.sql(f"{RATE} AND group_key = 'site=Köln'") == [(approx(1 / 1500),)]
     said = project.command("check").out
-    for choice in ("encoding: cp1252, delimiter: semicolon, header_row: 2", 'comma in "Zeit"', '"0" = failed'):
+    for choice in (
+        "encoding: cp1252, delimiter: semicolon, header_row: 2",
+        'comma in "Zeit"',
+        '"0" = failed',
+    ):
         assert choice in said
     reading = json.loads(project.sql("SELECT reading FROM readings")[0][0])
-    assert (reading["encoding"], reading["delimiter"], reading["decimal"]) == ("cp1252", ";", {"Zeit": ","})
+    assert (reading["encoding"], reading["delimiter"], reading["decimal"]) == (
+        "cp1252",
+        ";",
+        {"Zeit": ","},
+    )
     assert "identical" in project.command("replay").out
 
 
 def test_a_stress_may_have_a_decimal_comma(project, motors):
     project.config["analyses"] = {
-        "a": {"method": "accelerated_life", "dataset": "pumps", "stresses": {"celsius": "arrhenius"}}
+        "a": {
+            "method": "accelerated_life",
+            "dataset": "pumps",
+            "stresses": {"celsius": "arrhenius"},
+        }
     }
     motors["celsius"] += 0.5
     for dialect in ({}, {"sep": ";", "decimal": ","}):
@@ -77,7 +102,9 @@ def test_a_stress_may_have_a_decimal_comma(project, motors):
 @pytest.fixture
 def database(project):
     def execute(sql):
-        with closing(sqlite3.connect(project.folder / "data/fleet.db", isolation_level=None)) as fleet:
+        with closing(
+            sqlite3.connect(project.folder / "data/fleet.db", isolation_level=None)
+        ) as fleet:
             return fleet.execute(sql).fetchall()
 
     execute("CREATE TABLE pumps AS SELECT 1.234 AS time, 1 AS status, '007' AS site")
@@ -100,11 +127,16 @@ def test_a_querys_rows_are_archived_like_a_file(project, database):
     assert "there is no database" in project.run(expect=2).err
 
 
-@pytest.mark.parametrize("query", ["DELETE FROM pumps RETURNING *", "SELECT * FROM pump", "VACUUM INTO 'copy.db'"])
+@pytest.mark.parametrize(
+    "query", ["DELETE FROM pumps RETURNING *", "SELECT * FROM pump", "VACUUM INTO 'copy.db'"]
+)
 def test_a_query_can_only_read(project, database, query):
     project.config["datasets"]["pumps"]["query"] = query
     assert "datasets.pumps.query: it failed" in project.run(expect=2).err
-    assert (database("SELECT count(*) FROM pumps"), list(project.folder.rglob("copy.db"))) == ([(1,)], [])
+    assert (database("SELECT count(*) FROM pumps"), list(project.folder.rglob("copy.db"))) == (
+        [(1,)],
+        [],
+    )
 
 
 def test_a_password_reaches_no_output_log_store_or_export(project, database, monkeypatch):
@@ -112,7 +144,8 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
     monkeypatch.setenv("PASSWORD", SECRET)
     # A socket in a folder of this test's own, on which nothing listens.
     monkeypatch.setenv(
-        "WHOLE", f"postgresql://me:{SECRET.replace('/', '%2F').replace('@', '%40')}@/db?host={project.folder}"
+        "WHOLE",
+        f"postgresql://me:{SECRET.replace('/', '%2F').replace('@', '%40')}@/db?host={project.folder}",
     )
     said = []
     for url in (
@@ -136,9 +169,17 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
     [
         *(
             (url, True)
-            for url in ("x://u@srv:secret@h/d", "x://u:p w@h/d", "x://h/d?sslpassword=s", "x:///?c=A%3BPassword%3Ds")
+            for url in (
+                "x://u@srv:secret@h/d",
+                "x://u:p w@h/d",
+                "x://h/d?sslpassword=s",
+                "x:///?c=A%3BPassword%3Ds",
+            )
         ),
-        *((url, False) for url in ("x://h:1433/d?UID=me@corp&PWD=${P}", "x://u:${P}@h:5/d", "x://u@h:5432/d")),
+        *(
+            (url, False)
+            for url in ("x://h:1433/d?UID=me@corp&PWD=${P}", "x://u:${P}@h:5/d", "x://u@h:5432/d")
+        ),
     ],
 )
 def test_a_config_may_hold_no_password_in_any_form(project, url, refused):
@@ -148,9 +189,22 @@ def test_a_config_may_hold_no_password_in_any_form(project, url, refused):
 
 def test_fit_reads_the_same_files(project):
     path = project.write(
-        "fleet.csv", "Mise en service;Date de panne\n01/02/2020;11/02/2020\n01/02/2020;\n02/02/2020;x\n"
+        "fleet.csv",
+        "Mise en service;Date de panne\n01/02/2020;11/02/2020\n01/02/2020;\n02/02/2020;x\n",
     )
     assert "--date-format" in project.command("fit", path).err
-    options = ["--date-format", "day-first", "--as-of", "2020-03-12", "--read", "bad_rows=quarantine"]
+    options = [
+        "--date-format",
+        "day-first",
+        "--as-of",
+        "2020-03-12",
+        "--read",
+        "bad_rows=quarantine",
+    ]
     ended = project.command("fit", path, "--model", "exponential", *options)
-    assert (ended.code, "0.02000" in ended.out, "per day" in ended.out, "line 4" in ended.err) == (0, True, True, True)
+    assert (ended.code, "0.02000" in ended.out, "per day" in ended.out, "line 4" in ended.err) == (
+        0,
+        True,
+        True,
+        True,
+    )

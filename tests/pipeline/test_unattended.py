@@ -24,7 +24,9 @@ def recovers(project):
     assert project.command("verify").code == 0
     assert project.sql("SELECT count(*) FROM runs") in ([(1,)], [(2,)])
     project.run()
-    assert project.sql("SELECT run_id, n_units FROM fits WHERE analysis = 'pump_life' AND rank = 1") == [(1, 3), (2, 4)]
+    assert project.sql(
+        "SELECT run_id, n_units FROM fits WHERE analysis = 'pump_life' AND rank = 1"
+    ) == [(1, 3), (2, 4)]
     assert project.command("verify").code == 0
     assert (project.out / "summary/pump_life.csv").read_text().endswith(",2\n")
     assert not list(project.out.rglob("*.partial"))
@@ -40,7 +42,12 @@ def changed(project):
 
 @pytest.mark.parametrize(
     ("after", "pause", "kill"),
-    [("ingest", 0, os.kill), ("analyse", 0.03, os.killpg), ("analyse", 0.15, os.kill), ("publish", 0, os.killpg)],
+    [
+        ("ingest", 0, os.kill),
+        ("analyse", 0.03, os.killpg),
+        ("analyse", 0.15, os.kill),
+        ("publish", 0, os.killpg),
+    ],
 )
 def test_a_killed_run_leaves_one_run_or_the_other(changed, after, pause, kill):
     with changed.start() as process:
@@ -53,7 +60,13 @@ def test_a_killed_run_leaves_one_run_or_the_other(changed, after, pause, kill):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_ends_a_long_fit_and_is_recorded(changed, number):
-    slow = {"method": "life_fit", "dataset": "pumps", "models": "gamma", "interval": "bootstrap", "resamples": 100_000}
+    slow = {
+        "method": "life_fit",
+        "dataset": "pumps",
+        "models": "gamma",
+        "interval": "bootstrap",
+        "resamples": 100_000,
+    }
     changed.config["analyses"]["slow"] = slow
     with changed.start() as process:
         await_line(process, "analyse pump_life")
@@ -63,19 +76,27 @@ def test_a_signal_ends_a_long_fit_and_is_recorded(changed, number):
     assert recovers(changed)
     code = None if number == signal.SIGKILL else 128 + number
     assert process.returncode == (code or -number)
-    assert changed.sql(ATTEMPTS) == [("published", None, 1), ("failed", code, None), ("published", None, 2)]
+    assert changed.sql(ATTEMPTS) == [
+        ("published", None, 1),
+        ("failed", code, None),
+        ("published", None, 2),
+    ]
     assert (number.name if code else "killed") in changed.sql("SELECT message FROM attempts")[1][0]
 
 
 @pytest.mark.parametrize("room", [0, 2000, 40_000])
 def test_a_full_disk_gives_a_message_and_loses_nothing(changed, room):
-    with changed.start(preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))) as process:
+    with changed.start(
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    ) as process:
         said = process.communicate()[1]
     assert (process.returncode, "Traceback" in said, "room" in said) == (1, False, True), said
     assert recovers(changed)
 
 
-@pytest.mark.parametrize("damage", [os.unlink, lambda path: path.write_bytes(path.read_bytes().replace(b"3", b"4"))])
+@pytest.mark.parametrize(
+    "damage", [os.unlink, lambda path: path.write_bytes(path.read_bytes().replace(b"3", b"4"))]
+)
 def test_damage_to_every_intermediate_file_changes_no_figure(changed, damage):
     for folder in ("work", "parquet", "logs", "summary", ".snakemake"):
         for path in filter(os.path.isfile, (changed.out / folder).rglob("*")):
@@ -88,7 +109,12 @@ def test_a_result_file_that_changes_before_it_is_published_is_not_trusted(change
     circumstances = jobs._circumstances
 
     def swapping(plan):
-        shutil.copyfile(*(plan.out / f"work/analyse/{name}/fits.parquet" for name in ("valve_risk", "pump_life")))
+        shutil.copyfile(
+            *(
+                plan.out / f"work/analyse/{name}/fits.parquet"
+                for name in ("valve_risk", "pump_life")
+            )
+        )
         return circumstances(plan)
 
     with monkeypatch.context() as patch:
@@ -108,7 +134,9 @@ def test_a_file_that_changes_while_it_is_read_gives_no_run(changed, monkeypatch)
         patch.setattr(shutil, "copyfile", overtaken)
         assert "feb.csv changed during the run" in changed.run(expect=1).err
     assert recovers(changed)
-    assert changed.sql("SELECT value FROM latest_estimates WHERE quantity = 'rate'") == [(pytest.approx(3 / 107),)]
+    assert changed.sql("SELECT value FROM latest_estimates WHERE quantity = 'rate'") == [
+        (pytest.approx(3 / 107),)
+    ]
 
 
 def test_a_second_run_is_told_who_holds_the_lock_or_waits(changed):
@@ -120,7 +148,11 @@ def test_a_second_run_is_told_who_holds_the_lock_or_waits(changed):
         assert changed.sql("SELECT count(*) FROM runs") == [(1,)]
         holder.succeed(1)
         assert "Published run 2" in queued.communicate()[0]
-    assert changed.sql(ATTEMPTS)[1:] == [("up to date", None, 1), ("failed", 75, None), ("published", None, 2)]
+    assert changed.sql(ATTEMPTS)[1:] == [
+        ("up to date", None, 1),
+        ("failed", 75, None),
+        ("published", None, 2),
+    ]
 
 
 def test_readers_see_the_last_run_while_the_next_is_being_written(changed, monkeypatch):
@@ -151,15 +183,27 @@ def test_every_invocation_is_recorded_even_before_there_is_a_store(project):
         project.run(*options)
     assert project.command("run", "absent.yaml").code == 2
     failed = ("failed", 2, None)
-    assert project.sql(ATTEMPTS) == [failed, failed, ("published", None, 1), ("up to date", None, 1), failed]
+    assert project.sql(ATTEMPTS) == [
+        failed,
+        failed,
+        ("published", None, 1),
+        ("up to date", None, 1),
+        failed,
+    ]
     messages = [message for (message,) in project.sql("SELECT message FROM attempts")]
-    assert ("tims" in messages[0], "is negative" in messages[1], "absent.yaml" in messages[4]) == (True, True, True)
+    assert ("tims" in messages[0], "is negative" in messages[1], "absent.yaml" in messages[4]) == (
+        True,
+        True,
+        True,
+    )
 
 
 def test_a_summary_that_cannot_be_written_replaces_no_table_and_is_recorded(changed, monkeypatch):
     before = {path: path.read_bytes() for path in (changed.out / "summary").iterdir()}
     with monkeypatch.context() as patch:
-        patch.setattr("relcore.report.summary.long_table", lambda *_: ([], (open("/") for _ in "x")))  # noqa: PTH123, SIM115
+        patch.setattr(
+            "relcore.report.summary.long_table", lambda *_: ([], (open("/") for _ in "x"))
+        )
         changed.run(expect=1)
     assert {path: path.read_bytes() for path in (changed.out / "summary").iterdir()} == before
     assert changed.sql(ATTEMPTS)[1:] == [("published", None, 2), ("failed", 1, None)]

@@ -23,13 +23,18 @@ class Life:
         return np.log(self.hazard(t)) - self.cumulative(t)
 
     def __add__(self, other):
-        return Life(lambda t: self.cumulative(t) + other.cumulative(t), lambda t: self.hazard(t) + other.hazard(t))
+        return Life(
+            lambda t: self.cumulative(t) + other.cumulative(t),
+            lambda t: self.hazard(t) + other.hazard(t),
+        )
 
 
 def weibull(shape, scale, start=0.0, before=0.0):
     return Life(
         lambda t: (np.maximum(t - start, 0) / scale) ** shape - before,
-        lambda t: np.where(t >= start, shape / scale * (np.abs(t - start) / scale) ** (shape - 1), 0),
+        lambda t: np.where(
+            t >= start, shape / scale * (np.abs(t - start) / scale) ** (shape - 1), 0
+        ),
     )
 
 
@@ -84,6 +89,10 @@ def searched_maximum(name, frame):
     life, _, box = MODELS[name]
 
     def cost(values):
-        return -np.nan_to_num(log_likelihood(life(*values), frame), nan=-1e30, neginf=-1e30, posinf=-1e30)
+        return -np.nan_to_num(
+            log_likelihood(life(*values), frame), nan=-1e30, neginf=-1e30, posinf=-1e30
+        )
 
-    return -optimize.differential_evolution(cost, box, rng=1, popsize=8, tol=1e-6, maxiter=400, polish=False).fun
+    return -optimize.differential_evolution(
+        cost, box, rng=1, popsize=8, tol=1e-6, maxiter=400, polish=False
+    ).fun

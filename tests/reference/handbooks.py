@@ -21,18 +21,26 @@ FIDES_TRUTH = {
 
 
 def _by_profile(phases, rate):
-    return (rate * phases.hours).groupby(phases.profile).sum() / phases.hours.groupby(phases.profile).sum()
+    return (rate * phases.hours).groupby(phases.profile).sum() / phases.hours.groupby(
+        phases.profile
+    ).sum()
 
 
 def fides(phases, p):
     warm, peak = 1 / 293 - 1 / (phases.celsius + 273), 1 / 313 - 1 / (phases.max_celsius + 273)
     cycling, swing = 12 * phases.cycles / phases.hours, phases.swing / 20
     dwell = (np.minimum(phases.cycle_hours, 2) / 2) ** p["exponent_dwell"]
-    damp = (phases.humidity / 70) ** p["exponent_humidity"] * np.exp(11604 * p["energy_humidity"] * warm)
+    damp = (phases.humidity / 70) ** p["exponent_humidity"] * np.exp(
+        11604 * p["energy_humidity"] * warm
+    )
     rate = (
         p["rate_thermal"] * phases.powered * np.exp(11604 * p["energy_thermal"] * warm)
         + p["rate_case"] * cycling * swing ** p["exponent_case"] * np.exp(p["kelvin_case"] * peak)
-        + p["rate_solder"] * cycling * dwell * swing ** p["exponent_solder"] * np.exp(p["kelvin_solder"] * peak)
+        + p["rate_solder"]
+        * cycling
+        * dwell
+        * swing ** p["exponent_solder"]
+        * np.exp(p["kelvin_solder"] * peak)
         + p["rate_humidity"] * (1 - phases.powered) * damp
         + p["rate_vibration"] * (phases.grms / 0.5) ** p["exponent_vibration"]
     )
@@ -40,5 +48,9 @@ def fides(phases, p):
 
 
 def mil217(phases, p):
-    pi_t = 0.1 * np.exp(-p["energy"] / 8.617333262e-5 * (1 / (phases.junction_celsius + 273) - 1 / 298))
-    return _by_profile(phases, 1000 * (p["c1"] * pi_t + p["c2"] * phases.pi_e) * phases.pi_q * phases.pi_l)
+    pi_t = 0.1 * np.exp(
+        -p["energy"] / 8.617333262e-5 * (1 / (phases.junction_celsius + 273) - 1 / 298)
+    )
+    return _by_profile(
+        phases, 1000 * (p["c1"] * pi_t + p["c2"] * phases.pi_e) * phases.pi_q * phases.pi_l
+    )

@@ -21,7 +21,11 @@ def log_likelihood(life, frame):
     entry = frame.entry.to_numpy(float) if "entry" in frame else 0 * lower
     with np.errstate(all="ignore"):
         between = np.log(np.where(lower > 0, life.sf(lower), 1) - life.sf(upper))
-        terms = np.where(np.isnan(upper), life.logsf(lower), np.where(lower == upper, life.logpdf(lower), between))
+        terms = np.where(
+            np.isnan(upper),
+            life.logsf(lower),
+            np.where(lower == upper, life.logpdf(lower), between),
+        )
         terms -= np.where(entry > 0, life.logsf(entry), 0)
     return float((terms * frame.get("count", 1)).sum())
 
@@ -36,10 +40,14 @@ def maximum(model, frame, start):
             return np.where(logged, np.exp(x), x)
 
     def cost(x):
-        return -np.nan_to_num(log_likelihood(distribution(*parameters(x)), frame), nan=-1e300, posinf=-1e300)
+        return -np.nan_to_num(
+            log_likelihood(distribution(*parameters(x)), frame), nan=-1e300, posinf=-1e300
+        )
 
     x = np.where(logged, np.log(np.abs(start)), start)
-    found = optimize.minimize(cost, x, method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10})
+    found = optimize.minimize(
+        cost, x, method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10}
+    )
     return -found.fun, parameters(found.x)
 
 

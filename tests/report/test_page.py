@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 
 from relcore import analyse
-from relcore.analyses import registry
 from relcore.config.project import load
+from relcore.methods import registry
 from relcore.store.database import reading
 from relcore.store.history import stored_run
 
@@ -43,33 +43,67 @@ def drawn(project):
 
 def test_the_example_shows_every_method_with_its_plots_and_declares_its_quantities(tmp_path):
     for command in ("init", "run"):
-        subprocess.run([sys.executable, "-m", "relcore", command], cwd=tmp_path, check=True, capture_output=True)
-    config, page = load(tmp_path / "config/config.yaml"), (tmp_path / "results/report.html").read_text()
-    assert {settings.method for settings in config.analyses.values()} == set(registry.MODULES) == set(PLOTS)
+        subprocess.run(
+            [sys.executable, "-m", "relcore", command],
+            cwd=tmp_path,
+            check=True,
+            capture_output=True,
+        )
+    config, page = (
+        load(tmp_path / "config/config.yaml"),
+        (tmp_path / "results/report.html").read_text(),
+    )
+    assert (
+        {settings.method for settings in config.analyses.values()}
+        == set(registry.MODULES)
+        == set(PLOTS)
+    )
     with reading(tmp_path / "results") as connection:
         for analysis in stored_run(connection).analyses():
-            assert PLOTS[analysis.method] <= {row["plot"] for row in analysis.rows("curves")}, analysis.name
-            assert {row["quantity"] for row in analysis.estimates} <= set(config.analyses[analysis.name].quantities())
+            assert PLOTS[analysis.method] <= {row["plot"] for row in analysis.rows("curves")}, (
+                analysis.name
+            )
+            assert {row["quantity"] for row in analysis.estimates} <= set(
+                config.analyses[analysis.name].quantities()
+            )
     pictures = list((tmp_path / "results/plots").glob("*/*.svg"))
-    assert {ElementTree.parse(path).getroot().tag for path in pictures} == {"{http://www.w3.org/2000/svg}svg"}
+    assert {ElementTree.parse(path).getroot().tag for path in pictures} == {
+        "{http://www.w3.org/2000/svg}svg"
+    }
     assert page.count("<svg") == len(pictures)
-    assert page.index("Verdicts") < page.index("What changed") < page.index("Warnings") < page.index("Provenance")
+    assert (
+        page.index("Verdicts")
+        < page.index("What changed")
+        < page.index("Warnings")
+        < page.index("Provenance")
+    )
 
 
 def test_plotting_positions_respect_censoring_and_figures_carry_units():
-    fit = analyse({"time": [10, 20, 30, 40], "status": [1, 0, 1, 0]}, models="weibull", time_unit="km")
+    fit = analyse(
+        {"time": [10, 20, 30, 40], "status": [1, 0, 1, 0]}, models="weibull", time_unit="km"
+    )
     (axes,) = fit.plots()["probability"].axes
     # Kaplan-Meier's curve falls from 1 to 3/4, and then to 3/8.
     points = axes.lines[-1]
     assert points.get_xdata().tolist() == [10, 30]
     assert -np.expm1(-np.exp(points.get_ydata())) == approx([1 / 8, 7 / 16])
-    assert (axes.get_xlabel(), fit.plots()["hazard"].axes[0].get_ylabel()) == ("age (km)", "hazard (per km)")
+    assert (axes.get_xlabel(), fit.plots()["hazard"].axes[0].get_ylabel()) == (
+        "age (km)",
+        "hazard (per km)",
+    )
 
 
 def test_a_redundancy_plan_shows_its_cost_against_its_components():
     tasks = {"a": {"demands": 3}}
     plan = analyse(
-        method="demonstration", plan="redundancy", tasks=tasks, target=0.95, needed=1, component_cost=5, failure_cost=0
+        method="demonstration",
+        plan="redundancy",
+        tasks=tasks,
+        target=0.95,
+        needed=1,
+        component_cost=5,
+        failure_cost=0,
     )
     curve, chosen = plan.plots()["cost"].axes[0].lines
     assert chosen.get_ydata()[0] == approx(min(curve.get_ydata()))
@@ -97,43 +131,70 @@ def test_report_false_draws_nothing_and_leaves_no_stale_report(reported):
     for wanted in (False, True):
         reported.config["report"] = wanted
         assert "up to date" in reported.run().out
-        assert ((reported.out / "report.html").exists(), any(reported.out.glob("plots/*/*"))) == (wanted, wanted)
+        assert ((reported.out / "report.html").exists(), any(reported.out.glob("plots/*/*"))) == (
+            wanted,
+            wanted,
+        )
 
 
 def test_ten_thousand_groups_make_a_small_report_with_the_one_that_matters(reported):
     lives = 100 * np.random.default_rng(0).exponential(size=(10_000, 3)) + 50
     lives[7777] /= 1000
     reported.write(
-        "data/pumps/jan.csv", "time,status,lot\n" + "".join(f"{t},1,{n // 3}\n" for n, t in enumerate(lives.flat))
+        "data/pumps/jan.csv",
+        "time,status,lot\n" + "".join(f"{t},1,{n // 3}\n" for n, t in enumerate(lives.flat)),
     )
     require = [{"quantity": "mean_life", "at_least": 10}]
-    reported.config["analyses"]["pump_life"] |= {"group_by": "lot", "require": require, "quantiles": [], "times": []}
+    reported.config["analyses"]["pump_life"] |= {
+        "group_by": "lot",
+        "require": require,
+        "quantiles": [],
+        "times": [],
+    }
     reported.run()
     page = (reported.out / "report.html").read_text()
-    assert (len(page) < 1e6, "1 not met, 9,999 met" in page, "<h3>lot=7777</h3>" in page) == (True, True, True)
+    assert (len(page) < 1e6, "1 not met, 9,999 met" in page, "<h3>lot=7777</h3>" in page) == (
+        True,
+        True,
+        True,
+    )
 
 
 def test_fit_draws_a_plot(project):
-    assert project.command("fit", "data/pumps/jan.csv", "--group-by", "site", "--plot", "fit.png").code == 0
+    assert (
+        project.command("fit", "data/pumps/jan.csv", "--group-by", "site", "--plot", "fit.png").code
+        == 0
+    )
     assert (project.folder / "fit.png").read_bytes().startswith(b"\x89PNG")
     assert ".svg" in project.command("fit", "data/pumps/jan.csv", "--plot", "fit.doc").err
 
 
 @pytest.fixture
 def hostile(reported):
-    rows = "".join(f'{time},1,"{label.replace(chr(34), 2 * chr(34))}"\n' for label in HOSTILE for time in (1, 2, 4))
+    rows = "".join(
+        f'{time},1,"{label.replace(chr(34), 2 * chr(34))}"\n'
+        for label in HOSTILE
+        for time in (1, 2, 4)
+    )
     reported.write("data/pumps/jan.csv", f"time,status,site\n{rows}")
-    reported.config["analyses"] = {HOSTILE[0]: reported.config["analyses"]["pump_life"] | {"group_by": "site"}}
+    reported.config["analyses"] = {
+        HOSTILE[0]: reported.config["analyses"]["pump_life"] | {"group_by": "site"}
+    }
     reported.run("--label", HOSTILE[3])
     return reported
 
 
 def test_labels_are_text_in_the_workbook(hostile):
     sheet = openpyxl.load_workbook(hostile.out / "summary/summary.xlsx").worksheets[-1]
-    assert {(cell.value, cell.data_type) for cell in sheet["A"][1:]} == {(label, "s") for label in HOSTILE}
+    assert {(cell.value, cell.data_type) for cell in sheet["A"][1:]} == {
+        (label, "s") for label in HOSTILE
+    }
 
 
-@pytest.mark.skipif(not (shutil.which("chromedriver") or os.environ.get("CI")), reason="needs Chromium and its driver")
+@pytest.mark.skipif(
+    not (shutil.which("chromedriver") or os.environ.get("CI")),
+    reason="needs Chromium and its driver",
+)
 def test_a_browser_shows_labels_as_text_with_no_error_and_no_request(hostile):
     from selenium import webdriver
 
@@ -145,11 +206,19 @@ def test_a_browser_shows_labels_as_text_with_no_error_and_no_request(hostile):
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
     address = (hostile.out / "report.html").as_uri()
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as browser:
+    with webdriver.Chrome(
+        options, webdriver.ChromeService(shutil.which("chromedriver"))
+    ) as browser:
         browser.get(address)
         text = browser.execute_script("return document.body.innerText")
         active = browser.execute_script("return document.querySelectorAll('script, img').length")
-        assert ([label in text for label in HOSTILE], active, browser.get_log("browser")) == ([True] * 4, 0, [])
-        events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
+        assert ([label in text for label in HOSTILE], active, browser.get_log("browser")) == (
+            [True] * 4,
+            0,
+            [],
+        )
+        events = [
+            json.loads(entry["message"])["message"] for entry in browser.get_log("performance")
+        ]
     asked = [each["params"] for each in events if each["method"] == "Network.requestWillBeSent"]
     assert [each["request"]["url"] for each in asked if each["documentURL"] == address] == [address]

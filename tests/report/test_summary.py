@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from relcore.report.wording import number
+from relcore.wording import number
 
 
 def test_an_analysis_has_a_row_for_each_group_and_model(project):
@@ -28,7 +28,12 @@ def test_many_groups_print_the_worst_and_every_warning_once(project):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(26296.85, "26,297"), (0.756757, "0.7568"), (0.99999871, "0.9999987"), (3.48392e-5, "3.484e-05")],
+    [
+        (26296.85, "26,297"),
+        (0.756757, "0.7568"),
+        (0.99999871, "0.9999987"),
+        (3.48392e-5, "3.484e-05"),
+    ],
 )
 def test_numbers_keep_the_digits_that_matter(value, text):
     assert number(value) == text
@@ -39,6 +44,10 @@ def test_a_group_that_comes_or_goes_is_named_with_its_missed_requirement(project
     analysis |= {"group_by": ["site"], "require": {"quantity": "mean_life", "at_least": 1e6}}
     project.run()
     project.write("data/pumps/new.csv", "time,status,count,site\n5,1,9,Nice\n")
-    assert "pump_life, site=Nice: this group is new, with a requirement not met" in project.run().out
+    assert (
+        "pump_life, site=Nice: this group is new, with a requirement not met" in project.run().out
+    )
     project.write("data/pumps/new.csv", "time,status,count,site\n5,1,9,Lyon\n")
-    assert "pump_life, site=Nice: this group is gone, with a requirement not met" in project.run().out
+    assert (
+        "pump_life, site=Nice: this group is gone, with a requirement not met" in project.run().out
+    )

@@ -14,13 +14,26 @@ def units(labels, **settings):
 
 def test_groups_come_in_natural_order_and_labels_stay_text():
     found = units(["u10", "u9", "007", "7", "NA", " u9 ", None], group_by="lot")
-    assert found == [("lot=", 1), ("lot=007", 1), ("lot=7", 1), ("lot=NA", 1), ("lot=u9", 2), ("lot=u10", 1)]
+    assert found == [
+        ("lot=", 1),
+        ("lot=007", 1),
+        ("lot=7", 1),
+        ("lot=NA", 1),
+        ("lot=u9", 2),
+        ("lot=u10", 1),
+    ]
 
 
 def test_two_columns_give_the_documented_key_and_its_json():
-    frame = pd.DataFrame({"time": 5, "status": 0, "site": ['Ly"on', "Metz", "Metz"], "type": ["B", "A", "B"]})
+    frame = pd.DataFrame(
+        {"time": 5, "status": 0, "site": ['Ly"on', "Metz", "Metz"], "type": ["B", "A", "B"]}
+    )
     fits = analyse(frame, models="exponential", group_by=["site", "type"]).fits
-    assert fits.group_key.tolist() == ['site=Ly"on, type=B', "site=Metz, type=A", "site=Metz, type=B"]
+    assert fits.group_key.tolist() == [
+        'site=Ly"on, type=B',
+        "site=Metz, type=A",
+        "site=Metz, type=B",
+    ]
     assert json.loads(fits.group_values[0]) == {"site": 'Ly"on', "type": "B"}
 
 

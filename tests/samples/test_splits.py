@@ -59,7 +59,10 @@ def test_two_sites_may_use_the_same_names():
 )
 def test_grouping_by_what_only_failures_have_is_warned_of(column, labels, warns):
     frame = {"time": [1, 2, 3, 4], "status": [1, 1, 0, 0], column: list(labels)}
-    assert ("without the survivors" in analyse(frame, models="exponential", group_by=column).fits.message[0]) == warns
+    assert (
+        "without the survivors"
+        in analyse(frame, models="exponential", group_by=column).fits.message[0]
+    ) == warns
 
 
 def test_picking_events_warns_of_the_systems_that_it_loses():
@@ -80,7 +83,9 @@ def test_two_systems_under_one_name_are_not_pooled():
 def test_where_takes_the_stored_names_of_events():
     with pytest.raises(InputError, match='in place of "failure", write one of corrective'):
         rates(PARTS, as_of="2020-01-31", where={"event": ["failure", "end"]})
-    assert rates(PARTS, as_of="2020-01-31", where={"event": ["corrective", "end"]})[0] == approx([3 / 90])
+    assert rates(PARTS, as_of="2020-01-31", where={"event": ["corrective", "end"]})[0] == approx(
+        [3 / 90]
+    )
 
 
 @pytest.mark.parametrize("sites", [["", "a", "a", "a"], ["a", "a", "a", ""], ["b", "b", "a", "a"]])

@@ -17,20 +17,33 @@ def test_the_current_format_has_a_fixture():
 
 
 @pytest.mark.parametrize("revision", STORES)
-def test_a_store_of_any_format_opens_whole_and_is_backed_up_before_it_is_migrated(project, revision):
+def test_a_store_of_any_format_opens_whole_and_is_backed_up_before_it_is_migrated(
+    project, revision
+):
     def contents():
-        return [project.sql(f"SELECT * FROM {view} WHERE run_id <= 2") for view in ("runs", "inputs", "estimates")]
+        return [
+            project.sql(f"SELECT * FROM {view} WHERE run_id <= 2")
+            for view in ("runs", "inputs", "estimates")
+        ]
 
     shutil.copytree(FORMATS / revision, project.out)
     before, original = contents(), (project.out / "relcore.sqlite").read_bytes()
-    for command in (["verify"], ["replay", 1], ["diff"], ["explain", "pump_life"], ["query", "SELECT * FROM attempts"]):
+    for command in (
+        ["verify"],
+        ["replay", 1],
+        ["diff"],
+        ["explain", "pump_life"],
+        ["query", "SELECT * FROM attempts"],
+    ):
         assert project.command(*command).code == 0, command
     assert (project.out / "relcore.sqlite").read_bytes() == original
     assert "Published run 3" in project.run().out
     assert (contents(), project.sql("SELECT * FROM alembic_version")) == (before, [(REVISION,)])
     assert project.command("verify", "--digest", before[0][1][-1]).code == 0
     backups = list(project.out.glob("backups/*"))
-    assert [path.name for path in backups] == [f"relcore-format-{revision}.sqlite"] * (revision != REVISION)
+    assert [path.name for path in backups] == [f"relcore-format-{revision}.sqlite"] * (
+        revision != REVISION
+    )
     for backup in backups:
         shutil.copyfile(backup, project.out / "relcore.sqlite")
         assert (contents(), project.sql("SELECT * FROM alembic_version")) == (before, [(revision,)])
@@ -43,7 +56,9 @@ def test_tampering_with_the_first_format_is_found(project):
 
 
 def test_a_kept_export_verifies_and_replays(relcore_command):
-    assert [relcore_command(command, FORMATS / "export.zip").code for command in ("verify", "replay")] == [0, 0]
+    assert [
+        relcore_command(command, FORMATS / "export.zip").code for command in ("verify", "replay")
+    ] == [0, 0]
 
 
 def test_a_store_from_a_newer_relcore_is_refused_and_left_alone(project):
@@ -62,5 +77,8 @@ def test_a_moved_or_copied_folder_keeps_working(history, move):
     assert "up to date" in history.run("--out", moved).out
     history.config["analyses"]["pump_life"]["times"] = [20]
     assert "Published run 3" in history.run("--out", moved).out
-    assert [history.command(command, "--out", moved).code for command in ("verify", "replay")] == [0, 0]
+    assert [history.command(command, "--out", moved).code for command in ("verify", "replay")] == [
+        0,
+        0,
+    ]
     assert not history.out.exists() or history.sql("SELECT count(*) FROM runs") == [(2,)]

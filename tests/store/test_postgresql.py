@@ -16,18 +16,30 @@ pytestmark = pytest.mark.skipif(not SERVER, reason="needs PostgreSQL: run `.ci/s
 @pytest.fixture
 def server(project, monkeypatch):
     """An empty database, which the project's config names."""
-    url, name = sa.make_url(SERVER).set(drivername="postgresql+psycopg"), f"test_{secrets.token_hex(4)}"
-    with sa.create_engine(url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool).connect() as admin:
+    url, name = (
+        sa.make_url(SERVER).set(drivername="postgresql+psycopg"),
+        f"test_{secrets.token_hex(4)}",
+    )
+    with sa.create_engine(
+        url, isolation_level="AUTOCOMMIT", poolclass=sa.NullPool
+    ).connect() as admin:
         admin.exec_driver_sql(f"CREATE DATABASE {name}")
     monkeypatch.setenv("PASSWORD", url.password)
-    project.config["store"] = f"postgresql://{url.username}:${{PASSWORD}}@{url.host}:{url.port}/{name}"
-    with sa.create_engine(url.set(database=name), isolation_level="AUTOCOMMIT", poolclass=sa.NullPool).connect() as own:
+    project.config["store"] = (
+        f"postgresql://{url.username}:${{PASSWORD}}@{url.host}:{url.port}/{name}"
+    )
+    with sa.create_engine(
+        url.set(database=name), isolation_level="AUTOCOMMIT", poolclass=sa.NullPool
+    ).connect() as own:
         yield own
 
 
 def two_runs(project, *options):
     project.config["datasets"]["pumps"]["bad_rows"] = "quarantine"
-    project.config["analyses"]["pump_life"] |= {"group_by": "site", "require": {"quantity": "rate", "at_most": 1e-4}}
+    project.config["analyses"]["pump_life"] |= {
+        "group_by": "site",
+        "require": {"quantity": "rate", "at_most": 1e-4},
+    }
     project.write("data/pumps/feb.csv", "time,status,site\n5,1,Orléans %s\n-1,1,a\n")
     project.run(*options)
     project.write("data/pumps/feb.csv", "time,status,site\n" + "0.1,1,Lyon\n" * 9)
@@ -37,7 +49,10 @@ def two_runs(project, *options):
 def test_every_view_holds_what_it_does_in_sqlite(project, server):
     project.config["report"] = True
     two_runs(project)
-    assert (not (project.out / "relcore.sqlite").exists(), (project.out / "report.html").exists()) == (True, True)
+    assert (
+        not (project.out / "relcore.sqlite").exists(),
+        (project.out / "report.html").exists(),
+    ) == (True, True)
     del project.config["store"]
     two_runs(project, "--out", "plain")
     project.out = project.folder / "plain"
@@ -65,18 +80,35 @@ def test_the_audit_commands_work_and_the_password_is_kept_nowhere(project, serve
     assert project.command("verify", "--digest", digest).code == 0
     assert server.exec_driver_sql("SELECT count(*) FROM attempts").scalar() == 3
     password = os.environ["PASSWORD"].encode()
-    assert not [path for path in project.folder.rglob("*") if path.is_file() and password in path.read_bytes()]
+    assert not [
+        path
+        for path in project.folder.rglob("*")
+        if path.is_file() and password in path.read_bytes()
+    ]
 
 
 def test_rows_cannot_be_changed_and_a_forger_is_found(project, server):
     two_runs(project)
-    for sql in ("UPDATE result_estimates SET value = 1", "DELETE FROM run_inputs", "TRUNCATE result_fits"):
+    for sql in (
+        "UPDATE result_estimates SET value = 1",
+        "DELETE FROM run_inputs",
+        "TRUNCATE result_fits",
+    ):
         with pytest.raises(sa.exc.DBAPIError, match="never changes"):
             server.exec_driver_sql(sql)
     for sql, named in (
-        ("ALTER TABLE result_estimates DISABLE TRIGGER USER", "trigger result_estimates_no_change was redefined"),
-        ("UPDATE result_estimates SET value = value * (1 + 3e-16) WHERE quantity = 'rate'", "rate) was changed"),
-        ("CREATE OR REPLACE VIEW latest_fits AS SELECT * FROM fits", "view latest_fits was redefined"),
+        (
+            "ALTER TABLE result_estimates DISABLE TRIGGER USER",
+            "trigger result_estimates_no_change was redefined",
+        ),
+        (
+            "UPDATE result_estimates SET value = value * (1 + 3e-16) WHERE quantity = 'rate'",
+            "rate) was changed",
+        ),
+        (
+            "CREATE OR REPLACE VIEW latest_fits AS SELECT * FROM fits",
+            "view latest_fits was redefined",
+        ),
     ):
         server.exec_driver_sql(sql)
         ended = project.command("verify")
@@ -85,7 +117,9 @@ def test_rows_cannot_be_changed_and_a_forger_is_found(project, server):
 
 def test_query_only_reads(project, server):
     project.run()
-    assert project.command("query", "SELECT sum(n_units) FROM fits WHERE model LIKE 'exp%';").out.split() == [
+    assert project.command(
+        "query", "SELECT sum(n_units) FROM fits WHERE model LIKE 'exp%';"
+    ).out.split() == [
         "sum",
         "3",
     ]
@@ -102,13 +136,17 @@ def test_query_only_reads(project, server):
 def test_an_older_format_is_backed_up_and_migrated_and_a_newer_is_refused(project, server):
     migrate(server, "0001")
     project.run()
-    assert server.exec_driver_sql("SELECT * FROM public_format_0001.alembic_version").all() == [("0001",)]
+    assert server.exec_driver_sql("SELECT * FROM public_format_0001.alembic_version").all() == [
+        ("0001",)
+    ]
     assert server.exec_driver_sql("SELECT * FROM alembic_version").all() == [(REVISION,)]
     server.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
     assert "newer relcore" in project.run(expect=1).err
 
 
-def test_a_wrong_password_is_not_shown_and_its_attempt_is_recorded_later(project, server, monkeypatch):
+def test_a_wrong_password_is_not_shown_and_its_attempt_is_recorded_later(
+    project, server, monkeypatch
+):
     with monkeypatch.context() as patch:
         patch.setenv("PASSWORD", "wr0ng")
         said = project.run(expect=1).err
@@ -125,6 +163,12 @@ def test_a_data_set_may_be_a_query_on_it(project, server):
         "CREATE TABLE pumps AS SELECT * FROM (VALUES (1.250, false), (8.75, true)) AS t (time, failed)"
     )
     query = "SELECT * FROM pumps WHERE time::text NOT LIKE '%x'"
-    project.config["datasets"]["pumps"] = {"kind": "lifetimes", "url": project.config.pop("store"), "query": query}
+    project.config["datasets"]["pumps"] = {
+        "kind": "lifetimes",
+        "url": project.config.pop("store"),
+        "query": query,
+    }
     project.run()
-    assert project.sql("SELECT value FROM estimates WHERE quantity = 'rate'") == [(pytest.approx(0.1),)]
+    assert project.sql("SELECT value FROM estimates WHERE quantity = 'rate'") == [
+        (pytest.approx(0.1),)
+    ]

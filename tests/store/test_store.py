@@ -34,9 +34,14 @@ def test_the_views_and_the_python_frames_have_the_promised_columns(project, fans
     latest = {f"latest_{view}": VIEWS[view] for view in ("fits", "estimates", "verdicts")}
     for view, columns in (VIEWS | latest).items():
         assert [row[1] for row in project.sql(f"PRAGMA table_info({view})")] == columns.split()
-    assert project.sql("SELECT typeof(n_units), typeof(rank) FROM fits WHERE rank") == [("integer", "integer")]
+    assert project.sql("SELECT typeof(n_units), typeof(rank) FROM fits WHERE rank") == [
+        ("integer", "integer")
+    ]
     result = analyse(fans)
-    assert (list(result.fits), list(result.estimates)) == (VIEWS["fits"].split(), VIEWS["estimates"].split())
+    assert (list(result.fits), list(result.estimates)) == (
+        VIEWS["fits"].split(),
+        VIEWS["estimates"].split(),
+    )
 
 
 def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
@@ -57,7 +62,9 @@ def test_a_failure_while_publishing_leaves_no_part_of_the_run(project, monkeypat
     with monkeypatch.context() as patch:
         patch.setattr(publish, "_insert", fail_last)
         assert "cannot be written" in project.run(expect=1).err
-    assert project.sql("SELECT (SELECT count(*) FROM runs), (SELECT count(*) FROM results)") == [(1, 2)]
+    assert project.sql("SELECT (SELECT count(*) FROM runs), (SELECT count(*) FROM results)") == [
+        (1, 2)
+    ]
     assert "Published run 2" in project.run().out
 
 
@@ -67,7 +74,11 @@ def test_published_rows_cannot_be_changed(project):
     assert {"run_log", "result_estimates", "attempt_log"} <= set(filled)
     for name in set(filled) - {"attempt_head"}:
         column = tables.metadata.tables[name].columns.keys()[-1]
-        for statement in ("UPDATE {0} SET {1} = 1", "DELETE FROM {0}", "INSERT OR REPLACE INTO {0} SELECT * FROM {0}"):
+        for statement in (
+            "UPDATE {0} SET {1} = 1",
+            "DELETE FROM {0}",
+            "INSERT OR REPLACE INTO {0} SELECT * FROM {0}",
+        ):
             with pytest.raises(sqlite3.IntegrityError, match="never changes"):
                 project.sql(statement.format(name, column))
 
@@ -75,12 +86,27 @@ def test_published_rows_cannot_be_changed(project):
 def test_query_reads_in_three_formats(project):
     project.run()
     sql = "SELECT model, n_units, '=x' AS t, -1 AS n FROM latest_fits, json_each('[1]') WHERE rank = 1"
-    assert project.command("query", sql).out.split() == ["model", "n_units", "t", "n", "exponential", "3", "=x", "-1"]
-    assert project.command("query", sql, "--format", "csv").out == "model,n_units,t,n\nexponential,3,'=x,-1\n"
+    assert project.command("query", sql).out.split() == [
+        "model",
+        "n_units",
+        "t",
+        "n",
+        "exponential",
+        "3",
+        "=x",
+        "-1",
+    ]
+    assert (
+        project.command("query", sql, "--format", "csv").out
+        == "model,n_units,t,n\nexponential,3,'=x,-1\n"
+    )
     assert json.loads(project.command("query", sql, "--format", "json").out)[0]["n_units"] == 3
     assert json.loads(project.command("runs", "--format", "json").out)[0]["analyses"] == 2
     assert 'Did you mean "latest_fits"' in project.command("query", "SELECT * FROM latest_fit").err
-    assert 'Did you mean "lower_bound"' in project.command("query", "SELECT lowerbound FROM estimates").err
+    assert (
+        'Did you mean "lower_bound"'
+        in project.command("query", "SELECT lowerbound FROM estimates").err
+    )
 
 
 def test_query_does_nothing_but_read(project):
@@ -104,7 +130,10 @@ def test_query_does_nothing_but_read(project):
 def test_one_groups_history_and_a_runs_changes_take_no_pass_over_the_other_groups(project):
     project.config["analyses"]["pump_life"]["group_by"] = "site"
     for first in (1, 2):
-        project.write("data/pumps/jan.csv", "time,status,site\n" + "".join(f"{first + n},1,{n}\n" for n in range(500)))
+        project.write(
+            "data/pumps/jan.csv",
+            "time,status,site\n" + "".join(f"{first + n},1,{n}\n" for n in range(500)),
+        )
         project.run()
 
     def steps(sql):
@@ -118,7 +147,9 @@ def test_one_groups_history_and_a_runs_changes_take_no_pass_over_the_other_group
 
     for view in ("estimates", "fits", "changes"):
         for where in ("analysis = 'pump_life' AND group_key = 'site=7'", "group_key = 'site=7'"):
-            assert 30 * steps(f"SELECT * FROM {view} WHERE {where}") < steps(f"SELECT * FROM {view}"), view
+            assert 30 * steps(f"SELECT * FROM {view} WHERE {where}") < steps(
+                f"SELECT * FROM {view}"
+            ), view
     assert steps("SELECT * FROM latest_changes") < 20 * steps("SELECT * FROM latest_estimates")
 
 

@@ -16,7 +16,9 @@ def columns(description: str) -> list[sa.Column[object]]:
     ]
 
 
-def create_sealed(name: str, description: str, key: str, *constraints: sa.schema.SchemaItem) -> None:
+def create_sealed(
+    name: str, description: str, key: str, *constraints: sa.schema.SchemaItem
+) -> None:
     """A table whose rows can be neither updated nor deleted."""
     # Clustered by key, so that one result's rows lie together.
     primary = sa.PrimaryKeyConstraint(*key.split())
@@ -64,4 +66,6 @@ def of_result() -> sa.ForeignKeyConstraint:
 
 
 def create_latest(view: str) -> None:
-    op.execute(f"CREATE VIEW latest_{view} AS SELECT * FROM {view} WHERE run_id = (SELECT max(run_id) FROM run_log)")
+    op.execute(
+        f"CREATE VIEW latest_{view} AS SELECT * FROM {view} WHERE run_id = (SELECT max(run_id) FROM run_log)"
+    )

@@ -6,7 +6,13 @@ A migration describes one format for good, so it takes nothing from relcore.stor
 import sqlalchemy as sa
 from alembic import op
 
-from relcore.store.migrations.building import columns, create_latest, create_sealed, of_result, of_run
+from relcore.store.migrations.building import (
+    columns,
+    create_latest,
+    create_sealed,
+    of_result,
+    of_run,
+)
 
 revision = "0001"
 down_revision = None
@@ -30,7 +36,12 @@ def upgrade() -> None:
         "config_text:text config_resolved:text environment:text digest:text label:text?",
         "run_id",
     )
-    create_sealed("results", "result_id:int sha256:text method:text", "result_id", sa.UniqueConstraint("sha256"))
+    create_sealed(
+        "results",
+        "result_id:int sha256:text method:text",
+        "result_id",
+        sa.UniqueConstraint("sha256"),
+    )
     create_sealed(
         "run_inputs",
         "run_id:int position:int dataset:text path:text sha256:text rows_read:long rows_used:long reading:text",
@@ -50,12 +61,18 @@ def upgrade() -> None:
         "CREATE VIEW runs AS "
         "SELECT run_id, created_at, label, relcore_version, code_sha256, config_sha256, digest FROM run_log"
     )
-    op.execute("CREATE VIEW inputs AS SELECT run_id, dataset, path, sha256, rows_read, rows_used FROM run_inputs")
+    op.execute(
+        "CREATE VIEW inputs AS SELECT run_id, dataset, path, sha256, rows_read, rows_used FROM run_inputs"
+    )
     for view, own in RESULT_ROWS.items():
         keys = "result_id:int position:int group_key:text group_values:text model:text"
         create_sealed(f"result_{view}", f"{keys} {own}", "result_id position", of_result())
         op.create_index(f"result_{view}_by_group", f"result_{view}", ["group_key", "result_id"])
-        shared = "x.group_key, x.model" if view == "verdicts" else "r.method, x.group_key, x.group_values, x.model"
+        shared = (
+            "x.group_key, x.model"
+            if view == "verdicts"
+            else "r.method, x.group_key, x.group_values, x.model"
+        )
         op.execute(
             f"CREATE VIEW {view} AS "
             f"SELECT a.run_id, a.analysis, {shared}, {', '.join(f'x.{column.name}' for column in columns(own))} "

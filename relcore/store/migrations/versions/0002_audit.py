@@ -60,13 +60,17 @@ def upgrade() -> None:
         refuse_replacing(f"result_{view}", "result_id position")
     op.drop_index("result_estimates_by_group")
     op.create_index(
-        "result_estimates_by_figure", "result_estimates", ["group_key", "result_id", "model", "quantity", "item"]
+        "result_estimates_by_figure",
+        "result_estimates",
+        ["group_key", "result_id", "model", "quantity", "item"],
     )
     op.execute(
         "CREATE VIEW attempts AS SELECT attempt_id, started_at, ended_at, outcome, exit_code, run_id, message, "
         "user_name, host FROM attempt_log"
     )
-    op.execute("CREATE VIEW provenance AS SELECT run_id, config_text, config_resolved, environment FROM run_log")
+    op.execute(
+        "CREATE VIEW provenance AS SELECT run_id, config_text, config_resolved, environment FROM run_log"
+    )
     op.execute("CREATE VIEW readings AS SELECT run_id, dataset, path, reading FROM run_inputs")
     op.execute(
         "CREATE VIEW analyses AS SELECT a.run_id, a.analysis, r.method, r.sha256, a.environment "

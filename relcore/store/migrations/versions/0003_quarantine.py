@@ -2,7 +2,13 @@
 
 from alembic import op
 
-from relcore.store.migrations.building import create_latest, create_sealed, of_result, of_run, refuse_replacing
+from relcore.store.migrations.building import (
+    create_latest,
+    create_sealed,
+    of_result,
+    of_run,
+    refuse_replacing,
+)
 
 revision = "0003"
 down_revision = "0002"

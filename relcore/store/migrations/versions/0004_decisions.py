@@ -3,7 +3,12 @@
 import sqlalchemy as sa
 from alembic import op
 
-from relcore.store.migrations.building import create_latest, create_sealed, of_result, refuse_replacing
+from relcore.store.migrations.building import (
+    create_latest,
+    create_sealed,
+    of_result,
+    refuse_replacing,
+)
 
 revision = "0004"
 down_revision = "0003"

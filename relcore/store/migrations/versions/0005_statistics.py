@@ -35,4 +35,6 @@ def upgrade() -> None:
         connection.exec_driver_sql("ANALYZE sqlite_master")
         for (table, index), rows in STATISTICS.items():
             connection.exec_driver_sql("DELETE FROM sqlite_stat1 WHERE idx = ?", (index,))
-            connection.exec_driver_sql("INSERT INTO sqlite_stat1 VALUES (?, ?, ?)", (table, index, rows))
+            connection.exec_driver_sql(
+                "INSERT INTO sqlite_stat1 VALUES (?, ?, ?)", (table, index, rows)
+            )

@@ -1,1 +1,0 @@
-"""Life under stress: acceleration laws, and the handbook models of failure rates."""

@@ -1,1 +1,0 @@
-"""One module per `method:`, from its settings and samples to result rows."""

@@ -1,1 +1,0 @@
-"""The charts of each method, for one group at a time."""

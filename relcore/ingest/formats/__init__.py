@@ -1,0 +1,1 @@
+"""From bytes to cells: text, workbooks, Parquet, data frames and queries."""

@@ -1,0 +1,77 @@
+"""Simulated `lifetimes`."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from relcore.errors import SettingError, nearest, quoted
+from relcore.inference.formula import parse
+from relcore.methods.fit_settings import FormulaText
+from relcore.methods.simulation import Simulation
+from relcore.models.life.catalogue import life_models
+from relcore.models.life.competing import competing_weibull
+from relcore.models.life.custom import AGE, custom_model, falls
+from relcore.models.life.model import LifeModel
+from relcore.models.life.simulate import Watch, simulate
+from relcore.samples.arrays import Array
+from relcore.settings import NonNegative, Positive
+
+
+class WatchedSimulation(Simulation):
+    end: Positive | None = None
+    censored: Annotated[NonNegative, Field(lt=1)] = 0.0
+    inspect_every: Positive | None = None
+    entry_up_to: Positive | None = None
+
+    @property
+    def watch(self) -> Watch:
+        if self.end and self.entry_up_to and self.entry_up_to >= self.end:
+            raise SettingError("entry_up_to", "units must enter before the records end.")
+        return Watch(self.end, self.censored, self.inspect_every, self.entry_up_to)
+
+
+class LifeSimulation(WatchedSimulation):
+    formula: FormulaText | None = None
+    modes: bool = False
+
+    @np.errstate(all="ignore")
+    def draw(self) -> dict[str, Array]:
+        model = self._life_model()
+        values = self.values(model.parameters)
+        if self.model == "weibull_mixture" and abs(sum(values[::3]) - 1) > 1e-6:
+            raise SettingError(
+                "parameters", f"the weights sum to {sum(values[::3]):g}. Make them sum to 1."
+            )
+        if self.modes and self.model != "competing_weibull":
+            raise SettingError("modes", "only competing_weibull has failure modes.")
+        if model.may_fall:
+            columns = [np.array([value]) for value in values]
+            last = np.fmin(model.age_at(0.999, *columns), self.end or np.nan)
+            if falls(model, columns, np.where(last > 0, last, 1.0)).any():
+                raise SettingError(
+                    "formula", "this is negative or falls with t. A cumulative hazard rises from 0."
+                )
+        return simulate(model, values, self.size, self.watch, self.seed, self.modes)
+
+    def _life_model(self) -> LifeModel:
+        if self.formula:
+            formula = parse(self.formula)
+            return custom_model(
+                self.model,
+                formula,
+                {name: (-np.inf, np.inf) for name in formula.names if name != AGE},
+            )
+        items = list(
+            dict.fromkeys(
+                key.partition("[")[2][:-1] for key in self.parameters if key.endswith("]")
+            )
+        )
+        if self.model == "competing_weibull" and items:
+            return competing_weibull(items)
+        models = life_models(len(items) or 2)
+        if self.model not in models:
+            raise SettingError(
+                "model", f"{quoted(self.model)} is not a life model. {nearest(self.model, models)}"
+            )
+        return models[self.model]

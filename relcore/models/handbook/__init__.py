@@ -1,0 +1,1 @@
+"""The handbook models of failure rates, and their calibration on returns."""

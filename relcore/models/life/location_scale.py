@@ -1,0 +1,116 @@
+"""Models in which life, or its logarithm, is mu + sigma·Z for a standard Z."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from relcore.inference.parameters import LOG_TIME, RATE, TIME, Limits, Parameter
+from relcore.inference.space import Coordinate, linear_coordinate, log_coordinate
+from relcore.models.life.model import LifeModel
+from relcore.models.life.standard import LOGISTIC, NORMAL, SMALLEST_EXTREME, Standard
+from relcore.models.life.starting_values import rough_mean
+from relcore.samples.arrays import Array
+from relcore.samples.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True)
+class Naming:
+    """How a model's own parameters stand for mu and sigma."""
+
+    parameters: tuple[Parameter, ...]
+    location: str
+    spread: str | None
+    """None where sigma is 1."""
+    to_standard: Callable[..., tuple[Array, Array]]
+    from_standard: Callable[[Array, Array], list[Array]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocationScale(LifeModel):
+    standard: Standard
+    naming: Naming
+
+
+def location_scale(
+    name: str, standard: Standard, naming: Naming, *, logarithmic: bool = True
+) -> LocationScale:
+    def standardised(t: Array, *values: Array) -> Array:
+        mu, sigma = naming.to_standard(*values)
+        return ((np.log(t) if logarithmic else t) - mu) / sigma
+
+    def log_hazard(t: Array, *values: Array) -> Array:
+        _, sigma = naming.to_standard(*values)
+        return standard.log_hazard(standardised(t, *values)) - np.log(
+            sigma * t if logarithmic else sigma
+        )
+
+    def quantile(share: float, *values: Array) -> Array:
+        mu, sigma = naming.to_standard(*values)
+        y = mu + sigma * standard.quantile(share)
+        return np.exp(y) if logarithmic else y
+
+    def mean(*values: Array) -> Array:
+        mu, sigma = naming.to_standard(*values)
+        return np.exp(mu) * standard.exp_mean(sigma) if logarithmic else mu + sigma * standard.mean
+
+    # These two serve only a fit within the user's `bounds`, which the fast path cannot follow.
+    def start(sample: Lifetimes) -> list[Array]:
+        life = rough_mean(sample)
+        return naming.from_standard(
+            *((np.log(life), np.ones_like(life)) if logarithmic else (life, life))
+        )
+
+    def coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate]:
+        sizes = {TIME: sample.longest, RATE: 1 / sample.longest}
+        return [
+            (log_coordinate if p.low == 0 else linear_coordinate)(
+                sizes.get(p.unit, 1.0), *limits.get(p.key, ())
+            )
+            for p in naming.parameters
+        ]
+
+    return LocationScale(
+        name=name,
+        parameters=naming.parameters,
+        cumulative_hazard=lambda t, *values: -standard.log_survival(standardised(t, *values))[0],
+        log_hazard=log_hazard,
+        quantile=quantile,
+        mean=mean,
+        coordinates=coordinates,
+        start=start,
+        scale=naming.location if logarithmic else None,
+        positive=logarithmic,
+        standard=standard,
+        naming=naming,
+    )
+
+
+def _mu_sigma(mu_unit: str, sigma_unit: str) -> Naming:
+    parameters = (Parameter("mu", mu_unit, low=-np.inf), Parameter("sigma", sigma_unit))
+    return Naming(
+        parameters, "mu", "sigma", lambda mu, sigma: (mu, sigma), lambda mu, sigma: [mu, sigma]
+    )
+
+
+_RATE = Naming(
+    parameters=(Parameter("rate", RATE),),
+    location="rate",
+    spread=None,
+    to_standard=lambda rate: (-np.log(rate), np.ones_like(rate)),
+    from_standard=lambda mu, sigma: [np.exp(-mu)],
+)
+_SHAPE_SCALE = Naming(
+    parameters=(Parameter("shape"), Parameter("scale", TIME)),
+    location="scale",
+    spread="shape",
+    to_standard=lambda shape, scale: (np.log(scale), 1 / shape),
+    from_standard=lambda mu, sigma: [1 / sigma, np.exp(mu)],
+)
+
+EXPONENTIAL = location_scale("exponential", SMALLEST_EXTREME, _RATE)
+WEIBULL = location_scale("weibull", SMALLEST_EXTREME, _SHAPE_SCALE)
+LOGLOGISTIC = location_scale("loglogistic", LOGISTIC, _SHAPE_SCALE)
+LOGNORMAL = location_scale("lognormal", NORMAL, _mu_sigma(LOG_TIME, ""))
+GAUSSIAN = location_scale("normal", NORMAL, _mu_sigma(TIME, TIME), logarithmic=False)
+GUMBEL = location_scale("gumbel", SMALLEST_EXTREME, _mu_sigma(TIME, TIME), logarithmic=False)

@@ -1,0 +1,1 @@
+"""Covariates, and the life models that depend on them."""

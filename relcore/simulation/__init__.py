@@ -1,1 +1,0 @@
-"""Simulated data sets with known parameters: one module for each method."""
