@@ -1,1 +1,1 @@
-"""Typed, validated arrays: what the mathematics reads."""
+"""Typed, validated arrays: the data as the mathematics reads them."""

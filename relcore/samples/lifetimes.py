@@ -1,4 +1,4 @@
-"""Lifetimes under any mix of censoring and late entry."""
+"""Lifetimes under any mix of censoring and late entry (left truncation)."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +10,31 @@ from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.frequency import FrequencyTable, batch_sizes, extreme, frequency_table
 from relcore.samples.records import Groups, Labels, Records
 
+UNKNOWN_MODE = -1
+
+# An index gathers faster than a mask does, but takes eight times the memory.
+_MOST_ROWS_TO_INDEX = 2**24
+# These fields of `Lifetimes` have an element per row, as `group` does.
+_ROW_FIELDS = (
+    "time",
+    "failed",
+    "upper",
+    "entry",
+    "count",
+    "dead_on_arrival",
+    "mode",
+    "level",
+    "in_service",
+)
+
 
 @dataclass(frozen=True)
 class Lifetimes:
-    """Units that worked until `time`. A `failed` one failed then or, if `upper` is later, by `upper`."""
+    """The lifetimes of units in one or more groups.
+
+    Every unit worked until `time`. One that `failed` did so then or, if `upper` is later, at some
+    time up to `upper`. The others are right-censored.
+    """
 
     time: Array
     failed: Mask
@@ -21,153 +42,150 @@ class Lifetimes:
     n_groups: int = 1
     upper: Array | None = None
     entry: Array | None = None
-    """The age at which the watch began; 0 means no truncation."""
+    """The age at which observation began. An age of 0 means no truncation."""
     count: Array | None = None
+    """How many units each row stands for, by default one."""
     dead_on_arrival: Mask | None = None
-    """Rows that were given as failures at time 0."""
+    """The rows that were given as failures at time 0."""
     mode: Ints | None = None
-    """How each unit failed, as an index into `mode_names`; −1 where that is not known."""
+    """How each unit failed, as an index into `mode_names`, or UNKNOWN_MODE."""
     mode_names: Sequence[str] = ()
     level: Ints | None = None
     """Each row's stress level or mission profile."""
     in_service: Mask | None = None
-    """Where the data tell it apart from not having failed."""
+    """The units that are still in use, where the data tell them from those removed unfailed."""
 
     @cached_property
     def n_units(self) -> Array:
+        """Return each group's number of units."""
         if self.n_groups == 1 and self.count is None:
             return np.array([float(len(self.time))])
         return np.bincount(self.group, self.count, self.n_groups).astype(float)
 
     @cached_property
     def n_failures(self) -> Array:
+        """Return each group's number of failures, whether or not their times are exact."""
         return self.failures.counts + self.intervals.counts
 
     @cached_property
     def failures(self) -> FrequencyTable:
-        """Failures at a known time."""
-        return self._tally(
-            self.failed if self.upper is None else self.failed & (self.upper == self.time),
-            self.time,
-        )
+        """Return the failures at a known time."""
+        exact = self.failed if self.upper is None else self.failed & (self.upper == self.time)
+        return self._table(exact, self.time)
 
     @cached_property
     def intervals(self) -> FrequencyTable:
-        """Failures between two times; a first time of 0 means no lower limit."""
+        """Return the failures between two times. A first time of 0 means left censoring."""
         if self.upper is None:
-            return self._tally(np.zeros(0, bool), self.time, self.time)
-        return self._tally(self.failed & (self.upper > self.time), self.time, self.upper)
+            return self._empty_table(n_columns=2)
+        return self._table(self.failed & (self.upper > self.time), self.time, self.upper)
 
     @cached_property
     def survivors(self) -> FrequencyTable:
-        return self._tally(~self.failed & self._watched, self.time)
+        """Return the right-censored times of the units that were observed for any time at all."""
+        return self._table(~self.failed & self._has_exposure, self.time)
 
     @cached_property
     def serving(self) -> FrequencyTable:
-        """The ages of the units that may still fail."""
-        return self._tally(~self.failed if self.in_service is None else self.in_service, self.time)
+        """Return the ages of the units that may still fail."""
+        in_service = ~self.failed if self.in_service is None else self.in_service
+        return self._table(in_service, self.time)
 
     @cached_property
     def entries(self) -> FrequencyTable:
-        """The ages at which late entrants came under watch."""
+        """Return the ages at which late entrants came under observation."""
         if self.entry is None:
-            return self._tally(np.zeros(0, bool), self.time)
-        return self._tally((self.entry > 0) & (self.failed | self._watched), self.entry)
+            return self._empty_table(n_columns=1)
+        return self._table((self.entry > 0) & (self.failed | self._has_exposure), self.entry)
 
     @cached_property
     def longest(self) -> Array:
-        """Each group's largest recorded time."""
-        parts = (self.failures, self.survivors, self.intervals)
-        return extreme(np.maximum, parts, [part.columns[-1] for part in parts], 0.0)
+        """Return each group's largest recorded time."""
+        tables = (self.failures, self.survivors, self.intervals)
+        return extreme(np.maximum, tables, [table.columns[-1] for table in tables], 0.0)
 
     @cached_property
     def members(self) -> list[Ints]:
-        """Each group's rows."""
-        ends = np.cumsum(np.bincount(self.group, minlength=self.n_groups))
-        return np.split(
-            np.argsort(self.group.astype(np.min_scalar_type(self.n_groups)), kind="stable"),
-            ends[:-1],
-        )
+        """Return the indices of each group's rows."""
+        # Keys of up to 16 bits get a radix sort.
+        keys = self.group.astype(np.min_scalar_type(self.n_groups))
+        stops = np.cumsum(np.bincount(self.group, minlength=self.n_groups))
+        return np.split(np.argsort(keys, kind="stable"), stops[:-1])
 
     def only(self, group: int) -> "Lifetimes":
+        """Return one group as a sample of its own."""
+        if self.n_groups == 1:
+            return self
         rows = self.members[group]
-        return self if self.n_groups == 1 else self.take(rows, np.zeros(len(rows), np.intp), 1)
+        return self.take(rows, np.zeros(len(rows), np.intp), n_groups=1)
 
     def having_mode(self, mode: int) -> "Lifetimes":
+        """Return the failures of one mode, in the same groups."""
         assert self.mode is not None
         rows = self.failed & (self.mode == mode)
         return self.take(rows, self.group[rows], self.n_groups)
 
     def has(self, rows: Mask) -> Mask:
-        """Which groups have one of these rows."""
+        """Say which groups have one of these rows."""
         return np.bincount(self.group[rows], minlength=self.n_groups) > 0
 
+    def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
+        """Return these rows, with a new group for each of them."""
+        columns = {name: getattr(self, name) for name in _ROW_FIELDS}
+        taken = {name: column[rows] for name, column in columns.items() if column is not None}
+        return replace(self, group=group, n_groups=n_groups, **taken)
+
     @property
-    def _watched(self) -> Mask:
+    def _has_exposure(self) -> Mask:
+        """Say which units were observed working for some time."""
         return self.time > (0.0 if self.entry is None else self.entry)
 
-    def _tally(self, keep: Mask, *columns: Array) -> FrequencyTable:
-        # An index gathers faster than a mask does, but takes eight times the room.
-        rows = keep if len(keep) > 1 << 24 else np.flatnonzero(keep)
+    def _table(self, keep: Mask, *columns: Array) -> FrequencyTable:
+        """Return the frequency table of some columns, over the rows to keep."""
+        rows = keep if len(keep) > _MOST_ROWS_TO_INDEX else np.flatnonzero(keep)
         weight = None if self.count is None else self.count[rows]
         level = None if self.level is None else self.level[rows]
         kept = [column[rows] for column in columns]
         group = self.group[rows] if self.n_groups > 1 else np.zeros(len(kept[0]), np.int8)
         return frequency_table(kept, weight, group, self.n_groups, level)
 
-    def take(self, rows: Ints | Mask | slice, group: Ints, n_groups: int) -> "Lifetimes":
-        names: Sequence[str] = (
-            "time",
-            "failed",
-            "upper",
-            "entry",
-            "count",
-            "dead_on_arrival",
-            "mode",
-            "level",
-            "in_service",
-        )
-        columns = {
-            name: getattr(self, name)[rows] for name in names if getattr(self, name) is not None
-        }
-        return replace(self, group=group, n_groups=n_groups, **columns)
+    def _empty_table(self, n_columns: int) -> FrequencyTable:
+        columns = [self.time] * n_columns
+        return self._table(np.zeros(0, bool), *columns)
 
 
 def lifetimes(records: Records, groups: Groups) -> Lifetimes:
+    """Return the lifetimes of a data set in these groups."""
     return selected(all_lifetimes(records), groups)
 
 
 def all_lifetimes(records: Records) -> Lifetimes:
-    """Every row of a `lifetimes` data set, with the conventions for time 0 and late entry applied."""
-    time, failed, upper = _ends(records)
-    count = _filled(records, "count", 1.0)
-    entry = _filled(records, "entry", 0.0)
-    at_zero = failed & ((time if upper is None else upper) == 0)
-    if at_zero.any():
-        upper = time if upper is None else upper
-        given = np.r_[time, upper] if count is None else np.r_[time[count > 0], upper[count > 0]]
-        upper = np.where(
-            at_zero, records.resolution or np.min(given[given > 0], initial=np.inf), upper
-        )
-    if entry is not None:
-        # A unit that was watched from `entry` was working then, whatever its interval's lower end says.
-        time = np.maximum(time, entry)
+    """Return every row of a `lifetimes` data set, as one group."""
+    time, failed, upper = _censoring_columns(records)
     sample = Lifetimes(
         time,
         failed,
-        np.zeros(len(time), np.int8),
-        1,
-        upper,
-        entry,
-        count,
-        at_zero if at_zero.any() else None,
+        group=np.zeros(len(time), np.int8),
+        upper=upper,
+        entry=_optional_column(records, "entry", default=0.0),
+        count=_optional_column(records, "count", default=1.0),
     )
+    sample = _with_failures_at_zero_censored(sample, records.resolution)
+    if sample.entry is not None:
+        # A unit was working when it entered, whatever the lower end of its interval says.
+        sample = replace(sample, time=np.maximum(sample.time, sample.entry))
     if "in_service" in records.numbers:
         sample = replace(sample, in_service=records.numbers["in_service"] > 0)
-    return _with_modes(sample, records.labels["mode"]) if "mode" in records.labels else sample
+    if "mode" in records.labels:
+        sample = _with_modes(sample, records.labels["mode"])
+    return sample
 
 
 def selected(sample: Lifetimes, groups: Groups, level: Ints | None = None) -> Lifetimes:
+    """Return the rows that `groups` keeps, in its groups, less those with a count of 0.
+
+    `level` gives the stress level of each row that `groups` keeps.
+    """
     sample = replace(sample.take(groups.rows, groups.index, len(groups)), level=level)
     if sample.count is not None:
         counted = sample.count > 0
@@ -175,61 +193,84 @@ def selected(sample: Lifetimes, groups: Groups, level: Ints | None = None) -> Li
     return _at_risk_on_entry(sample)
 
 
-def _at_risk_on_entry(sample: Lifetimes) -> Lifetimes:
-    """A unit that failed at the very age of its entry was at risk then, and so were all that entered with it."""
-    if sample.entry is None:
-        return sample
-    end = sample.time if sample.upper is None else sample.upper
-    instant = sample.failed & (sample.entry > 0) & (sample.entry == end)
-    if not instant.any():
-        return sample
-    moment = sample.group + 1j * sample.entry
-    early = np.isin(moment, moment[instant])
-    return replace(sample, entry=np.where(early, np.nextafter(sample.entry, 0.0), sample.entry))
-
-
-def _with_modes(sample: Lifetimes, labels: Labels) -> Lifetimes:
-    names = sorted(set(labels.names) - {""})
-    places = {name: place for place, name in enumerate(names)}
-    mode = np.array([places.get(name, -1) for name in labels.names])[labels.codes]
-    return replace(sample, mode=np.where(sample.failed, mode, -1), mode_names=names)
-
-
 def reweighted(
     sample: Lifetimes, group: int, count: int, rng: np.random.Generator
 ) -> Iterator[Lifetimes]:
-    """`count` bootstrap copies of one group, in batches with a group for each copy.
+    """Yield `count` bootstrap copies of one group, in batches with a group for each copy.
 
-    Each unit gets an exponential weight in place of being drawn or not, so no copy loses all its failures.
+    Each unit gets an exponential weight in place of being drawn or not, so that no copy loses all
+    its failures. This is the Bayesian bootstrap (Rubin, 1981).
     """
-    one = sample.only(group)
-    keys = [
-        column
-        for column in (one.time, one.failed, one.upper, one.entry, one.mode, one.level)
-        if column is not None
-    ]
-    _, rows, inverse = np.unique(
-        np.column_stack(keys), axis=0, return_index=True, return_inverse=True
-    )
-    units = np.bincount(inverse, one.count)
-    for size in batch_sizes(count, len(rows)):
-        copies = one.take(np.tile(rows, size), np.repeat(np.arange(size), len(rows)), size)
-        yield replace(copies, count=rng.gamma(np.tile(units, size)))
+    source = sample.only(group)
+    columns = (source.time, source.failed, source.upper, source.entry, source.mode, source.level)
+    keys = np.column_stack([column for column in columns if column is not None])
+    _, distinct_rows, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    units_per_row = np.bincount(inverse, source.count)
+    for n_copies in batch_sizes(count, len(distinct_rows)):
+        copy_number = np.repeat(np.arange(n_copies), len(distinct_rows))
+        copies = source.take(np.tile(distinct_rows, n_copies), copy_number, n_copies)
+        # The exponential weights of a row's units add up to one gamma variable.
+        yield replace(copies, count=rng.gamma(np.tile(units_per_row, n_copies)))
 
 
-def _ends(records: Records) -> tuple[Array, Mask, Array | None]:
+def _censoring_columns(records: Records) -> tuple[Array, Mask, Array | None]:
+    """Return `time`, `failed` and `upper`, from times with a status or from intervals."""
     numbers = records.numbers
     if "upper" not in numbers:
         return numbers["time"], numbers["status"] == 1, None
-    lower, upper = np.nan_to_num(numbers["lower"]), numbers["upper"]
-    if "time" in numbers:  # A glob whose files use both forms.
-        timed = ~np.isnan(numbers["time"])
-        lower = np.where(timed, numbers["time"], lower)
-        upper = np.where(timed & (numbers["status"] == 1), lower, upper)
+    lower = np.nan_to_num(numbers["lower"])
+    upper = numbers["upper"]
+    if "time" in numbers:
+        # The files of one data set may use both forms.
+        has_time = ~np.isnan(numbers["time"])
+        lower = np.where(has_time, numbers["time"], lower)
+        upper = np.where(has_time & (numbers["status"] == 1), lower, upper)
     failed = ~np.isnan(upper)
     return lower, failed, np.where(failed, upper, lower)
 
 
-def _filled(records: Records, role: str, default: float) -> Array | None:
+def _optional_column(records: Records, role: str, default: float) -> Array | None:
+    """Return a column with the default in its empty cells, or None if the data set lacks it."""
     values = records.numbers.get(role)
     return None if values is None else np.nan_to_num(values, nan=default)
+
+
+def _with_failures_at_zero_censored(sample: Lifetimes, resolution: float | None) -> Lifetimes:
+    """Turn each failure at time 0, where most models have no density, into a left-censored one.
+
+    It came before one step of the records' resolution, or else before the least positive time.
+    """
+    upper = sample.time if sample.upper is None else sample.upper
+    at_zero = sample.failed & (upper == 0)
+    if not at_zero.any():
+        return sample
+    counted = slice(None) if sample.count is None else sample.count > 0
+    recorded = np.r_[sample.time[counted], upper[counted]]
+    first_time = resolution or np.min(recorded[recorded > 0], initial=np.inf)
+    return replace(sample, upper=np.where(at_zero, first_time, upper), dead_on_arrival=at_zero)
+
+
+def _with_modes(sample: Lifetimes, labels: Labels) -> Lifetimes:
+    """Return the sample with its failure modes. A blank label or a survivor has none."""
+    names = sorted(set(labels.names) - {""})
+    index_of_name = {name: index for index, name in enumerate(names)}
+    mode_of_label = np.array([index_of_name.get(name, UNKNOWN_MODE) for name in labels.names])
+    mode = np.where(sample.failed, mode_of_label[labels.codes], UNKNOWN_MODE)
+    return replace(sample, mode=mode, mode_names=names)
+
+
+def _at_risk_on_entry(sample: Lifetimes) -> Lifetimes:
+    """Move an entry a hair earlier where a unit failed at the very age of its entry.
+
+    That unit was at risk then, and so were all in its group that entered at the same age.
+    """
+    if sample.entry is None:
+        return sample
+    end = sample.time if sample.upper is None else sample.upper
+    failed_on_entry = sample.failed & (sample.entry > 0) & (sample.entry == end)
+    if not failed_on_entry.any():
+        return sample
+    # A complex number lets `isin` match the group and the age as a pair.
+    group_and_entry = sample.group + 1j * sample.entry
+    moved = np.isin(group_and_entry, group_and_entry[failed_on_entry])
+    return replace(sample, entry=np.where(moved, np.nextafter(sample.entry, 0.0), sample.entry))
