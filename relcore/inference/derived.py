@@ -1,4 +1,4 @@
-"""A user's function of the parameters, as a quantity."""
+"""Quantities that a user derives from a model's parameters by a formula."""
 
 from collections.abc import Sequence
 
@@ -10,32 +10,46 @@ from relcore.inference.parameters import Parameter
 from relcore.inference.quantities import Name, Quantity
 from relcore.samples.arrays import Array
 
+# A formula's range is probed with lognormal parameters, this many for each spread of their logs.
+PROBES_PER_SPREAD = 1000
+PROBE_SPREADS = (1.0, 5.0, 30.0)
+
 
 @np.errstate(all="ignore")
 def derived_quantity(name: str, formula: Formula, parameters: Sequence[Parameter]) -> Quantity:
-    def value(values: Sequence[Array]) -> Array:
-        found = formula(
-            {parameter.key: each for parameter, each in zip(parameters, values, strict=True)}
-        )
-        return np.broadcast_to(found, values[0].shape)
+    """Return the formula as a quantity, with a link that suits the values that it can take."""
+    keys = [parameter.key for parameter in parameters]
 
-    link = _link(value([_probes(parameter, place) for place, parameter in enumerate(parameters)]))
-    absent = f"The formula for {name} has no value at the estimate."
-    return Quantity(Name(name), link, lambda values: link.forward(value(values)), value, absent)
+    def evaluate(values: Sequence[Array]) -> Array:
+        result = formula(dict(zip(keys, values, strict=True)))
+        return np.broadcast_to(result, values[0].shape)
+
+    probes = [_probe_values(parameter, seed) for seed, parameter in enumerate(parameters)]
+    link = _link_for_range(evaluate(probes))
+    return Quantity(
+        Name(name),
+        link,
+        linked=lambda values: link.forward(evaluate(values)),
+        exact=evaluate,
+        absent=f"The formula for {name} has no value at the estimate.",
+    )
 
 
-def _probes(parameter: Parameter, seed: int) -> Array:
-    """Values from all over a parameter's range."""
+def _probe_values(parameter: Parameter, seed: int) -> Array:
+    """Return random values from all over a parameter's range."""
     rng = np.random.default_rng(seed)
-    size = np.exp(rng.normal(size=3000) * np.repeat([1.0, 5.0, 30.0], 1000))
+    spreads = np.repeat(PROBE_SPREADS, PROBES_PER_SPREAD)
+    magnitudes = np.exp(rng.normal(size=len(spreads)) * spreads)
     if parameter.low < 0:
-        return size * rng.choice([-1, 1], len(size))
-    return size / (1 + size) if parameter.high == 1 else size
+        return magnitudes * rng.choice([-1, 1], len(magnitudes))
+    if parameter.high == 1:
+        return magnitudes / (1 + magnitudes)
+    return magnitudes
 
 
-def _link(probed: Array) -> Link:
-    """The scale for Wald bounds: one that keeps them within the range that the formula can take."""
-    probed = probed[~np.isnan(probed)]
-    if not len(probed) or probed.min() < 0:
+def _link_for_range(results: Array) -> Link:
+    """Return the link that keeps Wald bounds within the range of a formula's results."""
+    results = results[~np.isnan(results)]
+    if not len(results) or results.min() < 0:
         return IDENTITY
-    return LOGIT if probed.max() <= 1 else LOG
+    return LOGIT if results.max() <= 1 else LOG

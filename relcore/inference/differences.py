@@ -1,4 +1,8 @@
-"""Derivatives by finite differences: the discrete Fisher matrix of Cabarbaye, Tanguy and Bosse, eq. 8 and 9."""
+"""Gradients and Hessians by finite differences, for a whole batch of points at once.
+
+The Hessian of a log-likelihood gives the discrete Fisher matrix of Cabarbaye, Tanguy and Bosse,
+eq. 8 and 9. A stencil is the pattern of points around a centre at which the function is evaluated.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -7,138 +11,216 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.inference.parameters import Box
-from relcore.samples.arrays import Array, Ints
+from relcore.samples.arrays import Array, Ints, Mask
 
-Function = Callable[[Array, Ints], Array]
+BatchFunction = Callable[[Array, Ints], Array]
+"""A function that takes a point per row, with the group of each, and returns a value for each."""
 
+# Steps are in working coordinates, which are unit-free.
 FIRST_STEP = 1e-4
 LONGEST_STEP = 1e-2
+# A stencil reaches two steps from its centre, and the centre keeps three from any limit. So a box
+# must be more than six steps wide.
+_STEPS_FROM_LIMIT = 3
+_STEPS_ACROSS_BOX = 8
+
+# A step is tuned to give a second difference of factor × |value| ** power, since the rounding
+# error grows with the value. A value near 0 is still a sum of larger terms.
+_WANTED_DIFFERENCE_FACTOR = 3e-7
+_WANTED_DIFFERENCE_POWER = 0.75
+_LEAST_VALUE_SIZE = 100.0
+# Tuning multiplies the first step by a factor within these limits.
+_LEAST_STEP_FACTOR = 1e-5
+_MOST_STEP_FACTOR = LONGEST_STEP / FIRST_STEP
+# Where the first step led to a point at which the function has no value, it shrinks by this.
+_RETREAT_FACTOR = 1e-2
 
 
 class Derivatives(NamedTuple):
+    """A function's value, gradient and Hessian, with a row for each point."""
+
     value: Array
     gradient: Array
     hessian: Array
 
+    def take(self, rows: Ints | Mask) -> "Derivatives":
+        return Derivatives(self.value[rows], self.gradient[rows], self.hessian[rows])
+
+    def put(self, rows: Ints | Mask, source: "Derivatives") -> None:
+        """Overwrite these rows with those of `source`."""
+        self.value[rows] = source.value
+        self.gradient[rows] = source.gradient
+        self.hessian[rows] = source.hessian
+
+    def are_finite(self) -> Mask:
+        """Say at which points the value and all the derivatives are finite."""
+        return np.isfinite(self.value + self.gradient.sum(axis=1) + self.hessian.sum(axis=(1, 2)))
+
 
 def finite_differences(
-    function: Function, point: Array, group: Ints, box: Box, floor: Array, rough: bool
+    function: BatchFunction, point: Array, group: Ints, box: Box, floor: Array, rough: bool
 ) -> Derivatives:
-    """Central differences at two step sizes, extrapolated to zero step (Richardson). `box` has a row per point.
+    """Return the function's derivatives at each point, without leaving that point's row of `box`.
 
-    `rough` takes one fixed step and a quarter of the evaluations, which is enough to steer a search.
+    They are central differences with tuned steps, extrapolated to a step of zero. `rough` takes
+    one fixed step and a quarter of the evaluations, which is enough to steer a search.
+    Where the value is below `floor` or is not finite, the derivatives are left at 0.
     """
     count, width = point.shape
-    gradients, hessians = np.zeros((count, width)), np.zeros((count, width, width))
+    gradients = np.zeros((count, width))
+    hessians = np.zeros((count, width, width))
     free = np.flatnonzero(box.free.any(axis=0))
     if not len(free):
         return Derivatives(function(point, group), gradients, hessians)
-    step = np.minimum(FIRST_STEP, (box.upper - box.lower) / 8)
-    centre = _inside(point, box, step)
-    # On small data a call costs more than its points, so the first stencil is scored along with the point itself.
-    moves = _stencil(len(free), True)[: None if rough else 1 + 2 * len(free)]
-    found = _evaluate(
-        function, np.concatenate([point[None], _around(centre, step, free, moves)]), group
-    )
-    value, found = found[:, 0], found[:, 1:]
+
+    step = _fitted_to_box(FIRST_STEP, box)
+    centre = _away_from_limits(point, box, step)
+    stencil = _rough_stencil(len(free)) if rough else _axial_stencil(len(free))
+    # On small data a call costs more than its points, so one call takes the point and its stencil.
+    points = np.concatenate([point[None], _stencil_points(centre, step, free, stencil)])
+    evaluated = _evaluate(function, points, group)
+    value, on_stencil = evaluated[:, 0], evaluated[:, 1:]
+
     rows = np.flatnonzero(np.isfinite(value) & (value >= floor))
     if not len(rows):
         return Derivatives(value, gradients, hessians)
     if rough:
         centre = centre[rows]
-        gradient, hessian = _differences(found[rows], step[rows], free, rough)
+        gradient, hessian = _difference_quotients(on_stencil[rows], step[rows], free, rough=True)
     else:
         box = box.take(rows)
-        step = np.minimum(
-            _steps(found[rows], step[rows], free, value[rows]), (box.upper - box.lower) / 8
-        )
-        centre = _inside(point[rows], box, step)
-        gradient, hessian = _extrapolated(function, centre, group[rows], step, free)
-    gradients[rows[:, None], free] = gradient + (
-        hessian * (point[rows] - centre)[:, None, free]
-    ).sum(axis=-1)
+        step = _fitted_to_box(_tuned_steps(on_stencil[rows], step[rows], free, value[rows]), box)
+        centre = _away_from_limits(point[rows], box, step)
+        gradient, hessian = _richardson(function, centre, group[rows], step, free)
+
+    # Beside a limit the centre is not the point, so the gradient is carried back by the Hessian.
+    offset = (point[rows] - centre)[:, None, free]
+    gradients[rows[:, None], free] = gradient + (hessian * offset).sum(axis=-1)
     hessians[rows[:, None, None], free[:, None], free] = hessian
     return Derivatives(value, gradients, hessians)
 
 
-def _inside(point: Array, box: Box, step: Array) -> Array:
-    """Beside a limit the stencil moves inside, and the gradient is carried back along the Hessian."""
-    return np.minimum(np.maximum(point, box.lower + 3 * step), box.upper - 3 * step)
+def hessian_along(function: BatchFunction, point: Array, group: Ints, moves: Array) -> Array:
+    """Return one point's Hessian in the basis of the columns of `moves`, each of them one step."""
 
-
-def hessian_along(function: Function, point: Array, group: Ints, moves: Array) -> Array:
-    """One point's second derivatives in units of the columns of `moves`."""
-
-    def moved(amounts: Array, groups: Ints) -> Array:
+    def along_moves(amounts: Array, groups: Ints) -> Array:
         return function(point + amounts @ moves.T, groups)
 
     width = moves.shape[1]
-    return _extrapolated(moved, np.zeros((1, width)), group, np.ones((1, width)), np.arange(width))[
-        1
-    ][0]
+    origin, unit_step = np.zeros((1, width)), np.ones((1, width))
+    _, hessian = _richardson(along_moves, origin, group, unit_step, np.arange(width))
+    return hessian[0]
 
 
-def _steps(found: Array, step: Array, free: Ints, value: Array) -> Array:
-    """For each coordinate, the step whose second difference stands clear of rounding error and no more."""
-    rise = found[:, 1:] - found[:, :1]
-    wanted = 3e-7 * np.maximum(np.abs(value), 100.0)[:, None] ** 0.75
-    factor = np.sqrt(wanted / np.abs(rise[:, : len(free)] + rise[:, len(free) :]))
-    step = step.copy()
-    step[:, free] *= np.where(np.isnan(factor), 1e-2, factor.clip(1e-5, LONGEST_STEP / FIRST_STEP))
-    return step
+def _fitted_to_box(step: Array | float, box: Box) -> Array:
+    """Shorten the steps for which the box is too narrow. A fixed coordinate gets a step of 0."""
+    return np.minimum(step, (box.upper - box.lower) / _STEPS_ACROSS_BOX)
 
 
-def _extrapolated(
-    function: Function, centre: Array, group: Ints, step: Array, free: Ints
+def _away_from_limits(point: Array, box: Box, step: Array) -> Array:
+    """Return the nearest centre whose stencil lies wholly inside the box."""
+    margin = _STEPS_FROM_LIMIT * step
+    return np.minimum(np.maximum(point, box.lower + margin), box.upper - margin)
+
+
+def _tuned_steps(on_stencil: Array, step: Array, free: Ints, value: Array) -> Array:
+    """Return the shortest steps whose second differences stand well clear of rounding error."""
+    change = on_stencil[:, 1:] - on_stencil[:, :1]
+    second_difference = change[:, : len(free)] + change[:, len(free) :]
+    value_size = np.maximum(np.abs(value), _LEAST_VALUE_SIZE)[:, None]
+    wanted_difference = _WANTED_DIFFERENCE_FACTOR * value_size**_WANTED_DIFFERENCE_POWER
+    # A second difference grows with the square of its step.
+    factor = np.sqrt(wanted_difference / np.abs(second_difference))
+    factor = factor.clip(_LEAST_STEP_FACTOR, _MOST_STEP_FACTOR)
+    tuned = step.copy()
+    tuned[:, free] *= np.where(np.isnan(factor), _RETREAT_FACTOR, factor)
+    return tuned
+
+
+def _richardson(
+    function: BatchFunction, centre: Array, group: Ints, step: Array, free: Ints
 ) -> tuple[Array, Array]:
-    count, steps = len(centre), np.concatenate([step, 2 * step])
-    points = _around(np.concatenate([centre, centre]), steps, free, _stencil(len(free), False))
-    gradient, hessian = _differences(
-        _evaluate(function, points, np.concatenate([group, group])), steps, free, False
-    )
-    return (4 * gradient[:count] - gradient[count:]) / 3, (
-        4 * hessian[:count] - hessian[count:]
-    ) / 3
+    """Return the gradient and Hessian in the free coordinates, by Richardson's extrapolation.
+
+    The error of a central difference grows with the square of its step, so differences at one
+    step and at twice that step can be combined to cancel it.
+    """
+    both_steps = np.concatenate([step, 2 * step])
+    both_centres = np.concatenate([centre, centre])
+    points = _stencil_points(both_centres, both_steps, free, _full_stencil(len(free)))
+    on_stencil = _evaluate(function, points, np.concatenate([group, group]))
+    gradient, hessian = _difference_quotients(on_stencil, both_steps, free, rough=False)
+
+    short, long = slice(len(centre)), slice(len(centre), None)
+    return (4 * gradient[short] - gradient[long]) / 3, (4 * hessian[short] - hessian[long]) / 3
 
 
-def _differences(found: Array, step: Array, free: Ints, rough: bool) -> tuple[Array, Array]:
+def _difference_quotients(
+    on_stencil: Array, step: Array, free: Ints, rough: bool
+) -> tuple[Array, Array]:
+    """Return the gradient and Hessian from a function's values on the rough or the full stencil."""
     width = len(free)
-    rise = found[:, 1:] - found[:, :1]
-    up, down, pairs = rise[:, :width], rise[:, width : 2 * width], rise[:, 2 * width :]
-    h = np.where(step[:, free] > 0, step[:, free], np.inf)
     i, j = _pairs(width)
-    bend = up + down
+    change = on_stencil[:, 1:] - on_stencil[:, :1]
+    up = change[:, :width]
+    down = change[:, width : 2 * width]
+    pair_up = change[:, 2 * width : 2 * width + len(i)]
+
+    second_difference = up + down
     if rough:
-        cross = pairs - up[:, i] - up[:, j]
+        mixed_difference = pair_up - up[:, i] - up[:, j]
     else:
-        cross = (pairs[:, : len(i)] + pairs[:, len(i) :] - bend[:, i] - bend[:, j]) / 2
-    hessian = np.eye(width) * (bend / h**2)[:, None]
-    hessian[:, i, j] = hessian[:, j, i] = cross / (h[:, i] * h[:, j])
+        pair_down = change[:, 2 * width + len(i) :]
+        along_pair = pair_up + pair_down
+        mixed_difference = (along_pair - second_difference[:, i] - second_difference[:, j]) / 2
+
+    # A coordinate that is fixed in this row has no step. Dividing by infinity gives it zeros.
+    h = np.where(step[:, free] > 0, step[:, free], np.inf)
+    hessian = np.eye(width) * (second_difference / h**2)[:, None]
+    hessian[:, i, j] = hessian[:, j, i] = mixed_difference / (h[:, i] * h[:, j])
     return (up - down) / (2 * h), hessian
 
 
 @cache
 def _pairs(width: int) -> tuple[Ints, Ints]:
+    """Return the first and the second member of every pair of coordinates."""
     return np.triu_indices(width, 1)
 
 
 @cache
-def _stencil(width: int, rough: bool) -> Array:
-    """The centre, a step up each axis, a step down each, a step up each pair and, unless rough, down each pair."""
+def _axial_stencil(width: int) -> Array:
+    """Return the centre, a step up each axis and a step down each axis, with a move per row."""
+    axes = np.eye(width)
+    return np.concatenate([np.zeros((1, width)), axes, -axes])
+
+
+@cache
+def _rough_stencil(width: int) -> Array:
+    """Return the axial stencil, followed by a step up each pair of axes."""
+    return np.concatenate([_axial_stencil(width), _pair_moves(width)])
+
+
+@cache
+def _full_stencil(width: int) -> Array:
+    """Return the rough stencil, followed by a step down each pair of axes."""
+    return np.concatenate([_rough_stencil(width), -_pair_moves(width)])
+
+
+def _pair_moves(width: int) -> Array:
     axes = np.eye(width)
     i, j = _pairs(width)
-    pairs = axes[i] + axes[j]
-    return np.concatenate([np.zeros((1, width)), axes, -axes, pairs, *([] if rough else [-pairs])])
+    return axes[i] + axes[j]
 
 
-def _around(centre: Array, step: Array, free: Ints, moves: Array) -> Array:
-    """By move, centre and coordinate."""
-    points = np.repeat(centre[None], len(moves), axis=0)
-    points[:, :, free] += moves[:, None] * step[:, free]
+def _stencil_points(centre: Array, step: Array, free: Ints, stencil: Array) -> Array:
+    """Return the stencil's points around each centre, by move, centre and coordinate."""
+    points = np.repeat(centre[None], len(stencil), axis=0)
+    points[:, :, free] += stencil[:, None] * step[:, free]
     return points
 
 
-def _evaluate(function: Function, points: Array, group: Ints) -> Array:
-    """By centre and move."""
-    groups = np.repeat(group[None], len(points), axis=0).ravel()
-    return function(points.reshape(-1, points.shape[2]), groups).reshape(len(points), -1).T
+def _evaluate(function: BatchFunction, points: Array, group: Ints) -> Array:
+    """Evaluate the function at all stencil points in one call, and return it by centre and move."""
+    n_moves, _, width = points.shape
+    groups = np.repeat(group[None], n_moves, axis=0).ravel()
+    return function(points.reshape(-1, width), groups).reshape(n_moves, -1).T

@@ -1,4 +1,4 @@
-"""Parameters that the data leave plausible, as weighted points."""
+"""Weighted draws of the parameters that the data leave plausible, by importance sampling."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,87 +7,108 @@ from functools import lru_cache
 import numpy as np
 
 from relcore.inference.fit import Fit
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Mask
 
+# This many points are proposed and weighted, and then thinned to at most DRAWS.
 PROPOSALS = 2000
 DRAWS = 400
-FREEDOM = 5
+# The proposals follow Student's t distribution, whose tails are heavier than the normal's.
+DEGREES_OF_FREEDOM = 5
 
 
 @dataclass(frozen=True)
 class ParameterDraws:
+    """A weighted sample of a model's parameters."""
+
     values: Sequence[Array]
-    """An array for each parameter."""
+    """An array for each parameter, with an element for each draw."""
     weight: Array
-    """Sums to 1."""
+    """The weight of each draw. The weights sum to 1."""
 
     def __len__(self) -> int:
         return len(self.weight)
 
     @property
     def columns(self) -> list[Array]:
-        """To broadcast against a row of ages."""
+        """Return each parameter as a column, which broadcasts against a row of ages."""
         return [values[:, None] for values in self.values]
 
     def thinned(self, most: int) -> "ParameterDraws":
-        """Evenly spaced picks along the running weight, which keeps the order's strata."""
+        """Return at most so many draws, by systematic resampling.
+
+        The picks are evenly spaced along the cumulative weight, so sorted draws stay stratified.
+        """
         if len(self) <= most:
             return self
-        picks = np.searchsorted(np.cumsum(self.weight), (np.arange(most) + 0.5) / most).clip(
-            max=len(self) - 1
-        )
-        kept, times = np.unique(picks, return_counts=True)
-        return ParameterDraws([values[kept] for values in self.values], times / most)
+        positions = (np.arange(most) + 0.5) / most
+        picks = np.searchsorted(np.cumsum(self.weight), positions).clip(max=len(self) - 1)
+        kept, times_picked = np.unique(picks, return_counts=True)
+        return ParameterDraws([values[kept] for values in self.values], times_picked / most)
 
     def quantiles(self, figures: Array, shares: Sequence[float]) -> Array:
+        """Return the weighted quantiles of `figures`, which has an element for each draw."""
         order = np.argsort(figures)
-        return figures[order][
-            np.searchsorted(np.cumsum(self.weight[order]), shares).clip(max=len(self) - 1)
-        ]
+        ranks = np.searchsorted(np.cumsum(self.weight[order]), shares).clip(max=len(self) - 1)
+        return figures[order][ranks]
 
 
 def estimated(fit: Fit, row: int) -> ParameterDraws:
-    return ParameterDraws(
-        fit.likelihood.values(fit.point[row : row + 1], fit.group[row : row + 1]), np.ones(1)
-    )
-
-
-@lru_cache(maxsize=8)
-def _proposals(width: int, seed: int) -> tuple[Array, Array]:
-    """Student's law, in mirrored pairs, and its log density but for a constant."""
-    rng = np.random.default_rng(seed)
-    half = rng.normal(size=(PROPOSALS // 2, width)) / np.sqrt(
-        rng.chisquare(FREEDOM, (PROPOSALS // 2, 1)) / FREEDOM
-    )
-    steps = np.concatenate([half, -half])
-    return steps, -(FREEDOM + width) / 2 * np.log1p((steps**2).sum(axis=1) / FREEDOM)
+    """Return the estimate in one row of a fit, as a single draw."""
+    rows = slice(row, row + 1)
+    return ParameterDraws(fit.likelihood.values(fit.point[rows], fit.group[rows]), np.ones(1))
 
 
 @np.errstate(all="ignore")
 def plausible(fit: Fit, row: int, seed: int) -> tuple[ParameterDraws, float]:
-    """ParameterDraws in proportion to their likelihood, by importance sampling; and how many independent ones they are worth.
+    """Return draws in proportion to their likelihood, and their effective sample size.
 
-    With few failures the likelihood is far from the Gaussian of the Wald bounds. A parameter on a bound stays there.
-    The working coordinates count alike, which for a Weibull fleet with few failures gives the shape its exact law.
+    With few failures the likelihood is far from the Gaussian that Wald bounds assume. The draws
+    are those of a posterior whose prior is flat in the working coordinates, which for a Weibull
+    fleet with few failures gives the shape its exact distribution. A parameter on a bound stays
+    there.
     """
-    likelihood, free = fit.likelihood, np.diag(fit.covariance[row]) > 0
+    free = np.diag(fit.covariance[row]) > 0
     if not free.any():
         return estimated(fit, row), np.inf
-    steps, log_density = _proposals(int(free.sum()), seed)
-    spreads, axes = np.linalg.eigh(fit.covariance[row][np.ix_(free, free)])
-    points = np.tile(fit.point[row], (len(steps), 1))
-    points[:, free] += steps @ (axes * np.sqrt(spreads.clip(0))) @ axes.T
-    box = likelihood.box.take(fit.group[row : row + 1])
-    inside = ((points >= box.lower) & (points <= box.upper))[:, free].all(axis=1)
-    points, group = (
-        np.r_[fit.point[row : row + 1], points[inside]],
-        np.full(inside.sum() + 1, fit.group[row]),
-    )
-    logs = likelihood(points, group) - np.r_[0.0, log_density[inside]]
-    weight = np.exp(np.nan_to_num(logs - np.nanmax(logs), nan=-np.inf))
+    points, log_density = _proposals(fit, row, free, seed)
+    group = np.full(len(points), fit.group[row])
+    log_weight = fit.likelihood(points, group) - log_density
+    weight = np.exp(np.nan_to_num(log_weight - np.nanmax(log_weight), nan=-np.inf))
+
+    # Sorting by the first free coordinate lets the thinning stratify on it.
     order = np.argsort(points[:, free][:, 0])
     order = order[weight[order] > 0]
-    found = ParameterDraws(
-        likelihood.values(points[order], group[order]), weight[order] / weight.sum()
-    )
-    return found.thinned(DRAWS), float(1 / (found.weight**2).sum())
+    values = fit.likelihood.values(points[order], group[order])
+    draws = ParameterDraws(values, weight[order] / weight.sum())
+    effective_size = float(1 / (draws.weight**2).sum())
+    return draws.thinned(DRAWS), effective_size
+
+
+def _proposals(fit: Fit, row: int, free: Mask, seed: int) -> tuple[Array, Array]:
+    """Return the estimate and points around it inside the box, with the log density of each.
+
+    The points follow a multivariate t distribution, whose scale matrix is the fit's covariance.
+    """
+    standard_draws, log_density = _standard_t_draws(int(free.sum()), seed)
+    variances, axes = np.linalg.eigh(fit.covariance[row][np.ix_(free, free)])
+    points = np.tile(fit.point[row], (len(standard_draws), 1))
+    points[:, free] += standard_draws @ (axes * np.sqrt(variances.clip(0))) @ axes.T
+
+    box = fit.likelihood.box.take(fit.group[[row]])
+    inside = box.contains(points)[:, free].all(axis=1)
+    return np.r_[fit.point[[row]], points[inside]], np.r_[0.0, log_density[inside]]
+
+
+@lru_cache(maxsize=8)
+def _standard_t_draws(width: int, seed: int) -> tuple[Array, Array]:
+    """Return antithetic pairs of multivariate t draws, and their log density less that at 0."""
+    rng = np.random.default_rng(seed)
+    n_pairs = PROPOSALS // 2
+    normal = rng.normal(size=(n_pairs, width))
+    chi_square = rng.chisquare(DEGREES_OF_FREEDOM, (n_pairs, 1))
+    half = normal / np.sqrt(chi_square / DEGREES_OF_FREEDOM)
+    draws = np.concatenate([half, -half])
+
+    squared_radius = (draws**2).sum(axis=1)
+    exponent = -(DEGREES_OF_FREEDOM + width) / 2
+    return draws, exponent * np.log1p(squared_radius / DEGREES_OF_FREEDOM)

@@ -1,4 +1,7 @@
-"""The derivative-free stages of the hybrid of Cabarbaye, Tanguy and Bosse: genetic, differential, simplex."""
+"""The derivative-free stages of the hybrid search of Cabarbaye, Tanguy and Bosse.
+
+They run in this order: a genetic algorithm, differential evolution, and the simplex method.
+"""
 
 from collections.abc import Callable
 
@@ -7,56 +10,100 @@ from scipy import optimize
 
 from relcore.samples.arrays import Array
 
-Score = Callable[[Array], Array]
-"""From a population, a point per row, to their log-likelihoods."""
+Fitness = Callable[[Array], Array]
+"""A function that takes a population, with a point per row, and returns their log-likelihoods."""
 
-_WORST = 1e100
+# In the genetic stage, each coordinate of a child has this chance to move towards the mate's.
+CROSSOVER_CHANCE = 0.3
+# It moves by up to this share of the way. More than 1 lets the population spread outwards.
+LARGEST_BLEND = 1.25
+MUTATIONS_PER_CHILD = 1.5
+# A child's mutations are from 10 ** -2 to 1 times the spread of the first population.
+SMALLEST_MUTATION_LOG10 = -2
+# A coordinate on which the whole population agrees can still mutate.
+SMALLEST_SPREAD = 1e-9
+
+# Differential evolution may leave the population's range by this share of it, plus a constant.
+RELATIVE_MARGIN = 0.1
+ABSOLUTE_MARGIN = 0.1
+RECOMBINATION_CHANCE = 0.9
+
+FIRST_SIMPLEX_EDGE = 0.1
+
+# SciPy's optimisers subtract costs from each other, so an impossible point needs a finite one.
+_LARGEST_COST = 1e100
 
 
-def genetic(score: Score, population: Array, generations: int, rng: np.random.Generator) -> Array:
-    """Deterministic crowding: a child replaces only the parent that it resembles, so distant optima survive."""
-    population, fitness = population.copy(), score(population)
-    size, width = population.shape
-    spread = population.std(axis=0) + 1e-9
+def genetic_algorithm(
+    fitness_of: Fitness, population: Array, generations: int, rng: np.random.Generator
+) -> Array:
+    """Return the population after some generations of crossover and mutation.
+
+    A child competes only with the parent that it resembles, so that distant optima survive. This
+    is deterministic crowding (Mahfoud, 1992).
+    """
+    fitness = fitness_of(population)
+    population = population.copy()
+    spread = population.std(axis=0) + SMALLEST_SPREAD
     for _ in range(generations):
-        mates = population[rng.permutation(size)]
-        inherited = np.where(
-            rng.random((size, width)) < 0.3, rng.uniform(0.0, 1.25, (size, width)), 0.0
-        )
-        mutated = rng.random((size, width)) < 1.5 / width
-        mutation = spread * rng.normal(size=(size, width)) * 10 ** rng.uniform(-2, 0, (size, 1))
-        children = population + inherited * (mates - population) + mutated * mutation
-        found = score(children)
-        better = found > fitness
-        population[better], fitness[better] = children[better], found[better]
+        children = _mutated(_crossed(population, rng), spread, rng)
+        child_fitness = fitness_of(children)
+        fitter = child_fitness > fitness
+        population[fitter] = children[fitter]
+        fitness[fitter] = child_fitness[fitter]
     return population
 
 
-def differential(
-    score: Score, population: Array, generations: int, rng: np.random.Generator
+def _crossed(parents: Array, rng: np.random.Generator) -> Array:
+    """Return a child of each parent, with some coordinates blended with those of a random mate."""
+    mates = parents[rng.permutation(len(parents))]
+    crosses = rng.random(parents.shape) < CROSSOVER_CHANCE
+    blend = np.where(crosses, rng.uniform(0.0, LARGEST_BLEND, parents.shape), 0.0)
+    return parents + blend * (mates - parents)
+
+
+def _mutated(children: Array, spread: Array, rng: np.random.Generator) -> Array:
+    """Return the children with Gaussian noise added to a few coordinates of each."""
+    size, width = children.shape
+    mutates = rng.random((size, width)) < MUTATIONS_PER_CHILD / width
+    noise = spread * rng.normal(size=(size, width))
+    strength = 10 ** rng.uniform(SMALLEST_MUTATION_LOG10, 0, (size, 1))
+    return children + mutates * (noise * strength)
+
+
+def differential_evolution(
+    fitness_of: Fitness, population: Array, generations: int, rng: np.random.Generator
 ) -> Array:
-    """The best point that differential evolution breeds from the population."""
+    """Return the best point that differential evolution (Storn and Price, 1997) breeds."""
+
+    def cost(columns: Array) -> Array:
+        return np.minimum(-fitness_of(columns.T), _LARGEST_COST)
+
     low, high = population.min(axis=0), population.max(axis=0)
-    margin = 0.1 * (high - low) + 0.1
-    return optimize.differential_evolution(
-        lambda columns: np.minimum(-score(columns.T), _WORST),
+    margin = RELATIVE_MARGIN * (high - low) + ABSOLUTE_MARGIN
+    result = optimize.differential_evolution(
+        cost,
         optimize.Bounds(low - margin, high + margin),
         strategy="currenttobest1bin",
         maxiter=generations,
         tol=0,
-        recombination=0.9,
+        recombination=RECOMBINATION_CHANCE,
         rng=rng,
         polish=False,
         init=population,
         updating="deferred",
         vectorized=True,
-    ).x
+    )
+    return result.x
 
 
-def simplex(score: Score, start: Array, evaluations: int) -> Array:
-    """Nelder and Mead's method, which needs no smoothness."""
-    corners = start + np.r_[np.zeros((1, len(start))), 0.1 * np.eye(len(start))]
-    options = {"initial_simplex": corners, "maxfev": evaluations, "adaptive": len(start) > 2}
-    return optimize.minimize(
-        lambda x: min(-score(x[None])[0], _WORST), start, method="Nelder-Mead", options=options
-    ).x
+def nelder_mead(fitness_of: Fitness, start: Array, evaluations: int) -> Array:
+    """Return the best point of a simplex search (Nelder and Mead, 1965), which allows kinks."""
+
+    def cost(point: Array) -> float:
+        return min(-fitness_of(point[None])[0], _LARGEST_COST)
+
+    width = len(start)
+    corners = start + np.r_[np.zeros((1, width)), FIRST_SIMPLEX_EDGE * np.eye(width)]
+    options = {"initial_simplex": corners, "maxfev": evaluations, "adaptive": width > 2}
+    return optimize.minimize(cost, start, method="Nelder-Mead", options=options).x

@@ -1,4 +1,4 @@
-"""Maximum likelihood for every group."""
+"""Maximum-likelihood estimation of one model, for every group of the data."""
 
 import logging
 from collections.abc import Mapping
@@ -8,20 +8,20 @@ import numpy as np
 
 from relcore.diagnostics import Code
 from relcore.inference.likelihood import Likelihood
-from relcore.inference.newton import Optimum, joined, newton
-from relcore.inference.search import SAME_HEIGHT, apart, global_search
-from relcore.inference.status import Diagnostics, Status
+from relcore.inference.newton import Optimum, concatenated, newton
+from relcore.inference.optima import RIVAL_MARGIN, rival_optima
+from relcore.inference.search import global_search
+from relcore.inference.status import Diagnostics
 from relcore.inference.verify import verified_covariance
 from relcore.samples.arrays import Array, Ints
-
-# An optimum this near the best in log-likelihood lies inside the usual confidence region.
-CLOSE = 2.0
 
 progress = logging.getLogger("relcore.progress")
 
 
 @dataclass(frozen=True)
 class Effort:
+    """The settings of a global search: its random seed, and the least number of its rounds."""
+
     seed: int = 0
     rounds: int = 1
 
@@ -36,41 +36,51 @@ class SearchRecord:
     evaluations: Ints
     starts: Ints
     agreed: Ints
-    ends: Mapping[int, Optimum] = field(default_factory=dict)
-    """By group: where the other climbs ended."""
+    """How many of the starts reached the best log-likelihood."""
+    local_optima: Mapping[int, Optimum] = field(default_factory=dict)
+    """For each group that had a global search: where its local searches ended."""
     rivals: Mapping[int, Optimum] = field(default_factory=dict)
-    """By group: the separate optima that came close, highest first."""
+    """For each group that has any: the separate optima that came close, highest first."""
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A row for each group in `group`: those whose diagnostics is usable."""
+    """One model's estimates, with a row for each group that has one.
+
+    `group` says which groups those are, and `diagnostics` says why the others have none.
+    """
 
     likelihood: Likelihood
     diagnostics: Diagnostics
     group: Ints
     point: Array
+    """The estimate, in working coordinates."""
     covariance: Array
-    """Of the working coordinates; zero for one that is fixed or on a bound."""
+    """The covariance of the working coordinates. It is 0 for one that is fixed or on a bound."""
     log_likelihood: Array
     search: SearchRecord
 
     @property
     def n_free(self) -> Ints:
+        """Return the number of parameters that were estimated, for each row."""
         return self.likelihood.box.free[self.group].sum(axis=1)
 
     @property
     def values(self) -> list[Array]:
+        """Return the estimates on the parameters' own scales, with an array for each parameter."""
         return self.likelihood.values(self.point, self.group)
 
     def take(self, rows: Ints) -> "Fit":
-        kept = {
-            name: getattr(self, name)[rows]
-            for name in ("group", "point", "covariance", "log_likelihood")
-        }
-        return replace(self, **kept)
+        return replace(
+            self,
+            group=self.group[rows],
+            point=self.point[rows],
+            covariance=self.covariance[rows],
+            log_likelihood=self.log_likelihood[rows],
+        )
 
     def still_usable(self) -> "Fit":
+        """Return the fit without the groups that its diagnostics have since ruled out."""
         usable = self.diagnostics.usable[self.group]
         return self if usable.all() else self.take(np.flatnonzero(usable))
 
@@ -79,61 +89,82 @@ class Fit:
 def maximise(
     likelihood: Likelihood, diagnostics: Diagnostics, effort: Effort, among: Ints | None = None
 ) -> Fit:
-    """Fits the groups that `diagnostics` has not ruled out, and records in it how each one ended."""
-    group = (
-        np.flatnonzero(diagnostics.usable) if among is None else among[diagnostics.usable[among]]
-    )
+    """Fit the groups in `among`, by default all, that `diagnostics` has not ruled out.
+
+    How each of these fits ended is added to `diagnostics`.
+    """
+    usable = diagnostics.usable
+    group = np.flatnonzero(usable) if among is None else among[usable[among]]
     if likelihood.many_optima and likelihood.box.free[group].any():
-        summit, trail = _search_each(likelihood, group, effort)
+        optimum, search = _search_globally(likelihood, group, effort)
     else:
-        summit = newton(
-            likelihood.derivatives, likelihood.start(group), group, likelihood.box.take(group)
-        )
-        ones = np.ones(len(group), np.intp)
-        trail = SearchRecord(
-            group, "newton", summit.derivatives.value, summit.steps + 1, ones, ones
-        )
-    covariance = verified_covariance(likelihood, summit, group, diagnostics)
-    fit = Fit(
-        likelihood, diagnostics, group, summit.point, covariance, summit.derivatives.value, trail
-    ).still_usable()
-    if trail.ends:
-        _remark_on_search(trail, diagnostics)
-    return fit
+        optimum, search = _search_locally(likelihood, group)
+
+    covariance = verified_covariance(likelihood, optimum, group, diagnostics)
+    if search.local_optima:
+        _note_doubtful_searches(search, diagnostics)
+    log_likelihood = optimum.derivatives.value
+    fit = Fit(likelihood, diagnostics, group, optimum.point, covariance, log_likelihood, search)
+    return fit.still_usable()
 
 
-def _search_each(
-    likelihood: Likelihood, group: Ints, effort: Effort
+def _search_locally(likelihood: Likelihood, group: Ints) -> tuple[Optimum, SearchRecord]:
+    """Run Newton's method on all the groups at once, from the model's own starting values."""
+    start = likelihood.start(group)
+    optimum = newton(likelihood.derivatives, start, group, likelihood.box.take(group))
+    ones = np.ones(len(group), np.intp)
+    record = SearchRecord(
+        group,
+        optimiser="newton",
+        log_likelihood=optimum.derivatives.value,
+        evaluations=optimum.steps + 1,
+        starts=ones,
+        agreed=ones,
+    )
+    return optimum, record
+
+
+def _search_globally(
+    likelihood: Likelihood, groups: Ints, effort: Effort
 ) -> tuple[Optimum, SearchRecord]:
-    found, rivals = {}, {}
-    for place, each in enumerate(group.tolist(), 1):
-        progress.info("searching group %d of %d", place, len(group))
-        found[each] = search = global_search(likelihood, each, effort.seed, effort.rounds)
-        ends = search.others.take(search.others.height > search.best.height - CLOSE)
-        point = likelihood.canonical(ends.point, np.full(len(ends.point), each))
-        ends = replace(ends, point=point)
-        ends = ends.take(apart(ends, search.best) & (ends.decrement < SAME_HEIGHT))
-        if len(ends.point):
-            rivals[each] = ends.take(np.diff(ends.height, prepend=np.inf) < -SAME_HEIGHT)
-    summit = joined([search.best for search in found.values()])
-    evaluations, starts, agreed = np.array(
-        [[s.evaluations, s.starts, s.agreed] for s in found.values()]
-    ).T
-    others = {each: search.others for each, search in found.items()}
-    return summit, SearchRecord(
-        group, "hybrid", summit.derivatives.value, evaluations, starts, agreed, others, rivals
+    """Run a global search on one group after the other."""
+    results, local_optima, rivals = [], {}, {}
+    for number, group in enumerate(groups.tolist(), 1):
+        progress.info("searching group %d of %d", number, len(groups))
+        result = global_search(likelihood, group, effort.seed, effort.rounds)
+        results.append(result)
+        local_optima[group] = result.local_optima
+        group_rivals = rival_optima(likelihood, group, result.best, result.local_optima)
+        if len(group_rivals.point):
+            rivals[group] = group_rivals
+
+    optimum = concatenated([result.best for result in results])
+    record = SearchRecord(
+        groups,
+        optimiser="hybrid",
+        log_likelihood=optimum.derivatives.value,
+        evaluations=np.array([result.evaluations for result in results]),
+        starts=np.array([result.starts for result in results]),
+        agreed=np.array([result.agreed for result in results]),
+        local_optima=local_optima,
+        rivals=rivals,
     )
+    return optimum, record
 
 
-def _remark_on_search(trail: SearchRecord, diagnostics: Diagnostics) -> None:
-    usable = diagnostics.status[trail.group] <= Status.boundary
+def _note_doubtful_searches(search: SearchRecord, diagnostics: Diagnostics) -> None:
+    """Warn of the estimates that have a close rival, or that no second start confirmed."""
+    usable = diagnostics.usable[search.group]
+    has_rival = np.isin(search.group, list(search.rivals))
     diagnostics.note(
-        trail.group[usable & np.isin(trail.group, list(trail.rivals))],
+        search.group[usable & has_rival],
         Code.rival_optimum,
-        f"A separate optimum lies within {CLOSE:g} log-likelihood units of this one: see the view `searches`.",
+        f"A separate optimum lies within {RIVAL_MARGIN:g} log-likelihood units of this one: "
+        "see the view `searches`.",
     )
     diagnostics.note(
-        trail.group[usable & (trail.agreed < 2)],
+        search.group[usable & (search.agreed < 2)],
         Code.lone_optimum,
-        "Only one start of the search reached this optimum. Raise `effort` to look for a better one.",
+        "Only one start of the search reached this optimum. "
+        "Raise `effort` to look for a better one.",
     )

@@ -1,4 +1,4 @@
-"""Estimates with bounds of the kind that the user asked for."""
+"""Estimates with confidence bounds of the kind that the user asked for."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,13 +11,15 @@ from relcore.inference.fit import Fit
 from relcore.inference.profile import profile_bounds
 from relcore.inference.quantities import Estimate, Level, Quantity
 from relcore.inference.wald import wald
-from relcore.samples.arrays import Mask
+from relcore.samples.arrays import Array
 
 Kind = Literal["wald", "profile", "bootstrap"]
 
 
 @dataclass(frozen=True)
 class Intervals:
+    """How confidence bounds are to be made. Only the bootstrap uses `resamples` and `seed`."""
+
     kind: Kind
     level: Level
     resamples: int = 1000
@@ -25,7 +27,10 @@ class Intervals:
 
 
 def estimate(fit: Fit, quantities: Sequence[Quantity], intervals: Intervals) -> list[Estimate]:
-    """Standard errors are the delta method's, whatever the kind of bounds."""
+    """Return each quantity's estimate with its bounds.
+
+    The standard errors are those of the delta method, whatever the kind of bounds.
+    """
     level = intervals.level
     estimates = wald(fit, quantities, level)
     if intervals.kind == "wald" or not len(fit.group):
@@ -35,13 +40,14 @@ def estimate(fit: Fit, quantities: Sequence[Quantity], intervals: Intervals) -> 
     else:
         bounds = bootstrap_bounds(fit, quantities, level, intervals.resamples, intervals.seed)
     return [
-        replace(each, lower=lower, upper=upper, method=intervals.kind).at_level(level)
-        for each, (lower, upper) in zip(
-            estimates, np.where(_uncertain(fit, estimates), bounds, np.nan), strict=True
-        )
+        _with_bounds(fit, wald_estimate, quantity_bounds, intervals)
+        for wald_estimate, quantity_bounds in zip(estimates, bounds, strict=True)
     ]
 
 
-def _uncertain(fit: Fit, estimates: Sequence[Estimate]) -> Mask:
-    free = [str(each.name) not in fit.likelihood.fixed for each in estimates]
-    return (np.isfinite([each.value for each in estimates]) & np.array(free)[:, None])[:, None]
+def _with_bounds(fit: Fit, original: Estimate, bounds: Array, intervals: Intervals) -> Estimate:
+    """Return the estimate with new bounds. A value that is fixed or not finite gets none."""
+    is_free = str(original.name) not in fit.likelihood.fixed
+    lower, upper = np.where(np.isfinite(original.value) & is_free, bounds, np.nan)
+    bounded = replace(original, lower=lower, upper=upper, method=intervals.kind)
+    return bounded.at_level(intervals.level)

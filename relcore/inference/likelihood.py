@@ -1,4 +1,4 @@
-"""What the optimisers and the intervals need of a model."""
+"""The interface that the optimisers and the confidence bounds need of a model."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,69 +9,85 @@ from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.parameters import Box, Parameter
 from relcore.samples.arrays import Array, Ints, Mask
 
+SUGGESTIONS_PER_PARAMETER = 60
+
 
 class Likelihood(ABC):
     """The log-likelihoods of one model on many groups of data.
 
-    Methods take a batch: row i of `point` holds working coordinates for the data of `group[i]`. So one call serves a
-    point for each of many groups, or a population of candidates for one. There is a coordinate for each parameter.
+    The methods take a batch: row i of `point` holds working coordinates, one for each parameter,
+    for the data of `group[i]`. So one call serves a point for each of many groups, or a population
+    of candidates for one.
     """
 
     parameters: Sequence[Parameter]
     fixed: Mapping[str, float]
+    """The values that the user holds fixed, by parameter key."""
     box: Box
-    """Where optimisers may go."""
+    """The limits within which optimisers may move, for each group."""
     admissible: Box
     """The real limits. Where one is infinite, `box` has a far horizon in its place."""
     evidence: Array
-    """For each group, how many independent items carry the information: the failures, for a life model."""
+    """Each group's effective sample size. For a life model it is the number of failures."""
     many_optima: bool = False
+    """Whether there may be several local maxima, which calls for a global search."""
     easy_to_scan: bool = False
-    """Whether `suggest` covers the region so densely that breeding is needed only if the first climbs disagree."""
+    """Whether `suggest` is so dense that breeding is needed only if local searches disagree."""
     has_ridges: bool = False
-    """Whether a flat top means that parameters cannot be told apart, and not that they run away together."""
+    """Whether a flat maximum means that parameters are not identifiable, not that they diverge."""
 
     @abstractmethod
     def __call__(self, point: Array, group: Ints) -> Array:
-        """The full log-likelihood; NaN or minus infinity where the data are impossible."""
+        """Return the full log-likelihood: NaN or minus infinity where the data are impossible."""
 
     @abstractmethod
     def values(self, point: Array, group: Ints) -> list[Array]:
-        """The parameters on their own scales, in the order of `parameters`."""
+        """Return the parameters on their own scales, in the order of `parameters`."""
 
     @abstractmethod
     def start(self, group: Ints) -> Array:
-        """For a model with one optimum: a point that the data suggest."""
+        """Return a starting point for each group, which is enough if there is one maximum."""
 
     @abstractmethod
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple["Likelihood", int]]:
-        """`count` bootstrap copies of one group, in that group's coordinates: batches, and the copies in each."""
+        """Yield `count` bootstrap copies of one group, in batches, each with its number of copies.
+
+        A batch is a likelihood with a group for each copy, in the original group's coordinates.
+        """
 
     def derivatives(
         self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
     ) -> Derivatives:
-        """The value, gradient and Hessian. Derivatives may be left out where the value is below `floor`."""
+        """Return the log-likelihood with its gradient and Hessian.
+
+        The derivatives may be left out where the value is below `floor`, and may be less accurate
+        if `rough`. `box` has the limits of each point.
+        """
         return finite_differences(self, point, group, box, floor, rough)
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
-        """For a model with many optima: families of points that the data suggest."""
+        """Return families of starting points for a global search, which draws on each alike."""
         start = self.start(np.array([group]))
-        return [start + rng.normal(size=(60 * start.size, start.size))]
+        count = SUGGESTIONS_PER_PARAMETER * start.size
+        return [start + rng.normal(size=(count, start.size))]
 
     def sketch(self, group: int) -> "Likelihood":
-        """A cheaper likelihood of much the same shape, for the first stages of a search."""
+        """Return a cheaper likelihood of much the same shape, for the first stages of a search."""
         return self
 
     def canonical(self, point: Array, group: Ints) -> Array:
-        """The same models, with interchangeable components in their public order."""
+        """Return the same models, with interchangeable components in their published order."""
         return point
 
     def smooth_pieces(self, point: Array, group: int) -> tuple[Array, Box] | None:
-        """Where the likelihood has kinks: starts in the smooth pieces around a point, and each one's limits."""
+        """Return a start in each smooth piece around a point, and the limits of each piece.
+
+        The result is None if the likelihood has no kinks there.
+        """
         return None
 
     def at_wall(self, point: Array, group: Ints) -> Mask:
-        """Which coordinates are at an upper limit that the data themselves impose."""
+        """Say which coordinates are at an upper limit that the data themselves impose."""
         return np.zeros(point.shape, bool)

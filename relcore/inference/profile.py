@@ -1,4 +1,9 @@
-"""Profile-likelihood bounds."""
+"""Profile-likelihood bounds, also known as likelihood-ratio bounds, for any quantity of a fit.
+
+This module sets up the searches and puts their results back on each quantity's own scale.
+`profile_curves` finds points on a profile, `profile_search` follows one out to its bound, and
+`profile_restarts` tries the other local maxima of the likelihood.
+"""
 
 from collections.abc import Sequence
 
@@ -6,131 +11,115 @@ import numpy as np
 from scipy.special import ndtri
 
 from relcore.inference.fit import Fit
-from relcore.inference.parameters import Box
-from relcore.inference.profile_search import ProfileSearch
+from relcore.inference.profile_curves import ProfileCurves
+from relcore.inference.profile_restarts import widened_by_restarts
+from relcore.inference.profile_search import find_bounds
 from relcore.inference.quantities import Level, Quantity
 from relcore.inference.wald import DeltaMethod
-from relcore.samples.arrays import Array, Ints
+from relcore.samples.arrays import Array, Ints, Mask
 
-MOST_HILLS = 8
-MOST_RESTARTS = 4
+# A one-sided level of 50% has z = 0, which would leave the search no room.
+SMALLEST_Z = 1e-3
+# On a link's scale a larger standard error says little, so the first stride takes this one.
+LARGEST_LINKED_ERROR = 3.0
+# No float has a much larger logarithm. A value beyond it is on a linear scale, and is not capped.
+LARGEST_LOGARITHM = 700
+# A quantity with no standard error takes its stride from a step this long in each coordinate.
+FALLBACK_STEP = 0.2
 
 
 @np.errstate(all="ignore")
 def profile_bounds(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Array:
-    """By quantity, side and group; infinite where the data leave a side open, NaN where none was sought."""
-    z = float(-ndtri(level.tail))
+    """Return the bounds by quantity, side (lower, then upper) and group.
+
+    A bound is infinite where the data leave that side open, and NaN where none was sought.
+    """
     shape = (len(quantities), 2, len(fit.group))
-    quantity, side, row = np.indices(shape).reshape(3, -1)
-    around = DeltaMethod(fit)
-    linked, error = around.delta([each.linked(around.values) for each in quantities])
-    plain = ~np.isfinite(linked[quantity, row])
-    walks = ProfileSearch(
+    quantity_index, side, fit_row = np.indices(shape).reshape(3, -1)
+    is_upper = side == 1
+
+    delta_method = DeltaMethod(fit)
+    linked, error = delta_method.delta(
+        [quantity.linked(delta_method.values) for quantity in quantities]
+    )
+    linked, error = linked[quantity_index, fit_row], error[quantity_index, fit_row]
+
+    z = float(-ndtri(level.tail))
+    sign = np.where(is_upper, 1.0, -1.0)
+    if z < 0:
+        # Below a one-sided level of 50%, a lower bound lies above the estimate.
+        sign = -sign
+    profiles = ProfileCurves(
         fit,
         quantities,
-        quantity,
-        (2.0 * side - 1) * (1 if z >= 0 else -1),
-        row,
-        plain,
-        max(abs(z), 1e-3),
+        quantity_index,
+        sign,
+        fit_row,
+        on_own_scale=~np.isfinite(linked),
+        z=max(abs(z), SMALLEST_Z),
     )
-    wanted = np.flatnonzero(np.array([level.sides != "upper", level.sides != "lower"])[side])
-    stride = walks.z * np.minimum(
-        error[quantity, row], np.where(np.abs(linked) < 700, 3.0, np.inf)[quantity, row]
+
+    wanted = np.flatnonzero(np.where(is_upper, level.has_upper, level.has_lower))
+    bound = _bounds_on_g(profiles, wanted, _first_strides(profiles, linked, error))
+    return _unlinked(
+        (sign * bound).reshape(shape), quantities, profiles.on_own_scale.reshape(shape)
     )
-    bound, ends, box = (
-        np.full(len(row), np.nan),
-        fit.point[row],
-        fit.likelihood.box.take(fit.group[row]),
-    )
-    stride = np.where(np.isfinite(stride), stride, _fallback_stride(walks))
-    # A quantity that nothing nearby moves, such as reliability before the location, can still differ farther off.
-    bound[wanted], moving = walks.g(ends[wanted], wanted), wanted[stride[wanted] > 0]
-    bound[moving], ends[moving] = walks.walk(ends[moving], moving, box.take(moving), stride[moving])
-    for each in np.unique(row[wanted]).tolist() if fit.likelihood.many_optima else ():
-        own = wanted[row[wanted] == each]
-        bound[own] = _over_other_hills(walks, each, own, stride[own], bound[own], ends[own])
-    bound = (walks.sign * bound).reshape(shape)
-    for place, each in enumerate(quantities):
-        own = each.link.inverse(bound[place] * (1 if each.link.rising else -1))
-        bound[place] = np.where(
-            plain.reshape(shape)[place] | np.isinf(bound[place]), bound[place], own
-        )
-    return bound
 
 
-def _fallback_stride(walks: ProfileSearch) -> Array:
-    """For a quantity with no standard error, as on a bound: what a step along one coordinate can change it by."""
-    fit, walk = walks.fit, np.arange(len(walks.row))
-    point, box = fit.point[walks.row], fit.likelihood.box.take(fit.group[walks.row])
-    here, width = walks.g(point, walk), point.shape[1]
-    moves = [
-        np.clip(point + move, box.lower, box.upper)
-        for move in 0.2 * np.r_[np.eye(width), -np.eye(width)]
-    ]
-    changes = np.abs(
-        walks.g(np.concatenate(moves), np.tile(walk, 2 * width)).reshape(2 * width, -1) - here
-    )
+def _first_strides(profiles: ProfileCurves, linked: Array, error: Array) -> Array:
+    """Return a guess of the way from the estimate to each bound: that of Wald's, if it exists."""
+    largest_error = np.where(np.abs(linked) < LARGEST_LOGARITHM, LARGEST_LINKED_ERROR, np.inf)
+    stride = profiles.z * np.minimum(error, largest_error)
+    return np.where(np.isfinite(stride), stride, _fallback_strides(profiles))
+
+
+def _fallback_strides(profiles: ProfileCurves) -> Array:
+    """Return the most that a step along one coordinate changes each curve's g.
+
+    This serves a quantity that has no standard error, such as a parameter on a bound.
+    """
+    curves = np.arange(len(profiles.fit_row))
+    point = profiles.fit.point[profiles.fit_row]
+    box = profiles.fit.likelihood.box.take(profiles.group(curves))
+    axes = np.eye(point.shape[1])
+    moves = FALLBACK_STEP * np.r_[axes, -axes]
+    moved = np.concatenate([np.clip(point + move, box.lower, box.upper) for move in moves])
+
+    g_at_estimate = profiles.g(point, curves)
+    g_moved = profiles.g(moved, np.tile(curves, len(moves))).reshape(len(moves), -1)
+    changes = np.abs(g_moved - g_at_estimate)
     return np.where(np.isfinite(changes), changes, 0.0).max(axis=0, initial=0.0)
 
 
-def _over_other_hills(
-    walks: ProfileSearch, row: int, walk: Ints, stride: Array, bound: Array, ends: Array
-) -> Array:
-    """Any point of the confidence region that lies past a bound shows that its walk stayed on too low a hill."""
-    pool, limits = _hills(walks, row, ends)
-    for attempt in range(MOST_RESTARTS):
-        if attempt < 2:
-            pool, limits = _with_probes(walks, walk, stride, bound, pool, limits)
-        g = walks.g(np.tile(pool, (len(walk), 1)), np.repeat(walk, len(pool))).reshape(
-            len(walk), -1
-        )
-        g[np.isnan(g)] = -np.inf
-        gain = g.max(axis=1) - bound
-        again = np.flatnonzero(gain > 1e-3 * stride)
-        if not len(again):
-            break
-        best = g.argmax(axis=1)[again]
-        found, last = walks.walk(
-            pool[best], walk[again], limits.take(best), np.fmax(stride, gain)[again] / 4
-        )
-        bound[again] = np.fmax(found, g.max(axis=1)[again])
-        pool, limits = np.r_[last, pool], limits.take(np.r_[best, np.arange(len(pool))])
+def _bounds_on_g(profiles: ProfileCurves, wanted: Ints, stride: Array) -> Array:
+    """Search the wanted curves, and return a bound on g for every curve: NaN for the others."""
+    fit = profiles.fit
+    point = fit.point[profiles.fit_row]
+    bound = np.full(len(point), np.nan)
+    # A quantity that no nearby point changes, such as the reliability before the location, gets
+    # its estimate as its bound. A restart from farther off may still widen that.
+    bound[wanted] = profiles.g(point[wanted], wanted)
+
+    curves = wanted[stride[wanted] > 0]
+    limits = fit.likelihood.box.take(profiles.group(curves))
+    bound[curves], point[curves] = find_bounds(
+        profiles, curves, point[curves], limits, stride[curves]
+    )
+
+    if fit.likelihood.many_optima:
+        for row in np.unique(profiles.fit_row[wanted]).tolist():
+            curves = wanted[profiles.fit_row[wanted] == row]
+            bound[curves] = widened_by_restarts(
+                profiles, curves, bound[curves], point[curves], stride[curves]
+            )
     return bound
 
 
-def _hills(walks: ProfileSearch, row: int, ends: Array) -> tuple[Array, Box]:
-    """The summits within the confidence region, then the walks' ends; each with the limits to move within."""
-    fit, group = walks.fit, int(walks.fit.group[row])
-    points, held = ends, np.zeros(ends.shape, bool)
-    if climbs := fit.search.ends.get(group):
-        climbs = climbs.take(climbs.height > fit.log_likelihood[row] - walks.z**2 / 2)
-        points, held = np.r_[climbs.point, points], np.r_[climbs.held, held]
-    box = fit.likelihood.box.take(np.full(len(points), group))
-    # Derivatives mean nothing across a kink, so a summit that sits on one keeps what holds it there.
-    held &= (held & (points > box.lower) & (points < box.upper)).any(axis=1, keepdims=True)
-    return points, Box(np.where(held, points, box.lower), np.where(held, points, box.upper))
-
-
-def _with_probes(
-    walks: ProfileSearch, walk: Ints, stride: Array, bound: Array, pool: Array, limits: Box
-) -> tuple[Array, Box]:
-    """Pulls a spread of the pool's points to just past each bound, and adds those that stay within the region."""
-    closed, chosen = np.flatnonzero(np.isfinite(bound) & (stride > 0)), _far_apart(pool, limits)
-    each, start = np.repeat(closed, len(chosen)), np.tile(chosen, len(closed))
-    point, target = pool[start], (bound + 0.002 * stride)[each]
-    wide = np.fmax(0.2 * np.abs(target - walks.g(point, walk[each])), 0.1 * stride[each])
-    for width in (wide, 0.01 * stride[each]):
-        point = walks.pulled(point, walk[each], limits.take(start), target, width)
-    kept = (walks.root(point, walk[each]) < walks.z) & (walks.g(point, walk[each]) > bound[each])
-    return np.r_[point[kept], pool], limits.take(np.r_[start[kept], np.arange(len(pool))])
-
-
-def _far_apart(points: Array, limits: Box) -> Ints:
-    """Takes in turn the point farthest from those already taken, counting what is held as a distance too."""
-    scaled = np.c_[points / (np.ptp(points, axis=0) + 1e-9), limits.free]
-    chosen, distance = [0], np.full(len(points), np.inf)
-    while len(chosen) < min(MOST_HILLS, len(points)):
-        distance = np.minimum(distance, np.abs(scaled - scaled[chosen[-1]]).sum(axis=1))
-        chosen.append(int(distance.argmax()))
-    return np.unique(chosen)
+def _unlinked(bounds: Array, quantities: Sequence[Quantity], on_own_scale: Mask) -> Array:
+    """Return the bounds on each quantity's own scale. An open side stays infinite."""
+    unlinked = np.empty(bounds.shape)
+    for index, quantity in enumerate(quantities):
+        bound = bounds[index]
+        stays = on_own_scale[index] | np.isinf(bound)
+        unlinked[index] = np.where(stays, bound, quantity.from_rising_linked(bound))
+    return unlinked

@@ -1,7 +1,8 @@
-"""Gauss's rule on a row of panels, and the running integral that it implies."""
+"""Composite Gauss-Legendre quadrature on rows of panels, and the running integral it implies."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -9,52 +10,79 @@ from numpy.polynomial import legendre
 from relcore.samples.arrays import Array
 
 
+class _GaussRule(NamedTuple):
+    """A Gauss-Legendre rule on the interval from −1 to 1."""
+
+    nodes: Array
+    weights: Array
+    to_coefficients: Array
+    """The matrix that turns values at the nodes into the coefficients of a Legendre series."""
+
+
 @cache
-def _rule(order: int) -> tuple[Array, Array, Array]:
-    """The nodes, the weights, and the matrix from values at the nodes to Legendre coefficients."""
+def _rule(order: int) -> _GaussRule:
+    """Return the rule with `order` nodes."""
     nodes, weights = legendre.leggauss(order)
-    return nodes, weights, np.linalg.inv(legendre.legvander(nodes, order - 1)).T.astype(float)
+    vandermonde = legendre.legvander(nodes, order - 1)
+    return _GaussRule(nodes, weights, np.linalg.inv(vandermonde).T.astype(float))
 
 
 @dataclass(frozen=True)
 class Panels:
+    """The stretches between successive knots, each with a Gauss-Legendre rule of `order` nodes.
+
+    The last two axes of `nodes` and `weights` are the panel and the node. An integral is the sum
+    over both of the weights times the function's values at the nodes.
+    """
+
     knots: Array
-    """Rising along the last axis."""
+    """The ends of the panels, which rise along the last axis."""
     order: int
 
     @cached_property
     def half(self) -> Array:
+        """Return half the width of each panel, shaped to broadcast against its nodes."""
         return np.diff(self.knots)[..., None] / 2
 
     @cached_property
     def nodes(self) -> Array:
-        return self.knots[..., :-1, None] + self.half * (1 + _rule(self.order)[0])
+        return self.knots[..., :-1, None] + self.half * (1 + _rule(self.order).nodes)
 
     @cached_property
     def weights(self) -> Array:
-        return self.half * _rule(self.order)[1]
+        return self.half * _rule(self.order).weights
 
     def roughness(self, values: Array) -> Array:
-        """For each panel, the part of the integral that its polynomial's last two terms carry."""
-        return np.abs(values @ _rule(self.order)[2][:, -2:]).sum(axis=-1) * self.half[..., 0]
+        """Return a measure of each panel's error: the size of its last two Legendre terms."""
+        last_coefficients = values @ _rule(self.order).to_coefficients[:, -2:]
+        return np.abs(last_coefficients).sum(axis=-1) * self.half[..., 0]
 
 
 class Running:
-    """The integral of a function over each row of panels, up to a point."""
+    """The integral of a function along each row of panels, from the first knot up to any point.
+
+    Within a panel, the function is taken to be the polynomial through its values at the nodes.
+    """
 
     def __init__(self, panels: Panels, values: Array) -> None:
-        self.knots, self.values, self.order = panels.knots, values, panels.order
-        self.before = np.cumsum((values * panels.weights).sum(axis=-1), axis=-1) - (
-            values * panels.weights
-        ).sum(axis=-1)
-        self.to_integral = legendre.legint(_rule(self.order)[2], lbnd=-1, axis=1)
+        """Take the function's values at the nodes, by row, panel and node."""
+        self.knots = panels.knots
+        self.order = panels.order
+        self.values = values
         self.rows = np.arange(len(self.knots))
+        panel_integrals = (values * panels.weights).sum(axis=-1)
+        self.before_panel = np.cumsum(panel_integrals, axis=-1) - panel_integrals
+        self.to_antiderivative = legendre.legint(_rule(self.order).to_coefficients, lbnd=-1, axis=1)
 
     def up_to(self, ends: Array) -> Array:
-        place = np.clip((self.knots <= ends[:, None]).sum(axis=1) - 1, 0, self.knots.shape[1] - 2)
-        low, high = self.knots[self.rows, place], self.knots[self.rows, place + 1]
-        x = np.clip(np.nan_to_num(2 * (ends - low) / (high - low)) - 1, -1, 1)
-        terms = (self.values[self.rows, place] @ self.to_integral) * legendre.legvander(
-            x, self.order
-        )
-        return self.before[self.rows, place] + terms.sum(axis=1) * (high - low) / 2
+        """Return each row's integral up to its own end. Nothing lies outside the knots."""
+        last_panel = self.knots.shape[1] - 2
+        panel = np.clip((self.knots <= ends[:, None]).sum(axis=1) - 1, 0, last_panel)
+        low = self.knots[self.rows, panel]
+        high = self.knots[self.rows, panel + 1]
+
+        # The end's position in its panel runs from −1 to 1.
+        position = np.clip(np.nan_to_num(2 * (ends - low) / (high - low)) - 1, -1, 1)
+        coefficients = self.values[self.rows, panel] @ self.to_antiderivative
+        terms = coefficients * legendre.legvander(position, self.order)
+        return self.before_panel[self.rows, panel] + terms.sum(axis=1) * (high - low) / 2

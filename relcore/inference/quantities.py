@@ -1,4 +1,4 @@
-"""Figures that depend on a model's parameters, and their estimates."""
+"""Quantities that depend on a model's parameters, such as a B10 life, and their estimates."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,81 +16,121 @@ Sides = Literal["two", "lower", "upper"]
 
 @dataclass(frozen=True)
 class Level:
+    """A confidence level, and the sides on which bounds are wanted."""
+
     confidence: float = 0.95
     sides: Sides = "two"
 
     @property
     def tail(self) -> float:
-        """The probability beyond each bound."""
-        return (1 - self.confidence) / (2 if self.sides == "two" else 1)
+        """Return the probability beyond each bound."""
+        n_tails = 2 if self.sides == "two" else 1
+        return (1 - self.confidence) / n_tails
+
+    @property
+    def has_lower(self) -> bool:
+        return self.sides != "upper"
+
+    @property
+    def has_upper(self) -> bool:
+        return self.sides != "lower"
 
 
 @dataclass(frozen=True)
 class Name:
-    """What a row of estimates is about."""
+    """What a row of estimates is about. As text it reads like `reliability[pump]@1000`."""
 
     quantity: str
     unit: str = ""
     at: float | None = None
+    """The argument at which the quantity is taken, such as an age or a probability."""
     item: str = ""
 
     def __str__(self) -> str:
-        return (
-            self.quantity
-            + (f"[{self.item}]" if self.item else "")
-            + ("" if self.at is None else f"@{self.at:g}")
-        )
+        item = f"[{self.item}]" if self.item else ""
+        at = "" if self.at is None else f"@{self.at:g}"
+        return self.quantity + item + at
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """A function of a model's parameters, which are given as an array for each."""
+
     name: Name
     link: Link
     linked: Callable[[Sequence[Array]], Array]
-    """From the parameters to the quantity on its link's scale, where no digits are lost next to 0 or 1."""
+    """The quantity on its link's scale, where no digits are lost next to 0 or 1."""
     exact: Callable[[Sequence[Array]], Array] | None = None
     """The quantity itself, where a trip through the link would blur its last digit."""
     absent: str | None = None
     """What to tell the reader where the quantity is NaN."""
 
     def value(self, values: Sequence[Array]) -> Array:
-        return self.exact(values) if self.exact else self.link.inverse(self.linked(values))
+        """Return the quantity on its own scale."""
+        if self.exact:
+            return self.exact(values)
+        return self.link.inverse(self.linked(values))
+
+    def rising_linked(self, values: Sequence[Array]) -> Array:
+        """Return the quantity on its link's scale, signed so that it rises with the quantity."""
+        return self.link.sign * self.linked(values)
+
+    def from_rising_linked(self, linked: Array) -> Array:
+        """Return the quantity on its own scale, given numbers on the scale of `rising_linked`."""
+        return self.link.inverse(self.link.sign * linked)
 
 
 @dataclass(frozen=True)
 class Itemised:
-    """One kind of figure for many items, such as each unit's remaining life, which are cheaper to compute together."""
+    """One kind of quantity for many items, which are cheaper to compute together.
+
+    An example is the remaining life of each unit.
+    """
 
     names: Sequence[Name]
     link: Link
     linked: Callable[[Sequence[Array], Ints], Array]
-    """From the parameters and the places of some items to an array by point and item."""
+    """This takes the parameters and some items' indices, and gives an array by point and item."""
     absent: str | None = None
 
     def apart(self) -> list[Quantity]:
-        return self._quantities(lambda place, values: self.linked(values, np.array([place]))[:, 0])
+        """Return a quantity for each item, which computes that item alone."""
+
+        def linked_item(index: int, values: Sequence[Array]) -> Array:
+            return self.linked(values, np.array([index]))[:, 0]
+
+        return self._quantities(linked_item)
 
     def together(self) -> list[Quantity]:
-        """For callers that ask for every item at the same parameters, one after the other."""
-        last: list[tuple[Sequence[Array], Array]] = []
+        """Return a quantity for each item, all of which share one computation.
 
-        def column(place: int, values: Sequence[Array]) -> Array:
-            if not last or last[0][0] is not values:
-                last[:] = [(values, self.linked(values, np.arange(len(self.names))))]
-            return last[0][1][:, place]
+        This suits a caller that asks for one item after the other at the very same parameters.
+        """
+        cached_values: Sequence[Array] | None = None
+        all_items = np.empty((0, 0))
 
-        return self._quantities(column)
+        def linked_item(index: int, values: Sequence[Array]) -> Array:
+            nonlocal cached_values, all_items
+            if values is not cached_values:
+                all_items = self.linked(values, np.arange(len(self.names)))
+                cached_values = values
+            return all_items[:, index]
 
-    def _quantities(self, column: Callable[[int, Sequence[Array]], Array]) -> list[Quantity]:
+        return self._quantities(linked_item)
+
+    def _quantities(self, linked_item: Callable[[int, Sequence[Array]], Array]) -> list[Quantity]:
         return [
-            Quantity(name, self.link, partial(column, i), None, self.absent)
-            for i, name in enumerate(self.names)
+            Quantity(name, self.link, partial(linked_item, index), absent=self.absent)
+            for index, name in enumerate(self.names)
         ]
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One quantity in several groups. NaN, or None for the whole column, marks what does not exist."""
+    """One quantity's estimate in several groups.
+
+    What does not exist is NaN, or None if it exists in no group.
+    """
 
     name: Name
     group: Ints
@@ -100,20 +140,22 @@ class Estimate:
     upper: Array | None = None
     confidence: Array | float | None = None
     method: str | None = None
+    """How the bounds were made, such as "wald"."""
     absent: str | None = None
     """What to tell the reader where the value is NaN."""
 
     def at_level(self, level: Level) -> "Estimate":
-        """Drops the bound that a one-sided level does not ask for."""
-        lower = None if level.sides == "upper" else self.lower
-        upper = None if level.sides == "lower" else self.upper
+        """Return the estimate with this confidence, and only the bounds that the level asks for."""
+        lower = self.lower if level.has_lower else None
+        upper = self.upper if level.has_upper else None
         return replace(self, lower=lower, upper=upper, confidence=level.confidence)
 
 
 def parameter_quantity(place: int, parameter: Parameter) -> Quantity:
+    """Return the quantity that is simply the model's parameter number `place`."""
     return Quantity(
         Name(parameter.name, parameter.unit, item=parameter.item),
         parameter.link,
-        lambda values: parameter.link.forward(values[place]),
-        lambda values: np.asarray(values[place]),
+        linked=lambda values: parameter.link.forward(values[place]),
+        exact=lambda values: np.asarray(values[place]),
     )

@@ -1,4 +1,4 @@
-"""A likelihood for one group that is a plain sum over rows."""
+"""A base class for the likelihood of a single group that is a plain sum over rows."""
 
 import copy
 from abc import abstractmethod
@@ -13,12 +13,20 @@ from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.frequency import BLOCK, batch_sizes
 
 ONLY = np.zeros(1, np.intp)
+"""The `group` argument for one point of a likelihood that has only one group."""
 
 # With fewer units than this, the bootstrap weights single rows and not whole units.
 FEW_UNITS = 10
+# A block of points has about this many terms in all, so that they stay in the processor's cache.
+TERMS_PER_BLOCK = 8 * BLOCK
 
 
 class RowwiseLikelihood(Likelihood):
+    """A likelihood with a term for each row of the data. A subclass gives `total` and `start`.
+
+    The data are one group. In a batch of bootstrap copies, `group` numbers the copies.
+    """
+
     has_ridges = True
 
     def __init__(
@@ -28,36 +36,44 @@ class RowwiseLikelihood(Likelihood):
         limits: Limits,
         unit: Ints,
     ) -> None:
-        """`unit` numbers, from 0, the unit or system to which each row belongs."""
-        self.parameters, self.fixed = parameters, fixed_values(limits)
-        self.space = Space(parameters, coordinates, 1)
-        self.box, self.admissible = self.space.box, self.space.admissible
-        self.cluster = unit if unit.max(initial=0) >= FEW_UNITS - 1 else np.arange(len(unit))
+        """Set up the likelihood. `unit` numbers, from 0, the unit or system of each row."""
+        self.parameters = parameters
+        self.fixed = fixed_values(limits)
+        self.space = Space(parameters, coordinates, n_groups=1)
+        self.box = self.space.box
+        self.admissible = self.space.admissible
+
+        n_units = unit.max(initial=0) + 1
+        # The rows of one cluster share their bootstrap weight.
+        self.cluster = unit if n_units >= FEW_UNITS else np.arange(len(unit))
         self.evidence = np.array([self.cluster.max(initial=0) + 1.0])
+        # Only a batch of bootstrap copies has weights, which are by copy and row.
         self.weights: Array | None = None
 
     @abstractmethod
     def total(self, point: Array, group: Ints) -> Array:
-        """As a call, for one block of points."""
+        """Return the log-likelihood at each point of one block."""
 
     def summed(self, rows: Array | Mask, group: Ints, which: Ints | slice = slice(None)) -> Array:
-        """Each point's sum of its row of terms, `rows[which]`, under any weights of its bootstrap copy."""
-        return (
-            rows.sum(axis=1)[which]
-            if self.weights is None
-            else (rows[which] * self.weights[group]).sum(axis=1)
-        )
+        """Return each point's sum of terms, with the weights of its bootstrap copy if it has one.
+
+        The terms of point i are `rows[which][i]`, so that several points can share them.
+        """
+        if self.weights is None:
+            return rows.sum(axis=1)[which]
+        return (rows[which] * self.weights[group]).sum(axis=1)
 
     def blocks(self, count: int) -> list[slice]:
-        """Stretches of a batch that are small enough for the processor's cache, or else single points."""
-        size = max(1, 8 * BLOCK // max(len(self.cluster), 1))
+        """Split a batch of `count` points into blocks, each of at least one point."""
+        n_rows = max(len(self.cluster), 1)
+        size = max(1, TERMS_PER_BLOCK // n_rows)
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def __call__(self, point: Array, group: Ints) -> Array:
-        total = np.empty(len(point))
+        log_likelihood = np.empty(len(point))
         for block in self.blocks(len(point)):
-            total[block] = self.total(point[block], group[block])
-        return total
+            log_likelihood[block] = self.total(point[block], group[block])
+        return log_likelihood
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         return self.space.values(point, np.zeros(len(point), np.intp))
@@ -65,7 +81,8 @@ class RowwiseLikelihood(Likelihood):
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Likelihood, int]]:
-        for size in batch_sizes(count, len(self.cluster)):
-            other = copy.copy(self)
-            other.weights = rng.exponential(size=(size, self.cluster.max() + 1))[:, self.cluster]
-            yield other, size
+        for n_copies in batch_sizes(count, len(self.cluster)):
+            cluster_weights = rng.exponential(size=(n_copies, self.cluster.max() + 1))
+            batch = copy.copy(self)
+            batch.weights = cluster_weights[:, self.cluster]
+            yield batch, n_copies

@@ -1,213 +1,261 @@
-"""The global search for one group's best optimum.
+"""The global search for the maximum of one group's likelihood, where it has many local maxima.
 
-A round scores the points that the data suggest, breeds them, and then climbs by Newton's method from the best-bred
-point and from a spread of others. Rounds go on until several separate climbs have reached the same top.
+This is the hybrid method of Cabarbaye, Tanguy and Bosse, with Newton's method as its last stage.
+A round scores the points that the data suggest and breeds the best of them. It then starts local
+searches from the best-bred point and from a spread of others. Rounds go on until several local
+searches have reached the same maximum, which is then refined with accurate derivatives.
 """
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from relcore.inference import evolution
-from relcore.inference.differences import Derivatives, finite_differences
+from relcore.inference.differences import finite_differences
+from relcore.inference.evolution import differential_evolution, genetic_algorithm, nelder_mead
 from relcore.inference.likelihood import Likelihood
-from relcore.inference.newton import Optimum, joined, newton
+from relcore.inference.newton import CONVERGED, MOST_STEPS, Optimum, concatenated, newton
+from relcore.inference.optima import best_distinct, best_of, count_agreeing
 from relcore.inference.parameters import Box
-from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.arrays import Array, Ints
 
-# A point passes as an optimum within a thousandth of a standard error.
-CONVERGED = 1e-6
-SAME_HEIGHT = 0.01
-ENOUGH_AGREED = 3
-MOST_ROUNDS = 3
+# Up to EXTRA_ROUNDS follow the rounds that the user asked for, until this many searches agree.
+ENOUGH_AGREEING = 3
+EXTRA_ROUNDS = 2
+MOST_ROUGH_STEPS = 80
+
+# The work of a round grows with the number of free parameters.
+POPULATION_PER_PARAMETER = 10
+STARTS_PER_PARAMETER = 2
+GENERATIONS_PER_PARAMETER = 2
+SIMPLEX_EVALUATIONS_PER_PARAMETER = 12
+# SciPy's differential evolution refuses a smaller population.
+SMALLEST_POPULATION = 5
+# This many members of the genetic stage's last generation start local searches too.
+GENETIC_SURVIVORS = 2
+# Two points are neighbours if, in every coordinate, their ranks differ by at most this share.
+NEIGHBOUR_RANK_DISTANCE = 0.2
+
+# This many of the best maxima go on to the last stages, which use all the data.
+FINALISTS = 3
+# A finalist is refined if its log-likelihood is within this of the best.
+REFINE_MARGIN = 0.1
+# The search moves on across kinks at most so often, and only while it gains this much.
+MOST_KINK_MOVES = 6
+LEAST_KINK_GAIN = 1e-4
 
 
 @dataclass(frozen=True)
-class Found:
+class GlobalSearchResult:
+    """The best optimum of one group, and how it was found."""
+
     best: Optimum
-    others: Optimum
-    """Where every other climb ended, highest first."""
+    local_optima: Optimum
+    """Where the local searches ended, before the best was refined. The highest comes first."""
     evaluations: int
     starts: int
     agreed: int
+    """How many of the starts reached the best log-likelihood."""
 
 
-class _Search:
+def global_search(
+    likelihood: Likelihood, group: int, seed: int, least_rounds: int
+) -> GlobalSearchResult:
+    """Search one group's likelihood for its global maximum. The same seed gives the same result."""
+    search = _GlobalSearch(likelihood, group, seed)
+    optima = search.scanning_round() if likelihood.easy_to_scan else search.breeding_round()
+    for rounds_done in range(1, least_rounds + EXTRA_ROUNDS):
+        if rounds_done >= least_rounds and count_agreeing(optima) >= ENOUGH_AGREEING:
+            break
+        optima = concatenated([optima, search.breeding_round()])
+    starts = len(optima.point)
+    agreed = count_agreeing(optima)
+
+    if search.sketch is not likelihood:
+        optima = search.local_search(likelihood, best_distinct(optima, FINALISTS).point)
+    optima = search.across_kinks(optima)
+
+    finalists = best_distinct(optima, FINALISTS)
+    is_close = finalists.log_likelihood >= finalists.log_likelihood[0] - REFINE_MARGIN
+    best = best_of(concatenated([search.refine(point) for point in finalists.point[is_close]]))
+    highest_first = optima.take(np.argsort(-optima.log_likelihood, kind="stable"))
+    return GlobalSearchResult(best, highest_first, search.evaluations, starts, agreed)
+
+
+class _GlobalSearch:
+    """The stages of one group's search, which share random numbers and a count of evaluations."""
+
     def __init__(self, likelihood: Likelihood, group: int, seed: int) -> None:
-        self.likelihood, self.sketch, self.group = likelihood, likelihood.sketch(group), group
+        self.likelihood = likelihood
+        self.sketch = likelihood.sketch(group)
+        self.group = group
         self.rng = np.random.default_rng(seed)
-        self.lower, self.upper = likelihood.box.lower[group], likelihood.box.upper[group]
+        self.lower = likelihood.box.lower[group]
+        self.upper = likelihood.box.upper[group]
         self.free = self.lower < self.upper
+        self.n_free = int(self.free.sum())
         self.evaluations = 0
 
-    def _groups(self, points: Array) -> Ints:
-        return np.full(len(points), self.group)
+    def scanning_round(self) -> Optimum:
+        """Run local searches from the best of the suggested points, with no breeding."""
+        starts = [
+            _best_spread_out(family, self._fitness(family), ENOUGH_AGREEING)
+            for family in self._suggested_families()
+        ]
+        return self.local_search(self.sketch, np.concatenate(starts))
 
-    def score(self, points: Array) -> Array:
-        self.evaluations += len(points)
-        found = self.sketch(np.clip(points, self.lower, self.upper), self._groups(points))
-        return np.where(np.isnan(found), -np.inf, found)
+    def breeding_round(self) -> Optimum:
+        """Run local searches from the best suggested points, and from those bred from them."""
+        families = self._suggested_families()
+        parents_per_family = math.ceil(POPULATION_PER_PARAMETER * self.n_free / len(families))
+        starts_per_family = math.ceil(STARTS_PER_PARAMETER * self.n_free / len(families)) + 1
+        parents = [
+            _best_spread_out(family, self._fitness(family), parents_per_family)
+            for family in families
+        ]
+        starts = [family[:starts_per_family] for family in parents]
+        starts.append(self._breed(np.concatenate(parents)))
+        return self.local_search(self.sketch, np.concatenate(starts))
 
-    def climb(
-        self, points: Array, box: Box | None = None, *, exact: bool = False, rough: bool = True
+    def local_search(
+        self, likelihood: Likelihood, starts: Array, box: Box | None = None, *, rough: bool = True
     ) -> Optimum:
-        likelihood = self.likelihood if exact else self.sketch
+        """Maximise the full likelihood or its sketch by Newton's method, from each start."""
 
         def counted(point: Array, group: Ints) -> Array:
             self.evaluations += len(point)
             return likelihood(point, group)
 
-        def slopes(point: Array, group: Ints, box: Box, floor: Array, rough: bool) -> Derivatives:
-            return finite_differences(counted, point, group, box, floor, rough)
+        groups = self._groups(starts)
+        if box is None:
+            box = self.likelihood.box.take(groups)
+        most_steps = MOST_ROUGH_STEPS if rough else MOST_STEPS
+        return newton(partial(finite_differences, counted), starts, groups, box, rough, most_steps)
 
-        groups = self._groups(points)
-        return newton(
-            slopes,
-            points,
-            groups,
-            box or self.likelihood.box.take(groups),
-            rough,
-            80 if rough else 300,
-        )
-
-    def round(self, breed: bool = True) -> Optimum:
-        width = int(self.free.sum())
-        families = [
-            np.clip(np.nan_to_num(points), self.lower, self.upper)
-            for points in self.likelihood.suggest(self.group, self.rng)
-        ]
-        families = [self.likelihood.canonical(points, self._groups(points)) for points in families]
-        if not breed:
-            return self.climb(
-                np.concatenate(
-                    [_spread(each, self.score(each), ENOUGH_AGREED) for each in families]
-                )
-            )
-        picks = [
-            _spread(points, self.score(points), -(-10 * width // len(families)))
-            for points in families
-        ]
-        starts = [points[: -(-2 * width // len(families)) + 1] for points in picks]
-        return self.climb(np.concatenate([*starts, self._bred(np.concatenate(picks))]))
-
-    def _bred(self, population: Array) -> Array:
-        """The hybrid's best point, and a few survivors of its genetic stage."""
-
-        def whole(moving: Array) -> Array:
-            points = np.tile(self.lower, (len(moving), 1))
-            points[:, self.free] = moving
-            return np.clip(points, self.lower, self.upper)
-
-        def score(moving: Array) -> Array:
-            return self.score(whole(moving))
-
-        width = int(self.free.sum())
-        moving = np.resize(population, (max(len(population), 5), population.shape[1]))[:, self.free]
-        moving = whole(evolution.genetic(score, moving, 2 * width, self.rng))[:, self.free]
-        best = evolution.differential(score, moving, 2 * width, self.rng)
-        best = evolution.simplex(score, whole(best[None])[0, self.free], 12 * width)
-        return whole(np.concatenate([best[None], _spread(moving, score(moving), 2)]))
-
-    def across_kinks(self, summits: Optimum) -> Optimum:
-        """Adds climbs in the smooth pieces around the leading summits, and moves on while they gain."""
-        leaders = _leaders(summits, 3)
-        for _ in range(6):
-            pieces = [
-                piece
-                for point in leaders.point
-                if (piece := self.likelihood.smooth_pieces(point, self.group))
-            ]
-            if not pieces:
+    def across_kinks(self, optima: Optimum) -> Optimum:
+        """Add the maxima of the smooth pieces around the best optima, moving on while they gain."""
+        centres = best_distinct(optima, FINALISTS)
+        for _ in range(MOST_KINK_MOVES):
+            pieces = self._smooth_pieces_around(centres.point)
+            if pieces is None:
                 break
-            lower, upper = (
-                np.concatenate([getattr(box, side) for _, box in pieces])
-                for side in ("lower", "upper")
-            )
-            found = self.climb(
-                np.concatenate([points for points, _ in pieces]), Box(lower, upper), exact=True
-            )
-            gained = found.height.max() > summits.height.max() + 1e-4
-            summits, leaders = joined([summits, found]), _leaders(found, 1)
+            starts, limits = pieces
+            neighbours = self.local_search(self.likelihood, starts, limits)
+            gained = neighbours.log_likelihood.max() > optima.log_likelihood.max() + LEAST_KINK_GAIN
+            optima = concatenated([optima, neighbours])
             if not gained:
                 break
-        return summits
+            centres = best_of(neighbours)
+        return optima
 
-    def polish(self, point: Array) -> Optimum:
-        """Climbs with accurate derivatives; then again with the limits that were reached held, for a clean Hessian."""
-        point = self.likelihood.canonical(point[None], np.array([self.group]))
-        boxes = [self.likelihood.box.take(self._groups(point))]
-        if pieces := self.likelihood.smooth_pieces(point[0], self.group):
-            inside = ((pieces[1].lower <= point) & (point <= pieces[1].upper)).all(axis=1)
-            boxes += [pieces[1].take(rows) for rows in np.flatnonzero(inside)[:1, None]]
-        tries = []
-        for box in boxes:
-            summit = self.climb(point, box, exact=True, rough=False)
-            held = (summit.point <= box.lower) | (summit.point >= box.upper)
-            if (held & box.free).any():
-                pinned = Box(
-                    np.where(held, summit.point, box.lower), np.where(held, summit.point, box.upper)
-                )
-                summit = self.climb(summit.point, pinned, exact=True, rough=False)
-            tries.append(summit)
-            if summit.decrement[0] <= CONVERGED:
-                break
-        return _leaders(joined(tries), 1)
+    def refine(self, point: Array) -> Optimum:
+        """Maximise from one point with accurate derivatives.
+
+        If that does not converge, the maximum may be on a kink. A second attempt then keeps to the
+        smooth piece that holds the point.
+        """
+        start = self.likelihood.canonical(point[None], np.array([self.group]))
+        optimum = self._refine_within(start, self.likelihood.box.take(self._groups(start)))
+        if optimum.decrement[0] <= CONVERGED:
+            return optimum
+        piece = self._smooth_piece_holding(start[0])
+        if piece is None:
+            return optimum
+        return best_of(concatenated([optimum, self._refine_within(start, piece)]))
+
+    def _refine_within(self, start: Array, box: Box) -> Optimum:
+        """Maximise accurately, then again with the limits it reached held, for a clean Hessian."""
+        optimum = self.local_search(self.likelihood, start, box, rough=False)
+        at_limit = box.at_limit(optimum.point)
+        if not (at_limit & box.free).any():
+            return optimum
+        held_box = box.holding(at_limit, optimum.point)
+        return self.local_search(self.likelihood, optimum.point, held_box, rough=False)
+
+    def _suggested_families(self) -> list[Array]:
+        """Return the model's families of starting points, inside the box and in canonical order."""
+        families = []
+        for suggested in self.likelihood.suggest(self.group, self.rng):
+            points = np.clip(np.nan_to_num(suggested), self.lower, self.upper)
+            families.append(self.likelihood.canonical(points, self._groups(points)))
+        return families
+
+    def _breed(self, parents: Array) -> Array:
+        """Return the best point of the derivative-free stages, and a few of the genetic stage's.
+
+        These stages see only the free coordinates, and may propose points outside the box.
+        """
+
+        def fitness_of(free_part: Array) -> Array:
+            return self._fitness(self._completed(free_part))
+
+        def clipped(free_part: Array) -> Array:
+            return self._completed(free_part)[:, self.free]
+
+        size = max(len(parents), SMALLEST_POPULATION)
+        population = np.resize(parents, (size, parents.shape[1]))[:, self.free]
+        generations = GENERATIONS_PER_PARAMETER * self.n_free
+        evaluations = SIMPLEX_EVALUATIONS_PER_PARAMETER * self.n_free
+
+        population = clipped(genetic_algorithm(fitness_of, population, generations, self.rng))
+        best = differential_evolution(fitness_of, population, generations, self.rng)
+        best = nelder_mead(fitness_of, clipped(best[None])[0], evaluations)
+        survivors = _best_spread_out(population, fitness_of(population), GENETIC_SURVIVORS)
+        return self._completed(np.concatenate([best[None], survivors]))
+
+    def _completed(self, free_part: Array) -> Array:
+        """Return whole points inside the box, given their free coordinates."""
+        points = np.tile(self.lower, (len(free_part), 1))
+        points[:, self.free] = free_part
+        return np.clip(points, self.lower, self.upper)
+
+    def _fitness(self, points: Array) -> Array:
+        """Return the sketch's log-likelihood at each point, with minus infinity in place of NaN."""
+        self.evaluations += len(points)
+        log_likelihood = self.sketch(np.clip(points, self.lower, self.upper), self._groups(points))
+        return np.where(np.isnan(log_likelihood), -np.inf, log_likelihood)
+
+    def _smooth_pieces_around(self, points: Array) -> tuple[Array, Box] | None:
+        """Return a start and the limits of every smooth piece near these points, or None."""
+        starts, lower, upper = [], [], []
+        for point in points:
+            if pieces := self.likelihood.smooth_pieces(point, self.group):
+                piece_starts, limits = pieces
+                starts.append(piece_starts)
+                lower.append(limits.lower)
+                upper.append(limits.upper)
+        if not starts:
+            return None
+        return np.concatenate(starts), Box(np.concatenate(lower), np.concatenate(upper))
+
+    def _smooth_piece_holding(self, point: Array) -> Box | None:
+        """Return the limits of the first smooth piece in which the point lies, if there is one."""
+        pieces = self.likelihood.smooth_pieces(point, self.group)
+        if pieces is None:
+            return None
+        _, limits = pieces
+        holding = np.flatnonzero(limits.contains(point).all(axis=1))
+        return limits.take(holding[:1]) if len(holding) else None
+
+    def _groups(self, points: Array) -> Ints:
+        return np.full(len(points), self.group)
 
 
-def global_search(likelihood: Likelihood, group: int, seed: int, effort: int) -> Found:
-    """`effort` is the least number of rounds."""
-    search = _Search(likelihood, group, seed)
-    climbs = search.round(breed=not likelihood.easy_to_scan)
-    for rounds in range(1, effort + MOST_ROUNDS - 1):
-        if rounds >= effort and _agreeing(climbs, _leaders(climbs, 1)).sum() >= ENOUGH_AGREED:
-            break
-        climbs = joined([climbs, search.round()])
-    agreed = int(_agreeing(climbs, _leaders(climbs, 1)).sum())
-    summits = (
-        climbs
-        if search.sketch is likelihood
-        else search.climb(_leaders(climbs, 3).point, exact=True)
-    )
-    summits = search.across_kinks(summits)
-    leaders = _leaders(summits, 3)
-    close = leaders.point[leaders.height >= leaders.height[0] - 0.1]
-    best = _leaders(joined([search.polish(point) for point in close]), 1)
-    others = summits.take(np.argsort(-summits.height, kind="stable"))
-    return Found(best, others, search.evaluations, len(climbs.point), agreed)
+def _best_spread_out(points: Array, fitness: Array, count: int) -> Array:
+    """Return `count` points: the fittest with no chosen neighbour, then the fittest of the rest."""
+    order = np.argsort(-fitness, kind="stable")
+    ranks = [np.searchsorted(np.sort(column), column) for column in points[order].T]
+    relative_ranks = np.column_stack(ranks) / len(points)
 
-
-def apart(summits: Optimum, top: Optimum) -> Mask:
-    """Which summits stand well above the slopes of the top one, and so are hills of their own."""
-    away = summits.point - top.point
-    fall = np.abs((away @ top.derivatives.hessian[0] * away).sum(axis=1)) / 2 + np.abs(
-        away @ top.derivatives.gradient[0]
-    )
-    moved_off_a_limit = (top.held & (np.abs(away) > 1)).any(axis=1)
-    return moved_off_a_limit | ~(fall <= 2 * (top.height - summits.height) + 1)
-
-
-def _agreeing(summits: Optimum, top: Optimum) -> Mask:
-    return summits.height >= top.height - SAME_HEIGHT
-
-
-def _leaders(summits: Optimum, most: int) -> Optimum:
-    """The highest summits of different heights. One that did not converge must be clearly higher to lead."""
-    height = summits.height - 1e-5 * (summits.decrement > CONVERGED)
-    order = np.argsort(-height, kind="stable")
-    return summits.take(order[np.r_[True, np.diff(height[order]) < -SAME_HEIGHT]][:most])
-
-
-def _spread(points: Array, score: Array, count: int) -> Array:
-    """The best points that are not close to a better one; then, if need be, the best of the rest."""
-    order = np.argsort(-score, kind="stable")
-    ranks = np.column_stack(
-        [np.searchsorted(np.sort(axis), axis) for axis in points[order].T]
-    ) / len(points)
-    waiting, chosen = np.isfinite(score[order]), np.zeros(len(points), bool)
+    eligible = np.isfinite(fitness[order])
+    chosen = np.zeros(len(points), bool)
     for _ in range(count):
-        if not waiting.any():
+        if not eligible.any():
             break
-        best = int(waiting.argmax())
-        chosen[best] = True
-        waiting &= np.abs(ranks - ranks[best]).max(axis=1) > 0.2
-    return points[order[np.argsort(~chosen, kind="stable")[:count]]]
+        fittest = int(eligible.argmax())
+        chosen[fittest] = True
+        distance = np.abs(relative_ranks - relative_ranks[fittest]).max(axis=1)
+        eligible &= distance > NEIGHBOUR_RANK_DISTANCE
+    chosen_first = np.argsort(~chosen, kind="stable")
+    return points[order[chosen_first[:count]]]

@@ -1,4 +1,8 @@
-"""Working coordinates: unit-free, and shaped so that the likelihood is close to quadratic in them."""
+"""Working coordinates: the scales on which optimisers see a model's parameters.
+
+They are free of units, and shaped so that the log-likelihood is close to quadratic in them. A
+"value" is a parameter on its own scale, and a "point" is a row of working coordinates.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -15,139 +19,175 @@ from relcore.samples.arrays import Array, Ints
 HORIZON = 500.0
 
 PerGroup = Array | float
+"""A number for each group, or one number for all of them."""
+
 Conversion = Callable[[Array, Mapping[str, Array], Ints], Array]
-"""Takes the numbers to convert, the parameters that are known so far, and the group of each."""
+"""A function of the numbers to convert, the parameters known so far, and each number's group."""
 
 
 @dataclass(frozen=True)
 class Coordinate:
+    """How one parameter is converted to and from its working coordinate.
+
+    A coupled coordinate is one whose conversion needs the values of other parameters.
+    """
+
     to_value: Conversion
     to_working: Conversion
     ends: tuple[PerGroup, PerGroup] | None
-    """The admissible limits of the value. None if it depends on other parameters, and is worked out after them."""
+    """The admissible limits of the value, or None for a coupled coordinate."""
     reach: tuple[float, float] = (-math.inf, math.inf)
-    """The admissible limits of the coordinate, where there are no `ends`."""
+    """The admissible limits of a coupled coordinate, on the working scale."""
     horizon: float = HORIZON
+    """How far an optimiser may go on a side that has no limit."""
     wall: bool = False
-    """True if the data, and no convention, forbid values beyond the upper end."""
+    """Whether it is the data, and no convention, that forbid values beyond the upper end."""
     first: bool = False
-    """True if other dependent values depend on this one in turn."""
+    """Whether other coupled coordinates need this one's value, so that it must precede them."""
+
+    def working_limits(self, group: Ints) -> tuple[PerGroup, PerGroup]:
+        """Return the admissible limits on the working scale, for these groups."""
+        if self.ends is None:
+            return self.reach
+        low, high = (np.broadcast_to(np.asarray(end, float), group.shape) for end in self.ends)
+        return self.to_working(low, {}, group), self.to_working(high, {}, group)
 
 
-def _of(values: PerGroup, group: Ints) -> PerGroup:
-    return values[group] if isinstance(values, np.ndarray) and values.ndim else values
+def _for_groups(numbers: PerGroup, group: Ints) -> PerGroup:
+    """Return the number of each of these groups, or the one number that they all share."""
+    if isinstance(numbers, np.ndarray) and numbers.ndim:
+        return numbers[group]
+    return numbers
 
 
 def log_coordinate(size: PerGroup, low: PerGroup = 0.0, high: PerGroup = math.inf) -> Coordinate:
-    return Coordinate(
-        lambda x, _, group: np.exp(x) * _of(size, group),
-        lambda value, _, group: np.log(value / _of(size, group)),
-        (low, high),
-    )
+    """Return the coordinate log(value / size), for a positive parameter of about that size."""
+
+    def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return np.exp(x) * _for_groups(size, group)
+
+    def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return np.log(value / _for_groups(size, group))
+
+    return Coordinate(to_value, to_working, ends=(low, high))
 
 
 def linear_coordinate(
     size: PerGroup, low: PerGroup = -math.inf, high: PerGroup = math.inf
 ) -> Coordinate:
-    return Coordinate(
-        lambda x, _, group: x * _of(size, group),
-        lambda value, _, group: value / _of(size, group),
-        (low, high),
-    )
+    """Return the coordinate value / size."""
+
+    def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return x * _for_groups(size, group)
+
+    def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return value / _for_groups(size, group)
+
+    return Coordinate(to_value, to_working, ends=(low, high))
 
 
 def soft_coordinate(
     size: PerGroup, low: PerGroup = 0.0, high: PerGroup = math.inf, origin: PerGroup = 0.0
 ) -> Coordinate:
-    """Linear within `size` of the origin and logarithmic beyond: the origin itself can be reached."""
-    return Coordinate(
-        lambda x, _, group: _of(origin, group) + np.sinh(x) * _of(size, group),
-        lambda value, _, group: np.arcsinh((value - _of(origin, group)) / _of(size, group)),
-        (low, high),
-    )
+    """Return the coordinate arcsinh((value − origin) / size).
+
+    It is linear within `size` of the origin and logarithmic beyond. So it spans many orders of
+    magnitude, as a logarithm does, and yet it can reach the origin itself.
+    """
+
+    def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return _for_groups(origin, group) + np.sinh(x) * _for_groups(size, group)
+
+    def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return np.arcsinh((value - _for_groups(origin, group)) / _for_groups(size, group))
+
+    return Coordinate(to_value, to_working, ends=(low, high))
 
 
 def share_coordinate(reach: float, low: float = 0.0, high: float = 1.0) -> Coordinate:
-    """A logit of a share, stretched to meet 0 and 1 at ±reach."""
+    """Return the logit of a share, stretched so that the share is 0 at −reach and 1 at +reach."""
     margin = expit(-reach)
-    return Coordinate(
-        lambda x, _, group: (expit(x) - margin) / (1 - 2 * margin),
-        lambda value, _, group: logit(margin + (1 - 2 * margin) * value),
-        (low, high),
-    )
+
+    def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return (expit(x) - margin) / (1 - 2 * margin)
+
+    def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return logit(margin + (1 - 2 * margin) * value)
+
+    return Coordinate(to_value, to_working, ends=(low, high))
 
 
 def coupled(to_value: Conversion, to_working: Conversion, horizon: float = HORIZON) -> Coordinate:
-    return Coordinate(to_value, to_working, None, horizon=horizon)
+    """Return a coordinate without limits, whose conversions need other parameters' values."""
+    return Coordinate(to_value, to_working, ends=None, horizon=horizon)
 
 
 @dataclass(frozen=True)
 class Space:
+    """A model's working coordinates, one for each parameter, for some groups of data."""
+
     parameters: Sequence[Parameter]
     coordinates: Sequence[Coordinate]
     n_groups: int
 
     @cached_property
     def admissible(self) -> Box:
-        """Infinite on a side that has no limit."""
-        groups = np.arange(self.n_groups)
-        sides = np.empty((2, self.n_groups, len(self.coordinates)))
-        for place, axis in enumerate(self.coordinates):
-            for side in (0, 1):
-                end = (
-                    None
-                    if axis.ends is None
-                    else np.broadcast_to(np.asarray(axis.ends[side], float), groups.shape)
-                )
-                sides[side, :, place] = (
-                    axis.reach[side] if end is None else axis.to_working(end, {}, groups)
-                )
-        return Box(*sides)
+        """Return each group's real limits, which are infinite on a side that has none."""
+        group = np.arange(self.n_groups)
+        lower = np.empty((self.n_groups, len(self.coordinates)))
+        upper = np.empty_like(lower)
+        for index, coordinate in enumerate(self.coordinates):
+            lower[:, index], upper[:, index] = coordinate.working_limits(group)
+        return Box(lower, upper)
 
     @cached_property
     def box(self) -> Box:
-        horizon, limits = np.array([axis.horizon for axis in self.coordinates]), self.admissible
+        """Return the limits for optimisers, in which a horizon replaces each infinite limit."""
+        horizon = np.array([coordinate.horizon for coordinate in self.coordinates])
+        lower, upper = self.admissible.lower, self.admissible.upper
         return Box(
-            np.where(np.isinf(limits.lower), np.minimum(-horizon, limits.upper), limits.lower),
-            np.where(np.isinf(limits.upper), np.maximum(horizon, limits.lower), limits.upper),
-        )
-
-    @cached_property
-    def _order(self) -> list[int]:
-        return sorted(
-            range(len(self.coordinates)),
-            key=lambda place: (
-                self.coordinates[place].ends is None,
-                not self.coordinates[place].first,
-            ),
+            np.where(np.isinf(lower), np.minimum(-horizon, upper), lower),
+            np.where(np.isinf(upper), np.maximum(horizon, lower), upper),
         )
 
     def values(self, point: Array, group: Ints) -> list[Array]:
+        """Return the parameters at each point, with an array for each parameter."""
+        at_lower = point <= self.admissible.lower[group]
+        at_upper = point >= self.admissible.upper[group]
+        touches_limit = np.logical_or.reduce(at_lower | at_upper, axis=0)
+
         known: dict[str, Array] = {}
-        # At a limit, the value is that limit to the last bit.
-        at_lower, at_upper = (
-            point <= self.admissible.lower[group],
-            point >= self.admissible.upper[group],
-        )
-        snap = np.logical_or.reduce(at_lower | at_upper, axis=0)
-        for place in self._order:
-            axis = self.coordinates[place]
-            value = axis.to_value(point[:, place], known, group)
-            if snap[place] and axis.ends is not None:
-                low, high = (_of(end, group) for end in axis.ends)
-                value = np.where(at_lower[:, place], low, np.where(at_upper[:, place], high, value))
-            known[self.parameters[place].key] = value
+        for index in self._conversion_order:
+            coordinate = self.coordinates[index]
+            value = coordinate.to_value(point[:, index], known, group)
+            if touches_limit[index] and coordinate.ends is not None:
+                # At a limit the value must be that limit to the last bit, whatever the rounding.
+                low, high = coordinate.ends
+                value = np.where(at_upper[:, index], _for_groups(high, group), value)
+                value = np.where(at_lower[:, index], _for_groups(low, group), value)
+            known[self.parameters[index].key] = value
         return [known[parameter.key] for parameter in self.parameters]
 
     def point(self, values: Sequence[Array], group: Ints) -> Array:
-        """The nearest admissible point."""
-        known: dict[str, Array] = {}
+        """Return the points inside the box that are nearest to these values of the parameters."""
         point = np.empty((len(group), len(self.coordinates)))
-        for place in self._order:
-            axis = self.coordinates[place]
-            x = axis.to_working(np.broadcast_to(values[place], group.shape), known, group)
-            point[:, place] = np.clip(
-                np.nan_to_num(x), self.box.lower[group, place], self.box.upper[group, place]
-            )
-            known[self.parameters[place].key] = axis.to_value(point[:, place], known, group)
+        known: dict[str, Array] = {}
+        for index in self._conversion_order:
+            coordinate = self.coordinates[index]
+            value = np.broadcast_to(values[index], group.shape)
+            x = np.nan_to_num(coordinate.to_working(value, known, group))
+            point[:, index] = np.clip(x, self.box.lower[group, index], self.box.upper[group, index])
+            # Coupled coordinates must see the value as it is after clipping.
+            known[self.parameters[index].key] = coordinate.to_value(point[:, index], known, group)
         return point
+
+    @cached_property
+    def _conversion_order(self) -> list[int]:
+        """Return the coordinates' indices, so ordered that each follows those that it needs."""
+
+        def precedence(index: int) -> tuple[bool, bool]:
+            coordinate = self.coordinates[index]
+            is_coupled = coordinate.ends is None
+            return is_coupled, not coordinate.first
+
+        return sorted(range(len(self.coordinates)), key=precedence)
