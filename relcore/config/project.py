@@ -1,4 +1,6 @@
-"""A checked config."""
+"""Loads a project's config, and checks its data sets, its analyses and how they refer to each
+other.
+"""
 
 import datetime
 from collections.abc import Callable, Iterator, Mapping
@@ -19,6 +21,8 @@ from relcore.settings import InvalidSettings, Settings, spelt, validated
 
 T = TypeVar("T")
 
+MOST_PROBLEMS_SHOWN = 20
+
 
 class Outline(Settings):
     """What relcore reads, and what it computes."""
@@ -31,48 +35,80 @@ class Outline(Settings):
     """The day on which every dated data set is seen, as with `relcore run --as-of`."""
     report: bool = True
     """Whether each run draws its plots and writes report.html."""
-    store: str | None = Field(None, pattern=r"^(postgres(ql)?(\+\w+)?://|\$\{\w+\}$)")
-    """A PostgreSQL URL, in place of the results folder's SQLite file. ${NAME} stands for an environment variable."""
+    store: str | None = Field(
+        None,
+        pattern=r"^(postgres(ql)?(\+\w+)?://|\$\{\w+\}$)",
+        description=(
+            "A PostgreSQL URL, in place of the results folder's SQLite file. "
+            "${NAME} stands for an environment variable."
+        ),
+    )
 
 
-class _Rewinding(Settings):
+class _AsOfOption(Settings):
+    """The option `--as-of`, which is checked as the setting of that name is."""
+
     as_of: Day
 
 
 @dataclass(frozen=True)
 class Config:
+    """A config that has passed every check. Its paths are relative to `folder`."""
+
     document: Document
     folder: Path
     datasets: Mapping[str, Dataset]
     analyses: Mapping[str, AnalysisSettings]
     as_of: datetime.date | None = None
     report: bool = True
-    """It changes no figure, so it is no part of a run's identity."""
+    """Whether to write the report. It changes no figure, so it is no part of a run's identity."""
     store: str | None = None
-    """Nor is this."""
+    """The URL of a PostgreSQL store, which is no part of a run's identity either."""
 
     def resolved(self) -> dict[str, Any]:
-        """The settings with their defaults, and without the comments and layout."""
-        return {
-            "datasets": {
-                name: each.model_dump(mode="json") for name, each in self.datasets.items()
-            },
-            "analyses": {
-                name: each.model_dump(mode="json") for name, each in self.analyses.items()
-            },
-        } | ({"as_of": str(self.as_of)} if self.as_of else {})
+        """Return the settings with their defaults, and without the comments and layout."""
+        resolved: dict[str, Any] = {
+            "datasets": _as_json(self.datasets),
+            "analyses": _as_json(self.analyses),
+        }
+        if self.as_of:
+            resolved["as_of"] = str(self.as_of)
+        return resolved
 
     def datasets_of(self, analysis: str) -> dict[str, str]:
-        """The data sets that an analysis reads, each under the setting that names it."""
+        """Return the data sets that an analysis reads, each under the setting that names it."""
         settings = self.analyses[self.analyses[analysis].builds_on() or analysis]
         return {key: getattr(settings, key) for key in settings.sources()}
 
     def located(self, block: str, error: SettingError) -> InputError:
+        """Return the error of a setting within `block`, with its place in the config file."""
         return InputError(f"{self.document.place(f'{block}.{error.key}')}: {error.problem}")
 
 
+def _as_json(blocks: Mapping[str, Settings]) -> dict[str, Any]:
+    return {name: settings.model_dump(mode="json") for name, settings in blocks.items()}
+
+
 def load(path: Path, as_of: str | None = None) -> Config:
+    """Read and check a config file. `as_of` overrides the setting of that name."""
     name = shown(path)
+    text = _read_text(path, name)
+    if secret := PASSWORD.search(text):
+        line = text.count("\n", 0, secret.start()) + 1
+        raise InputError(
+            f"{name}, line {line}: this holds a password, and a config is stored with each run. "
+            "Write it as ${NAME}, and set that environment variable."
+        )
+    document = parse(text, name)
+    if as_of is not None and isinstance(document.data, dict):
+        with spelt(lambda _: "--as-of"):
+            option = validated(_AsOfOption, {"as_of": as_of})
+        document.data["as_of"] = str(option.as_of)
+    return checked(document, path.absolute().parent)
+
+
+def _read_text(path: Path, name: str) -> str:
+    """Return the text of a config file, without any byte order mark."""
     try:
         with path.open("rb") as file:
             raw = file.read(MOST_BYTES + 1)
@@ -86,67 +122,78 @@ def load(path: Path, as_of: str | None = None) -> Config:
             f"{name}: a config may be {MOST_BYTES:,} bytes long. Is this the right file?"
         )
     try:
-        text = raw.decode(detected([raw], name, "")).removeprefix("\ufeff")
+        return raw.decode(detected([raw], name, "")).removeprefix("\ufeff")
     except (UnicodeError, InputError):
         raise InputError(f"{name}: this is not UTF-8 text. Save the config as UTF-8.") from None
-    if secret := PASSWORD.search(text):
-        raise InputError(
-            f"{name}, line {text.count(chr(10), 0, secret.start()) + 1}: this holds a password, and a config is stored "
-            "with each run. Write it as ${NAME}, and set that environment variable."
-        )
-    document = parse(text, name)
-    if as_of is not None and isinstance(document.data, dict):
-        with spelt(lambda _: "--as-of"):
-            document.data["as_of"] = str(validated(_Rewinding, {"as_of": as_of}).as_of)
-    return checked(document, path.absolute().parent)
 
 
 def checked(document: Document, folder: Path) -> Config:
-    """Raises one error that lists every problem."""
+    """Return the config that a document describes, or raise one error that lists its problems."""
     if not isinstance(document.data, dict):
         raise InputError(
-            f"{document.name}: a config needs the blocks `datasets:` and `analyses:`. See `relcore init`."
+            f"{document.name}: a config needs the blocks `datasets:` and `analyses:`. "
+            "See `relcore init`."
         )
-    problems: list[SettingError] = []
+    try:
+        outline = validated(Outline, document.data)
+    except InvalidSettings as error:
+        raise _refusal(document, _problems_under("", error)) from None
 
-    def each(section: str, blocks: Mapping[str, Any], check: Callable[[Any], T]) -> dict[str, T]:
-        good = {}
-        for name, block in blocks.items():
-            try:
-                good[name] = check(block)
-            except InvalidSettings as error:
-                prefix = f"{section}.{name}." if section else ""
-                problems.extend(
-                    SettingError((prefix + p.key).rstrip("."), p.problem) for p in error.problems
-                )
-        return good
-
-    for outline in each("", {"": document.data}, lambda block: validated(Outline, block)).values():
-        datasets = each("datasets", outline.datasets, lambda block: validated(Dataset, block))
-        config = Config(
-            document,
-            folder,
-            datasets,
-            each("analyses", outline.analyses, analysis_settings),
-            outline.as_of,
-            outline.report,
-            outline.store,
-        )
-        problems += _bad_references(config, list(outline.datasets))
-        problems += _bad_bases(config, list(outline.analyses))
-        problems += _clashes("datasets", outline.datasets)
-        problems += _clashes("analyses", outline.analyses)
-        if not problems:
-            return config
-    raise InputError(
-        "\n".join(f"{document.place(problem.key)}: {problem.problem}" for problem in problems[:20])
+    datasets, dataset_problems = _checked_blocks(
+        "datasets", outline.datasets, lambda block: validated(Dataset, block)
     )
+    analyses, analysis_problems = _checked_blocks("analyses", outline.analyses, analysis_settings)
+    config = Config(
+        document, folder, datasets, analyses, outline.as_of, outline.report, outline.store
+    )
+    problems = [
+        *dataset_problems,
+        *analysis_problems,
+        *_bad_references(config, list(outline.datasets)),
+        *_bad_bases(config, list(outline.analyses)),
+        *_bad_names("datasets", outline.datasets),
+        *_bad_names("analyses", outline.analyses),
+    ]
+    if problems:
+        raise _refusal(document, problems)
+    return config
+
+
+def _checked_blocks(
+    section: str, blocks: Mapping[str, Any], check: Callable[[Any], T]
+) -> tuple[dict[str, T], list[SettingError]]:
+    """Return the settings of a section's valid blocks, and the problems of the others."""
+    valid = {}
+    problems = []
+    for name, block in blocks.items():
+        try:
+            valid[name] = check(block)
+        except InvalidSettings as error:
+            problems += _problems_under(f"{section}.{name}.", error)
+    return valid, problems
+
+
+def _problems_under(prefix: str, error: InvalidSettings) -> list[SettingError]:
+    """Return a block's problems, with keys that start from the top of the config."""
+    return [
+        SettingError((prefix + problem.key).rstrip("."), problem.problem)
+        for problem in error.problems
+    ]
+
+
+def _refusal(document: Document, problems: list[SettingError]) -> InputError:
+    """Return one error with a line for each problem, which starts with its place in the file."""
+    first = problems[:MOST_PROBLEMS_SHOWN]
+    lines = [f"{document.place(problem.key)}: {problem.problem}" for problem in first]
+    return InputError("\n".join(lines))
 
 
 def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingError]:
+    """Yield a problem for each data set that an analysis needs, and that is absent or unfit."""
     for analysis, settings in config.analyses.items():
         for key, kinds in settings.sources().items():
-            name, place = getattr(settings, key), f"analyses.{analysis}.{key}"
+            name = getattr(settings, key)
+            place = f"analyses.{analysis}.{key}"
             if name not in declared:
                 problem = (
                     "this setting is needed."
@@ -155,27 +202,31 @@ def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingErro
                 )
                 yield SettingError(place, f"{problem} {nearest(name or '', declared)}")
             elif name in config.datasets and config.datasets[name].kind not in kinds:
-                kind, wanted = config.datasets[name].kind, " or ".join(kinds)
+                kind = config.datasets[name].kind
+                wanted = " or ".join(kinds)
                 yield SettingError(
                     place, f"{quoted(name)} holds {kind}, but this analysis needs {wanted}."
                 )
 
 
 def _bad_bases(config: Config, declared: list[str]) -> Iterator[SettingError]:
+    """Yield a problem for each analysis that builds on one that is absent or unfit."""
     for analysis, settings in config.analyses.items():
-        other = settings.builds_on()
-        try:
-            if other is not None and other not in declared:
-                raise SettingError(
-                    "fit", f"{quoted(other)} is not under `analyses`. {nearest(other, declared)}"
-                )
-            if other in config.analyses:
-                settings.check_basis(config.analyses[str(other)])
-        except SettingError as error:
-            yield SettingError(f"analyses.{analysis}.{error.key}", error.problem)
+        basis = settings.builds_on()
+        if basis is None:
+            continue
+        if basis not in declared:
+            problem = f"{quoted(basis)} is not under `analyses`. {nearest(basis, declared)}"
+            yield SettingError(f"analyses.{analysis}.fit", problem)
+        elif basis in config.analyses:
+            try:
+                settings.check_basis(config.analyses[basis])
+            except SettingError as error:
+                yield SettingError(f"analyses.{analysis}.{error.key}", error.problem)
 
 
-def _clashes(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:
+def _bad_names(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:
+    """Yield a problem for each name that is invisible, or differs from another only in case."""
     seen: dict[str, str] = {}
     for name in names:
         if not name.strip() or not name.isprintable():

@@ -1,4 +1,4 @@
-"""Digests of relcore's own code: the whole of it for a run, and the part behind each step."""
+"""Digests of relcore's files code: the whole of it for a run, and the part behind each step."""
 
 import re
 from functools import cache
@@ -15,44 +15,53 @@ _IMPORT = re.compile(
 
 
 def bundle() -> Path:
-    """The folder with the Snakefile, rules and example: inside an installed wheel, or else the checkout."""
+    """Return the folder with the Snakefile, rules and example, in a wheel or in the checkout."""
     packed = PACKAGE / "_bundle"
     return packed if packed.is_dir() else PACKAGE.parent
 
 
 def sources() -> tuple[dict[str, str], dict[str, str]]:
-    """The texts of the package's files and of the workflow's, by their paths within each."""
-    own = [path for path in PACKAGE.rglob("*") if path.suffix in SOURCE_SUFFIXES]
-    modules = [path for path in own if "_bundle" not in path.relative_to(PACKAGE).parts]
+    """Return the texts of the package's files and of the workflow's, by their paths within each."""
+    files = [path for path in PACKAGE.rglob("*") if path.suffix in SOURCE_SUFFIXES]
+    modules = [path for path in files if "_bundle" not in path.relative_to(PACKAGE).parts]
     rules = [bundle() / "Snakefile", *(bundle() / "workflow").rglob("*.smk")]
     return _texts(modules, PACKAGE), _texts(rules, bundle())
 
 
 def whole_code() -> str:
+    """Return the digest of all the package's and the workflow's files."""
     return digest(sources())
 
 
 @cache
 def code_behind(*modules: str) -> str:
+    """Return the digest of these modules and of all that they import from relcore."""
     return digest(_texts(files_behind(*modules), PACKAGE))
 
 
 def files_behind(*modules: str) -> list[Path]:
-    """The files of these modules and of all that they import from relcore."""
-    found: set[Path] = set()
+    """Return the files of these modules and of all that they import from relcore."""
+    files: set[Path] = set()
     waiting = list(modules)
     while waiting:
-        base = PACKAGE.parent.joinpath(*waiting.pop().split("."))
-        path = base.with_suffix(".py")
-        if path not in found and path.is_file():
-            found.add(path)
-            for parent, names, module in _IMPORT.findall(_text(path)):
-                waiting += (
-                    [module]
-                    if module
-                    else [parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))]
-                )
-    return sorted(found)
+        module = waiting.pop()
+        path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
+        if path not in files and path.is_file():
+            files.add(path)
+            waiting += _imported_names(_text(path))
+    return sorted(files)
+
+
+def _imported_names(source: str) -> list[str]:
+    """Return every dotted name that the source imports from relcore. Not all are modules."""
+    imported = []
+    for parent, names, module in _IMPORT.findall(source):
+        if module:
+            imported.append(module)
+        else:
+            imported.append(parent)
+            imported += [f"{parent}.{name}" for name in re.findall(r"\w+", names)]
+    return imported
 
 
 @cache

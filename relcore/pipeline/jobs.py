@@ -30,19 +30,19 @@ progress = logging.getLogger("relcore.progress")
 def perform(
     plan: Plan, rule: str, stem: str, log_path: str, workers: Workers | None = None
 ) -> None:
-    """Runs one step, here or in one of the workers."""
+    """Run one step, here or in one of the workers, and report its progress."""
     step = next(step for step in plan.every_step if (step.rule, step.stem) == (rule, stem))
     started = time.perf_counter()
     progress.info("%s", step, extra={"done": False})
     if workers:
         workers.do(json.dumps([rule, stem, log_path]))
     else:
-        _logged(plan, step, plan.out / log_path)
+        _run_logged(plan, step, plan.out / log_path)
     progress.info("%s (%.1f s)", step, time.perf_counter() - started, extra={"done": True})
 
 
-def _logged(plan: Plan, step: Step, path: Path) -> None:
-    """If the step fails, the log gets the traceback and the user gets the message."""
+def _run_logged(plan: Plan, step: Step, path: Path) -> None:
+    """Run a step with a log. If it fails, the log gets the traceback and the user the message."""
     started = time.perf_counter()
     with path.open("w", encoding="utf-8") as log:
         try:
@@ -58,6 +58,7 @@ def _logged(plan: Plan, step: Step, path: Path) -> None:
 
 
 def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
+    """Return an error that tells the user what to do about any exception in a step."""
     if isinstance(error, RelcoreError):
         return error
     if isinstance(error, OSError):
@@ -70,6 +71,7 @@ def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
 
 
 def _publish(plan: Plan, step: Step, log: TextIO) -> None:
+    """Write the run, its inputs and its results to the store."""
     resolved = plan.config.resolved()
     run = {
         "label": plan.label,
@@ -83,14 +85,11 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
     }
     inputs, quarantines = ingesting.published_inputs(plan)
     assert plan.attempt
+    results = analysing.published_results(plan)
     run_id = publish(
         plan.out,
         run,
-        {
-            "inputs": inputs,
-            "results": analysing.published_results(plan),
-            "quarantines": quarantines,
-        },
+        {"inputs": inputs, "results": results, "quarantines": quarantines},
         plan.attempt,
     )
     print(f"Published run {run_id}.", file=log)
@@ -98,6 +97,7 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
 
 
 def _circumstances(plan: Plan) -> dict[str, Any]:
+    """Return what a replay needs beside the config: the machine, libraries, seeds and commits."""
     return environment() | {
         "libraries": libraries(),
         "seeds": {name: settings.seed for name, settings in plan.config.analyses.items()},
@@ -107,14 +107,16 @@ def _circumstances(plan: Plan) -> dict[str, Any]:
 
 
 def _summarise(plan: Plan, step: Step, log: TextIO) -> None:
+    """Write the summary tables of the newest run."""
     paths = write_summary(plan.out)
-    if not plan.config.report:  # An earlier run's must not pass for this one's.
+    if not plan.config.report:  # An earlier run's report must not pass for this one's.
         remove_report(plan.out)
     print(*(path.name for path in paths), sep="\n", file=log)
     write_receipt(plan.out, step.receipt, step.key, paths)
 
 
 def _render(plan: Plan, step: Step, log: TextIO) -> None:
+    """Write the report of the newest run, and draw the plots that have changed."""
     paths, drawn = write_report(plan.out)
     print(
         f"{len(paths) - 1} plots, of which {len(drawn)} had changed and were drawn:",

@@ -1,4 +1,8 @@
-"""What a run consists of. Each step has a key: the digest of the bytes, settings and code that decide its result."""
+"""The steps of a run.
+
+Each step has a key: the digest of the bytes, settings and code that decide its result. A step runs
+again only if its key has changed.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -23,13 +27,20 @@ SHARDS_PER_SLOT = 8
 MOST_SHARDS = 64
 LEAST_MEGABYTES = 1500
 PLAN_FILE = "work/plan.json"
+PART_NAME_LENGTH = 20
 
-# These act on a data set's rows together, so no file is parsed again for them.
-_OF_THE_WHOLE = {"as_of", "observed_from", "duplicates", "shipped_at", "max_bad_share"}
+# Reading a file takes about this many times its size in memory.
+TEXT_EXPANSION = 4
+COMPRESSED_EXPANSION = 20
+
+# These settings act on a data set's rows together, so no file is parsed again for them.
+_DATASET_WIDE = {"as_of", "observed_from", "duplicates", "shipped_at", "max_bad_share"}
 
 
 @dataclass(frozen=True)
 class Step:
+    """One job of the workflow: a rule, and the data set or analysis that it works on, if any."""
+
     rule: str
     key: str
     name: str = ""
@@ -37,28 +48,34 @@ class Step:
 
     @property
     def stem(self) -> str:
-        return (file_stem(self.name) if self.name else "") + f".{self.shard.place + 1}" * (
-            self.shard != WHOLE
-        )
+        """Return the name that the step's receipt, log and folder share."""
+        stem = file_stem(self.name) if self.name else ""
+        if self.shard != WHOLE:
+            stem += f".{self.shard.place + 1}"
+        return stem
 
     @property
     def receipt(self) -> str:
-        """Relative to the results folder."""
+        """Return the path of the step's receipt, relative to the results folder."""
         return f"work/{self.rule}/{self.stem}.json" if self.name else f"work/{self.rule}.json"
 
     def __str__(self) -> str:
-        part = f" {self.shard.place + 1}/{self.shard.count}" * (self.shard != WHOLE)
-        return f"{self.rule} {self.name}{part}".strip()
+        text = f"{self.rule} {self.name}"
+        if self.shard != WHOLE:
+            text += f" {self.shard.place + 1}/{self.shard.count}"
+        return text.strip()
 
 
 @dataclass(frozen=True)
 class Plan:
+    """A run's config and files, the store's newest run, and the steps that follow from them."""
+
     config: Config
     out: Path
     files: Mapping[str, Sequence[InputFile]]
-    """By data set."""
+    """The input files, by data set."""
     attempt: Attempt | None = None
-    """None for a plan that is only to be looked at."""
+    """The invocation that carries the plan out, or None if it is only to be looked at."""
     label: str | None = None
     newest_key: str | None = None
     newest_id: int = 0
@@ -72,45 +89,43 @@ class Plan:
 
     @cached_property
     def key(self) -> str:
+        """Return the run's identity: the digest of its input files, its settings and the code."""
         contents = {name: [file.sha256 for file in files] for name, files in self.files.items()}
         return digest([contents, self.config.resolved(), self.code_sha256])
 
     @property
     def published(self) -> bool:
-        """Whether the store's newest run is this one."""
+        """Return whether the store's newest run is this one."""
         return self.newest_key == self.key
 
     @property
     def run_id(self) -> int:
-        return self.newest_id + (not self.published)
+        """Return the number that this run has, or will have once it is published."""
+        return self.newest_id if self.published else self.newest_id + 1
 
     def part_key(self, dataset: str, file: InputFile) -> str:
-        reading = (
-            self.config.datasets[dataset]
-            .reading_of(file.path)
-            .model_dump(mode="json", exclude=_OF_THE_WHOLE)
-        )
+        """Return the digest of all that decides how one file is parsed."""
+        settings = self.config.datasets[dataset].reading_of(file.path)
+        reading = settings.model_dump(mode="json", exclude=_DATASET_WIDE)
         return digest([file.sha256, reading, code_behind("relcore.ingest.parts")])
 
     def part(self, dataset: str, file: InputFile) -> Path:
-        return (
-            self.out
-            / "parquet"
-            / file_stem(dataset)
-            / f"{self.part_key(dataset, file)[:20]}.parquet"
-        )
+        """Return the path of the Parquet file that holds one input file's parsed rows."""
+        name = self.part_key(dataset, file)[:PART_NAME_LENGTH]
+        return self.out / "parquet" / file_stem(dataset) / f"{name}.parquet"
 
     @cached_property
     def ingests(self) -> dict[str, Step]:
-        return {
-            name: Step(
-                "ingest", digest([self._data_key(name), [file.path for file in files]]), name
-            )
-            for name, files in self.files.items()
-        }
+        """Return the step that reads each data set."""
+        steps = {}
+        for name, files in self.files.items():
+            paths = [file.path for file in files]
+            steps[name] = Step("ingest", digest([self._data_key(name), paths]), name)
+        return steps
 
     @cached_property
     def analyses(self) -> dict[str, Step]:
+        """Return the step that gives each analysis its result."""
         return {
             name: Step("analyse", self._analysis_key(name), name) for name in self.config.analyses
         }
@@ -129,44 +144,49 @@ class Plan:
 
     @property
     def steps(self) -> list[Step]:
-        """Those that must have a receipt. A published run has no more need of its analyses' files."""
-        computing = [] if self.published else [*self.analyses.values(), self.publish]
-        return [
-            *self.ingests.values(),
-            *computing,
-            self.summarise,
-            *[self.render] * self.config.report,
-        ]
+        """Return the steps that must have a receipt for the run to be complete."""
+        steps = list(self.ingests.values())
+        if not self.published:  # A published run has no more need of its analyses' files.
+            steps += [*self.analyses.values(), self.publish]
+        steps.append(self.summarise)
+        if self.config.report:
+            steps.append(self.render)
+        return steps
 
     @cached_property
     def every_step(self) -> list[Step]:
-        """With the shards, which are needed only while their analysis has no receipt."""
+        """Return all steps, with the shards, which are needed until their analysis is done."""
         shards = [shard for name in self.analyses for shard in self.shards(name)]
         return list(
             dict.fromkeys([*self.ingests.values(), *shards, *self.analyses.values(), *self.steps])
         )
 
     def shards(self, analysis: str) -> list[Step]:
-        """None for an analysis that is one job. More shards than slots even out their lengths."""
-        settings = self.config.analyses[analysis]
-        grouped = self.config.analyses[settings.builds_on() or analysis].group_by
-        usual = (
-            min(SHARDS_PER_SLOT * self.slots, MOST_SHARDS)
-            if settings.is_heavy() and self.slots > 1
-            else 1
-        )
-        count, key = (
-            (settings.shards or usual) if grouped and settings.SPLITS else 1,
-            self.analyses[analysis].key,
-        )
+        """Return the steps among which an analysis's groups are shared, if it is not one job."""
+        count = self._shard_count(analysis)
+        if count <= 1:
+            return []
+        key = self.analyses[analysis].key
         return [
             Step("shard", digest([key, place, count]), analysis, Shard(place, count))
             for place in range(count)
-            if count > 1
         ]
 
+    def _shard_count(self, analysis: str) -> int:
+        """Return the number of jobs that an analysis is split into."""
+        settings = self.config.analyses[analysis]
+        group_by = self.config.analyses[settings.builds_on() or analysis].group_by
+        if not (group_by and settings.SPLITS):
+            return 1
+        if settings.shards:
+            return settings.shards
+        if settings.is_heavy() and self.slots > 1:
+            # With more shards than slots, long and short ones even out.
+            return min(SHARDS_PER_SLOT * self.slots, MOST_SHARDS)
+        return 1
+
     def needs(self, step: Step) -> list[Step]:
-        """What a shard or an analysis waits for."""
+        """Return the steps that a shard or an analysis waits for."""
         if step.rule == "analyse" and (shards := self.shards(step.name)):
             return shards
         basis = self.config.analyses[step.name].builds_on()
@@ -174,36 +194,40 @@ class Plan:
         return [*data, self.analyses[basis]] if basis else data
 
     def megabytes(self, step: Step) -> int:
-        """What to ask of a cluster: the libraries, and several times the files, more so if they are packed."""
-        datasets = (
-            [step.name] if step.rule == "ingest" else self.config.datasets_of(step.name).values()
-        )
-        files = [Path(file.location) for dataset in datasets for file in self.files[dataset]]
-        size = sum(
-            path.stat().st_size * (4 if path.suffix in (".csv", ".tsv") else 20)
-            for path in files
-            if path.is_file()
-        )
+        """Return the memory to ask of a cluster, for the libraries and the step's input files."""
+        if step.rule == "ingest":
+            datasets = [step.name]
+        else:
+            datasets = list(self.config.datasets_of(step.name).values())
+        paths = [Path(file.location) for dataset in datasets for file in self.files[dataset]]
+        size = 0
+        for path in filter(Path.is_file, paths):
+            expansion = TEXT_EXPANSION if path.suffix in (".csv", ".tsv") else COMPRESSED_EXPANSION
+            size += expansion * path.stat().st_size
         return LEAST_MEGABYTES + size // 10**6
 
     def _data_key(self, dataset: str) -> str:
-        whole = self.config.datasets[dataset].model_dump(mode="json", include=_OF_THE_WHOLE)
+        """Return the digest of all that decides a data set's records."""
+        settings = self.config.datasets[dataset].model_dump(mode="json", include=_DATASET_WIDE)
         parts = [self.part_key(dataset, file) for file in self.files[dataset]]
-        return digest(
-            [parts, whole, str(self.config.as_of), code_behind("relcore.ingest.records.assembly")]
-        )
+        code = code_behind("relcore.ingest.records.assembly")
+        return digest([parts, settings, str(self.config.as_of), code])
 
     def _analysis_key(self, name: str) -> str:
+        """Return the digest of all that decides an analysis's result."""
         settings = self.config.analyses[name]
         data = {
             key: self._data_key(dataset) for key, dataset in self.config.datasets_of(name).items()
         }
         code = code_behind(registry.__name__, registry.MODULES[settings.method])
-        basis = (other := settings.builds_on()) and self._analysis_key(other)
-        return digest([settings.model_dump(mode="json", exclude=set(data)), data, code, basis])
+        basis = settings.builds_on()
+        basis_key = self._analysis_key(basis) if basis else None
+        # The names of the data sets are left out, so that renaming one refits nothing.
+        method_settings = settings.model_dump(mode="json", exclude=set(data))
+        return digest([method_settings, data, code, basis_key])
 
     def save(self) -> None:
-        """For jobs in other processes, which must see the config and files as this one saw them."""
+        """Save the plan, so that jobs in other processes see the same config and files."""
         saved = {
             "attempt": self.attempt and asdict(self.attempt),
             "name": self.config.document.name,
@@ -223,34 +247,28 @@ def make_plan(
     attempt: Attempt | None = None,
     label: str | None = None,
 ) -> Plan:
+    """Plan a run from the files and the store as they are now. Queries write to `scratch`."""
     newest = None
     if has_store(out):
         with reading(out) as connection:
             newest = newest_run(connection)
-    plan = Plan(
-        config,
-        out,
-        {name: input_files(config, name, scratch) for name in config.datasets},
-        attempt,
-        label,
-    )
-    return (
-        replace(
-            plan,
-            newest_key=newest["run_key"],
-            newest_id=newest["run_id"],
-            newest_digest=newest["digest"],
-        )
-        if newest
-        else plan
+    files = {name: input_files(config, name, scratch) for name in config.datasets}
+    plan = Plan(config, out, files, attempt, label)
+    if newest is None:
+        return plan
+    return replace(
+        plan,
+        newest_key=newest["run_key"],
+        newest_id=newest["run_id"],
+        newest_digest=newest["digest"],
     )
 
 
 def saved_plan(out: Path) -> Plan:
+    """Return the plan that `Plan.save` left in a results folder."""
     saved: dict[str, Any] = json.loads((out / PLAN_FILE).read_text(encoding="utf-8"))
     # The data may differ from the text, as when a replay restores the defaults of its day.
-    config = checked(
-        replace(parse(saved["text"], saved["name"]), data=saved["data"]), Path(saved["folder"])
-    )
+    document = replace(parse(saved["text"], saved["name"]), data=saved["data"])
+    config = checked(document, Path(saved["folder"]))
     files = {name: [InputFile(**file) for file in files] for name, files in saved["files"].items()}
     return Plan(config, out, files, Attempt(**saved["attempt"]), *saved["state"])

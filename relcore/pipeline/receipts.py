@@ -1,7 +1,8 @@
-"""Receipts: a job's only Snakemake output. Each says for which key the job ran, and what it wrote.
+"""Receipts, each of which says for which key a job ran, and what files it wrote.
 
-Snakemake goes by modification times, misses changes in imported code, and deletes an output before its job starts.
-So the real products are never outputs, and a receipt is withdrawn as soon as its key or its files no longer match.
+A receipt is a job's only Snakemake output. Snakemake goes by modification times, misses changes in
+imported code, and deletes an output before its job starts. So the real products are never outputs,
+and a receipt is withdrawn as soon as its key or its files no longer match.
 """
 
 import json
@@ -21,35 +22,39 @@ def write_receipt(
     known: Mapping[str, str] = {},
     **facts: Any,
 ) -> None:
-    """`known` holds more files, whose digests need not be taken again."""
+    """Write a job's receipt, with the digest of each of its files and any further facts.
+
+    `known` holds the digests of more files, which need not be taken again.
+    """
     digests = {path.relative_to(out).as_posix(): file_digest(path) for path in files}
     content = {"key": key, "files": {**known, **digests}, **facts}
     write_text(out / receipt, canonical(content | {"check": digest(content)}))
 
 
 def read_receipt(out: Path, receipt: str) -> dict[str, Any]:
-    """Raises unless the receipt is as it was written."""
+    """Return a receipt's content, or raise if it is not as it was written."""
     try:
-        found = json.loads((out / receipt).read_text(encoding="utf-8"))
-        if found.pop("check") == digest(found):
-            return found
+        content = json.loads((out / receipt).read_text(encoding="utf-8"))
+        if content.pop("check") == digest(content):
+            return content
     except (OSError, ValueError, LookupError, TypeError, AttributeError):
         pass
     raise _damaged(receipt)
 
 
 def require_intact(out: Path, receipt: str, key: str) -> dict[str, Any]:
-    """The receipt, once it is known to be for this key, and its files to be as they were written."""
-    found = read_receipt(out, receipt)
-    if found["key"] != key:
+    """Return a receipt's content, or raise if it is for another key or a file has changed."""
+    content = read_receipt(out, receipt)
+    if content["key"] != key:
         raise _damaged(receipt)
-    for name, sha256 in found["files"].items():
+    for name, sha256 in content["files"].items():
         if not (out / name).is_file() or file_digest(out / name) != sha256:
             raise _damaged(name)
-    return found
+    return content
 
 
 def holds(out: Path, receipt: str, key: str) -> bool:
+    """Return whether a receipt is for this key, and its files are as they were written."""
     try:
         return bool(require_intact(out, receipt, key))
     except (OSError, RelcoreError):

@@ -29,34 +29,31 @@ PLANNED = "RELCORE_PLANNED"
 
 
 @dataclass
-class _Running:
-    """What the Snakefile and the code that starts it must share."""
+class WorkflowState:
+    """The objects that the Snakefile shares with the code that starts it."""
 
     workers: Workers | None = None
     workflow: Any = None
+    plain_invocation: Invocation | None = None
+    """The invocation, if plain `snakemake` started this process and `relcore run` did not."""
 
 
-running = _Running()
-_plain: list[Invocation] = []
-"""Holds the invocation if plain `snakemake` started this process."""
+running = WorkflowState()
 
 
 def planned(
     invocation: Invocation, config_path: Path, label: str | None, as_of: str | None, slots: int = 1
 ) -> tuple[Plan, list[Step]]:
-    """The plan and the steps left to run, with the folder made ready for them."""
+    """Return the plan and the steps left to run, and make the folder ready for them."""
     folder.sweep(invocation.out)
     config = load(config_path, as_of)
     point_to(invocation.out, config.store)
     invocation.may_create_store = True
     invocation.settle()
-    plan = make_plan(
-        config,
-        invocation.out,
-        invocation.out / "work/queries",
-        invocation.attempt,
-        label and printable(label),
-    )
+    if label:
+        label = printable(label)
+    scratch = invocation.out / "work/queries"
+    plan = make_plan(config, invocation.out, scratch, invocation.attempt, label)
     plan = replace(plan, slots=slots)
     if pending := folder.pending(plan):
         folder.prepare(plan, pending)
@@ -64,21 +61,27 @@ def planned(
 
 
 def open_plan(options: Mapping[str, Any], workflow: Any) -> Plan:
-    """`options` are those of `snakemake --config`: `config`, `out`, `label` and `as_of`."""
+    """Return the plan that the Snakefile follows, and make one if no other process has.
+
+    `options` are those of `snakemake --config`: `config`, `out`, `label` and `as_of`.
+    """
     running.workflow = workflow
     if PLANNED in os.environ:
         return saved_plan(Path(os.environ[PLANNED]))
     out = Path(str(options.get("out", DEFAULT_OUT))).absolute()
-    with _ending_plainly():
+    with _exiting_on_error():
         if unknown := set(options) - {"config", "out", "label", "as_of"}:
             raise InputError(
-                f"Snakemake's config has the keys {listed(sorted(unknown))}, which relcore does not read. "
-                "Write --config config=FILE out=DIR label=TEXT as_of=DATE, and not --configfile."
+                f"Snakemake's config has the keys {listed(sorted(unknown))}, which relcore does "
+                "not read. Write --config config=FILE out=DIR label=TEXT as_of=DATE, and not "
+                "--configfile."
             )
-        _plain.append(invocation := Invocation(out))
+        invocation = Invocation(out)
+        running.plain_invocation = invocation
         invocation.begin(wait=False)
         config_path = Path(str(options.get("config", DEFAULT_CONFIG)))
-        label, as_of = (str(options[key]) if key in options else None for key in ("label", "as_of"))
+        label = str(options["label"]) if "label" in options else None
+        as_of = str(options["as_of"]) if "as_of" in options else None
         plan, pending = planned(invocation, config_path, label, as_of)
         plan.save()
     # Snakemake calls no handler if it has nothing to do, or is only asked what it would do.
@@ -87,61 +90,72 @@ def open_plan(options: Mapping[str, Any], workflow: Any) -> Plan:
     return plan
 
 
-def _leave(invocation: Invocation, up_to_date: int | None, workflow: Any) -> None:
+def _leave(invocation: Invocation, up_to_date_run: int | None, workflow: Any) -> None:
+    """End an invocation for which Snakemake called neither `conclude` nor `abandon`."""
     if invocation.attempt.ended_at:
         return
     executor = workflow.executor_plugin
-    if up_to_date and executor and not (workflow.dryrun or workflow.touch):
-        with _ending_plainly():
-            invocation.succeed(up_to_date)
+    if up_to_date_run and executor and not (workflow.dryrun or workflow.touch):
+        with _exiting_on_error():
+            invocation.succeed(up_to_date_run)
     else:
         invocation.withdraw()
 
 
 def run_step(plan: Plan, rule: str, stem: str, log_path: str) -> None:
-    with _ending_plainly() if _plain else nullcontext():
-        perform(plan, rule, stem, log_path, running.workers if rule == "shard" else None)
+    """Do the work of one Snakemake job. Shards go to the worker processes, if there are any."""
+    workers = running.workers if rule == "shard" else None
+    with _exiting_on_error() if running.plain_invocation else nullcontext():
+        perform(plan, rule, stem, log_path, workers)
 
 
 @contextmanager
-def _ending_plainly() -> Iterator[None]:
-    """Under plain `snakemake`, which would wrap the message in a traceback and exit 1. No file is left half done."""
+def _exiting_on_error() -> Iterator[None]:
+    """On an error of relcore's, print its message and exit with its code.
+
+    Plain `snakemake` would wrap the message in a traceback and exit with 1. Files are replaced
+    whole, so the abrupt exit leaves none half written.
+    """
     try:
         yield
     except RelcoreError as error:
         print(error, file=sys.stderr, flush=True)
-        for invocation in _plain:
-            invocation.fail(str(error), error.exit_code)
+        if running.plain_invocation:
+            running.plain_invocation.fail(str(error), error.exit_code)
         os._exit(error.exit_code)
 
 
 def conclude(plan: Plan) -> None:
-    """Ends a plain `snakemake` as `relcore run` ends."""
-    for invocation in _plain:
-        if not holds(plan.out, plan.summarise.receipt, plan.summarise.key):
-            invocation.fail("Snakemake was asked for only part of the workflow.", 0)
-            return
-        folder.tidy(plan)
-        print(outcome(plan, str(plan.out / FOLDER)))
-        with _ending_plainly():
-            invocation.succeed(plan.run_id)
+    """End a plain `snakemake` as `relcore run` ends."""
+    invocation = running.plain_invocation
+    if invocation is None:
+        return
+    if not holds(plan.out, plan.summarise.receipt, plan.summarise.key):
+        invocation.fail("Snakemake was asked for only part of the workflow.", 0)
+        return
+    folder.tidy(plan)
+    print(outcome(plan, str(plan.out / FOLDER)))
+    with _exiting_on_error():
+        invocation.succeed(plan.run_id)
 
 
 def abandon() -> None:
-    """Records that a plain `snakemake` has failed or was interrupted."""
-    for invocation in _plain:
-        invocation.fail(
-            str(folder.failure(invocation.out) or "Snakemake stopped before the end."), 1
-        )
+    """Record that a plain `snakemake` has failed or was interrupted."""
+    if invocation := running.plain_invocation:
+        reason = folder.failure(invocation.out) or "Snakemake stopped before the end."
+        invocation.fail(str(reason), 1)
 
 
 def outcome(plan: Plan, where: str) -> str:
-    """What to print at the end. `where` names the summary folder."""
+    """Return the message that ends a run. `where` names the summary folder."""
     if plan.published:
         return (
-            f"Run {plan.run_id} is up to date: no input, setting or code has changed. Its figures are in {where}.\n"
+            f"Run {plan.run_id} is up to date: no input, setting or code has changed. "
+            f"Its figures are in {where}.\n"
             f"Digest: {plan.newest_digest}"
         )
-    report = f", and its report is {Path(where).with_name(FILE_NAME)}" * plan.config.report
+    report = ""
+    if plan.config.report:
+        report = f", and its report is {Path(where).with_name(FILE_NAME)}"
     figures = (plan.out / FOLDER / HEADLINE).read_text(encoding="utf-8")
     return f"{figures}\nPublished run {plan.run_id}. Its tables are in {where}{report}."

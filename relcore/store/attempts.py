@@ -1,4 +1,7 @@
-"""The log of invocations. Each row's digest covers the one before, and a run's digest covers the row that made it."""
+"""The log of invocations, which is a hash chain.
+
+Each row's digest covers the row before, and a run's digest covers the row that made the run.
+"""
 
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
@@ -8,16 +11,19 @@ import sqlalchemy as sa
 from relcore.store.digests import sealed_attempt
 from relcore.store.tables import attempt_head, attempt_log
 
-PUBLISHED, UP_TO_DATE, FAILED = "published", "up to date", "failed"
+PUBLISHED = "published"
+UP_TO_DATE = "up to date"
+FAILED = "failed"
 
 
 def now() -> str:
+    """Return the present time in UTC, as the store writes it."""
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 @dataclass(frozen=True)
 class Attempt:
-    """Until it is told how it ended, an attempt reads as one that was killed."""
+    """One invocation of a run. Until it is told how it ended, it reads as one that was killed."""
 
     token: str
     started_at: str
@@ -31,18 +37,24 @@ class Attempt:
 
 
 def log_attempt(connection: sa.Connection, attempt: Attempt) -> str | None:
-    """Returns the new row's digest. An invocation gets a second row only if it fails after it has published."""
+    """Append the attempt to the log and return its digest, or None if it is there already.
+
+    An invocation gets a second row only if it fails after it has published.
+    """
     log = attempt_log.c
     logged = connection.scalars(sa.select(log.outcome).where(log.token == attempt.token)).all()
-    if logged and (attempt.outcome != FAILED or attempt.ended_at is None or FAILED in logged):
+    reports_failure = attempt.outcome == FAILED and attempt.ended_at is not None
+    is_first_failure = reports_failure and FAILED not in logged
+    if logged and not is_first_failure:
         return None
-    last = connection.execute(
-        sa.select(log.attempt_id, log.digest).order_by(log.attempt_id.desc()).limit(1)
-    ).first()
-    record = asdict(attempt) | {"attempt_id": last.attempt_id + 1 if last else 1}
-    # The head is kept apart from the log, so that the loss of the last rows shows, and goes on showing.
-    digest = sealed_attempt(record, connection.scalar(sa.select(attempt_head.c.digest))).sha256
+
+    last_id = connection.scalar(sa.select(sa.func.max(log.attempt_id))) or 0
+    record = asdict(attempt) | {"attempt_id": last_id + 1}
+    # The head is kept apart from the log, so that a loss of the last rows shows for good.
+    head = connection.scalar(sa.select(attempt_head.c.digest))
+    digest = sealed_attempt(record, head).sha256
     connection.execute(attempt_log.insert(), record | {"digest": digest})
-    if not connection.execute(attempt_head.update().values(digest=digest)).rowcount:
+    updated = connection.execute(attempt_head.update().values(digest=digest))
+    if not updated.rowcount:
         connection.execute(attempt_head.insert(), {"digest": digest})
     return digest

@@ -1,4 +1,4 @@
-"""Reads runs back."""
+"""Reads published runs back from the store."""
 
 import itertools
 import json
@@ -23,10 +23,13 @@ from relcore.store.tables import (
 )
 
 MOST_RUNS = 2**31 - 1
+CACHED_RESULTS = 64
 
 
 @dataclass(frozen=True)
 class StoredAnalysis:
+    """The rows that one analysis published, by view."""
+
     name: str
     method: str
     views: Mapping[str, Any]
@@ -49,7 +52,7 @@ class Run:
 
     sealed: Sealed
     digest: str
-    """As it was recorded. It equals `sealed.sha256` unless something has been changed."""
+    """The digest as it was recorded. It equals `sealed.sha256` unless something has changed."""
     result: Callable[[str], Sealed]
     """Reads the result that was stored under a SHA-256."""
 
@@ -73,13 +76,12 @@ class Run:
         return json.loads(self.record["environment"])
 
     def result_digests(self) -> list[str]:
-        return list(
-            dict.fromkeys(
-                link["sha256"] for part in RUN_ROWS if part != "inputs" for link in self.rows(part)
-            )
-        )
+        """Return the SHA-256 of every result that the run links to, once each."""
+        links = [link for part in RUN_ROWS if part != "inputs" for link in self.rows(part)]
+        return list(dict.fromkeys(link["sha256"] for link in links))
 
     def link(self, analysis: str) -> Row:
+        """Return the row that links this run to an analysis's result."""
         links = {link["analysis"]: link for link in self.rows("results")}
         if analysis not in links:
             raise InputError(
@@ -96,9 +98,11 @@ class Run:
 
 
 def record_faults(run: Run) -> list[str]:
+    """Return a sentence for each part of the run that does not match its digest."""
     if run.sealed.sha256 != run.digest:
         return [
-            f"The record of run {run.run_id} does not match its digest. `relcore verify` says where."
+            f"The record of run {run.run_id} does not match its digest. "
+            "`relcore verify` says where."
         ]
     changed = [sha256 for sha256 in run.result_digests() if run.result(sha256).sha256 != sha256]
     return [
@@ -108,44 +112,32 @@ def record_faults(run: Run) -> list[str]:
 
 
 def whole(run: Run) -> Run:
-    """No altered figure may be shown beside a digest that people trust."""
+    """Return the run, or raise if it is not as it was published.
+
+    No altered figure may be shown beside a digest that people trust.
+    """
     if faults := record_faults(run):
         raise RelcoreError("\n".join([f"Run {run.run_id} is not as it was published.", *faults]))
     return run
 
 
 def rows_of(connection: sa.Connection, query: sa.Executable) -> list[dict[str, Any]]:
-    found = connection.execute(query)
-    names = list(found.keys())
-    return [dict(zip(names, row, strict=True)) for row in found]
+    """Return a query's rows as dictionaries."""
+    cursor = connection.execute(query)
+    names = list(cursor.keys())
+    return [dict(zip(names, row, strict=True)) for row in cursor]
 
 
 def newest_run(connection: sa.Connection) -> Row | None:
-    return next(
-        iter(rows_of(connection, run_log.select().order_by(run_log.c.run_id.desc()).limit(1))), None
-    )
+    """Return the record of the newest run, or None if the store has no run."""
+    rows = rows_of(connection, run_log.select().order_by(run_log.c.run_id.desc()).limit(1))
+    return rows[0] if rows else None
 
 
 def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
-    """By default the newest."""
-    newest = connection.scalar(
-        sa.select(sa.func.max(run_log.c.run_id)).where(run_log.c.run_id <= MOST_RUNS)
-    )
-    if newest is None:
-        raise InputError(
-            "The store holds no run yet. The view `attempts` says why; `relcore run` publishes one."
-        )
-    run_id = newest if run_id is None else run_id
-    found = (
-        rows_of(connection, run_log.select().where(run_log.c.run_id == run_id))
-        if abs(run_id) <= newest
-        else []
-    )
-    if not found:
-        raise InputError(
-            f"There is no run {run_id}: the newest is run {newest}. `relcore runs` lists them."
-        )
-    record = found[0]
+    """Return a run, by default the newest. Its results are read when they are asked for."""
+    record = _run_record(connection, run_id)
+    run_id = int(record["run_id"])
     digest = record.pop("digest")
     previous = connection.scalar(sa.select(run_log.c.digest).where(run_log.c.run_id == run_id - 1))
     log = attempt_log.c
@@ -153,27 +145,48 @@ def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
         sa.select(log.digest).where(log.run_id == run_id, log.outcome == PUBLISHED)
     )
     rows = {name: _run_rows(connection, table, run_id) for name, table in RUN_ROWS.items()}
-    return Run(
-        sealed_run(record, rows, previous, attempt),
-        digest,
-        lru_cache(maxsize=64)(partial(stored_result, connection)),
+    read_result = lru_cache(maxsize=CACHED_RESULTS)(partial(stored_result, connection))
+    return Run(sealed_run(record, rows, previous, attempt), digest, read_result)
+
+
+def _run_record(connection: sa.Connection, run_id: int | None) -> dict[str, Any]:
+    """Return a run's row of the run log, by default the newest."""
+    newest = connection.scalar(
+        sa.select(sa.func.max(run_log.c.run_id)).where(run_log.c.run_id <= MOST_RUNS)
     )
+    if newest is None:
+        raise InputError(
+            "The store holds no run yet. The view `attempts` says why; `relcore run` publishes one."
+        )
+    if run_id is None:
+        run_id = newest
+    records = []
+    if abs(run_id) <= newest:  # A huge number would overflow the database's integers.
+        records = rows_of(connection, run_log.select().where(run_log.c.run_id == run_id))
+    if not records:
+        raise InputError(
+            f"There is no run {run_id}: the newest is run {newest}. `relcore runs` lists them."
+        )
+    return records[0]
 
 
-def _own_columns(table: sa.Table) -> list[sa.Column[Any]]:
+def _content_columns(table: sa.Table) -> list[sa.Column[Any]]:
+    """Return the columns that a digest covers, which are all but the store's internal keys."""
     return [
         column for column in table.columns if not column.primary_key and column.name != "result_id"
     ]
 
 
 def _run_rows(connection: sa.Connection, table: sa.Table, run_id: int) -> list[dict[str, Any]]:
-    query = sa.select(*_own_columns(table))
+    """Return a run's rows of one table, with each result's number replaced by its SHA-256."""
+    query = sa.select(*_content_columns(table))
     if "result_id" in table.c:
         query = query.add_columns(results.c.sha256).select_from(table.outerjoin(results))
     return rows_of(connection, query.where(table.c.run_id == run_id).order_by(table.c.position))
 
 
 def stored_result(connection: sa.Connection, sha256: str) -> Sealed:
+    """Return the result that was stored under a SHA-256."""
     result = connection.execute(results.select().where(results.c.sha256 == sha256)).all()
     if len(result) != 1:
         raise RelcoreError(
@@ -183,30 +196,27 @@ def stored_result(connection: sa.Connection, sha256: str) -> Sealed:
 
 
 def numbered_result(connection: sa.Connection, result_id: int, method: str) -> Sealed:
-    rows = {
-        view: rows_of(
-            connection,
-            sa.select(*_own_columns(table))
-            .where(table.c.result_id == result_id)
-            .order_by(table.c.position),
-        )
-        for view, table in RESULT_ROWS.items()
-    }
+    """Return the result that was stored under a number."""
+    rows = {}
+    for view, table in RESULT_ROWS.items():
+        query = sa.select(*_content_columns(table)).where(table.c.result_id == result_id)
+        rows[view] = rows_of(connection, query.order_by(table.c.position))
     return sealed_result(method, rows)
 
 
 def analysis_names(connection: sa.Connection) -> list[str]:
-    """Of every run."""
+    """Return the name of every analysis that any run has had."""
     return list(connection.scalars(sa.select(run_results.c.analysis).distinct()))
 
 
 def comparisons(
     connection: sa.Connection, run_id: int, previous_run_id: int, analysis: str
 ) -> list[dict[str, Any]]:
-    """The figures of one run that are new or have moved since another."""
+    """Return the figures of one run that are new or have moved since another."""
     query = sa.text(
-        "SELECT * FROM comparisons WHERE run_id = :run AND previous_run_id = :previous AND analysis = :analysis "
-        "AND (is_new = 1 OR change <> 0 OR (value IS NULL) <> (previous_value IS NULL))"
+        "SELECT * FROM comparisons WHERE run_id = :run AND previous_run_id = :previous AND "
+        "analysis = :analysis AND (is_new = 1 OR change <> 0 OR (value IS NULL) <> "
+        "(previous_value IS NULL))"
     )
     return rows_of(
         connection, query.bindparams(run=run_id, previous=previous_run_id, analysis=analysis)
@@ -214,26 +224,25 @@ def comparisons(
 
 
 def flagged_changes(connection: sa.Connection, run_id: int) -> list[dict[str, Any]]:
+    """Return the figures that the view `changes` flags as having moved since the run before."""
     links = sa.select(run_results.c.analysis, run_results.c.result_id)
-    now, before = (
-        set(connection.execute(links.where(run_results.c.run_id == each)))
-        for each in (run_id, run_id - 1)
-    )
+    current = set(connection.execute(links.where(run_results.c.run_id == run_id)))
+    previous = set(connection.execute(links.where(run_results.c.run_id == run_id - 1)))
+    # Only an analysis that is in both runs, with another result, can have a figure that moved.
+    changed = {name for name, _ in current - previous} & {name for name, _ in previous}
     query = sa.text(
         "SELECT * FROM changes WHERE run_id = :run AND analysis = :analysis AND flagged = 1"
     )
-    changed = sorted({name for name, _ in now - before} & {name for name, _ in before})
-    return [
-        row
-        for name in changed
-        for row in rows_of(connection, query.bindparams(run=run_id, analysis=name))
-    ]
+    rows = []
+    for name in sorted(changed):
+        rows += rows_of(connection, query.bindparams(run=run_id, analysis=name))
+    return rows
 
 
 def figure_history(
     connection: sa.Connection, analysis: str, last_run: int, figure: Row
 ) -> list[dict[str, Any]]:
-    """One figure in the runs up to `last_run`, but for those that carried its result over."""
+    """Return one figure in each run up to `last_run`, but for runs that reused its result."""
     table = RESULT_ROWS["estimates"]
     keys = ("group_key", "group_values", "model", "quantity", "item", "at_value")
     query = (
@@ -251,19 +260,24 @@ def figure_history(
 
 
 def alarms(connection: sa.Connection) -> list[dict[str, Any]]:
-    """Of the newest run: each requirement that is not met, each fit that failed, and each group with no estimate."""
+    """Return the newest run's unmet requirements, failed fits, and groups with no estimate."""
     query = """
         SELECT analysis, group_key, quantity || ' is not ' || requirement AS alarm
         FROM latest_verdicts WHERE verdict = 'not_met'
         UNION ALL SELECT analysis, group_key, 'the fit of ' || model || ' failed'
         FROM latest_fits WHERE status = 'failed'
-        UNION ALL SELECT analysis, group_key, 'no model has an estimate' FROM latest_fits GROUP BY analysis, group_key
-        HAVING count(*) = sum(CASE WHEN status IN ('no_finite_maximum', 'not_identifiable') THEN 1 ELSE 0 END)
+        UNION ALL SELECT analysis, group_key, 'no model has an estimate'
+        FROM latest_fits GROUP BY analysis, group_key
+        HAVING count(*) = sum(
+            CASE WHEN status IN ('no_finite_maximum', 'not_identifiable') THEN 1 ELSE 0 END
+        )
     """
     return rows_of(connection, sa.text(query))
 
 
 def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]:
+    """Return the column names and the rows that `relcore runs` prints."""
+
     def count(table: sa.Table) -> sa.ScalarSelect[int]:
         return (
             sa.select(sa.func.count()).where(table.c.run_id == run_log.c.run_id).scalar_subquery()
@@ -274,5 +288,5 @@ def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]
     query = sa.select(
         log.run_id, log.created_at, log.label, *counts, log.relcore_version, log.digest
     )
-    found = connection.execute(query.order_by(log.run_id))
-    return list(found.keys()), list(found)
+    cursor = connection.execute(query.order_by(log.run_id))
+    return list(cursor.keys()), list(cursor)

@@ -13,12 +13,12 @@ from relcore.store.tables import REVISION
 from relcore.urls import resolved_url
 
 POINTER = "store.url"
-WRITERS_LOCK = 0x72656C636F7265
+WRITERS_LOCK = 0x72656C636F7265  # "relcore" in ASCII
 CONNECT_SECONDS = 20
 
 
 def point_to(out: Path, url: str | None) -> None:
-    """So that the commands that take no config find the store."""
+    """Record the store's URL in the results folder, for the commands that take no config."""
     if url is None:
         (out / POINTER).unlink(missing_ok=True)
     elif url != url_of(out):
@@ -26,26 +26,28 @@ def point_to(out: Path, url: str | None) -> None:
 
 
 def url_of(out: Path) -> str | None:
-    return (
-        (out / POINTER).read_text(encoding="utf-8", errors="replace").strip()
-        if (out / POINTER).is_file()
-        else None
-    )
+    """Return the URL that the results folder points to, or None if its store is SQLite."""
+    pointer = out / POINTER
+    if not pointer.is_file():
+        return None
+    return pointer.read_text(encoding="utf-8", errors="replace").strip()
 
 
 def has_store(url: str) -> bool:
+    """Return whether the database holds relcore's tables."""
     with _connected(url, "read") as connection:
         return revision(connection, _name(url)) is not None
 
 
 @contextmanager
 def reading(url: str) -> Iterator[sa.Connection]:
+    """Open a read-only snapshot of the store, in the current format."""
     with _connected(url, "read") as connection:
         connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
-        found = revision(connection, _name(url))
-        if found is None:
+        store_format = revision(connection, _name(url))
+        if store_format is None:
             raise InputError(f"{_name(url)} holds no run yet. Publish one with `relcore run`.")
-        if found != REVISION:  # For this transaction alone, which is never committed.
+        if store_format != REVISION:  # For this transaction alone, which is never committed.
             migrate(connection)
         connection.exec_driver_sql("SET TRANSACTION READ ONLY")
         yield connection
@@ -53,21 +55,25 @@ def reading(url: str) -> Iterator[sa.Connection]:
 
 @contextmanager
 def writing(url: str, wait: float) -> Iterator[sa.Connection]:
+    """Open a transaction once no other writer has one, waiting up to `wait` seconds."""
     with _connected(url, "written") as connection:
-        connection.exec_driver_sql(f"SET LOCAL lock_timeout = {max(int(1000 * wait), 1)}")
+        milliseconds = max(int(1000 * wait), 1)  # A timeout of 0 would wait for ever.
+        connection.exec_driver_sql(f"SET LOCAL lock_timeout = {milliseconds}")
         connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({WRITERS_LOCK})")
-        found = revision(connection, _name(url))
-        if found is not None and found != REVISION:
-            _back_up(connection, found)
-        if found != REVISION:
+        store_format = revision(connection, _name(url))
+        if store_format is not None and store_format != REVISION:
+            _back_up(connection, store_format)
+        if store_format != REVISION:
             migrate(connection)
         yield connection
         connection.commit()
 
 
-def _back_up(connection: sa.Connection, found: str) -> None:
+def _back_up(connection: sa.Connection, store_format: str) -> None:
+    """Copy every table into a new schema that is named after the store's format."""
     quoted = connection.dialect.identifier_preparer.quote
-    schema = quoted(f"{connection.scalar(sa.text('SELECT current_schema()'))}_format_{found}")
+    current_schema = connection.scalar(sa.text("SELECT current_schema()"))
+    schema = quoted(f"{current_schema}_format_{store_format}")
     connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
     for table in map(quoted, sa.inspect(connection).get_table_names()):
         connection.exec_driver_sql(f"CREATE TABLE {schema}.{table} AS TABLE {table}")
@@ -79,7 +85,8 @@ def _name(url: str) -> str:
 
 @contextmanager
 def _connected(written: str, action: str) -> Iterator[sa.Connection]:
-    url, discreet = resolved_url(written, "store")
+    """Connect to a URL as the config wrote it. Errors name the `action`, and hide any password."""
+    url, without_secrets = resolved_url(written, "store")
     if url.get_backend_name() != "postgresql":
         raise InputError(
             "store: this is not a PostgreSQL URL. Write postgresql://…, or remove it to use SQLite."
@@ -99,6 +106,7 @@ def _connected(written: str, action: str) -> Iterator[sa.Connection]:
             yield connection
     except sa.exc.DBAPIError as error:
         raise RelcoreError(
-            f"{_name(written)} cannot be {action}: {discreet(error.orig).rstrip('.')}. Published runs are untouched.\n"
+            f"{_name(written)} cannot be {action}: {without_secrets(error.orig).rstrip('.')}. "
+            "Published runs are untouched.\n"
             "Check the server, the URL and the role's rights."
         ) from None

@@ -16,62 +16,80 @@ from relcore.store.tables import RESULT_ROWS, RUN_ROWS, results, row_checks, run
 
 @dataclass(frozen=True)
 class Linked:
-    """A result, and what a run says of it."""
+    """A result, with the row that links a run to it."""
 
     link: Row
     method: str
     rows: Mapping[str, Sequence[Row]]
-    """By view."""
+    """The result's rows, by view."""
 
 
 def publish(
     out: Path, run: Row, parts: Mapping[str, Iterable[Row | Linked]], attempt: Attempt
 ) -> int:
-    """Adds the next run, unless the newest one has the same key, and returns its number. `parts` fill RUN_ROWS."""
+    """Add the next run, unless the newest one has the same key, and return its number.
+
+    `parts` holds the rows for each table of RUN_ROWS.
+    """
     with writing(out) as connection:
         previous = newest_run(connection)
         if previous and previous["run_key"] == run["run_key"]:
             return previous["run_id"]
         run_id = previous["run_id"] + 1 if previous else 1
-        rows = {name: [_stored(connection, each) for each in part] for name, part in parts.items()}
+        previous_digest = previous["digest"] if previous else None
+
+        table_rows = {}
+        digest_rows = {}
+        for name, part in parts.items():
+            pairs = [_stored(connection, row) for row in part]
+            table_rows[name] = [table_row for table_row, _ in pairs]
+            digest_rows[name] = [digest_row for _, digest_row in pairs]
+
         record = {**run, "run_id": run_id, "created_at": now()}
         ended = replace(
             attempt, ended_at=record["created_at"], outcome=PUBLISHED, run_id=run_id, message=""
         )
-        sealed = sealed_run(
-            record,
-            {name: [covered for _, covered in part] for name, part in rows.items()},
-            previous["digest"] if previous else None,
-            log_attempt(connection, ended),
-        )
+        attempt_digest = log_attempt(connection, ended)
+        sealed = sealed_run(record, digest_rows, previous_digest, attempt_digest)
+
         connection.execute(run_log.insert(), record | {"digest": sealed.sha256})
-        for name, part in rows.items():
-            _insert(connection, RUN_ROWS[name], [stored for stored, _ in part], run_id=run_id)
+        for name, rows in table_rows.items():
+            _insert(connection, RUN_ROWS[name], rows, run_id=run_id)
         _keep_checks(connection, sealed)
     return run_id
 
 
-def _stored(connection: sa.Connection, given: Row | Linked) -> tuple[Row, Row]:
-    """A run's row as its table holds it, and as its digest covers it. A result is stored only the first time."""
-    if not isinstance(given, Linked):
-        return given, given
-    sealed = sealed_result(given.method, given.rows)
+def _stored(connection: sa.Connection, row: Row | Linked) -> tuple[Row, Row]:
+    """Return a run's row as its table holds it, and as its digest covers it.
+
+    The table refers to a result by its number, and the digest by its SHA-256.
+    """
+    if not isinstance(row, Linked):
+        return row, row
+    sealed = sealed_result(row.method, row.rows)
+    result_id = _store_result(connection, row, sealed)
+    return {**row.link, "result_id": result_id}, {**row.link, "sha256": sealed.sha256}
+
+
+def _store_result(connection: sa.Connection, result: Linked, sealed: Sealed) -> int:
+    """Store a result, unless an equal one is there already, and return its number."""
     result_id = connection.scalar(
         sa.select(results.c.result_id).where(results.c.sha256 == sealed.sha256)
     )
-    if result_id is None:
-        result_id = (connection.scalar(sa.select(sa.func.max(results.c.result_id))) or 0) + 1
-        connection.execute(
-            results.insert(),
-            {"result_id": result_id, "sha256": sealed.sha256, "method": given.method},
-        )
-        for view, rows in given.rows.items():
-            _insert(connection, RESULT_ROWS[view], rows, result_id=result_id)
-        _keep_checks(connection, sealed)
-    return {**given.link, "result_id": result_id}, {**given.link, "sha256": sealed.sha256}
+    if result_id is not None:
+        return result_id
+    last_id = connection.scalar(sa.select(sa.func.max(results.c.result_id))) or 0
+    result_id = last_id + 1
+    record = {"result_id": result_id, "sha256": sealed.sha256, "method": result.method}
+    connection.execute(results.insert(), record)
+    for view, rows in result.rows.items():
+        _insert(connection, RESULT_ROWS[view], rows, result_id=result_id)
+    _keep_checks(connection, sealed)
+    return result_id
 
 
 def _keep_checks(connection: sa.Connection, sealed: Sealed) -> None:
+    """Store the checksums by which `verify` can name a row that has changed."""
     rows = [
         {"sha256": sealed.sha256, "part": part, "checks": checks}
         for part, checks in sealed.checks.items()
@@ -80,17 +98,17 @@ def _keep_checks(connection: sa.Connection, sealed: Sealed) -> None:
 
 
 def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Row], **owner: Any) -> None:
+    """Insert rows, numbered in order, under the key of the run or result that owns them."""
     if not rows:
         return
-    # Straight to the driver: SQLAlchemy would spend longer on each row than the database does.
-    names, mark = (
-        [*owner, "position", *rows[0]],
-        "?" if connection.dialect.name == "sqlite" else "%s",
-    )
-    cells = [
-        (*owner.values(), place, *map(row.__getitem__, rows[0])) for place, row in enumerate(rows)
+    columns = list(rows[0])
+    names = [*owner, "position", *columns]
+    placeholder = "?" if connection.dialect.name == "sqlite" else "%s"
+    placeholders = ", ".join([placeholder] * len(names))
+    statement = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({placeholders})"
+    values = [
+        (*owner.values(), position, *map(row.__getitem__, columns))
+        for position, row in enumerate(rows)
     ]
-    connection.exec_driver_sql(
-        f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({', '.join([mark] * len(names))})",
-        cells,
-    )
+    # Straight to the driver: SQLAlchemy would spend longer on each row than the database does.
+    connection.exec_driver_sql(statement, values)

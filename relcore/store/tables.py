@@ -16,6 +16,7 @@ def _optional(**columns: type[sa.types.TypeEngine]) -> list[sa.Column]:  # type:
 
 
 def _rows_of(owner: sa.Table, name: str, *columns: sa.schema.SchemaItem) -> sa.Table:
+    """Define a table of numbered rows, each of which belongs to one run or one result."""
     (key,) = owner.primary_key
     return sa.Table(
         name,
@@ -27,12 +28,14 @@ def _rows_of(owner: sa.Table, name: str, *columns: sa.schema.SchemaItem) -> sa.T
 
 
 def _result_rows(view: str, *columns: sa.schema.SchemaItem) -> sa.Table:
+    """Define the table under a view whose rows each belong to a group and a model."""
     keys = _required(group_key=sa.Text, group_values=sa.Text, model=sa.Text)
-    index = sa.Index(f"result_{view}_by_group", "group_key", "result_id")
     if view == "estimates":
         index = sa.Index(
             "result_estimates_by_figure", "group_key", "result_id", "model", "quantity", "item"
         )
+    else:
+        index = sa.Index(f"result_{view}_by_group", "group_key", "result_id")
     return _rows_of(results, f"result_{view}", *keys, *columns, index)
 
 
@@ -41,9 +44,10 @@ run_log = sa.Table(
     metadata,
     sa.Column("run_id", sa.Integer, primary_key=True, autoincrement=False),
     *_required(
-        created_at=sa.Text, relcore_version=sa.Text, code_sha256=sa.Text, config_sha256=sa.Text
-    ),
-    *_required(
+        created_at=sa.Text,
+        relcore_version=sa.Text,
+        code_sha256=sa.Text,
+        config_sha256=sa.Text,
         run_key=sa.Text,
         config_text=sa.Text,
         config_resolved=sa.Text,
@@ -68,8 +72,8 @@ run_inputs = _rows_of(
         sha256=sa.Text,
         rows_read=sa.BigInteger,
         rows_used=sa.BigInteger,
+        reading=sa.Text,
     ),
-    *_required(reading=sa.Text),
 )
 run_results = _rows_of(
     run_log,
@@ -86,7 +90,7 @@ run_quarantines = _rows_of(
     *_required(dataset=sa.Text, path=sa.Text),
 )
 RUN_ROWS = {"inputs": run_inputs, "results": run_results, "quarantines": run_quarantines}
-"""By their name in a run's digest."""
+"""The tables of a run's rows, by their names in the run's digest."""
 
 row_checks = sa.Table(
     "row_checks",
@@ -159,4 +163,4 @@ RESULT_ROWS = {
         *_required(line=sa.BigInteger, column_name=sa.Text, value=sa.Text, reason=sa.Text),
     ),
 }
-"""By the name of the view that shows them."""
+"""The tables of a result's rows, by the name of the view that shows each."""

@@ -1,4 +1,7 @@
-"""What the migrations build with. Released formats depend on it, so what it emits for them may never change."""
+"""The parts from which migrations are built.
+
+Released formats depend on them, so the SQL that they emit for those formats may never change.
+"""
 
 import sqlalchemy as sa
 from alembic import op
@@ -8,7 +11,7 @@ REFUSAL = "a published run never changes"
 
 
 def columns(description: str) -> list[sa.Column[object]]:
-    """From `name:type` pairs, with a question mark where NULL is allowed."""
+    """Return the columns for `name:type` pairs, in which a question mark allows NULL."""
     pairs = (column.split(":") for column in description.split())
     return [
         sa.Column(name, TYPES[kind.rstrip("?")], nullable=kind.endswith("?"), autoincrement=False)
@@ -19,7 +22,7 @@ def columns(description: str) -> list[sa.Column[object]]:
 def create_sealed(
     name: str, description: str, key: str, *constraints: sa.schema.SchemaItem
 ) -> None:
-    """A table whose rows can be neither updated nor deleted."""
+    """Create a table whose rows can be neither updated nor deleted."""
     # Clustered by key, so that one result's rows lie together.
     primary = sa.PrimaryKeyConstraint(*key.split())
     op.create_table(name, *columns(description), primary, *constraints, sqlite_with_rowid=False)
@@ -27,15 +30,18 @@ def create_sealed(
 
 
 def refuse(name: str, *actions: str) -> None:
+    """Create the triggers that refuse these actions on a table."""
     if op.get_bind().dialect.name == "postgresql":
         schema = op.get_bind().scalar(sa.text("SELECT quote_ident(current_schema())"))
         body = f"BEGIN RAISE EXCEPTION '{REFUSAL}'; END"
         op.execute(
-            f"CREATE OR REPLACE FUNCTION {schema}.refuse_change() RETURNS trigger LANGUAGE plpgsql AS $${body}$$"
+            f"CREATE OR REPLACE FUNCTION {schema}.refuse_change() RETURNS trigger LANGUAGE "
+            f"plpgsql AS $${body}$$"
         )
         events = " OR ".join([*actions, "TRUNCATE"])
         op.execute(
-            f"CREATE TRIGGER {name}_no_change BEFORE {events} ON {name} EXECUTE FUNCTION {schema}.refuse_change()"
+            f"CREATE TRIGGER {name}_no_change BEFORE {events} ON {name} EXECUTE FUNCTION "
+            f"{schema}.refuse_change()"
         )
         return
     for action in actions:
@@ -46,11 +52,17 @@ def refuse(name: str, *actions: str) -> None:
 
 
 def refuse_replacing(name: str, *keys: str) -> None:
-    """SQLite's INSERT OR REPLACE removes the row with the same key, and fires no trigger on DELETE."""
+    """Create a trigger that refuses to insert a row whose key is taken.
+
+    SQLite's INSERT OR REPLACE would remove the old row without firing the trigger on DELETE.
+    """
     if op.get_bind().dialect.name != "sqlite":
         return
-    matches = (" AND ".join(f"{column} = NEW.{column}" for column in key.split()) for key in keys)
-    taken = " OR ".join(f"EXISTS (SELECT 1 FROM {name} WHERE {match})" for match in matches)
+    clashes = []
+    for key in keys:
+        same_key = " AND ".join(f"{column} = NEW.{column}" for column in key.split())
+        clashes.append(f"EXISTS (SELECT 1 FROM {name} WHERE {same_key})")
+    taken = " OR ".join(clashes)
     op.execute(
         f"CREATE TRIGGER {name}_no_replace BEFORE INSERT ON {name} WHEN {taken} "
         f"BEGIN SELECT RAISE(ABORT, '{REFUSAL}'); END"
@@ -66,6 +78,8 @@ def of_result() -> sa.ForeignKeyConstraint:
 
 
 def create_latest(view: str) -> None:
+    """Create the view `latest_<view>`, which shows the newest run alone."""
     op.execute(
-        f"CREATE VIEW latest_{view} AS SELECT * FROM {view} WHERE run_id = (SELECT max(run_id) FROM run_log)"
+        f"CREATE VIEW latest_{view} AS SELECT * FROM {view} WHERE run_id = (SELECT max(run_id) "
+        "FROM run_log)"
     )

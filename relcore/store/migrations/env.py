@@ -1,4 +1,4 @@
-"""Alembic's entry point. relcore.store.database supplies the connection, inside its own transaction."""
+"""Alembic's entry point. `formats.migrate` supplies the connection, inside a transaction."""
 
 from alembic import context
 

@@ -8,8 +8,9 @@ from relcore.store.migrations.building import columns, create_sealed, refuse, re
 revision = "0002"
 down_revision = "0001"
 
-# A figure with no standard error is measured against the distance to its bound, on the side to which it moved.
-# A decision has one model for each group, and is compared whichever that was.
+# A figure with no standard error is measured against the distance to its bound, on the side to
+# which it moved. A decision has one model for each group, and is compared whichever that was.
+# `verify` compares a view's text with this one, so its long lines cannot be wrapped.
 COMPARISONS = """
 CREATE VIEW comparisons AS
 SELECT run_id, previous_run_id, analysis, method, group_key, group_values, model, quantity, item, at_value, unit,
@@ -36,14 +37,14 @@ FROM (
     AND y.quantity = x.quantity AND y.item = x.item AND y.group_values = x.group_values
     AND (y.at_value = x.at_value OR y.at_value IS NULL AND x.at_value IS NULL)
 ) AS paired
-""".strip()
+""".strip()  # noqa: E501
 
 
 def upgrade() -> None:
     create_sealed(
         "attempt_log",
-        "attempt_id:int token:text started_at:text ended_at:text? outcome:text exit_code:int? run_id:int? "
-        "message:text user_name:text host:text digest:text",
+        "attempt_id:int token:text started_at:text ended_at:text? outcome:text exit_code:int? "
+        "run_id:int? message:text user_name:text host:text digest:text",
         "attempt_id",
     )
     op.create_index("attempt_log_by_token", "attempt_log", ["token"])
@@ -65,11 +66,12 @@ def upgrade() -> None:
         ["group_key", "result_id", "model", "quantity", "item"],
     )
     op.execute(
-        "CREATE VIEW attempts AS SELECT attempt_id, started_at, ended_at, outcome, exit_code, run_id, message, "
-        "user_name, host FROM attempt_log"
+        "CREATE VIEW attempts AS SELECT attempt_id, started_at, ended_at, outcome, exit_code, "
+        "run_id, message, user_name, host FROM attempt_log"
     )
     op.execute(
-        "CREATE VIEW provenance AS SELECT run_id, config_text, config_resolved, environment FROM run_log"
+        "CREATE VIEW provenance AS SELECT run_id, config_text, config_resolved, environment FROM "
+        "run_log"
     )
     op.execute("CREATE VIEW readings AS SELECT run_id, dataset, path, reading FROM run_inputs")
     op.execute(

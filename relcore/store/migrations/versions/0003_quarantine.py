@@ -22,7 +22,8 @@ def upgrade() -> None:
     refuse_replacing("result_quarantine", "result_id position")
     refuse_replacing("run_quarantines", "run_id position")
     op.execute(
-        "CREATE VIEW quarantine AS SELECT a.run_id, a.dataset, a.path, x.line, x.column_name, x.value, x.reason "
-        "FROM run_quarantines AS a JOIN result_quarantine AS x ON x.result_id = a.result_id"
+        "CREATE VIEW quarantine AS SELECT a.run_id, a.dataset, a.path, x.line, x.column_name, "
+        "x.value, x.reason FROM run_quarantines AS a JOIN result_quarantine AS x ON x.result_id "
+        "= a.result_id"
     )
     create_latest("quarantine")

@@ -13,7 +13,9 @@ from relcore.store.migrations.building import (
 revision = "0004"
 down_revision = "0003"
 
-# A plan is exact, so any move counts. Other figures with no uncertainty creep as hours add up, and count past a tenth.
+# A demonstration plan is exact, so any move counts. Other figures with no uncertainty creep as
+# hours add up, and count once they move by more than a tenth.
+# `verify` compares a view's text with this one, so its long lines cannot be wrapped.
 CHANGES = """
 CREATE VIEW changes AS
 SELECT run_id, analysis, method, group_key, group_values, model, quantity, item, at_value, unit, previous_value, value,
@@ -29,7 +31,7 @@ SELECT run_id, analysis, method, group_key, group_values, model, quantity, item,
     ELSE 0
   END AS flagged
 FROM comparisons WHERE previous_run_id = run_id - 1
-""".strip()
+""".strip()  # noqa: E501
 
 
 def upgrade() -> None:
@@ -37,8 +39,8 @@ def upgrade() -> None:
     create_sealed("result_curves", rows, "result_id position", of_result())
     refuse_replacing("result_curves", "result_id position")
     op.execute(
-        "CREATE VIEW plots AS SELECT a.run_id, a.analysis, x.group_key, x.group_values, x.plot, x.chart "
-        "FROM run_results AS a JOIN result_curves AS x ON x.result_id = a.result_id"
+        "CREATE VIEW plots AS SELECT a.run_id, a.analysis, x.group_key, x.group_values, x.plot, "
+        "x.chart FROM run_results AS a JOIN result_curves AS x ON x.result_id = a.result_id"
     )
     op.execute(sa.text(CHANGES))
     create_latest("changes")

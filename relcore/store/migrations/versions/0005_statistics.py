@@ -1,7 +1,8 @@
 """Tells SQLite's planner what a large store is like.
 
-Left to guess, it takes a result for ten rows, and reads all of each run to find one group. Fixed statistics, which
-SQLite's documentation suggests for this, cost no time at each run and give every store the same plans.
+Left to guess, it takes a result for ten rows, and reads all of each run to find one group. Fixed
+statistics, which SQLite's documentation suggests for this, cost no time at each run and give every
+store the same plans.
 """
 
 from alembic import op
@@ -9,7 +10,8 @@ from alembic import op
 revision = "0005"
 down_revision = "0004"
 
-# The rows in all, and then for each longer prefix of the index.
+# For each table and index: the number of rows in all, then the number that share each longer
+# prefix of the index's columns.
 STATISTICS = {
     ("result_estimates", "result_estimates"): "4000000 10000 1",
     ("result_estimates", "result_estimates_by_figure"): "4000000 4000 10 5 2 1",
