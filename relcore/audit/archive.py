@@ -12,11 +12,17 @@ SHA256 = re.compile(r"[0-9a-f]{64}")
 
 
 def archived(out: Path, sha256: object) -> Path | None:
-    """None unless the name is a digest, so that a forged row cannot point at another file."""
-    return out / ARCHIVE / sha256 if isinstance(sha256, str) and SHA256.fullmatch(sha256) else None
+    """Return the path of an archived file.
+
+    Return None unless its name is a digest, so that a forged row cannot point at another file.
+    """
+    if isinstance(sha256, str) and SHA256.fullmatch(sha256):
+        return out / ARCHIVE / sha256
+    return None
 
 
 def fault(path: Path | None, sha256: str) -> str | None:
+    """Return what is wrong with a file, such as "is missing", or None if it has this digest."""
     if path is None or not path.is_file():
         return "is missing"
     try:
@@ -25,10 +31,15 @@ def fault(path: Path | None, sha256: str) -> str | None:
         return f"cannot be read ({error.strerror})"
 
 
-def archive_faults(out: Path, users: Mapping[str, str]) -> Iterator[str]:
-    """`users` says for each SHA-256 which file it was. A failed run may have left others, which must be true too."""
+def archive_faults(out: Path, descriptions: Mapping[str, str]) -> Iterator[str]:
+    """Yield a sentence for each archived file that is missing or has changed.
+
+    `descriptions` says for each SHA-256 which input it was. A failed run may have left other files,
+    which must match their names too.
+    """
     present = {path.name for path in (out / ARCHIVE).glob("*") if SHA256.fullmatch(path.name)}
-    for sha256 in sorted(present | set(users), key=str):
-        if problem := fault(archived(out, sha256), sha256):
-            name = f"{ARCHIVE}/{sha256}" if archived(out, sha256) else quoted(sha256)
-            yield f"{name} ({users.get(sha256, 'of no published run')}) {problem}."
+    for sha256 in sorted(present | set(descriptions), key=str):
+        path = archived(out, sha256)
+        if problem := fault(path, sha256):
+            name = f"{ARCHIVE}/{sha256}" if path else quoted(sha256)
+            yield f"{name} ({descriptions.get(sha256, 'of no published run')}) {problem}."

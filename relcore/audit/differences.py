@@ -14,33 +14,34 @@ from relcore.store.history import Run, comparisons
 from relcore.wording import counted, movement
 
 MOST_LINES = 20
+SHORT_DIGEST = 12
 
 
 def input_changes(before: Run, after: Run) -> list[str]:
-    old, new = (
-        {(row["dataset"], row["path"]): row for row in run.rows("inputs")}
-        for run in (before, after)
-    )
-    gone = {(key[0], row["sha256"]): key for key, row in old.items() if key not in new}
+    """Return a line for each input file that was added, changed, renamed or removed."""
+    old = {(row["dataset"], row["path"]): row for row in before.rows("inputs")}
+    new = {(row["dataset"], row["path"]): row for row in after.rows("inputs")}
+    # A file whose path has gone was renamed if its bytes are there under a new path.
+    gone = {(row["dataset"], row["sha256"]): row for key, row in old.items() if key not in new}
     lines = []
     for (dataset, path), row in new.items():
-        was = old.get((dataset, path))
-        if was is None and (former := gone.pop((dataset, row["sha256"]), None)):
-            lines.append(f"{dataset}: {former[1]} was renamed {path}")
-        elif was is None:
+        former = old.get((dataset, path))
+        if former is None and (renamed := gone.pop((dataset, row["sha256"]), None)):
+            lines.append(f"{dataset}: {renamed['path']} was renamed {path}")
+        elif former is None:
             lines.append(f"{dataset}: {path} was added ({counted(row['rows_used'], 'row')})")
-        elif was["sha256"] != row["sha256"]:
-            rows = f"{was['rows_used']:,} -> {row['rows_used']:,} rows"
-            lines.append(
-                f"{dataset}: {path} changed ({rows}; {was['sha256'][:12]} -> {row['sha256'][:12]})"
-            )
-    return lines + [
-        f"{key[0]}: {key[1]} was removed ({counted(old[key]['rows_used'], 'row')})"
-        for key in gone.values()
-    ]
+        elif former["sha256"] != row["sha256"]:
+            rows = f"{former['rows_used']:,} -> {row['rows_used']:,} rows"
+            digests = f"{former['sha256'][:SHORT_DIGEST]} -> {row['sha256'][:SHORT_DIGEST]}"
+            lines.append(f"{dataset}: {path} changed ({rows}; {digests})")
+    for row in gone.values():
+        rows = counted(row["rows_used"], "row")
+        lines.append(f"{row['dataset']}: {row['path']} was removed ({rows})")
+    return lines
 
 
 def setting_changes(before: Any, after: Any, place: str = "") -> Iterator[str]:
+    """Yield a line for each setting that differs, at or below the dotted path `place`."""
     if not (isinstance(before, Mapping) and isinstance(after, Mapping)):
         if before != after:
             yield f"{place}: {_json(before)} -> {_json(after)}"
@@ -49,11 +50,12 @@ def setting_changes(before: Any, after: Any, place: str = "") -> Iterator[str]:
         inner = f"{place}.{key}".removeprefix(".")
         if key in before and key in after:
             yield from setting_changes(before[key], after[key], inner)
-        else:
-            value = after.get(key, before.get(key))
-            yield f"{inner} was {'added' if key in after else 'removed'}" + f": {_json(value)}" * (
-                "." in place or not isinstance(value, Mapping)
-            )
+            continue
+        value = after.get(key, before.get(key))
+        change = f"{inner} was {'added' if key in after else 'removed'}"
+        # A whole data set or analysis is too long to print.
+        is_whole_block = "." not in place and isinstance(value, Mapping)
+        yield change if is_whole_block else f"{change}: {_json(value)}"
 
 
 def _json(value: object) -> str:
@@ -61,59 +63,71 @@ def _json(value: object) -> str:
 
 
 def software_changes(before: Run, after: Run) -> list[str]:
-    def versions(run: Run) -> dict[str, str]:
-        record, environment = run.record, run.environment
-        own = {"relcore": record["relcore_version"], "relcore's code": record["code_sha256"][:12]}
-        return (
-            own
-            | {"Python": environment["python"], "platform": environment["platform"]}
-            | environment["libraries"]
-        )
-
-    old, new = versions(before), versions(after)
+    """Return a line for each version of relcore, Python or a library that differs."""
+    old = _versions(before)
+    new = _versions(after)
     lines = [
-        f"{name}: {old[name]} -> {new[name]}"
-        for name in old
-        if new.get(name, old[name]) != old[name]
+        f"{name}: {version} -> {new[name]}"
+        for name, version in old.items()
+        if name in new and new[name] != version
     ]
     # A result that has not changed is carried over, so it may be older than its run's libraries.
     for link in before.rows("results"):
-        computed = json.loads(link["environment"])
-        for name, version in ({"Python": computed["python"]} | computed["libraries"]).items():
-            if version != old.get(name, version):
+        environment = json.loads(link["environment"])
+        versions = {"Python": environment["python"], **environment["libraries"]}
+        for name, version in versions.items():
+            if name in old and version != old[name]:
                 lines.append(f"{name}: {version}, with which {link['analysis']} was computed")
     return lines
 
 
+def _versions(run: Run) -> dict[str, str]:
+    """Return the version of each piece of software that made a run."""
+    return {
+        "relcore": run.record["relcore_version"],
+        "relcore's code": run.record["code_sha256"][:SHORT_DIGEST],
+        "Python": run.environment["python"],
+        "platform": run.environment["platform"],
+        **run.environment["libraries"],
+    }
+
+
 def moved_figures(connection: sa.Connection, before: Run, after: Run) -> list[Row]:
-    """Largest first. Figures with no uncertainty of their own come last, by their relative change."""
+    """Return the figures that moved, appeared or went between two runs, largest move first."""
     rows: list[Row] = []
     for name in changed_analyses(before, after):
         rows += comparisons(connection, after.run_id, before.run_id, name)
+        # A figure that has gone is new when the runs are compared the other way round.
         for row in comparisons(connection, before.run_id, after.run_id, name):
             if row["is_new"]:
-                swapped = {
+                gone = {
                     "run_id": after.run_id,
                     "previous_run_id": before.run_id,
                     "previous_value": row["value"],
+                    "is_new": 0,
+                    "value": None,
+                    "uncertainty": None,
                 }
-                rows.append(row | swapped | {"is_new": 0, "value": None, "uncertainty": None})
+                rows.append(row | gone)
+    return sorted(rows, key=_largest_first)
 
-    def size(row: Row) -> tuple[int, float]:
-        if row["shift"] is not None:
-            return 0, -abs(row["shift"])
-        if row["change"] is not None:
-            return 1, -abs(row["change"]) / max(abs(row["value"]), abs(row["previous_value"]))
-        return 2, 0
 
-    return sorted(rows, key=size)
+def _largest_first(row: Row) -> tuple[int, float]:
+    """Return a sort key: by shift, then by relative change where there is no uncertainty."""
+    if row["shift"] is not None:
+        return 0, -abs(row["shift"])
+    if row["change"] is not None:
+        return 1, -abs(row["change"]) / max(abs(row["value"]), abs(row["previous_value"]))
+    return 2, 0
 
 
 def described_difference(
     before: Run, after: Run, moved: Sequence[Row], most: int | None
 ) -> Iterator[str]:
-    yield "From " + " to ".join(
-        f"run {run.run_id} ({run.record['created_at']})" for run in (before, after)
+    """Yield the lines that `relcore diff` prints, with at most `most` in each section."""
+    yield (
+        f"From run {before.run_id} ({before.record['created_at']}) "
+        f"to run {after.run_id} ({after.record['created_at']})"
     )
     sections = {
         "Inputs": input_changes(before, after),
@@ -122,48 +136,52 @@ def described_difference(
         "Groups, statuses, best models and verdicts": list(conclusion_changes(before, after)),
     }
     for title, lines in sections.items():
-        yield f"\n{title}" + ": no change" * (not lines)
+        yield f"\n{title}" if lines else f"\n{title}: no change"
         yield from (f"  {printable(line)}" for line in lines[:most])
         yield from _more(lines, most)
-    both = [row for row in moved if row["change"] is not None]
-    yield (
-        "\nFigures, by how many times their uncertainty they moved"
-        if both
-        else "\nFigures: no value moved"
-    )
-    header = [
-        "analysis",
-        "group",
-        "model",
-        "figure",
-        f"run {before.run_id}",
-        f"run {after.run_id}",
-        "shift",
-        "",
-    ]
-    yield from aligned([header, *map(movement, both[:most])], "  ") if both else ()
-    yield from _more(both, most)
-    for word, side in (("New", "value"), ("Gone or NULL", "previous_value")):
-        if rows := [row for row in moved if row["change"] is None and row[side] is not None]:
+    yield from _moved_table(before, after, moved, most)
+    yield from _new_and_gone_figures(moved)
+    yield from _other_analyses(before, after, moved)
+
+
+def _moved_table(before: Run, after: Run, moved: Sequence[Row], most: int | None) -> Iterator[str]:
+    """Yield the table of the figures that have a value in both runs."""
+    in_both = [row for row in moved if row["change"] is not None]
+    if not in_both:
+        yield "\nFigures: no value moved"
+        return
+    yield "\nFigures, by how many times their uncertainty they moved"
+    runs = [f"run {before.run_id}", f"run {after.run_id}"]
+    header = ["analysis", "group", "model", "figure", *runs, "shift", ""]
+    yield from aligned([header, *map(movement, in_both[:most])], "  ")
+    yield from _more(in_both, most)
+
+
+def _new_and_gone_figures(moved: Sequence[Row]) -> Iterator[str]:
+    """Yield the counts of the figures that have a value in only one of the runs."""
+    for title, column in (("New", "value"), ("Gone or NULL", "previous_value")):
+        rows = [row for row in moved if row["change"] is None and row[column] is not None]
+        if rows:
             names = listed(dict.fromkeys(row["analysis"] for row in rows))
-            yield f"  {word}: {counted(len(rows), 'figure')}, in {names}. --format csv lists them."
-    old, new = ([link["analysis"] for link in run.rows("results")] for run in (before, after))
-    quiet = [
-        name
-        for name in changed_analyses(before, after)
-        if name not in {row["analysis"] for row in moved}
-    ]
-    for words, analyses in (
-        ("The same values, with other bounds or messages", quiet),
+            yield f"  {title}: {counted(len(rows), 'figure')}, in {names}. --format csv lists them."
+
+
+def _other_analyses(before: Run, after: Run, moved: Sequence[Row]) -> Iterator[str]:
+    """Yield lines that name the analyses that differ although no figure of theirs moved."""
+    old = [link["analysis"] for link in before.rows("results")]
+    new = [link["analysis"] for link in after.rows("results")]
+    with_moves = {row["analysis"] for row in moved}
+    same_values = [name for name in changed_analyses(before, after) if name not in with_moves]
+    for title, analyses in (
+        ("The same values, with other bounds or messages", same_values),
         (f"Only in run {before.run_id}", [name for name in old if name not in new]),
         (f"Only in run {after.run_id}", [name for name in new if name not in old]),
     ):
-        yield from [f"  {words}: {listed(analyses)}"] * bool(analyses)
+        if analyses:
+            yield f"  {title}: {listed(analyses)}"
 
 
-def _more(lines: Sequence[object], most: int | None) -> list[str]:
-    return (
-        [f"  and {len(lines) - most:,} more; --all shows them."]
-        if most and len(lines) > most
-        else []
-    )
+def _more(lines: Sequence[object], most: int | None) -> Iterator[str]:
+    """Yield a line that counts those left out, if any were."""
+    if most and len(lines) > most:
+        yield f"  and {len(lines) - most:,} more; --all shows them."

@@ -1,4 +1,4 @@
-"""One result's story."""
+"""Tells where one result came from: its data, settings, convergence and software."""
 
 import json
 import textwrap
@@ -16,10 +16,13 @@ from relcore.store.history import Run, StoredAnalysis
 from relcore.wording import counted, number
 
 MOST_FITS = 20
+LOG_LIKELIHOOD_DIGITS = 7
 
 
 def explained(run: Run, name: str) -> Iterator[str]:
-    analysis, link = run.analysis(name), run.link(name)
+    """Yield the lines that `relcore explain` prints for one analysis of a run."""
+    analysis = run.analysis(name)
+    link = run.link(name)
     label = f", {printable(run.record['label'])}" if run.record["label"] else ""
     yield f"{printable(name)} in run {run.run_id} ({run.record['created_at']}{label})"
     method = registry.method(analysis.method)
@@ -40,6 +43,7 @@ def explained(run: Run, name: str) -> Iterator[str]:
 
 
 def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
+    """Yield lines on the data sets behind an analysis, and on how much of them it used."""
     settings = run.settings["analyses"][analysis.name]
     if settings.get("fit"):
         yield f"  It builds on the analysis {settings['fit']}, whose data are:"
@@ -47,74 +51,89 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     datasets = [settings[key] for key in ("dataset", "profiles") if settings.get(key)]
     if not datasets:
         yield "  None: it follows from the settings."
+        return
     for dataset in datasets:
-        reading = run.settings["datasets"][dataset]
-        yield f"  {dataset} ({reading['kind']}{', in ' + reading['time_unit'] if reading['time_unit'] else ''})"
-        for row in (row for row in run.rows("inputs") if row["dataset"] == dataset):
-            first, *rest = described(row["path"], json.loads(row["reading"]) | dict(row))
-            aside = row["rows_read"] - row["rows_used"]
-            yield f"  {first}"
-            yield f"      SHA-256: {row['sha256']}"
-            yield f"      rows: {row['rows_used']:,} used, {aside:,} set aside or left out"
-            yield from (f"  {line}" for line in rest)
-    groups = {row["group_values"]: row for row in analysis.fits}.values()
-    if datasets and any(row["n_units"] is not None for row in groups):
-        units, failures = (
-            sum(row[count] or 0 for row in groups) for count in ("n_units", "n_failures")
-        )
-        kept = "`where` keeps" if settings.get("where") else "The analysis has"
-        sizes = f"{counted(units, 'unit')} and {counted(failures, 'failure')}"
-        yield f"  {kept} {sizes}, in {counted(len(groups), 'group')}."
+        yield from _dataset(run, dataset)
+
+    # Every model of a group has the same counts, so one fit stands for the group.
+    groups = {fit["group_values"]: fit for fit in analysis.fits}.values()
+    if any(group["n_units"] is not None for group in groups):
+        n_units = sum(group["n_units"] or 0 for group in groups)
+        n_failures = sum(group["n_failures"] or 0 for group in groups)
+        subject = "`where` keeps" if settings.get("where") else "The analysis has"
+        sizes = f"{counted(n_units, 'unit')} and {counted(n_failures, 'failure')}"
+        yield f"  {subject} {sizes}, in {counted(len(groups), 'group')}."
+
+
+def _dataset(run: Run, dataset: str) -> Iterator[str]:
+    """Yield lines on each of a data set's files, and on how it was understood."""
+    settings = run.settings["datasets"][dataset]
+    in_unit = f", in {settings['time_unit']}" if settings["time_unit"] else ""
+    yield f"  {dataset} ({settings['kind']}{in_unit})"
+    for row in run.rows("inputs"):
+        if row["dataset"] != dataset:
+            continue
+        title, *details = described(row["path"], json.loads(row["reading"]) | dict(row))
+        n_unused = row["rows_read"] - row["rows_used"]
+        yield f"  {title}"
+        yield f"      SHA-256: {row['sha256']}"
+        yield f"      rows: {row['rows_used']:,} used, {n_unused:,} set aside or left out"
+        yield from (f"  {line}" for line in details)
 
 
 def _settings(run: Run, name: str) -> list[str]:
+    """Return a table of the settings that the config gave, and then of the defaults."""
     written = parse(run.record["config_text"], "the config").data["analyses"].get(name, {})
     settings = run.settings["analyses"][name]
-    keys = [
-        *(key for key in written if key in settings),
-        *(key for key in settings if key not in written),
-    ]
     rows = [
-        [key, json.dumps(settings[key], ensure_ascii=False) + " (default)" * (key not in written)]
-        for key in keys
-        if key in written or settings[key] not in (None, [], {})
+        [key, json.dumps(settings[key], ensure_ascii=False)] for key in written if key in settings
     ]
+    for key, value in settings.items():
+        if key not in written and value not in (None, [], {}):
+            rows.append([key, f"{json.dumps(value, ensure_ascii=False)} (default)"])
     return aligned(rows, "  ")
 
 
 def _convergence(analysis: StoredAnalysis) -> list[str]:
+    """Return a table of the fits and their searches, with those that went wrong first."""
     searches = {(row["group_values"], row["model"]): row for row in analysis.rows("searches")}
     table = [["group", "model", "status", "log-likelihood", "search"]]
     for fit in sorted(analysis.fits, key=lambda fit: fit["status"] == "ok")[:MOST_FITS]:
-        height = "" if fit["log_likelihood"] is None else number(fit["log_likelihood"], 7)
+        log_likelihood = ""
+        if fit["log_likelihood"] is not None:
+            log_likelihood = number(fit["log_likelihood"], LOG_LIKELIHOOD_DIGITS)
         search = _search(searches.get((fit["group_values"], fit["model"])))
-        table.append([fit["group_key"], fit["model"], fit["status"], height, search])
-    columns = [column for column in zip(*table, strict=True) if any(column[1:])]
-    lines = aligned(list(zip(*columns, strict=True)), "  ")
+        table.append([fit["group_key"], fit["model"], fit["status"], log_likelihood, search])
+    filled_columns = [column for column in zip(*table, strict=True) if any(column[1:])]
+    lines = aligned(list(zip(*filled_columns, strict=True)), "  ")
     if len(analysis.fits) > MOST_FITS:
         statuses = Counter(fit["status"] for fit in analysis.fits)
-        lines.append(
-            "  In all: "
-            + ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-        )
+        counts = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+        lines.append(f"  In all: {counts}")
     return lines
 
 
 def _search(row: Row | None) -> str:
+    """Return a phrase on how a fit's optimum was searched for, or nothing if it was not."""
     if row is None:
         return ""
     text = f"{row['optimiser']}, {counted(row['evaluations'], 'evaluation')}"
-    text += f", {row['starts_agreed']} of {row['starts']} starts agreed" * (row["starts"] > 1)
+    if row["starts"] > 1:
+        text += f", {row['starts_agreed']} of {row['starts']} starts agreed"
     if row["rival_log_likelihood"] is not None:
-        text += f", next optimum at {number(row['rival_log_likelihood'], 7)}"
+        text += f", next optimum at {number(row['rival_log_likelihood'], LOG_LIKELIHOOD_DIGITS)}"
     return text
 
 
 def _software(run: Run, link: Row) -> Iterator[str]:
-    computed, record = json.loads(link["environment"]), run.record
-    yield f"  relcore {record['relcore_version']}, code {record['code_sha256']}"
+    """Yield lines on the code of the run, and on where this result was computed."""
+    yield f"  relcore {run.record['relcore_version']}, code {run.record['code_sha256']}"
     for key, whose in (("relcore_commit", "relcore's"), ("project_commit", "The project's")):
         if run.environment.get(key):
             yield f"  {whose} git commit: {run.environment[key]}"
-    libraries = ", ".join(f"{name} {version}" for name, version in computed["libraries"].items())
-    yield f"  Computed by {computed['user']} on {computed['platform']}, with Python {computed['python']}, {libraries}"
+    environment = json.loads(link["environment"])
+    libraries = ", ".join(f"{name} {version}" for name, version in environment["libraries"].items())
+    yield (
+        f"  Computed by {environment['user']} on {environment['platform']}, "
+        f"with Python {environment['python']}, {libraries}"
+    )

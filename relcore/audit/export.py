@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from relcore.audit import crate
-from relcore.audit.evidence import Evidence
+from relcore.audit.archived_run import ArchivedRun
 from relcore.errors import RelcoreError, printable
 from relcore.files import replacing
 from relcore.pipeline.code import sources, whole_code
@@ -36,7 +36,8 @@ To check it with nothing but `sha256sum`, in this folder:
 
     sha256sum run.json results/* data/*/*
 
-To check it and compute it again with relcore, where FILE.zip is the file that this folder came from:
+To check it and compute it again with relcore, where FILE.zip is the file that this folder \
+came from:
 
     relcore verify FILE.zip --digest {digest}
     relcore replay FILE.zip
@@ -50,20 +51,18 @@ To use the very code and libraries of the run, once `relcore verify` has passed:
 """
 
 
-def export(evidence: Evidence, path: Path) -> bool:
-    """Returns whether the run's own code went in, which it can only if it is the code that is running."""
-    run = evidence.run
-    if faults := evidence.faults():
+def export(archived_run: ArchivedRun, path: Path) -> bool:
+    """Write the export, and return whether it holds the source of the relcore that made the run.
+
+    It can only if that is the code that is running now.
+    """
+    run = archived_run.run
+    if faults := archived_run.faults():
         raise RelcoreError(
             "\n".join([f"Run {run.run_id} is not exported, since it is not whole:", *faults])
         )
-    texts = {crate.RUN: run.sealed.text, **dict(crate.derived_files(run))}
-    texts |= {crate.result_name(sha256): run.result(sha256).text for sha256 in run.result_digests()}
-    if with_code := whole_code() == run.record["code_sha256"]:
-        for folder, files in zip((crate.PACKAGE, crate.WORKFLOW), sources(), strict=True):
-            texts |= {folder + name: text for name, text in sorted(files.items())}
-    texts[crate.README] = _readme(run, with_code)
-    contents = {name: text.encode() for name, text in texts.items()}
+    with_code = whole_code() == run.record["code_sha256"]
+    contents = {name: text.encode() for name, text in _texts(run, with_code).items()}
     listing = {
         name: (len(data), hashlib.sha256(data).hexdigest()) for name, data in contents.items()
     }
@@ -72,33 +71,54 @@ def export(evidence: Evidence, path: Path) -> bool:
         zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as file,
     ):
         for row in run.rows("inputs"):
-            source = evidence.file(row)
+            source = archived_run.file(row)
             assert source
-            file.write(source, crate.input_name(row))
-            listing[crate.input_name(row)] = source.stat().st_size, row["sha256"]
+            name = crate.input_name(row)
+            file.write(source, name)
+            listing[name] = (source.stat().st_size, row["sha256"])
         for name, data in contents.items():
             file.writestr(name, data)
         file.writestr(crate.METADATA, json.dumps(_metadata(run, listing), indent=1))
     return with_code
 
 
+def _texts(run: Run, with_code: bool) -> dict[str, str]:
+    """Return the text of each file of the export but the inputs and the metadata, by name."""
+    texts = {crate.RUN: run.sealed.text}
+    texts.update(crate.derived_files(run))
+    for sha256 in run.result_digests():
+        texts[crate.result_name(sha256)] = run.result(sha256).text
+    if with_code:
+        package, workflow = sources()
+        texts |= {crate.PACKAGE + name: text for name, text in sorted(package.items())}
+        texts |= {crate.WORKFLOW + name: text for name, text in sorted(workflow.items())}
+    texts[crate.README] = _readme(run, with_code)
+    return texts
+
+
 def _readme(run: Run, with_code: bool) -> str:
-    software = "The source of the relcore that made the run"
-    if not with_code:
-        commit = run.environment.get("relcore_commit")
-        software = (
-            "Absent: another relcore made this export."
-            + f" The run's was at commit {commit}" * bool(commit)
-        )
+    """Return the page that tells the recipient what the export holds, and how to check it."""
+    if with_code:
+        software = "The source of the relcore that made the run"
+    else:
+        software = "Absent: another relcore made this export."
+        if commit := run.environment.get("relcore_commit"):
+            software += f" The run's was at commit {commit}"
     facts = {name: printable(str(fact)) for name, fact in {**run.record, **run.environment}.items()}
-    return _README.format(digest=run.digest, software=software, **facts) + _WITH_CODE * with_code
+    text = _README.format(digest=run.digest, software=software, **facts)
+    return text + _WITH_CODE if with_code else text
 
 
 def _metadata(run: Run, listing: dict[str, tuple[int, str]]) -> dict[str, Any]:
+    """Return the RO-Crate's JSON-LD. `listing` holds each file's size and SHA-256, by name."""
+
     def within(*folders: str) -> list[dict[str, str]]:
         return [{"@id": name} for name in listing if name.startswith(folders)]
 
     record = run.record
+    title = f"relcore run {run.run_id}"
+    if record["label"]:
+        title += f": {record['label']}"
     graph = [
         {
             "@id": crate.METADATA,
@@ -109,8 +129,10 @@ def _metadata(run: Run, listing: dict[str, tuple[int, str]]) -> dict[str, Any]:
         {
             "@id": "./",
             "@type": "Dataset",
-            "name": f"relcore run {run.run_id}" + f": {record['label']}" * bool(record["label"]),
-            "description": "The data, settings, results and software versions of one reliability analysis run.",
+            "name": title,
+            "description": (
+                "The data, settings, results and software versions of one reliability analysis run."
+            ),
             "identifier": f"sha256:{run.digest}",
             "datePublished": record["created_at"],
             "license": "No licence is granted by this export. Ask the owner of the data.",

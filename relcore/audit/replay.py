@@ -1,4 +1,4 @@
-"""Computes a run again from its archived files, by the usual workflow, in a folder that is then thrown away."""
+"""Computes a run again from its archived files, by the usual workflow, in a temporary folder."""
 
 import tempfile
 from collections.abc import Callable
@@ -6,9 +6,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from relcore.audit.archived_run import ArchivedRun
 from relcore.audit.compare import Comparison, compare
 from relcore.audit.differences import software_changes
-from relcore.audit.evidence import Evidence
 from relcore.config.document import parse
 from relcore.config.project import Config, checked
 from relcore.errors import RelcoreError
@@ -23,16 +23,21 @@ from relcore.store.history import Run, stored_run
 
 @dataclass(frozen=True)
 class Replay:
+    """How a run's replay differs from it, in its rows and in its software."""
+
     comparison: Comparison
     software: list[str]
     """What differs between the software that computed the run and this."""
 
 
 def replay(
-    evidence: Evidence, cores: int | None, showing: Callable[[int], AbstractContextManager[None]]
+    archived_run: ArchivedRun,
+    cores: int | None,
+    showing: Callable[[int], AbstractContextManager[None]],
 ) -> Replay:
-    run = evidence.run
-    if faults := evidence.file_faults():
+    """Replay a run. `showing` takes the number of steps, and displays their progress."""
+    run = archived_run.run
+    if faults := archived_run.file_faults():
         raise RelcoreError(
             "\n".join(
                 [f"Run {run.run_id} cannot be replayed. Restore these from a backup:", *faults]
@@ -41,12 +46,7 @@ def replay(
     with tempfile.TemporaryDirectory(prefix="relcore-") as name:
         out = Path(name)
         config = _config(run, out)
-        files: dict[str, list[InputFile]] = {}
-        for row in run.rows("inputs"):
-            location = Path(str(evidence.file(row))).absolute()
-            files.setdefault(row["dataset"], []).append(
-                InputFile(row["path"], row["path"], row["sha256"], str(location))
-            )
+        files = _input_files(archived_run)
         if set(files) != set(config.datasets):
             raise RelcoreError(
                 f"The inputs of run {run.run_id} do not match its config. Try `relcore verify`."
@@ -57,24 +57,37 @@ def replay(
         with showing(len(steps)):
             execute(plan, steps)
         with reading(out) as connection:
-            again = stored_run(connection)
-            return Replay(compare(run, again), software_changes(run, again))
+            replayed = stored_run(connection)
+            return Replay(compare(run, replayed), software_changes(run, replayed))
+
+
+def _input_files(archived_run: ArchivedRun) -> dict[str, list[InputFile]]:
+    """Return each data set's files, under their own names but located in the archive."""
+    files: dict[str, list[InputFile]] = {}
+    for row in archived_run.run.rows("inputs"):
+        location = Path(str(archived_run.file(row))).absolute()
+        file = InputFile(
+            path=row["path"], name=row["path"], sha256=row["sha256"], location=str(location)
+        )
+        files.setdefault(row["dataset"], []).append(file)
+    return files
 
 
 def _config(run: Run, out: Path) -> Config:
-    """The config as written, with the run's own value wherever today's default is another."""
+    """Return the config as written, with the run's own value wherever a default has changed."""
     document = parse(run.record["config_text"], f"the config of run {run.run_id}")
-    # Only these blocks: a replay must not write to the store that the config names.
-    data = {section: document.data.get(section, {}) for section in ("datasets", "analyses")}
+    # Only these blocks are kept: a replay must not write to the store that the config names.
+    sections = ("datasets", "analyses")
+    data = {section: document.data.get(section, {}) for section in sections}
     data |= {"as_of": run.settings.get("as_of"), "report": False}
-    today = checked(replace(document, data=data), out).resolved()
-    for section in ("datasets", "analyses"):
-        for name, settings in today[section].items():
-            then = run.settings.get(section, {}).get(name, {})
-            differing = {
+    resolved_today = checked(replace(document, data=data), out).resolved()
+    for section in sections:
+        for name, current in resolved_today[section].items():
+            stored = run.settings.get(section, {}).get(name, {})
+            former_defaults = {
                 key: value
-                for key, value in then.items()
-                if key in settings and settings[key] != value
+                for key, value in stored.items()
+                if key in current and current[key] != value
             }
-            data[section][name] = data[section][name] | differing
+            data[section][name] = data[section][name] | former_defaults
     return checked(replace(document, data=data), out)

@@ -1,9 +1,10 @@
 """Recomputes every digest of a store, and names what does not match."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,7 +14,7 @@ from relcore.audit.structure import structure_faults
 from relcore.errors import listed, printable
 from relcore.store.database import reading
 from relcore.store.digests import Sealed, sealed_attempt
-from relcore.store.history import MOST_RUNS, numbered_result, rows_of, stored_run
+from relcore.store.history import MOST_RUNS, Run, numbered_result, rows_of, stored_run
 from relcore.store.tables import (
     RESULT_ROWS,
     RUN_ROWS,
@@ -25,162 +26,181 @@ from relcore.store.tables import (
 )
 from relcore.wording import counted
 
+MOST_RUNS_LISTED = 5
+
 
 @dataclass
 class Verification:
+    """What was found in checking a store or an export."""
+
     faults: list[str] = field(default_factory=list)
     digests: dict[int, str] = field(default_factory=dict)
-    """Of each run, as recomputed."""
+    """The digest of each run as it was recomputed, by the run's number."""
     checked: str = ""
+    """A phrase that says how much was checked."""
 
 
 def verify_store(out: Path) -> Verification:
-    found = Verification()
+    """Check a results folder's store and archive: their structure, and every digest."""
     with reading(out, any_text=True) as connection:
-        found.faults += structure_faults(connection)
-        if any(fault.startswith(("The table", "The database")) for fault in found.faults):
-            return found
-        audit = _Audit(connection)
-        for check in (audit.runs, audit.results, audit.attempts, audit.strays):
-            found.faults += check()
-    found.faults += archive_faults(out, audit.files)
-    found.digests = audit.digests
-    counts = {
-        "run": len(audit.digests),
-        "result": len(audit.users),
-        "archived file": len(audit.files),
-    }
-    found.checked = ", ".join(counted(count, name) for name, count in counts.items())
-    found.checked += f" and {counted(audit.n_attempts, 'attempt')}"
-    return found
+        faults = list(structure_faults(connection))
+        # Rows cannot be read with any trust from a damaged table or file.
+        if any(fault.startswith(("The table", "The database")) for fault in faults):
+            return Verification(faults)
+        audit = _StoreAudit(connection)
+        faults += audit.run_faults()
+        faults += audit.result_faults()
+        faults += audit.attempt_faults()
+        faults += audit.orphan_faults()
+    faults += archive_faults(out, audit.files)
+    checked = (
+        f"{counted(len(audit.digests), 'run')}, {counted(len(audit.runs_by_result), 'result')}, "
+        f"{counted(len(audit.files), 'archived file')} and {counted(audit.n_attempts, 'attempt')}"
+    )
+    return Verification(faults, audit.digests, checked)
 
 
-class _Audit:
+class _StoreAudit:
+    """The checks of a store's rows. `run_faults` comes first, and notes what the others need."""
+
     def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
         self.digests: dict[int, str] = {}
         self.files: dict[str, str] = {}
-        self.users: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        """For each result, the runs that have it under each name."""
+        """A description of each input file, by its SHA-256."""
+        self.runs_by_result: dict[str, dict[str, list[int]]] = defaultdict(
+            lambda: defaultdict(list)
+        )
+        """For each result's SHA-256, the runs that have it under each name."""
         self.n_attempts = 0
 
-    def runs(self) -> Iterator[str]:
-        numbers = self.connection.scalars(
-            sa.select(run_log.c.run_id).order_by(run_log.c.run_id)
-        ).all()
-        yield from _numbering("Run", numbers)
-        for run_id in (
-            number for number in numbers if isinstance(number, int) and abs(number) <= MOST_RUNS
-        ):
-            run = stored_run(self.connection, run_id)
-            self.digests[run_id] = run.sealed.sha256
-            for row in run.rows("inputs"):
-                self.files.setdefault(
-                    row["sha256"], printable(f"{row['path']}, first read by run {run_id}")
-                )
-            for link in (row for part in RUN_ROWS if part != "inputs" for row in run.rows(part)):
-                self.users[link["sha256"]][str(link.get("analysis") or link.get("path"))].append(
-                    run_id
-                )
-            positions = self._positions(RUN_ROWS, "run_id", run_id)
-            checked = (
-                "attempt" in run.sealed.parts
-            )  # The first format kept neither attempts nor checks.
-            yield from self._compared(f"Run {run_id}", run.sealed, run.digest, positions, checked)
-
-    def results(self) -> Iterator[str]:
-        linked = {
-            number
-            for table in RUN_ROWS.values()
-            if "result_id" in table.c
-            for number in self.connection.scalars(sa.select(table.c.result_id))
-        }
-        for result_id, sha256, method in self.connection.execute(results.select()).all():
-            if result_id not in linked or sha256 not in self.users:
-                yield f"Result {result_id} was added, or its run was removed: no run has it."
+    def run_faults(self) -> Iterator[str]:
+        """Yield a sentence for each run that was removed, added or changed."""
+        query = sa.select(run_log.c.run_id).order_by(run_log.c.run_id)
+        run_ids = self.connection.scalars(query).all()
+        yield from _numbering_faults("Run", run_ids)
+        for run_id in run_ids:
+            if not isinstance(run_id, int) or abs(run_id) > MOST_RUNS:
                 continue
-            users = self.users[sha256].items()
-            who = "; ".join(f"{name} in run {listed(map(str, runs), 5)}" for name, runs in users)
-            positions = self._positions(RESULT_ROWS, "result_id", result_id)
-            sealed = numbered_result(self.connection, result_id, method)
-            yield from self._compared(
-                f"The result of {printable(who)}", sealed, sha256, positions, False
+            run = stored_run(self.connection, run_id)
+            self._note_contents(run)
+            positions = self._positions(RUN_ROWS, "run_id", run_id)
+            # The first format kept neither attempts nor checksums.
+            needs_checks = "attempt" in run.sealed.parts
+            yield from self._digest_faults(
+                f"Run {run_id}", run.sealed, run.digest, positions, needs_checks
             )
 
-    def attempts(self) -> Iterator[str]:
+    def _note_contents(self, run: Run) -> None:
+        """Note a run's recomputed digest, and the files and results that it refers to."""
+        self.digests[run.run_id] = run.sealed.sha256
+        for row in run.rows("inputs"):
+            description = printable(f"{row['path']}, first read by run {run.run_id}")
+            self.files.setdefault(row["sha256"], description)
+        links = [link for part in RUN_ROWS if part != "inputs" for link in run.rows(part)]
+        for link in links:
+            name = str(link.get("analysis") or link.get("path"))
+            self.runs_by_result[link["sha256"]][name].append(run.run_id)
+
+    def result_faults(self) -> Iterator[str]:
+        """Yield a sentence for each result that was added or changed."""
+        linked: set[int] = set()
+        for table in RUN_ROWS.values():
+            if "result_id" in table.c:
+                linked.update(self.connection.scalars(sa.select(table.c.result_id)))
+        for result_id, sha256, method in self.connection.execute(results.select()).all():
+            if result_id not in linked or sha256 not in self.runs_by_result:
+                yield f"Result {result_id} was added, or its run was removed: no run has it."
+                continue
+            uses = "; ".join(
+                f"{name} in run {listed(map(str, run_ids), MOST_RUNS_LISTED)}"
+                for name, run_ids in self.runs_by_result[sha256].items()
+            )
+            positions = self._positions(RESULT_ROWS, "result_id", result_id)
+            sealed = numbered_result(self.connection, result_id, method)
+            yield from self._digest_faults(
+                f"The result of {printable(uses)}", sealed, sha256, positions, needs_checks=False
+            )
+
+    def attempt_faults(self) -> Iterator[str]:
+        """Yield a sentence for each break in the chain of attempts."""
         rows = rows_of(self.connection, attempt_log.select().order_by(attempt_log.c.attempt_id))
         self.n_attempts = len(rows)
-        yield from _numbering("Attempt", [row["attempt_id"] for row in rows])
+        yield from _numbering_faults("Attempt", [row["attempt_id"] for row in rows])
         previous = None
         for row in rows:
             digest = row.pop("digest")
+            attempt_id = row["attempt_id"]
             if sealed_attempt(row, previous).sha256 != digest:
-                yield f"Attempt {row['attempt_id']} was changed or added, or one before it was removed."
+                yield f"Attempt {attempt_id} was changed or added, or one before it was removed."
             if row["run_id"] is not None and row["run_id"] not in self.digests:
-                yield f"Run {row['run_id']} was removed: attempt {row['attempt_id']} refers to it."
+                yield f"Run {row['run_id']} was removed: attempt {attempt_id} refers to it."
             previous = digest
-        if self.connection.scalars(sa.select(attempt_head.c.digest)).all() != (
-            [previous] if rows else []
-        ):
-            yield f"Attempts after number {len(rows)} were removed, or the table attempt_head was changed."
+        heads = self.connection.scalars(sa.select(attempt_head.c.digest)).all()
+        expected_heads = [previous] if rows else []
+        if heads != expected_heads:
+            yield (
+                f"Attempts after number {len(rows)} were removed, "
+                "or the table attempt_head was changed."
+            )
 
-    def strays(self) -> Iterator[str]:
-        """Rows that belong to nothing, which no digest would reach."""
-        for tables, key in ((RUN_ROWS, run_log.c.run_id), (RESULT_ROWS, results.c.result_id)):
+    def orphan_faults(self) -> Iterator[str]:
+        """Yield a sentence for rows that belong to nothing, which no digest would reach."""
+        owners = (("Run", run_log.c.run_id, RUN_ROWS), ("Result", results.c.result_id, RESULT_ROWS))
+        for kind, key, tables in owners:
             for table in tables.values():
-                own = table.c[key.name]
-                for owner in self.connection.scalars(
-                    sa.select(own).distinct().where(own.not_in(sa.select(key)))
-                ):
-                    yield f"{key.name[:-3].title()} {owner} was removed, or its rows in {table.name} were added."
-        known = sa.union(sa.select(run_log.c.digest), sa.select(results.c.sha256))
-        for sha256 in self.connection.scalars(
-            sa.select(row_checks.c.sha256).distinct().where(row_checks.c.sha256.not_in(known))
-        ):
-            yield f"The run or result {printable(str(sha256))} was removed, or its rows in row_checks were added."
+                for owner in self._values_not_in(table.c[key.name], sa.select(key)):
+                    yield f"{kind} {owner} was removed, or its rows in {table.name} were added."
+        digests = sa.union(sa.select(run_log.c.digest), sa.select(results.c.sha256))
+        for sha256 in self._values_not_in(row_checks.c.sha256, digests):
+            yield (
+                f"The run or result {printable(str(sha256))} was removed, "
+                "or its rows in row_checks were added."
+            )
+
+    def _values_not_in(self, column: sa.Column[Any], known: sa.SelectBase) -> Iterable[object]:
+        return self.connection.scalars(sa.select(column).distinct().where(column.not_in(known)))
 
     def _positions(
         self, tables: Mapping[str, sa.Table], key: str, owner: int
     ) -> dict[str, Sequence[object]]:
-        return {
-            part: self.connection.scalars(
-                sa.select(table.c.position).where(table.c[key] == owner).order_by(table.c.position)
-            ).all()
-            for part, table in tables.items()
-        }
+        """Return the numbers that a run's or a result's rows have in each of its tables."""
+        positions: dict[str, Sequence[object]] = {}
+        for part, table in tables.items():
+            query = sa.select(table.c.position).where(table.c[key] == owner)
+            positions[part] = self.connection.scalars(query.order_by(table.c.position)).all()
+        return positions
 
-    def _compared(
+    def _digest_faults(
         self,
-        who: str,
+        subject: str,
         sealed: Sealed,
         digest: str,
         positions: Mapping[str, Sequence[object]],
-        checked: bool,
+        needs_checks: bool,
     ) -> Iterator[str]:
-        stored = sa.select(row_checks.c.part, row_checks.c.checks).where(
-            row_checks.c.sha256 == digest
-        )
-        checks = {row.part: row.checks for row in self.connection.execute(stored)}
+        """Yield a sentence for each way in which a run or result differs from its stored digest."""
+        query = sa.select(row_checks.c.part, row_checks.c.checks)
+        rows = self.connection.execute(query.where(row_checks.c.sha256 == digest))
+        checks = {row.part: row.checks for row in rows}
         in_order = all(list(numbers) == list(range(len(numbers))) for numbers in positions.values())
         if sealed.sha256 != digest or not in_order:
             faults = list(row_faults(sealed, checks, positions)) if checks else []
-            yield from (
-                f"{who}: {fault}." for fault in faults or ["its rows do not match its digest"]
-            )
-        elif (checks or checked) and checks != sealed.checks:
-            yield f"{who} is whole, but its rows in row_checks were changed or removed."
+            for fault in faults or ["its rows do not match its digest"]:
+                yield f"{subject}: {fault}."
+        elif (checks or needs_checks) and checks != sealed.checks:
+            yield f"{subject} is whole, but its rows in row_checks were changed or removed."
 
 
-def _numbering(thing: str, numbers: Sequence[object]) -> Iterator[str]:
+def _numbering_faults(kind: str, numbers: Sequence[object]) -> Iterator[str]:
+    """Yield a sentence for each break in sorted numbers that should run 1, 2, 3 and so on."""
     expected = 1
     for number in numbers:
         if not isinstance(number, int) or number < expected:
-            yield f"{thing} {printable(str(number))} was added or renumbered."
+            yield f"{kind} {printable(str(number))} was added or renumbered."
             continue
-        if number > expected:
-            yield (
-                f"{thing} {expected} was removed"
-                + f", as were those up to {number - 1}" * (number > expected + 1)
-                + "."
-            )
+        if number == expected + 1:
+            yield f"{kind} {expected} was removed."
+        elif number > expected:
+            yield f"{kind} {expected} was removed, as were those up to {number - 1}."
         expected = number + 1

@@ -28,7 +28,7 @@ def verify(
 
     Whoever can write to the store can also rebuild every digest, or drop the last runs. Only --digest shows that.
     """
-    from relcore.audit.evidence import is_export
+    from relcore.audit.archived_run import is_export
     from relcore.audit.exported import opened_export
     from relcore.audit.verify import verify_store
 
@@ -72,15 +72,15 @@ def replay(
     cores: Cores = None,
 ) -> None:
     """Compute a run again from the archive, and compare. The store is not changed."""
-    from relcore.audit.evidence import evidence_of
+    from relcore.audit.archived_run import opened_run
     from relcore.audit.replay import replay
     from relcore.cli.progress import showing_progress
     from relcore.store.history import record_faults
 
     source, run_id = (Path(run), None) if run and Path(run).is_file() else (out, _run_number(run))
-    with evidence_of(source, run_id) as evidence:
-        replayed = replay(evidence, cores, lambda steps: showing_progress(steps, live=True))
-        found, name = replayed.comparison, f"Run {evidence.run.run_id}"
+    with opened_run(source, run_id) as archived_run:
+        replayed = replay(archived_run, cores, lambda steps: showing_progress(steps, live=True))
+        found, name = replayed.comparison, f"Run {archived_run.run.run_id}"
         versions = [printable(line) for line in replayed.software]
         versions = (
             ["Versions that differ:", *(f"  {line}" for line in versions)] if versions else []
@@ -91,7 +91,7 @@ def replay(
                 found.differing,
                 versions or ["The software is the same."],
             )
-        faults = record_faults(evidence.run)
+        faults = record_faults(archived_run.run)
     if found.identical:
         print(f"{name}: identical. All {found.rows:,} rows were computed again from the archive.")
     else:
@@ -116,12 +116,12 @@ def explain(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Tell where one result came from: files, rows, settings, method and convergence."""
-    from relcore.audit.evidence import evidence_of
+    from relcore.audit.archived_run import opened_run
     from relcore.audit.explain import explained
     from relcore.store.history import whole
 
-    with evidence_of(out, run) as evidence:
-        print(*explained(whole(evidence.run), analysis), sep="\n")
+    with opened_run(out, run) as archived_run:
+        print(*explained(whole(archived_run.run), analysis), sep="\n")
 
 
 def diff(
@@ -167,15 +167,15 @@ def export(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Pack one run, with its data, config, results and software versions, as an RO-Crate."""
-    from relcore.audit.evidence import evidence_of
+    from relcore.audit.archived_run import opened_run
     from relcore.audit.export import export
 
     if file.exists():
         raise InputError(f"{shown(file)} is already there. Choose another name, or remove it.")
-    with evidence_of(out, _run_number(run)) as evidence:
-        with_code = export(evidence, file)
+    with opened_run(out, _run_number(run)) as archived_run:
+        with_code = export(archived_run, file)
         print(
-            f"Wrote run {evidence.run.run_id} to {shown(file)}. Send its digest apart: {evidence.run.digest}"
+            f"Wrote run {archived_run.run.run_id} to {shown(file)}. Send its digest apart: {archived_run.run.digest}"
         )
     if not with_code:
         print(

@@ -13,8 +13,10 @@ from relcore.settings import Settings
 
 
 class _Generator(GenerateJsonSchema):
+    """Pydantic's generator of schemas, adapted to the forms that a config allows."""
+
     def list_schema(self, schema: core_schema.ListSchema) -> JsonSchemaValue:
-        """One value may stand for a list of one."""
+        """Return the schema of a list, for which one value may also stand."""
         listed = super().list_schema(schema)
         return {"anyOf": [listed, listed["items"]]}
 
@@ -23,6 +25,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def json_schema() -> dict[str, Any]:
+    """Return the schema of a whole config, with the settings of every method."""
     methods: list[type[Settings]] = [registry.method(name).settings for name in registry.MODULES]
     models: list[type[Settings]] = [Outline, Dataset, *methods]
     references, schema = models_json_schema(

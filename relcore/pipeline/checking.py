@@ -1,4 +1,4 @@
-"""What `relcore check` does: all that a run does with the data, short of fitting or keeping them."""
+"""The work of `relcore check`: all that a run does with the data, short of fitting or storing."""
 
 import tempfile
 from collections.abc import Iterator
@@ -17,13 +17,13 @@ from relcore.wording import counted
 
 
 def checked_project(config: Config) -> Iterator[str]:
-    """Says how each file was understood, and raises if anything is wrong."""
+    """Yield lines that say how each file was understood, and raise if anything is wrong."""
     with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
-        said: list[str] = []
+        lines: list[str] = []
         try:
-            read = for_each(config.datasets, partial(_read, config, Path(scratch), said))
-        finally:
-            yield from said
+            read = for_each(config.datasets, partial(_read, config, Path(scratch), lines))
+        finally:  # What was understood helps to explain what was not.
+            yield from lines
         records = dict(zip(config.datasets, read, strict=True))
         for name, settings in config.analyses.items():
             inputs = {key: records[dataset] for key, dataset in config.datasets_of(name).items()}
@@ -35,15 +35,18 @@ def checked_project(config: Config) -> Iterator[str]:
             yield from (f"  ! {warning}" for warning in groups.warnings)
 
 
-def _read(config: Config, scratch: Path, said: list[str], dataset: str) -> Records:
-    readers = for_each(input_files(config, dataset, scratch), partial(open_reader, config, dataset))
+def _read(config: Config, scratch: Path, lines: list[str], dataset: str) -> Records:
+    """Return a data set's records, and append to `lines` how its files were understood."""
+    files = input_files(config, dataset, scratch)
+    readers = for_each(files, partial(open_reader, config, dataset))
     check_headers(config, dataset, {reader.source.name: reader.account() for reader in readers})
     labels = [label for settings in config.analyses.values() for label in settings.labels()]
-    records, accounts = assembly(config, dataset, for_each(readers, read_part)).records(labels)
-    said.append(
-        f"{dataset} ({records.kind}{f', in {records.time_unit}' if records.time_unit else ''})"
-    )
-    for reader, account in zip(readers, accounts, strict=True):
-        said += described(reader.source.name, account)
-        said += [f"      {line}" for line in listing(reader.source, reader.faults, reader.n_bad)]
+    parts = for_each(readers, read_part)
+    records, reading_logs = assembly(config, dataset, parts).records(labels)
+
+    in_unit = f", in {records.time_unit}" if records.time_unit else ""
+    lines.append(f"{dataset} ({records.kind}{in_unit})")
+    for reader, reading_log in zip(readers, reading_logs, strict=True):
+        lines += described(reader.source.name, reading_log)
+        lines += [f"      {line}" for line in listing(reader.source, reader.faults, reader.n_bad)]
     return records

@@ -1,4 +1,4 @@
-"""What a result was computed with."""
+"""The machine, libraries and commits with which a result was computed."""
 
 import getpass
 import os
@@ -13,10 +13,13 @@ from typing import Any
 # These decide the numbers. A run records every library; a single result records these.
 NUMERICAL = ("numpy", "scipy", "pyarrow")
 
-_NAME = re.compile(r"[A-Za-z0-9._-]+")
+GIT_SECONDS = 10
+
+_LIBRARY_NAME = re.compile(r"[A-Za-z0-9._-]+")
 
 
 def user_name() -> str:
+    """Return the login name of the user, or else their number."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # A container's user may have no name.
@@ -24,6 +27,7 @@ def user_name() -> str:
 
 
 def environment() -> dict[str, Any]:
+    """Return what each result records of where it was computed."""
     return {
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.release()} {platform.machine()}",
@@ -34,33 +38,34 @@ def environment() -> dict[str, Any]:
 
 @cache
 def libraries() -> dict[str, str]:
-    """The installed version of each library that relcore needs, directly or through another."""
-    found: dict[str, str] = {}
-    waiting, seen = ["relcore", "snakemake", *NUMERICAL], set()
+    """Return the version of each library that relcore needs, directly or through another."""
+    versions: dict[str, str] = {}
+    seen = set()
+    waiting = ["relcore", "snakemake", *NUMERICAL]
     while waiting:
-        name = re.sub(r"[-_.]+", "-", waiting.pop()).lower()
+        name = re.sub(r"[-_.]+", "-", waiting.pop()).lower()  # Normalised as in PEP 503.
         if name in seen:
             continue
         seen.add(name)
         try:
-            facts = metadata.metadata(name)
-        except metadata.PackageNotFoundError:  # Needed only on another platform.
+            package = metadata.metadata(name)
+        except metadata.PackageNotFoundError:  # It is needed only on another platform.
             continue
-        found[name] = facts["Version"]
-        needs = [
-            line
-            for line in facts.get_all("Requires-Dist", [])
-            if "extra" not in line.partition(";")[2]
-        ]
-        waiting += [match[0] for line in needs if (match := _NAME.match(line))]
-    return {name: version for name, version in sorted(found.items()) if name != "relcore"}
+        versions[name] = package["Version"]
+        for requirement in package.get_all("Requires-Dist", []):
+            marker = requirement.partition(";")[2]
+            if "extra" not in marker and (match := _LIBRARY_NAME.match(requirement)):
+                waiting.append(match[0])
+    return {name: version for name, version in sorted(versions.items()) if name != "relcore"}
 
 
 def git_commit(folder: Path) -> str | None:
-    """Of the repository that holds this folder."""
+    """Return the commit of the git repository that holds this folder, or None if there is none."""
     try:
         command = ["git", "rev-parse", "--verify", "HEAD"]
-        ended = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=10)
+        process = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, timeout=GIT_SECONDS
+        )
     except (OSError, subprocess.TimeoutExpired):
         return None
-    return ended.stdout.strip() if ended.returncode == 0 else None
+    return process.stdout.strip() if process.returncode == 0 else None

@@ -1,4 +1,7 @@
-"""Runs the workflow in this process, so that libraries are imported once and no job outlives a killed run."""
+"""Runs the Snakemake workflow.
+
+It runs in this process, so that libraries are imported once and no job outlives a killed run.
+"""
 
 import contextlib
 import importlib.util
@@ -8,7 +11,6 @@ import os
 import shutil
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 from relcore.errors import InputError, RelcoreError, nearest, quoted
@@ -19,62 +21,88 @@ from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.snakefile import PLANNED, running
 from relcore.pipeline.workers import forked
 
+# relcore has a lock of its own, and its receipts decide which jobs must run.
+_PROFILE_OPTIONS = (
+    *("--workflow-profile", "none"),
+    "--force-use-threads",
+    "--nolock",
+    "--drop-metadata",
+    *("--rerun-triggers", "mtime"),
+    "--keep-going",
+    *("--scheduler", "greedy"),
+)
+
 
 def execute(
     plan: Plan, steps: list[Step], verbose: bool = False, profile: Path | None = None
 ) -> None:
-    processes = 0 if profile else min(plan.slots, sum(step.rule == "shard" for step in steps))
-    workers = forked(processes, lambda order: perform(plan, *json.loads(order)))
+    """Run the steps, on this machine or as a Snakemake profile says, and raise if any fails."""
+    n_shards = sum(step.rule == "shard" for step in steps)
+    n_processes = 0 if profile else min(plan.slots, n_shards)
+    workers = forked(n_processes, lambda order: perform(plan, *json.loads(order)))
     # In the main thread Snakemake would take over the signals, and then wait for its jobs to end.
-    with workers as running.workers, ThreadPoolExecutor(1) as thread, _planned(plan.out):
-        problem = thread.submit(
-            partial(_by_profile, plan, profile) if profile else partial(_here, plan, verbose)
-        ).result()
+    with workers as running.workers, ThreadPoolExecutor(1) as thread, _following_plan(plan.out):
+        if profile:
+            workflow = thread.submit(_run_by_profile, plan, profile)
+        else:
+            workflow = thread.submit(_run_locally, plan, verbose)
+        problem = workflow.result()
     if problem:
         raise folder.failure(plan.out) or RelcoreError(f"The workflow stopped ({problem}).")
 
 
 def profile_folder(name: str) -> Path:
-    """One of relcore's own, or the user's."""
-    own = {path.name: path for path in (bundle() / "workflow/profiles").iterdir()}
-    found = Path(name).absolute() if (Path(name) / "config.yaml").is_file() else own.get(name)
-    if found is None:
+    """Return the folder of a Snakemake profile: the user's, or one that comes with relcore."""
+    bundled = {path.name: path for path in (bundle() / "workflow/profiles").iterdir()}
+    if (Path(name) / "config.yaml").is_file():
+        profile = Path(name).absolute()
+    elif name in bundled:
+        profile = bundled[name]
+    else:
         raise InputError(
-            f"--profile: {quoted(name)} is no folder with a config.yaml. {nearest(name, own)}"
+            f"--profile: {quoted(name)} is no folder with a config.yaml. {nearest(name, bundled)}"
         )
-    if found == own["slurm"] and not (
-        importlib.util.find_spec("snakemake_executor_plugin_slurm") and shutil.which("sbatch")
-    ):
+    if profile == bundled["slurm"] and not _can_use_slurm():
         raise InputError(
-            "--profile slurm needs `sbatch`, and Snakemake's executor: in a clone, pip install '.[slurm]'"
+            "--profile slurm needs `sbatch`, and Snakemake's executor: "
+            "in a clone, pip install '.[slurm]'"
         )
-    return found
+    return profile
+
+
+def _can_use_slurm() -> bool:
+    executor = importlib.util.find_spec("snakemake_executor_plugin_slurm")
+    return executor is not None and shutil.which("sbatch") is not None
 
 
 def cancel_jobs() -> None:
-    """Those on a cluster, which would outlive this process."""
+    """Cancel the jobs on a cluster, which would outlive this process."""
     running.workflow.scheduler._executor.cancel()
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-def _by_profile(plan: Plan, profile: Path) -> str | None:
+def _run_by_profile(plan: Plan, profile: Path) -> str | None:
+    """Run Snakemake's command line with a profile, and return what went wrong, if anything."""
     from snakemake.cli import main
 
-    own = "--workflow-profile none --force-use-threads --nolock --drop-metadata --rerun-triggers mtime --keep-going"
     paths = ["--snakefile", str(bundle() / "Snakefile"), "--profile", str(profile)]
     os.chdir(plan.out)  # Snakemake keeps its own files where it starts.
     try:
-        main([*paths, *own.split(), "--scheduler", "greedy"])
+        main([*paths, *_PROFILE_OPTIONS])
     except SystemExit as ended:
-        return "see Snakemake's messages above" if ended.code else None
+        if ended.code:
+            return "see Snakemake's messages above"
     return None
 
 
-def _here(plan: Plan, verbose: bool) -> str | None:
-    """What went wrong, if anything."""
+def _run_locally(plan: Plan, verbose: bool) -> str | None:
+    """Run the jobs in threads of this process, and return what went wrong, if anything."""
     from snakemake.api import SnakemakeApi
     from snakemake.scheduling.greedy import SchedulerSettings
     from snakemake.settings import types as settings
@@ -86,7 +114,8 @@ def _here(plan: Plan, verbose: bool) -> str | None:
             workflow = api.workflow(
                 settings.ResourceSettings(cores=plan.slots), snakefile=bundle() / "Snakefile"
             )
-            workflow.dag(settings.DAGSettings(rerun_triggers=frozenset())).execute_workflow(
+            dag = workflow.dag(settings.DAGSettings(rerun_triggers=frozenset()))
+            dag.execute_workflow(
                 execution_settings=settings.ExecutionSettings(
                     use_threads=True, lock=False, keep_metadata=False, keep_going=True
                 ),
@@ -100,7 +129,8 @@ def _here(plan: Plan, verbose: bool) -> str | None:
 
 
 @contextlib.contextmanager
-def _planned(out: Path) -> Iterator[None]:
+def _following_plan(out: Path) -> Iterator[None]:
+    """Within the block, have the Snakefile follow the plan that is saved in `out`."""
     os.environ[PLANNED] = str(out)
     try:
         with contextlib.chdir(Path.cwd()):  # The Snakefile moves to the results folder.
@@ -110,12 +140,14 @@ def _planned(out: Path) -> Iterator[None]:
 
 
 def _redirect(logger: logging.Logger, path: Path, verbose: bool) -> None:
+    """Send Snakemake's messages to a file, and to the terminal only if `verbose`."""
     path.parent.mkdir(exist_ok=True)
     (terminal,) = logger.handlers
     file = logging.FileHandler(path, "w", encoding="utf-8")
     file.setFormatter(terminal.formatter)
     file.filters = terminal.filters
-    file.handleError = lambda record: None  # type: ignore[method-assign]  # A full disk gets a message of its own.
+    # A full disk gets a message of relcore's own.
+    file.handleError = lambda record: None  # type: ignore[method-assign]
     logger.addHandler(file)
     if not verbose:
         logger.removeHandler(terminal)

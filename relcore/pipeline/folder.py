@@ -16,57 +16,67 @@ from relcore.pipeline.plan import ARCHIVE, Plan, Step
 from relcore.pipeline.receipts import holds
 from relcore.store.sqlite import BACKUPS
 
-_PART = re.compile(r"[0-9a-f]{20}\.(parquet|json|quarantine)")
+_PART_FILE = re.compile(r"[0-9a-f]{20}\.(parquet|json|quarantine)")
 
 
 def pending(plan: Plan) -> list[Step]:
-    """The steps to run, once the headers show that they can."""
-    stale = {step for step in plan.steps if not holds(plan.out, step.receipt, step.key)}
+    """Return the steps to run. Raise if the headers of new files show that the run would fail."""
+    stale = {step for step in plan.steps if not _is_done(plan, step)}
     if not plan.published:
-        # Snakemake runs a job again whenever it runs one that the job waits for.
-        for name in sorted(
+        # Those that build on another analysis come last, once it is known whether that is stale.
+        in_order = sorted(
             plan.analyses, key=lambda name: bool(plan.config.analyses[name].builds_on())
-        ):
-            step, shards = plan.analyses[name], plan.shards(name)
-            outdated = bool(stale & set(plan.needs((shards or [step])[0])))
-            if outdated or step in stale:
-                stale |= {
-                    step,
-                    *(
-                        each
-                        for each in shards
-                        if outdated or not holds(plan.out, each.receipt, each.key)
-                    ),
-                }
+        )
+        for name in in_order:
+            stale.update(_stale_steps_of(plan, name, stale))
         stale |= {plan.publish, plan.summarise, plan.render}
         for_each(plan.files, partial(check_new_headers, plan))
     return [step for step in plan.every_step if step in stale]
 
 
+def _stale_steps_of(plan: Plan, analysis: str, stale: set[Step]) -> list[Step]:
+    """Return those of an analysis's steps that must run, given the others that must."""
+    step = plan.analyses[analysis]
+    shards = plan.shards(analysis)
+    inputs = plan.needs(shards[0] if shards else step)
+    # Snakemake runs a job again whenever it runs one that the job waits for.
+    if stale.intersection(inputs):
+        return [step, *shards]
+    if step in stale:
+        return [step, *(shard for shard in shards if not _is_done(plan, shard))]
+    return []
+
+
+def _is_done(plan: Plan, step: Step) -> bool:
+    return holds(plan.out, step.receipt, step.key)
+
+
 def prepare(plan: Plan, steps: list[Step]) -> None:
-    """Withdraws the receipts of these steps, which is what makes Snakemake run them."""
+    """Save the plan and withdraw these steps' receipts, which makes Snakemake run them."""
     for step in steps:
         (plan.out / step.receipt).unlink(missing_ok=True)
-    # Snakemake's notes on jobs that were cut short would stop it; the receipts already say what is incomplete.
+    # Snakemake's notes on jobs that were cut short would stop it, and the receipts already say
+    # what is incomplete.
     for folder in (FAILURES, ".snakemake"):
         shutil.rmtree(plan.out / folder, ignore_errors=True)
     plan.save()
 
 
 def failure(out: Path) -> RelcoreError | None:
-    """What the failed jobs reported."""
+    """Return one error with all that the failed jobs reported, or None if none did."""
     reports = [
         json.loads(path.read_text(encoding="utf-8"))
         for path in sorted((out / FAILURES).glob("*.json"))
     ]
     if not reports:
         return None
-    kind = InputError if all(code == InputError.exit_code for code, _ in reports) else RelcoreError
-    return kind("\n".join(dict.fromkeys(message for _, message in reports)))
+    text = "\n".join(dict.fromkeys(message for _, message in reports))
+    only_bad_input = all(exit_code == InputError.exit_code for exit_code, _ in reports)
+    return InputError(text) if only_bad_input else RelcoreError(text)
 
 
 def tidy(plan: Plan) -> None:
-    """Removes the Parquet of files that are no longer inputs."""
+    """Remove the Parquet of files that are no longer inputs."""
     current = {
         path
         for dataset, files in plan.files.items()
@@ -75,15 +85,15 @@ def tidy(plan: Plan) -> None:
     }
     for folder in ("parquet", "work/parts"):
         for path in (plan.out / folder).glob("*/*"):
-            if _PART.fullmatch(path.name) and path not in current:
+            if _PART_FILE.fullmatch(path.name) and path not in current:
                 path.unlink()
 
 
 def sweep(out: Path) -> None:
-    """Removes what a killed run left half written. A run that was turned away may be writing its note."""
+    """Remove the files that a killed run left half written."""
     for path in out.glob(f".*{PARTIAL}*"):
         path.unlink()
     for folder in (ARCHIVE, BACKUPS, "parquet", "plots", "summary", "work"):
         for path in (out / folder).rglob(f".*{PARTIAL}*"):
-            if path.parent != out / NOTES:
+            if path.parent != out / NOTES:  # A run that was turned away may be writing its note.
                 path.unlink()

@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Collection
 from functools import partial
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from relcore.errors import RelcoreError
 from relcore.files import canonical, file_digest, replacing, write_text
@@ -20,78 +20,90 @@ from relcore.store.publish import Linked
 QUARANTINE = "quarantine"
 
 
-def products(plan: Plan, dataset: str, file: InputFile) -> tuple[Path, Path, Path]:
-    """A file's Parquet, its receipt, and the rows that were set aside."""
-    part = plan.part(dataset, file)
-    receipt = plan.out / "work/parts" / part.parent.name / f"{part.stem}.json"
-    return part, receipt, receipt.with_suffix(f".{QUARANTINE}")
+class Products(NamedTuple):
+    """The paths of what is made from one input file."""
+
+    parquet: Path
+    receipt: Path
+    quarantine: Path
+    """The rows that were set aside, as JSON."""
+
+
+def products(plan: Plan, dataset: str, file: InputFile) -> Products:
+    """Return the paths of what is made from one input file."""
+    parquet = plan.part(dataset, file)
+    receipt = plan.out / "work/parts" / parquet.parent.name / f"{parquet.stem}.json"
+    return Products(parquet, receipt, receipt.with_suffix(f".{QUARANTINE}"))
 
 
 def _receipt(plan: Plan, dataset: str, file: InputFile) -> str:
-    return products(plan, dataset, file)[1].relative_to(plan.out).as_posix()
+    """Return the path of an input file's receipt, relative to the results folder."""
+    return products(plan, dataset, file).receipt.relative_to(plan.out).as_posix()
+
+
+def _stored_reading_log(plan: Plan, dataset: str, file: InputFile) -> dict[str, Any]:
+    """Return how a file was understood, from its receipt. Raise if it has none."""
+    return read_receipt(plan.out, _receipt(plan, dataset, file))["account"]
 
 
 def check_new_headers(plan: Plan, dataset: str) -> None:
-    """Before any job. A file that was read before is not opened."""
+    """Check a data set's headers before any job starts. A file read before is not opened."""
 
-    def account(file: InputFile) -> tuple[str, dict[str, Any]]:
+    def reading_log(file: InputFile) -> tuple[str, dict[str, Any]]:
         try:
-            return file.name, read_receipt(plan.out, _receipt(plan, dataset, file))["account"]
+            return file.name, _stored_reading_log(plan, dataset, file)
         except RelcoreError:
             return file.name, open_reader(plan.config, dataset, file).account()
 
-    check_headers(plan.config, dataset, dict(for_each(plan.files[dataset], account)))
+    check_headers(plan.config, dataset, dict(for_each(plan.files[dataset], reading_log)))
 
 
 def ingest(plan: Plan, step: Step, log: TextIO) -> None:
-    files = plan.files[step.name]
-    made = for_each(files, partial(_ingest_file, plan, step.name, log))
-    known = {
-        name: sha256
-        for file in files
-        for name, sha256 in read_receipt(plan.out, _receipt(plan, step.name, file))["files"].items()
-    }
-    parts = _parts(plan, step.name)
-    check_headers(plan.config, step.name, {part.name: part.account for part in parts})
-    accounts = assembly(plan.config, step.name, parts).accounts()
-    write_receipt(plan.out, step.receipt, step.key, made, known, accounts=accounts)
+    """Archive and parse each of a data set's files, and check that they fit together."""
+    dataset = step.name
+    files = plan.files[dataset]
+    receipts = for_each(files, partial(_ingest_file, plan, dataset, log))
+    digests: dict[str, str] = {}
+    for file in files:
+        digests |= read_receipt(plan.out, _receipt(plan, dataset, file))["files"]
+    parts = _parts(plan, dataset)
+    check_headers(plan.config, dataset, {part.name: part.account for part in parts})
+    reading_logs = assembly(plan.config, dataset, parts).accounts()
+    write_receipt(plan.out, step.receipt, step.key, receipts, digests, accounts=reading_logs)
 
 
 def _ingest_file(plan: Plan, dataset: str, log: TextIO, file: InputFile) -> Path:
-    """Returns its receipt."""
-    (part, receipt, set_aside), archived = (
-        products(plan, dataset, file),
-        plan.out / ARCHIVE / file.sha256,
-    )
+    """Archive and parse one file, unless that is done already, and return its receipt's path."""
+    paths = products(plan, dataset, file)
+    receipt = _receipt(plan, dataset, file)
     key = plan.part_key(dataset, file)
-    if holds(plan.out, _receipt(plan, dataset, file), key):
+    if holds(plan.out, receipt, key):
         print(f"{file.path}: unchanged", file=log)
-        return receipt
+        return paths.receipt
+
+    archived = f"{ARCHIVE}/{file.sha256}"
     # The copy is what gets parsed, so the digest, the archive and the numbers cannot disagree.
-    with replacing(archived, durable=True) as copy:
+    with replacing(plan.out / archived, durable=True) as copy:
         shutil.copyfile(file.location, copy)
         if file_digest(copy) != file.sha256:
             raise RelcoreError(f"{file.name} changed during the run. Run again once it is written.")
         reader = open_reader(plan.config, dataset, file, copy)
-        write_part(reader, part)
-        write_text(set_aside, canonical(quarantine_rows(reader.source, reader.faults)))
+        write_part(reader, paths.parquet)
+        write_text(paths.quarantine, canonical(quarantine_rows(reader.source, reader.faults)))
+    written = [paths.parquet, paths.quarantine]
     write_receipt(
-        plan.out,
-        _receipt(plan, dataset, file),
-        key,
-        [part, set_aside],
-        {f"{ARCHIVE}/{file.sha256}": file.sha256},
-        account=reader.account(),
+        plan.out, receipt, key, written, {archived: file.sha256}, account=reader.account()
     )
-    print(f"{file.path}: parsed {reader.rows:,} rows into {part.name}", file=log)
-    return receipt
+    print(f"{file.path}: parsed {reader.rows:,} rows into {paths.parquet.name}", file=log)
+    return paths.receipt
 
 
 def _parts(plan: Plan, dataset: str) -> list[Part]:
+    """Return a data set's parsed files, whose tables are read only when they are needed."""
     return [
         Part(
             file.name,
-            read_receipt(plan.out, _receipt(plan, dataset, file))["account"],
+            _stored_reading_log(plan, dataset, file),
             partial(stored_table, plan.part(dataset, file)),
             partial(open_reader, plan.config, dataset, file, plan.out / ARCHIVE / file.sha256),
         )
@@ -100,20 +112,26 @@ def _parts(plan: Plan, dataset: str) -> list[Part]:
 
 
 def records(plan: Plan, dataset: str, labels: Collection[str]) -> Records:
-    return assembly(plan.config, dataset, _parts(plan, dataset)).records(labels)[0]
+    """Return the records of a data set that has been ingested, with these label columns."""
+    assembled, _ = assembly(plan.config, dataset, _parts(plan, dataset)).records(labels)
+    return assembled
 
 
 def published_inputs(plan: Plan) -> tuple[list[dict[str, Any]], list[Linked]]:
-    """The run's rows for its inputs, and for the rows that were set aside."""
-    inputs, quarantines = [], []
+    """Return the store's rows for the run's input files, and for the rows that were set aside."""
+    inputs = []
+    quarantines = []
     for dataset, files in plan.files.items():
-        for file, account in zip(
-            files, read_receipt(plan.out, plan.ingests[dataset].receipt)["accounts"], strict=True
-        ):
+        reading_logs = read_receipt(plan.out, plan.ingests[dataset].receipt)["accounts"]
+        for file, reading_log in zip(files, reading_logs, strict=True):
             names = {"dataset": dataset, "path": file.path}
-            counts = {name: account.pop(name) for name in ("rows_read", "rows_used")}
-            inputs.append(names | counts | {"sha256": file.sha256, "reading": canonical(account)})
-            if account["set_aside"]:
-                rows = json.loads(products(plan, dataset, file)[2].read_text(encoding="utf-8"))
+            # The counts have columns of their own, so they are taken out of the log.
+            counts = {name: reading_log.pop(name) for name in ("rows_read", "rows_used")}
+            inputs.append(
+                names | counts | {"sha256": file.sha256, "reading": canonical(reading_log)}
+            )
+            if reading_log["set_aside"]:
+                path = products(plan, dataset, file).quarantine
+                rows = json.loads(path.read_text(encoding="utf-8"))
                 quarantines.append(Linked(names, QUARANTINE, {QUARANTINE: rows}))
     return inputs, quarantines

@@ -15,12 +15,15 @@ from relcore.store.history import Run, record_faults, stored_run, whole
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ArchivedRun:
+    """A published run, with the archived copies of the files that it read."""
+
     run: Run
     file: Callable[[Row], Path | None]
-    """Where the bytes of an input should be."""
+    """Returns the path at which the bytes of an input should be."""
 
     def file_faults(self) -> list[str]:
+        """Return a sentence for each input whose copy is missing or has changed."""
         return [
             printable(f"The archived copy of {row['path']} ({row['sha256']}) {problem}.")
             for row in self.run.rows("inputs")
@@ -28,23 +31,25 @@ class Evidence:
         ]
 
     def faults(self) -> list[str]:
+        """Return a sentence for each record, result or input that does not match its digest."""
         return record_faults(self.run) + self.file_faults()
 
 
 def is_export(source: Path) -> bool:
+    """Return whether a path is meant as an export, and not as a results folder."""
     return source.is_file() or (source.suffix.lower() == ".zip" and not source.is_dir())
 
 
 @contextmanager
-def evidence_of(source: Path, run_id: int | None) -> Iterator[Evidence]:
-    """`source` is a results folder or an export. The run is by default its newest."""
+def opened_run(source: Path, run_id: int | None) -> Iterator[ArchivedRun]:
+    """Open a run, by default the newest, from a results folder or an export."""
     if not is_export(source):
         with reading(source) as connection:
             run = stored_run(connection, run_id)
             try:
-                yield Evidence(run, lambda row: archived(source, row["sha256"]))
+                yield ArchivedRun(run, lambda row: archived(source, row["sha256"]))
             except MALFORMED:
-                whole(run)
+                whole(run)  # If the run was altered, that is the error to report.
                 raise
         return
     with opened_export(source) as export, tempfile.TemporaryDirectory(prefix="relcore-") as folder:
@@ -52,4 +57,4 @@ def evidence_of(source: Path, run_id: int | None) -> Iterator[Evidence]:
             raise InputError(
                 f"{export.name} holds run {export.run.run_id} alone. Leave the run's number out."
             )
-        yield Evidence(export.run, lambda row: export.unpack(row, Path(folder)))
+        yield ArchivedRun(export.run, lambda row: export.unpack(row, Path(folder)))
