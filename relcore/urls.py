@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from functools import partial
 from urllib.parse import quote
 
 import sqlalchemy as sa
@@ -13,43 +14,54 @@ _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 def resolved_url(written: str, key: str) -> tuple[sa.URL, Callable[[object], str]]:
-    """The URL with its variables filled in, and a function that strikes their values out of a message."""
-    secrets: set[str] = set()
+    """Return the URL that the setting `key` gives, and a function that hides its secrets.
 
-    def value(match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise SettingError(
-                key, f"the environment variable {match[1]} is not set. Set it for this command."
-            )
-        secrets.add(found := os.environ[match[1]])
-        return (
-            found
-            if match[0] == written.strip() or written.startswith("sqlite")
-            else quote(found, safe="")
-        )
-
-    text = _VARIABLE.sub(value, written.strip())
+    Each ${NAME} is filled in from the environment. The function strikes those values, and any
+    password, out of a message.
+    """
+    text, secrets = _filled_in(written, key)
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         raise SettingError(
             key, "this is not a SQLAlchemy URL. Write it as postgresql://user:${NAME}@host/db"
         ) from None
+
+    secrets.add(url.password or "")
     # A password with a bare @ in it is parsed as part of the host, which errors quote.
-    secrets |= {
-        url.password or "",
-        *re.split(r"[@:/]", "".join(re.findall(r"://[^:/]*:(.*)@", text))),
-    }
+    whole_password = "".join(re.findall(r"://[^:/]*:(.*)@", text))
+    secrets.update(re.split(r"[@:/]", whole_password))
     secrets |= {form for secret in secrets for form in (quote(secret, safe=""), quote(secret))}
 
-    def discreet(message: object) -> str:
-        said = " ".join(str(message).split())
-        for secret in sorted(filter(None, secrets), key=len, reverse=True):
-            said = said.replace(secret, "***")
-        return printable(without_password(said))
-
     # SQLAlchemy's own default for PostgreSQL is a driver that relcore does not install.
-    return url.set(drivername="postgresql+psycopg") if url.drivername in (
-        "postgresql",
-        "postgres",
-    ) else url, discreet
+    if url.drivername in ("postgresql", "postgres"):
+        url = url.set(drivername="postgresql+psycopg")
+    return url, partial(_without_secrets, secrets)
+
+
+def _filled_in(written: str, key: str) -> tuple[str, set[str]]:
+    """Return a URL's text with its environment variables filled in, and their values."""
+    values: set[str] = set()
+
+    def substitute(match: re.Match[str]) -> str:
+        name = match[1]
+        if name not in os.environ:
+            raise SettingError(
+                key, f"the environment variable {name} is not set. Set it for this command."
+            )
+        value = os.environ[name]
+        values.add(value)
+        is_whole_url = match[0] == written.strip()
+        is_file_path = written.startswith("sqlite")
+        return value if is_whole_url or is_file_path else quote(value, safe="")
+
+    return _VARIABLE.sub(substitute, written.strip()), values
+
+
+def _without_secrets(secrets: set[str], message: object) -> str:
+    """Return a message on one line, with asterisks for each secret."""
+    text = " ".join(str(message).split())
+    # The longest go first, since one secret may hold another.
+    for secret in sorted(filter(None, secrets), key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return printable(without_password(text))

@@ -6,14 +6,28 @@ from typing import Any
 
 Row = Mapping[str, Any]
 
-_AT = {
+USUAL_DIGITS = 4
+MOST_DIGITS = 17
+"""So many significant digits tell any two floats apart."""
+MOST_DECIMALS = 15
+
+# Outside these limits a number is written with an exponent.
+_LARGEST_WHOLE = 1e15
+_SMALLEST_FIXED = 1e-3
+_LARGEST_FIXED = 1e9
+
+_NEAR_ONE = 0.99
+_CHOSEN_DECIMALS = 8
+"""A share with no more decimals than this is taken to be one that somebody chose."""
+
+_BEFORE_A_TIME = {
     "reliability": "reliability at",
     "hazard": "hazard at",
     "failure_probability": "failure probability by",
     "expected_failures": "expected failures by",
     "spares": "spares for",
 }
-_PLURALS = {
+_PLURAL_UNITS = {
     "seconds",
     "minutes",
     "hours",
@@ -27,88 +41,101 @@ _PLURALS = {
 }
 
 
-def number(value: float | None, digits: int = 4) -> str:
+def number(value: float | None, digits: int = USUAL_DIGITS) -> str:
+    """Return a figure to about so many significant digits, or a dash for None."""
     if value is None:
         return "-"
-    if value == round(value) and abs(value) < 1e15:
+    if value == round(value) and abs(value) < _LARGEST_WHOLE:
         return f"{value:,.0f}"
-    if value and 1e-3 <= abs(value) < 1e9:
-        # Next to 1, a reliability's digits are those of its distance from 1.
-        near_one = 0.99 < value < 1
-        size = math.floor(math.log10(1 - value if near_one else abs(value)))
-        decimals = min(max(0, (1 if near_one else digits - 1) - size), 15)
-        return f"{value:,.{decimals}f}"
-    return f"{value:.{digits}g}"
+    if not _SMALLEST_FIXED <= abs(value) < _LARGEST_FIXED:
+        return f"{value:.{digits}g}"
+    if _NEAR_ONE < value < 1:
+        # Next to 1, a reliability gets two digits of its distance from 1.
+        decimals = 1 - math.floor(math.log10(1 - value))
+    else:
+        decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    decimals = min(max(0, decimals), MOST_DECIMALS)
+    return f"{value:,.{decimals}f}"
 
 
 def plain(value: float) -> str:
-    """A setting, such as a time, with all its digits."""
+    """Return a setting, such as a time, with all its digits."""
     return f"{value:,.12g}"
 
 
 def percent(share: float) -> str:
-    """A level that was chosen keeps its digits; one that was computed is rounded."""
-    if round(share, 8) == share:
+    """Return a share as a percentage, with all its digits if chosen, and rounded if computed."""
+    if round(share, _CHOSEN_DECIMALS) == share:
         return f"{100 * share:.10g}%"
     return f"{100 * share:.0f}%" if 0.01 <= share <= 0.99 else f"{100 * share:.4g}%"
 
 
 def figure_name(row: Row, time_unit: str | None = None) -> str:
-    """Such as "B10 life" or "reliability at 8,000 hours"."""
-    quantity, at = row["quantity"], row["at_value"]
-    name = (
-        quantity.replace("_", " ")
-        .replace(" p value", " p-value")
-        .replace("goodness of fit", "goodness of fit (p-value)")
-    )
-    if quantity == "quantile":
-        name = "median life" if at == 0.5 else f"B{100 * at:.10g} life"
-    elif quantity in _AT and at is not None:
-        name = " ".join(filter(None, [_AT[quantity], plain(at), time_unit]))
-    elif quantity == "remaining_life":
-        name = "median remaining life" if at == 0.5 else f"B{100 * at:.10g} remaining life"
-    elif quantity == "saving":
-        name = "share of cost saved"
-    elif at is not None:
-        name = f"{name} at {plain(at)}"
+    """Return an estimate's name, such as "B10 life" or "reliability at 8,000 hours"."""
+    name = _quantity_name(row["quantity"], row["at_value"], time_unit)
     return f"{name} [{row['item']}]" if row["item"] else name
 
 
+def _quantity_name(quantity: str, at: Any, time_unit: str | None) -> str:
+    """Return the name of a quantity at a time or a probability, or at None."""
+    if quantity == "quantile":
+        return "median life" if at == 0.5 else f"B{100 * at:.10g} life"
+    if quantity == "remaining_life":
+        return "median remaining life" if at == 0.5 else f"B{100 * at:.10g} remaining life"
+    if quantity == "saving":
+        return "share of cost saved"
+    if quantity in _BEFORE_A_TIME and at is not None:
+        name = f"{_BEFORE_A_TIME[quantity]} {plain(at)}"
+        return f"{name} {time_unit}" if time_unit else name
+    name = quantity.replace("_", " ")
+    name = name.replace(" p value", " p-value")
+    name = name.replace("goodness of fit", "goodness of fit (p-value)")
+    return name if at is None else f"{name} at {plain(at)}"
+
+
 def unit_name(row: Row) -> str:
+    """Return an estimate's unit in words, such as "per hour" for 1/hours."""
     unit = row["unit"] or ""
     if not unit.startswith("1/"):
         return unit
-    return f"per {unit[2:-1] if unit[2:] in _PLURALS else unit[2:]}"
+    denominator = unit.removeprefix("1/")
+    if denominator in _PLURAL_UNITS:
+        denominator = denominator.removesuffix("s")
+    return f"per {denominator}"
 
 
-def bounds(row: Row, digits: int = 4) -> str:
+def bounds(row: Row, digits: int = USUAL_DIGITS) -> str:
+    """Return an estimate's bounds, such as "120 to 340" or "at least 120", if it has any."""
     lower, upper = row["lower_bound"], row["upper_bound"]
+    if lower is None and upper is None:
+        return ""
     if lower is None:
-        return "" if upper is None else f"at most {number(upper, digits)}"
-    return (
-        f"at least {number(lower, digits)}"
-        if upper is None
-        else f"{number(lower, digits)} to {number(upper, digits)}"
-    )
+        return f"at most {number(upper, digits)}"
+    if upper is None:
+        return f"at least {number(lower, digits)}"
+    return f"{number(lower, digits)} to {number(upper, digits)}"
 
 
 def counted(count: int, thing: str, plural: str = "") -> str:
-    return f"{count:,} {thing if count == 1 else plural or thing + 's'}"
+    """Return a count with its noun, such as "1 row" or "1,200 rows"."""
+    plural = plural or f"{thing}s"
+    return f"{count:,} {thing if count == 1 else plural}"
 
 
 def movement(row: Row, time_unit: str | None = None) -> list[str]:
-    """A row of the view `comparisons`, with enough digits to show the change."""
-    digits = next(
-        (n for n in range(4, 17) if number(row["value"], n) != number(row["previous_value"], n)), 17
-    )
-    values = number(row["previous_value"], digits), number(row["value"], digits)
+    """Return the cells for a row of the view `comparisons`, with digits enough to show the move."""
+    old, new = row["previous_value"], row["value"]
+    digits = USUAL_DIGITS
+    while digits < MOST_DIGITS and number(old, digits) == number(new, digits):
+        digits += 1
     shift = "" if row["shift"] is None else f"{row['shift']:+.2f}"
     return [
         row["analysis"],
         row["group_key"],
         row["model"],
         figure_name(row, time_unit),
-        *values,
+        number(old, digits),
+        number(new, digits),
         shift,
         unit_name(row),
     ]

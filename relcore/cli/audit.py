@@ -1,16 +1,19 @@
-"""`relcore verify`, `replay`, `explain`, `diff` and `export`"""
+"""The commands `relcore verify`, `replay`, `explain`, `diff` and `export`."""
 
 import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from relcore.cli.options import DEFAULT_OUT, Cores, Format, FormatOption, Out, option, print_rows
 from relcore.errors import InputError, printable, quoted
 from relcore.files import shown
+
+if TYPE_CHECKING:
+    from relcore.audit.compare import Comparison
 
 MOST_FAULTS = 50
 
@@ -26,39 +29,53 @@ def verify(
 ) -> None:
     """Check that no run, row, view or archived file has changed.
 
-    Whoever can write to the store can also rebuild every digest, or drop the last runs. Only --digest shows that.
+    Whoever can write to the store can also rebuild every digest, or drop the last runs. Only
+    --digest shows that.
     """
     from relcore.audit.archived_run import is_export
     from relcore.audit.exported import opened_export
     from relcore.audit.verify import verify_store
 
-    wanted = None if digest is None else digest.strip().lower().removeprefix("sha256:")
-    if wanted is not None and not re.fullmatch(r"[0-9a-f]{64}", wanted):
-        raise InputError(
-            f"--digest: {quoted(digest)} is not a digest. Give all its 64 characters, as in `relcore runs`."
-        )
-    if is_export(source := file or out):
+    trusted_digest = None if digest is None else _parsed_digest(digest)
+    source = file or out
+    if is_export(source):
         with opened_export(source) as export:
-            found = export.verify()
+            verification = export.verify()
     else:
-        found = verify_store(source)
-    anchor = next((run_id for run_id, own in found.digests.items() if own == wanted), None)
-    if wanted and anchor is None:
-        found.faults.insert(
+        verification = verify_store(source)
+
+    digests = verification.digests
+    trusted_run = next((run_id for run_id in digests if digests[run_id] == trusted_digest), None)
+    faults = verification.faults
+    if trusted_digest and trusted_run is None:
+        faults.insert(
             0,
-            f"No run has the digest {wanted}: it was removed or rewritten, or is another store's.",
+            f"No run has the digest {trusted_digest}: it was removed or rewritten, or is another "
+            "store's.",
         )
-    if found.faults:
-        _fail(f"{shown(source)} does not verify:", list(dict.fromkeys(found.faults)))
-    print(f"Verified. {found.checked}: all as published.")
-    newest = max(found.digests, default=None)
-    if anchor is not None:
-        later = " Later runs rest on the store alone." * (anchor != newest)
-        print(f"The digest given is that of run {anchor}.{later}")
-    if newest is not None and anchor != newest:
+    if faults:
+        _fail(f"{shown(source)} does not verify:", list(dict.fromkeys(faults)))
+
+    print(f"Verified. {verification.checked}: all as published.")
+    newest = max(digests, default=None)
+    if trusted_run is not None:
+        caveat = "" if trusted_run == newest else " Later runs rest on the store alone."
+        print(f"The digest given is that of run {trusted_run}.{caveat}")
+    if newest is not None and trusted_run != newest:
         print(
-            f"The digest of run {newest} is {found.digests[newest]}. Keep a copy elsewhere, for --digest."
+            f"The digest of run {newest} is {digests[newest]}. Keep a copy elsewhere, for --digest."
         )
+
+
+def _parsed_digest(text: str) -> str:
+    """Return the SHA-256 that `--digest` gives, in lower case and with no prefix."""
+    digest = text.strip().lower().removeprefix("sha256:")
+    if not re.fullmatch(r"[0-9a-f]{64}", digest):
+        raise InputError(
+            f"--digest: {quoted(text)} is not a digest. Give all its 64 characters, as in "
+            "`relcore runs`."
+        )
+    return digest
 
 
 def replay(
@@ -77,37 +94,46 @@ def replay(
     from relcore.cli.progress import showing_progress
     from relcore.store.history import record_faults
 
-    source, run_id = (Path(run), None) if run and Path(run).is_file() else (out, _run_number(run))
-    with opened_run(source, run_id) as archived_run:
-        replayed = replay(archived_run, cores, lambda steps: showing_progress(steps, live=True))
-        found, name = replayed.comparison, f"Run {archived_run.run.run_id}"
-        versions = [printable(line) for line in replayed.software]
-        versions = (
-            ["Versions that differ:", *(f"  {line}" for line in versions)] if versions else []
-        )
-        if found.differing:
-            _fail(
-                f"{name}: the replay differs.",
-                found.differing,
-                versions or ["The software is the same."],
-            )
-        faults = record_faults(archived_run.run)
-    if found.identical:
-        print(f"{name}: identical. All {found.rows:,} rows were computed again from the archive.")
+    if run and Path(run).is_file():
+        opened = opened_run(Path(run), None)
     else:
-        print(f"{name}: within tolerance.")
-        size, where = found.largest
-        print(
-            f"The largest difference is {size:.2g}, relative, in {where}."
-            if where
-            else "No figure differs at all."
-        )
-        if found.incidental:
-            print(f"These differ too, and are not figures: {', '.join(found.incidental)}.")
-        versions = versions or ["No version differs."]
-    sys.stdout.writelines(f"{line}\n" for line in versions)
+        opened = opened_run(out, _run_number(run))
+    with opened as archived_run:
+        replayed = replay(archived_run, cores, lambda steps: showing_progress(steps, live=True))
+        comparison = replayed.comparison
+        name = f"Run {archived_run.run.run_id}"
+        versions = [f"  {printable(line)}" for line in replayed.software]
+        if versions:
+            versions.insert(0, "Versions that differ:")
+        if comparison.differing:
+            closing = versions or ["The software is the same."]
+            _fail(f"{name}: the replay differs.", comparison.differing, closing)
+        faults = record_faults(archived_run.run)
+
+    _print_agreement(name, comparison, versions)
     if faults:
         _fail("But the stored run is not as it was published:", faults)
+
+
+def _print_agreement(name: str, comparison: "Comparison", versions: list[str]) -> None:
+    """Say how closely a replay that is within tolerance agrees with its run."""
+    if comparison.identical:
+        print(
+            f"{name}: identical. All {comparison.rows:,} rows were computed again from the archive."
+        )
+    else:
+        print(f"{name}: within tolerance.")
+        difference, where = comparison.largest
+        if where:
+            print(f"The largest difference is {difference:.2g}, relative, in {where}.")
+        else:
+            print("No figure differs at all.")
+        if comparison.incidental:
+            print(f"These differ too, and are not figures: {', '.join(comparison.incidental)}.")
+        if not versions:
+            print("No version differs.")
+    for line in versions:
+        print(line)
 
 
 def explain(
@@ -153,12 +179,11 @@ def diff(
         before = whole(stored_run(connection, after.run_id - 1 if first is None else first))
         moved = moved_figures(connection, before, after)
         if form is Format.table:
-            print(
-                *described_difference(before, after, moved, None if everything else MOST_LINES),
-                sep="\n",
-            )
+            most_lines = None if everything else MOST_LINES
+            print(*described_difference(before, after, moved, most_lines), sep="\n")
         else:
-            print_rows(form, list(moved[0]) if moved else [], [list(row.values()) for row in moved])
+            header = list(moved[0]) if moved else []
+            print_rows(form, header, [list(row.values()) for row in moved])
 
 
 def export(
@@ -175,7 +200,8 @@ def export(
     with opened_run(out, _run_number(run)) as archived_run:
         with_code = export(archived_run, file)
         print(
-            f"Wrote run {archived_run.run.run_id} to {shown(file)}. Send its digest apart: {archived_run.run.digest}"
+            f"Wrote run {archived_run.run.run_id} to {shown(file)}. Send its digest apart: "
+            f"{archived_run.run.digest}"
         )
     if not with_code:
         print(
@@ -185,22 +211,20 @@ def export(
 
 
 def _run_number(text: str | None) -> int | None:
-    if text in (None, "latest"):
+    """Return the number of the run that an argument names, or None for the newest."""
+    if text is None or text == "latest":
         return None
-    if not re.fullmatch(r"[0-9]{1,18}", str(text)):
+    if not re.fullmatch(r"[0-9]{1,18}", text):  # More digits would overflow a 64-bit integer.
         raise InputError(
             f"{quoted(text)} is neither a run's number nor a file. `relcore runs` lists the runs."
         )
-    return int(str(text))
+    return int(text)
 
 
-def _fail(title: str, faults: Sequence[str], closing: Sequence[str] = ()) -> None:
-    more = [f"  and {len(faults) - MOST_FAULTS:,} more"] * (len(faults) > MOST_FAULTS)
-    print(
-        title,
-        *(f"  {printable(fault)}" for fault in faults[:MOST_FAULTS]),
-        *more,
-        *closing,
-        sep="\n",
-    )
+def _fail(title: str, faults: Sequence[str], closing: Sequence[str] = ()) -> NoReturn:
+    """Print the first faults between a title and some closing lines, and exit with 1."""
+    lines = [f"  {printable(fault)}" for fault in faults[:MOST_FAULTS]]
+    if len(faults) > MOST_FAULTS:
+        lines.append(f"  and {len(faults) - MOST_FAULTS:,} more")
+    print(title, *lines, *closing, sep="\n")
     raise typer.Exit(1)

@@ -1,4 +1,7 @@
-"""The command line. Commands import their machinery when they run, so that `--help` and `query` start quickly."""
+"""The command line.
+
+Commands import their machinery when they run, so that `--help` and `query` start quickly.
+"""
 
 import atexit
 import gc
@@ -11,6 +14,10 @@ import typer
 from relcore import __version__
 from relcore.cli import audit, fit, plan, prior, project, run, simulate, store
 from relcore.errors import RelcoreError
+
+# Imports and rows make millions of objects and few cycles, which the garbage collector would
+# search again and again at its usual thresholds.
+GC_THRESHOLDS = (200_000, 20, 100)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,7 +52,10 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback(
-    epilog="Exit codes: 0 done; 1 failed; 2 bad config or input; 3 a --strict alarm; 75 another run is in progress."
+    epilog=(
+        "Exit codes: 0 done; 1 failed; 2 bad config or input; 3 a --strict alarm; "
+        "75 another run is in progress."
+    )
 )
 def relcore(
     version: Annotated[
@@ -62,11 +72,12 @@ def relcore(
 
 
 def main() -> None:
-    # Jobs share out the cores. Threads within small matrix products only get in their way, and slow the start.
+    """Run the command line. An expected error is printed as a message, with no traceback."""
+    # Jobs share out the cores. Threads within small matrix products only get in their way, and
+    # slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports and rows make millions of objects and few cycles, which the collector would search again and again.
-    gc.set_threshold(200_000, 20, 100)
-    atexit.register(gc.freeze)
+    gc.set_threshold(*GC_THRESHOLDS)
+    atexit.register(gc.freeze)  # This spares a last collection on the way out.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # Cron's locale may not know a label's letters.
             stream.reconfigure(errors="backslashreplace")
@@ -76,6 +87,7 @@ def main() -> None:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)
     except BrokenPipeError:
+        # The reader, such as `head`, has left. Python's last flush must not fail in its turn.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except OSError as error:

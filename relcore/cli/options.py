@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The options that several commands share, and the printing of rows in the chosen format."""
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +13,8 @@ from relcore.report.text import write_csv, write_json, write_table
 
 
 class Format(StrEnum):
+    """The values of `--format`."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -33,37 +35,45 @@ FormatOption = Annotated[Format, typer.Option("--format", help="How to print the
 
 
 def print_rows(form: Format, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    {Format.table: write_table, Format.csv: write_csv, Format.json: write_json}[form](
-        sys.stdout, header, rows
-    )
+    """Print rows on standard output."""
+    writers = {Format.table: write_table, Format.csv: write_csv, Format.json: write_json}
+    writers[form](sys.stdout, header, rows)
 
 
 def repeated(flag: str, metavar: str, text: str) -> Any:
+    """Declare an option that may be given several times."""
     return typer.Option(flag, metavar=metavar, help=f"{text} May be repeated.", show_default=False)
 
 
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    """Return the values of a repeated NAME=VALUE option, by name."""
+    values = {}
     for text in given or ():
-        if "=" not in text:
+        name, equals, value = text.partition("=")
+        if not equals:
             raise InputError(
                 f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE."
             )
-    return dict(text.split("=", 1) for text in given or ())
+        values[name] = value
+    return values
 
 
 def option(metavar: str, text: str) -> Any:
+    """Declare an option whose help shows no default."""
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
 def print_analysis(form: Format, name: str, method: str, tables: Mapping[str, Any]) -> None:
-    """The headline as a table; or every figure as CSV or JSON, with the warnings on standard error."""
+    """Print an analysis's headline as a table, or else every figure as CSV or JSON.
+
+    With CSV or JSON the warnings go to standard error, so that the output stays plain data.
+    """
     from relcore.report.headline import headline, warnings
     from relcore.report.summary import long_table
     from relcore.store.history import StoredAnalysis
 
-    analysis = StoredAnalysis(
-        name, method, {view: table.to_pylist() for view, table in tables.items()}
-    )
+    views = {view: table.to_pylist() for view, table in tables.items()}
+    analysis = StoredAnalysis(name, method, views)
     if form is Format.table:
         print(*headline(analysis), sep="\n")
         return

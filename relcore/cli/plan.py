@@ -1,4 +1,4 @@
-"""`relcore plan`"""
+"""The command `relcore plan`, which sizes a demonstration test."""
 
 from typing import Annotated
 
@@ -49,12 +49,7 @@ def plan(
         raise InputError(
             "Give one of --reliability, --demands or --failure-rate. See relcore plan --help."
         )
-    named = [text.rpartition("=") for listing in demands or () for text in listing.split(",")]
-    tasks = {
-        name or str(place): {"demands": count} for place, (name, _, count) in enumerate(named, 1)
-    }
-    if len(tasks) < len(named):
-        raise InputError("--demands: two tasks have the same name. Rename one.")
+    tasks = _tasks(demands or [])
     given = {
         "method": "demonstration",
         "plan": asked[0],
@@ -68,9 +63,23 @@ def plan(
         "target": target,
         "failure_rate": failure_rate,
     }
-    analysed, _ = analyse_sources(
-        {},
-        given,
-        lambda key: "--" + key.split(".")[0].replace("tasks", "demands").replace("_", "-"),
-    )
+    analysed, _ = analyse_sources({}, given, _option_name)
     print_analysis(form, "plan", "demonstration", analysed.computed.tables)
+
+
+def _tasks(demands: list[str]) -> dict[str, dict[str, str]]:
+    """Return the setting `tasks` for the values of `--demands`. Unnamed tasks are numbered."""
+    entries = [entry for text in demands for entry in text.split(",")]
+    tasks = {}
+    for position, entry in enumerate(entries, 1):
+        name, _, count = entry.rpartition("=")
+        tasks[name or str(position)] = {"demands": count}
+    if len(tasks) < len(entries):
+        raise InputError("--demands: two tasks have the same name. Rename one.")
+    return tasks
+
+
+def _option_name(key: str) -> str:
+    """Return the option that gives a setting, for error messages."""
+    setting = key.split(".")[0]
+    return "--demands" if setting == "tasks" else f"--{setting.replace('_', '-')}"

@@ -1,4 +1,4 @@
-"""Progress on standard error: a live bar on a terminal, a line for each finished step elsewhere."""
+"""Shows progress on standard error: a live bar on a terminal, or else a line for each step."""
 
 import logging
 import sys
@@ -18,10 +18,14 @@ from rich.progress import (
 from relcore.errors import printable
 
 
-class _Display(logging.Handler):
+class _ProgressHandler(logging.Handler):
+    """Shows the log records that each step sends as it starts and as it ends."""
+
     def __init__(self, bar: Progress, total: int) -> None:
         super().__init__()
-        self.bar, self.total, self.done = bar, total, 0
+        self.bar = bar
+        self.total = total
+        self.done = 0
         self.task = bar.add_task("starting", total=total)
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -37,6 +41,7 @@ class _Display(logging.Handler):
 
 @contextmanager
 def showing_progress(total: int, live: bool) -> Iterator[None]:
+    """Show the progress of `total` steps within the block, as a bar only if `live`."""
     text = TextColumn("{task.description}", markup=False)
     columns = (SpinnerColumn(), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), text)
     bar = Progress(
@@ -45,15 +50,16 @@ def showing_progress(total: int, live: bool) -> Iterator[None]:
         transient=True,
         disable=not (live and sys.stderr.isatty()),
     )
-    logger, display = logging.getLogger("relcore.progress"), _Display(bar, total)
+    handler = _ProgressHandler(bar, total)
+    logger = logging.getLogger("relcore.progress")
     logger.setLevel(logging.INFO)
     logger.propagate = False
-    logger.addHandler(display)
+    logger.addHandler(handler)
     try:
         if not bar.disable:
             bar.start()
         yield
     finally:
-        logger.removeHandler(display)
+        logger.removeHandler(handler)
         if not bar.disable:
             bar.stop()

@@ -1,4 +1,4 @@
-"""`relcore init` and `relcore check`"""
+"""The commands `relcore init` and `relcore check`."""
 
 import shutil
 from pathlib import Path
@@ -27,6 +27,7 @@ def init(
         for path in sorted((root / part).rglob("*.*"))
     ]
     taken = [shown(folder / name) for name in names if (folder / name).exists()]
+    # A file may also stand where a folder is needed.
     taken += {shown(path) for name in names for path in (folder / name).parents if path.is_file()}
     if taken:
         raise InputError(
@@ -36,7 +37,8 @@ def init(
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(root / name, folder / name)
     print(
-        f"Wrote {shown(folder / DEFAULT_CONFIG)} and its data. Next, in that project's folder: relcore run"
+        f"Wrote {shown(folder / DEFAULT_CONFIG)} and its data. Next, in that project's folder: "
+        "relcore run"
     )
 
 

@@ -1,8 +1,9 @@
-"""`relcore simulate`"""
+"""The command `relcore simulate`."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,6 +12,7 @@ from relcore.errors import InputError
 from relcore.files import replacing, shown
 from relcore.report.text import write_csv
 
+# These settings come from an argument or option of another name.
 _OPTIONS = {"parameters": "--parameter", "model": "MODEL", "models": "MODEL"}
 
 
@@ -89,8 +91,7 @@ def simulate(
         "entry_up_to": entry_up_to,
         "formula": formula,
         "modes": modes or None,
-        "stress": {column: _levels(text) for column, text in pairs("--stress", stress).items()}
-        or None,
+        "stress": _stresses(stress) or None,
         "use": pairs("--use", use) or None,
         "trend": trend,
         "degree": degree,
@@ -101,10 +102,15 @@ def simulate(
     }
     if out and out.exists():
         raise InputError(f"{shown(out)} is already there. Choose another --out, or remove it.")
-    with spelt(_spelling):
-        columns = simulated(
-            method, **{key: value for key, value in given.items() if value is not None}
-        )
+    settings = {key: value for key, value in given.items() if value is not None}
+    with spelt(_option_name):
+        columns = simulated(method, **settings)
+    _write(columns, out)
+
+
+def _write(columns: Mapping[str, Any], out: Path | None) -> None:
+    """Write columns as CSV, to a file or to standard output."""
+    # Only NaN differs from itself. It is written as an empty cell.
     cells = (
         [None if cell != cell else cell for cell in column.tolist()] for column in columns.values()
     )
@@ -116,18 +122,24 @@ def simulate(
         write_csv(file, list(columns), rows)
 
 
-def _levels(text: str) -> dict[str, object]:
-    law, _, values = text.partition(":")
-    return {"law": law, "values": values.split(",")}
+def _stresses(given: list[str] | None) -> dict[str, dict[str, object]]:
+    """Return each stress's life-stress relationship and levels, from the values of `--stress`."""
+    stresses: dict[str, dict[str, object]] = {}
+    for column, text in pairs("--stress", given).items():
+        relationship, _, levels = text.partition(":")
+        stresses[column] = {"law": relationship, "values": levels.split(",")}
+    return stresses
 
 
 def _read_profiles(path: Path) -> object:
+    """Return the mission profiles in a file."""
     from relcore.ingest.settings import Reading
     from relcore.oneoff import read_records
 
     return read_records(path, Reading(kind="profiles"), lambda key: f"a config's `{key}`")[0]
 
 
-def _spelling(key: str) -> str:
+def _option_name(key: str) -> str:
+    """Return the option that gives a setting, for error messages."""
     setting = key.split(".")[0]
     return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")

@@ -1,4 +1,4 @@
-"""`relcore query`, `runs` and `report`"""
+"""The commands `relcore query`, `runs` and `report`, which read the store."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,8 +18,8 @@ def query(
 ) -> None:
     """Run read-only SQL on the store.
 
-    The views are runs, attempts, inputs, fits, estimates and verdicts; latest_fits, latest_estimates and
-    latest_verdicts show the newest run alone.
+    The views are runs, attempts, inputs, fits, estimates and verdicts; latest_fits,
+    latest_estimates and latest_verdicts show the newest run alone.
 
     \b
     Example: relcore query "SELECT analysis, model, aic FROM latest_fits WHERE rank = 1"
@@ -49,6 +49,7 @@ def report(
     """Write a run's report, from the store alone. With no option, writes OUT/report.html."""
     from relcore.report.page import FILE_NAME, write_report
 
-    path = to or out / (FILE_NAME if run is None else f"report-{run}.html")
+    default_name = FILE_NAME if run is None else f"report-{run}.html"
+    path = to or out / default_name
     write_report(out, run, path)
     print(f"Wrote {shown(path)}")

@@ -6,12 +6,18 @@ from dataclasses import dataclass, field
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
 
+FigureKey = tuple[str, str, float | None]
+
+_QUANTITIES_IN_TIME = ("quantile", "mean_life", "virtual_age", "replacement_age")
+
 
 @dataclass
 class ModelRows:
+    """The rows of one model in one group."""
+
     name: str
     fit: Row | None = None
-    """None for the zero-failure figures that stand in for a fit."""
+    """The row of the view `fits`, or None for zero-failure figures that stand in for a fit."""
     estimates: list[Row] = field(default_factory=list)
 
     @property
@@ -21,6 +27,8 @@ class ModelRows:
 
 @dataclass
 class GroupRows:
+    """One group's labels and counts, and the rows of each of its models."""
+
     key: str
     labels: dict[str, str]
     n_units: int | None
@@ -29,19 +37,22 @@ class GroupRows:
 
     @property
     def ranked(self) -> list[ModelRows]:
-        return sorted(
-            (model for model in self.models.values() if model.rank),
-            key=lambda model: model.rank or 0,
-        )
+        """Return the models that have a rank, best first."""
+        with_rank = [model for model in self.models.values() if model.rank]
+        return sorted(with_rank, key=lambda model: model.rank or 0)
 
     @property
     def lead(self) -> ModelRows | None:
-        """The model to quote where there is room for one."""
+        """Return the model to quote where there is room for only one.
+
+        That is the best ranked, or else the zero-failure bound, or else any that has estimates.
+        """
         candidates = [*self.ranked, self.models.get("fixed_confidence"), *self.models.values()]
         return next((model for model in candidates if model and model.estimates), None)
 
 
 def by_group(analysis: StoredAnalysis) -> list[GroupRows]:
+    """Return an analysis's fits and estimates by group and model, in their stored order."""
     groups: dict[str, GroupRows] = {}
     for row in analysis.fits:
         values = row["group_values"]
@@ -58,22 +69,24 @@ def by_group(analysis: StoredAnalysis) -> list[GroupRows]:
     return list(groups.values())
 
 
-def figure_key(row: Row) -> tuple[str, str, float | None]:
+def figure_key(row: Row) -> FigureKey:
+    """Return what tells one estimate from the others of its group and model."""
     return row["quantity"], row["item"], row["at_value"]
 
 
 def time_unit(analysis: StoredAnalysis, run: Run | None = None) -> str | None:
-    """From a figure that is a time or, failing that, from the run's settings."""
-    times = ("quantile", "mean_life", "virtual_age", "replacement_age")
-    found = next((row["unit"] for row in analysis.estimates if row["quantity"] in times), None)
-    if found or run is None:
-        return found
+    """Return an analysis's unit of time, from a figure that is a time or else from the run."""
+    units = (row["unit"] for row in analysis.estimates if row["quantity"] in _QUANTITIES_IN_TIME)
+    unit = next(units, None)
+    if unit or run is None:
+        return unit
+
     settings = run.settings["analyses"][analysis.name]
+    # A decision has the unit of the fit that it builds on.
     settings = run.settings["analyses"].get(settings.get("fit"), settings)
-    readings = (
-        json.loads(row["reading"])
-        for row in run.rows("inputs")
-        if row["dataset"] == settings["dataset"]
-    )
-    dated = next((each.get("ages_in") for each in readings), None)
-    return dated or run.settings["datasets"].get(settings["dataset"], settings).get("time_unit")
+    dataset = settings["dataset"]
+    first_file = next((row for row in run.rows("inputs") if row["dataset"] == dataset), None)
+    # Where ages were worked out from dates, the reading log says in which unit.
+    if first_file and (unit := json.loads(first_file["reading"]).get("ages_in")):
+        return unit
+    return run.settings["datasets"].get(dataset, settings).get("time_unit")

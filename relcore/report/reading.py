@@ -1,4 +1,4 @@
-"""How a file was understood, in words."""
+"""Says in words how a file was understood, from its reading log."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -6,48 +6,64 @@ from typing import Any
 from relcore.errors import listed, quoted
 from relcore.wording import counted
 
-_MARKS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space", ".": "point"}
-_CHOICES = ("encoding", "delimiter", "sheet", "header_row", "as_of", "shipped_at")
+MOST_COLUMNS_LISTED = 15
+
+_MARK_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space", ".": "point"}
+_CHOICES_BY_FILE = ("encoding", "delimiter", "sheet", "header_row", "as_of", "shipped_at")
+_CHOICES_BY_COLUMN = ("decimal", "date_format")
 
 
-def described(name: str, account: Mapping[str, Any]) -> Iterator[str]:
-    """Each choice stands under the name of the setting that overrides it."""
-    yield f"  {name}: {account['format']}, {counted(account['rows_read'], 'row')}"
-    if choices := [
-        f"{key}: {_MARKS.get(account[key], account[key])}" for key in _CHOICES if key in account
-    ]:
-        yield f"    {', '.join(choices)}"
-    yield "    columns: " + listed(
-        (f"{role} = {quoted(header)}" for role, header in account["roles"].items()), 15
-    )
-    for key in ("decimal", "date_format"):
-        if found := account.get(key):
-            yield f"    {key}: " + listed(
-                f"{_MARKS.get(value, value)} in {quoted(header)}" for header, value in found.items()
-            )
-    if account["all_failed"]:
-        yield "    status: every unit failed"
-    elif account["statuses"]:
-        words = (
-            f"{quoted(word)} = {meaning} ({counted(rows, 'row')})"
-            for word, meaning, rows in account["statuses"]
-        )
-        yield "    status: " + ", ".join(words)
-    if labels := [label for label in account["labels"] if label not in account["roles"]]:
-        yield f"    labels: {listed(labels)}"
-    yield from (f"    ! {remark}" for remark in remarks(account))
+def described(name: str, reading_log: Mapping[str, Any]) -> Iterator[str]:
+    """Yield a line that names the file, and then the choices that were made in reading it.
+
+    Each choice stands under the name of the setting that overrides it.
+    """
+    yield f"  {name}: {reading_log['format']}, {counted(reading_log['rows_read'], 'row')}"
+    yield from (f"    {line}" for line in _choices(reading_log))
+    yield from (f"    ! {remark}" for remark in remarks(reading_log))
 
 
-def remarks(account: Mapping[str, Any]) -> list[str]:
-    """All that a reader of the results should know of the file."""
-    bad = account.get("set_aside", 0)
-    aside = (
-        [f"{bad:,} of {counted(account['rows_read'], 'row')} set aside as bad, in quarantine."]
-        if bad
-        else []
-    )
-    left_out = [
-        f"{counted(rows, 'row')} left out: {reason}."
-        for reason, rows in account.get("left_out", {}).items()
+def _choices(reading_log: Mapping[str, Any]) -> Iterator[str]:
+    """Yield lines on the file's layout, columns, number and date formats, statuses and labels."""
+    layout = [
+        f"{key}: {_named(reading_log[key])}" for key in _CHOICES_BY_FILE if key in reading_log
     ]
-    return [*aside, *left_out, *account["warnings"]]
+    if layout:
+        yield ", ".join(layout)
+
+    roles = reading_log["roles"]
+    columns = [f"{role} = {quoted(header)}" for role, header in roles.items()]
+    yield f"columns: {listed(columns, MOST_COLUMNS_LISTED)}"
+
+    for key in _CHOICES_BY_COLUMN:
+        if by_header := reading_log.get(key):
+            forms = [f"{_named(form)} in {quoted(header)}" for header, form in by_header.items()]
+            yield f"{key}: {listed(forms)}"
+
+    if reading_log["all_failed"]:
+        yield "status: every unit failed"
+    elif reading_log["statuses"]:
+        meanings = [
+            f"{quoted(word)} = {meaning} ({counted(n_rows, 'row')})"
+            for word, meaning, n_rows in reading_log["statuses"]
+        ]
+        yield f"status: {', '.join(meanings)}"
+
+    if labels := [label for label in reading_log["labels"] if label not in roles]:
+        yield f"labels: {listed(labels)}"
+
+
+def _named(value: Any) -> Any:
+    """Return the name of a punctuation mark, and any other value as it is."""
+    return _MARK_NAMES.get(value, value)
+
+
+def remarks(reading_log: Mapping[str, Any]) -> list[str]:
+    """Return a sentence for each thing that a reader of the results should know of the file."""
+    sentences = []
+    if n_bad := reading_log.get("set_aside", 0):
+        rows_read = counted(reading_log["rows_read"], "row")
+        sentences.append(f"{n_bad:,} of {rows_read} set aside as bad, in quarantine.")
+    for reason, n_rows in reading_log.get("left_out", {}).items():
+        sentences.append(f"{counted(n_rows, 'row')} left out: {reason}.")
+    return [*sentences, *reading_log["warnings"]]

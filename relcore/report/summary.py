@@ -1,4 +1,4 @@
-"""The summary folder: a readable table for each analysis, the long tables, and the headline."""
+"""Writes the summary folder: a table for each analysis, the long tables, and the headline."""
 
 import json
 from collections import Counter
@@ -10,7 +10,7 @@ from typing import Any
 from relcore.errors import printable
 from relcore.files import file_stem, replacing
 from relcore.report import alerts
-from relcore.report.arrange import by_group, figure_key, time_unit
+from relcore.report.arrange import FigureKey, ModelRows, by_group, figure_key, time_unit
 from relcore.report.headline import headline, warning
 from relcore.report.reading import remarks
 from relcore.report.text import aligned, write_csv
@@ -27,35 +27,53 @@ HEADLINE = "headline.txt"
 WORKBOOK = "summary.xlsx"
 MOST_ITEMS = 20
 MOST_ALERTS = 15
+NEAR_ONE = 0.9999
+
+_FIT_HEADINGS = {"status": "status", "rank": "rank", "aic": "AIC"}
+_STAND_IN_FIT = {"status": "zero-failure figure", "message": "Each figure is a one-sided bound."}
+
+# The figures that every model gives come before the parameters, which differ from model to model.
+_COLUMN_ORDER = {
+    "quantile": 0,
+    "reliability": 1,
+    "mean_life": 2,
+    "failure_rate": 3,
+    "failure_probability": 3,
+}
+_LAST_IN_ORDER = 4
 
 
 def write_summary(out: Path) -> list[Path]:
-    """Shows the newest run, and removes the tables of analyses that it no longer has."""
+    """Write the summary of the newest run, and return the paths of its files.
+
+    The tables of analyses that the run no longer has are removed.
+    """
     with reading(out) as connection:
         run = history.stored_run(connection)
-        analyses, flagged = list(run.analyses()), history.flagged_changes(connection, run.run_id)
-        turned = alerts.changed_conclusions(connection, run)
+        analyses = list(run.analyses())
+        flagged = history.flagged_changes(connection, run.run_id)
+        changed_conclusions = alerts.changed_conclusions(connection, run)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
-    folder = out / FOLDER
-    verdicts, changes = (
-        alerts.verdict_table(run, analyses),
-        alerts.change_table(flagged, analyses, run),
-    )
+
     wide = {
         analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run))
         for analysis in analyses
     }
     tables = {file_stem(name): table for name, table in wide.items()}
     tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
-    with ExitStack() as together:  # No table is replaced until all of them are written.
-        for stem, table in tables.items():
+    sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
+    text = "\n\n".join(_sections(run, analyses, flagged, changed_conclusions)) + "\n"
+
+    folder = out / FOLDER
+    with ExitStack() as together:  # No file is replaced until all of them are written.
+        for stem, (header, rows) in tables.items():
             partial = together.enter_context(replacing(folder / f"{stem}.csv"))
             with partial.open("w", encoding="utf-8", newline="") as file:
-                write_csv(file, *table)
-        sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
-        write_workbook(together.enter_context(replacing(folder / WORKBOOK)), sheets)
-        text = "\n\n".join(_sections(run, analyses, verdicts, changes, turned)) + "\n"
-        together.enter_context(replacing(folder / HEADLINE)).write_text(text, "utf-8")
+                write_csv(file, header, rows)
+        partial = together.enter_context(replacing(folder / WORKBOOK))
+        write_workbook(partial, sheets)
+        partial = together.enter_context(replacing(folder / HEADLINE))
+        partial.write_text(text, "utf-8")
     for name in dropped:
         (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
     return [folder / HEADLINE, folder / WORKBOOK, *(folder / f"{stem}.csv" for stem in tables)]
@@ -64,12 +82,14 @@ def write_summary(out: Path) -> list[Path]:
 def _front_sheets(
     run: Run, analyses: Sequence[StoredAnalysis], flagged: Sequence[Row]
 ) -> Iterator[tuple[str, Table]]:
-    facts = [
+    """Yield the workbook's sheets that come before those of the analyses, each with its name."""
+    facts: list[list[Any]] = [
         ["run", run.run_id],
         ["published", run.record["created_at"]],
         ["label", run.record["label"]],
+        ["digest", run.digest],
     ]
-    yield "Run", (["", ""], [*facts, ["digest", run.digest]])
+    yield "Run", (["", ""], facts)
     if any(analysis.rows("verdicts") for analysis in analyses):
         yield "Verdicts", long_table("verdicts", analyses, run.run_id)
     if flagged:
@@ -79,45 +99,57 @@ def _front_sheets(
 def _sections(
     run: Run,
     analyses: Sequence[StoredAnalysis],
-    verdicts: alerts.Table,
-    changes: alerts.Table,
-    turned: Sequence[str],
+    flagged: Sequence[Row],
+    changed_conclusions: Sequence[str],
 ) -> Iterator[str]:
-    """What needs attention comes last, where a terminal leaves it in view."""
+    """Yield the sections of the headline file.
+
+    What needs attention comes last, where a terminal leaves it in view.
+    """
     yield f"Run {run.run_id}, {run.record['created_at']}"
-    yield from ("\n".join(headline(each, run)) for each in analyses)
-    if said := list(_input_warnings(run.rows("inputs"))):
-        yield "\n".join(["Input files", *said])
-    if turned:
-        lines = [f"  {printable(line)}" for line in turned[:MOST_ALERTS]]
-        if len(turned) > MOST_ALERTS:
-            lines.append(
-                f"  and {len(turned) - MOST_ALERTS:,} more; `relcore diff --all` lists them"
-            )
-        yield "\n".join([f"Changed since run {run.run_id - 1}", *lines])
-    for title, table, view in (
-        (
-            f"Moved by more than their uncertainty since run {run.run_id - 1}",
-            changes,
-            "latest_changes",
-        ),
-        (f"Requirements: {alerts.verdict_counts(verdicts)}", verdicts, "latest_verdicts"),
-    ):
-        if len(table) > 1:
-            first, others = alerts.cut(table, MOST_ALERTS)
-            more = [f"  and {others:,} more, in the view {view}"] if others else []
-            yield "\n".join([title, *aligned(first, "  "), *more])
+    for analysis in analyses:
+        yield "\n".join(headline(analysis, run))
+    if warnings := list(_input_warnings(run.rows("inputs"))):
+        yield "\n".join(["Input files", *warnings])
+
+    previous_run = run.run_id - 1
+    if changed_conclusions:
+        lines = [f"  {printable(line)}" for line in changed_conclusions[:MOST_ALERTS]]
+        n_more = len(changed_conclusions) - MOST_ALERTS
+        if n_more > 0:
+            lines.append(f"  and {n_more:,} more; `relcore diff --all` lists them")
+        yield "\n".join([f"Changed since run {previous_run}", *lines])
+
+    changes = alerts.change_table(flagged, analyses, run)
+    title = f"Moved by more than their uncertainty since run {previous_run}"
+    yield from _alert_section(title, changes, "latest_changes")
+
+    verdicts = alerts.verdict_table(run, analyses)
+    title = f"Requirements: {alerts.verdict_counts(verdicts)}"
+    yield from _alert_section(title, verdicts, "latest_verdicts")
     yield f"Digest: {run.digest}"
 
 
+def _alert_section(title: str, table: alerts.Table, view: str) -> Iterator[str]:
+    """Yield a section with a table's first rows, unless the table has only its header."""
+    if len(table) <= 1:
+        return
+    first_rows, n_more = alerts.cut(table, MOST_ALERTS)
+    lines = [title, *aligned(first_rows, "  ")]
+    if n_more:
+        lines.append(f"  and {n_more:,} more, in the view {view}")
+    yield "\n".join(lines)
+
+
 def _input_warnings(inputs: Sequence[Row]) -> Iterator[str]:
+    """Yield the lines of the warnings about each input file."""
     for row in inputs:
         for message in remarks(json.loads(row["reading"]) | dict(row)):
             yield from warning(f"{row['path']}: {message}")
 
 
 def long_table(view: str, analyses: Sequence[StoredAnalysis], run_id: int | None) -> Table:
-    """The view's own columns."""
+    """Return the analyses' rows of one view, with the columns that the view has in the store."""
     names = [column.name for column in RESULT_ROWS[view].columns if not column.primary_key]
     rows = (
         [run_id, analysis.name, analysis.method, *(row[name] for name in names)]
@@ -128,79 +160,94 @@ def long_table(view: str, analyses: Sequence[StoredAnalysis], run_id: int | None
 
 
 def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table:
-    """A row for each group and model, best model first; a column for each figure and each of its bounds."""
+    """Return a table with a row for each group and model, best model first.
+
+    It has a column for each figure, and for each of its bounds.
+    """
     groups = by_group(analysis)
-    columns = _figure_columns(analysis, unit)
-    facts = {"status": "status", "rank": "rank", "aic": "AIC"}
-    facts = {
-        key: name
-        for key, name in facts.items()
-        if any(row[key] is not None for row in analysis.fits)
+    figure_columns = _figure_columns(analysis, unit)
+    fit_columns = {
+        column: heading
+        for column, heading in _FIT_HEADINGS.items()
+        if any(fit[column] is not None for fit in analysis.fits)
     }
-    labels = list(groups[0].labels)
-    own = ["model", "units", "failures", *facts.values(), *columns, "message", "run"]
-    header = [*(f"{label} (group)" if label in own else label for label in labels), *own]
+    headings = [
+        "model",
+        "units",
+        "failures",
+        *fit_columns.values(),
+        *figure_columns,
+        "message",
+        "run",
+    ]
+    labels = [f"{label} (group)" if label in headings else label for label in groups[0].labels]
+
     rows = []
     for group in groups:
-        for model in [*group.ranked, *(model for model in group.models.values() if not model.rank)]:
+        unranked = [model for model in group.models.values() if not model.rank]
+        for model in [*group.ranked, *unranked]:
             if not model.fit and not model.estimates:
                 continue
-            found = {figure_key(row): row for row in model.estimates}
-            figures = [
-                found[key][field] if key in found else None for key, field in columns.values()
-            ]
-            fit = model.fit or {
-                "status": "zero-failure figure",
-                "message": "Each figure is a one-sided bound.",
-            }
+            fit = model.fit or _STAND_IN_FIT
             cells = [
                 *group.labels.values(),
                 model.name,
                 group.n_units,
                 group.n_failures,
-                *map(fit.get, facts),
+                *map(fit.get, fit_columns),
+                *_figure_cells(model, figure_columns),
             ]
-            rows.append([*map(_rounded, cells + figures), fit["message"], run_id])
-    return header, rows
+            rows.append([*map(_rounded, cells), fit["message"], run_id])
+    return [*labels, *headings], rows
 
 
-def _figure_columns(
-    analysis: StoredAnalysis, unit: str | None
-) -> dict[str, tuple[tuple[str, str, float | None], str]]:
-    """Each heading, with the figure and the field under it."""
-    rows: dict[tuple[str, str, float | None], list[Row]] = {}
-    for row in analysis.estimates:
-        rows.setdefault(figure_key(row), []).append(row)
-    # A figure for each of many units belongs in the long table.
-    items = Counter(quantity for quantity, _ in {key[:2] for key in rows})
-    rows = {key: found for key, found in rows.items() if items[key[0]] <= MOST_ITEMS}
-    # The figures that every model gives come before the parameters, which differ from model to model.
-    leading = {
-        "quantile": 0,
-        "reliability": 1,
-        "mean_life": 2,
-        "failure_rate": 3,
-        "failure_probability": 3,
-    }
+def _figure_cells(model: ModelRows, columns: dict[str, tuple[FigureKey, str]]) -> list[Any]:
+    """Return a model's cell for each column, or None where it lacks that figure."""
+    estimates = {figure_key(row): row for row in model.estimates}
+    return [estimates[key][field] if key in estimates else None for key, field in columns.values()]
+
+
+def _figure_columns(analysis: StoredAnalysis, unit: str | None) -> dict[str, tuple[FigureKey, str]]:
+    """Return the headings of the figures' columns, each with the figure and the field under it."""
     columns = {}
-    for key, found in sorted(rows.items(), key=lambda pair: leading.get(pair[0][0], 4)):
-        name = figure_name(found[0], unit)
-        units = {unit_name(row) for row in found}
-        columns[f"{name} ({units.pop()})" if len(units) == 1 and "" not in units else name] = (
-            key,
-            "value",
-        )
+    for key, rows in _tabulated_figures(analysis):
+        name = figure_name(rows[0], unit)
+        units = {unit_name(row) for row in rows}
+        shared_unit = units.pop() if len(units) == 1 else ""
+        heading = f"{name} ({shared_unit})" if shared_unit else name
+        columns[heading] = (key, "value")
         for side in ("lower", "upper"):
-            if level := next(
-                (row["confidence"] for row in found if row[f"{side}_bound"] is not None), None
-            ):
-                columns[f"{name}: {side} {percent(level)} bound"] = (key, f"{side}_bound")
-        if len({row["confidence"] for row in found} - {None}) > 1:
+            field = f"{side}_bound"
+            levels = (row["confidence"] for row in rows if row[field] is not None)
+            if level := next(levels, None):
+                columns[f"{name}: {side} {percent(level)} bound"] = (key, field)
+        if len({row["confidence"] for row in rows} - {None}) > 1:
             columns[f"{name}: confidence"] = (key, "confidence")
     return columns
 
 
+def _tabulated_figures(analysis: StoredAnalysis) -> list[tuple[FigureKey, list[Row]]]:
+    """Return the figures that get columns, in order, each with its rows of all groups."""
+    by_figure: dict[FigureKey, list[Row]] = {}
+    for row in analysis.estimates:
+        by_figure.setdefault(figure_key(row), []).append(row)
+    items = {(quantity, item) for quantity, item, _ in by_figure}
+    n_items = Counter(quantity for quantity, _ in items)
+
+    def order(key: FigureKey) -> int:
+        quantity, _, _ = key
+        return _COLUMN_ORDER.get(quantity, _LAST_IN_ORDER)
+
+    # A figure for each of many units belongs in the long table.
+    kept = [
+        (quantity, item, at) for quantity, item, at in by_figure if n_items[quantity] <= MOST_ITEMS
+    ]
+    return [(key, by_figure[key]) for key in sorted(kept, key=order)]
+
+
 def _rounded(value: Any) -> Any:
+    """Return a float to 7 digits, or to 12 if it is a reliability so high that it needs them."""
     if not isinstance(value, float):
         return value
-    return float(f"{value:.12g}" if 0.9999 < value < 1 else f"{value:.7g}")
+    digits = 12 if NEAR_ONE < value < 1 else 7
+    return float(f"{value:.{digits}g}")
