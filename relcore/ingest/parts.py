@@ -1,4 +1,4 @@
-"""Parts: each source as a typed table, in memory or as Parquet."""
+"""The parts of a data set. A part is one source as a typed table, in memory or as Parquet."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,47 +15,65 @@ from relcore.ingest.reader import Reader
 
 @dataclass(frozen=True)
 class Part:
+    """One source that has been read, with the log of how it was understood."""
+
     name: str
-    account: dict[str, Any]
+    reading_log: dict[str, Any]
     table: Callable[[Sequence[str]], pa.Table]
-    """Gives every typed role, and these labels."""
+    """This loads every typed role, and the label columns that it is given."""
     reader: Callable[[], Reader]
-    """Opens the source again, which happens only to find the line of a fault."""
+    """This opens the source again, which is needed only to find the line of a fault."""
 
-
-def write_part(reader: Reader, path: Path) -> None:
-    batches = iter(reader)
-    first = next(batches)
-    repetitive = [field.name for field in first.schema if not pa.types.is_floating(field.type)]
-    options = {"use_dictionary": repetitive, "compression": dict.fromkeys(repetitive, "snappy")}
-    with (
-        replacing(path) as partial,
-        pq.ParquetWriter(partial, first.schema, write_page_checksum=True, **options) as writer,
-        ThreadPoolExecutor(1) as thread,
-    ):
-        written = thread.submit(writer.write_batch, first)
-        for batch in batches:  # Each is written while the next is read.
-            written.result()
-            written = thread.submit(writer.write_batch, batch)
-        written.result()
-
-
-def stored_table(path: Path, labels: Sequence[str]) -> pa.Table:
-    with pq.ParquetFile(path, page_checksum_verification=True) as file:
-        return file.read(_wanted(file.schema_arrow, labels))
+    @property
+    def account(self) -> dict[str, Any]:
+        """Another name for `reading_log`."""
+        return self.reading_log
 
 
 def read_part(reader: Reader) -> Part:
+    """Read a whole source into memory."""
     table = pa.Table.from_batches(list(reader))
     return Part(
-        reader.source.name,
-        reader.account(),
-        lambda labels: table.select(_wanted(table.schema, labels)),
-        lambda: reader,
+        name=reader.source.name,
+        reading_log=reader.reading_log(),
+        table=lambda labels: table.select(_columns_to_load(table.schema, labels)),
+        reader=lambda: reader,
     )
 
 
-def _wanted(schema: pa.Schema, labels: Sequence[str]) -> list[str]:
+def write_part(reader: Reader, path: Path) -> None:
+    """Read a source into a Parquet file, writing each batch while the next is being read."""
+    batches = iter(reader)
+    first_batch = next(batches)
+    schema = first_batch.schema
+    # Floating-point columns seldom repeat a value, so compressing them costs time for little gain.
+    compressible = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    with (
+        replacing(path) as partial,
+        pq.ParquetWriter(
+            partial,
+            schema,
+            use_dictionary=compressible,
+            compression=dict.fromkeys(compressible, "snappy"),
+            write_page_checksum=True,
+        ) as writer,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        pending_write = thread.submit(writer.write_batch, first_batch)
+        for batch in batches:
+            pending_write.result()
+            pending_write = thread.submit(writer.write_batch, batch)
+        pending_write.result()
+
+
+def stored_table(path: Path, labels: Sequence[str]) -> pa.Table:
+    """Load the typed roles and these labels from a part's Parquet file."""
+    with pq.ParquetFile(path, page_checksum_verification=True) as file:
+        return file.read(_columns_to_load(file.schema_arrow, labels))
+
+
+def _columns_to_load(schema: pa.Schema, labels: Sequence[str]) -> list[str]:
+    """Return the typed roles and these labels. Only labels are stored as dictionaries."""
     return [
         field.name
         for field in schema

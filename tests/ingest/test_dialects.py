@@ -32,7 +32,8 @@ TEXT = 'time,status,site\n1200.5,1,Orléans\n30,0,"a, b"\n'
         'Fan survey, "2024\nTime:,12:30\n\n'.replace('"2024', '"2024\n edition"') + TEXT,
         f"```csv\n{TEXT}```\n",
         'time , status , site\n 1200.5 , T , Orléans \n 30 , F , "a, b" \n',
-        'time,status,site\nh,-,\n1200.5,1,Orléans,,\n---,---,---\ntime,status,site\n30,0,"a, b"\n,,\nEnd of report\n',
+        'time,status,site\nh,-,\n1200.5,1,Orléans,,\n---,---,---\n'
+        'time,status,site\n30,0,"a, b"\n,,\nEnd of report\n',
         TEXT.replace("site\n", "site\n-,-,\n"),
         TEXT + "Total,1,\n",
         TEXT + "Exported on 2024-01-01,by the planner,\n",

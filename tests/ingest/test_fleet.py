@@ -253,7 +253,10 @@ def lives(found):
 
 
 def test_a_nevada_chart_gives_returns_within_months_and_survivors(read):
-    chart = "Month,Shipped,Jul-24,Aug-24,Total\nJun 2024,100,3,5,8\n2024-07,140,,2,2\nTotal,240,3,7,10\n"
+    chart = (
+        "Month,Shipped,Jul-24,Aug-24,Total\n"
+        "Jun 2024,100,3,5,8\n2024-07,140,,2,2\nTotal,240,3,7,10\n"
+    )
     assert lives(read.records(chart, layout="nevada")) == [
         (0, 1, 2),
         (0, 1, 3),

@@ -1,1 +1,1 @@
-"""From bytes to cells: text, workbooks, Parquet, data frames and queries."""
+"""These modules turn bytes into cells, from text, workbooks, Parquet, data frames and queries."""

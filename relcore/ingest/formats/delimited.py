@@ -1,4 +1,8 @@
-"""Delimited text. pyarrow reads as far as the rows are regular; Python's csv module reads the top and the rest."""
+"""Reading delimited text, such as CSV.
+
+pyarrow is fast, and reads as far as the rows are regular. Python's csv module is tolerant, and
+reads the top of the file and whatever pyarrow leaves.
+"""
 
 import csv
 import io
@@ -13,152 +17,174 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from relcore.errors import InputError
-from relcore.ingest.formats.encoding import LONGEST_LINE, examined
-from relcore.ingest.formats.grids import HEADER_WITHIN, Finder, GridSource, Record, filled
+from relcore.ingest.formats.encoding import LONGEST_LINE, examine_text
+from relcore.ingest.formats.grids import GridSource, HeaderFinder, NumberedRow, filled_cells
 from relcore.ingest.formats.sources import MOST_COLUMNS, Batch
 from relcore.ingest.settings import Dialect, Spelling
 
 DELIMITERS = (",", ";", "\t", "|")
 BLOCK_BYTES = 4 << 20
+MOST_CELLS_IN_ROW = 10 * MOST_COLUMNS
+"""This leaves room for the empty cells with which a spreadsheet pads its rows."""
 
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t|]*$', re.IGNORECASE)
+# Excel's convention is that a first line such as "sep=;" declares the delimiter.
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t|]*$', re.IGNORECASE)
+
 # Python's limit holds for the whole process, and is otherwise below that of a line.
 csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
 
 
 class CsvSource(GridSource):
+    """A text file, whose encoding, delimiter and header are detected unless they are given."""
+
     format = "csv"
     row_word = "line"
 
     def __init__(
-        self, path: Path, name: str, dialect: Dialect, finder: Finder, spell: Spelling
+        self, path: Path, name: str, dialect: Dialect, finder: HeaderFinder, spell: Spelling
     ) -> None:
         self.name = name
-        self._text = examined(path, name, dialect.encoding, spell("encoding"))
-        declared = _DECLARED.match(next(self._lines(), "").rstrip("\r\n"))
-        self.delimiter = dialect.delimiter or (declared[1] if declared else self._likeliest(finder))
+        self._file = examine_text(path, name, dialect.encoding, spell("encoding"))
+        self.delimiter = dialect.delimiter or self._detect_delimiter(finder)
         self._find_header(finder)
         if len(self.columns) == 1 and not dialect.delimiter:
-            self._widen_single_column(dialect, spell)
-        self.choices = {
-            "encoding": self._text.encoding,
+            self._allow_decimal_commas(dialect, spell)
+        self.detected = {
+            "encoding": self._file.encoding,
             "delimiter": self.delimiter,
             "header_row": self.header_line,
         }
-        self.format += ", gzip" * self._text.packed
+        if self._file.is_gzipped:
+            self.format += ", gzip"
 
-    def _likeliest(self, finder: Finder) -> str:
-        def merit(delimiter: str) -> tuple[int, int]:
-            self.delimiter = delimiter
-            top: list[Record] = []
-            with suppress(InputError):  # Quotes seem unclosed under the wrong delimiter.
-                top.extend(itertools.islice(self._records(), max(HEADER_WITHIN, finder.row or 0)))
-            score, place = finder.best(top)
-            return score, len(top[place][1]) if place >= 0 else 0
+    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
+        rows_done = 0
+        suits_arrow = not self._file.has_padded_quotes and self.delimiter != " "
+        if suits_arrow:
+            with suppress(pa.ArrowInvalid):
+                for batch in self._arrow_batches():
+                    # pyarrow lets an unclosed quote swallow the rows below it.
+                    if self._file.has_quotes and any(map(_has_line_break, batch.columns)):
+                        break
+                    rows_done += batch.num_rows
+                    arrays = {name: batch.column(self.columns.index(name)) for name in columns}
+                    yield Batch(arrays, batch.num_rows)
+                else:
+                    return
+        yield from self._batches_from(rows_done, columns)
 
-        return max(DELIMITERS, key=merit)
+    def _detect_delimiter(self, finder: HeaderFinder) -> str:
+        """Return the delimiter that the file declares, or else the one with the best header."""
+        first_line = next(self._text_lines(), "").rstrip("\r\n")
+        if declared := _DECLARED_DELIMITER.match(first_line):
+            return declared[1]
 
-    def _widen_single_column(self, dialect: Dialect, spell: Spelling) -> None:
-        """With one column, a comma is part of a number."""
-        rows = [row for row in self._top if filled(row)]
-        if (
-            rows
-            and not dialect.decimal
-            and all(len(row) == 2 and row[1].strip() in ("0", "1") for row in rows)
-        ):
+        def score_and_width(delimiter: str) -> tuple[int, int]:
+            top: list[NumberedRow] = []
+            # Quotes may seem unclosed under the wrong delimiter. The rows before them still count.
+            with suppress(InputError):
+                top.extend(itertools.islice(self._split_rows(delimiter), finder.rows_needed))
+            score, index = finder.best(top)
+            if index is None:
+                return score, 0
+            _, header = top[index]
+            return score, len(header)
+
+        return max(DELIMITERS, key=score_and_width)
+
+    def _allow_decimal_commas(self, dialect: Dialect, spell: Spelling) -> None:
+        """Take the commas in a table of one column as parts of its numbers."""
+        rows = [row for row in self._sample_rows if filled_cells(row)]
+        may_have_status = all(len(row) == 2 and row[1].strip() in ("0", "1") for row in rows)
+        if rows and may_have_status and not dialect.decimal:
             raise InputError(
                 f"{self.header_place}: the header names one column, but the rows seem to have two. "
                 f"Name both or, if that is a decimal comma, set {spell('decimal')}."
             )
         if self.delimiter == "," and any(len(row) > 1 for row in rows):
             self.delimiter = ";"
-            self._top = [[",".join(row)] for row in self._top]
+            self._sample_rows = [[",".join(row)] for row in self._sample_rows]
 
-    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
-        done = 0
-        if not self._text.pads_quotes and self.delimiter != " ":
-            with suppress(pa.ArrowInvalid):
-                for batch in self._regular_batches():
-                    # pyarrow lets an unclosed quote swallow the rows below it.
-                    if self._text.has_quotes and any(map(_has_line_break, batch.columns)):
-                        break
-                    done += batch.num_rows
-                    yield Batch(
-                        {column: batch.column(self.columns.index(column)) for column in columns},
-                        batch.num_rows,
-                    )
-                else:
-                    return
-        yield from self._batches_from(done, columns)
-
-    def _regular_batches(self) -> Iterator[pa.RecordBatch]:
-        fields, text = [f"f{place}" for place in range(len(self.columns))], self._text
-        first = next(self._body(), None)
-        if first is None:
+    def _arrow_batches(self) -> Iterator[pa.RecordBatch]:
+        """Yield the rows below the header as text, and raise ArrowInvalid at an irregular one."""
+        first_row = next(self._body(), None)
+        if first_row is None:
             return
-        encoding = "utf8" if text.encoding == "utf-8" else text.encoding
-        with pa.input_stream(str(text.path), compression="gzip" if text.packed else None) as file:
-            yield from pyarrow.csv.open_csv(
-                file,
-                pyarrow.csv.ReadOptions(
-                    column_names=fields,
-                    skip_rows=first[0] - 1,
-                    block_size=BLOCK_BYTES,
-                    encoding=encoding,
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self.delimiter, newlines_in_values=text.has_quotes
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(fields, pa.string()), check_utf8=False
-                ),
-            )
+        first_line, _ = first_row
+        file = self._file
+        field_names = [f"f{index}" for index in range(len(self.columns))]
+        read_options = pyarrow.csv.ReadOptions(
+            column_names=field_names,
+            skip_rows=first_line - 1,
+            block_size=BLOCK_BYTES,
+            encoding="utf8" if file.encoding == "utf-8" else file.encoding,
+        )
+        parse_options = pyarrow.csv.ParseOptions(
+            delimiter=self.delimiter, newlines_in_values=file.has_quotes
+        )
+        # The encoding of every byte has been checked already.
+        convert_options = pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(field_names, pa.string()), check_utf8=False
+        )
+        compression = "gzip" if file.is_gzipped else None
+        with pa.input_stream(str(file.path), compression=compression) as stream:
+            yield from pyarrow.csv.open_csv(stream, read_options, parse_options, convert_options)
 
-    def _lines(self) -> Iterator[str]:
-        with io.TextIOWrapper(self._text.open(), self._text.encoding, newline="") as file:
+    def _text_lines(self) -> Iterator[str]:
+        """Yield the file's lines with their endings, and without a byte order mark."""
+        with io.TextIOWrapper(self._file.open(), self._file.encoding, newline="") as file:
             yield next(file, "").removeprefix("\ufeff")
             yield from file
 
-    def _records(self) -> Iterator[Record]:
-        lines, mark = self._lines(), self.delimiter
-        if self._text.pads_quotes:
-            padded = re.compile(rf'(?<!")((?:"")*") +(?={re.escape(mark)}|\r|\n|$)')
-            lines = (padded.sub(r"\1", line) for line in lines)
+    def _rows(self) -> Iterator[NumberedRow]:
+        return self._split_rows(self.delimiter)
+
+    def _split_rows(self, delimiter: str) -> Iterator[NumberedRow]:
+        """Yield the rows that Python's csv module finds with this delimiter."""
+        lines = self._text_lines()
+        if self._file.has_padded_quotes:
+            # The csv module can skip spaces before an opening quote, but not after a closing one.
+            spaces_after_quote = re.compile(
+                rf'(?<!")((?:"")*") +(?={re.escape(delimiter)}|\r|\n|$)'
+            )
+            lines = (spaces_after_quote.sub(r"\1", line) for line in lines)
         reader = csv.reader(
             lines,
-            delimiter=mark,
-            skipinitialspace=self._text.pads_quotes or mark == " ",
+            delimiter=delimiter,
+            skipinitialspace=self._file.has_padded_quotes or delimiter == " ",
             strict=True,
         )
         line = 1
         try:
             for row in reader:
-                if len(row) > 10 * MOST_COLUMNS:  # More than a sheet's padding.
-                    raise self._too_wide(len(row))
-                if reader.line_num > line and any(_swallows_rows(cell, mark) for cell in row):
+                if len(row) > MOST_CELLS_IN_ROW:
+                    raise self._too_wide_error(len(row))
+                spans_lines = reader.line_num > line
+                if spans_lines and any(_swallows_rows(cell, delimiter) for cell in row):
                     raise csv.Error
                 if row:
                     yield line, row
                 line = reader.line_num + 1
         except csv.Error:
             raise InputError(
-                f"{self.name}, line {line}: a quote is not closed, or text follows it. Close the quote, and write a "
-                'quote inside a quoted value as "".'
+                f"{self.name}, line {line}: a quote is not closed, or text follows it. "
+                'Close the quote, and write a quote inside a quoted value as "".'
             ) from None
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:
-    """Two ditto marks, one below the other, read as one cell that holds the row between them."""
-    return (
-        cell.startswith(("\r", "\n", delimiter))
-        and delimiter in cell
-        and cell.endswith(("\r", "\n", delimiter))
-    )
+    """Return whether a cell is really the text between two ditto marks, one below the other."""
+    cell_ends = ("\r", "\n", delimiter)
+    return cell.startswith(cell_ends) and delimiter in cell and cell.endswith(cell_ends)
 
 
 def _has_line_break(column: pa.Array) -> bool:
+    """Return whether any cell of a text column holds a line break."""
+    _, _, characters = column.buffers()
+    if characters is None:
+        return False
     # Searching the column's bytes as one string is far faster than searching cell by cell.
-    data = column.buffers()[2]
-    if data is None or not (b"\n" in (raw := data.to_pybytes()) or b"\r" in raw):
+    raw = characters.to_pybytes()
+    if b"\n" not in raw and b"\r" not in raw:
         return False
     return bool(pc.any(pc.match_substring_regex(column, "[\r\n]")).as_py())

@@ -1,4 +1,4 @@
-"""Finds the encoding of a text, and checks all its bytes before any is parsed."""
+"""Finding the encoding of a text file, and checking all its bytes before any is parsed."""
 
 import codecs
 import gzip
@@ -12,150 +12,206 @@ from typing import IO, cast
 from relcore.errors import InputError, quoted
 
 LONGEST_LINE = 1 << 20
-MOST_PACKING = 200
-FREE_UNPACKING = 1 << 28
+MOST_COMPRESSION = 200
+"""A gzip file may unpack to this many times its size, or to `ALWAYS_UNPACKED` if that is more."""
+ALWAYS_UNPACKED = 1 << 28
 
-_MARKS = (
+_GZIP_SIGNATURE = b"\x1f\x8b"
+# UTF-32 comes first, since one of its marks starts with one of UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# In Western text these bytes do not occur: those that Windows-1252 lacks, the accented letters of the Mac and DOS
-# code pages where they follow a letter, and whole words in another script.
-_NOT_WESTERN = re.compile(
-    rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x82-\x84\x86-\x8b\x8e\x94\x9f][a-z]|[\x80-\x9f\xa1-\xff]{4}"
+_UTF16_SAMPLE_BYTES = 400
+_MOSTLY = 0.7
+_SELDOM = 0.1
+
+_NOT_WINDOWS_1252 = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]"  # Windows-1252 lacks these bytes.
+    rb"|[a-z][\x82-\x84\x86-\x8b\x8e\x94\x9f][a-z]"  # This is an accent from a Mac or from DOS.
+    rb"|[\x80-\x9f\xa1-\xff]{4}"  # This is a whole word in another script.
 )
 _UTF8_LETTER = re.compile(rb"[\xc2\xc3][\x80-\x9f\xa1-\xbf]|\xe2\x80[\x80-\xbf]")
+_LONGEST_UNFINISHED_UTF8 = 3
+_CONTEXT_BYTES = 10
 
 
 @dataclass(frozen=True)
-class Text:
+class TextFile:
+    """A file that has been found to be whole text, with what a parser needs to know of it."""
+
     path: Path
-    packed: bool
+    is_gzipped: bool
     encoding: str
     has_quotes: bool
-    pads_quotes: bool
+    has_padded_quotes: bool
+    """This is true if a space stands next to a quote anywhere."""
 
     def open(self) -> IO[bytes]:
-        return _opened(self.path, self.packed)
+        return _open_unpacked(self.path, self.is_gzipped)
 
 
-def examined(path: Path, name: str, encoding: str | None, cure: str) -> Text:
-    """`cure` names the setting that gives the encoding."""
+def examine_text(path: Path, name: str, encoding: str | None, setting: str) -> TextFile:
+    """Check a whole file, and detect its encoding unless the user's `setting` has given it."""
     with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
+        is_gzipped = file.read(2) == _GZIP_SIGNATURE
+    has_quotes = False
+    has_padded_quotes = False
+    line_length = 0
     try:
-        encoding = encoding or detected(_chunks(path, name, packed), name, cure)
-        has_quotes = pads_quotes = False
-        open_line = 0
-        for chunk in _as_utf8(_chunks(path, name, packed), encoding, name, cure):
+        encoding = encoding or detected(_chunks(path, name, is_gzipped), name, setting)
+        for chunk in _as_utf8(_chunks(path, name, is_gzipped), encoding, name, setting):
             if b"\0" in chunk:
                 raise InputError(
-                    f"{name}: this is not a text file, a workbook or Parquet. Export it as CSV; if it is text, "
-                    f"give its encoding in {cure}."
+                    f"{name}: this is not a text file, a workbook or Parquet. Export it as CSV; "
+                    f"if it is text, give its encoding in {setting}."
                 )
-            first = min(
-                (at for end in (b"\n", b"\r") if (at := chunk.find(end)) >= 0), default=len(chunk)
-            )
-            if open_line + first > LONGEST_LINE:
-                raise InputError(
-                    f"{name}: a line is over the limit of {LONGEST_LINE:,} bytes. Is this the right file?"
-                )
-            last = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
-            open_line = open_line + len(chunk) if last < 0 else len(chunk) - last - 1
+            line_length = _check_line_length(chunk, line_length, name)
             if b'"' in chunk:
-                has_quotes, pads_quotes = True, pads_quotes or b' "' in chunk or b'" ' in chunk
+                has_quotes = True
+                has_padded_quotes = has_padded_quotes or b' "' in chunk or b'" ' in chunk
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(
             f"{name}: this gzip file is damaged or incomplete ({error}). Export it again."
         ) from None
-    return Text(path, packed, encoding, has_quotes, pads_quotes)
+    return TextFile(path, is_gzipped, encoding, has_quotes, has_padded_quotes)
 
 
-def detected(chunks: Iterable[bytes], name: str, cure: str) -> str:
-    decoder, is_utf8, line = codecs.getincrementaldecoder("utf-8")(), True, 1
-    foreign: tuple[int, bytes] | None = None
-    seems_utf8 = False
-    for number, chunk in enumerate(chunks):
-        if number == 0 and (marked := _marked(chunk)):
-            return marked
-        if chunk.isascii() and not decoder.getstate()[0]:
-            continue
-        try:
-            if is_utf8:
-                decoder.decode(chunk)
-        except UnicodeDecodeError:
-            is_utf8 = False
-        if is_utf8:
-            seems_utf8 = (
-                seems_utf8
-                or not decoder.getstate()[0]
-                or len(chunk.decode("ascii", "ignore")) < len(chunk) - 3
-            )
-            continue
-        seems_utf8 = seems_utf8 or bool(_UTF8_LETTER.search(chunk))
-        if not foreign and (odd := _NOT_WESTERN.search(chunk)):
-            line += chunk.count(b"\n", 0, odd.start())
-            foreign = line * (number == 0), chunk[max(odd.start() - 10, 0) : odd.end() + 10]
-    if is_utf8 and not decoder.getstate()[0]:
-        return "utf-8"
-    if foreign:
-        place = f"{name}, line {foreign[0]}" if foreign[0] else name
-        garbled = quoted(foreign[1].decode("cp1252", "replace"))
+def _check_line_length(chunk: bytes, length_so_far: int, name: str) -> int:
+    """Check the line that runs on into this chunk. Return the length of the one that runs out."""
+    breaks = [position for position in (chunk.find(b"\n"), chunk.find(b"\r")) if position >= 0]
+    line_length = length_so_far + min(breaks, default=len(chunk))
+    if line_length > LONGEST_LINE:
         raise InputError(
-            f"{place}: this is not UTF-8, and as Windows-1252 it reads {garbled}.\n"
-            f"Save it as UTF-8, or give its encoding (such as cp1250, cp1251, cp850 or mac-roman) in {cure}."
+            f"{name}: a line is over the limit of {LONGEST_LINE:,} bytes. Is this the right file?"
         )
-    if seems_utf8:
+    if not breaks:
+        return line_length
+    last_break = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
+    return len(chunk) - last_break - 1
+
+
+def detected(chunks: Iterable[bytes], name: str, setting: str) -> str:
+    """Return the encoding of a text: UTF-8, UTF-16, UTF-32 or, failing those, Windows-1252.
+
+    Any other encoding would be a guess, so it is an error that asks for the user's `setting`.
+    """
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_utf8 = True
+    has_utf8_letters = False
+    foreign_error: InputError | None = None
+    for index, chunk in enumerate(chunks):
+        is_first = index == 0
+        if is_first and (encoding := _wide_encoding(chunk)):
+            return encoding
+        if chunk.isascii() and not _is_inside_character(decoder):
+            continue
+        if is_utf8:
+            try:
+                decoder.decode(chunk)
+            except UnicodeDecodeError:
+                is_utf8 = False
+        if is_utf8:
+            has_utf8_letters = has_utf8_letters or _finished_a_character(decoder, chunk)
+        else:
+            has_utf8_letters = has_utf8_letters or bool(_UTF8_LETTER.search(chunk))
+            foreign_error = foreign_error or _foreign_text_error(chunk, is_first, name, setting)
+    if is_utf8 and not _is_inside_character(decoder):
+        return "utf-8"
+    if foreign_error:
+        raise foreign_error
+    if has_utf8_letters:
         raise InputError(
             f"{name}: part of this is UTF-8 and part is not, so one label could read in two ways. "
-            f"Save it all as UTF-8, or give its encoding in {cure}."
+            f"Save it all as UTF-8, or give its encoding in {setting}."
         )
     return "cp1252"
 
 
-def _marked(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    # UTF-16 with no mark: every other byte of Latin text is zero.
-    even, odd = (start[side:400:2].count(0) / max(len(start[side:400:2]), 1) for side in (0, 1))
-    return (
-        "utf-16-le"
-        if odd > 0.7 and even < 0.1
-        else "utf-16-be"
-        if even > 0.7 and odd < 0.1
-        else None
+def _is_inside_character(decoder: codecs.IncrementalDecoder) -> bool:
+    """Return whether the decoder holds the first bytes of a character, and waits for the rest."""
+    pending, _ = decoder.getstate()
+    return bool(pending)
+
+
+def _finished_a_character(decoder: codecs.IncrementalDecoder, chunk: bytes) -> bool:
+    """Return whether the chunk just decoded surely gave a whole character beyond ASCII."""
+    if not _is_inside_character(decoder):
+        return True
+    n_beyond_ascii = len(chunk) - len(chunk.decode("ascii", "ignore"))
+    return n_beyond_ascii > _LONGEST_UNFINISHED_UTF8
+
+
+def _foreign_text_error(chunk: bytes, is_first: bool, name: str, setting: str) -> InputError | None:
+    """Return an error if a chunk holds bytes that Western text in Windows-1252 would not."""
+    foreign = _NOT_WINDOWS_1252.search(chunk)
+    if not foreign:
+        return None
+    place = name
+    if is_first:  # The lines of earlier chunks are not counted.
+        line = 1 + chunk.count(b"\n", 0, foreign.start())
+        place = f"{name}, line {line}"
+    excerpt = chunk[max(foreign.start() - _CONTEXT_BYTES, 0) : foreign.end() + _CONTEXT_BYTES]
+    garbled = quoted(excerpt.decode("cp1252", "replace"))
+    return InputError(
+        f"{place}: this is not UTF-8, and as Windows-1252 it reads {garbled}.\n"
+        "Save it as UTF-8, or give its encoding (such as cp1250, cp1251, cp850 or mac-roman) "
+        f"in {setting}."
     )
 
 
-def _opened(path: Path, packed: bool) -> IO[bytes]:
-    return cast(IO[bytes], gzip.open(path)) if packed else path.open("rb")
+def _wide_encoding(start: bytes) -> str | None:
+    """Return UTF-16 or UTF-32 if the start of a file shows one of them."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    # In UTF-16 with no mark, every other byte of Latin text is zero.
+    even_zeros = _share_of_zeros(start[0:_UTF16_SAMPLE_BYTES:2])
+    odd_zeros = _share_of_zeros(start[1:_UTF16_SAMPLE_BYTES:2])
+    if odd_zeros > _MOSTLY and even_zeros < _SELDOM:
+        return "utf-16-le"
+    if even_zeros > _MOSTLY and odd_zeros < _SELDOM:
+        return "utf-16-be"
+    return None
 
 
-def _chunks(path: Path, name: str, packed: bool) -> Iterator[bytes]:
-    most, size = max(FREE_UNPACKING, MOST_PACKING * path.stat().st_size), 0
-    with _opened(path, packed) as file:
+def _share_of_zeros(sample: bytes) -> float:
+    return sample.count(0) / max(len(sample), 1)
+
+
+def _open_unpacked(path: Path, is_gzipped: bool) -> IO[bytes]:
+    return cast(IO[bytes], gzip.open(path)) if is_gzipped else path.open("rb")
+
+
+def _chunks(path: Path, name: str, is_gzipped: bool) -> Iterator[bytes]:
+    """Yield a file's bytes in chunks, and raise if it unpacks to more than is plausible."""
+    limit = max(ALWAYS_UNPACKED, MOST_COMPRESSION * path.stat().st_size)
+    size = 0
+    with _open_unpacked(path, is_gzipped) as file:
         while chunk := file.read(LONGEST_LINE):
-            if (size := size + len(chunk)) > most:
+            size += len(chunk)
+            if size > limit:
                 raise InputError(
-                    f"{name}: this unpacks to over the limit of {MOST_PACKING} times its size. If it is real, "
-                    "unpack it first."
+                    f"{name}: this unpacks to over the limit of {MOST_COMPRESSION} times its size. "
+                    "If it is real, unpack it first."
                 )
             yield chunk
 
 
-def _as_utf8(chunks: Iterable[bytes], encoding: str, name: str, cure: str) -> Iterator[bytes]:
+def _as_utf8(chunks: Iterable[bytes], encoding: str, name: str, setting: str) -> Iterator[bytes]:
+    """Yield the chunks in UTF-8, and raise if they are not valid in their own encoding."""
     decoder = codecs.getincrementaldecoder(encoding)()
+    extends_ascii = encoding in ("utf-8", "cp1252")
     try:
         for chunk in chunks:
-            plain = (
-                encoding in ("utf-8", "cp1252") and chunk.isascii() and not decoder.getstate()[0]
-            )
-            yield chunk if plain else decoder.decode(chunk).encode()
+            if extends_ascii and chunk.isascii() and not _is_inside_character(decoder):
+                yield chunk
+            else:
+                yield decoder.decode(chunk).encode()
         decoder.decode(b"", final=True)
     except UnicodeError:
         raise InputError(
-            f"{name}: this is not whole {encoding} text. Export it again, or correct {cure}."
+            f"{name}: this is not whole {encoding} text. Export it again, or correct {setting}."
         ) from None

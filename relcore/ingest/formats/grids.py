@@ -5,127 +5,172 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from relcore.errors import InputError
-from relcore.ingest import cells
+from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import SAMPLE_ROWS, Batch, Source
 
 HEADER_WITHIN = 100
+"""The header is looked for in this many rows, unless the user gives its row."""
+
 BATCH_ROWS = 100_000
+FEWEST_BATCH_ROWS = 1000
+BATCH_COLUMNS = 10
+"""A table with several times this many columns is read in batches as many times shorter."""
 
-Record = tuple[int, Sequence[Any]]
-"""The line on which a row starts, and its cells."""
+NumberedRow = tuple[int, Sequence[Any]]
+"""This is the line on which a row starts, counted from 1, and the row's cells."""
 
-_DIGIT_FIRST = re.compile(r"\s*[+-]?[.,]?\d")
+_STARTS_AS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
+
+
+class HeaderGuess(NamedTuple):
+    """The likeliest header among the top rows. The index is None if no row can be the header."""
+
+    score: int
+    row_index: int | None
 
 
 @dataclass(frozen=True)
-class Finder:
-    """How to know a header."""
+class HeaderFinder:
+    """The means to tell a table's header from the titles above it and the records below it."""
 
     score: Callable[[Sequence[str]], int]
-    """The number of roles that these cells name, or 0 if they do not name enough for a table."""
-    row: int | None
-    cure: str
-    """The setting that gives the row."""
+    """This counts the cells that name a role, or gives 0 if they name too few for a table."""
+    given_line: int | None
+    setting: str
+    """This is the user's name for the setting that gives the line."""
 
-    def best(self, top: Sequence[Record]) -> tuple[int, int]:
-        """The score of the likeliest header, and its place in `top`."""
-        places = [place for place, (line, _) in enumerate(top) if self.row in (None, line)]
-        scores = {place: self.score(texts(top[place][1])) for place in places}
-        if any(scores.values()):
-            return max(scores.values()), max(scores, key=scores.__getitem__)
-        # No row will do. The error should quote the row that looks most like a header.
-        wordy = [
-            place for place in places if not any(map(_DIGIT_FIRST.match, texts(top[place][1])))
-        ]
-        return 0, max(
-            wordy or places[:1] or [-1], key=lambda place: place >= 0 and len(filled(top[place][1]))
-        )
+    @property
+    def rows_needed(self) -> int:
+        """The number of rows at the top of a file that must be read to find the header."""
+        return max(HEADER_WITHIN, self.given_line or 0)
+
+    def best(self, top: Sequence[NumberedRow]) -> HeaderGuess:
+        """Return the first of the rows that name the most roles."""
+        candidates = {
+            index: row for index, (line, row) in enumerate(top) if self.given_line in (None, line)
+        }
+        if not candidates:
+            return HeaderGuess(0, None)
+        scores = {index: self.score(row_texts(row)) for index, row in candidates.items()}
+        best_index = max(scores, key=lambda index: scores[index])
+        if scores[best_index]:
+            return HeaderGuess(scores[best_index], best_index)
+        # No row will do, so the error that follows should quote the one most like a header.
+        widths = {
+            index: len(filled_cells(row))
+            for index, row in candidates.items()
+            if not any(_number_pattern(row))
+        }
+        return HeaderGuess(0, max(widths, key=lambda index: widths[index], default=min(candidates)))
 
 
-def texts(row: Sequence[Any]) -> list[str]:
-    return [cells.spelt(cell).strip() for cell in row]
+def row_texts(row: Sequence[Any]) -> list[str]:
+    """Return the text of each cell of a row, without the spaces around it."""
+    return [cells.cell_text(cell).strip() for cell in row]
 
 
-def filled(row: Sequence[Any]) -> list[str]:
-    return [cell for cell in texts(row) if cell]
+def filled_cells(row: Sequence[Any]) -> list[str]:
+    """Return the texts of the cells that are not blank."""
+    return [text for text in row_texts(row) if text]
+
+
+def _number_pattern(row: Sequence[Any]) -> list[bool]:
+    """Return whether each cell starts as a number does."""
+    return [bool(_STARTS_AS_NUMBER.match(text)) for text in row_texts(row)]
 
 
 class GridSource(Source):
-    typed = False
+    """A table that a person may have laid out. A subclass gives its rows, and finds its header."""
+
+    has_schema = False
     header_line: int
 
     @abstractmethod
-    def _records(self) -> Iterator[Record]:
-        """Every row of the file, but for lines with no character at all."""
-
-    def _find_header(self, finder: Finder) -> None:
-        top = list(itertools.islice(self._records(), max(HEADER_WITHIN, finder.row or 0)))
-        if not any(filled(row) for _, row in top):
-            raise InputError(
-                f"{self.name}: the file is empty. It needs a header line and at least one row."
-            )
-        score, place = finder.best(top)
-        if place < 0:
-            raise InputError(
-                f"{self.name}: {self.row_word} {finder.row} holds no header. Correct {finder.cure}."
-            )
-        self.header_line, header = top[place]
-        self._skip = place + 1
-        self.columns = self._headers(texts(header))
-        self._top = [row for _, row in itertools.islice(self._body(), SAMPLE_ROWS)]
-        shape = _shape(self._top[0]) if self._top else []
-        for line, row in top[:place] if score and not finder.row else ():
-            if (
-                any(shape)
-                and _shape(row) == shape
-                and len(filled(row)) == len(filled(self._top[0]))
-            ):
-                raise InputError(
-                    f"{self.name}, {self.row_word} {line}: this looks like a record, but stands above the header on "
-                    f"{self.row_word} {self.header_line}. Move it or, if it is none, set {finder.cure}."
-                )
-
-    def _body(self) -> Iterator[Record]:
-        return itertools.islice(self._records(), self._skip, None)
+    def _rows(self) -> Iterator[NumberedRow]:
+        """Yield every row of the file, except for lines with no character at all."""
 
     @property
     def header_place(self) -> str:
         return f"{self.name}, {self.row_word} {self.header_line}"
 
     def sample(self, column: str) -> list[str]:
-        place = self.columns.index(column)
-        return filled([row[place] for row in self._top if place < len(row)])
+        index = self.columns.index(column)
+        return filled_cells([row[index] for row in self._sample_rows if index < len(row)])
 
     def lines(self, rows: Sequence[int]) -> list[Any]:
-        body = itertools.islice(self._body(), max(rows, default=-1) + 1)
         wanted = set(rows)
-        found = {row: line for row, (line, _) in enumerate(body) if row in wanted}
-        return [found[row] for row in rows]
+        body = itertools.islice(self._body(), max(rows, default=-1) + 1)
+        line_of = {row: line for row, (line, _) in enumerate(body) if row in wanted}
+        return [line_of[row] for row in rows]
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         return self._batches_from(0, columns)
 
-    def _batches_from(self, start: int, columns: Sequence[str]) -> Iterator[Batch]:
-        body, width = itertools.islice(self._body(), start, None), len(self.columns)
-        while rows := [
-            row for _, row in itertools.islice(body, max(1000, BATCH_ROWS // max(1, width // 10)))
-        ]:
-            widths = {}
-            for place, row in enumerate(rows):
-                if len(row) != width:
-                    if len(row) < width or filled(row[width:]):
-                        widths[place] = len(row)
-                    rows[place] = [*row[:width], *[""] * (width - len(row))]
-            places = {column: self.columns.index(column) for column in columns}
-            yield Batch(
-                {column: cells.mixed([row[at] for row in rows]) for column, at in places.items()},
-                len(rows),
-                widths,
+    def _find_header(self, finder: HeaderFinder) -> None:
+        """Set the header's line and the columns, and keep a sample of the rows below."""
+        top = list(itertools.islice(self._rows(), finder.rows_needed))
+        if not any(filled_cells(row) for _, row in top):
+            raise InputError(
+                f"{self.name}: the file is empty. It needs a header line and at least one row."
             )
+        score, index = finder.best(top)
+        if index is None:
+            raise InputError(
+                f"{self.name}: {self.row_word} {finder.given_line} holds no header. "
+                f"Correct {finder.setting}."
+            )
+        self.header_line, header = top[index]
+        self._body_start = index + 1
+        self.columns = self._tidy_headers(row_texts(header))
+        self._sample_rows = [row for _, row in itertools.islice(self._body(), SAMPLE_ROWS)]
+        if score and not finder.given_line and self._sample_rows:
+            self._check_preamble(top[:index], finder.setting)
+
+    def _check_preamble(self, preamble: Sequence[NumberedRow], setting: str) -> None:
+        """Raise if a row above the header has its numbers where the first record has them."""
+        first_record = self._sample_rows[0]
+        pattern = _number_pattern(first_record)
+        if not any(pattern):
+            return
+        n_filled = len(filled_cells(first_record))
+        for line, row in preamble:
+            if _number_pattern(row) == pattern and len(filled_cells(row)) == n_filled:
+                raise InputError(
+                    f"{self.name}, {self.row_word} {line}: this looks like a record, but stands "
+                    f"above the header on {self.row_word} {self.header_line}. "
+                    f"Move it or, if it is none, set {setting}."
+                )
+
+    def _body(self) -> Iterator[NumberedRow]:
+        """Return the rows below the header."""
+        return itertools.islice(self._rows(), self._body_start, None)
+
+    def _batches_from(self, first_row: int, columns: Sequence[str]) -> Iterator[Batch]:
+        """Yield these columns in batches, from one row of the body to its end."""
+        body = itertools.islice(self._body(), first_row, None)
+        width = len(self.columns)
+        batch_size = max(FEWEST_BATCH_ROWS, BATCH_ROWS // max(1, width // BATCH_COLUMNS))
+        indices = {column: self.columns.index(column) for column in columns}
+        while rows := [row for _, row in itertools.islice(body, batch_size)]:
+            odd_widths = _make_rectangular(rows, width)
+            arrays = {
+                column: cells.from_values([row[index] for row in rows])
+                for column, index in indices.items()
+            }
+            yield Batch(arrays, len(rows), odd_widths)
 
 
-def _shape(row: Sequence[Any]) -> list[bool]:
-    return [bool(_DIGIT_FIRST.match(cell)) for cell in texts(row)]
+def _make_rectangular(rows: list[Sequence[Any]], width: int) -> dict[int, int]:
+    """Pad or cut each row in place. Return the widths of those that were short or lost a value."""
+    odd_widths = {}
+    for index, row in enumerate(rows):
+        if len(row) == width:
+            continue
+        if len(row) < width or filled_cells(row[width:]):
+            odd_widths[index] = len(row)
+        padding = [""] * (width - len(row))
+        rows[index] = [*row[:width], *padding]
+    return odd_widths

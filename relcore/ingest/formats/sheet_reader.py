@@ -1,7 +1,11 @@
-"""A program that prints a workbook as lines of JSON: a record for each sheet, then a list for each of its rows.
+"""A program that prints a workbook as lines of JSON: an object for a sheet, then a list a row.
 
-A small file can ask calamine for more memory than there is, which ends the process. So it runs apart, under a limit.
+A small file can make calamine ask for more memory than there is, which ends the process. So this
+program runs apart, under a limit. It imports nothing of relcore, so that it starts quickly.
 """
+
+# pathlib takes longer to import than a small sheet takes to read.
+# ruff: noqa: PTH123
 
 import contextlib
 import datetime
@@ -18,122 +22,74 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 UNREADABLE = 3
+"""The program exits with this code if the file is no workbook that it can read."""
+
 NO_VALUE = "#ERROR"
+"""This is printed for a cell that holds an error, or a formula that was never computed."""
 
-Cells = Iterator[tuple[range, range]]
-"""Blocks of rows and columns."""
+CellBlock = tuple[range, range]
+"""These are the rows and the columns of a rectangle of cells, counted from 0."""
 
-_ERROR_CELL = re.compile(rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"')
-_NEVER_COMPUTED = re.compile(
+# Each of the two xlsx patterns captures a cell's column letters and its row number.
+_XLSX_ERROR = re.compile(rb'<(?:\w+:)?c (?=[^>]*\bt="e")[^>]*?\br="([A-Z]+)(\d+)"')
+_XLSX_NEVER_COMPUTED = re.compile(
     rb'<(?:\w+:)?c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+)(\d+)"[^>]*>'
     rb"<(?:\w+:)?f\b[^<]*(?:</(?:\w+:)?f>)?(?:<(?:\w+:)?v ?(?:/>|></(?:\w+:)?v>))?</(?:\w+:)?c>"
 )
-_ERROR_TEXT = re.compile(r"#[\w/]+[!?]|#N/?[AVD]|Err:\d+")
-_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_ODS_ERROR_TEXT = re.compile(r"#[\w/]+[!?]|#N/?[AVD]|Err:\d+")
+_ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 
 
 class UnreadableError(Exception):
-    pass
+    """The workbook cannot be checked for cells that have no value."""
 
 
-def _valueless(path: str, sheet: str) -> Cells:
-    """Errors, and formulas that were never computed.
-
-    calamine gives these as empty, and an empty date of failure would mean that the unit works.
-    """
-    with open(path, "rb") as raw:  # noqa: PTH123
-        zipped = raw.read(2) == b"PK"
-    if not zipped:
-        yield from _valueless_in_xls(path, sheet)
-        return
-    with zipfile.ZipFile(path) as file:
-        if "xl/workbook.bin" in file.namelist():
-            raise UnreadableError("an xlsb file hides its error cells; use xlsx")
-        yield from (_valueless_in_ods if "content.xml" in file.namelist() else _valueless_in_xlsx)(
-            file, sheet
-        )
-
-
-def _one(row: int, column: int) -> tuple[range, range]:
-    return range(row, row + 1), range(column, column + 1)
-
-
-def _valueless_in_xlsx(file: zipfile.ZipFile, sheet: str) -> Cells:
-    with contextlib.suppress(KeyError, StopIteration):
-        entries = ElementTree.fromstring(file.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        entry = next(each for each in entries if each.get("name") == sheet)
-        link = next(value for key, value in entry.items() if key.endswith("}id"))
-        links = ElementTree.fromstring(file.read("xl/_rels/workbook.xml.rels"))
-        target = next(each.attrib["Target"] for each in links if each.get("Id") == link)
-        text = file.read(target[1:] if target.startswith("/") else f"xl/{target}")
-        for pattern, signs in ((_ERROR_CELL, [b't="e"']), (_NEVER_COMPUTED, [b"<f", b":f"])):
-            for letters, row in (
-                pattern.findall(text) if any(sign in text for sign in signs) else ()
-            ):
-                column = sum(
-                    (letter - 64) * 26**power for power, letter in enumerate(reversed(letters))
-                )
-                yield _one(int(row) - 1, column - 1)
-
-
-def _valueless_in_xls(path: str, sheet: str) -> Cells:
-    import xlrd
-
+def main(path: str, most_bytes: int, wanted: str) -> None:
+    """Print the sheet whose name in lower case is `wanted` or, if there is none, every sheet."""
+    with contextlib.suppress(ValueError, OSError):  # macOS refuses to set this limit.
+        resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     try:
-        book = xlrd.open_workbook(
-            path,
-            logfile=io.StringIO(),
-            on_demand=True,
-            ragged_rows=True,
-            ignore_workbook_corruption=True,
-        )
-        table = book.sheet_by_name(sheet)
-    except Exception as error:  # xlrd meets damage with errors of every kind.
-        raise UnreadableError("its cells cannot be checked for errors") from error
-    for row in range(table.nrows):
-        yield from (
-            _one(row, at)
-            for at, kind in enumerate(table.row_types(row))
-            if kind == xlrd.XL_CELL_ERROR
-        )
+        _print_sheets(path, wanted)
+    except (CalamineError, UnreadableError, zipfile.BadZipFile, ElementTree.ParseError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(UNREADABLE)
 
 
-def _valueless_in_ods(file: zipfile.ZipFile, sheet: str) -> Cells:
-    text = file.read("content.xml")
-    if b":formula=" not in text and b'value-type="error"' not in text:
-        return
-    wanted, row = False, 0
-    for event, element in ElementTree.iterparse(io.BytesIO(text), ("start", "end")):
-        if (event, element.tag) == ("start", f"{_TABLE}table"):
-            wanted, row = element.get(f"{_TABLE}name") == sheet, 0
-        elif (event, element.tag) == ("end", f"{_TABLE}table-row"):
-            rows, column = (
-                range(row, row := row + int(element.get(f"{_TABLE}number-rows-repeated", 1))),
-                0,
+def _print_sheets(path: str, wanted: str) -> None:
+    as_json = json.JSONEncoder(default=_temporal_text).encode
+    with open(path, "rb") as file:
+        workbook = CalamineWorkbook.from_filelike(file)
+    named = [name for name in workbook.sheet_names if name.strip().casefold() == wanted]
+    to_print = named or workbook.sheet_names
+    for metadata in workbook.sheets_metadata:
+        if metadata.typ == SheetTypeEnum.WorkSheet and metadata.name in to_print:
+            hidden = metadata.visible != SheetVisibleEnum.Visible
+            print(as_json({"name": metadata.name, "hidden": hidden}))
+            sys.stdout.writelines(
+                f"{as_json(row)}\n"
+                for row in _rows(path, workbook.get_sheet_by_name(metadata.name))
             )
-            for cell in element if wanted else ():
-                columns = range(
-                    column, column := column + int(cell.get(f"{_TABLE}number-columns-repeated", 1))
-                )
-                if _has_no_value(cell):
-                    yield rows, columns
-            element.clear()
 
 
-def _has_no_value(cell: ElementTree.Element) -> bool:
-    kinds = [value for key, value in cell.items() if key.endswith("}value-type")]
-    if "error" in kinds or f"{_TABLE}formula" not in cell.attrib:
-        return "error" in kinds
-    # OpenOffice marks an error by its text alone.
-    return not (kinds or len(cell)) or bool(_ERROR_TEXT.fullmatch("".join(cell.itertext()).strip()))
+def _temporal_text(cell: object) -> str:
+    """Return the text of a date, a time or a duration, for which JSON has no type."""
+    if isinstance(cell, datetime.timedelta):
+        hours = cell.total_seconds() // 3600
+        minutes = cell.total_seconds() % 3600 // 60
+        return f"{hours:.0f}:{minutes:02.0f}:{cell.seconds % 60:02}"
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    return str(cell)
 
 
 def _rows(path: str, sheet: Any) -> list[list[Any]]:
+    """Return a sheet's cells, with errors marked and merged cells repeated down their rows."""
     rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
-    for down, across in _valueless(path, sheet.name):
-        for cells in rows[down.start : down.stop]:
-            cells[across.start : across.stop] = [NO_VALUE] * len(cells[across.start : across.stop])
-    # A cell that is merged downwards stands for each of its rows.
+    for block_rows, block_columns in _cells_without_value(path, sheet.name):
+        columns = slice(block_columns.start, block_columns.stop)
+        for cells in rows[block_rows.start : block_rows.stop]:
+            cells[columns] = [NO_VALUE] * len(cells[columns])
     for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in range(top + 1, min(bottom + 1, len(rows))):
             if column < len(rows[top]):
@@ -141,36 +97,128 @@ def _rows(path: str, sheet: Any) -> list[list[Any]]:
     return rows
 
 
-def _as_text(cell: object) -> str:
-    if isinstance(cell, datetime.timedelta):
-        return f"{cell.total_seconds() // 3600:.0f}:{cell.total_seconds() % 3600 // 60:02.0f}:{cell.seconds % 60:02}"
-    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+def _cells_without_value(path: str, sheet_name: str) -> Iterator[CellBlock]:
+    """Yield the cells that hold errors, or formulas that were never computed.
+
+    calamine gives these as empty, and an empty date of failure would mean that the unit works.
+    """
+    with open(path, "rb") as file:
+        is_zipped = file.read(2) == b"PK"
+    if not is_zipped:
+        yield from _without_value_in_xls(path, sheet_name)
+        return
+    with zipfile.ZipFile(path) as archive:
+        members = archive.namelist()
+        if "xl/workbook.bin" in members:
+            raise UnreadableError("an xlsb file hides its error cells; use xlsx")
+        if "content.xml" in members:
+            yield from _without_value_in_ods(archive, sheet_name)
+        else:
+            yield from _without_value_in_xlsx(archive, sheet_name)
 
 
-def main(path: str, most_bytes: int, wanted: str) -> None:
-    with contextlib.suppress(ValueError, OSError):  # macOS refuses.
-        resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    encode = json.JSONEncoder(default=_as_text).encode
+def _single_cell(row: int, column: int) -> CellBlock:
+    return range(row, row + 1), range(column, column + 1)
+
+
+def _without_value_in_xlsx(archive: zipfile.ZipFile, sheet_name: str) -> Iterator[CellBlock]:
     try:
-        with open(path, "rb") as file:  # noqa: PTH123 (pathlib takes longer to import than a small sheet to read)
-            workbook = CalamineWorkbook.from_filelike(file)
-        named = [name for name in workbook.sheet_names if name.strip().casefold() == wanted]
-        for facts in workbook.sheets_metadata:
-            if facts.typ == SheetTypeEnum.WorkSheet and facts.name in (named or [facts.name]):
-                print(
-                    encode(
-                        {"name": facts.name, "hidden": facts.visible != SheetVisibleEnum.Visible}
-                    )
-                )
-                sys.stdout.writelines(
-                    f"{encode(row)}\n"
-                    for row in _rows(path, workbook.get_sheet_by_name(facts.name))
-                )
-    except (CalamineError, UnreadableError, zipfile.BadZipFile, ElementTree.ParseError) as error:
-        print(error, file=sys.stderr)
-        sys.exit(UNREADABLE)
+        xml = _xlsx_sheet_xml(archive, sheet_name)
+    except (KeyError, StopIteration):
+        return
+    # A plain search is far faster than the patterns, and most sheets have nothing to find.
+    references = []
+    if b't="e"' in xml:
+        references += _XLSX_ERROR.findall(xml)
+    if b"<f" in xml or b":f" in xml:
+        references += _XLSX_NEVER_COMPUTED.findall(xml)
+    for letters, row_number in references:
+        yield _single_cell(int(row_number) - 1, _column_number(letters) - 1)
+
+
+def _xlsx_sheet_xml(archive: zipfile.ZipFile, sheet_name: str) -> bytes:
+    """Return a sheet's XML, to which the workbook's list of relationships gives the path."""
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    sheet = next(sheet for sheet in sheets if sheet.get("name") == sheet_name)
+    link_id = next(value for key, value in sheet.items() if key.endswith("}id"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    target = next(link.attrib["Target"] for link in links if link.get("Id") == link_id)
+    return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+
+
+def _column_number(letters: bytes) -> int:
+    """Return 1 for A, 26 for Z, 27 for AA, and so on."""
+    number = 0
+    for letter in letters:
+        number = 26 * number + (letter - ord("A") + 1)
+    return number
+
+
+def _without_value_in_xls(path: str, sheet_name: str) -> Iterator[CellBlock]:
+    import xlrd
+
+    try:
+        workbook = xlrd.open_workbook(
+            path,
+            logfile=io.StringIO(),
+            on_demand=True,
+            ragged_rows=True,
+            ignore_workbook_corruption=True,
+        )
+        sheet = workbook.sheet_by_name(sheet_name)
+    except Exception as error:  # xlrd meets damage with errors of every kind.
+        raise UnreadableError("its cells cannot be checked for errors") from error
+    for row in range(sheet.nrows):
+        for column, cell_type in enumerate(sheet.row_types(row)):
+            if cell_type == xlrd.XL_CELL_ERROR:
+                yield _single_cell(row, column)
+
+
+def _without_value_in_ods(archive: zipfile.ZipFile, sheet_name: str) -> Iterator[CellBlock]:
+    xml = archive.read("content.xml")
+    if b":formula=" not in xml and b'value-type="error"' not in xml:
+        return
+    in_wanted_sheet = False
+    next_row = 0
+    for event, element in ElementTree.iterparse(io.BytesIO(xml), ("start", "end")):
+        if event == "start" and element.tag == f"{_ODS_TABLE}table":
+            in_wanted_sheet = element.get(f"{_ODS_TABLE}name") == sheet_name
+            next_row = 0
+        elif event == "end" and element.tag == f"{_ODS_TABLE}table-row":
+            rows = _ods_span(element, "rows", next_row)
+            next_row = rows.stop
+            if in_wanted_sheet:
+                for columns in _ods_columns_without_value(element):
+                    yield rows, columns
+            element.clear()
+
+
+def _ods_columns_without_value(row: ElementTree.Element) -> Iterator[range]:
+    next_column = 0
+    for cell in row:
+        columns = _ods_span(cell, "columns", next_column)
+        next_column = columns.stop
+        if _ods_has_no_value(cell):
+            yield columns
+
+
+def _ods_span(element: ElementTree.Element, direction: str, start: int) -> range:
+    """Return the rows or columns that an element covers, since ods writes equal neighbours once."""
+    repeats = int(element.get(f"{_ODS_TABLE}number-{direction}-repeated", 1))
+    return range(start, start + repeats)
+
+
+def _ods_has_no_value(cell: ElementTree.Element) -> bool:
+    value_types = [value for key, value in cell.items() if key.endswith("}value-type")]
+    if "error" in value_types:
+        return True
+    if f"{_ODS_TABLE}formula" not in cell.attrib:
+        return False
+    never_computed = not value_types and len(cell) == 0
+    # OpenOffice marks an error by its text alone.
+    text = "".join(cell.itertext()).strip()
+    return never_computed or bool(_ODS_ERROR_TEXT.fullmatch(text))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], int(sys.argv[2]), sys.argv[3])
+    main(path=sys.argv[1], most_bytes=int(sys.argv[2]), wanted=sys.argv[3])

@@ -1,4 +1,4 @@
-"""Workbooks: xlsx, xls and ods."""
+"""Reading one sheet of an xlsx, xls or ods workbook."""
 
 import json
 import subprocess
@@ -10,112 +10,144 @@ from pathlib import Path
 
 from relcore.errors import InputError, listed, nearest, printable, quoted
 from relcore.ingest.formats import sheet_reader
-from relcore.ingest.formats.grids import HEADER_WITHIN, Finder, GridSource, Record, filled
+from relcore.ingest.formats.grids import GridSource, HeaderFinder, NumberedRow, filled_cells
 from relcore.ingest.settings import Dialect, Spelling
 
 MOST_UNPACKED = 1 << 30
 LEAST_MEMORY = 512 << 20
 MEMORY_PER_BYTE = 20
+"""The sheet reader may take `LEAST_MEMORY`, and this many bytes more for each unpacked byte."""
 
 
 @dataclass
 class _Sheet:
+    """One sheet. Its rows stay as lines of JSON, which take less memory than lists of cells."""
+
     name: str
     hidden: bool
-    rows: list[bytes] = field(default_factory=list)
+    json_rows: list[bytes] = field(default_factory=list)
 
-    def records(self, most: int | None = None) -> Iterator[Record]:
-        return ((line, json.loads(row)) for line, row in enumerate(self.rows[:most], 1))
+    def rows(self, most: int | None = None) -> Iterator[NumberedRow]:
+        return ((line, json.loads(row)) for line, row in enumerate(self.json_rows[:most], 1))
 
 
 class WorkbookSource(GridSource):
+    """The sheet that the user names, or else the only one that can hold the records."""
+
     format = "workbook"
 
     def __init__(
-        self, path: Path, name: str, dialect: Dialect, finder: Finder, spell: Spelling
+        self, path: Path, name: str, dialect: Dialect, finder: HeaderFinder, spell: Spelling
     ) -> None:
         self.name = name
-        sheets = _sheets(path, name, (dialect.sheet or "").strip().casefold())
-        self._sheet = (
-            self._named(sheets, dialect.sheet, spell)
-            if dialect.sheet
-            else self._only(sheets, finder, spell)
-        )
+        sheets = _read_sheets(path, name, _caseless(dialect.sheet or ""))
+        if dialect.sheet:
+            self._sheet = self._named_sheet(sheets, dialect.sheet, spell)
+        else:
+            self._sheet = self._likeliest_sheet(sheets, finder, spell)
         self.name = f"{name}, sheet {quoted(self._sheet.name)}"
         self._find_header(finder)
-        self.choices = {"sheet": self._sheet.name, "header_row": self.header_line}
+        self.detected = {"sheet": self._sheet.name, "header_row": self.header_line}
 
-    def _records(self) -> Iterator[Record]:
-        return self._sheet.records()
+    def _rows(self) -> Iterator[NumberedRow]:
+        return self._sheet.rows()
 
-    def _named(self, sheets: list[_Sheet], wanted: str, spell: Spelling) -> _Sheet:
-        found = [
-            sheet for sheet in sheets if sheet.name.strip().casefold() == wanted.strip().casefold()
-        ]
-        found += [sheet for number, sheet in enumerate(sheets, 1) if str(number) == wanted]
-        if not found:
-            choice = nearest(wanted, [sheet.name for sheet in sheets])
-            raise InputError(
-                f"{self.name}: there is no sheet {quoted(wanted)}, which {spell('sheet')} names. {choice}"
-            )
-        return found[0]
+    def _named_sheet(self, sheets: list[_Sheet], wanted: str, spell: Spelling) -> _Sheet:
+        """Return the sheet with this name or, failing that, with this number."""
+        for sheet in sheets:
+            if _caseless(sheet.name) == _caseless(wanted):
+                return sheet
+        for number, sheet in enumerate(sheets, 1):
+            if str(number) == wanted:
+                return sheet
+        suggestion = nearest(wanted, [sheet.name for sheet in sheets])
+        raise InputError(
+            f"{self.name}: there is no sheet {quoted(wanted)}, which {spell('sheet')} names. "
+            f"{suggestion}"
+        )
 
-    def _only(self, sheets: list[_Sheet], finder: Finder, spell: Spelling) -> _Sheet:
-        tops = [
-            (sheet, list(sheet.records(max(HEADER_WITHIN, finder.row or 0))))
-            for sheet in sheets
-            if not sheet.hidden
-        ]
-        used = [(sheet, top) for sheet, top in tops if any(filled(row) for _, row in top)]
-        found = [sheet for sheet, top in used if finder.best(top)[0]] or [
-            sheet for sheet, _ in used
-        ]
-        if len(found) > 1:
-            names = listed(quoted(sheet.name) for sheet in found)
+    def _likeliest_sheet(
+        self, sheets: list[_Sheet], finder: HeaderFinder, spell: Spelling
+    ) -> _Sheet:
+        """Return the one visible sheet with a suitable header, or else the one that is in use."""
+        in_use = []
+        with_header = []
+        for sheet in sheets:
+            if sheet.hidden:
+                continue
+            top = list(sheet.rows(finder.rows_needed))
+            if any(filled_cells(row) for _, row in top):
+                in_use.append(sheet)
+                if finder.best(top).score:
+                    with_header.append(sheet)
+        candidates = with_header or in_use
+        if len(candidates) > 1:
+            names = listed(quoted(sheet.name) for sheet in candidates)
             raise InputError(
-                f"{self.name}: the records could be on the sheets {names}. Name one in {spell('sheet')}."
+                f"{self.name}: the records could be on the sheets {names}. "
+                f"Name one in {spell('sheet')}."
             )
-        if not found:
+        if not candidates:
             raise InputError(
-                f"{self.name}: no visible sheet holds anything. Add the records, or set {spell('sheet')}."
+                f"{self.name}: no visible sheet holds anything. "
+                f"Add the records, or set {spell('sheet')}."
             )
-        if others := [quoted(sheet.name) for sheet, _ in used if sheet is not found[0]]:
+        (chosen,) = candidates
+        others = [quoted(sheet.name) for sheet in in_use if sheet is not chosen]
+        if others:
             self.warnings = [
-                f"only the sheet {quoted(found[0].name)} was read, and not {listed(others, 5)}."
+                f"only the sheet {quoted(chosen.name)} was read, and not {listed(others, most=5)}."
             ]
-        return found[0]
+        return chosen
 
 
-def _sheets(path: Path, name: str, wanted: str) -> list[_Sheet]:
-    size = path.stat().st_size
-    try:
-        with zipfile.ZipFile(path) as file:
-            size = sum(member.file_size for member in file.infolist())
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
-        pass  # An xls file, or one that calamine will call damaged.
-    if size > MOST_UNPACKED:
-        raise InputError(
-            f"{name}: this workbook unpacks to {size:,} bytes, and the limit is {MOST_UNPACKED:,}. Export it as CSV."
-        )
-    memory = LEAST_MEMORY + MEMORY_PER_BYTE * size
-    ended = subprocess.run(
-        [sys.executable, "-P", sheet_reader.__file__, path, str(memory), printable(wanted)],
-        capture_output=True,
-    )
-    if ended.returncode == sheet_reader.UNREADABLE and b"Cell limit" not in ended.stderr:
-        cause = printable(ended.stderr.decode(errors="replace").strip())
-        raise InputError(
-            f"{name}: this cannot be read as a workbook ({cause}). Save it again, with no password."
-        )
-    if ended.returncode:
-        raise InputError(
-            f"{name}: this workbook is damaged, or needs over its limit of {memory >> 20:,} MiB of memory, as when "
-            "a stray cell lies far from the table. Clear such cells, or export the table as CSV."
-        )
+def _caseless(sheet_name: str) -> str:
+    return sheet_name.strip().casefold()
+
+
+def _read_sheets(path: Path, name: str, wanted: str) -> list[_Sheet]:
+    """Return the sheet named `wanted` if there is one, and otherwise all the sheets."""
     sheets: list[_Sheet] = []
-    for line in ended.stdout.splitlines():
+    for line in _run_sheet_reader(path, name, wanted).splitlines():
         if line.startswith(b"{"):
             sheets.append(_Sheet(**json.loads(line)))
         else:
-            sheets[-1].rows.append(line)
+            sheets[-1].json_rows.append(line)
     return sheets
+
+
+def _run_sheet_reader(path: Path, name: str, wanted: str) -> bytes:
+    """Return the output of `sheet_reader`, run as a process with a limit on its memory."""
+    size = _unpacked_size(path)
+    if size > MOST_UNPACKED:
+        raise InputError(
+            f"{name}: this workbook unpacks to {size:,} bytes, and the limit is {MOST_UNPACKED:,}. "
+            "Export it as CSV."
+        )
+    memory = LEAST_MEMORY + MEMORY_PER_BYTE * size
+    process = subprocess.run(
+        [sys.executable, "-P", sheet_reader.__file__, path, str(memory), printable(wanted)],
+        capture_output=True,
+    )
+    if process.returncode == sheet_reader.UNREADABLE and b"Cell limit" not in process.stderr:
+        cause = printable(process.stderr.decode(errors="replace").strip())
+        raise InputError(
+            f"{name}: this cannot be read as a workbook ({cause}). Save it again, with no password."
+        )
+    if process.returncode:
+        raise InputError(
+            f"{name}: this workbook is damaged, or needs over its limit of {memory >> 20:,} MiB "
+            "of memory, as when a stray cell lies far from the table. "
+            "Clear such cells, or export the table as CSV."
+        )
+    return process.stdout
+
+
+def _unpacked_size(path: Path) -> int:
+    """Return the size in bytes of a zipped workbook's contents, or else that of the file."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return sum(member.file_size for member in archive.infolist())
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
+        # This is an xls file, or one that calamine will report as damaged.
+        return path.stat().st_size

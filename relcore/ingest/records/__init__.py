@@ -1,1 +1,1 @@
-"""From rows to units and their histories."""
+"""These modules decide what a table's columns and rows are, and turn them into units' histories."""

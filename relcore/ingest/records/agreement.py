@@ -1,15 +1,18 @@
-"""Checks that the files of one data set mean the same thing."""
+"""Checking that the files of one data set mean the same thing.
+
+A column that an export has lost or renamed must not change the figures in silence.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 from relcore.errors import InputError, listed
 from relcore.ingest.headers import bracketed, matching
-from relcore.ingest.kinds import DATES
+from relcore.ingest.kinds import DATE_ROLES
 
-Account = Mapping[str, Any]
+ReadingLog = Mapping[str, Any]
 
-_DEFAULTS = {
+_EFFECT_OF_MISSING_ROLE = {
     "count": "each row counts as one unit",
     "entry": "its units count as watched from new",
     "observed_from": "its units count as watched from new",
@@ -18,47 +21,65 @@ _DEFAULTS = {
 }
 
 
-def is_dated(account: Account) -> bool:
-    return any(role in account["roles"] for role in DATES)
+def is_dated(log: ReadingLog) -> bool:
+    """Return whether a file gives dates, from which ages have to be worked out."""
+    return any(role in log["roles"] for role in DATE_ROLES)
 
 
-def disagreements(accounts: Mapping[str, Account]) -> dict[str, list[str]]:
-    """Warnings, by file. A column that an export has lost or renamed must not change the figures in silence."""
-    _require_same({name: "dates" if is_dated(each) else "ages" for name, each in accounts.items()})
-    _require_same({name: each["time_unit"] for name, each in accounts.items() if each["time_unit"]})
-    measures = {name: bracketed(each["roles"].get("value", "")) for name, each in accounts.items()}
-    _require_same({name: unit for name, unit in measures.items() if unit}, "values")
-    warnings: dict[str, list[str]] = {name: [] for name in accounts}
-    for role in ("status", *_DEFAULTS):
-        other = next((name for name, account in accounts.items() if role in account["roles"]), None)
-        for name, account in accounts.items():
-            if other is None or role in account["roles"]:
+def disagreements(logs: Mapping[str, ReadingLog]) -> dict[str, list[str]]:
+    """Return warnings by file, from the reading logs by file. Raise if the files do not agree."""
+    _check_same_units(logs)
+    warnings: dict[str, list[str]] = {name: [] for name in logs}
+    for role in ("status", *_EFFECT_OF_MISSING_ROLE):
+        having = [name for name, log in logs.items() if role in log["roles"]]
+        if not having:
+            continue
+        for name, log in logs.items():
+            if role in log["roles"]:
                 continue
-            lacks = f"there is no `{role}` column, though {other} has one"
-            extra = [
-                label
-                for label in account["labels"]
-                if not matching(label, accounts[other]["labels"])
-            ]
+            problem = f"there is no `{role}` column, though {having[0]} has one"
             if role == "status":
-                if account["all_failed"]:
+                if log["all_failed"]:
                     raise InputError(
-                        f"{name}: {lacks}. Add it, so that no survivor is taken for a failure."
+                        f"{name}: {problem}. Add it, so that no survivor is taken for a failure."
                     )
-            elif extra := [label for label in extra if label not in account["roles"]]:
+            elif extra := _extra_labels(log, logs[having[0]]):
                 raise InputError(
-                    f"{name}: {lacks}. If it is among {listed(extra)}, rename it; if not, add it."
+                    f"{name}: {problem}. If it is among {listed(extra)}, rename it; if not, add it."
                 )
             else:
-                warnings[name].append(f"{lacks}, so {_DEFAULTS[role]}.")
+                warnings[name].append(f"{problem}, so {_EFFECT_OF_MISSING_ROLE[role]}.")
     return warnings
 
 
-def _require_same(times: Mapping[str, str], what: str = "times") -> None:
-    first = next(iter(times), "")
-    for name, own in times.items():
-        if own != times[first]:
+def _extra_labels(log: ReadingLog, other: ReadingLog) -> list[str]:
+    """Return a file's labels that the other file lacks, any of which may be a renamed role."""
+    return [
+        label
+        for label in log["labels"]
+        if label not in log["roles"] and not matching(label, other["labels"])
+    ]
+
+
+def _check_same_units(logs: Mapping[str, ReadingLog]) -> None:
+    """Raise if the files mix dates with ages, or state different units of time or of value."""
+    styles = {name: "dates" if is_dated(log) else "ages" for name, log in logs.items()}
+    time_units = {name: log["time_unit"] for name, log in logs.items()}
+    value_units = {name: bracketed(log["roles"].get("value", "")) for name, log in logs.items()}
+    _require_same("times", styles)
+    _require_same("times", time_units)
+    _require_same("values", value_units)
+
+
+def _require_same(quantity: str, unit_by_file: Mapping[str, str | None]) -> None:
+    """Raise unless all the files that state a unit state the same one."""
+    stated = [(name, unit) for name, unit in unit_by_file.items() if unit]
+    if not stated:
+        return
+    first_name, first_unit = stated[0]
+    for name, unit in stated:
+        if unit != first_unit:
             raise InputError(
-                f"{name}: its {what} are in {own}, but those of {first} are in {times[first]}. Convert one, or make "
-                "two data sets."
+                f"{name}: its {quantity} are in {unit}, but those of {first_name} are in "
+                f"{first_unit}. Convert one, or make two data sets."
             )

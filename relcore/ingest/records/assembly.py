@@ -1,290 +1,268 @@
-"""From a data set's parts to the records that analyses read: all that takes more than one row to decide."""
+"""Putting a data set's parts together into the records that analyses read.
+
+The reader has judged each row alone. Here comes all that takes several rows or files to decide:
+whether the files agree, which rows are repeats, and the day to which ages are counted.
+"""
 
 import datetime
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from relcore.errors import InputError, quoted
-from relcore.ingest.faults import refusal
-from relcore.ingest.headers import DAYS_IN, unit_named
-from relcore.ingest.kinds import KINDS, Cell
+from relcore.ingest.faults import bad_rows_error
+from relcore.ingest.kinds import KINDS
 from relcore.ingest.parts import Part
-from relcore.ingest.records import dated, duplicates, lots, nevada
+from relcore.ingest.records import dated, duplicates, nevada
 from relcore.ingest.records.agreement import disagreements, is_dated
-from relcore.ingest.records.dated import Aged
-from relcore.ingest.records.joined import Joined
+from relcore.ingest.records.dataset_log import DatasetLog
+from relcore.ingest.records.dated import AgedRows
+from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.settings import Reading, Spelling
-from relcore.ingest.values.dates import EPOCH, SECONDS, as_date
-from relcore.samples.arrays import Array, Ints, Mask
+from relcore.ingest.time_units import DAYS_IN, SECONDS_PER_DAY, unit_named
+from relcore.ingest.values.date_text import as_date, as_days
+from relcore.samples.arrays import Ints
 from relcore.samples.records import Labels, Records, lookalikes
 
-MOST_COMPARED = 200_000
+_LAST_SECOND_OF_DAY = 1 - 1 / SECONDS_PER_DAY
 
 
 @dataclass(frozen=True)
 class Assembly:
+    """The parts of one data set, with the settings by which they are put together."""
+
     parts: Sequence[Part]
     reading: Reading
     spell: Spelling
-    rewound: datetime.date | None = None
-    """The run's own `--as-of`, which goes before the data set's."""
+    run_as_of: datetime.date | None = None
+    """This is the run's own `--as-of`, which overrides the data set's."""
 
     def records(self, labels: Collection[str]) -> tuple[Records, list[dict[str, Any]]]:
-        """With these labels, and each part's final account."""
-        return _Work(self).records(labels)
+        """Return the records with these label columns, and each part's final reading log."""
+        log = self._check_parts()
+        return self._assemble(labels, log), log.by_part
 
-    def accounts(self) -> list[dict[str, Any]]:
-        """Reads the rows only if something depends on them together."""
-        work = _Work(self)
-        named = any(
-            role in part.account["roles"] for part in self.parts for role in work.naming_roles
-        )
-        return work.records(())[1] if named or work.has_dates else work.accounts
+    def reading_logs(self) -> list[dict[str, Any]]:
+        """Return each part's final reading log, loading the rows only if they can add to it."""
+        log = self._check_parts()
+        roles = {role for part in self.parts for role in part.reading_log["roles"]}
+        if self._has_dates or roles.intersection(self._label_roles):
+            self._assemble((), log)
+        return log.by_part
 
+    accounts = reading_logs
 
-class _Work:
-    def __init__(self, assembly: Assembly) -> None:
-        self.parts, self.reading, self.spell = assembly.parts, assembly.reading, assembly.spell
-        self.as_of = assembly.rewound or self.reading.as_of
-        self.has_dates = is_dated(self.parts[0].account) or self.reading.layout == "nevada"
-        roles = KINDS[self.reading.kind].roles
-        self.naming_roles = [name for name, role in roles.items() if role.cell is Cell.LABEL]
-        found = disagreements({part.name: part.account for part in self.parts})
-        self.accounts: list[dict[str, Any]] = [
-            part.account
-            | {"warnings": [*part.account["warnings"], *found[part.name]], "left_out": {}}
-            for part in self.parts
-        ]
+    @property
+    def _name(self) -> str:
+        """The file that is named in an error about the whole data set."""
+        return self.parts[0].name
+
+    @property
+    def _is_nevada(self) -> bool:
+        return self.reading.layout == "nevada"
+
+    @property
+    def _has_dates(self) -> bool:
+        return self._is_nevada or is_dated(self.parts[0].reading_log)
+
+    @property
+    def _as_of(self) -> datetime.date | None:
+        return self.run_as_of or self.reading.as_of
+
+    @property
+    def _label_roles(self) -> list[str]:
+        return [name for name, role in KINDS[self.reading.kind].roles.items() if role.is_label]
+
+    def _check_parts(self) -> DatasetLog:
+        """Check the parts against each other and the settings, and start the data set's log."""
+        log = DatasetLog(self.parts)
+        warnings = disagreements({part.name: part.reading_log for part in self.parts})
+        for index, part in enumerate(self.parts):
+            log.warn(*warnings[part.name], part=index)
         self._check_bad_share()
-        self._warn_of_gaps()
-        self._warn_of_repeated_counts()
-        for key in ("as_of", "observed_from") if not self.has_dates else ():
+        self._warn_of_rows_set_aside(log)
+        if self.reading.kind == "counts" and len(self.parts) > 1:
+            duplicates.warn_of_repeated_counts(self.parts, log)
+        if not self._has_dates:
+            self._check_undated(log)
+        return log
+
+    def _check_bad_share(self) -> None:
+        """Raise if too many rows were set aside, and list those of the file with the most."""
+        n_bad = sum(part.reading_log["set_aside"] for part in self.parts)
+        n_read = sum(part.reading_log["rows_read"] for part in self.parts)
+        limit = self.reading.max_bad_share
+        if n_bad / n_read <= limit:
+            return
+        worst = max(self.parts, key=lambda part: part.reading_log["set_aside"])
+        reader = worst.reader()
+        reader.ensure_read()
+        closing = (
+            f"{n_bad:,} of the data set's {n_read:,} rows are bad, which is above "
+            f"{self.spell('max_bad_share')}, {limit:g}. Mend them, or raise it."
+        )
+        raise bad_rows_error(reader.source, reader.faults, reader.n_bad, closing)
+
+    def _warn_of_rows_set_aside(self, log: DatasetLog) -> None:
+        """Warn where the loss of a bad row changes what other rows mean."""
+        if self.reading.kind == "events":
+            warning = (
+                "the systems of the rows set aside are used without them. "
+                "A lost failure makes a system look better, and a lost `end` worse."
+            )
+        elif self.reading.duplicates == "keep_last":
+            warning = "where a unit's last row was set aside, an earlier row stands in for it."
+        else:
+            return
+        for index, part in enumerate(self.parts):
+            if part.reading_log["set_aside"]:
+                log.warn(warning, part=index)
+
+    def _check_undated(self, log: DatasetLog) -> None:
+        """Refuse the settings that need dates, and warn that the run's `--as-of` has no effect."""
+        for key in ("as_of", "observed_from"):
             if getattr(self.reading, key):
                 raise InputError(
-                    f"{self.parts[0].name}: there are no dates for {self.spell(key)} to act on. Remove it."
+                    f"{self._name}: there are no dates for {self.spell(key)} to act on. Remove it."
                 )
-        if assembly.rewound and not self.has_dates and self.reading.kind != "profiles":
-            self._warn(
-                f"there are no dates, so every row is used, whether or not it was known on {assembly.rewound}."
+        if self.run_as_of and self.reading.kind != "profiles":
+            log.warn(
+                "there are no dates, so every row is used, "
+                f"whether or not it was known on {self.run_as_of}."
             )
 
-    def records(self, labels: Collection[str]) -> tuple[Records, list[dict[str, Any]]]:
-        joined = Joined(self.parts, list(dict.fromkeys([*labels, *self.naming_roles])), self.spell)
-        numbers, rows = joined.numbers(), self._distinct(joined)
-        # Serial numbers have done their work, and there may be millions.
-        unneeded = {"unit"} - set(labels) if self.reading.kind == "lifetimes" else set()
-        texts = {name: joined.labels(name) for name in joined.label_names() if name not in unneeded}
-        for role in (role for role in self.naming_roles if role in texts):
-            self._warn(*lookalikes(role, texts[role].names))
-        unit, resolution = self.reading.time_unit, None
-        if self.has_dates:
-            unit = unit or ("months" if self.reading.layout == "nevada" else "days")
-            aged = self._aged(
-                joined,
-                numbers,
-                texts,
-                np.arange(joined.size) if rows is None else rows,
-                self._unit(unit),
-            )
-            rows, numbers, resolution = aged.origin, aged.numbers, 1 / DAYS_IN[self._unit(unit)]
-            texts = _taken(texts, rows) | aged.labels
-            for account in self.accounts:
-                account["ages_in"] = unit
+    def _assemble(self, wanted_labels: Collection[str], log: DatasetLog) -> Records:
+        """Join the parts, drop the repeated rows, and turn any dates into ages."""
+        label_names = list(dict.fromkeys([*wanted_labels, *self._label_roles]))
+        joined = JoinedParts(self.parts, label_names, self.spell)
+        numbers = joined.numbers()
+        as_of = _optional_days(self._as_of) if self._has_dates else None
+        # None stands for all the rows, which spares a large data set a copy of every column.
+        rows = duplicates.distinct_rows(joined, as_of, self.reading, self.spell, log)
+        labels = self._labels(joined, wanted_labels, log)
+        time_unit = self.reading.time_unit
+        resolution = None
+        if self._has_dates:
+            time_unit = time_unit or ("months" if self._is_nevada else "days")
+            unit = self._calendar_unit(time_unit)
+            aged = self._ages(joined, labels, rows, unit, log)
+            rows = aged.source_rows
+            numbers = aged.numbers
+            labels = _take_labels(labels, rows) | aged.labels
+            resolution = 1 / DAYS_IN[unit]
+            log.record("ages_in", time_unit)
         elif rows is not None:
-            numbers, texts = (
-                {name: values[rows] for name, values in numbers.items()},
-                _taken(texts, rows),
-            )
+            numbers = {role: values[rows] for role, values in numbers.items()}
+            labels = _take_labels(labels, rows)
 
         def place(row: int) -> str:
             return joined.place(row if rows is None else rows[row])
 
         pa.default_memory_pool().release_unused()
-        size = joined.size if rows is None else len(rows)
-        kind, headers = self.reading.kind, joined.headers()
         return Records(
-            kind, size, numbers, texts, place, unit, resolution, joined.numerals, headers
-        ), self.accounts
-
-    def _warn(self, *messages: str) -> None:
-        self.accounts[0]["warnings"] += messages
-
-    def _leave_out(self, joined: Joined, reason: str, rows: Ints) -> None:
-        counts = np.bincount(joined.part_of(rows), minlength=len(self.parts)).tolist()
-        for account, count in zip(self.accounts, counts, strict=True):
-            if count:
-                account["left_out"][reason] = count
-                account["rows_used"] -= count
-
-    def _check_bad_share(self) -> None:
-        bad, read = (
-            sum(account[key] for account in self.accounts) for key in ("set_aside", "rows_read")
+            kind=self.reading.kind,
+            size=joined.size if rows is None else len(rows),
+            numbers=numbers,
+            labels=labels,
+            place=place,
+            time_unit=time_unit,
+            resolution=resolution,
+            numerals=joined.label_numbers,
+            headers=joined.label_headers(),
         )
-        if bad / read > self.reading.max_bad_share:
-            reader = max(self.parts, key=lambda part: part.account["set_aside"]).reader()
-            reader.place(0)
-            closing = (
-                f"{bad:,} of the data set's {read:,} rows are bad, which is above {self.spell('max_bad_share')}, "
-                f"{self.reading.max_bad_share:g}. Mend them, or raise it."
-            )
-            raise refusal(reader.source, reader.faults, reader.n_bad, closing)
 
-    def _warn_of_repeated_counts(self) -> None:
-        if self.reading.kind == "counts" and len(self.parts) > 1:
-            tables = [part.table(part.account["labels"]) for part in self.parts]
-            for place, warning in duplicates.repeated_counts(
-                tables, [part.name for part in self.parts]
-            ):
-                self.accounts[place]["warnings"].append(warning)
+    def _labels(
+        self, joined: JoinedParts, wanted: Collection[str], log: DatasetLog
+    ) -> dict[str, Labels]:
+        """Return the label columns to keep, and warn of names in them that look alike."""
+        names = joined.label_names()
+        if self.reading.kind == "lifetimes" and "unit" not in wanted:
+            # Serial numbers serve only to find repeats, and there may be millions of them.
+            names = [name for name in names if name != "unit"]
+        labels = {name: joined.labels(name) for name in names}
+        for role in self._label_roles:
+            if role in labels:
+                log.warn(*lookalikes(role, labels[role].names))
+        return labels
 
-    def _warn_of_gaps(self) -> None:
-        """Of bad rows that change what other rows mean."""
-        for account in (each for each in self.accounts if each["set_aside"]):
-            if self.reading.kind == "events":
-                account["warnings"].append(
-                    "the systems of the rows set aside are used without them. A lost failure makes a system look "
-                    "better, and a lost `end` worse."
-                )
-            elif self.reading.duplicates == "keep_last":
-                account["warnings"].append(
-                    "where a unit's last row was set aside, an earlier row stands in for it."
-                )
-
-    def _distinct(self, joined: Joined) -> Ints | None:
-        """The rows to keep, or None for all."""
-        keep_last = self.reading.duplicates == "keep_last"
-        if self.reading.kind == "events":
-            return self._distinct_events(joined, keep_last) if len(self.parts) > 1 else None
-        if self.reading.kind != "lifetimes" or not any(
-            "unit" in each["roles"] for each in self.accounts
-        ):
-            if keep_last:
-                raise InputError(
-                    f"{self.parts[0].name}: {self.spell('duplicates')} needs a `unit` column. "
-                    f"Name it in {self.spell('columns')}."
-                )
-            return None
-        units = joined.label("unit")
-        if len(units.dictionary) <= MOST_COMPARED:
-            self._warn(*lookalikes("unit", units.dictionary.to_pylist()))
-        known = None
-        if (
-            keep_last and self.as_of and self.has_dates
-        ):  # A row from after that day replaces none that was known then.
-            known = joined.numbers()["installed_on"] < float(_day(self.as_of) or 0) + 1
-        rows, last = duplicates.superseded(units, known)
-        if not len(rows):
-            return None
-        if not keep_last:
-            cure = (
-                f"To keep each unit's last row, set {self.spell('duplicates')} to keep_last. If that column holds no "
-                f"serial numbers, write `unit: null` in {self.spell('columns')}."
-            )
-            raise duplicates.refusal(units, rows, last, joined.place, cure)
-        self._warn(*duplicates.doubts(joined.numbers(), rows, last, joined.place))
-        self._leave_out(joined, "replaced by a later row of their unit", rows)
-        return np.setdiff1d(np.arange(joined.size), rows, assume_unique=True)
-
-    def _distinct_events(self, joined: Joined, keep_last: bool) -> Ints | None:
-        numbers, everything = joined.numbers(), np.arange(joined.size)
-        keys = [
-            numbers.get("date", numbers.get("time")),
-            *(joined.labels(role).codes for role in ("system", "event")),
-        ]
-        rows, last = duplicates.repeated_events(keys, joined.part_of(everything))  # type: ignore[arg-type]
-        failures = joined.labels("event")
-        counted = np.isin(
-            np.array(failures.names)[failures.codes[rows]], ["corrective", "preventive"]
-        )
-        if counted.any() and not keep_last:
-            row, again = rows[counted][0], last[counted][0]
+    def _calendar_unit(self, time_unit: str) -> str:
+        """Return the usual name of the unit of ages, which must be one that dates can measure."""
+        unit = unit_named(time_unit)
+        if unit is None or unit not in DAYS_IN:
             raise InputError(
-                f"{joined.place(again)}: this event is also at {joined.place(row)}; {counted.sum():,} repeat in all.\n"
-                f"If the exports overlap, set {self.spell('duplicates')} to keep_last."
-            )
-        self._leave_out(joined, "repeated in a later file", rows)
-        return np.setdiff1d(everything, rows, assume_unique=True) if len(rows) else None
-
-    def _unit(self, given: str) -> str:
-        if (unit := unit_named(given)) not in DAYS_IN:
-            raise InputError(
-                f"{self.parts[0].name}: dates cannot give ages in {quoted(given)}. "
+                f"{self._name}: dates cannot give ages in {quoted(time_unit)}. "
                 f"Set {self.spell('time_unit')} to one of {', '.join(DAYS_IN)}."
             )
-        return str(unit)
+        return unit
 
-    def _aged(
+    def _ages(
         self,
-        joined: Joined,
-        numbers: dict[str, Array],
-        texts: dict[str, Labels],
-        rows: Ints,
+        joined: JoinedParts,
+        labels: Mapping[str, Labels],
+        rows: Ints | None,
         unit: str,
-    ) -> Aged:
-        given = _day(self.as_of)
-        if self.reading.layout == "nevada":
-            aged = self._charted(joined, given, unit)
+        log: DatasetLog,
+    ) -> AgedRows:
+        """Turn these dated rows into ages, and log the rows that this leaves out."""
+        if rows is None:
+            rows = np.arange(joined.size)
+        if self._is_nevada:
+            as_of = _optional_days(self._as_of)
+            aged = nevada.lifetimes(joined, as_of, unit, self.reading, self.spell, log)
         else:
-            dates = dated.all_dates(numbers)
-            end_of_day = (1 - 1 / SECONDS) * self.reading.time_of_day
-            as_of = dates.max() if given is None else given + end_of_day
-            self._warn(*dated.doubts(dates, as_of, given is not None, self.spell("as_of")))
-            for account in self.accounts:
-                account["as_of"] = str(as_date(as_of))
-            own = {name: values[rows] for name, values in numbers.items()}
-            if self.reading.kind == "events":
-                aged = dated.events(
-                    own,
-                    _taken(texts, rows),
-                    as_of,
-                    DAYS_IN[unit],
-                    lambda row: joined.place(rows[row]),
-                )
-            else:
-                aged = dated.lifetimes(own, as_of, _day(self.reading.observed_from), DAYS_IN[unit])
-        for reason, left in aged.left_out.items():
-            self._leave_out(joined, reason, rows[left])
-        if not len(aged.origin):
+            aged = self._ages_of_rows(joined, labels, rows, DAYS_IN[unit], log)
+        for reason, is_left_out in aged.left_out.items():
+            log.leave_out(reason, joined.part_of(rows[is_left_out]))
+        if not len(aged.source_rows):
             raise InputError(
-                f"{self.parts[0].name}: no unit was under watch by {self.as_of or 'the latest date'}. "
-                f"Choose a later date for {self.spell('as_of')}, or an earlier one for {self.spell('observed_from')}."
+                f"{self._name}: no unit was under watch by {self._as_of or 'the latest date'}. "
+                f"Choose a later date for {self.spell('as_of')}, "
+                f"or an earlier one for {self.spell('observed_from')}."
             )
-        return Aged(rows[aged.origin], aged.numbers, {}, aged.labels)
+        return replace(aged, source_rows=rows[aged.source_rows], left_out={})
 
-    def _charted(self, joined: Joined, as_of: float | None, unit: str) -> Aged:
-        if self.reading.observed_from:
-            raise InputError(
-                f"{self.parts[0].name}: a Nevada chart takes no {self.spell('observed_from')}. Remove it."
+    def _ages_of_rows(
+        self,
+        joined: JoinedParts,
+        labels: Mapping[str, Labels],
+        rows: Ints,
+        unit_days: float,
+        log: DatasetLog,
+    ) -> AgedRows:
+        """Return the ages of dated lifetimes or events."""
+        as_of = self._end_of_records(joined, log)
+        columns = {role: values[rows] for role, values in joined.numbers().items()}
+        if self.reading.kind == "events":
+            return dated.events(
+                columns,
+                _take_labels(labels, rows),
+                as_of,
+                unit_days,
+                place=lambda row: joined.place(rows[row]),
             )
-        charts = [lots.chart(part.table(part.account["labels"])) for part in self.parts]
-        lots.check_repeats(
-            charts,
-            joined.place,
-            lambda part, warning: self.accounts[part]["warnings"].append(warning),
-        )
-        at = self.reading.shipped_at or nevada.shipped_at([each.column for each in charts], as_of)
-        origins, pieces = [], []
-        for each, account, start in zip(charts, self.accounts, joined.starts, strict=False):
-            account["warnings"] += nevada.doubts(
-                each.column, None if self.reading.shipped_at else at, self.spell
-            )
-            account["shipped_at"] = at
-            origin, piece = nevada.melted(each.column, as_of, at, unit)
-            origins.append(start + origin)
-            pieces.append(piece)
-        origin = np.concatenate(origins)
-        later: Mask = ~np.isin(np.arange(joined.size), origin)
-        numbers = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-        return Aged(origin, numbers, {"shipped after the last whole month": later})
+        observed_from = _optional_days(self.reading.observed_from)
+        return dated.lifetimes(columns, as_of, observed_from, unit_days)
+
+    def _end_of_records(self, joined: JoinedParts, log: DatasetLog) -> float:
+        """Return and log the moment to which ages are counted, in days since 1970."""
+        dates = dated.all_dates(joined.numbers())
+        as_of = _optional_days(self._as_of)
+        is_given = as_of is not None
+        if as_of is None:
+            as_of = dates.max()
+        elif self.reading.time_of_day:
+            as_of += _LAST_SECOND_OF_DAY
+        log.warn(*dated.as_of_warnings(dates, as_of, is_given, self.spell("as_of")))
+        log.record("as_of", str(as_date(as_of)))
+        return as_of
 
 
-def _day(date: datetime.date | None) -> float | None:
-    return None if date is None else float((date - EPOCH).days)
+def _optional_days(date: datetime.date | None) -> float | None:
+    return None if date is None else float(as_days(date))
 
 
-def _taken(texts: dict[str, Labels], rows: Ints) -> dict[str, Labels]:
-    return {name: Labels(labels.codes[rows], labels.names) for name, labels in texts.items()}
+def _take_labels(labels: Mapping[str, Labels], rows: Ints) -> dict[str, Labels]:
+    return {name: Labels(column.codes[rows], column.names) for name, column in labels.items()}

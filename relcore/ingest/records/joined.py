@@ -1,128 +1,157 @@
-"""The parts of a data set, end to end."""
+"""Joining the parts of a data set end to end, as one table."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
 from relcore.errors import InputError
-from relcore.ingest.faults import Marks
+from relcore.ingest.cell_types import CellType, Role
+from relcore.ingest.faults import BadRows
 from relcore.ingest.formats.sources import Batch
 from relcore.ingest.headers import matching
-from relcore.ingest.kinds import Cell, Role
 from relcore.ingest.parts import Part
 from relcore.ingest.settings import Spelling
-from relcore.ingest.values.numerals import COMMA, POINT, Evidence, Numerals
+from relcore.ingest.time_units import MILLISECONDS_PER_DAY
+from relcore.ingest.values.decimal_marks import COMMA, POINT, DecimalEvidence
+from relcore.ingest.values.numerals import NumberParser
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.records import Labels
 
 
-class Joined:
+class JoinedParts:
+    """The rows of all the parts, each of which can still be traced to its file and line."""
+
     def __init__(self, parts: Sequence[Part], labels: Collection[str], spell: Spelling) -> None:
-        """Each label is kept under the name that was asked for, however each file spells its header."""
-        self.parts, self._spell = parts, spell
-        self._own_names = [
-            {name: found[0] for name in labels if (found := matching(name, part.account["labels"]))}
-            for part in parts
+        """Load the typed roles, and each label under this name, however a file heads it."""
+        self.parts = parts
+        self._spell = spell
+        self._headers_by_part = [_label_headers(part, labels) for part in parts]
+        self._tables = [
+            _load(part, headers) for part, headers in zip(parts, self._headers_by_part, strict=True)
         ]
-        self.tables = [
-            _renamed(part, names) for part, names in zip(parts, self._own_names, strict=True)
-        ]
-        self.starts: Ints = np.cumsum([0, *(table.num_rows for table in self.tables)])
-        self._table = pa.concat_tables(self.tables, promote_options="default")
-        self.size = self._table.num_rows
+        self._table = pa.concat_tables(self._tables, promote_options="default")
         self._numbers: dict[str, Array] | None = None
-        self._reader = cache(lambda part: parts[part].reader())
+        self._reader_of = cache(lambda part: parts[part].reader())
+        self.size = self._table.num_rows
+        self.starts: Ints = np.cumsum([0, *(table.num_rows for table in self._tables)])
+        """These are the first row of each part, and then the number of rows in all."""
 
     def part_of(self, rows: Ints) -> Ints:
+        """Return the index of the part from which each row came."""
         return np.searchsorted(self.starts, rows, side="right") - 1
 
     def place(self, row: int) -> str:
+        """Return the file and line of a row, for which the file may have to be read again."""
         part = int(self.part_of(np.asarray(row)))
-        return self._reader(part).place(int(row - self.starts[part]))
-
-    def headers(self) -> dict[str, list[str]]:
-        names = dict.fromkeys(name for own in self._own_names for name in own)
-        return {
-            name: list(dict.fromkeys(own[name] for own in self._own_names if name in own))
-            for name in names
-        }
-
-    def label_names(self) -> list[str]:
-        return [field.name for field in self._table.schema if pa.types.is_dictionary(field.type)]
-
-    def label(self, name: str) -> pa.DictionaryArray:
-        joined = self._table[name].unify_dictionaries().combine_chunks()
-        # One of a glob's files may lack the column.
-        return (
-            joined.dictionary_decode().fill_null("").dictionary_encode()
-            if joined.null_count
-            else joined
-        )
-
-    def labels(self, name: str) -> Labels:
-        column = self.label(name)
-        return Labels(np.asarray(column.indices), column.dictionary.to_pylist())
-
-    def numerals(self, name: str) -> dict[str, float]:
-        """The number that each label of a column spells, such as a stress. Each file has its own decimal mark."""
-        found: dict[str, float] = {}
-        for part, table, own in zip(self.parts, self.tables, self._own_names, strict=True):
-            if name not in own:
-                continue
-            names, account = table[name].unify_dictionaries().chunk(0).dictionary, part.account
-            marks, evidence = account["decimal"], Evidence().hear(names)
-            leaning = (
-                COMMA
-                if COMMA in marks.values()
-                else None
-                if account.get("delimiter") == ";"
-                else POINT
-            )
-            given, cure = marks.get(own[name]) or account["label_decimal"], self._spell("decimal")
-            parse = Numerals(
-                Role(Cell.REAL, may_be_empty=True), given, lambda: (evidence, leaning), (), cure
-            )
-            noted = Marks(Batch({name: names}, len(names)))
-            found |= zip(names.to_pylist(), parse(names, noted.of(name)).tolist(), strict=True)
-            if doubt := noted.first_doubt(noted.bad, 0):
-                raise InputError(
-                    f'{part.name}, column "{own[name]}": {doubt.reason}.\n{doubt.cause.cure}'
-                )
-        return found
+        return self._reader_of(part).place(int(row - self.starts[part]))
 
     def numbers(self) -> dict[str, Array]:
-        """Taken out of the table on the first call, so that they are not held twice."""
+        """Return the numbers and dates by role."""
         if self._numbers is None:
-            self._numbers, labels = numbers_of(self._table), self.label_names()
+            self._numbers = numeric_columns(self._table)
+            # Only the labels stay in the tables, so that the numbers are not held twice.
+            labels = self.label_names()
             self._table = self._table.select(labels)
-            self.tables = [
+            self._tables = [
                 table.select([name for name in labels if name in table.column_names])
-                for table in self.tables
+                for table in self._tables
             ]
             pa.default_memory_pool().release_unused()
         return self._numbers
 
+    def label_names(self) -> list[str]:
+        return [field.name for field in self._table.schema if pa.types.is_dictionary(field.type)]
 
-def numbers_of(table: pa.Table) -> dict[str, Array]:
-    """Dates as days since 1970, and NaN for an empty cell."""
-    found = {}
+    def label_array(self, name: str) -> pa.DictionaryArray:
+        """Return a label column, which is empty in the rows of a file that lacks it."""
+        column = self._table[name].unify_dictionaries().combine_chunks()
+        if column.null_count:
+            return column.dictionary_decode().fill_null("").dictionary_encode()
+        return column
+
+    def labels(self, name: str) -> Labels:
+        """Return a label column in the form that analyses take."""
+        column = self.label_array(name)
+        return Labels(np.asarray(column.indices), column.dictionary.to_pylist())
+
+    def label_headers(self) -> dict[str, list[str]]:
+        """Return for each label the distinct headers that the files give it."""
+        spellings: dict[str, list[str]] = {}
+        for headers in self._headers_by_part:
+            for name, header in headers.items():
+                if header not in spellings.setdefault(name, []):
+                    spellings[name].append(header)
+        return spellings
+
+    def label_numbers(self, name: str) -> dict[str, float]:
+        """Return the number that each label of a column spells, such as a stress, or else NaN."""
+        numbers: dict[str, float] = {}
+        for part, table, headers in zip(
+            self.parts, self._tables, self._headers_by_part, strict=True
+        ):
+            if name in headers:
+                texts = table[name].unify_dictionaries().chunk(0).dictionary
+                values = _parse_numbers(texts, part, headers[name], self._spell)
+                numbers |= zip(texts.to_pylist(), values.tolist(), strict=True)
+        return numbers
+
+
+def numeric_columns(table: pa.Table) -> dict[str, Array]:
+    """Return a table's typed roles, with dates as days since 1970 and NaN for an empty cell."""
+    columns = {}
     for field, column in zip(table.schema, table.columns, strict=True):
         if pa.types.is_timestamp(field.type):
-            found[field.name] = column.cast(pa.int64()).to_numpy() / 86_400_000
+            columns[field.name] = column.cast(pa.int64()).to_numpy() / MILLISECONDS_PER_DAY
         elif field.name == "status" and not column.null_count:
-            found[field.name] = column.to_numpy()  # A byte a row.
+            # Left as integers, the statuses take one byte a row.
+            columns[field.name] = column.to_numpy()
         elif not pa.types.is_dictionary(field.type):
-            found[field.name] = column.to_numpy().astype(float, copy=False)
-    return found
+            columns[field.name] = column.to_numpy().astype(float, copy=False)
+    return columns
 
 
-def _renamed(part: Part, names: dict[str, str]) -> pa.Table:
-    table = part.table(list(names.values()))
+def _label_headers(part: Part, labels: Collection[str]) -> dict[str, str]:
+    """Return a part's own header for each of these labels that it has."""
+    return {
+        name: headers[0]
+        for name in labels
+        if (headers := matching(name, part.reading_log["labels"]))
+    }
+
+
+def _load(part: Part, label_headers: Mapping[str, str]) -> pa.Table:
+    """Return a part's typed roles, and these labels under the names that were asked for."""
+    table = part.table(list(label_headers.values()))
+    labels = {name: table[header] for name, header in label_headers.items()}
     typed = {
         field.name: table[field.name]
         for field in table.schema
         if not pa.types.is_dictionary(field.type)
     }
-    return pa.table({name: table[own] for name, own in names.items()} | typed)
+    return pa.table(labels | typed)
+
+
+def _parse_numbers(texts: pa.Array, part: Part, header: str, spell: Spelling) -> Array:
+    """Read a part's labels as numbers, by its own decimal mark. Raise only at an ambiguous one."""
+    log = part.reading_log
+    marks = log["decimal"]
+    if COMMA in marks.values():
+        suggested = COMMA
+    elif log.get("delimiter") == ";":
+        suggested = None
+    else:
+        suggested = POINT
+    parser = NumberParser(
+        Role(CellType.REAL, may_be_empty=True),
+        given_mark=marks.get(header) or log["label_decimal"],
+        survey=lambda: (DecimalEvidence().add(texts), suggested),
+        empty_values=(),
+        setting=spell("decimal"),
+    )
+    bad_rows = BadRows(Batch({header: texts}, len(texts)))
+    values = parser.parse(texts, bad_rows.refuser(header))
+    if fault := bad_rows.first_ambiguity(among=bad_rows.mask()):
+        raise InputError(f'{part.name}, column "{header}": {fault.reason}.\n{fault.cause.cure}')
+    return values

@@ -1,169 +1,142 @@
-"""Warranty returns as a Nevada chart: a row for each month's shipments, and a column for each month's returns."""
+"""Turning Nevada charts of warranty returns into interval-censored lifetimes.
 
-import itertools
-import re
+A return failed at some age within its month. The rest of its lot is right-censored at the end of
+the last month that counts. Months are numbered from 1970, so month m runs from m to m + 1.
+"""
+
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from relcore.errors import InputError, quoted
-from relcore.ingest.formats.sources import Source
-from relcore.ingest.headers import DAYS_IN, TOTAL, folded
-from relcore.ingest.kinds import Breach, Cell, Kind, Role
-from relcore.ingest.settings import Reading, Spelling, date_order
-from relcore.ingest.values.dates import MONTHS, as_date, settled_order, written
+from relcore.errors import InputError
+from relcore.ingest.records import lots
+from relcore.ingest.records.dataset_log import DatasetLog
+from relcore.ingest.records.dated import AgedRows
+from relcore.ingest.records.joined import JoinedParts
+from relcore.ingest.records.nevada_columns import month_number, months_of_returns
+from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.time_units import DAYS_IN
 from relcore.samples.arrays import Array, Ints
 
-RETURNS = "returns_"
-SHIPPED_AT = {"start": 0.0, "middle": 0.5, "end": 1.0}
-
-HEADER = Kind(
-    "nevada",
-    {"shipped_in": Role(Cell.MONTH), "shipped": Role(Cell.WHOLE)},
-    (("shipped_in", "shipped"),),
-)
-
-_PREFIX = re.compile(r"(?i)^\s*(returns?|returned|failures|retours|ausf.lle)( in| en| im)?[\s:_]*")
+SHARE_OF_MONTH = {"start": 0.0, "middle": 0.5, "end": 1.0}
+"""This is how much of the month of shipment has gone when the units enter service."""
 
 
-def month_number(days: Array | float) -> Array:
-    """Months since 1970; NaN stays NaN."""
-    months = np.nan_to_num(days).astype("datetime64[D]").astype("datetime64[M]").astype(float)
-    return np.where(np.isnan(days), np.nan, months)
+class _CountedIntervals(NamedTuple):
+    """Groups of units, each from one row of a chart, with the bounds of their lives in months."""
+
+    rows: Ints
+    lower: Array
+    upper: Array
+    """The upper bound is NaN for units that have not come back."""
+    n_units: Array
 
 
-def looks_like_chart(source: Source, reading: Reading) -> bool:
-    months = sum(bool(written(header, month=True).days) for header in source.columns)
-    return reading.kind == "lifetimes" and reading.layout != "nevada" and months > 1
-
-
-def with_months(
-    source: Source, roles: dict[str, str], reading: Reading, spell: Spelling
-) -> tuple[Kind, dict[str, str]]:
-    """The chart's own kind, with a role for each month of returns."""
-    texts = {
-        header: _PREFIX.sub("", header) for header in source.columns if header not in roles.values()
-    }
-    given = reading.date_format if isinstance(reading.date_format, str) else None
-    order = date_order(given) if given else settled_order(texts.values(), month=True)
-    months: dict[int, str] = {}
-    for header, text in texts.items():
-        days = written(text, month=True).days
-        if (day := days.get("", days.get(order or ""))) is not None:
-            if months.setdefault(int(month_number(np.float64(day))), header) != header:
-                raise InputError(
-                    f"{source.header_place}: two columns are for {as_date(day):%B %Y}. Keep one."
-                )
-        elif (
-            (re.search(r"\d", text) or folded(text) in MONTHS)
-            and not TOTAL.search(text)
-            and not source.is_padding(header)
-        ):
-            raise InputError(
-                f"{source.header_place}: {quoted(header)} is not clearly a month. Write a month of returns as 2024-03, "
-                "and give a label's column a name with no digit."
-            )
-    if not months:
+def lifetimes(
+    joined: JoinedParts,
+    as_of: float | None,
+    unit: str,
+    reading: Reading,
+    spell: Spelling,
+    log: DatasetLog,
+) -> AgedRows:
+    """Return the lifetimes of all of a data set's charts, as they were known on the day `as_of`."""
+    if reading.observed_from:
         raise InputError(
-            f"{source.header_place}: no column is a month of returns. Head each as 2024-03 or Mar 2024."
+            f"{joined.parts[0].name}: a Nevada chart takes no {spell('observed_from')}. Remove it."
         )
-    for before, after in itertools.pairwise(sorted(months)):
-        if after > before + 1:
-            raise InputError(
-                f"{source.header_place}: the months between {quoted(months[before])} and {quoted(months[after])} "
-                "have no column. Add them, with 0 if nothing came back."
-            )
-    own = {
-        f"{RETURNS}{np.datetime64(month, 'M')}": header for month, header in sorted(months.items())
+    charts = [lots.read_chart(part) for part in joined.parts]
+    lots.check_repeats(charts, joined.place, log)
+    last_month = _last_whole_month(as_of)
+    shipped_at = reading.shipped_at or _infer_shipped_at(charts, last_month)
+    assumed = None if reading.shipped_at else shipped_at
+    log.record("shipped_at", shipped_at)
+
+    groups = []
+    for part, chart in enumerate(charts):
+        log.warn(*_chart_warnings(chart.columns, assumed, spell), part=part)
+        for group in _intervals(chart.columns, last_month, shipped_at):
+            groups.append(group._replace(rows=joined.starts[part] + group.rows))
+
+    rows = np.concatenate([group.rows for group in groups])
+    lower = np.concatenate([group.lower for group in groups])
+    upper = np.concatenate([group.upper for group in groups])
+    month_length = DAYS_IN["months"] / DAYS_IN[unit]
+    numbers = {
+        "lower": lower * month_length,
+        "upper": upper * month_length,
+        "count": np.concatenate([group.n_units for group in groups]),
+        "in_service": np.isnan(upper).astype(float),
     }
-    cells = dict.fromkeys(own, Role(Cell.WHOLE, may_be_empty=True))
-    return replace(HEADER, roles={**HEADER.roles, **cells}, rules=_rules), roles | own
-
-
-def _returns(column: Mapping[str, Array]) -> dict[str, float]:
-    """The month of each column of returns."""
-    names = (name for name in column if name.startswith(RETURNS))
-    return {
-        name: float(np.datetime64(name.removeprefix(RETURNS), "M").astype(int)) for name in names
-    }
-
-
-def _rules(column: Mapping[str, Array]) -> Iterator[Breach]:
-    shipped_in, months = month_number(column["shipped_in"]), _returns(column)
-    for name, month in months.items():
-        yield Breach(
-            (column[name] > 0) & (month < shipped_in),
-            name,
-            "came back before it was shipped",
-            "Correct it.",
-        )
-    returned = np.nansum([column[name] for name in months], axis=0)
-    cure = "Give each month's own returns, not running totals."
-    yield Breach(returned > column["shipped"], "shipped", "is fewer than came back", cure)
-    cure = "Add the columns of the months since, so that no return is missed."
-    yield Breach(
-        shipped_in + 1 < min(months.values()),
-        "shipped_in",
-        "is long before the first month of returns",
-        cure,
-    )
+    shipped_later = ~np.isin(np.arange(joined.size), rows)
+    return AgedRows(rows, numbers, left_out={"shipped after the last whole month": shipped_later})
 
 
 def _last_whole_month(as_of: float | None) -> float:
-    return np.inf if as_of is None else float(month_number(np.float64(as_of + 1))) - 1
+    """Return the last month that was over at the end of the day `as_of`."""
+    if as_of is None:
+        return np.inf
+    month_of_next_day = float(month_number(np.float64(as_of + 1)))
+    return month_of_next_day - 1
 
 
-def shipped_at(charts: Sequence[Mapping[str, Array]], as_of: float | None) -> str:
-    """Charts that have no return in the month of shipment count from that month's end."""
-    own_month = (
-        (column[name] > 0) & (month_number(column["shipped_in"]) == month)
-        for column in charts
-        for name, month in _returns(column).items()
-        if month <= _last_whole_month(as_of)
+def _infer_shipped_at(charts: Sequence[lots.NevadaChart], last_month: float) -> str:
+    """Return "middle" if any unit came back in its month of shipment, and otherwise "end"."""
+    for chart in charts:
+        shipped_in = month_number(chart.columns["shipped_in"])
+        for role, month in months_of_returns(chart.columns).items():
+            came_back_at_once = (chart.columns[role] > 0) & (shipped_in == month)
+            if month <= last_month and came_back_at_once.any():
+                return "middle"
+    return "end"
+
+
+def _chart_warnings(
+    columns: Mapping[str, Array], assumed_shipped_at: str | None, spell: Spelling
+) -> Iterator[str]:
+    """Yield a warning for each assumption that is made about a chart."""
+    if assumed_shipped_at:
+        yield (
+            f"units are taken to enter service at the {assumed_shipped_at} of their month. "
+            f"{spell('shipped_at')} can say otherwise."
+        )
+    # The roles' names end in year and month, so the greatest is the latest.
+    latest_role = max(months_of_returns(columns))
+    if np.isnan(columns[latest_role]).all():
+        yield (
+            "the last months have no entry, and are taken to lie ahead. "
+            "If nothing came back in them, write 0."
+        )
+
+
+def _intervals(
+    columns: Mapping[str, Array], last_whole_month: float, shipped_at: str
+) -> Iterator[_CountedIntervals]:
+    """Yield one chart's returns month by month, and then its survivors."""
+    months = months_of_returns(columns)
+    filled_months = [month for role, month in months.items() if not np.isnan(columns[role]).all()]
+    last_month = min(max(filled_months or months.values()), last_whole_month)
+
+    shipped_in = month_number(columns["shipped_in"])
+    service_start = shipped_in + SHARE_OF_MONTH[shipped_at]
+    shipped_rows = np.flatnonzero(shipped_in <= last_month)
+    n_surviving = columns["shipped"].copy()
+    for role, month in months.items():
+        if month > last_month:
+            continue
+        rows = shipped_rows[columns[role][shipped_rows] > 0]
+        n_returned = columns[role][rows]
+        n_surviving[rows] -= n_returned
+        yield _CountedIntervals(
+            rows,
+            lower=np.maximum(month - service_start[rows], 0),
+            upper=month + 1 - service_start[rows],
+            n_units=n_returned,
+        )
+    yield _CountedIntervals(
+        shipped_rows,
+        lower=last_month + 1 - service_start[shipped_rows],
+        upper=np.full(len(shipped_rows), np.nan),
+        n_units=n_surviving[shipped_rows],
     )
-    return "middle" if any(rows.any() for rows in own_month) else "end"
-
-
-def doubts(column: Mapping[str, Array], assumed: str | None, spell: Spelling) -> Iterator[str]:
-    if assumed:
-        key = spell("shipped_at")
-        yield f"units are taken to enter service at the {assumed} of their month. {key} can say otherwise."
-    if np.isnan(column[max(_returns(column))]).all():
-        yield "the last months have no entry, and are taken to lie ahead. If nothing came back in them, write 0."
-
-
-def melted(
-    column: Mapping[str, Array], as_of: float | None, at: str, unit: str
-) -> tuple[Ints, dict[str, Array]]:
-    """The chart's row behind each lifetime, and the lifetimes. Only months that were over on `as_of` count."""
-    months = _returns(column)
-    filled = max(
-        (month for name, month in months.items() if not np.isnan(column[name]).all()),
-        default=-np.inf,
-    )
-    last = min(filled if np.isfinite(filled) else max(months.values()), _last_whole_month(as_of))
-    shipped_in = month_number(column["shipped_in"])
-    start, rows, left = (
-        shipped_in + SHIPPED_AT[at],
-        np.flatnonzero(shipped_in <= last),
-        column["shipped"].copy(),
-    )
-    pieces = []
-    for name, month in months.items():
-        if month <= last:
-            own = rows[column[name][rows] > 0]
-            left[own] -= column[name][own]
-            pieces.append(
-                (own, np.maximum(month - start[own], 0), month + 1 - start[own], column[name][own])
-            )
-    pieces.append((rows, last + 1 - start[rows], np.full(len(rows), np.nan), left[rows]))
-    origin, lower, upper, count = (np.concatenate(each) for each in zip(*pieces, strict=True))
-    scale = DAYS_IN["months"] / DAYS_IN[unit]
-    in_service = np.isnan(upper).astype(float)
-    return origin, {
-        "lower": lower * scale,
-        "upper": upper * scale,
-        "count": count,
-        "in_service": in_service,
-    }

@@ -1,150 +1,186 @@
-"""Rows that are no records: empty ones, totals, a repeated header, a row of units, rules and notes."""
+"""Recognising non-data rows: blank ones, totals, repeated headers, units, ruled lines and notes."""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pyarrow.compute as pc
 
 from relcore.errors import listed
-from relcore.ingest import cells
+from relcore.ingest.cell_types import EVENT_ROLE
+from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Batch, Source
-from relcore.ingest.headers import folded, unit_named
-from relcore.ingest.kinds import KINDS
-from relcore.ingest.records.totals import MOST_LOOKED_AT, Rows, Totals
+from relcore.ingest.records.totals import END_ROWS, MOST_EXAMINED, ParsedRows, TotalsFinder
+from relcore.ingest.time_units import unit_named
 from relcore.ingest.values.statuses import is_status
+from relcore.ingest.words import folded
 from relcore.samples.arrays import Ints, Mask
 
-UNITS_ROW = "a row of units"
+MOST_NOTES = 10
+"""If more rows than this below a table look like notes, they are reported as bad rows."""
 
-_RULE = re.compile(r"[-=_+|:*\s]{3,}|```\w*|\x1a")
-_UNIT_LIKE = re.compile(r"|[(\[].*[)\]]|[^\d\s]{1,12}|0/1|1/0")
+_MOST_LINES_NAMED = 5
+_LONGEST_CELL = 2000
+_NOTE_CHARACTERS_READ = 500
+_FEWEST_WORDS_IN_SENTENCE = 3
+
+# Besides a ruled line, this matches a Markdown fence and the end-of-file mark of DOS.
+_RULED_LINE = re.compile(r"[-=_+|:*\s]{3,}|```\w*|\x1a")
+_MAY_BE_UNIT = re.compile(r"|[(\[].*[)\]]|[^\d\s]{1,12}|0/1|1/0")
 _WORD = re.compile(r"(?<![^\s(])[^\W\d]{2,}")
-_FOOTER = re.compile(
+_FOOTER_OPENING = re.compile(
     r"(?i)\W*(\d+ )?(export|print|generat|creat|source|note|page|end|rows?|records?"
     r"|lignes?|imprim|erstell|stand|seite|zeilen)"
 )
-MOST_NOTES = 10
 
 
-class Furniture:
-    """Only a row that will not do as a record can be furniture, unless it is a total."""
+class NonDataRows:
+    """A finder of one table's non-data rows.
 
-    def __init__(self, source: Source, totals: Totals) -> None:
-        self._source, self._totals = source, totals
-        self._found: dict[str, list[int]] = defaultdict(list)
-        self._begun = False
+    Only a row that will not do as a record is examined, except that a total may look like a record.
+    """
+
+    def __init__(self, source: Source, totals: TotalsFinder) -> None:
+        self._source = source
+        self._totals = totals
+        self._rows_by_description: dict[str, list[int]] = defaultdict(list)
+        self._data_has_begun = False
         self.possible_notes: set[int] = set()
-        """Rows with one cell of prose. They are notes if no record follows them."""
+        """These rows hold prose. They are notes if no record follows them."""
         self.units: dict[str, str] = {}
-        """By header, from a row of units."""
+        """This gives the units by header, if the table has a row of units."""
 
-    def find(self, batch: Batch, rows: Rows) -> Mask:
-        dropped, openings = np.zeros(batch.size, bool), {}
-        suspects = np.flatnonzero(rows.bad)
+    def find(self, batch: Batch, parsed: ParsedRows) -> Mask:
+        """Return which rows of the next batch hold no data. Notes are known only at the end."""
+        is_non_data = np.zeros(batch.size, bool)
+        suspects = np.flatnonzero(parsed.is_bad)
         if len(suspects):
-            empty = self._empty(batch, suspects)
-            dropped[suspects[empty]], suspects = True, suspects[~empty]
-        suspects = (
-            suspects if len(suspects) <= MOST_LOOKED_AT else np.r_[suspects[:5], suspects[-5:]]
-        )
-        for row, texts in _texts(batch, suspects):
-            filled = [cell for cell in texts.values() if cell] or [""]
-            if sort := self._sort(
-                texts, rows.amounts, opening=not self._begun and bool(dropped[:row].all())
-            ):
-                dropped[row] = True
-                self._found[sort].append(rows.first + row)
-                continue
-            openings[row] = filled[0]
-            if len(texts) > 1 and not self._source.typed and _is_note(filled, texts, rows.amounts):
-                self.possible_notes.add(rows.first + row)
-        for row in self._totals.find(rows, dropped, openings):
-            dropped[row] = True
-            self.possible_notes.discard(rows.first + row)
-            self._found["a row of totals"].append(rows.first + row)
-        self._begun = self._begun or not dropped.all()
-        return dropped
+            is_blank = self._are_blank(batch, suspects)
+            is_non_data[suspects[is_blank]] = True
+            suspects = suspects[~is_blank]
+        if len(suspects) > MOST_EXAMINED:
+            suspects = np.concatenate([suspects[:END_ROWS], suspects[-END_ROWS:]])
 
-    def conclude(self, last_record: int) -> set[int]:
-        """The rows that have turned out to be notes."""
-        self._totals.conclude()
+        first_cells = {}
+        for row, texts in _texts_by_row(batch, suspects):
+            is_at_top = not self._data_has_begun and bool(is_non_data[:row].all())
+            if description := self._describe(texts, parsed.amounts, is_at_top):
+                is_non_data[row] = True
+                self._rows_by_description[description].append(parsed.first_row + row)
+                continue
+            first_cells[row] = next((text for text in texts.values() if text), "")
+            if not self._source.has_schema and _may_be_note(texts, parsed.amounts):
+                self.possible_notes.add(parsed.first_row + row)
+
+        for row in self._totals.find(parsed, is_non_data, first_cells):
+            is_non_data[row] = True
+            self.possible_notes.discard(parsed.first_row + row)
+            self._rows_by_description["a row of totals"].append(parsed.first_row + row)
+        self._data_has_begun = self._data_has_begun or not is_non_data.all()
+        return is_non_data
+
+    def finish(self, last_record: int | None) -> set[int]:
+        """Return the rows that have turned out to be notes, being below the last record."""
+        self._totals.finish()
+        if last_record is None:
+            return set()
         notes = sorted(row for row in self.possible_notes if row > last_record)
-        notes = notes if len(notes) <= MOST_NOTES else []
-        if notes:
-            self._found["a note"] += notes
+        if not notes or len(notes) > MOST_NOTES:
+            return set()
+        self._rows_by_description["a note"] += notes
         return set(notes)
 
-    def remarks(self) -> Iterator[str]:
-        for sort, rows in self._found.items():
-            lines = listed(
-                map(str, self._source.lines(rows[:5]))
-            ) + f" and {len(rows) - 5:,} more" * (len(rows) > 5)
-            yield f"left out {sort}, on {self._source.row_word} {lines}."
+    def warnings(self) -> Iterator[str]:
+        """Yield a sentence for each sort of row that was left out, except for blank rows."""
+        for description, rows in self._rows_by_description.items():
+            lines = listed(map(str, self._source.lines(rows[:_MOST_LINES_NAMED])))
+            if len(rows) > _MOST_LINES_NAMED:
+                lines += f" and {len(rows) - _MOST_LINES_NAMED:,} more"
+            yield f"left out {description}, on {self._source.row_word} {lines}."
 
-    def _empty(self, batch: Batch, rows: Ints) -> Mask:
-        blank = [
-            cells.mask(pc.equal(cells.trimmed(column.take(rows)), ""))
+    def _are_blank(self, batch: Batch, rows: Ints) -> Mask:
+        """Return whether each of these rows is blank, both under the header and beyond it."""
+        blank_cells = [
+            cells.as_mask(pc.equal(cells.trimmed(column.take(rows)), ""))
             for column in batch.columns.values()
         ]
-        overlong = [row for row, width in batch.widths.items() if width > len(self._source.columns)]
-        return np.all(blank, axis=0) & ~np.isin(rows, overlong)
+        header_width = len(self._source.columns)
+        overlong = [row for row, width in batch.widths.items() if width > header_width]
+        return np.all(blank_cells, axis=0) & ~np.isin(rows, overlong)
 
-    def _sort(
-        self, texts: Mapping[str, str], amounts: Collection[str], opening: bool
+    def _describe(
+        self, texts: Mapping[str, str], amount_headers: Collection[str], is_at_top: bool
     ) -> str | None:
-        filled = {header: cell for header, cell in texts.items() if cell}
-        if self._source.typed or not filled or max(map(len, filled.values())) > 2000:
+        """Return what sort of non-data row this is, if any. Keep the units of a row of units."""
+        filled = {header: text for header, text in texts.items() if text}
+        if self._source.has_schema or not filled:
             return None
-        if all(map(_RULE.fullmatch, filled.values())):
+        if any(len(text) > _LONGEST_CELL for text in filled.values()):
+            return None
+        if all(map(_RULED_LINE.fullmatch, filled.values())):
             return "a rule"
-        if all(folded(cell) == folded(header) for header, cell in filled.items()) and len(
-            filled
-        ) >= min(2, len(texts)):
+        repeats_header = all(folded(text) == folded(header) for header, text in filled.items())
+        if repeats_header and len(filled) >= min(2, len(texts)):
             return "a repeated header"
-        if len(filled) == 1 and next(iter(texts.values())).startswith(("# ", "// ")):
+        first_text = next(iter(texts.values()))
+        if len(filled) == 1 and first_text.startswith(("# ", "// ")):
             return "a comment"
-        # Any short word may be a unit, but not in a row that has a status or an event, as a first record would.
-        has_unit = any(unit_named(cell) or cell.startswith(("(", "[")) for cell in filled.values())
-        wordy = (
-            len(texts) > 1
-            and any(texts[header] for header in amounts)
-            and not any(map(_is_meaningful, filled.values()))
-        )
-        if opening and (has_unit or wordy) and all(map(_UNIT_LIKE.fullmatch, filled.values())):
-            self.units = {header: unit for header in amounts if (unit := unit_named(texts[header]))}
-            return UNITS_ROW
+        if is_at_top and _is_units_row(texts, amount_headers):
+            self.units = {
+                header: unit for header in amount_headers if (unit := unit_named(texts[header]))
+            }
+            return "a row of units"
         return None
 
 
-def _is_note(filled: Sequence[str], texts: Mapping[str, str], amounts: Collection[str]) -> bool:
-    """A sentence, or what opens as footers do. Not a name, nor a record in another dialect."""
-    first = filled[0][:500]
-    if len(filled) > 2 or any(
-        texts[header][:1].isdigit() and texts[header] != first for header in amounts
-    ):
+def _is_units_row(texts: Mapping[str, str], amount_headers: Collection[str]) -> bool:
+    """Return whether a row just below the header gives the columns' units."""
+    filled = [text for text in texts.values() if text]
+    if not all(map(_MAY_BE_UNIT.fullmatch, filled)):
         return False
-    is_record = any(first.count(mark) for mark in ";|\t") and not _FOOTER.match(first)
+    if any(unit_named(text) or text.startswith(("(", "[")) for text in filled):
+        return True
+    # Any short word under an amount may be a unit, but not beside what a first record would hold.
     return (
-        not is_record
-        and " " in first
-        and bool(_FOOTER.match(first) or (len(filled) == 1 and len(_WORD.findall(first)) >= 3))
+        len(texts) > 1
+        and any(texts[header] for header in amount_headers)
+        and not any(map(_belongs_in_record, filled))
     )
 
 
-def _is_meaningful(cell: str) -> bool:
-    known = is_status(cell) or KINDS["events"].roles["event"].meaning(cell)
-    return bool(
-        known or cell.startswith("#") or (cell != "-" and cell.lower() in cells.EMPTY_WORDS)
-    )
+def _belongs_in_record(text: str) -> bool:
+    """Return whether a cell is a status, an event, a sheet's error or a word for "missing"."""
+    if is_status(text) or EVENT_ROLE.meaning(text) or text.startswith("#"):
+        return True
+    # In a row of units, a dash says that a column has none.
+    return text != "-" and text.lower() in cells.EMPTY_WORDS
 
 
-def _texts(batch: Batch, rows: Ints) -> Iterator[tuple[int, dict[str, str]]]:
-    if len(rows):
-        columns = {
-            header: cells.trimmed(column.take(rows)).to_pylist()
-            for header, column in batch.columns.items()
-        }
-        for place, row in enumerate(rows.tolist()):
-            yield row, {header: texts[place] for header, texts in columns.items()}
+def _may_be_note(texts: Mapping[str, str], amount_headers: Collection[str]) -> bool:
+    """Return whether a row is a sentence or a footer, and not a name or a damaged record."""
+    filled = [text for text in texts.values() if text]
+    if len(texts) < 2 or len(filled) not in (1, 2):
+        return False
+    opening = filled[0][:_NOTE_CHARACTERS_READ]
+    amounts = [texts[header] for header in amount_headers]
+    has_number = any(text[:1].isdigit() and text != opening for text in amounts)
+    if has_number or " " not in opening:
+        return False
+    if _FOOTER_OPENING.match(opening):
+        return True
+    is_record_in_other_dialect = any(delimiter in opening for delimiter in ";|\t")
+    is_sentence = len(filled) == 1 and len(_WORD.findall(opening)) >= _FEWEST_WORDS_IN_SENTENCE
+    return is_sentence and not is_record_in_other_dialect
+
+
+def _texts_by_row(batch: Batch, rows: Ints) -> Iterator[tuple[int, dict[str, str]]]:
+    """Yield each of these rows with its trimmed cells by header."""
+    if not len(rows):
+        return
+    columns = {
+        header: cells.trimmed(column.take(rows)).to_pylist()
+        for header, column in batch.columns.items()
+    }
+    for index, row in enumerate(rows.tolist()):
+        yield row, {header: texts[index] for header, texts in columns.items()}

@@ -1,4 +1,4 @@
-"""Finds the column for each role: by the config, by the role's own name, or by a usual one."""
+"""Finding the column for each role: by the settings, by the role's own name, or by a usual one."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,151 +6,223 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from relcore.errors import InputError, nearest, quoted
+from relcore.ingest.cell_types import CellType
 from relcore.ingest.formats.sources import Source
-from relcore.ingest.headers import bracketed, is_own_name, is_synonym, matching, unit_named
-from relcore.ingest.kinds import Cell, Kind
-from relcore.ingest.settings import Reading, Spelling, status_word
-from relcore.ingest.values.dates import written
+from relcore.ingest.headers import bracketed, matching
+from relcore.ingest.kinds import DatasetKind
+from relcore.ingest.records.synonyms import is_role_name, is_synonym
+from relcore.ingest.settings import Reading, Spelling, StatusValues, status_word
+from relcore.ingest.time_units import unit_named
+from relcore.ingest.values.date_text import date_candidates
 from relcore.ingest.values.statuses import is_status
+from relcore.ingest.words import LONGEST_NAME
 
+_MOST_CELLS_SCORED = 5000
+_LONGEST_NUMBER = 50
 _NUMBER = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,]*([eE][+-]?\d+)?")
-_PIECES = ("", "-", "n", "#", "units", "pcs", "pieces", "st", "stk", "stück")
+_UNITS_OF_A_COUNT = ("", "-", "n", "#", "units", "pcs", "pieces", "st", "stk", "stück")
+
+_EASILY_MISTAKEN_ROLES = ("count", "entry")
+"""`Count (cycles)` may be an amount, and `Entry` may be the number of the row."""
 
 
-def header_score(kind: Kind, reading: Reading, headers: Sequence[str]) -> int:
-    """The number of these cells that name a role, or 0 if they do not name enough for a table."""
-    headers = [
+def header_score(kind: DatasetKind, reading: Reading, headers: Sequence[str]) -> int:
+    """Return how many of these cells name a role, or 0 if they name too few for a table."""
+    names = [
         header
-        for header in headers[:5000]
-        if 0 < len(header) <= 200 and not _NUMBER.fullmatch(header)
+        for header in headers[:_MOST_CELLS_SCORED]
+        if 0 < len(header) <= LONGEST_NAME and not _NUMBER.fullmatch(header)
     ]
-    found = {role: _named(kind, reading, role, headers) for role in kind.roles}
-    complete = any(all(found[role] for role in form) for form in kind.forms)
-    return complete * len({header for own in found.values() for header in own})
+    candidates = {role: _headers_naming(role, names, kind, reading) for role in kind.roles}
+    has_whole_form = any(all(candidates[role] for role in form) for form in kind.forms)
+    if not has_whole_form:
+        return 0
+    return len(set().union(*candidates.values()))
 
 
-def _named(kind: Kind, reading: Reading, role: str, headers: Sequence[str]) -> list[str]:
-    if role in reading.columns:
-        return [] if (wanted := reading.columns[role]) is None else matching(wanted, headers)
-    return [
-        header
-        for header in headers
-        if is_own_name(header, role) or is_synonym(header, kind.name, role)
-    ]
-
-
-def assign_roles(source: Source, kind: Kind, reading: Reading, spell: Spelling) -> dict[str, str]:
-    """Role: header."""
+def assign_roles(
+    source: Source, kind: DatasetKind, reading: Reading, spell: Spelling
+) -> dict[str, str]:
+    """Return the header of each role that has a column. The settings go before any guess."""
     roles = _given_roles(source, reading, spell)
-    free = [header for header in source.columns if header not in roles.values()]
     open_roles = [role for role in kind.roles if role not in reading.columns]
-    claims = {
-        header: [role for role in open_roles if _named(kind, reading, role, [header])]
-        for header in free
+    likeliest_role = {
+        header: _likeliest_role(header, open_roles, source, kind, reading)
+        for header in source.columns
+        if header not in roles.values()
     }
-    for header, rivals in claims.items():
-        if len(rivals) > 1:  # "failed" may be a status or a date.
-            own = [role for role in rivals if is_own_name(header, role)]
-            claims[header] = (
-                own
-                or [role for role in rivals if _suits(source, header, kind, role, reading)]
-                or rivals
-            )[:1]
     for role in open_roles:
-        found = [header for header, own in claims.items() if own == [role]]
-        suiting = [
+        candidates = [header for header, claim in likeliest_role.items() if claim == role]
+        suitable = [
             header
-            for header in found
-            if not _is_in_doubt(header, role) or _suits(source, header, kind, role, reading)
+            for header in candidates
+            if _name_is_conclusive(header, role) or _cells_suit(header, role, source, kind, reading)
         ]
-        if len(suiting) > 1:
-            raise InputError(
-                f"{source.header_place}: {' and '.join(map(quoted, suiting))} could each be `{role}`. "
-                f"Choose one in {spell('columns')}."
-            )
-        if (
-            role in ("count", "entry")
-            and not suiting
-            and any(is_own_name(header, role) for header in found)
-        ):
-            raise InputError(
-                f"{source.header_place}: column {quoted(found[0])} may or may not be the `{role}`. "
-                f"Give its header, or null, for `{role}` in {spell('columns')}."
-            )
-        # The one candidate for a role that is needed is taken, so that the error is about its cells.
-        if suiting or (len(found) == 1 and _is_needed(kind, role, roles)):
-            roles[role] = (suiting or found)[0]
+        _check_unambiguous(role, candidates, suitable, source, spell)
+        if suitable:
+            roles[role] = suitable[0]
+        elif len(candidates) == 1 and _is_needed(role, kind, roles):
+            # The column is taken all the same, so that the error will be about its cells.
+            roles[role] = candidates[0]
     return roles
 
 
 def holds_dates(source: Source, header: str) -> bool:
-    return any(written(cell).days and not cell.isdecimal() for cell in source.sample(header))
-
-
-def _is_in_doubt(header: str, role: str) -> bool:
-    """A column named `unit` may hold units of measure, `Count (cycles)` an amount, and `Entry` the row's number."""
-    return (
-        not is_own_name(header, role)
-        or role == "unit"
-        or (role in ("count", "entry") and header != role)
-    )
-
-
-def _is_needed(kind: Kind, role: str, roles: Mapping[str, str]) -> bool:
-    return (
-        role in kind.forms[0]
-        or (role == "status" and "time" in roles)
-        or kind.roles[role].cell is Cell.DATE
+    """Return whether a column starts with any date that could not be a plain number."""
+    return any(
+        date_candidates(cell).is_date and not cell.isdecimal() for cell in source.sample(header)
     )
 
 
 def _given_roles(source: Source, reading: Reading, spell: Spelling) -> dict[str, str]:
+    """Return the header of each role that the setting `columns` gives."""
+    setting = spell("columns")
     roles: dict[str, str] = {}
     for role, wanted in reading.columns.items():
         if wanted is None:
             continue
-        found = matching(wanted, source.columns)
-        if len(found) != 1:
-            problem = (
-                f"{' and '.join(map(quoted, found))} could each be"
-                if found
-                else "there is no column"
-            )
+        headers = matching(wanted, source.columns)
+        given = f"{quoted(wanted)}, which {setting} gives for `{role}`"
+        if not headers:
             raise InputError(
-                f"{source.header_place}: {problem} {quoted(wanted)}, which {spell('columns')} gives for `{role}`. "
-                + ("Give its whole header." if found else nearest(wanted, source.columns))
+                f"{source.header_place}: there is no column {given}. "
+                f"{nearest(wanted, source.columns)}"
             )
-        if found[0] in roles.values():
+        if len(headers) > 1:
             raise InputError(
-                f"{source.header_place}: {spell('columns')} gives {quoted(wanted)} two roles. Keep one."
+                f"{source.header_place}: {' and '.join(map(quoted, headers))} could each be "
+                f"{given}. Give its whole header."
             )
-        roles[role] = found[0]
+        if headers[0] in roles.values():
+            raise InputError(
+                f"{source.header_place}: {setting} gives {quoted(wanted)} two roles. Keep one."
+            )
+        roles[role] = headers[0]
     return roles
 
 
-def _suits(source: Source, header: str, kind: Kind, name: str, reading: Reading) -> bool:
-    """Whether the first cells of a column could play this role."""
-    role, sample = kind.roles[name], source.sample(header)
-    if role.cell in (Cell.DATE, Cell.MONTH):
-        return not sample or any(written(cell, role.cell is Cell.MONTH).days for cell in sample)
-    if role.cell is Cell.STATUS:
-        given = set(
-            map(status_word, [*reading.status_values.failed, *reading.status_values.working])
+def _headers_naming(
+    role: str, headers: Sequence[str], kind: DatasetKind, reading: Reading
+) -> list[str]:
+    """Return the headers that name a role, by the settings if they give it and else by usage."""
+    if role in reading.columns:
+        wanted = reading.columns[role]
+        return [] if wanted is None else matching(wanted, headers)
+    return [
+        header
+        for header in headers
+        if is_role_name(header, role) or is_synonym(header, kind.name, role)
+    ]
+
+
+def _likeliest_role(
+    header: str, open_roles: Sequence[str], source: Source, kind: DatasetKind, reading: Reading
+) -> str | None:
+    """Return the role that a header names. If it names several, as "failed" does, choose one."""
+    roles = [role for role in open_roles if _headers_naming(role, [header], kind, reading)]
+    if len(roles) > 1:
+        roles = (
+            [role for role in roles if is_role_name(header, role)]
+            or [role for role in roles if _cells_suit(header, role, source, kind, reading)]
+            or roles
         )
-        return any(is_status(cell) or status_word(cell) in given for cell in sample)
-    if role.cell is Cell.LABEL:
-        if role.words:
-            return any(role.meaning(cell) for cell in sample)
-        return name != "unit" or not (
-            (sample and all(len(cell) > 1 and unit_named(cell) for cell in sample))
-            or set(sample) == {"h"}
+    return roles[0] if roles else None
+
+
+def _check_unambiguous(
+    role: str, candidates: Sequence[str], suitable: Sequence[str], source: Source, spell: Spelling
+) -> None:
+    """Raise if several columns suit a role, or if one has its name but seems not to be it."""
+    if len(suitable) > 1:
+        raise InputError(
+            f"{source.header_place}: {' and '.join(map(quoted, suitable))} could each be `{role}`. "
+            f"Choose one in {spell('columns')}."
         )
-    numbers = [int(cell) for cell in sample if cell.isdecimal()]
-    numbering = len(sample) > 2 and len(numbers) == len(sample) and set(np.diff(numbers)) == {1}
-    if name == "count" and (
-        bracketed(header).lower() not in _PIECES or "°" in header or (numbering and len(header) < 3)
-    ):
+    has_role_name = any(is_role_name(header, role) for header in candidates)
+    if role in _EASILY_MISTAKEN_ROLES and has_role_name and not suitable:
+        raise InputError(
+            f"{source.header_place}: column {quoted(candidates[0])} may or may not be the "
+            f"`{role}`. Give its header, or null, for `{role}` in {spell('columns')}."
+        )
+
+
+def _name_is_conclusive(header: str, role: str) -> bool:
+    """Return whether a header alone gives a column its role, whatever the cells hold."""
+    if role == "unit":  # Such a column may hold units of measure.
         return False
-    if name == "entry" and (not sample or numbering):
-        return not sample or numbers[0] != 1
-    return any(_NUMBER.fullmatch(cell[:50]) and cell.count(".") != 2 for cell in sample)
+    if role in _EASILY_MISTAKEN_ROLES:
+        return header == role
+    return is_role_name(header, role)
+
+
+def _is_needed(role: str, kind: DatasetKind, roles: Mapping[str, str]) -> bool:
+    """Return whether a table with the roles found so far cannot well do without this one."""
+    return (
+        role in kind.forms[0]
+        or (role == "status" and "time" in roles)
+        or kind.roles[role].cell_type is CellType.DATE
+    )
+
+
+def _cells_suit(
+    header: str, name: str, source: Source, kind: DatasetKind, reading: Reading
+) -> bool:
+    """Return whether the first cells of a column could play the role of this name."""
+    role = kind.roles[name]
+    sample = source.sample(header)
+    if role.cell_type.is_date:
+        month = role.cell_type is CellType.MONTH
+        return not sample or any(date_candidates(cell, month).is_date for cell in sample)
+    if role.cell_type is CellType.STATUS:
+        return _has_status(sample, reading.status_values)
+    if role.words:
+        return any(role.meaning(cell) for cell in sample)
+    if role.is_label:
+        return not (name == "unit" and _holds_units_of_measure(sample))
+    if name == "count":
+        return _may_be_count(header, sample)
+    if name == "entry":
+        return _may_be_entry(sample)
+    return _has_number(sample)
+
+
+def _has_status(sample: Sequence[str], given: StatusValues) -> bool:
+    given_words = {status_word(word) for word in (*given.failed, *given.working)}
+    return any(is_status(cell) or status_word(cell) in given_words for cell in sample)
+
+
+def _holds_units_of_measure(sample: Sequence[str]) -> bool:
+    """Return whether every cell names a unit. Single letters other than h may be units' names."""
+    if set(sample) == {"h"}:
+        return True
+    return bool(sample) and all(len(cell) > 1 and unit_named(cell) for cell in sample)
+
+
+def _may_be_count(header: str, sample: Sequence[str]) -> bool:
+    """Return whether a column may count units, rather than measure something or number the rows."""
+    is_measure = bracketed(header).lower() not in _UNITS_OF_A_COUNT
+    is_row_number = "°" in header or (len(header) < 3 and _is_consecutive(sample))
+    return not is_measure and not is_row_number and _has_number(sample)
+
+
+def _may_be_entry(sample: Sequence[str]) -> bool:
+    """Return whether a column may hold ages at entry, rather than number the rows from 1."""
+    if not sample:
+        return True
+    if _is_consecutive(sample):
+        return int(sample[0]) != 1
+    return _has_number(sample)
+
+
+def _is_consecutive(sample: Sequence[str]) -> bool:
+    """Return whether there are three cells or more, and each is the integer after the last."""
+    if len(sample) < 3 or not all(cell.isdecimal() for cell in sample):
+        return False
+    return set(np.diff([int(cell) for cell in sample])) == {1}
+
+
+def _has_number(sample: Sequence[str]) -> bool:
+    """Return whether any cell is a number. One with two points is taken for a date."""
+    return any(
+        _NUMBER.fullmatch(cell[:_LONGEST_NUMBER]) and cell.count(".") != 2 for cell in sample
+    )

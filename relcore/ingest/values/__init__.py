@@ -1,1 +1,1 @@
-"""From cells to numbers, dates and words."""
+"""These modules turn cells into numbers, dates, statuses and labels."""

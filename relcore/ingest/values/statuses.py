@@ -1,163 +1,216 @@
-"""The words that say whether a unit failed."""
+"""Reading the words and flags that say whether a unit failed.
+
+A word such as "broken" means the same under any header. A flag such as 1 or "yes" means failed
+under "failed" but working under "censored", so the header has to be read as well.
+"""
 
 import re
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from relcore.ingest import cells
-from relcore.ingest.cells import Refuse
-from relcore.ingest.headers import OPPOSITE_STATUS, UNSURE_STATUS, folded, is_among
+from relcore.ingest.faults import Refuse
+from relcore.ingest.formats import cells
+from relcore.ingest.headers import is_among
 from relcore.ingest.settings import StatusValues, status_word
-from relcore.samples.arrays import Array, Mask
+from relcore.ingest.words import folded, word_list
+from relcore.samples.arrays import Array, Ints, Mask
 
-SET = ("1", "true", "yes", "y", "oui", "o", "vrai", "ja", "j", "wahr")
-UNSET = ("0", "false", "no", "n", "non", "faux", "nein", "falsch")
-TRUE_LETTERS = ("t", "v", "w")
-"""True, vrai and wahr, beside which F is false. Under `status`, W may also be "working"."""
-FAILED = """f failed failure fail broken dead defective defaillant defaillante defaillance panne en_panne hs ausfall
-    ausgefallen defekt"""
-WORKING = """s c working censored right_censored suspended suspension survived survivor running operating alive ok
-    in_service not_failed no_failure censure censuree suspendu en_service survivant zensiert intakt in_betrieb"""
+FAILED = 1.0
+WORKING = 0.0
 
-_MAY_BE_OPPOSITE = re.compile(
+SURVIVOR_HEADERS = """censored is_censored right_censored suspended suspension survived survivor
+    working running alive still_working still_running in_service operating zensiert censuree
+    censuré not_failed en_service in_betrieb active actif aktiv"""
+"""Under these headers, a true flag means that the unit did not fail."""
+
+AMBIGUOUS_HEADERS = "cens censor censoring censure zensur zensierung"
+"""Under these headers, some people write 1 for a failure and others for a survivor."""
+
+_NEUTRAL_HEADERS = "status state outcome etat statut zustand event"
+_MAY_NAME_SURVIVORS = re.compile(
     r"(?<!un)(?<!not )cens|zensi|susp|surviv|working|running|alive|in service"
     r"|\bok\b|pass|good|\bnot\b|\bno\b|\bnon\b|\bnicht\b"
 )
+_INVERTED_KEY = re.compile(
+    r"0\s*[=:]\s*(fail|d[ée]f|panne|ausf)|1\s*[=:]\s*(cens|susp|work|ok|zens)"
+)
 
+_TRUE_FLAGS = ("1", "true", "yes", "y", "oui", "o", "vrai", "ja", "j", "wahr")
+_FALSE_FLAGS = ("0", "false", "no", "n", "non", "faux", "nein", "falsch")
+_FLAGS = (*_TRUE_FLAGS, *_FALSE_FLAGS)
+_TRUE_LETTERS = ("t", "v", "w")
+"""These stand for true, vrai and wahr. Beside them, F is false and not failed."""
 
-def _words(listing: str) -> list[str]:
-    return [word.replace("_", " ") for word in listing.split()]
+_FAILED_WORDS = word_list(
+    """f failed failure fail broken dead defective defaillant defaillante defaillance panne
+    en_panne hs ausfall ausgefallen defekt"""
+)
+_WORKING_WORDS = word_list(
+    """s c working censored right_censored suspended suspension survived survivor running
+    operating alive ok in_service not_failed no_failure censure censuree suspendu en_service
+    survivant zensiert intakt in_betrieb"""
+)
+_USUAL_WORDS = frozenset([*_FLAGS, *_FAILED_WORDS, *_WORKING_WORDS])
+
+_FEW_WORDS = 5  # With fewer words than this, a pass for each is faster than `np.bincount`.
 
 
 def is_status(cell: str) -> bool:
-    return _plain(cell) in {*SET, *UNSET, *_words(FAILED), *_words(WORKING)}
+    """Return whether a cell is one of the usual status words or flags."""
+    return _normalised(cell) in _USUAL_WORDS
 
 
-def _plain(cell: str) -> str:
+def _normalised(cell: str) -> str:
+    """Return a status in the form in which it is looked up. A code such as -1 keeps its sign."""
     word = status_word(cell)
-    return folded(word) if word[:1].isalpha() and word[-1].isalpha() else word
+    if word[:1].isalpha() and word[-1].isalpha():
+        return folded(word)
+    return word
 
 
-class Statuses:
-    """Reads one column, batch by batch, as 1 for failed and 0 for working."""
+def _flags_are_ambiguous(header: str) -> bool:
+    """Return whether a header leaves it open whether 1 means that a unit failed."""
+    # A key such as "status (0 = failed)" is not acted on: the user must state it in the settings.
+    if _INVERTED_KEY.search(header.lower()):
+        return True
+    has_usual_key = "=" in header and is_among(header, "status state event failed")
+    if has_usual_key or is_among(header, SURVIVOR_HEADERS) or is_among(header, "not_censored"):
+        return False
+    return is_among(header, AMBIGUOUS_HEADERS) or bool(_MAY_NAME_SURVIVORS.search(folded(header)))
 
-    def __init__(self, header: str, given: StatusValues, cure: str, lenient: bool) -> None:
-        """A `lenient` column only confirms another, so it may hold words of its own."""
-        self._header, self._cure, self._lenient = header, cure, lenient
-        self.opposite = is_among(header, OPPOSITE_STATUS)
-        plain = is_among(header, "status state event failed") and "=" in header
-        self._unsure = not (self.opposite or plain or is_among(header, "not_censored")) and (
-            is_among(header, UNSURE_STATUS) or bool(_MAY_BE_OPPOSITE.search(folded(header)))
-        )
-        # A key in the header, as in "status (0 = failed)", is for the user to state.
-        self._unsure = self._unsure or bool(
-            re.search(
-                r"0\s*[=:]\s*(fail|d[ée]f|panne|ausf)|1\s*[=:]\s*(cens|susp|work|ok|zens)",
-                header.lower(),
-            )
-        )
-        self._asks = self.opposite or not is_among(
-            header, "status state outcome etat statut zustand event"
-        )
-        """Whether the header is a question, such as "failed", to which F may be the answer "false"."""
-        self._given = dict.fromkeys(map(_plain, given.failed), 1.0) | dict.fromkeys(
-            map(_plain, given.working), 0.0
-        )
-        self._true_and_false: bool | None = None
-        self._last: tuple[np.ndarray, list[str], Array] | None = None
-        self.seen: Counter[tuple[str, str]] = Counter()
-        """The rows of each word, with its meaning."""
 
-    def __call__(self, column: pa.Array, refuse: Refuse) -> Array:
-        codes, distinct = cells.encoded(column)
-        written = [word.strip() for word in distinct.to_pylist()]
-        words = [_plain(word) for word in written]
-        if self._true_and_false is None and {*TRUE_LETTERS, "f"} & set(words):
-            self._true_and_false = (
-                bool({*TRUE_LETTERS} & set(words))
-                and not {"s", "c"} & set(words)
-                and self._is_flag(words)
-            )
-        meaning = self._meanings()
-        known = np.array([meaning.get(word, np.nan) for word in words], float)
-        self._last = codes, written, known
-        if np.isnan(known).any() and not self._lenient:
-            self._refuse_unknown(codes, words, known, refuse)
-        return known.take(codes)
+class _ParsedStatuses(NamedTuple):
+    """One batch of a status column, as each row's index into the distinct words."""
+
+    codes: Ints
+    spellings: list[str]
+    statuses: Array
+
+
+class StatusParser:
+    """A parser of one status column, which is given to it batch by batch."""
+
+    def __init__(self, header: str, given: StatusValues, setting: str, lenient: bool) -> None:
+        """A `lenient` column only confirms the dates of failure, so it may hold unknown words."""
+        self._setting = setting
+        self._lenient = lenient
+        self._given = {_normalised(word): FAILED for word in given.failed}
+        self._given |= {_normalised(word): WORKING for word in given.working}
+        self.marks_survivors = is_among(header, SURVIVOR_HEADERS)
+        self._flags_are_ambiguous = _flags_are_ambiguous(header)
+        self._header_is_question = self.marks_survivors or not is_among(header, _NEUTRAL_HEADERS)
+        """To a question such as "failed?", F may be the answer "false"."""
+        self._letters_are_flags: bool | None = None
+        """The first batch with a T, V, W or F decides whether they mean true and false."""
+        self._last_batch: _ParsedStatuses | None = None
+        self.counts: Counter[tuple[str, str]] = Counter()
+        """This counts the records by the word as it is written and by its meaning."""
+
+    def parse(self, column: pa.Array, refuse: Refuse) -> Array:
+        """Return 1 for each unit that failed, 0 for one that works, and NaN for an unknown word."""
+        codes, distinct = cells.factorise(column)
+        spellings = [cell.strip() for cell in distinct.to_pylist()]
+        words = [_normalised(spelling) for spelling in spellings]
+        if self._letters_are_flags is None and not set(words).isdisjoint([*_TRUE_LETTERS, "f"]):
+            self._letters_are_flags = self._uses_letters_as_flags(set(words))
+        status_of = self._status_by_word()
+        statuses = np.array([status_of.get(word, np.nan) for word in words], float)
+        self._last_batch = _ParsedStatuses(codes, spellings, statuses)
+        if np.isnan(statuses).any() and not self._lenient:
+            self._refuse_unknown(codes, words, np.isnan(statuses), refuse)
+        return statuses.take(codes)
 
     def count(self, kept: Mask | None) -> None:
-        """Counts the words of the last batch, in the rows that were kept."""
-        assert self._last
-        codes, written, known = self._last
-        codes = codes if kept is None else codes[kept]
-        few = (int(np.count_nonzero(codes == code)) for code in range(len(written)))
-        rows = (
-            list(few) if len(written) < 5 else np.bincount(codes, minlength=len(written)).tolist()
-        )
-        for word, failed, count in zip(written, known, rows, strict=True):
-            if count and not np.isnan(failed):
-                self.seen[word, "failed" if failed else "working"] += count
+        """Count the words in the kept rows of the last batch. None keeps every row."""
+        assert self._last_batch
+        codes, spellings, statuses = self._last_batch
+        if kept is not None:
+            codes = codes[kept]
+        if len(spellings) < _FEW_WORDS:
+            counts = [int(np.count_nonzero(codes == code)) for code in range(len(spellings))]
+        else:
+            counts = np.bincount(codes, minlength=len(spellings)).tolist()
+        for spelling, status, count in zip(spellings, statuses, counts, strict=True):
+            if count and not np.isnan(status):
+                meaning = "failed" if status == FAILED else "working"
+                self.counts[spelling, meaning] += count
 
-    def doubt(self, unknown: set[str]) -> str | None:
-        """Why the column as a whole cannot be trusted, given the words that were set aside."""
-        meanings = {_plain(word): meaning for word, meaning in self.seen}
-        if len(set(meanings.values())) != 1 or self._lenient:
+    def ambiguity(self, refused: set[str]) -> str | None:
+        """Return why the whole column cannot be trusted, given the words that were refused.
+
+        Only a column in which every unit has the same status is suspected.
+        """
+        meanings = {_normalised(spelling): meaning for spelling, meaning in self.counts}
+        if self._lenient or len(set(meanings.values())) != 1:
             return None
-        codes = {word for word in meanings if word.isdigit() or word in SET + UNSET}
-        if codes & set(self._given) and (usual := codes - set(self._given)):
-            return (
-                f'"{min(usual)}" usually means {meanings[min(usual)]}, but then every unit would be'
-            )
-        if codes - set(self._given) and any(_plain(word).lstrip("-").isdigit() for word in unknown):
+        flags = {word for word in meanings if word.isdigit() or word in _FLAGS}
+        given_flags = flags & self._given.keys()
+        assumed_flags = flags - given_flags
+        if given_flags and assumed_flags:
+            flag = min(assumed_flags)
+            return f'"{flag}" usually means {meanings[flag]}, but then every unit would be'
+        if assumed_flags and any(_normalised(word).lstrip("-").isdigit() for word in refused):
             return "its codes are not 0 and 1, so what each means is unknown"
-        if (
-            meanings.get("f") == "failed"
-            and "f" not in self._given
-            and (self._asks or {*TRUE_LETTERS} & set(meanings))
-        ):
+        assumes_f_is_failed = meanings.get("f") == "failed" and "f" not in self._given
+        has_true_letter = any(letter in meanings for letter in _TRUE_LETTERS)
+        if assumes_f_is_failed and (self._header_is_question or has_true_letter):
             return '"F" may mean failed or false'
         return None
 
-    def _is_flag(self, words: list[str]) -> bool:
-        return self._asks or ("w" not in words or self._given.get("w") == 1)
+    def _uses_letters_as_flags(self, words: set[str]) -> bool:
+        """Return whether T, V or W means true among these words, so that F means false."""
+        has_suspensions = "s" in words or "c" in words
+        if has_suspensions or words.isdisjoint(_TRUE_LETTERS):
+            return False
+        # Under a header such as "status", W may be "working" as well as "wahr".
+        w_may_be_working = "w" in words and self._given.get("w") != FAILED
+        return self._header_is_question or not w_may_be_working
 
-    def _meanings(self) -> dict[str, float]:
-        flags = (
-            dict.fromkeys(SET, 1.0)
-            | dict.fromkeys(UNSET, 0.0)
-            | (dict.fromkeys(TRUE_LETTERS, 1.0) | {"f": 0.0} if self._true_and_false else {})
-        )
-        flags = {
-            word: np.nan if self._unsure else abs(self.opposite - value)
-            for word, value in flags.items()
-        }
-        return (
-            dict.fromkeys(_words(FAILED), 1.0)
-            | dict.fromkeys(_words(WORKING), 0.0)
-            | flags
-            | self._given
-        )
+    def _status_by_word(self) -> dict[str, float]:
+        """Return the status of each known word. The user's words override all the others."""
+        if self._flags_are_ambiguous:
+            if_true, if_false = np.nan, np.nan
+        elif self.marks_survivors:
+            if_true, if_false = WORKING, FAILED
+        else:
+            if_true, if_false = FAILED, WORKING
+        status_of = dict.fromkeys(_FAILED_WORDS, FAILED)
+        status_of |= dict.fromkeys(_WORKING_WORDS, WORKING)
+        status_of |= dict.fromkeys(_TRUE_FLAGS, if_true)
+        status_of |= dict.fromkeys(_FALSE_FLAGS, if_false)
+        if self._letters_are_flags:
+            status_of |= dict.fromkeys(_TRUE_LETTERS, if_true)
+            status_of["f"] = if_false
+        return status_of | self._given
 
     def _refuse_unknown(
-        self, codes: np.ndarray, words: list[str], known: Array, refuse: Refuse
+        self, codes: Ints, words: list[str], is_unknown: Mask, refuse: Refuse
     ) -> None:
-        def having(*wanted: str) -> Mask:
-            return (np.isin(np.array(words, object), wanted) & np.isnan(known))[codes]
+        """Refuse the rows with unknown words, each for the most specific reason that applies."""
 
-        cure = f"Say which values mean what in {self._cure}."
-        problem = "is ambiguous: in a column of this name, 1 may mean that a unit did not fail"
-        refuse(having(*SET, *UNSET, "f"), problem, cure, doubt=True)
+        def rows_with(*wanted: str) -> Mask:
+            is_wanted = np.isin(np.array(words, object), wanted)
+            return (is_wanted & is_unknown)[codes]
+
+        cure = f"Say which values mean what in {self._setting}."
         refuse(
-            having(*TRUE_LETTERS),
+            rows_with(*_FLAGS, "f"),
+            "is ambiguous: in a column of this name, 1 may mean that a unit did not fail",
+            cure,
+            ambiguous=True,
+        )
+        refuse(
+            rows_with(*_TRUE_LETTERS),
             "is ambiguous: if it is true, then F is false and not failed",
             cure,
-            doubt=True,
+            ambiguous=True,
         )
-        refuse(having(""), "is not a known status", "Say whether the unit failed.")
+        refuse(rows_with(""), "is not a known status", "Say whether the unit failed.")
         refuse(
-            np.isnan(known)[codes],
+            is_unknown[codes],
             "is not a known status",
-            f"Add it to {self._cure}, under failed or working.",
+            f"Add it to {self._setting}, under failed or working.",
         )

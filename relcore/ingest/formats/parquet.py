@@ -1,0 +1,59 @@
+"""Reading a user's Parquet file."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from relcore.errors import InputError, quoted
+from relcore.ingest.formats.sources import Batch, Source
+
+BATCH_ROWS = 500_000
+
+
+class ParquetSource(Source):
+    """A Parquet file, without its lists and structs, which can be neither roles nor labels."""
+
+    format = "parquet"
+
+    def __init__(self, path: Path, name: str) -> None:
+        self.path = path
+        self.name = name
+        try:
+            with pq.ParquetFile(path) as file:
+                schema = file.schema_arrow
+        except (pa.ArrowException, OSError) as error:
+            raise self._damaged_error(error) from None
+        field_names = [field.name for field in schema if not pa.types.is_nested(field.type)]
+        self.columns = self._tidy_headers(field_names)
+        if len(set(field_names)) < len(field_names):
+            raise InputError(f"{name}: two columns have the same name. Rename one.")
+        periods = [field.name for field in schema if _holds_periods(field)]
+        if periods:
+            raise InputError(
+                f"{name}: column {quoted(periods[0])} holds pandas periods. "
+                "Save them as dates or text."
+            )
+        self._field_names = dict(zip(self.columns, field_names, strict=True))
+
+    def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
+        field_names = [self._field_names[column] for column in columns]
+        try:
+            with pq.ParquetFile(self.path) as file:
+                for batch in file.iter_batches(BATCH_ROWS, columns=field_names):
+                    arrays = {column: batch[self._field_names[column]] for column in columns}
+                    yield Batch(arrays, batch.num_rows)
+        except (pa.ArrowException, OSError) as error:
+            raise self._damaged_error(error) from None
+
+    def _damaged_error(self, error: Exception) -> InputError:
+        return InputError(
+            f"{self.name}: this Parquet file is damaged or incomplete ({error}). Export it again."
+        )
+
+
+def _holds_periods(field: pa.Field) -> bool:
+    """Return whether a field holds pandas periods, which would be read as plain integers."""
+    # The name is in the type if pandas has registered it with Arrow, and else in the metadata.
+    return "pandas.period" in f"{field.metadata}{field.type}"
