@@ -14,40 +14,59 @@ from relcore.models.bayes.priors import ScalePrior, ShapePrior
 
 _UNITS = {"scale": TIME, "scale_a": TIME}
 
+# Data that say little remove almost no variance, and a division by that would raise false alarms.
+_LEAST_VARIANCE_REMOVED = 0.25
+
 
 def point(
     name: str, value: float, at: float | None = None, absent: str | None = None, sd: float = np.nan
 ) -> Estimate:
+    """Return a figure that has no bounds."""
     unit = _UNITS.get(name.removeprefix("prior_").removesuffix("_median"), "")
     return Estimate(Name(name, unit, at), ONLY, np.array([value]), np.array([sd]), absent=absent)
 
 
-def _bounded(name: Name, figures: Sequence[float], level: Level) -> Estimate:
-    value, sd, lower, upper = (np.array([each]) for each in figures)
+def _with_bounds(
+    name: Name, value: float, sd: float, lower: float, upper: float, level: Level
+) -> Estimate:
+    """Return a figure with its credible interval."""
     absent = (
         f"The {name}'s mean does not exist: its distribution's tail is too heavy. Use its median."
     )
-    return Estimate(name, ONLY, value, sd, lower, upper, None, "credible", absent).at_level(level)
+    estimate = Estimate(
+        name,
+        ONLY,
+        value=np.array([value]),
+        std_error=np.array([sd]),
+        lower=np.array([lower]),
+        upper=np.array([upper]),
+        method="credible",
+        absent=absent,
+    )
+    return estimate.at_level(level)
+
+
+def shares_of(level: Level) -> list[float]:
+    """Return the probabilities below the lower bound, the median and the upper bound."""
+    return [level.tail, 0.5, 1 - level.tail]
 
 
 def parameter(
     name: str, moments: Sequence[float], quantiles: Sequence[float], level: Level
 ) -> list[Estimate]:
-    """`quantiles` are the lower bound, the median and the upper bound."""
+    """Return a parameter's mean and its median. The `quantiles` are those at `shares_of(level)`."""
+    mean, sd = moments
     lower, median, upper = quantiles
     return [
-        _bounded(Name(name, _UNITS.get(name, "")), [*moments, lower, upper], level),
+        _with_bounds(Name(name, _UNITS.get(name, "")), mean, sd, lower, upper, level),
         point(f"{name}_median", median),
     ]
-
-
-def shares_of(level: Level) -> list[float]:
-    return [level.tail, 0.5, 1 - level.tail]
 
 
 def hyperparameters(
     priors: Sequence[ScalePrior | ShapePrior], at: float | None = None
 ) -> list[Estimate]:
+    """Return the numbers that define these priors."""
     return [
         point(f"{prior.NAME}_{key}", value, at)
         for prior in priors
@@ -56,59 +75,68 @@ def hyperparameters(
 
 
 def parameters(posterior: Posterior, level: Level) -> list[Estimate]:
+    """Return the posterior means, medians and credible intervals of the scale and the shape."""
     shares = shares_of(level)
+    scale_quantiles = [posterior.age_quantile(0.0, share) for share in shares]
+    shape_quantiles = [posterior.shape_quantile(share) for share in shares]
     return [
-        *parameter(
-            "scale",
-            posterior.scale_moments(),
-            [posterior.age_quantile(0.0, share) for share in shares],
-            level,
-        ),
-        *parameter(
-            "shape", posterior.shape_moments(), [*map(posterior.shape_quantile, shares)], level
-        ),
+        *parameter("scale", posterior.scale_moments(), scale_quantiles, level),
+        *parameter("shape", posterior.shape_moments(), shape_quantiles, level),
     ]
 
 
 def predictions(
     posterior: Posterior, times: Sequence[float], shares: Sequence[float], level: Level
 ) -> list[Estimate]:
-    """Predictive values, with the credible bounds of the same figure of the unknown Weibull."""
-    tails, estimates = (level.tail, 1 - level.tail), []
+    """Return predictive quantiles and reliabilities.
+
+    The bounds of each are the credible ones for the same figure of the unknown Weibull.
+    """
+    tails = (level.tail, 1 - level.tail)
+    estimates = []
     for share in shares:
-        bounds = [posterior.age_quantile(np.log(-np.log1p(-share)), tail) for tail in tails]
-        estimates.append(
-            _bounded(
-                Name("quantile", TIME, share),
-                [posterior.predictive_age(share), np.nan, *bounds],
-                level,
-            )
-        )
+        age = posterior.predictive_age(share)
+        log_hazard = np.log(-np.log1p(-share))
+        lower, upper = (posterior.age_quantile(log_hazard, tail) for tail in tails)
+        name = Name("quantile", TIME, share)
+        estimates.append(_with_bounds(name, age, np.nan, lower, upper, level))
     for t in times:
-        bounds = [posterior.reliability_quantile(t, tail) for tail in tails]
-        estimates.append(
-            _bounded(Name("reliability", at=t), [*posterior.reliability(t), *bounds], level)
-        )
+        mean, sd = posterior.reliability(t)
+        lower, upper = (posterior.reliability_quantile(t, tail) for tail in tails)
+        estimates.append(_with_bounds(Name("reliability", at=t), mean, sd, lower, upper, level))
     return estimates
 
 
 def largest_difference(fine: Sequence[Estimate], coarse: Sequence[Estimate]) -> float:
-    """Relative, but absolute for reliabilities."""
+    """Return how far two rules' figures differ: absolutely for reliabilities, else relatively."""
     differences = [0.0]
-    for one, other in zip(fine, coarse, strict=True):
+    for by_fine, by_coarse in zip(fine, coarse, strict=True):
         for field in ("value", "std_error", "lower", "upper"):
-            if (own := getattr(one, field)) is not None and np.isfinite(own[0]):
-                size = 1.0 if one.name.quantity == "reliability" else own[0]
-                differences.append(abs(own[0] - getattr(other, field)[0]) / size)
+            column = getattr(by_fine, field)
+            if column is None or not np.isfinite(column[0]):
+                continue
+            size = 1.0 if by_fine.name.quantity == "reliability" else column[0]
+            differences.append(abs(column[0] - getattr(by_coarse, field)[0]) / size)
     return float(np.nanmax(differences))
 
 
 def conflict_p_value(posterior: Posterior) -> float:
-    """How far the data moved the parameters' normal scores under the priors, against how far such data tend to."""
-    model, mass = posterior.model, posterior.mass[posterior.notable]
-    of_shape = np.repeat(model.shape.cdf(posterior.slices.shape), posterior.notable.sum(axis=1))
-    levels = np.array([model.scale.cdf(np.exp(posterior.u)), of_shape])
-    scores = ndtri(levels.clip(1e-300, 1 - 1e-16))
-    # Over the data that the priors predict, the posterior mean varies by the variance that the data remove.
-    removed, axes = np.linalg.eigh(np.eye(2) - np.cov(scores, aweights=mass, ddof=0))
-    return float(np.exp(-((scores @ mass @ axes) ** 2 / np.maximum(removed, 0.25)).sum() / 2))
+    """Return the p-value of a test of conflict between the priors and the data.
+
+    Each parameter is turned into a score that is standard normal under its prior. The test sets how
+    far the data moved the scores' means against how far such data tend to move them.
+    """
+    density = posterior.density
+    scale_levels = density.scale_prior.cdf(np.exp(posterior.log_scale))
+    slice_levels = density.shape_prior.cdf(posterior.slices.shape)
+    shape_levels = np.repeat(slice_levels, posterior.nodes_per_slice)
+    scores = ndtri(np.array([scale_levels, shape_levels]).clip(1e-300, 1 - 1e-16))
+
+    # Over the data that the priors predict, the posterior mean varies by the variance that the data
+    # remove.
+    covariance = np.cov(scores, aweights=posterior.mass, ddof=0)
+    variance_removed, axes = np.linalg.eigh(np.eye(2) - covariance)
+    shift = scores @ posterior.mass @ axes
+    chi_square = (shift**2 / np.maximum(variance_removed, _LEAST_VARIANCE_REMOVED)).sum()
+    # This is the chi-square distribution's tail, for two degrees of freedom.
+    return float(np.exp(-chi_square / 2))

@@ -1,4 +1,4 @@
-"""The paper's two priors, and their assessment from an interval."""
+"""The paper's two priors, and their assessment from an expert's interval."""
 
 import math
 from collections.abc import Callable
@@ -12,10 +12,15 @@ from scipy import optimize, special
 from relcore.errors import InputError
 from relcore.samples.arrays import Array
 
+_SENSITIVITY_STEP = 0.05
+# An assessed prior's tail index, which is its b or its beta, lies between these.
+_FLATTEST_INDEX = 0.05
+_SHARPEST_INDEX = 1e5
+
 
 @dataclass(frozen=True)
 class ScalePrior:
-    """Fréchet's law: the scale is below x with probability exp(−(a/x)^b)."""
+    """The scale has Fréchet's distribution: it is below x with probability exp(−(a/x)^b)."""
 
     a: float
     b: float
@@ -23,11 +28,14 @@ class ScalePrior:
 
     @classmethod
     def with_equal_ends(cls, low: float, high: float, b: float) -> "ScalePrior":
+        """Return the prior with this b whose density is the same at `low` and at `high`."""
         width = math.log(high / low)
-        return cls(low * np.exp(np.log((b + 1) * width / -np.expm1(-b * width)) / b), b)
+        log_a_over_low = np.log((b + 1) * width / -np.expm1(-b * width)) / b
+        return cls(low * np.exp(log_a_over_low), b)
 
-    def log_density_of_log(self, u: Array) -> Array:
-        z = self.b * (math.log(self.a) - u)
+    def log_density_of_log(self, log_scale: Array) -> Array:
+        """Return the log-density of ln(scale)."""
+        z = self.b * (math.log(self.a) - log_scale)
         return math.log(self.b) + z - np.exp(z)
 
     def density(self, x: Array) -> Array:
@@ -40,15 +48,16 @@ class ScalePrior:
         return self.a * (-np.log(share)) ** (-1 / self.b)
 
     def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation; NaN where one does not exist."""
-        first, second = (special.gammaln(1 - k / self.b) if self.b > k else np.nan for k in (1, 2))
-        mean = self.a * np.exp(first)
-        return mean, mean * np.sqrt(np.expm1(second - 2 * first))
+        """Return the mean and the standard deviation, or NaN for one that does not exist."""
+        log_first = special.gammaln(1 - 1 / self.b) if self.b > 1 else np.nan
+        log_second = special.gammaln(1 - 2 / self.b) if self.b > 2 else np.nan
+        mean = self.a * np.exp(log_first)
+        return mean, mean * np.sqrt(np.expm1(log_second - 2 * log_first))
 
 
 @dataclass(frozen=True)
 class ShapePrior:
-    """The shape less 1 follows the Beta-prime law."""
+    """The shape less 1 has the beta-prime distribution."""
 
     alpha: float
     beta: float
@@ -56,14 +65,17 @@ class ShapePrior:
 
     @classmethod
     def with_equal_ends(cls, low: float, high: float, beta: float) -> "ShapePrior":
-        above_one, width = math.log((high - 1) / (low - 1)), math.log(high / low)
-        return cls((above_one + beta * width) / (above_one - width), beta)
+        """Return the prior with this beta whose density is the same at `low` and at `high`."""
+        width = math.log(high / low)
+        width_above_one = math.log((high - 1) / (low - 1))
+        alpha = (width_above_one + beta * width) / (width_above_one - width)
+        return cls(alpha, beta)
 
-    def log_density_of_log(self, s: Array) -> Array:
-        """Of s = ln(shape − 1)."""
+    def log_density_of_log(self, log_excess: Array) -> Array:
+        """Return the log-density of ln(shape − 1)."""
         return (
-            self.alpha * special.log_expit(s)
-            + self.beta * special.log_expit(-s)
+            self.alpha * special.log_expit(log_excess)
+            + self.beta * special.log_expit(-log_excess)
             - special.betaln(self.alpha, self.beta)
         )
 
@@ -77,60 +89,74 @@ class ShapePrior:
         return 1 / special.betainccinv(self.beta, self.alpha, share)
 
     def moments(self) -> tuple[float, float]:
+        """Return the mean and the standard deviation, or NaN for one that does not exist."""
         alpha, beta = self.alpha, self.beta
+        mean = 1 + alpha / (beta - 1) if beta > 1 else np.nan
         sd = math.sqrt(alpha * (alpha + beta - 1) / (beta - 2)) / (beta - 1) if beta > 2 else np.nan
-        return 1 + alpha / (beta - 1) if beta > 1 else np.nan, sd
+        return mean, sd
 
 
 def sensitivity_levels(confidence: float) -> dict[int, float]:
-    """The paper's five levels, by step, where they are probabilities."""
-    levels = {step: round(confidence + 0.05 * step, 12) for step in range(-2, 3)}
+    """Return those of the paper's five levels that are probabilities, by step from −2 to 2."""
+    levels = {step: round(confidence + _SENSITIVITY_STEP * step, 12) for step in range(-2, 3)}
     return {step: level for step, level in levels.items() if 0 < level < 1}
 
 
 @lru_cache(maxsize=64)
 def assess_scale(low: float, high: float, confidence: float) -> ScalePrior:
-    _check_order(low, high, 0.0, "a scale is positive, so the interval must start above 0.")
-    return ScalePrior.with_equal_ends(
-        low, high, _tail_index(ScalePrior.with_equal_ends, low, high, confidence)
-    )
+    """Return the scale's prior whose shortest interval of this probability is the one given."""
+    _check_order(low, high)
+    if low <= 0:
+        raise InputError("a scale is positive, so the interval must start above 0.")
+    b = _tail_index(ScalePrior.with_equal_ends, low, high, confidence)
+    return ScalePrior.with_equal_ends(low, high, b)
 
 
 @lru_cache(maxsize=64)
 def assess_shape(low: float, high: float, confidence: float) -> ShapePrior:
-    too_low = "this prior is for ageing, with a shape above 1. Start the interval above 1, say at 1.05, or use life_fit."
-    _check_order(low, high, 1.0, too_low)
-    return ShapePrior.with_equal_ends(
-        low, high, _tail_index(ShapePrior.with_equal_ends, low, high, confidence)
-    )
+    """Return the shape's prior whose shortest interval of this probability is the one given."""
+    _check_order(low, high)
+    if low <= 1:
+        raise InputError(
+            "this prior is for ageing, with a shape above 1. "
+            "Start the interval above 1, say at 1.05, or use life_fit."
+        )
+    beta = _tail_index(ShapePrior.with_equal_ends, low, high, confidence)
+    return ShapePrior.with_equal_ends(low, high, beta)
 
 
-def _check_order(low: float, high: float, least: float, too_low: str) -> None:
+def _check_order(low: float, high: float) -> None:
     if not low < high < math.inf:
         raise InputError(
             f"{low:g} is not below {high:g}. Give the interval as two numbers, the low end first."
         )
-    if low <= least:
-        raise InputError(too_low)
 
 
 @np.errstate(all="ignore")
 def _tail_index(
-    family: Callable[[float, float, float], ScalePrior | ShapePrior],
+    with_equal_ends: Callable[[float, float, float], ScalePrior | ShapePrior],
     low: float,
     high: float,
     confidence: float,
 ) -> float:
-    """A shortest interval has the same density at both ends, which leaves one parameter to give it its probability."""
+    """Return the tail index at which the prior gives the interval this probability.
 
-    def mass(log_index: float) -> float:
-        return float(np.diff(family(low, high, math.exp(log_index)).cdf(np.array([low, high])))[0])
+    A shortest interval has the same density at both ends, which settles the other parameter.
+    """
 
-    flattest, sharpest = math.log(0.05), math.log(1e5)
-    if not mass(flattest) < confidence < mass(sharpest):
+    def probability(log_index: float) -> float:
+        prior = with_equal_ends(low, high, math.exp(log_index))
+        below_low, below_high = prior.cdf(np.array([low, high]))
+        return float(below_high - below_low)
+
+    flattest, sharpest = math.log(_FLATTEST_INDEX), math.log(_SHARPEST_INDEX)
+    least, most = probability(flattest), probability(sharpest)
+    if not least < confidence < most:
+        cure = "narrower" if confidence <= least else "wider"
         raise InputError(
-            f"no prior of this family has {low:g} to {high:g} as its shortest interval of probability {confidence:g}. "
-            f"For this interval the probability can be {mass(flattest):.3g} to {mass(sharpest):.6g}; "
-            f"or make the interval {'narrower' if confidence <= mass(flattest) else 'wider'}."
+            f"no prior of this family has {low:g} to {high:g} as its shortest interval of "
+            f"probability {confidence:g}. For this interval the probability can be {least:.3g} to "
+            f"{most:.6g}; or make the interval {cure}."
         )
-    return math.exp(optimize.brentq(lambda x: mass(x) - confidence, flattest, sharpest, xtol=1e-14))
+    root = optimize.brentq(lambda x: probability(x) - confidence, flattest, sharpest, xtol=1e-14)
+    return math.exp(root)

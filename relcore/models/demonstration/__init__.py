@@ -1,1 +1,4 @@
-"""Demonstration test plans, after Coolen and Coolen-Schrijner."""
+"""Plans for tests that demonstrate a reliability.
+
+"The paper" in these modules is Coolen and Coolen-Schrijner's "Bayesian reliability demonstration".
+"""

@@ -1,4 +1,8 @@
-"""Plans that reach a predictive probability of no failure in service: the paper's eq. 2, with or without redundancy."""
+"""Plans that reach a predictive probability of no failure in service: the paper's eq. 2.
+
+The target limits the sum of the tasks' losses. A price on loss, which is that constraint's Lagrange
+multiplier, lets each task be planned by itself. A plan's two totals are its cost and its loss.
+"""
 
 import math
 from collections import deque
@@ -8,113 +12,149 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relcore.errors import SettingError
-from relcore.models.demonstration.exact import Choice, TestingPlan, prove
+from relcore.models.demonstration.exact import COST_ROUNDING, TaskOptions, TestingPlan, prove
 from relcore.models.demonstration.tasks import Mission, Task
 from relcore.samples.arrays import Array
 
 MOST_TESTS = 10**13
 MOST_SPARES = 100
 
+# A plan that meets the target exactly must not be lost to rounding, in the losses or the target.
+_LOSS_ROUNDING = 1e-14
+_TARGET_ROUNDING = 1.2e-16
+
+_LOWEST_PRICE = 1e-100
+_PRICE_GROWTH = 256
+_PRICE_TOLERANCE = 1e-15
+_LOG_PRICE_REACH = 150.0
+_BISECTIONS = 62
+
+# A range of losses is halved while its chord errs by more than these shares of the gap, and of the
+# cheapest test's cost.
+_CHORD_SHARE_OF_GAP = 0.1
+_CHORD_SHARE_OF_TEST = 0.01
+
 
 @dataclass(frozen=True)
 class Problem:
+    """Some tasks and missions, which must all succeed in service with the probability `target`."""
+
     tasks: Sequence[Task]
     target: float
     missions: Sequence[Mission] = ()
 
     @property
-    def allowed(self) -> float:
-        """The total loss, with room for the rounding of a target that a plan meets exactly."""
-        return -math.log(self.target) * (1 + 1e-14) + 1.2e-16
+    def allowed_loss(self) -> float:
+        return -math.log(self.target) * (1 + _LOSS_ROUNDING) + _TARGET_ROUNDING
 
     def loss(self, tests: Sequence[int]) -> float:
+        """Return the loss of the tasks, without the missions."""
         return math.fsum(task.loss(n) for task, n in zip(self.tasks, tests, strict=True))
 
     def cost(self, tests: Sequence[int]) -> float:
+        """Return the cost of testing the tasks, without the missions."""
         return math.fsum(task.cost * n for task, n in zip(self.tasks, tests, strict=True))
 
-    def at_price(
+    def tests_at_price(
         self, price: float, low: Sequence[int], high: Sequence[int] | None = None
     ) -> list[int]:
-        """Each task's tests, up to the first that costs more than the loss that it saves."""
+        """Return each task's tests, up to the first that costs more than the loss that it saves."""
         return [
-            task.worth_testing(price, low[i], high[i] if high else None)
-            for i, task in enumerate(self.tasks)
+            task.worth_testing(price, low[index], high[index] if high else None)
+            for index, task in enumerate(self.tasks)
         ]
 
-    def _missions_at(self, price: Array) -> tuple[Array, Array]:
-        """Their cost and loss."""
-        times = [(mission, mission.worth_testing(price)) for mission in self.missions]
-        return sum((m.cost * t for m, t in times), 0 * price), sum(
-            (m.loss(t) for m, t in times), 0 * price
-        )
+    def _missions_cost(self, price: Array) -> Array:
+        costs = (mission.cost * mission.worth_testing(price) for mission in self.missions)
+        return sum(costs, 0 * price)
 
-    def mission_price(self, room: Array) -> Array:
-        """The price at which the missions use up the loss that the tasks leave."""
-        low, high = np.full(room.shape, -150.0), np.full(room.shape, 150.0)
-        for _ in range(62):
+    def _missions_loss(self, price: Array) -> Array:
+        losses = (mission.loss(mission.worth_testing(price)) for mission in self.missions)
+        return sum(losses, 0 * price)
+
+    def mission_price(self, spare_loss: Array) -> Array:
+        """Return the price at which the missions use up the loss that the tasks leave."""
+        low = np.full(spare_loss.shape, -_LOG_PRICE_REACH)
+        high = np.full(spare_loss.shape, _LOG_PRICE_REACH)
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            fits = self._missions_at(np.exp(middle))[1] <= room
-            low, high = np.where(fits, low, middle), np.where(fits, middle, high)
+            suffices = self._missions_loss(np.exp(middle)) <= spare_loss
+            low = np.where(suffices, low, middle)
+            high = np.where(suffices, middle, high)
         return np.exp(high)
 
     def total_cost(self, totals: Array) -> Array:
-        room = self.allowed - totals[:, 1]
+        """Return the cost with the missions, by row of the tasks' totals; infinite if infeasible."""
+        cost, loss = totals.T
+        spare_loss = self.allowed_loss - loss
         if not self.missions:
-            return np.where(room >= 0, totals[:, 0], np.inf)
-        return np.where(
-            room > 0, totals[:, 0] + self._missions_at(self.mission_price(room))[0], np.inf
-        )
+            return np.where(spare_loss >= 0, cost, np.inf)
+        missions_cost = self._missions_cost(self.mission_price(spare_loss))
+        return np.where(spare_loss > 0, cost + missions_cost, np.inf)
+
+    def _meets_target(self, tests: Sequence[int], price: float) -> bool:
+        """Return whether these tests suffice, with the missions tested as this price warrants."""
+        loss = self.loss(tests)
+        if self.missions:
+            loss += float(self._missions_loss(np.array(price)))
+        return loss <= self.allowed_loss
 
     def greedy(self) -> tuple[list[int], float]:
-        """The first plan to meet the target as tests are bought in order of their worth; and the price of loss then."""
+        """Return the first plan to meet the target, as tests are bought in order of their worth.
 
-        def meets(tests: list[int], price: float) -> bool:
-            return (
-                self.loss(tests)
-                + (float(self._missions_at(np.array(price))[1]) if self.missions else 0)
-                <= self.allowed
-            )
+        The price of loss at that point comes with it. That price is bracketed and bisected, so only
+        the last few tests are bought one at a time.
+        """
+        low_price = _LOWEST_PRICE
+        too_few = [task.inflection for task in self.tasks]
+        if self._meets_target(too_few, low_price):
+            return too_few, low_price
 
-        cheap, few = 1e-100, [task.bend for task in self.tasks]
-        if meets(few, cheap):
-            return few, cheap
-        dear = min([task.cost for task in self.tasks] + [mission.cost for mission in self.missions])
-        while not meets(many := self.at_price(dear, few), dear):
-            cheap, few, dear = dear, many, dear * 256
-            if max(many, default=0) > MOST_TESTS:
-                raise SettingError(
-                    "target",
-                    f"this needs over {MOST_TESTS:.0e} tests of a task. Lower it, or the demands.",
-                )
-        while dear > cheap * (1 + 1e-15) and (self.missions or sum(many) - sum(few) > len(few)):
-            price = math.sqrt(cheap * dear)
-            if not cheap < price < dear:
+        costs = [task.cost for task in self.tasks] + [mission.cost for mission in self.missions]
+        high_price = min(costs)
+        enough = self.tests_at_price(high_price, too_few)
+        while not self._meets_target(enough, high_price):
+            _check_size(enough)
+            low_price, too_few = high_price, enough
+            high_price *= _PRICE_GROWTH
+            enough = self.tests_at_price(high_price, too_few)
+
+        while high_price > low_price * (1 + _PRICE_TOLERANCE):
+            few_left = sum(enough) - sum(too_few) <= len(self.tasks)
+            price = math.sqrt(low_price * high_price)
+            if (few_left and not self.missions) or not low_price < price < high_price:
                 break
-            tests = self.at_price(price, few, many)
-            cheap, few, dear, many = (
-                (cheap, few, price, tests) if meets(tests, price) else (price, tests, dear, many)
-            )
-        if self.missions:
-            return many, dear
-        while self.loss(few) > self.allowed:
-            worth = [task.gain(n) / task.cost for task, n in zip(self.tasks, few, strict=True)]
-            few[worth.index(max(worth))] += 1
-            dear = 1 / max(worth)
-        return few, dear
+            tests = self.tests_at_price(price, too_few, enough)
+            if self._meets_target(tests, price):
+                high_price, enough = price, tests
+            else:
+                low_price, too_few = price, tests
 
-    def bound(self, tests: list[int], price: float) -> float:
-        """No plan that meets the target costs less to test. `tests` is `at_price`."""
-        best = [
-            min(n, task.least, key=lambda each: task.cost * each + price * task.loss(each))
-            for task, n in zip(self.tasks, tests, strict=True)
-        ]
-        missions_cost, missions_loss = map(float, self._missions_at(np.array(price)))
-        return (
-            self.cost(best)
-            + missions_cost
-            + price * (self.loss(best) + missions_loss - self.allowed)
-        )
+        if self.missions:
+            return enough, high_price
+        return self._add_single_tests(too_few, high_price)
+
+    def _add_single_tests(self, start: Sequence[int], price: float) -> tuple[list[int], float]:
+        """Return the tests and the price, after buying the best next test until they suffice."""
+        tests = list(start)
+        while self.loss(tests) > self.allowed_loss:
+            worth = [task.gain(n) / task.cost for task, n in zip(self.tasks, tests, strict=True)]
+            tests[worth.index(max(worth))] += 1
+            price = 1 / max(worth)
+        return tests, price
+
+    def lower_bound(self, tests: list[int], price: float) -> float:
+        """Return a cost that no plan that meets the target beats, from the tests at this price."""
+
+        def cheaper_minimum(task: Task, convex_minimum: int) -> int:
+            return min(
+                convex_minimum, task.least, key=lambda n: task.cost * n + price * task.loss(n)
+            )
+
+        best = [cheaper_minimum(task, n) for task, n in zip(self.tasks, tests, strict=True)]
+        cost = self.cost(best) + float(self._missions_cost(np.array(price)))
+        loss = self.loss(best) + float(self._missions_loss(np.array(price)))
+        return cost + price * (loss - self.allowed_loss)
 
     def proven(
         self,
@@ -124,67 +164,94 @@ class Problem:
         start: list[int],
         bound: float,
     ) -> TestingPlan:
-        def choice(task: Task, best: int) -> Choice:
-            return Choice(best, task.least, lambda n: (task.cost * n, task.loss(n)))
+        """Return the optimum, by a search around the `tests` that are best at this price."""
 
-        return prove([*map(choice, self.tasks, tests)], np.array([1.0, price]), bound, cost, start)
+        def options(task: Task, best: int) -> TaskOptions:
+            return TaskOptions(best, task.least, lambda n: (task.cost * n, task.loss(n)))
+
+        tasks = [options(task, best) for task, best in zip(self.tasks, tests, strict=True)]
+        return prove(tasks, np.array([1.0, price]), bound, cost, start)
+
+
+def _check_size(tests: Sequence[int]) -> None:
+    if max(tests, default=0) > MOST_TESTS:
+        raise SettingError(
+            "target", f"this needs over {MOST_TESTS:.0e} tests of a task. Lower it, or the demands."
+        )
 
 
 @np.errstate(all="ignore")
 def predictive_plan(problem: Problem) -> tuple[TestingPlan, list[float]]:
-    """The tests of each task, and the test time of each mission."""
+    """Return the cheapest plan for the tasks, and the test time of each mission."""
     tests, price = problem.greedy()
-    convex = all(task.bend == task.least for task in problem.tasks)
-    if not problem.tasks or (
-        convex and not problem.missions and len({task.cost for task in problem.tasks}) == 1
-    ):
-        plan = TestingPlan(
-            tests, float(problem.total_cost(np.array([[problem.cost(tests), 0.0]]))[0])
-        )
+    if _greedy_is_optimal(problem):
+        totals = np.array([[problem.cost(tests), 0.0]])
+        plan = TestingPlan(tests, float(problem.total_cost(totals)[0]))
     else:
-        plan = problem.proven(tests, price, problem.total_cost, tests, problem.bound(tests, price))
+        bound = problem.lower_bound(tests, price)
+        plan = problem.proven(tests, price, problem.total_cost, tests, bound)
     if not problem.missions:
         return plan, []
-    left = problem.mission_price(np.array([problem.allowed - problem.loss(plan.tests)]))
-    return plan, [float(mission.worth_testing(left)[0]) for mission in problem.missions]
+    spare_loss = problem.allowed_loss - problem.loss(plan.tests)
+    mission_price = problem.mission_price(np.array([spare_loss]))
+    return plan, [float(mission.worth_testing(mission_price)[0]) for mission in problem.missions]
+
+
+def _greedy_is_optimal(problem: Problem) -> bool:
+    """Return whether there are only missions, or only convex tasks whose tests cost the same."""
+    if not problem.tasks:
+        return True
+    convex = all(task.inflection == task.least for task in problem.tasks)
+    equal_costs = len({task.cost for task in problem.tasks}) == 1
+    return convex and equal_costs and not problem.missions
 
 
 def _with_failure_cost(problem: Problem, failure_cost: float) -> TestingPlan:
-    """The cost is concave in the loss. So on a stretch of losses its chord bounds it, and prices the loss."""
+    """Return the plan with the lowest cost of tests plus expected cost of a failure in service.
+
+    That cost is concave in the loss. So over a range of losses its chord bounds it from below, and
+    prices the loss. Branch and bound halves the ranges until their chords are close.
+    """
 
     def cost(totals: Array) -> Array:
-        return problem.total_cost(totals) - failure_cost * np.expm1(-totals[:, 1])
+        loss = totals[:, 1]
+        return problem.total_cost(totals) - failure_cost * np.expm1(-loss)
 
-    def plan(tests: list[int]) -> TestingPlan:
-        return TestingPlan(
-            tests, float(cost(np.array([[problem.cost(tests), problem.loss(tests)]]))[0])
-        )
+    def plan_of(tests: list[int]) -> TestingPlan:
+        totals = np.array([[problem.cost(tests), problem.loss(tests)]])
+        return TestingPlan(tests, float(cost(totals)[0]))
 
     fewest, least_price = problem.greedy()
-    best, lowest, stretches = plan(fewest), math.inf, deque([(0.0, problem.allowed)])
-    while stretches:
-        low, high = stretches.popleft()
-        slope = failure_cost * math.exp(-low)
-        price = max(slope * -math.expm1(low - high) / (high - low), least_price)
-        tests = problem.at_price(price, fewest)
-        best = min(best, plan(tests), key=lambda each: each.cost)
-        bound = problem.bound(tests, price)
-        bound += min(
-            price * (problem.allowed - end) - failure_cost * math.expm1(-end) for end in (low, high)
+    cheapest_test = min(task.cost for task in problem.tasks)
+    best = plan_of(fewest)
+    least_possible = math.inf
+    ranges = deque([(0.0, problem.allowed_loss)])
+    while ranges:
+        low, high = ranges.popleft()
+        steepest_slope = failure_cost * math.exp(-low)
+        chord_slope = steepest_slope * -math.expm1(low - high) / (high - low)
+        price = max(chord_slope, least_price)
+        tests = problem.tests_at_price(price, fewest)
+        best = min(best, plan_of(tests), key=lambda plan: plan.cost)
+        bound = problem.lower_bound(tests, price) + min(
+            price * (problem.allowed_loss - loss) - failure_cost * math.expm1(-loss)
+            for loss in (low, high)
         )
-        if bound > best.cost * (1 + 1e-13):
+        if bound > best.cost * (1 + COST_ROUNDING):
             continue
-        sag = slope * (high - low) ** 2 / 8
-        if sag > max(
-            0.1 * (best.cost - bound),
-            0.01 * min(task.cost for task in problem.tasks),
-            1e-13 * best.cost,
-        ):
-            stretches += [(low, (low + high) / 2), ((low + high) / 2, high)]
+        chord_error = steepest_slope * (high - low) ** 2 / 8
+        tolerance = max(
+            _CHORD_SHARE_OF_GAP * (best.cost - bound),
+            _CHORD_SHARE_OF_TEST * cheapest_test,
+            COST_ROUNDING * best.cost,
+        )
+        if chord_error > tolerance:
+            middle = (low + high) / 2
+            ranges += [(low, middle), (middle, high)]
         else:
             best = problem.proven(tests, price, cost, best.tests, bound)
-            lowest = min(lowest, best.cost - best.gap)
-    return replace(best, gap=max(best.cost - lowest, 0.0))
+            least_possible = min(least_possible, best.cost - best.gap)
+    return replace(best, gap=max(best.cost - least_possible, 0.0))
 
 
 @np.errstate(all="ignore")
@@ -195,35 +262,39 @@ def redundancy_plan(
     component_cost: float,
     failure_cost: float,
 ) -> tuple[TestingPlan, Problem]:
-    """The best plan, and the problem with its number of components."""
-    best: tuple[TestingPlan, Problem] | None = None
-    floor, lowest = problem.cost([task.least for task in problem.tasks]), math.inf
-    for count in [components] if components else range(needed, needed + MOST_SPARES + 1):
-        if best and component_cost * count + floor >= best[0].cost:
+    """Return the best plan for a system that works if `needed` components do, and its problem.
+
+    Unless the number of `components` is given, it is chosen too.
+    """
+    least_testing_cost = problem.cost([task.least for task in problem.tasks])
+    counts = [components] if components else range(needed, needed + MOST_SPARES + 1)
+    best: TestingPlan | None = None
+    best_problem = problem
+    least_possible = math.inf
+    for count in counts:
+        if best and component_cost * count + least_testing_cost >= best.cost:
             break
-        own = replace(
-            problem,
-            tasks=[replace(task, needed=needed, components=count) for task in problem.tasks],
-        )
-        plan = _with_failure_cost(own, failure_cost)
+        tasks = [replace(task, needed=needed, components=count) for task in problem.tasks]
+        redundant = replace(problem, tasks=tasks)
+        plan = _with_failure_cost(redundant, failure_cost)
         plan = replace(plan, cost=plan.cost + component_cost * count)
-        lowest = min(lowest, plan.cost - plan.gap)
-        if best is None or plan.cost < best[0].cost:
-            best = plan, own
+        least_possible = min(least_possible, plan.cost - plan.gap)
+        if best is None or plan.cost < best.cost:
+            best, best_problem = plan, redundant
     else:
-        lowest = lowest if components else min(lowest, component_cost * (count + 1) + floor)
+        if not components:
+            # More spares than were tried might be cheaper still.
+            untried = component_cost * (counts[-1] + 1) + least_testing_cost
+            least_possible = min(least_possible, untried)
     assert best is not None
-    return replace(best[0], gap=best[0].cost - lowest), best[1]
+    return replace(best, gap=best.cost - least_possible), best_problem
 
 
 def approximations(problem: Problem) -> dict[str, float]:
-    """The paper's eq. 3 and 4 for each task's tests, which need tasks that are all alike."""
+    """Return each task's tests by the paper's eq. 3 and 4, which need tasks that are all alike."""
     if problem.missions or len(set(problem.tasks)) != 1 or problem.tasks[0].poisson:
         return {}
-    task, p, count = problem.tasks[0], problem.target, len(problem.tasks)
-    return {
-        "tests_eq3": max(
-            task.demands / math.expm1(-math.log(p) / (count * task.alpha)) - task.beta, 0.0
-        ),
-        "tests_eq4": max(p / (1 - p) * count * task.alpha * task.demands - task.beta, 0.0),
-    }
+    task, target, n_tasks = problem.tasks[0], problem.target, len(problem.tasks)
+    by_eq3 = task.demands / math.expm1(-math.log(target) / (n_tasks * task.alpha))
+    by_eq4 = target / (1 - target) * n_tasks * task.alpha * task.demands
+    return {"tests_eq3": max(by_eq3 - task.beta, 0.0), "tests_eq4": max(by_eq4 - task.beta, 0.0)}

@@ -1,4 +1,4 @@
-"""Fits a handbook model to field returns."""
+"""The fit of a handbook model to field returns, with a constant failure rate in each profile."""
 
 import copy
 from collections.abc import Iterator, Mapping
@@ -15,178 +15,229 @@ from relcore.inference.rowwise import ONLY, RowwiseLikelihood
 from relcore.inference.space import Coordinate, linear_coordinate, soft_coordinate
 from relcore.inference.status import Diagnostics, Status
 from relcore.models.handbook.handbooks import Handbook, Profiles
-from relcore.models.life.standard import log1mexp
+from relcore.models.life.censoring import exposure_rows, log_failure_probability
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.frequency import batch_sizes
+from relcore.samples.bootstrap_weights import bootstrap_weights
 from relcore.samples.lifetimes import Lifetimes
 
 PER_FIT = 1e-9
+"""One FIT is this many failures an hour."""
 WIDEST = 10.0
 """A constant is sought between 0 and this many times its usual value."""
+
+_CANDIDATES_PER_PARAMETER = 40
+# Candidates lie around the start, with standard deviations of up to these in working coordinates.
+_RATE_SCATTER = 1.0
+_CONSTANT_SCATTER = 0.4
+
+# The test of fit pools the profiles that expect fewer failures than this.
+_FEWEST_EXPECTED = 2
+
+# The test of identifiability moves each parameter by this share of its value.
+_RELATIVE_STEP = 1e-3
+_LEAST_SINGULAR_VALUE = 1e-6
+_LEAST_LOADING = 1e-3
 
 
 @dataclass(frozen=True)
 class Returns:
-    """Each profile's failures and hours; then any failures within an interval, with its profile and width."""
+    """Field returns, reduced to the statistics that suffice for constant failure rates."""
 
     failures: Array
+    """Each profile had this many failures, besides those within intervals."""
     hours: Array
+    """Each profile's units are known to have worked for this long."""
     constant: float
-    """The part of the log-likelihood that no parameter changes."""
+    """No parameter changes this part of the log-likelihood."""
     span_profile: Ints
+    """This and the next two describe the failures that are known only to lie within an interval."""
     span_width: Array
     span_count: Array
 
     @property
     def total(self) -> float:
+        """The number of failures of both kinds."""
         return float(self.failures.sum() + self.span_count.sum())
 
 
 def counted_returns(profile: Ints, failures: Array, hours: Array, n_profiles: int) -> Returns:
+    """Return the statistics of rows that each give a Poisson count of failures in some hours."""
+    # Sorting makes the sum independent of the order of the rows.
     constant = float(np.sort(xlogy(failures, hours) - gammaln(failures + 1)).sum())
-    totals = (
-        np.bincount(profile, column, n_profiles).astype(float) for column in (failures, hours)
+    return Returns(
+        failures=np.bincount(profile, failures, n_profiles).astype(float),
+        hours=np.bincount(profile, hours, n_profiles).astype(float),
+        constant=constant,
+        span_profile=profile[:0],
+        span_width=hours[:0],
+        span_count=hours[:0],
     )
-    return Returns(next(totals), next(totals), constant, profile[:0], hours[:0], hours[:0])
 
 
 def lifetime_returns(sample: Lifetimes, n_profiles: int) -> Returns:
-    spans, hours = sample.intervals, np.zeros(n_profiles)
-    assert spans.level is not None and sample.failures.level is not None
-    for part, sign in (
-        (sample.failures, 1),
-        (sample.survivors, 1),
-        (spans, 1),
-        (sample.entries, -1),
-    ):
-        assert part.level is not None
-        hours += sign * np.bincount(part.level, part.weight * part.time, n_profiles)
-    failures = np.bincount(sample.failures.level, sample.failures.weight, n_profiles).astype(float)
+    """Return the statistics of lifetimes whose `level` is their profile."""
+    hours = np.zeros(n_profiles)
+    for rows, sign in exposure_rows(sample):
+        assert rows.level is not None
+        hours += sign * np.bincount(rows.level, rows.weight * rows.time, n_profiles)
+    exact, intervals = sample.failures, sample.intervals
+    assert exact.level is not None and intervals.level is not None
+    lower, upper = intervals.columns
     return Returns(
-        failures, hours.clip(0), 0.0, spans.level, spans.columns[1] - spans.time, spans.weight
+        failures=np.bincount(exact.level, exact.weight, n_profiles).astype(float),
+        hours=hours.clip(0),
+        constant=0.0,
+        span_profile=intervals.level,
+        span_width=upper - lower,
+        span_count=intervals.weight,
     )
 
 
 class HandbookLikelihood(RowwiseLikelihood):
+    """A handbook model's log-likelihood. Its rows are the profiles, then the intervals."""
+
     def __init__(
         self, handbook: Handbook, profiles: Profiles, returns: Returns, limits: Limits
     ) -> None:
-        self.handbook, self.profiles, self.returns = handbook, profiles, returns
+        self.handbook = handbook
+        self.profiles = profiles
+        self.returns = returns
+        half_intervals = returns.span_count * returns.span_width / 2
+        n_profiles = len(returns.hours)
         self.exposure = returns.hours + np.bincount(
-            returns.span_profile, returns.span_count * returns.span_width / 2, len(returns.hours)
+            returns.span_profile, half_intervals, n_profiles
         )
-        self.observed = np.maximum(returns.failures, 1.0) / np.maximum(self.exposure, 1.0)
-        self.constant = (
-            returns.constant
-            + (xlogy(returns.failures, self.observed) - self.observed * returns.hours).sum()
+        self.observed_rate = np.maximum(returns.failures, 1.0) / np.maximum(self.exposure, 1.0)
+        at_observed_rate = (
+            xlogy(returns.failures, self.observed_rate) - self.observed_rate * returns.hours
         )
+        self.constant = returns.constant + at_observed_rate.sum()
+        # The failures in each row. A batch of bootstrap copies has a row of these for each copy.
         self.counts = np.r_[returns.failures, returns.span_count][None]
-        self.typical = {
+        self.typical_constants = {
             name: np.array([np.clip(usual, *limits.get(name, (usual, usual)))])
             for name, usual in handbook.usual.items()
         }
-        self._memo: tuple[Mapping[str, Array], Array] | None = None
-        axes = [self._rate_coordinate(place, limits) for place in range(len(handbook.rates))]
-        axes += [
+        self._last_factors: tuple[Mapping[str, Array], Array] | None = None
+
+        rates = [self._rate_coordinate(term, limits) for term in range(len(handbook.rates))]
+        constants = [
             linear_coordinate(usual, *limits.get(name, (0.0, WIDEST * usual)))
             for name, usual in handbook.usual.items()
         ]
-        super().__init__(handbook.parameters, axes, limits, np.arange(self.counts.size))
+        rows = np.arange(self.counts.size)
+        super().__init__(handbook.parameters, [*rates, *constants], limits, rows)
         self.many_optima = any(name not in self.fixed for name in handbook.usual)
         self.evidence = np.array([returns.total])
 
     def _factors(self, known: Mapping[str, Array]) -> Array:
-        """Kept from one base rate to the next, since all of a point's rates ask for the same factors."""
-        if self._memo is None or self._memo[0] is not known:
-            self._memo = (
-                known,
-                self.profiles.factors(
-                    self.handbook, {name: known[name] for name in self.handbook.usual}
-                ),
-            )
-        return self._memo[1]
+        """Return the base rates' factors. They are kept, since each rate asks for them in turn."""
+        if self._last_factors is None or self._last_factors[0] is not known:
+            constants = {name: known[name] for name in self.handbook.usual}
+            self._last_factors = known, self.profiles.factors(self.handbook, constants)
+        return self._last_factors[1]
 
-    def _rate_coordinate(self, place: int, limits: Limits) -> Coordinate:
-        """The coordinate stands for the term's share of the failures, which hardly changes with its constants."""
+    def _rate_coordinate(self, term: int, limits: Limits) -> Coordinate:
+        """Return a base rate's coordinate: the arcsinh of the percentage of failures it causes.
 
-        def size(known: Mapping[str, Array]) -> Array:
-            expected = PER_FIT * (self._factors(known)[place] * self.exposure).sum(axis=-1)
+        Unlike the rate itself, that share hardly changes with the term's constants.
+        """
+
+        def one_percent(known: Mapping[str, Array]) -> Array:
+            """Return the base rate at which the term causes 1% of the failures."""
+            expected = PER_FIT * (self._factors(known)[term] * self.exposure).sum(axis=-1)
             return 0.01 * self.returns.total / np.where(expected > 0, expected, 1.0)
 
-        key = self.handbook.rates[place].key
+        key = self.handbook.rates[term].key
         if key in limits:
-            return soft_coordinate(size(self.typical), *limits[key])
+            return soft_coordinate(one_percent(self.typical_constants), *limits[key])
         return Coordinate(
-            lambda x, known, _: np.sinh(x) * size(known),
-            lambda v, known, _: np.arcsinh(v / size(known)),
+            lambda x, known, _: np.sinh(x) * one_percent(known),
+            lambda rate, known, _: np.arcsinh(rate / one_percent(known)),
             None,
-            (0.0, np.inf),
-            30.0,
+            reach=(0.0, np.inf),
+            horizon=30.0,
         )
 
     def rates(self, point: Array) -> Array:
-        """Per hour, by point and profile."""
+        """Return the failure rates per hour, by point and profile."""
         return PER_FIT * self.profiles.failure_rates(self.handbook, self.values(point, ONLY))
 
     def total(self, point: Array, group: Ints) -> Array:
-        """Each rate is taken relative to its profile's own observed rate, so that large counts lose no digits."""
-        returns, rate, counts = self.returns, self.rates(point), self.counts[group]
-        each = np.c_[
-            np.log(rate / self.observed),
-            log1mexp(-rate[:, returns.span_profile] * returns.span_width),
+        """Return the log-likelihood at each point.
+
+        Each rate is taken relative to its profile's observed rate, so large counts lose no digits.
+        """
+        returns = self.returns
+        rate = self.rates(point)
+        counts = self.counts[group]
+        per_failure = np.c_[
+            np.log(rate / self.observed_rate),
+            log_failure_probability(rate[:, returns.span_profile] * returns.span_width),
         ]
-        terms = np.where(counts > 0, counts * each, 0.0)
-        terms[:, : rate.shape[1]] -= (rate - self.observed) * returns.hours
+        terms = np.where(counts > 0, counts * per_failure, 0.0)
+        terms[:, : len(returns.hours)] -= (rate - self.observed_rate) * returns.hours
         return terms.sum(axis=1) + self.constant
 
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Likelihood, int]]:
-        """Each failure gets an exponential weight."""
-        for size in batch_sizes(count, self.counts.size):
-            other = copy.copy(self)
-            other.counts = rng.gamma(np.repeat(self.counts, size, axis=0))
-            yield other, size
+        """Yield bootstrap copies in which the failures are reweighted, and the hours are not."""
+        for counts in bootstrap_weights(self.counts[0], count, rng):
+            copies = copy.copy(self)
+            copies.counts = counts
+            yield copies, len(counts)
 
     def start(self, group: Ints) -> Array:
-        count = len(self.handbook.rates)
-        point = self.space.point([*[np.ones(1)] * count, *self.typical.values()], ONLY)
-        point[:, :count] = np.arcsinh(100 / count)
+        """Return the usual constants, with base rates that share the failures equally."""
+        n_rates = len(self.handbook.rates)
+        any_rates = [np.ones(1)] * n_rates
+        point = self.space.point([*any_rates, *self.typical_constants.values()], ONLY)
+        point[:, :n_rates] = np.arcsinh(100 / n_rates)
         return np.clip(point, self.box.lower, self.box.upper)[group]
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
-        start, count = self.start(ONLY), len(self.handbook.rates)
-        scatter = np.r_[np.full(count, 1.0), np.full(start.size - count, 0.4)] * rng.random(
-            (40 * start.size, 1)
-        )
+        """Return the start, and candidates at various distances around it."""
+        start = self.start(ONLY)
+        widest = np.r_[
+            np.full(len(self.handbook.rates), _RATE_SCATTER),
+            np.full(len(self.handbook.constants), _CONSTANT_SCATTER),
+        ]
+        scatter = widest * rng.random((_CANDIDATES_PER_PARAMETER * start.size, 1))
         return [np.r_[start, start + scatter * rng.normal(size=scatter.shape)]]
 
     def goodness_of_fit(self, point: Array) -> float | None:
-        """The p-value of the Poisson deviance between profiles. Those that expect under two failures are pooled."""
-        returns, expected = self.returns, self.rates(point)[0] * self.exposure
-        seen = returns.failures + np.bincount(
-            returns.span_profile, returns.span_count, len(expected)
-        )
-        cell = np.where(expected < 2, -1, np.arange(len(expected))) + 1
-        seen, expected = (np.bincount(cell, each).astype(float) for each in (seen, expected))
-        spare = np.count_nonzero(expected) - self.box.free.sum()
-        return float(chdtrc(spare, 2 * kl_div(seen, expected).sum())) if spare > 0 else None
+        """Return the p-value of the Poisson deviance between profiles, if there are enough."""
+        returns = self.returns
+        expected = self.rates(point)[0] * self.exposure
+        n_profiles = len(expected)
+        in_intervals = np.bincount(returns.span_profile, returns.span_count, n_profiles)
+        cell = np.where(expected < _FEWEST_EXPECTED, 0, np.arange(1, n_profiles + 1))
+        observed = np.bincount(cell, returns.failures + in_intervals).astype(float)
+        expected = np.bincount(cell, expected).astype(float)
+        degrees_of_freedom = np.count_nonzero(expected) - self.box.free.sum()
+        if degrees_of_freedom <= 0:
+            return None
+        deviance = 2 * kl_div(observed, expected).sum()
+        return float(chdtrc(degrees_of_freedom, deviance))
 
     def inseparable(self) -> list[str]:
-        """The free parameters whose effects on the profiles' rates can cancel, whatever the returns."""
-        free, values = (
-            np.flatnonzero(self.box.free[0]),
-            np.array(self.values(self.start(ONLY), ONLY)),
-        )
-        moves = 1e-3 * np.eye(len(values))[:, free] * np.where(values > 0, values, 1.0)
-        lower, upper = (
-            self.profiles.failure_rates(self.handbook, list(values + move))
-            for move in (-moves, moves)
-        )
-        effects = np.nan_to_num(np.log(upper / lower)[:, self.exposure > 0]).T / 2e-3
-        _, sizes, directions = np.linalg.svd(np.linalg.qr(effects, "r"))
-        lost = np.abs(directions[np.count_nonzero(sizes > 1e-6) :]).max(axis=0, initial=0) > 1e-3
-        return [self.parameters[place].key for place in free[lost]]
+        """Return the free parameters whose effects on the rates can cancel, whatever the data."""
+        free = np.flatnonzero(self.box.free[0])
+        _, singular_values, directions = np.linalg.svd(np.linalg.qr(self._elasticities(free), "r"))
+        rank = np.count_nonzero(singular_values > _LEAST_SINGULAR_VALUE)
+        null_space = directions[rank:]
+        involved = np.abs(null_space).max(axis=0, initial=0) > _LEAST_LOADING
+        return [self.parameters[index].key for index in free[involved]]
+
+    def _elasticities(self, free: Ints) -> Array:
+        """Return d ln(rate) / d ln(parameter) at the start, by exposed profile and parameter."""
+        values = np.array(self.values(self.start(ONLY), ONLY))
+        steps = _RELATIVE_STEP * np.eye(len(values))[:, free] * np.where(values > 0, values, 1.0)
+        lower = self.profiles.failure_rates(self.handbook, list(values - steps))
+        upper = self.profiles.failure_rates(self.handbook, list(values + steps))
+        log_ratios = np.nan_to_num(np.log(upper / lower)[:, self.exposure > 0])
+        return log_ratios.T / (2 * _RELATIVE_STEP)
 
 
 @np.errstate(all="ignore")
@@ -198,6 +249,7 @@ def calibrate(
     effort: Effort,
     diagnostics: Diagnostics,
 ) -> Fit | None:
+    """Return the maximum-likelihood fit; or None, with the reason in `diagnostics`."""
     if not returns.total:
         diagnostics.mark(0, Status.no_failures, "Nothing failed, so this model has no estimate.")
         return None
@@ -206,8 +258,8 @@ def calibrate(
         diagnostics.mark(
             0,
             Status.not_identifiable,
-            f"These profiles cannot separate {listed(names)}. Add profiles that differ in those stresses, "
-            "or leave some of these parameters out of `free`.",
+            f"These profiles cannot separate {listed(names)}. Add profiles that differ in those "
+            "stresses, or leave some of these parameters out of `free`.",
         )
         return None
     return maximise(likelihood, diagnostics, effort)

@@ -6,43 +6,51 @@ from scipy.special import gammainc, gammaincc, gammaincinv, gammaln
 from relcore.inference.parameters import TIME, Limits, Parameter
 from relcore.inference.space import Coordinate, coupled, log_coordinate
 from relcore.models.life.model import LifeModel
+from relcore.models.life.standard import STIRLING_FROM, stirling_series
 from relcore.models.life.starting_values import rough_mean
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
 
+# Past the first of these cumulative hazards, the survival probability has more digits than its
+# complement. Past the second, it is about to underflow.
+_LATE_HAZARD = 2
+_FAR_HAZARD = 600
+_FRACTION_TERMS = 8
+
 
 def log_density(x: Array, shape: Array) -> Array:
-    """Of a gamma with unit scale, arranged so that the terms of a large shape do not cancel."""
+    """Return the log-density at unit scale, in a form in which large shapes lose no digits."""
     ratio = x / shape
-    stirling = np.where(
-        shape < 100,
+    stirling_error = np.where(
+        shape < STIRLING_FROM,
         gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - 0.5 * np.log(2 * np.pi),
-        1 / (12 * shape) - 1 / (360 * shape**3) + 1 / (1260 * shape**5),
+        stirling_series(shape),
     )
     return (
         shape * (np.log(ratio) - (ratio - 1))
         + 0.5 * np.log(shape / (2 * np.pi))
-        - stirling
+        - stirling_error
         - np.log(x)
     )
 
 
 def cumulative_hazard(t: Array, shape: Array, scale: Array) -> Array:
+    """Return minus the log of the survival probability, to full precision in both tails."""
     x, shape = np.broadcast_arrays(t / scale, shape)
-    result = np.asarray(-np.log1p(-gammainc(shape, x)))
-    late = result > 2
-    result[late] = -np.log(gammaincc(shape[late], x[late]))
-    far = result > 600
-    result[far] = np.log(_far_hazard(x[far], shape[far])) - log_density(x[far], shape[far])
-    return result
+    hazard = np.asarray(-np.log1p(-gammainc(shape, x)))
+    late = hazard > _LATE_HAZARD
+    hazard[late] = -np.log(gammaincc(shape[late], x[late]))
+    far = hazard > _FAR_HAZARD
+    hazard[far] = np.log(_far_hazard(x[far], shape[far])) - log_density(x[far], shape[far])
+    return hazard
 
 
 def _far_hazard(x: Array, shape: Array) -> Array:
-    """Legendre's continued fraction, for the tail in which the survival probability underflows."""
-    rest = np.zeros_like(x)
-    for n in range(8, 0, -1):
-        rest = n * (shape - n) / (x - shape + 2 * n + 1 + rest)
-    return (x - shape + 1 + rest) / x
+    """Return the hazard far in the tail, by Legendre's continued fraction."""
+    remainder = np.zeros_like(x)
+    for n in range(_FRACTION_TERMS, 0, -1):
+        remainder = n * (shape - n) / (x - shape + 2 * n + 1 + remainder)
+    return (x - shape + 1 + remainder) / x
 
 
 def log_hazard(t: Array, shape: Array, scale: Array) -> Array:
@@ -50,13 +58,18 @@ def log_hazard(t: Array, shape: Array, scale: Array) -> Array:
 
 
 def _coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate]:
-    """The mean stands in for the scale, since the scale correlates closely with a large shape."""
-    scale = log_coordinate(sample.longest, *limits.get("scale", ()))
-    by_mean = coupled(
+    """Return coordinates for the shape and, unless the user limits the scale, for the mean.
+
+    The scale itself correlates closely with a large shape.
+    """
+    shape = log_coordinate(1.0, *limits.get("shape", ()))
+    if "scale" in limits:
+        return [shape, log_coordinate(sample.longest, *limits["scale"])]
+    log_mean = coupled(
         lambda x, known, group: np.exp(x) * sample.longest[group] / known["shape"],
-        lambda value, known, group: np.log(value * known["shape"] / sample.longest[group]),
+        lambda scale, known, group: np.log(scale * known["shape"] / sample.longest[group]),
     )
-    return [log_coordinate(1.0, *limits.get("shape", ())), scale if "scale" in limits else by_mean]
+    return [shape, log_mean]
 
 
 GAMMA = LifeModel(

@@ -1,8 +1,9 @@
 """A chi-square test of a fitted life model that is valid under censoring and late entry.
 
-The ages are cut into cells with equal numbers of failures. In each, the failures observed are set against those
-expected: the fitted cumulative hazard that the units ran up while they were under watch there. The part of the
-residuals that a change of parameters could absorb is projected out, at one degree of freedom for each parameter.
+The ages are cut into cells with equal numbers of failures. In each, the failures observed are set
+against those expected: the fitted cumulative hazard that the units ran up while they were under
+watch there (Akritas, 1988; Hjort, 1990). The part of the residuals that a change of parameters
+could absorb is projected out, at one degree of freedom for each parameter.
 """
 
 from collections.abc import Sequence
@@ -12,157 +13,195 @@ from scipy.special import chdtrc, xlogy
 
 from relcore.inference.fit import Fit
 from relcore.inference.wald import DeltaMethod
+from relcore.models.life.censoring import hazard_since_new, log_failure_probability
 from relcore.models.life.model import LifeModel
-from relcore.models.life.standard import log1mexp
 from relcore.models.life.starting_values import failure_ages
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.frequency import FrequencyTable
 from relcore.samples.lifetimes import Lifetimes
 
 FAILURES_PER_CELL = 5
+# There are at most this many more cells than free parameters.
 SPARE_CELLS = 8
+
+_RANK_ROUNDING = 1e-9
+# This stands for an infinite cumulative hazard, from which no difference could be taken.
+_CERTAIN_FAILURE = 1e3
+# A combination of cells with less information than this, in failures, is no degree of freedom.
+_LEAST_INFORMATION = 1e-3
+# A parameter absorbs nothing if the earlier ones leave less than this share of its effect.
+_COLLINEAR = 1e-4
+_EM_ITERATIONS = 30
 
 
 @np.errstate(all="ignore")
 def goodness_of_fit(model: LifeModel, sample: Lifetimes, fit: Fit) -> Array:
-    """Each group's p-value; NaN where there are no more distinct failures than parameters."""
+    """Return each group's p-value, or NaN if it has no more distinct failures than parameters."""
     if not len(fit.group):
         return np.empty(0)
-    values, around = fit.values, DeltaMethod(fit)
-    edges = _edges(sample, fit.group, fit.n_free)
-    nearby = model.cumulative_hazard(
-        np.tile(edges, (len(around.group) // len(edges), 1)), *(v[:, None] for v in around.values)
-    )
-    at_edges, steps = nearby[: len(edges)], np.diff(nearby, prepend=0.0)
-    log_steps = np.log(np.where(steps > 0, steps, 1.0))
-    effects = around.gradient(log_steps.T)[1].transpose(2, 0, 1)
-    (observed, failed), (_, survived), (_, unwatched) = (
-        _exposure(model, part, fit.group, values, edges, at_edges)
-        for part in (sample.failures, sample.survivors, sample.entries)
-    )
-    expected = failed + survived - unwatched
-    root = np.sqrt(observed)
-    residuals, whitened = (
-        np.where(root > 0, _symmetric(observed, expected) / root, 0.0),
-        effects * root[:, :, None],
-    )
-    cells = (root > 0).sum(axis=1)
+    values = fit.values
+    edges = _cell_edges(sample, fit.group, fit.n_free)
+    at_edges, effects = _hazard_and_effects(model, fit, edges)
+
+    def by_cell(table: FrequencyTable) -> tuple[Array, Array]:
+        return _units_and_exposure(model, table, fit.group, values, edges, at_edges)
+
+    observed, of_failures = by_cell(sample.failures)
+    _, of_survivors = by_cell(sample.survivors)
+    _, before_entry = by_cell(sample.entries)
+    expected = of_failures + of_survivors - before_entry
+
+    deviation = np.sqrt(observed)
+    residuals = np.where(deviation > 0, _cube_root_residual(observed, expected) / deviation, 0.0)
+    whitened = effects * deviation[:, :, None]
+    n_cells = (deviation > 0).sum(axis=1)
     for row in np.flatnonzero(sample.intervals.sizes[fit.group]).tolist():
-        spans, own = sample.intervals.only(int(fit.group[row])), [value[row] for value in values]
-        residuals[row], whitened[row], cells[row] = _with_intervals(
-            model, spans, own, at_edges[row], observed[row], expected[row], effects[row]
+        intervals = sample.intervals.only(int(fit.group[row]))
+        parameters = [value[row] for value in values]
+        residuals[row], whitened[row], n_cells[row] = _with_intervals(
+            model, intervals, parameters, at_edges[row], observed[row], expected[row], effects[row]
         )
-    statistic, absorbed = _after_projection(residuals, whitened)
-    return np.where(cells > absorbed, chdtrc(cells - absorbed, statistic), np.nan)
+
+    statistic, rank = _after_projection(residuals, whitened)
+    return np.where(n_cells > rank, chdtrc(n_cells - rank, statistic), np.nan)
 
 
-def _edges(sample: Lifetimes, group: Ints, n_free: Ints) -> Array:
-    """The upper end of each cell: a row per group, padded with repeats of the last."""
+def _cell_edges(sample: Lifetimes, group: Ints, n_free: Ints) -> Array:
+    """Return the upper end of each cell: a row for each group, padded with repeats of the last."""
     ages = failure_ages(sample, 1.0)
-    total = ages.counts[group, None]
-    count = np.clip(total // FAILURES_PER_CELL, n_free[:, None] + 1, n_free[:, None] + SPARE_CELLS)
-    shares = np.minimum(np.arange(1, n_free.max() + SPARE_CELLS + 1) / count, 1.0)
+    n_failures = ages.counts[group, None]
+    fewest, most = n_free[:, None] + 1, n_free[:, None] + SPARE_CELLS
+    n_cells = np.clip(n_failures // FAILURES_PER_CELL, fewest, most)
+    shares = np.minimum(np.arange(1, n_free.max() + SPARE_CELLS + 1) / n_cells, 1.0)
+    ranks = np.ceil(shares * n_failures - _RANK_ROUNDING)
+
     running = ages.running
     first, last = ages.starts[group, None], ages.starts[group + 1, None] - 1
-    row = np.clip(
-        np.searchsorted(running, running[first] + np.ceil(shares * total - 1e-9)) - 1, first, last
-    )
-    # Inspections end cells. Exact times may have been rounded, so their cells end halfway to the next failure.
+    row = np.clip(np.searchsorted(running, running[first] + ranks) - 1, first, last)
+    # Inspections end cells. Exact times may have been rounded, so their cells end halfway to the
+    # next failure.
     halfway = (ages.time[row] + ages.time[np.minimum(row + 1, last)]) / 2
-    inner = np.where(sample.intervals.sizes[group, None] > 0, ages.time[row], halfway)
-    return np.where(row == last, sample.longest[group, None], inner)
+    inner_edges = np.where(sample.intervals.sizes[group, None] > 0, ages.time[row], halfway)
+    return np.where(row == last, sample.longest[group, None], inner_edges)
 
 
-def _exposure(
+def _hazard_and_effects(model: LifeModel, fit: Fit, edges: Array) -> tuple[Array, Array]:
+    """Return the fitted cumulative hazard at the edges, and the effects of the parameters.
+
+    The effects are the derivatives of the log of each cell's hazard, by group, cell and parameter.
+    """
+    delta = DeltaMethod(fit)
+    n_groups = len(edges)
+    repeated_edges = np.tile(edges, (len(delta.group) // n_groups, 1))
+    hazard = model.cumulative_hazard(repeated_edges, *(value[:, None] for value in delta.values))
+    in_cells = np.diff(hazard, prepend=0.0)
+    log_in_cells = np.log(np.where(in_cells > 0, in_cells, 1.0))
+    _, gradient = delta.gradient(log_in_cells.T)
+    return hazard[:n_groups], gradient.transpose(2, 0, 1)
+
+
+def _units_and_exposure(
     model: LifeModel,
-    part: FrequencyTable,
+    table: FrequencyTable,
     group: Ints,
     values: Sequence[Array],
     edges: Array,
     at_edges: Array,
 ) -> tuple[Array, Array]:
-    """The units of these rows that end in each cell, and the cumulative hazard that they all ran up in it, from new."""
-    if not len(part):
+    """Return how many of a table's units end in each cell, and the hazard that all ran up in it."""
+    if not len(table):
         return np.zeros(edges.shape), np.zeros(edges.shape)
-    ends = part.rows_up_to(group, edges)
-    cells = FrequencyTable(part.columns, part.weight, np.c_[part.starts[group], ends].ravel())
-    index = np.arange(ends.size + len(group)).reshape(len(group), -1)[:, :-1].ravel()
-    within = cells.total(
-        model.cumulative_hazard, index, *(np.repeat(value, edges.shape[1]) for value in values)
-    )
-    running = part.running
-    beyond = running[part.starts[group + 1, None]] - running[ends]
-    ending = np.diff(running[ends] - running[part.starts[group, None]], prepend=0.0)
-    return ending, within.reshape(edges.shape) + np.diff(
-        np.where(beyond > 0, beyond * at_edges, 0.0), prepend=0.0
-    )
+    ends = table.rows_up_to(group, edges)
+
+    # Each cell becomes a group of a new table, as does the gap after a group's last cell.
+    cells = FrequencyTable(table.columns, table.weight, np.c_[table.starts[group], ends].ravel())
+    without_gaps = np.arange(ends.size + len(group)).reshape(len(group), -1)[:, :-1].ravel()
+    cell_values = [np.repeat(value, edges.shape[1]) for value in values]
+    of_ending = cells.total(model.cumulative_hazard, without_gaps, *cell_values)
+
+    running = table.running
+    n_ending = np.diff(running[ends] - running[table.starts[group, None]], prepend=0.0)
+    n_beyond = running[table.starts[group + 1, None]] - running[ends]
+    # The units that outlive a cell take their hazard so far out of it, and into the next.
+    carried_on = np.where(n_beyond > 0, n_beyond * at_edges, 0.0)
+    return n_ending, of_ending.reshape(edges.shape) + np.diff(carried_on, prepend=0.0)
 
 
-def _symmetric(observed: Array, expected: Array) -> Array:
-    """Observed less expected, on the cube-root scale, where a few failures are already close to normal."""
+def _cube_root_residual(observed: Array, expected: Array) -> Array:
+    """Return observed less expected on the cube-root scale, where few failures are near normal."""
     return np.where(observed > 0, 3 * observed * (1 - np.cbrt(expected / observed)), 0.0)
 
 
 def _with_intervals(
     model: LifeModel,
-    spans: FrequencyTable,
+    intervals: FrequencyTable,
     values: Sequence[Array],
     at_edges: Array,
-    exact: Array,
+    n_exact: Array,
     expected: Array,
     effects: Array,
 ) -> tuple[Array, Array, int]:
-    """One group's residuals and effects, whitened. A failure within an interval ties together the cells it spans."""
-    before = np.where(spans.time > 0, model.cumulative_hazard(spans.time, *values), 0.0)
-    ends = before, model.cumulative_hazard(spans.columns[1], *values)
-    until_lower, until_upper = (
-        np.diff(np.minimum(end[:, None], at_edges), prepend=0.0) for end in ends
-    )
-    inside, span = until_upper - until_lower, ends[1] - ends[0]
-    inside, span = np.nan_to_num(inside, posinf=1e3), np.nan_to_num(span, posinf=1e3)
-    survived = expected + spans.weight @ until_lower
-    scaled = inside / (2 * np.sinh(span / 2))[:, None]
-    eigenvalues, vectors = np.linalg.eigh(
-        np.diag(exact) + scaled.T @ (spans.weight[:, None] * scaled)
-    )
-    informed = eigenvalues > 1e-3
-    root = np.sqrt(np.where(informed, eigenvalues, 0.0))
-    score = exact + (spans.weight / np.expm1(span)) @ inside - survived
-    residuals = np.where(informed, vectors.T @ score / root, 0.0)
-    # The score gives the residuals' direction. For their length, the deviance is far closer to its chi-square law.
-    length = np.sqrt(
-        _deviance(exact, survived, spans.weight, inside) / (residuals @ residuals + 1e-300)
-    )
-    return length * residuals, root[:, None] * (vectors.T @ effects), int(informed.sum())
+    """Return one group's whitened residuals and effects, and how many of them are independent.
+
+    A failure within an interval ties together the cells that it spans.
+    """
+    lower, upper = intervals.columns
+    weight = intervals.weight
+    at_lower = hazard_since_new(model.cumulative_hazard, lower, values)
+    at_upper = model.cumulative_hazard(upper, *values)
+    # These share each interval's hazard among the cells: they are by interval and cell.
+    until_lower = np.diff(np.minimum(at_lower[:, None], at_edges), prepend=0.0)
+    until_upper = np.diff(np.minimum(at_upper[:, None], at_edges), prepend=0.0)
+    inside = np.nan_to_num(until_upper - until_lower, posinf=_CERTAIN_FAILURE)
+    spanned = np.nan_to_num(at_upper - at_lower, posinf=_CERTAIN_FAILURE)
+    exposure = expected + weight @ until_lower
+
+    score = n_exact + (weight / np.expm1(spanned)) @ inside - exposure
+    scaled = inside / (2 * np.sinh(spanned / 2))[:, None]
+    information = np.diag(n_exact) + scaled.T @ (weight[:, None] * scaled)
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
+    informed = eigenvalues > _LEAST_INFORMATION
+    deviation = np.sqrt(np.where(informed, eigenvalues, 0.0))
+    residuals = np.where(informed, eigenvectors.T @ score / deviation, 0.0)
+
+    # The score gives the residuals' direction. For their length, the deviance is far closer to its
+    # chi-square distribution.
+    deviance = _deviance(n_exact, exposure, weight, inside)
+    stretch = np.sqrt(deviance / (residuals @ residuals + 1e-300))
+    whitened = deviation[:, None] * (eigenvectors.T @ effects)
+    return stretch * residuals, whitened, int(informed.sum())
 
 
-def _deviance(exact: Array, survived: Array, weight: Array, inside: Array) -> float:
-    """Twice the log-likelihood that is gained by giving each cell's hazard a factor of its own."""
+def _deviance(n_exact: Array, exposure: Array, weight: Array, inside: Array) -> float:
+    """Return twice the log-likelihood gained by giving each cell's hazard its own factor."""
 
     def log_likelihood(factor: Array) -> float:
-        return xlogy(exact, factor).sum() + weight @ log1mexp(-inside @ factor) - survived @ factor
+        of_intervals = weight @ log_failure_probability(inside @ factor)
+        return xlogy(n_exact, factor).sum() + of_intervals - exposure @ factor
 
-    factor, exposed = np.ones(len(exact)), np.maximum(survived + weight @ inside, 1e-300)
-    for _ in range(30):  # The EM algorithm
-        factor = (exact + factor * ((weight / -np.expm1(-inside @ factor)) @ inside)) / exposed
-    return max(2 * (log_likelihood(factor) - log_likelihood(np.ones(len(exact)))), 0.0)
+    as_fitted = np.ones(len(n_exact))
+    full_exposure = np.maximum(exposure + weight @ inside, 1e-300)
+    factor = as_fitted
+    for _ in range(_EM_ITERATIONS):
+        imputed_failures = factor * ((weight / -np.expm1(-inside @ factor)) @ inside)
+        factor = (n_exact + imputed_failures) / full_exposure
+    return max(2 * (log_likelihood(factor) - log_likelihood(as_fitted)), 0.0)
 
 
 def _after_projection(residuals: Array, effects: Array) -> tuple[Array, Ints]:
-    """The sum of squares that the effects cannot explain, and their rank, by Gram and Schmidt's method."""
-    residuals, effects = (
-        np.ascontiguousarray(residuals),
-        np.ascontiguousarray(effects),
-    )  # for one order of summing
-    absorbed = np.zeros(len(residuals), np.intp)
-    sizes = np.sqrt((effects**2).sum(axis=1))
-    for place in range(effects.shape[2]):
-        length = np.sqrt((effects[:, :, place] ** 2).sum(axis=1))
-        counts = length > 1e-4 * sizes[:, place]
-        unit = np.where(counts[:, None], effects[:, :, place] / length[:, None], 0.0)
-        residuals = residuals - unit * (unit * residuals).sum(axis=1, keepdims=True)
-        effects = effects - unit[:, :, None] * (unit[:, :, None] * effects).sum(
-            axis=1, keepdims=True
-        )
-        absorbed += counts
-    return (residuals**2).sum(axis=1), absorbed
+    """Return the sum of squares that the effects cannot explain, and their rank (Gram-Schmidt)."""
+    # One layout in memory gives one order of summing, however many groups there are.
+    residuals = np.ascontiguousarray(residuals)
+    effects = np.ascontiguousarray(effects)
+    rank = np.zeros(len(residuals), np.intp)
+    original_lengths = np.sqrt((effects**2).sum(axis=1))
+    for parameter in range(effects.shape[2]):
+        effect = effects[:, :, parameter]
+        length = np.sqrt((effect**2).sum(axis=1))
+        independent = length > _COLLINEAR * original_lengths[:, parameter]
+        direction = np.where(independent[:, None], effect / length[:, None], 0.0)
+        residuals = residuals - direction * (direction * residuals).sum(axis=1, keepdims=True)
+        direction = direction[:, :, None]
+        effects = effects - direction * (direction * effects).sum(axis=1, keepdims=True)
+        rank += independent
+    return (residuals**2).sum(axis=1), rank

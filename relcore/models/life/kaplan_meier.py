@@ -1,6 +1,7 @@
 """Reliability, quantiles and the mean life, read off the nonparametric survival curve."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,117 +16,171 @@ from relcore.models.life.turnbull import MOST_STEPS_WITH_ERRORS, SurvivalCurve, 
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
 
-Figure = tuple[float, float, float, float]
-"""A value, its standard error, and its lower and upper bounds."""
+# A reliability that is this close to a level runs along it.
+_ROUNDING = 1e-12
 
-_NOTHING = (np.nan, np.nan, np.nan, np.nan)
 _ABSENT = {
-    "quantile": "A quantile is NULL where the curve does not fall that far, or does so between two inspections.",
+    "quantile": (
+        "A quantile is NULL where the curve does not fall that far, "
+        "or does so between two inspections."
+    ),
     "mean_life": "The mean life is NULL unless the curve falls to 0 at known failure times.",
-    "reliability": "Reliability is NULL past the last record, and between two inspections across which it falls.",
+    "reliability": (
+        "Reliability is NULL past the last record, "
+        "and between two inspections across which it falls."
+    ),
 }
+
+
+class _CurveEstimate(NamedTuple):
+    """One figure of one group's curve. Whatever does not exist is NaN."""
+
+    value: float = np.nan
+    std_error: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+class _PointwiseBand(NamedTuple):
+    """The reliability with its error and bounds: before any step of the curve, then after each."""
+
+    reliability: Array
+    std_error: Array
+    lower: Array
+    upper: Array
 
 
 @np.errstate(all="ignore")
 def kaplan_meier(
     sample: Lifetimes, times: Sequence[float], shares: Sequence[float], level: Level
 ) -> tuple[Diagnostics, list[Estimate]]:
+    """Return each group's diagnostics, and its quantiles, mean life and reliabilities."""
     diagnostics = screen(sample)
-    names = [Name("quantile", TIME, share) for share in shares]
-    names += [Name("mean_life", TIME), *(Name("reliability", at=t) for t in times)]
-    figures = np.full((len(names), 4, sample.n_groups), np.nan)
+    names = [
+        *(Name("quantile", TIME, share) for share in shares),
+        Name("mean_life", TIME),
+        *(Name("reliability", at=t) for t in times),
+    ]
+    figures = np.full((len(names), len(_CurveEstimate._fields), sample.n_groups), np.nan)
     for group in np.flatnonzero(diagnostics.usable).tolist():
         curve = survival_curve(sample, group)
-        _remark(curve, sample, group, diagnostics)
-        band = _band(curve, level)
+        _diagnose(curve, sample, group, diagnostics)
+        band = _pointwise_band(curve, level)
+        longest = sample.longest[group]
         figures[:, :, group] = [
-            *(_quantile(curve, band, share, sample.longest[group], level) for share in shares),
+            *(_quantile(curve, band, share, longest, level) for share in shares),
             _mean(curve, level),
-            *(_reliability(curve, band, t, sample.longest[group]) for t in times),
+            *(_reliability(curve, band, t, longest) for t in times),
         ]
+
     usable = np.flatnonzero(diagnostics.usable)
-    return diagnostics, [
-        Estimate(
-            name, usable, value, error, lower, upper, None, "greenwood", _ABSENT[name.quantity]
-        ).at_level(level)
-        for name, (value, error, lower, upper) in zip(names, figures[:, :, usable], strict=True)
-    ]
+    estimates = []
+    for name, (value, error, lower, upper) in zip(names, figures[:, :, usable], strict=True):
+        absent = _ABSENT[name.quantity]
+        estimate = Estimate(name, usable, value, error, lower, upper, None, "greenwood", absent)
+        estimates.append(estimate.at_level(level))
+    return diagnostics, estimates
 
 
-def _remark(curve: SurvivalCurve, sample: Lifetimes, group: int, diagnostics: Diagnostics) -> None:
+def _diagnose(
+    curve: SurvivalCurve, sample: Lifetimes, group: int, diagnostics: Diagnostics
+) -> None:
+    """Record what the reader must know of one group's curve."""
     if not curve.converged:
         diagnostics.mark(group, Status.failed, "Turnbull's estimate did not converge.")
     elif np.isnan(curve.variance[np.isfinite(curve.hazard)]).any():
         diagnostics.note(
             group,
             Code.no_bounds,
-            f"There are no bounds: Turnbull's curve is not unique or has over {MOST_STEPS_WITH_ERRORS:,} steps.",
+            "There are no bounds: Turnbull's curve is not unique or has over "
+            f"{MOST_STEPS_WITH_ERRORS:,} steps.",
         )
     if sample.entries.sizes[group] and _has_unwatched_ages(sample, group):
         diagnostics.note(
             group,
             Code.unwatched_ages,
-            "At some ages no unit was under watch. The curve assumes no failure at those ages, and stays at 0 once "
-            "all the units under watch have failed.",
+            "At some ages no unit was under watch. The curve assumes no failure at those ages, "
+            "and stays at 0 once all the units under watch have failed.",
         )
 
 
 def _has_unwatched_ages(sample: Lifetimes, group: int) -> bool:
+    """Return whether the risk set was empty just before some unit's entry."""
     entries = sample.entries.only(group)
-    leaving = [part.only(group) for part in (sample.failures, sample.survivors, sample.intervals)]
-    ages = np.concatenate([part.columns[-1] for part in leaving])
+    exits = [table.only(group) for table in (sample.failures, sample.survivors, sample.intervals)]
+    ages = np.concatenate([table.columns[-1] for table in exits])
+    weight = np.concatenate([table.weight for table in exits])
     order = np.argsort(ages)
-    gone = np.r_[0.0, np.cumsum(np.concatenate([part.weight for part in leaving])[order])]
+    gone = np.r_[0.0, np.cumsum(weight[order])]
+    yet_to_leave = gone[-1] - gone[np.searchsorted(ages[order], entries.time)]
     yet_to_enter = np.cumsum(entries.weight[::-1])[::-1]
-    return bool((gone[-1] - gone[np.searchsorted(ages[order], entries.time)] == yet_to_enter).any())
+    return bool((yet_to_leave == yet_to_enter).any())
 
 
-def _band(curve: SurvivalCurve, level: Level) -> Array:
-    """The reliability figure before any step, then after each."""
-    reliability, error = np.exp(-curve.hazard), np.sqrt(curve.variance)
-    lower, upper = wald_bounds(np.log(curve.hazard), error / curve.hazard, LOG_HAZARD, level)
-    return np.c_[
-        [1.0, np.nan, np.nan, np.nan], np.array([reliability, reliability * error, lower, upper])
-    ]
+def _pointwise_band(curve: SurvivalCurve, level: Level) -> _PointwiseBand:
+    """Return the curve with Greenwood's errors, and bounds on the log(−log) scale."""
+    reliability = np.exp(-curve.hazard)
+    hazard_error = np.sqrt(curve.variance)
+    lower, upper = wald_bounds(np.log(curve.hazard), hazard_error / curve.hazard, LOG_HAZARD, level)
+    after_steps = np.array([reliability, reliability * hazard_error, lower, upper])
+    when_new = [1.0, np.nan, np.nan, np.nan]
+    return _PointwiseBand(*np.c_[when_new, after_steps])
 
 
-def _reliability(curve: SurvivalCurve, band: Array, t: float, longest: float) -> Figure:
-    taken = int(np.searchsorted(curve.right, t, side="right"))
-    if t > longest and band[0, taken] > 0:
-        return _NOTHING
-    if taken < len(curve.left) and curve.left[taken] < t:
-        return np.nan, np.nan, band[2, taken + 1], band[3, taken]
-    return tuple(band[:, taken])
+def _reliability(
+    curve: SurvivalCurve, band: _PointwiseBand, t: float, longest: float
+) -> _CurveEstimate:
+    """Return the reliability at t. Within a step of unknown age, it has only bounds."""
+    n_steps = int(np.searchsorted(curve.right, t, side="right"))
+    if t > longest and band.reliability[n_steps] > 0:
+        return _CurveEstimate()
+    if n_steps < len(curve.left) and curve.left[n_steps] < t:
+        return _CurveEstimate(lower=band.lower[n_steps + 1], upper=band.upper[n_steps])
+    return _CurveEstimate(*(column[n_steps] for column in band))
 
 
 def _quantile(
-    curve: SurvivalCurve, band: Array, share: float, longest: float, level: Level
-) -> Figure:
-    """Its bounds are the ages at which the curve's own bounds fall to the level."""
+    curve: SurvivalCurve, band: _PointwiseBand, share: float, longest: float, level: Level
+) -> _CurveEstimate:
+    """Return the age by which this share has failed.
 
-    def first_below(reliability: Array, times: Array, margin: float = 1e-12) -> float:
-        below = np.flatnonzero(reliability[1:] <= 1 - share + margin)
-        return times[below[0]] if len(below) else np.nan
+    Its bounds are the ages at which the curve's own bounds fall to that level (Brookmeyer and
+    Crowley, 1982).
+    """
+    target = 1 - share
 
-    known = np.where(curve.left == curve.right, curve.right, np.nan)
-    # Where the curve runs exactly along the level, take the middle of that stretch.
-    reaches, leaves = first_below(band[0], known), first_below(band[0], known, -1e-12)
-    value = (reaches + (leaves if band[0, -1] < 1 - share - 1e-12 else longest)) / 2
-    lower = (
-        first_below(np.fmin(band[2], band[0]), curve.left) if np.isfinite(band[2]).any() else np.nan
-    )
-    # Greenwood's band starts at the first failure. Before it, few units may not show that so many survive.
+    def first_below(reliability: Array, ages: Array, margin: float = _ROUNDING) -> float:
+        below = np.flatnonzero(reliability[1:] <= target + margin)
+        return ages[below[0]] if len(below) else np.nan
+
+    # Where the curve runs exactly along the level, the quantile is the middle of that stretch.
+    known_ages = np.where(curve.left == curve.right, curve.right, np.nan)
+    reaches = first_below(band.reliability, known_ages)
+    leaves = longest
+    if band.reliability[-1] < target - _ROUNDING:
+        leaves = first_below(band.reliability, known_ages, -_ROUNDING)
+
+    lower = np.nan
+    if np.isfinite(band.lower).any():
+        lower = first_below(np.fmin(band.lower, band.reliability), curve.left)
+    # Greenwood's band starts at the first failure. Before it, a few units may be too few to show
+    # that so many survive.
     at_risk = np.expm1(curve.hazard[0]) / curve.variance[0]
-    if lower <= curve.left[0] and not level.tail ** (1 / at_risk) > 1 - share:
+    if lower <= curve.left[0] and not level.tail ** (1 / at_risk) > target:
         lower = 0.0
-    return value, np.nan, lower, first_below(band[3], curve.right)
+    upper = first_below(band.upper, curve.right)
+    return _CurveEstimate((reaches + leaves) / 2, lower=lower, upper=upper)
 
 
-def _mean(curve: SurvivalCurve, level: Level) -> Figure:
+def _mean(curve: SurvivalCurve, level: Level) -> _CurveEstimate:
+    """Return the area under the curve, if that falls to 0 by steps at known ages."""
     if np.isfinite(curve.hazard[-1]) or (curve.left < curve.right).any():
-        return _NOTHING
-    areas = np.diff(curve.right, prepend=0.0) * np.exp(-np.r_[0.0, curve.hazard[:-1]])
-    beyond = np.cumsum(areas[::-1])[::-1]
-    error = np.sqrt((beyond[1:] ** 2 * np.diff(curve.variance[:-1], prepend=0.0)).sum()) or np.nan
-    lower, upper = wald_bounds(np.log(beyond[0]), error / beyond[0], LOG, level)
-    return beyond[0], error, float(lower), float(upper)
+        return _CurveEstimate()
+    reliability_before_step = np.exp(-np.r_[0.0, curve.hazard[:-1]])
+    areas = np.diff(curve.right, prepend=0.0) * reliability_before_step
+    area_beyond = np.cumsum(areas[::-1])[::-1]
+    mean = area_beyond[0]
+    step_variances = np.diff(curve.variance[:-1], prepend=0.0)
+    error = np.sqrt((area_beyond[1:] ** 2 * step_variances).sum()) or np.nan
+    lower, upper = wald_bounds(np.log(mean), error / mean, LOG, level)
+    return _CurveEstimate(mean, error, float(lower), float(upper))

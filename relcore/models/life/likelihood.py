@@ -2,36 +2,46 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Box, Limits, fixed_values
 from relcore.inference.space import Space
+from relcore.models.life.censoring import (
+    Factor,
+    censored_factors,
+    censored_log_likelihood,
+    log_interval_probability,
+)
 from relcore.models.life.model import LifeModel
-from relcore.models.life.standard import log1mexp
 from relcore.models.life.starting_values import StartingValues
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.frequency import FrequencyTable
 from relcore.samples.lifetimes import Lifetimes, reweighted
 
+__all__ = ["Factor", "LifeLikelihood"]
+
+# The first stages of a search work on a thinned copy of any table with more rows than this.
 SKETCH_ROWS = 1_500
-# Above this shape, a Weibull term sets in too gently to make a hill between each two failures.
+
+# Above this shape, a Weibull term sets in too gently to put a local maximum between two failures.
 SMOOTH_SHAPE = 3.0
 PIECES_EACH_WAY = 6
-
-
-@dataclass(frozen=True)
-class Factor:
-    """One kind of record: its rows, each one's log-likelihood, and the sign with which they count."""
-
-    rows: FrequencyTable
-    formula: Callable[..., Array]
-    sign: float = 1.0
+# Up to this shape, the search also tries a shape of exactly 1.
+_NEARLY_A_JUMP = 1.7
+_LEAST_STARTING_LOG_SHAPE = 0.1
+# A piece ends this much, relatively, before its kink; and the next begins this much after that end.
+_END_MARGIN = 1e-14
+_START_MARGIN = 3e-14
 
 
 class LifeLikelihood(Likelihood):
+    """A life model's log-likelihood on each group of a sample, with numerical derivatives.
+
+    `scene` gives one group's data in outline, for a model that suggests its own starting values.
+    """
+
     def __init__(
         self,
         model: LifeModel,
@@ -39,61 +49,56 @@ class LifeLikelihood(Likelihood):
         limits: Limits,
         scene: Callable[[int], StartingValues],
     ) -> None:
-        self.model, self.sample, self.scene = model, sample, scene
-        self.parameters, self.fixed = model.parameters, fixed_values(limits)
+        self.model = model
+        self.sample = sample
+        self.scene = scene
+        self.parameters = model.parameters
+        self.fixed = fixed_values(limits)
         self.space = Space(model.parameters, model.coordinates(sample, limits), sample.n_groups)
-        self.box, self.admissible = self.space.box, self.space.admissible
-        self.many_optima = self.has_ridges = model.suggest is not None or len(limits) > len(
-            self.fixed
-        )
-        self.factors, self.evidence = self._factors(sample), sample.n_failures
-        # Components can swap places only if the user treats them all alike.
-        alike = {(p.name, limits.get(p.key)) for p in model.parameters}
-        self.order_by = (
-            model.order_by if len(alike) == len({p.name for p in model.parameters}) else None
-        )
+        self.box = self.space.box
+        self.admissible = self.space.admissible
+        has_bounds = len(limits) > len(self.fixed)
+        self.many_optima = model.suggest is not None or has_bounds
+        self.has_ridges = self.many_optima
+        self.factors = self._factors(sample)
+        self.evidence = sample.n_failures
+        self.order_by = model.order_by if _limits_are_alike(model, limits) else None
+        # A sketch holds the data of this group alone.
         self._data_of: int | None = None
+        # Bootstrap copies all share the coordinates of this group.
         self._space_of: int | None = None
 
     def _factors(self, sample: Lifetimes) -> list[Factor]:
-        hazard = self.model.cumulative_hazard
-        return [
-            Factor(sample.failures, self.model.log_density_at),
-            Factor(sample.survivors, hazard, -1.0),
-            Factor(sample.entries, hazard),
-            Factor(sample.intervals, self._interval),
-        ]
+        """Return the factors of the exact failures, survivors, late entries and intervals."""
+        model = self.model
+        return censored_factors(
+            sample, model.log_density_at, model.cumulative_hazard, self._interval
+        )
 
     def _interval(self, lower: Array, upper: Array, *values: Array) -> Array:
-        before = np.where(lower > 0, self.model.cumulative_hazard(lower, *values), 0.0)
-        return log1mexp(before - self.model.cumulative_hazard(upper, *values)) - before
+        return log_interval_probability(self.model.cumulative_hazard, lower, upper, *values)
 
     def __call__(self, point: Array, group: Ints) -> Array:
-        values = self.space.values(
-            point, group if self._space_of is None else np.full_like(group, self._space_of)
-        )
-        return self.score(
-            self.factors, values, group if self._data_of is None else np.zeros_like(group)
-        )
+        space_group = group if self._space_of is None else np.full_like(group, self._space_of)
+        data_group = group if self._data_of is None else np.zeros_like(group)
+        return self.score(self.factors, self.space.values(point, space_group), data_group)
 
     @staticmethod
     def score(factors: Sequence[Factor], values: Sequence[Array], group: Ints) -> Array:
-        total = np.zeros(len(group))
-        for factor in factors:
-            if len(factor.rows):
-                total += factor.sign * factor.rows.total(factor.formula, group, *values)
-        return total
+        """Return the log-likelihood of these factors at the parameters `values`."""
+        return censored_log_likelihood(factors, values, group)
 
     def values(self, point: Array, group: Ints) -> list[Array]:
+        """Return the parameters, with interchangeable components sorted by `order_by`."""
         values = self.space.values(point, group)
         if self.order_by is None:
             return values
         names = list(dict.fromkeys(parameter.name for parameter in self.parameters))
-        table = np.reshape(values, (len(values) // len(names), len(names), len(group)))
+        n_components = len(values) // len(names)
+        table = np.reshape(values, (n_components, len(names), len(group)))
         order = np.argsort(table[:, names.index(self.order_by)], axis=0, kind="stable")
-        return list(
-            np.take_along_axis(table, order[:, None], axis=0).reshape(len(values), len(group))
-        )
+        in_order = np.take_along_axis(table, order[:, None], axis=0)
+        return list(in_order.reshape(len(values), len(group)))
 
     def canonical(self, point: Array, group: Ints) -> Array:
         if self.order_by is None:
@@ -116,55 +121,76 @@ class LifeLikelihood(Likelihood):
     def sketch(self, group: int) -> Likelihood:
         if all(factor.rows.sizes[group] <= SKETCH_ROWS for factor in self.factors):
             return self
-        other = copy.copy(self)
-        other.factors = [
-            Factor(f.rows.only(group).thinned(SKETCH_ROWS // 2), f.formula, f.sign)
-            for f in self.factors
+        sketch = copy.copy(self)
+        sketch.factors = [
+            replace(factor, rows=factor.rows.only(group).thinned(SKETCH_ROWS // 2))
+            for factor in self.factors
         ]
-        other._data_of = group
-        return other
+        sketch._data_of = group
+        return sketch
 
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Likelihood, int]]:
         for sample in reweighted(self.sample, group, count, rng):
-            other = copy.copy(self)
-            other.factors, other._space_of = self._factors(sample), group
-            yield other, sample.n_groups
+            copies = copy.copy(self)
+            copies.factors = self._factors(sample)
+            copies._space_of = group
+            yield copies, sample.n_groups
 
     def at_wall(self, point: Array, group: Ints) -> Mask:
-        walls = np.array([axis.wall for axis in self.space.coordinates])
+        walls = np.array([coordinate.wall for coordinate in self.space.coordinates])
         return walls & (point >= self.box.upper[group] - 1)
 
     def smooth_pieces(self, point: Array, group: int) -> tuple[Array, Box] | None:
-        """The stretches of the threshold between the recorded ages next to it."""
+        """Return starts and limits for the threshold's stretches between nearby recorded ages."""
         keys = [parameter.key for parameter in self.parameters]
         if self.model.threshold not in keys or self.model.threshold in self.fixed:
             return None
-        place, shape, one = keys.index(self.model.threshold), keys.index("shape"), np.array([group])
-        if self.space.values(point[None], one)[shape][0] > SMOOTH_SHAPE:
+        threshold_at = keys.index(self.model.threshold)
+        shape_at = keys.index("shape")
+        shape = self.space.values(point[None], np.array([group]))[shape_at][0]
+        if shape > SMOOTH_SHAPE:
             return None
-        parts = [self.sample.failures, self.sample.intervals, self.sample.entries]
-        parts += [self.sample.survivors] * bool(self.sample.intervals.sizes[group])
-        ages = np.concatenate([column for part in parts for column in part.only(group).columns])
-        low, high = self.box.lower[group, place], self.box.upper[group, place]
-        kinks = self.space.coordinates[place].to_working(ages, {}, np.full(len(ages), group))
+
+        kinks = self._kinks_near(point, group, threshold_at)
+        left, right = kinks[:-1], kinks[1:]
+        after_kink = left > self.box.lower[group, threshold_at]
+        box = self.box.take(np.full(len(left), group))
+        box.lower[:, threshold_at] = left + _START_MARGIN * np.abs(left) * after_kink
+        box.upper[:, threshold_at] = right
+
+        starts = np.tile(point, (len(left), 1))
+        starts[:, threshold_at] = np.where(after_kink, (left + right) / 2, point[threshold_at])
+        starts[:, shape_at] = np.maximum(starts[:, shape_at], _LEAST_STARTING_LOG_SHAPE)
+        if point[shape_at] > np.log(_NEARLY_A_JUMP):
+            return starts, box
+
+        # With a shape of 1 the hazard jumps, and each piece has its maximum at its end.
+        jumps = starts.copy()
+        jumps[:, threshold_at] = right
+        jumps[:, shape_at] = 0.0
+        return np.r_[starts, jumps], box.take(np.tile(np.arange(len(starts)), 2))
+
+    def _kinks_near(self, point: Array, group: int, threshold_at: int) -> Array:
+        """Return the threshold's coordinates, around a point, at which the likelihood has kinks."""
+        tables = [self.sample.failures, self.sample.intervals, self.sample.entries]
+        if self.sample.intervals.sizes[group]:
+            tables.append(self.sample.survivors)
+        ages = np.concatenate([column for table in tables for column in table.only(group).columns])
+        low, high = self.box.lower[group, threshold_at], self.box.upper[group, threshold_at]
+        coordinate = self.space.coordinates[threshold_at]
+        kinks = coordinate.to_working(ages, {}, np.full(len(ages), group))
         kinks = np.unique(np.r_[low, kinks[(kinks > low) & (kinks < high)], high])
-        here = int(np.searchsorted(kinks, point[place]))
-        kinks = kinks[max(here - PIECES_EACH_WAY - 1, 0) : here + PIECES_EACH_WAY + 1]
+        nearest = int(np.searchsorted(kinks, point[threshold_at]))
+        kinks = kinks[max(nearest - PIECES_EACH_WAY - 1, 0) : nearest + PIECES_EACH_WAY + 1]
         # Rounding must not carry the threshold past the failure at which its piece ends.
-        kinks = np.where((kinks > low) & (kinks < high), kinks - 1e-14 * np.abs(kinks), kinks)
-        box = self.box.take(np.full(len(kinks) - 1, group))
-        box.lower[:, place], box.upper[:, place] = (
-            kinks[:-1] + 3e-14 * np.abs(kinks[:-1]) * (kinks[:-1] > low),
-            kinks[1:],
-        )
-        inside = np.tile(point, (len(kinks) - 1, 1))
-        inside[:, place] = np.where(kinks[:-1] > low, (kinks[:-1] + kinks[1:]) / 2, point[place])
-        inside[:, shape] = np.maximum(inside[:, shape], 0.1)
-        if point[shape] > np.log(1.7):
-            return inside, box
-        # With a shape of 1 the hazard jumps, and each piece is highest at its end.
-        ends = inside.copy()
-        ends[:, place], ends[:, shape] = box.upper[:, place], 0.0
-        return np.r_[inside, ends], box.take(np.tile(np.arange(len(inside)), 2))
+        inside = (kinks > low) & (kinks < high)
+        return np.where(inside, kinks - _END_MARGIN * np.abs(kinks), kinks)
+
+
+def _limits_are_alike(model: LifeModel, limits: Limits) -> bool:
+    """Return whether the user limits all components alike, so that they can swap places."""
+    names = {parameter.name for parameter in model.parameters}
+    treatments = {(parameter.name, limits.get(parameter.key)) for parameter in model.parameters}
+    return len(treatments) == len(names)

@@ -16,18 +16,23 @@ from relcore.samples.lifetimes import Lifetimes
 
 @dataclass(frozen=True)
 class Naming:
-    """How a model's own parameters stand for mu and sigma."""
+    """A parametrisation: how a model's usual parameters stand for mu and sigma."""
 
     parameters: tuple[Parameter, ...]
     location: str
+    """The parameter that sets mu."""
     spread: str | None
-    """None where sigma is 1."""
+    """The parameter that sets sigma, or None where sigma is 1."""
     to_standard: Callable[..., tuple[Array, Array]]
+    """This turns the parameters into mu and sigma."""
     from_standard: Callable[[Array, Array], list[Array]]
+    """This turns mu and sigma into the parameters."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class LocationScale(LifeModel):
+    """A life model that also knows its standard distribution, and so has analytic derivatives."""
+
     standard: Standard
     naming: Naming
 
@@ -35,15 +40,20 @@ class LocationScale(LifeModel):
 def location_scale(
     name: str, standard: Standard, naming: Naming, *, logarithmic: bool = True
 ) -> LocationScale:
-    def standardised(t: Array, *values: Array) -> Array:
-        mu, sigma = naming.to_standard(*values)
+    """Return the model in which life, or its log if `logarithmic`, is mu + sigma·Z."""
+
+    def standardised(t: Array, mu: Array, sigma: Array) -> Array:
         return ((np.log(t) if logarithmic else t) - mu) / sigma
 
+    def cumulative_hazard(t: Array, *values: Array) -> Array:
+        mu, sigma = naming.to_standard(*values)
+        log_survival, _, _ = standard.log_survival(standardised(t, mu, sigma))
+        return -log_survival
+
     def log_hazard(t: Array, *values: Array) -> Array:
-        _, sigma = naming.to_standard(*values)
-        return standard.log_hazard(standardised(t, *values)) - np.log(
-            sigma * t if logarithmic else sigma
-        )
+        mu, sigma = naming.to_standard(*values)
+        dt_dz = sigma * t if logarithmic else sigma
+        return standard.log_hazard(standardised(t, mu, sigma)) - np.log(dt_dz)
 
     def quantile(share: float, *values: Array) -> Array:
         mu, sigma = naming.to_standard(*values)
@@ -52,28 +62,24 @@ def location_scale(
 
     def mean(*values: Array) -> Array:
         mu, sigma = naming.to_standard(*values)
-        return np.exp(mu) * standard.exp_mean(sigma) if logarithmic else mu + sigma * standard.mean
+        if logarithmic:
+            return np.exp(mu) * standard.exp_mean(sigma)
+        return mu + sigma * standard.mean
 
     # These two serve only a fit within the user's `bounds`, which the fast path cannot follow.
     def start(sample: Lifetimes) -> list[Array]:
         life = rough_mean(sample)
-        return naming.from_standard(
-            *((np.log(life), np.ones_like(life)) if logarithmic else (life, life))
-        )
+        if logarithmic:
+            return naming.from_standard(np.log(life), np.ones_like(life))
+        return naming.from_standard(life, life)
 
     def coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate]:
-        sizes = {TIME: sample.longest, RATE: 1 / sample.longest}
-        return [
-            (log_coordinate if p.low == 0 else linear_coordinate)(
-                sizes.get(p.unit, 1.0), *limits.get(p.key, ())
-            )
-            for p in naming.parameters
-        ]
+        return [_coordinate(parameter, sample, limits) for parameter in naming.parameters]
 
     return LocationScale(
         name=name,
         parameters=naming.parameters,
-        cumulative_hazard=lambda t, *values: -standard.log_survival(standardised(t, *values))[0],
+        cumulative_hazard=cumulative_hazard,
         log_hazard=log_hazard,
         quantile=quantile,
         mean=mean,
@@ -86,10 +92,20 @@ def location_scale(
     )
 
 
+def _coordinate(parameter: Parameter, sample: Lifetimes, limits: Limits) -> Coordinate:
+    """Return a coordinate that is free of the unit of time, and logarithmic if it can be."""
+    sizes = {TIME: sample.longest, RATE: 1 / sample.longest}
+    coordinate = log_coordinate if parameter.low == 0 else linear_coordinate
+    return coordinate(sizes.get(parameter.unit, 1.0), *limits.get(parameter.key, ()))
+
+
 def _mu_sigma(mu_unit: str, sigma_unit: str) -> Naming:
-    parameters = (Parameter("mu", mu_unit, low=-np.inf), Parameter("sigma", sigma_unit))
     return Naming(
-        parameters, "mu", "sigma", lambda mu, sigma: (mu, sigma), lambda mu, sigma: [mu, sigma]
+        parameters=(Parameter("mu", mu_unit, low=-np.inf), Parameter("sigma", sigma_unit)),
+        location="mu",
+        spread="sigma",
+        to_standard=lambda mu, sigma: (mu, sigma),
+        from_standard=lambda mu, sigma: [mu, sigma],
     )
 
 

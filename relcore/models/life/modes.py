@@ -8,13 +8,17 @@ import numpy as np
 from scipy.special import expit
 
 from relcore.inference.parameters import Limits
+from relcore.models.life.censoring import Factor
 from relcore.models.life.competing import causes, competing_weibull
-from relcore.models.life.likelihood import Factor, LifeLikelihood
+from relcore.models.life.likelihood import LifeLikelihood
 from relcore.models.life.starting_values import StartingValues
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
-# The tanh-sinh rule on (0, 1), which copes with the powers of t at an interval that starts at 0.
+_UNKNOWN_MODE = -1
+
+# The tanh-sinh rule on (0, 1) (Takahasi and Mori, 1974). Unlike Gauss's rule, it copes with the
+# powers of t in an interval that starts at 0.
 _STEPS = np.linspace(-3.0, 3.0, 49)
 _NODES = expit(np.pi * np.sinh(_STEPS))
 _WEIGHTS = np.cosh(_STEPS) * _NODES * expit(-np.pi * np.sinh(_STEPS))
@@ -32,51 +36,60 @@ class KnownModesLikelihood(LifeLikelihood):
         scene: Callable[[int], StartingValues],
     ) -> None:
         self.modes = modes
-        model = replace(
-            competing_weibull([sample.mode_names[mode] for mode in modes]), suggest=None
-        )
-        super().__init__(model, sample, limits, scene)
-        self.many_optima, self.has_ridges = False, True
+        model = competing_weibull([sample.mode_names[mode] for mode in modes])
+        super().__init__(replace(model, suggest=None), sample, limits, scene)
+        self.many_optima = False
+        self.has_ridges = True
 
     def _factors(self, sample: Lifetimes) -> list[Factor]:
-        masked_failures, survivors, entries, masked_intervals = super()._factors(sample)
-        masked = sample.having_mode(-1)
+        """Return the usual factors, with those of the failures split by mode."""
+        failures, survivors, entries, intervals = super()._factors(sample)
+        masked = sample.having_mode(_UNKNOWN_MODE)
         factors = [
-            replace(masked_failures, rows=masked.failures),
-            replace(masked_intervals, rows=masked.intervals),
+            survivors,
+            entries,
+            replace(failures, rows=masked.failures),
+            replace(intervals, rows=masked.intervals),
         ]
-        for place, mode in enumerate(self.modes):
-            own = sample.having_mode(mode)
-            factors += [
-                Factor(own.failures, partial(_failure, place)),
-                Factor(own.intervals, partial(_interval, place)),
-            ]
-        return [survivors, entries, *factors]
+        for cause, mode in enumerate(self.modes):
+            of_mode = sample.having_mode(mode)
+            factors.append(Factor(of_mode.failures, partial(_log_subdensity, cause)))
+            factors.append(Factor(of_mode.intervals, partial(_log_incidence, cause)))
+        return factors
 
     def start(self, group: Ints) -> Array:
+        """Return the usual start, with each mode's hazard scaled to its share of the failures."""
         point = super().start(group)
-        for place, mode in enumerate(self.modes):
+        for cause, mode in enumerate(self.modes):
             share = self.sample.having_mode(mode).n_failures[group] / self.sample.n_failures[group]
-            point[:, 2 * place + 1] -= np.log(share)
+            scale_at = 2 * cause + 1
+            point[:, scale_at] -= np.log(share)
         return point
 
     def of_times_alone(self, point: Array, group: Ints) -> Array:
-        """What another model of the same records can be compared with."""
+        """Return the log-likelihood without the modes, which other models can be compared with."""
         return self.score(super()._factors(self.sample), self.values(point, group), group)
 
 
-def _failure(place: int, t: Array, *values: Array) -> Array:
-    shape, scale = values[2 * place : 2 * place + 2]
-    return np.log(shape / t) + shape * (np.log(t) - np.log(scale)) - sum(causes(t, values))
+def _log_subdensity(cause: int, t: Array, *values: Array) -> Array:
+    """Return the log-density of a failure by this cause: its hazard, times survival of them all."""
+    shape, scale = values[2 * cause : 2 * cause + 2]
+    log_hazard = np.log(shape / t) + shape * (np.log(t) - np.log(scale))
+    return log_hazard - sum(causes(t, values))
 
 
-def _interval(place: int, lower: Array, upper: Array, *values: Array) -> Array:
-    """The chance that this mode strikes within the interval, times the mean chance that no other struck before."""
-    shape, scale = values[2 * place : 2 * place + 2]
-    others = [value[..., None] for value in (*values[: 2 * place], *values[2 * place + 2 :])]
-    before, after = (lower / scale) ** shape, (upper / scale) ** shape
-    strikes = -np.expm1(before - after)
-    hazard = before[..., None] - np.log1p(-strikes[..., None] * _NODES)
-    ages = scale[..., None] * hazard ** (1 / shape[..., None])
-    spared = np.exp(-sum(causes(ages, others), np.zeros_like(ages)))
-    return np.log(strikes * (spared * _WEIGHTS).sum(axis=-1)) - before
+def _log_incidence(cause: int, lower: Array, upper: Array, *values: Array) -> Array:
+    """Return the log of the probability of a failure by this cause within an interval.
+
+    That is the probability that the cause strikes there, times the mean, over the age at which it
+    does, of the probability that no other struck first.
+    """
+    shape, scale = values[2 * cause : 2 * cause + 2]
+    other_causes = [value[..., None] for value in (*values[: 2 * cause], *values[2 * cause + 2 :])]
+    hazard_before = (lower / scale) ** shape
+    hazard_after = (upper / scale) ** shape
+    strikes = -np.expm1(hazard_before - hazard_after)
+    hazard_at_nodes = hazard_before[..., None] - np.log1p(-strikes[..., None] * _NODES)
+    ages = scale[..., None] * hazard_at_nodes ** (1 / shape[..., None])
+    survives_others = np.exp(-sum(causes(ages, other_causes), np.zeros_like(ages)))
+    return np.log(strikes * (survives_others * _WEIGHTS).sum(axis=-1)) - hazard_before

@@ -5,34 +5,28 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
+from relcore.inference.quadrature import Panels
 from relcore.samples.arrays import Array
 
+# Roots are bracketed on this grid, which spans nearly all floating-point numbers.
 _LOG_TIMES = np.linspace(-690.0, 690.0, 139)
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+_ROOT_TOLERANCE = 1e-15
+# This stands for an infinite log-ratio, which the root finder cannot take.
+_OVERFLOW = 1e3
+
 # The mean is integrated between the ages at which the cumulative hazard takes these values.
-_KNOTS = np.r_[
-    1e-9,
-    1e-6,
-    1e-4,
-    1e-3,
-    0.01,
-    0.03,
-    0.1,
-    0.2,
-    0.4,
-    0.7,
-    1.1,
-    1.6,
-    2.3,
-    3.2,
-    4.5,
-    6.5,
-    9,
-    13,
-    18,
-    25,
-]
-_KNOTS = np.r_[_KNOTS, 35, 50, 70, 100, 150, 220]
+_KNOT_HAZARDS = np.concatenate(
+    [
+        [1e-9, 1e-6, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7],
+        [1.1, 1.6, 2.3, 3.2, 4.5, 6.5, 9, 13, 18, 25, 35, 50, 70, 100, 150, 220],
+    ]
+)
+_TYPICAL_KNOT = 10
+_GAUSS_ORDER = 12
+# The reliability is taken as 1 up to this share of a typical life.
+_NEGLIGIBLE_AGE = 1e-12
+# A mean counts as infinite if its last panel holds more than this share of it.
+_NEGLIGIBLE_TAIL = 1e-7
 
 
 def age_at(
@@ -41,24 +35,25 @@ def age_at(
     values: Sequence[Array],
     log_times: Array = _LOG_TIMES,
 ) -> Array:
-    """The first age at which the cumulative hazard reaches `hazard`; NaN if it never does."""
+    """Return the first age at which the cumulative hazard reaches `hazard`, or NaN for never."""
 
-    def excess(log_time: Array, hazard: Array, *values: Array) -> Array:
-        found = np.log(np.maximum(cumulative_hazard(np.exp(log_time), *values), 0) / hazard)
-        return np.clip(np.where(np.isnan(found), 1e3, found), -1e3, 1e3)
+    def log_ratio(log_time: Array, target: Array, *values: Array) -> Array:
+        ratio = np.log(np.maximum(cumulative_hazard(np.exp(log_time), *values), 0) / target)
+        return np.clip(np.where(np.isnan(ratio), _OVERFLOW, ratio), -_OVERFLOW, _OVERFLOW)
 
-    on_grid = cumulative_hazard(
-        np.exp(log_times), *(np.asarray(value)[..., None] for value in values)
-    )
-    reached = ~(on_grid < np.asarray(hazard)[..., None]) & ((log_times > 0) | ~np.isnan(on_grid))
+    columns = [np.asarray(value)[..., None] for value in values]
+    on_grid = cumulative_hazard(np.exp(log_times), *columns)
+    # A NaN is an overflow at a great age, but an underflow at a small one.
+    underflows = np.isnan(on_grid) & (log_times <= 0)
+    reached = ~(on_grid < np.asarray(hazard)[..., None]) & ~underflows
     first = reached.argmax(axis=-1)
     bracket = log_times[np.maximum(first - 1, 0)], log_times[np.maximum(first, 1)]
-    root = find_root(
-        excess, bracket, args=(hazard, *values), tolerances={"xatol": 1e-15, "fatol": 1e-15}
-    )
+    tolerances = {"xatol": _ROOT_TOLERANCE, "fatol": _ROOT_TOLERANCE}
+    root = find_root(log_ratio, bracket, args=(hazard, *values), tolerances=tolerances)
     # A jump to an overflow is no root.
-    found = np.where(root.success & (root.f_bracket[1] < 1e3), np.exp(root.x), np.nan)
-    return np.where(reached[..., 0], 0.0, found)
+    is_root = root.success & (root.f_bracket[1] < _OVERFLOW)
+    ages = np.where(is_root, np.exp(root.x), np.nan)
+    return np.where(reached[..., 0], 0.0, ages)
 
 
 def mean_life(
@@ -67,17 +62,16 @@ def mean_life(
     kinks: Sequence[Array],
     log_times: Array = _LOG_TIMES,
 ) -> Array:
-    """The integral of the reliability, by Gauss's rule in log time; NaN if its tail does not die away."""
-    ages = age_at(cumulative_hazard, _KNOTS, [value[:, None] for value in values], log_times)
-    start = np.fmax(ages[:, :1], 1e-12 * ages[:, [10]])
-    knots = np.log(np.sort(np.maximum(np.column_stack([ages, *kinks]), start), axis=1))
-    half = np.diff(knots, axis=1)[..., None] / 2
-    t = np.exp(knots[:, :-1, None] + half * (1 + _NODES))
-    panels = (
-        half
-        * _WEIGHTS
-        * t
-        * np.exp(-cumulative_hazard(t, *(value[:, None, None] for value in values)))
-    ).sum(-1)
-    total = start[:, 0] + panels.sum(axis=1)
-    return np.where(panels[:, -1] < 1e-7 * total, total, np.nan)
+    """Return the integral of the reliability, or NaN if its tail does not die away.
+
+    The rule is Gauss's, in log time, on panels that also end at the ages `kinks`.
+    """
+    ages = age_at(cumulative_hazard, _KNOT_HAZARDS, [value[:, None] for value in values], log_times)
+    start = np.fmax(ages[:, :1], _NEGLIGIBLE_AGE * ages[:, [_TYPICAL_KNOT]])
+    knots = np.sort(np.maximum(np.column_stack([ages, *kinks]), start), axis=1)
+    panels = Panels(np.log(knots), _GAUSS_ORDER)
+    t = np.exp(panels.nodes)
+    reliability = np.exp(-cumulative_hazard(t, *(value[:, None, None] for value in values)))
+    areas = (panels.weights * t * reliability).sum(axis=-1)
+    total = start[:, 0] + areas.sum(axis=1)
+    return np.where(areas[:, -1] < _NEGLIGIBLE_TAIL * total, total, np.nan)

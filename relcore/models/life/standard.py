@@ -1,7 +1,11 @@
-"""The standard distributions behind the location-scale models, with the derivatives that Newton's method needs."""
+"""The standard distributions behind the location-scale models, and the functions they rest on.
+
+Each comes with the derivatives that Newton's method needs.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from scipy.special import expit, gamma, log_expit, log_ndtr, logit, ndtri
@@ -9,13 +13,23 @@ from scipy.special import expit, gamma, log_expit, log_ndtr, logit, ndtri
 from relcore.samples.arrays import Array
 
 Curve = tuple[Array, Array, Array]
-"""A function of z and its first two derivatives."""
+"""A curve holds the values of a function of z and of its first two derivatives."""
+
+_Argument = TypeVar("_Argument", float, Array)
+
+# From this argument on, `stirling_series` is exact to the last digit.
+STIRLING_FROM = 100
 
 _LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
+_LOG_HALF = -0.693
+# Below this z, ln(1 − exp(−exp(z))) rounds to z.
+_FAR_LEFT = -40
 
 
 @dataclass(frozen=True)
 class Standard:
+    """The distribution of Z, which has the location 0 and the scale 1."""
+
     log_density: Callable[[Array], Curve]
     log_survival: Callable[[Array], Curve]
     log_cdf: Callable[[Array], Array]
@@ -23,14 +37,19 @@ class Standard:
     quantile: Callable[[float], Array]
     mean: float
     exp_mean: Callable[[Array], Array]
-    """The mean of exp(sigma·Z)."""
+    """This returns the mean of exp(sigma·Z), or NaN where there is none."""
     plain_tail: float | None = None
-    """Beyond this z the tail is as good as exponential, and rounding error puts false tops on the likelihood."""
+    """Beyond this z the tail is as good as exponential, and rounding makes false maxima."""
 
 
 def log1mexp(x: Array) -> Array:
-    """log(1 − exp(x)), without cancellation at either end."""
-    return np.where(x > -0.693, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+    """Return log(1 − exp(x)), without cancellation at either end (Mächler, 2012)."""
+    return np.where(x > _LOG_HALF, np.log(-np.expm1(x)), np.log1p(-np.exp(x)))
+
+
+def stirling_series(x: _Argument) -> _Argument:
+    """Return what ln Γ(x) has beyond Stirling's approximation, for a large x."""
+    return 1 / (12 * x) - 1 / (360 * x**3) + 1 / (1260 * x**5)
 
 
 def _extreme_density(z: Array) -> Curve:
@@ -54,21 +73,22 @@ def _normal_survival(z: Array) -> Curve:
 
 
 def _logistic_density(z: Array) -> Curve:
-    log_survival, slope, bend = _logistic_survival(z)
-    return z + 2 * log_survival, 1 + 2 * slope, 2 * bend
+    log_survival, slope, curvature = _logistic_survival(z)
+    return z + 2 * log_survival, 1 + 2 * slope, 2 * curvature
 
 
 def _logistic_survival(z: Array) -> Curve:
-    log_survival, cdf = log_expit(-z), expit(z)
+    log_survival = log_expit(-z)
+    cdf = expit(z)
     return log_survival, -cdf, -cdf * np.exp(log_survival)
 
 
 SMALLEST_EXTREME = Standard(
     log_density=_extreme_density,
     log_survival=_extreme_survival,
-    log_cdf=lambda z: np.where(z < -40, z, log1mexp(-np.exp(z))),
+    log_cdf=lambda z: np.where(z < _FAR_LEFT, z, log1mexp(-np.exp(z))),
     log_hazard=np.asarray,
-    quantile=lambda p: np.log(-np.log1p(-p)),
+    quantile=lambda share: np.log(-np.log1p(-share)),
     mean=-np.euler_gamma,
     exp_mean=lambda sigma: gamma(1 + sigma),
 )

@@ -1,4 +1,4 @@
-"""One group's data in outline, from which models take their starting points."""
+"""One group's data in outline, from which models take their starting values."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,41 +12,55 @@ from relcore.samples.frequency import FrequencyTable, frequency_table
 from relcore.samples.lifetimes import Lifetimes
 
 Term = Callable[[Array], tuple[Array, Array]]
-"""From ages to a hazard term's cumulative hazard and hazard, up to a factor: a row for each candidate."""
+"""A term maps ages to its cumulative hazard and hazard, up to a factor, by candidate and age."""
+
+# Starting values need only be rough, so they come from thinned data and a few iterations.
+_MOST_FAILURE_ROWS = 300
+_MOST_OTHER_ROWS = 60
+_EM_ITERATIONS = 8
+# Every term starts with at least this many failures, so that none is lost from the outset.
+_FEWEST_FAILURES = 0.2
 
 
 def rough_mean(sample: Lifetimes) -> Array:
-    """Each group's recorded time per failure."""
-    parts = (sample.failures, sample.survivors, sample.intervals)
-    return (
-        sum(part.reduce(np.add, part.weight * part.columns[-1], 0.0) for part in parts)
-        / sample.n_failures
-    )
+    """Return each group's recorded time per failure."""
+    tables = (sample.failures, sample.survivors, sample.intervals)
+    time = sum(table.reduce(np.add, table.weight * table.columns[-1], 0.0) for table in tables)
+    return time / sample.n_failures
 
 
 def failure_ages(sample: Lifetimes, within: float) -> FrequencyTable:
-    """Every failure at one age: an interval's lies the share `within` of the way through it."""
-    exact, spans = sample.failures, sample.intervals
-    if not len(spans):
+    """Return an age for every failure: for an interval, the share `within` of the way through."""
+    exact, intervals = sample.failures, sample.intervals
+    if not len(intervals):
         return exact
-    ages = np.r_[exact.time, (1 - within) * spans.time + within * spans.columns[1]]
+    lower, upper = intervals.columns
     groups = np.arange(sample.n_groups)
     return frequency_table(
-        [ages],
-        np.r_[exact.weight, spans.weight],
-        np.r_[exact.spread(groups), spans.spread(groups)],
-        len(groups),
+        [np.r_[exact.time, (1 - within) * lower + within * upper]],
+        np.r_[exact.weight, intervals.weight],
+        np.r_[exact.spread(groups), intervals.spread(groups)],
+        sample.n_groups,
     )
+
+
+def first_failure(sample: Lifetimes) -> Array:
+    """Return each group's first age by which a unit is known to have failed."""
+    ages = failure_ages(sample, 1.0)
+    return ages.reduce(np.minimum, ages.time, np.inf)
 
 
 @dataclass(frozen=True)
 class StartingValues:
+    """The summaries of a sample of one group from which a model suggests candidates."""
+
     sample: Lifetimes
     best_of: Callable[[Any], Sequence[float] | None]
-    """The parameters of a simpler life model that fit this group best."""
+    """This returns the parameters of a simpler life model that fit the group best, if any do."""
 
     @cached_property
     def failures(self) -> FrequencyTable:
+        """The ages of the failures, with those in intervals put at the middle."""
         return failure_ages(self.sample, 0.5)
 
     @property
@@ -58,37 +72,43 @@ class StartingValues:
         return float(self.sample.longest[0])
 
     def age(self, share: Array) -> Array:
-        """The age by which this share of the observed failures had happened."""
+        """Return the age by which this share of the observed failures had happened."""
         weight = self.failures.weight
-        return np.interp(share, (np.cumsum(weight) - weight / 2) / weight.sum(), self.failures.time)
+        midranks = (np.cumsum(weight) - weight / 2) / weight.sum()
+        return np.interp(share, midranks, self.failures.time)
 
     def some_failure_ages(self, most: int, rng: np.random.Generator) -> Array:
+        """Return the distinct ages of failure, or a random choice of them if there are too many."""
         ages = self.failures.time
-        return ages if len(ages) <= most else np.sort(rng.choice(ages, most, replace=False))
+        if len(ages) <= most:
+            return ages
+        return np.sort(rng.choice(ages, most, replace=False))
 
     def amplitudes(self, terms: Sequence[Term]) -> list[Array]:
-        """The factors that best fit a sum of hazard terms, by a few steps of the EM algorithm."""
-        failures, survivors, entries = (
-            part.thinned(most)
-            for part, most in (
-                (self.failures, 300),
-                (self.sample.survivors, 60),
-                (self.sample.entries, 60),
-            )
-        )
+        """Return the factors that best fit a sum of hazard terms, for each term and candidate.
+
+        The EM algorithm shares the failures among the terms. A term's factor is then its failures
+        over its exposure.
+        """
+        failures = self.failures.thinned(_MOST_FAILURE_ROWS)
+        survivors = self.sample.survivors.thinned(_MOST_OTHER_ROWS)
+        entries = self.sample.entries.thinned(_MOST_OTHER_ROWS)
         ages = np.r_[failures.time, survivors.time, entries.time]
         weight = np.r_[failures.weight, survivors.weight, -entries.weight]
-        exposures, hazards = [], []
+        exposures, relative_hazards = [], []
         for term in terms:
             cumulative, hazard = term(ages)
-            exposures.append(np.maximum((cumulative * weight).sum(axis=-1), 1e-200))
-            hazards.append(hazard[..., : len(failures)] / exposures[-1][..., None])
-        stacked = np.stack(np.broadcast_arrays(*hazards))
-        counts = np.full(stacked.shape[:2], failures.counts[0] / len(terms))
-        for _ in range(8):
-            total = np.einsum("jc,jcn->cn", counts, stacked) + 1e-300
-            counts = counts * np.einsum("jcn,cn->jc", stacked, failures.weight / total)
+            exposure = np.maximum((cumulative * weight).sum(axis=-1), 1e-200)
+            exposures.append(exposure)
+            relative_hazards.append(hazard[..., : len(failures)] / exposure[..., None])
+
+        # The axes are the term j, the candidate c and the failure n.
+        hazards = np.stack(np.broadcast_arrays(*relative_hazards))
+        counts = np.full(hazards.shape[:2], failures.counts[0] / len(terms))
+        for _ in range(_EM_ITERATIONS):
+            total_hazard = np.einsum("jc,jcn->cn", counts, hazards) + 1e-300
+            counts = counts * np.einsum("jcn,cn->jc", hazards, failures.weight / total_hazard)
         return [
-            np.maximum(count, 0.2) / exposure
+            np.maximum(count, _FEWEST_FAILURES) / exposure
             for count, exposure in zip(counts, exposures, strict=True)
         ]

@@ -1,1 +1,4 @@
-"""The estimators of Gerville-Réache, Couallier and Bayle (2017), for tests in which little or nothing failed."""
+"""Estimators for tests in which little or nothing failed.
+
+"The paper" in these modules is that of Gerville-Réache, Couallier and Bayle (2017).
+"""

@@ -1,4 +1,8 @@
-"""K failures in a total time on test, for exponential lives or Weibull lives of known shape."""
+"""The estimators for K failures in a total time on test.
+
+Lives are exponential, or Weibull of known shape. Each estimator is a value for the number of
+failures that the test could be expected to have, from which all its figures follow.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,129 +12,146 @@ from scipy.special import gamma, gammainc, gammaincinv
 
 from relcore.inference.parameters import RATE, TIME
 from relcore.inference.quantities import Estimate, Name
+from relcore.models.life.censoring import exposure_rows
 from relcore.models.zero_failure.figures import RULES, Figures, Prior, as_bound, figure
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
+# The rules of thumb hold for a mission of up to a tenth of the test, give or take rounding.
+_LONGEST_SHARE_FOR_RULES = 0.1 * (1 + 1e-12)
+
+_INFINITE_LIFE = "With no failure, the maximum-likelihood life is infinite and is stored as NULL."
+
 
 @dataclass(frozen=True)
 class Exposure:
-    """The total of (time/`reference`)**shape: the reference keeps a large shape from overflowing."""
+    """The failures and the total time on test of some groups."""
 
     group: Ints
     failures: Array
     total: Array
+    """This is the sum over the units of (time / `reference`) ** shape."""
     reference: Array | float = 1.0
+    """Times are divided by this, so that a large shape cannot overflow."""
     shape: float | None = None
+    """This is the known Weibull shape, or None for exponential lives."""
 
     def share(self, t: float) -> Array:
-        """The paper's t/T."""
+        """Return one unit's exposure up to the age t, as a share of the test's: the paper's t/T."""
         return np.power(t / self.reference, self.shape or 1.0) / self.total
 
 
 def time_on_test(sample: Lifetimes, group: Ints, shape: float | None = None) -> Exposure:
-    """A unit that failed within an interval counts until it was last seen working, which errs on the safe side."""
-    reference = np.ones(sample.n_groups) if shape is None else sample.longest
+    """Return these groups' exposure.
 
-    def total(t: Array, *others: Array) -> list[Array]:
-        return [(t / others[-1]) ** (shape or 1.0)]
+    A unit that failed within an interval counts until it was last seen working, which errs on the
+    safe side.
+    """
+    reference = np.ones(len(group)) if shape is None else sample.longest[group]
 
-    parts = (sample.failures, sample.survivors, sample.intervals, sample.entries)
-    *watched, unwatched = (part.sums(total, 1, group, reference[group])[0] for part in parts)
-    return Exposure(
-        group, sample.n_failures[group], sum(watched) - unwatched, reference[group], shape
-    )
+    def of_unit(t: Array, reference: Array) -> Array:
+        return (t / reference) ** (shape or 1.0)
+
+    total = np.zeros(len(group))
+    for rows, sign in exposure_rows(sample):
+        total += sign * rows.with_columns(rows.time).total(of_unit, group, reference)
+    return Exposure(group, sample.n_failures[group], total, reference, shape)
 
 
 @np.errstate(all="ignore")
 def timed_figures(
     exposure: Exposure, times: Sequence[float], confidence: float, prior: Prior | None
 ) -> Figures:
-    k = exposure.failures
+    """Return every estimator's figures, with the reliability at each of the `times`."""
+    failures = exposure.failures
+    bounds = _plug_in(exposure, times, gammaincinv(failures + 1, confidence))
     figures = {
-        "mle": _plug_in(exposure, times, k),
-        "fixed_confidence": [
-            as_bound(estimate, confidence)
-            for estimate in _plug_in(exposure, times, gammaincinv(k + 1, confidence))
-        ],
-        "minmax_likelihood": _plug_in(exposure, times, gammaincinv(k + 1, 0.5)),
-        "confidence_mode": _plug_in(exposure, times, k + 2),
-        "integrated_confidence": _predictive(exposure, times, k + 1, np.ones_like(k)),
+        "mle": _plug_in(exposure, times, failures),
+        "fixed_confidence": [as_bound(estimate, confidence) for estimate in bounds],
+        "minmax_likelihood": _plug_in(exposure, times, gammaincinv(failures + 1, 0.5)),
+        "confidence_mode": _plug_in(exposure, times, failures + 2),
+        "integrated_confidence": _predictive(exposure, times, failures + 1, np.ones_like(failures)),
     }
     if prior:
         figures["bayes"] = _bayes(exposure, times, prior)
     for rule, factor in RULES.items():
-        figures[rule] = [_rule(exposure, t, factor) for t in times]
+        figures[rule] = [_rule_of_thumb(exposure, t, factor) for t in times]
     return figures
 
 
-def _level(exposure: Exposure, expected: Array) -> Array:
-    """The confidence with which the test bounds its own expected number of failures by `expected`."""
+def _confidence(exposure: Exposure, expected: Array) -> Array:
+    """Return the confidence that the test's expected number of failures is at most `expected`."""
     return gammainc(exposure.failures + 1, expected)
 
 
 def _plug_in(exposure: Exposure, times: Sequence[float], expected: Array) -> list[Estimate]:
-    level = _level(exposure, expected)
-    return _rates(exposure, times, expected) + [
-        figure(
-            Name("reliability", at=t), exposure.group, np.exp(-expected * exposure.share(t)), level
-        )
-        for t in times
-    ]
+    """Return the figures of the distribution under which the test expects so many failures."""
+    level = _confidence(exposure, expected)
+    estimates = _rates_and_lives(exposure, times, expected)
+    for t in times:
+        reliability = np.exp(-expected * exposure.share(t))
+        estimates.append(figure(Name("reliability", at=t), exposure.group, reliability, level))
+    return estimates
 
 
 def _predictive(exposure: Exposure, times: Sequence[float], a: Array, b: Array) -> list[Estimate]:
-    """Reliability averaged over a Gamma(a, b) law for the test's expected number of failures."""
-    estimates = _rates(exposure, times, a / b)
+    """Return the figures under a Gamma(a, b) distribution of the test's expected failures.
+
+    Reliability is averaged over that distribution. The other figures are those of its mean.
+    """
+    mean = a / b
+    estimates = _rates_and_lives(exposure, times, mean)
     for t in times:
         share = exposure.share(t)
         hazard = a * np.log1p(share / b)
-        level = _level(exposure, np.where(share > 0, hazard / share, a / b))
+        level = _confidence(exposure, np.where(share > 0, hazard / share, mean))
         estimates.append(figure(Name("reliability", at=t), exposure.group, np.exp(-hazard), level))
     return estimates
 
 
 def _bayes(exposure: Exposure, times: Sequence[float], prior: Prior) -> list[Estimate]:
-    a, b = prior.a + exposure.failures, 1 + exposure.share(prior.b ** (1 / (exposure.shape or 1.0)))
+    """Return the posterior's figures, with the mode and the median of any constant failure rate."""
+    shape = exposure.shape or 1.0
+    a = prior.a + exposure.failures
+    b = 1 + exposure.share(prior.b ** (1 / shape))
     estimates = _predictive(exposure, times, a, b)
     if exposure.shape in (None, 1):
         summaries = {
             "failure_rate_mode": np.maximum(a - 1, 0) / b,
             "failure_rate_median": gammaincinv(a, 0.5) / b,
         }
-        estimates += [
-            figure(
-                Name(name, RATE),
-                exposure.group,
-                expected * exposure.share(1.0),
-                _level(exposure, expected),
-            )
-            for name, expected in summaries.items()
-        ]
+        for name, expected in summaries.items():
+            rate = expected * exposure.share(1.0)
+            level = _confidence(exposure, expected)
+            estimates.append(figure(Name(name, RATE), exposure.group, rate, level))
     return estimates
 
 
-def _rates(exposure: Exposure, times: Sequence[float], expected: Array) -> list[Estimate]:
+def _rates_and_lives(exposure: Exposure, times: Sequence[float], expected: Array) -> list[Estimate]:
+    """Return the failure rate or hazards, the scale and the mean life, for so many failures."""
     shape = exposure.shape or 1.0
-    scale = np.where(
-        expected > 0, exposure.reference * (exposure.total / expected) ** (1 / shape), np.nan
-    )
-    values = {Name("failure_rate", RATE): expected * exposure.share(1.0)} if shape == 1 else {}
+    scale = exposure.reference * (exposure.total / expected) ** (1 / shape)
+    scale = np.where(expected > 0, scale, np.nan)
+    values = {}
+    if shape == 1:
+        values[Name("failure_rate", RATE)] = expected * exposure.share(1.0)
     if exposure.shape:
         values[Name("scale", TIME)] = scale
     values[Name("mean_life", TIME)] = scale * gamma(1 + 1 / shape)
-    if shape != 1:  # No constant rate exists.
-        values |= {Name("hazard", RATE, t): expected * exposure.share(t) * shape / t for t in times}
-    absent = "With no failure, the maximum-likelihood life is infinite and is stored as NULL."
+    if shape != 1:
+        for t in times:
+            values[Name("hazard", RATE, t)] = expected * exposure.share(t) * shape / t
+    level = _confidence(exposure, expected)
     return [
-        figure(name, exposure.group, value, _level(exposure, expected), absent)
-        for name, value in values.items()
+        figure(name, exposure.group, value, level, _INFINITE_LIFE) for name, value in values.items()
     ]
 
 
-def _rule(exposure: Exposure, t: float, factor: float) -> Estimate:
+def _rule_of_thumb(exposure: Exposure, t: float, factor: float) -> Estimate:
+    """Return `factor` times t/T as the failure probability, in the groups where that rule holds."""
     share = exposure.share(t)
-    holds = (exposure.failures == 0) & (share <= 0.1 * (1 + 1e-12))
+    holds = (exposure.failures == 0) & (share <= _LONGEST_SHARE_FOR_RULES)
     share = share[holds]
-    level = -np.expm1(np.where(share > 0, np.log1p(-factor * share) / share, -factor))
+    log_pass_probability = np.where(share > 0, np.log1p(-factor * share) / share, -factor)
+    level = -np.expm1(log_pass_probability)
     return figure(Name("failure_probability", at=t), exposure.group[holds], factor * share, level)
