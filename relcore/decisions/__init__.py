@@ -1,1 +1,1 @@
-"""Forecasts and replacement policies, from any fitted law of failure."""
+"""Forecasts and replacement policies, from any fitted model of failure."""

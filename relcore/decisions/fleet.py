@@ -1,4 +1,4 @@
-"""What a decision needs of a fitted model, whatever its kind."""
+"""The interface through which a decision uses a fitted model, whatever its kind."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,61 +11,75 @@ from relcore.samples.arrays import Array
 
 @dataclass(frozen=True)
 class Costs:
+    """The cost of one planned action, and that of one failure with its repair or replacement."""
+
     planned: float
     failure: float
 
 
 @dataclass(frozen=True)
 class Fleet(ABC):
-    """How a group's units fail, and which of them are in service. Arrays have a row for each point of parameters."""
+    """A fitted model of how a group's units fail, together with the units that are in service.
+
+    The methods take parameter draws, `points`, and give an answer for each draw.
+    """
 
     best: ParameterDraws
-    """What a figure is averaged over: the estimate alone, or a posterior."""
+    """The draws over which a figure is averaged: the estimate alone, or a posterior."""
     plausible: ParameterDraws
-    """What its bounds come from."""
+    """The draws from which a figure's bounds come."""
     longest: float
     """The greatest age on record."""
 
     SCAN: ClassVar[int] = 240
-    """How many periods can be afforded in a scan for the best."""
+    """The number of periods that a scan for the cheapest one can afford to try."""
     ZOOMS: ClassVar[int] = 8
-    """How often the scan is then made four times finer."""
+    """The number of times that the scan is then made four times finer around its minimum."""
 
     @property
     @abstractmethod
     def in_service(self) -> float:
-        """The number of units."""
+        """The number of units in service."""
 
     @property
     @abstractmethod
     def removed(self) -> float:
-        """The number that have left service, other than by failing."""
+        """The number of units that have left service other than by failing."""
 
     @property
     @abstractmethod
     def oldest(self) -> float:
-        """The greatest age in service."""
+        """The greatest age of a unit in service."""
 
     @property
     def least_saving(self) -> float:
-        """A smaller one may be an error of the computation."""
+        """The smallest relative saving that can be told from numerical error."""
         return 1e-4
 
     def most_failures(self, replace: bool) -> float:
+        """Return the greatest number of failures that the units in service can have."""
         return math.inf
 
     @abstractmethod
     def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
-        """The first three cumulants of the failures within the horizon. A `rough` answer may stand on fewer ages."""
+        """Return the first three cumulants of the number of failures within the horizon.
+
+        The result has a row for each cumulant and a column for each draw, and is NaN where there
+        are too many failures to follow. With `replace`, a new unit takes the place of each one that
+        fails. A `rough` answer is quicker, and may let a few ages stand for all the units.
+        """
 
     @abstractmethod
     def periods(self) -> tuple[float, float]:
-        """The range of ages in which to seek the best one for a planned action."""
+        """Return the range in which to seek the best period between planned actions."""
 
     @abstractmethod
     def cost_rates(self, points: ParameterDraws, periods: Array, costs: Costs) -> Array:
-        """The long-run cost per unit of time, by point and by rising period."""
+        """Return the long-run cost per unit of time, by draw and period. The periods must rise."""
 
     @abstractmethod
     def failure_rate(self, points: ParameterDraws) -> Array:
-        """In the long run, with no planned action; infinite if failures come ever faster."""
+        """Return the long-run failures per unit of time with no planned action, at each draw.
+
+        The rate is infinite if failures come ever faster.
+        """

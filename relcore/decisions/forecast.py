@@ -1,8 +1,9 @@
-"""The number of failures to come, over chance and over the parameters' uncertainty."""
+"""The predictive distribution of the failures to come, over chance and parameter uncertainty."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, gammaincc
@@ -11,116 +12,158 @@ from relcore.decisions.fleet import Fleet
 from relcore.inference.draws import DRAWS
 from relcore.samples.arrays import Array
 
+_ROUNDING_MARGIN = 1e-6
+"""A shift that falls short of a whole number by less than this is rounded up to it."""
+_POISSON_TOLERANCE = 1e-6
+"""A count is taken as Poisson if its variance over its mean is this close to 1."""
+_LEAST_MEAN = 1e-300
+_LEAST_DISPERSION = 1e-9
+_LARGEST_COUNT = 1e15
+"""Not far beyond this, floating point can no longer tell one count from the next."""
+
+
+class _ShiftedCount(NamedTuple):
+    """A whole `shift` plus a binomial, Poisson or negative binomial count, at each draw."""
+
+    shift: Array
+    mean: Array
+    """The mean of the count without its shift."""
+    dispersion: Array
+    """Its variance over its mean, which is below 1 for a binomial count and 1 for a Poisson one."""
+
 
 @dataclass(frozen=True)
 class Prediction:
+    """The number of failures under one model, as a mixture over its plausible parameter draws."""
+
     expected: float
+    """The expected number at the estimate, or over the posterior."""
     cumulants: Array
-    """The first three, at each plausible point."""
+    """The first three cumulants, with a column for each draw."""
     weight: Array
+    """The weight of each draw."""
     most: float
+    """The greatest number that is possible."""
 
     @property
     def deviation(self) -> float:
+        """The standard deviation of the mixture, by the law of total variance."""
         means, variances, _ = self.cumulants
-        return float(np.sqrt(self.weight @ (variances + (means - self.weight @ means) ** 2)))
+        overall_mean = self.weight @ means
+        return float(np.sqrt(self.weight @ (variances + (means - overall_mean) ** 2)))
 
     @cached_property
-    def _laws(self) -> tuple[Array, Array, Array]:
-        """At each point, the count is a whole shift plus a binomial, Poisson or negative binomial number.
-
-        That law has the count's own mean and variance, and as nearly as may be its skewness.
-        """
+    def _components(self) -> _ShiftedCount:
+        """Each draw's distribution, with the right mean and variance and nearly the skewness."""
         mean, variance, third = self.cumulants
-        shift = np.floor(
-            np.nan_to_num(mean - 2 * variance**2 / (variance + third), neginf=0, posinf=0) + 1e-6
-        )
+        # In all three families, the third cumulant is variance·(2·variance/mean − 1). The shift
+        # leaves the mean that satisfies this.
+        exact_shift = mean - 2 * variance**2 / (variance + third)
+        shift = np.floor(np.nan_to_num(exact_shift, neginf=0, posinf=0) + _ROUNDING_MARGIN)
         shift = np.where(variance + third > 0, shift, 0).clip(0, np.floor(mean))
-        rest = np.maximum(mean - shift, 1e-300)
-        return shift, rest, np.where(rest > 1e-300, variance / rest, 1.0).clip(1e-9)
+        unshifted_mean = np.maximum(mean - shift, _LEAST_MEAN)
+        dispersion = np.where(unshifted_mean > _LEAST_MEAN, variance / unshifted_mean, 1.0)
+        return _ShiftedCount(shift, unshifted_mean, dispersion.clip(_LEAST_DISPERSION))
 
     def at_most(self, count: float) -> float:
-        shift, mean, ratio = self._laws
-        rest, size = np.maximum(count - shift, 0), mean / np.abs(1 - ratio)
-        narrow = np.where(rest >= size, 1.0, betainc(size - rest, rest + 1, ratio))
-        wide = betainc(size, rest + 1, 1 / ratio)
-        chance = np.where(
-            np.abs(ratio - 1) < 1e-6, gammaincc(rest + 1, mean), np.where(ratio < 1, narrow, wide)
-        )
-        return float(self.weight @ (chance * (count >= shift)))
+        """Return the probability of no more than this many failures."""
+        shift, mean, dispersion = self._components
+        unshifted = np.maximum(count - shift, 0)
+        size = mean / np.abs(1 - dispersion)
+        poisson = gammaincc(unshifted + 1, mean)
+        binomial = betainc(size - unshifted, unshifted + 1, dispersion)
+        binomial = np.where(unshifted >= size, 1.0, binomial)
+        negative_binomial = betainc(size, unshifted + 1, 1 / dispersion)
+
+        probability = np.where(dispersion < 1, binomial, negative_binomial)
+        is_poisson = np.abs(dispersion - 1) < _POISSON_TOLERANCE
+        probability = np.where(is_poisson, poisson, probability)
+        return float(self.weight @ (probability * (count >= shift)))
 
     @np.errstate(all="ignore")
     def quantile(self, share: float) -> float:
-        """The least count that is not exceeded with this probability."""
-        middle, reach = (
-            self.weight @ self.cumulants[0],
-            self.deviation / np.sqrt(min(share, 1 - share)) + 1,
-        )
-        if not middle + reach < 1e15:
-            return np.nan if np.isnan(middle) else np.inf
-        low, high = max(np.floor(middle - reach), 0) - 1, min(np.ceil(middle + reach), self.most)
-        while high - low > 1:
-            trial = (low + high) // 2
-            low, high = (low, trial) if self.at_most(trial) >= share else (trial, high)
-        return float(high)
+        """Return the least count that is not exceeded with this probability, by bisection."""
+        mean = self.weight @ self.cumulants[0]
+        if np.isnan(mean):
+            return np.nan
+        # By Chebyshev's inequality, the quantile is no further than this from the mean.
+        radius = self.deviation / np.sqrt(min(share, 1 - share)) + 1
+        if not mean + radius < _LARGEST_COUNT:
+            return np.inf
+        too_few = max(np.floor(mean - radius), 0) - 1
+        enough = min(np.ceil(mean + radius), self.most)
+        while enough - too_few > 1:
+            middle = (too_few + enough) // 2
+            if self.at_most(middle) >= share:
+                enough = middle
+            else:
+                too_few = middle
+        return float(enough)
 
 
 @dataclass(frozen=True)
-class Prospect:
-    """Under the chosen model and its rivals. A bound holds under each.
+class PredictionEnvelope:
+    """The predictions of the chosen model and of its rivals, with bounds that hold under each.
 
-    A mixture by Akaike's weights is narrower, but leans on the simplest model: on young fleets that wear out, its 90%
-    bounds cover 82 to 86%.
+    A mixture by Akaike weights would be narrower, but it leans on the simplest model: on young
+    fleets that wear out, its 90% bounds cover only 82 to 86%.
     """
 
     own: Prediction
+    """The prediction of the chosen model."""
     rivals: Sequence[Prediction]
 
     def lower(self, tail: float) -> float:
-        own = self.own.quantile(tail)
-        return (
-            own
-            if np.isnan(own)
-            else float(np.nanmin([own, *(each.quantile(tail) for each in self.rivals)]))
-        )
+        """Return the lowest of the models' quantiles; NaN if the chosen model has none."""
+        chosen = self.own.quantile(tail)
+        if np.isnan(chosen):
+            return chosen
+        rivals = [rival.quantile(tail) for rival in self.rivals]
+        return float(np.nanmin([chosen, *rivals]))
 
     def upper(self, share: float) -> float:
-        """Open if a rival has more failures than can be followed."""
-        own = self.own.quantile(share)
-        return max(
-            [
-                own,
-                *(
-                    np.inf if np.isnan(found := each.quantile(share)) else found
-                    for each in self.rivals
-                ),
-            ]
-        )
+        """Return the highest of the models' quantiles; NaN if the chosen model has none.
+
+        The bound is infinite if a rival has more failures than can be followed.
+        """
+        chosen = self.own.quantile(share)
+        if np.isnan(chosen):
+            return chosen
+        rivals = [rival.quantile(share) for rival in self.rivals]
+        if np.isnan(rivals).any():
+            return np.inf
+        return max([chosen, *rivals])
 
 
-def predicted(law: Fleet, rivals: Sequence[Fleet], horizon: float, replace: bool) -> Prospect:
-    return Prospect(
-        _under(law, horizon, replace), [_under(rival, horizon, replace) for rival in rivals]
-    )
+def predicted(
+    fleet: Fleet, rivals: Sequence[Fleet], horizon: float, replace: bool
+) -> PredictionEnvelope:
+    """Predict the failures within the horizon, under the chosen model and under its rivals."""
+    chosen = _predict(fleet, horizon, replace)
+    return PredictionEnvelope(chosen, [_predict(rival, horizon, replace) for rival in rivals])
 
 
 @np.errstate(all="ignore")
-def _under(law: Fleet, horizon: float, replace: bool) -> Prediction:
-    if not law.in_service:
-        return Prediction(0.0, np.zeros((3, 1)), np.ones(1), 0.0)
-    best = law.best.thinned(DRAWS) if replace else law.best
-    fine, rough = (
-        law.failures(best, horizon, replace, rough) @ best.weight for rough in (False, True)
-    )
-    expected = float(fine[0])
-    cumulants = law.failures(law.plausible, horizon, replace, rough=True)
+def _predict(fleet: Fleet, horizon: float, replace: bool) -> Prediction:
+    """Predict the failures within the horizon under one model."""
+    if not fleet.in_service:
+        return Prediction(expected=0.0, cumulants=np.zeros((3, 1)), weight=np.ones(1), most=0.0)
+
+    best = fleet.best.thinned(DRAWS) if replace else fleet.best
+    precise = fleet.failures(best, horizon, replace, rough=False) @ best.weight
+    rough = fleet.failures(best, horizon, replace, rough=True) @ best.weight
+    expected = float(precise[0])
+
+    cumulants = fleet.failures(fleet.plausible, horizon, replace, rough=True)
     known = np.isfinite(cumulants).all(axis=0)
     if not known.any() or np.isnan(expected):
-        return Prediction(expected, np.full((3, 1), np.nan), np.ones(1), np.inf)
-    # A point with more failures than can be followed counts as the worst that could be.
-    cumulants[:, ~known] = cumulants[:, [np.where(known, cumulants[0], -1).argmax()]]
-    # The rough answers share their errors, so the ratios of mean and variance at the estimate take them out.
-    ratios = np.where(rough > 0, fine / rough, 1.0)[[0, 1, 1], None]
-    return Prediction(
-        expected, ratios * cumulants, law.plausible.weight, law.most_failures(replace)
-    )
+        return Prediction(expected, np.full((3, 1), np.nan), weight=np.ones(1), most=np.inf)
+    # A draw with more failures than can be followed counts as the worst of those that could be.
+    worst = np.where(known, cumulants[0], -1).argmax()
+    cumulants[:, ~known] = cumulants[:, [worst]]
+
+    # The rough answers share their errors, which are measured at the estimate and divided out. The
+    # third cumulant can be near 0, so it takes the variance's ratio.
+    mean_ratio, variance_ratio, _ = np.where(rough > 0, precise / rough, 1.0)
+    corrected = np.array([[mean_ratio], [variance_ratio], [variance_ratio]]) * cumulants
+    return Prediction(expected, corrected, fleet.plausible.weight, fleet.most_failures(replace))

@@ -1,4 +1,8 @@
-"""The law of repairable systems. It is simulated, with the same random numbers for every point of parameters."""
+"""A fleet of repairable systems, which follow a virtual-age model.
+
+Under minimal repair the failures are a Poisson process, and every figure has a formula. Otherwise
+the figures are simulated, with the same random numbers for every parameter draw.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,35 +11,53 @@ import numpy as np
 
 from relcore.decisions.fleet import Costs, Fleet
 from relcore.inference.draws import ParameterDraws
-from relcore.models.repair.figures import MOST_FAILURES, Histories, named, simulated, system_ages
+from relcore.models.repair.figures import named, system_ages
 from relcore.models.repair.models import RepairModel, Values
+from relcore.models.repair.simulation import (
+    MOST_FAILURES,
+    Histories,
+    renewed_failure_rate,
+    simulate_histories,
+    stationary_failure_rate,
+)
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
 HISTORIES = 20_000
+"""A forecast simulates about this many histories, shared among the systems in service."""
 ROUGH_HISTORIES = 128
+"""The same number for a rough forecast."""
+FEWEST_HISTORIES_PER_SYSTEM = 4
+ROUGH_SYSTEMS = ROUGH_HISTORIES // FEWEST_HISTORIES_PER_SYSTEM
+
+# A long-run rate is simulated from this many histories.
+HISTORIES_PER_DRAW = 16
+HISTORIES_AT_ESTIMATE = 1000
+
 MOST_IN_PERIOD = 30
-FEW, MANY = 16, 1000
-"""Histories for a long-run rate: at each plausible point, and at the estimate."""
-MOST_ROUNDS = 40
-MEASURED_ROUNDS = 4
-WEAKEST_ACTION = 0.85
-"""Actions that keep more of the age than this are simulated as fewer and stronger ones, which settle sooner."""
+"""Where failures are simulated, the search for the best period ends at one with this many."""
+_LEAST_SIMULATED_SAVING = 0.01
+_FEWEST_IN_PERIOD = 1e-4
+"""The search starts at a period in which a new system expects no more failures than this."""
 
 
 @dataclass(frozen=True)
 class RepairedSystems(Fleet):
+    """Systems that are repaired after each failure, and go on from their virtual ages."""
+
     model: RepairModel
     events: Events
     running: Ints
     """The systems in service."""
     seed: int
 
-    SCAN, ZOOMS = 42, 2
+    # Each period needs a simulation of its own, so fewer can be tried.
+    SCAN = 42
+    ZOOMS = 2
 
     @property
     def least_saving(self) -> float:
-        return super().least_saving if self.model.corrective == 1.0 else 0.01
+        return super().least_saving if _repairs_minimally(self.model) else _LEAST_SIMULATED_SAVING
 
     @property
     def in_service(self) -> float:
@@ -51,135 +73,152 @@ class RepairedSystems(Fleet):
 
     @property
     def renews(self) -> bool:
-        """Whether a planned action is taken to make a system new, for want of a lasting fitted effect."""
-        fitted = self.model.whole_age and isinstance(self.model.preventive, str)
-        return not (fitted and (self.events.kind == PREVENTIVE).any())
+        """Whether a planned action is assumed to make a system as good as new.
+
+        The fitted effect is used instead if the records hold preventive actions, and the model lets
+        them work on the whole age. Under type I, no action could stop the age from growing.
+        """
+        has_lasting_effect = self.model.whole_age and isinstance(self.model.preventive, str)
+        return not (has_lasting_effect and (self.events.kind == PREVENTIVE).any())
 
     @cached_property
     def _by_age(self) -> Ints:
-        return self.running[
-            np.argsort(system_ages(self.model, self.events, self.best.values, self.running)[0])
-        ]
+        """The systems in service, in rising order of their virtual age at the estimate."""
+        ages = system_ages(self.model, self.events, self.best.values, self.running)[0]
+        return self.running[np.argsort(ages)]
 
     def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
-        systems, values = self._by_age, named(self.model, points.values)
-        if rough and len(systems) > ROUGH_HISTORIES // 4:
-            systems = systems[
-                (
-                    (np.arange(ROUGH_HISTORIES // 4) + 0.5) * len(systems) * 4 / ROUGH_HISTORIES
-                ).astype(int)
-            ]
-        ages, share = (
-            system_ages(self.model, self.events, points.values, systems),
-            len(self.running) / len(systems),
-        )
-        if self.model.corrective == 1.0:
+        """Return the cumulants of the failures within the horizon, with no preventive action.
+
+        A system is always repaired, so `replace` has no effect.
+        """
+        systems = _evenly_spaced(self._by_age, ROUGH_SYSTEMS) if rough else self._by_age
+        weight = len(self.running) / len(systems)
+        values = named(self.model, points.values)
+        ages = system_ages(self.model, self.events, points.values, systems)
+
+        if _repairs_minimally(self.model):
             shape, scale = (column[:, None] for column in self.model.weibull(values))
-            mean = share * (((ages + horizon) / scale) ** shape - (ages / scale) ** shape).sum(
-                axis=1
-            )
+            system_means = ((ages + horizon) / scale) ** shape - (ages / scale) ** shape
+            mean = weight * system_means.sum(axis=1)
+            # Every cumulant of a Poisson count is its mean.
             return np.array([mean, mean, mean])
-        copies = max(4, (ROUGH_HISTORIES if rough else HISTORIES) // len(systems))
-        since = np.repeat(self.events.since_action[systems], copies)
-        run = simulated(
-            self.model,
-            values,
-            np.repeat(ages, copies, axis=1),
-            horizon,
-            MOST_FAILURES,
-            self.seed,
-            since,
+
+        n_histories = ROUGH_HISTORIES if rough else HISTORIES
+        per_system = max(FEWEST_HISTORIES_PER_SYSTEM, n_histories // len(systems))
+        start_ages = np.repeat(ages, per_system, axis=1)
+        since_action = np.repeat(self.events.since_action[systems], per_system)
+        histories = simulate_histories(
+            self.model, values, start_ages, horizon, MOST_FAILURES, self.seed, since_action
         )
-        expected, square = (
-            each.reshape(len(points), len(systems), copies) for each in (run.expected, run.square)
-        )
-        variance = (
-            ((square - expected**2).mean(axis=2) + expected.var(axis=2, ddof=1)).sum(axis=1).clip(0)
-        )
-        mean, variance = share * expected.mean(axis=2).sum(axis=1), share * variance
-        # A simulated third cumulant would be mostly noise, so it is that of a binomial law.
-        return np.array([mean, variance, np.nan_to_num(variance * (2 * variance / mean - 1))])
+        return _simulated_cumulants(histories, len(systems), weight)
 
     def periods(self) -> tuple[float, float]:
         return self._periods
 
     @cached_property
     def _periods(self) -> tuple[float, float]:
-        shape, scale = (
-            float(each[0]) for each in self.model.weibull(named(self.model, self.best.values))
-        )
-        ages = scale * np.geomspace(
-            0.5, 1e4 if self.model.corrective == 1.0 else MOST_IN_PERIOD, 14
-        )
-        most = 1e6 if self.model.corrective == 1.0 else MOST_IN_PERIOD
-        last = next(
-            (age for age in ages if not age * self._rate(self.best, age, FEW)[0] < most), ages[-1]
-        )
-        return scale * min(1e-4 ** (1 / max(shape, 1.0)), 0.02), float(last)
+        """The range from a period with hardly any failures to one with very many."""
+        shapes, scales = self.model.weibull(named(self.model, self.best.values))
+        shape = float(shapes[0])
+        scale = float(scales[0])
+        shortest = scale * min(_FEWEST_IN_PERIOD ** (1 / max(shape, 1.0)), 0.02)
+
+        if _repairs_minimally(self.model):
+            # A formula costs the same however many failures a period has.
+            most_scales = 1e4
+            most_failures = 1e6
+        else:
+            most_scales = most_failures = MOST_IN_PERIOD
+        candidates = scale * np.geomspace(0.5, most_scales, 14)
+        for period in candidates:
+            failures = period * self._rate(self.best, period, HISTORIES_PER_DRAW)[0]
+            if failures >= most_failures or np.isnan(failures):
+                return shortest, float(period)
+        return shortest, float(candidates[-1])
 
     def cost_rates(self, points: ParameterDraws, periods: Array, costs: Costs) -> Array:
-        rates = np.column_stack([self._steadied(points, period) for period in periods.tolist()])
-        return costs.planned / periods + costs.failure * rates
+        """Return the cost rates of periodic preventive actions, by draw and period."""
+        failure_rates = [self._steadied(points, period) for period in periods.tolist()]
+        return costs.planned / periods + costs.failure * np.column_stack(failure_rates)
 
     def failure_rate(self, points: ParameterDraws) -> Array:
         return self._steadied(points, np.inf)
 
     def _steadied(self, points: ParameterDraws, period: float) -> Array:
-        """Many points get few histories each. They share their error, so the ratio at the estimate takes it out."""
+        """Return the long-run failure rate at each draw, with little simulation error.
+
+        Many draws can have only a few histories each. They share their random numbers and so their
+        error, which is measured at the estimate and divided out, as with a control variate.
+        """
         if len(points) == 1:
-            return self._rate(points, period, MANY)
-        ratio = self._rate(self.best, period, MANY) / self._rate(self.best, period, FEW)
-        return self._rate(points, period, FEW) * np.where(
-            np.isfinite(ratio) & (ratio > 0), ratio, 1.0
-        )
+            return self._rate(points, period, HISTORIES_AT_ESTIMATE)
+        precise = self._rate(self.best, period, HISTORIES_AT_ESTIMATE)
+        noisy = self._rate(self.best, period, HISTORIES_PER_DRAW)
+        ratio = precise / noisy
+        correction = np.where(np.isfinite(ratio) & (ratio > 0), ratio, 1.0)
+        return self._rate(points, period, HISTORIES_PER_DRAW) * correction
 
     def _rate(self, points: ParameterDraws, period: float, histories: int) -> Array:
-        """Failures per unit of time in the long run, with a planned action every period, which may be infinite."""
+        """Return the long-run failures per unit of time, with a planned action every period.
+
+        An infinite period means that there is no planned action.
+        """
         values = named(self.model, points.values)
-        (shape, scale), repaired = self.model.weibull(values), self.model.kept(values, CORRECTIVE)
-        if np.isfinite(period) and self.model.corrective == 1.0:
+        shape, scale = self.model.weibull(values)
+        if not np.isfinite(period):
+            kept = np.ones(len(points))
+        elif _repairs_minimally(self.model):
             return (period / scale) ** shape / period
-        if np.isfinite(period) and self.renews:
-            new = np.zeros((len(points), MEASURED_ROUNDS * histories))
-            run = simulated(self.model, values, new, period, 20 * MOST_IN_PERIOD, self.seed)
-            return np.nan_to_num(run.expected.mean(axis=1), nan=np.inf) / period
-        kept = self.model.kept(values, PREVENTIVE) if np.isfinite(period) else np.ones(len(points))
-        settles = (kept < 1) | (repaired == 0) | (self.model.whole_age & (repaired < 1))
-        rates = np.where(shape > 1, np.inf, np.where(shape < 1, 0.0, 1 / scale))
+        elif self.renews:
+            return renewed_failure_rate(self.model, values, period, histories, self.seed)
+        else:
+            kept = self.model.kept(values, PREVENTIVE)
+
+        # Where the virtual age grows without end, the rate tends to the limit of the hazard.
+        rates = np.select([shape > 1, shape < 1], [np.inf, 0.0], default=1 / scale)
+        kept_by_repair = self.model.kept(values, CORRECTIVE)
+        bounded_by_repairs = (kept_by_repair == 0) | (self.model.whole_age & (kept_by_repair < 1))
+        settles = (kept < 1) | bounded_by_repairs
         if settles.any():
-            own = {key: value[settles] for key, value in values.items()}
-            rates[settles] = self._settled_rate(own, kept[settles], period, histories)
+            settling_values = {key: value[settles] for key, value in values.items()}
+            rates[settles] = self._settled_rate(settling_values, kept[settles], period, histories)
         return rates
 
     def _settled_rate(self, values: Values, kept: Array, period: float, histories: int) -> Array:
-        """Starts near the age at which actions take off what running adds, and goes on until that is forgotten."""
-        (shape, scale), repaired = self.model.weibull(values), self.model.kept(values, CORRECTIVE)
-        start = np.fmin(
-            scale * (shape * (1 - repaired)) ** (-1 / shape), period * kept / (1 - kept)
-        )
-        hazard = shape / scale * np.maximum(start / scale, 1.0) ** (shape - 1)
-        span = 10 / hazard
-        if np.isfinite(period):
-            span = np.fmax(
-                np.fmin(period * np.log(WEAKEST_ACTION) / -np.abs(np.log(kept)), span), period
-            )
-            kept = kept ** (span / period)
+        """Return the long-run failure rate at draws whose virtual age becomes stationary."""
+        return stationary_failure_rate(self.model, values, kept, period, histories, self.seed)
 
-        def stretch(ages: Array, since: Array, seed: int) -> Histories:
-            return simulated(
-                self.model, values, ages, span[:, None], 20 * MOST_IN_PERIOD, seed, since
-            )
 
-        ages = np.repeat(start[:, None], histories, axis=1)
-        failures = np.nan_to_num(
-            stretch(ages[:, :FEW], ages[:, :FEW], self.seed).expected.mean(axis=1)
-        )
-        memory = np.quantile(kept * np.exp(-failures * (1 - repaired)), 0.9)
-        rounds = int(np.clip(np.log(3e-3) / -np.abs(np.log(memory)), 0, MOST_ROUNDS - 1)) + 1
-        # Seeds count back from the last round, so that neighbouring periods share their random numbers.
-        total, since = np.zeros(len(kept)), ages
-        for left in reversed(range(rounds + MEASURED_ROUNDS)):
-            run = stretch(ages, since, self.seed + left)
-            ages, since = kept[:, None] * run.ages, run.since
-            total = total + run.expected.mean(axis=1) * (left < MEASURED_ROUNDS)
-        return np.nan_to_num(total, nan=np.inf) / (MEASURED_ROUNDS * span)
+def _repairs_minimally(model: RepairModel) -> bool:
+    """Return whether a repair leaves a system as bad as old, whatever the parameters are."""
+    return model.corrective == 1.0
+
+
+def _evenly_spaced(systems: Ints, most: int) -> Ints:
+    """Return the middle system of each of `most` equal strata, or all if there are no more."""
+    if len(systems) <= most:
+        return systems
+    middles = (np.arange(most) + 0.5) * len(systems) / most
+    return systems[middles.astype(int)]
+
+
+def _simulated_cumulants(histories: Histories, n_systems: int, weight: float) -> Array:
+    """Return the cumulants of a fleet's failures, where each system stands for `weight` systems.
+
+    The histories of one system are adjacent, and every system has the same number of them.
+    """
+    by_system = (len(histories.expected), n_systems, -1)
+    expected = histories.expected.reshape(by_system)
+    expected_square = histories.expected_square.reshape(by_system)
+    mean = weight * expected.mean(axis=2).sum(axis=1)
+
+    # The sample variance between histories makes up for the bias of a squared sample mean.
+    within_histories = (expected_square - expected**2).mean(axis=2)
+    between_histories = expected.var(axis=2, ddof=1)
+    variance = weight * (within_histories + between_histories).sum(axis=1).clip(0)
+
+    # A simulated third cumulant would be mostly noise, so this is that of the binomial or negative
+    # binomial distribution with the same mean and variance.
+    third = np.nan_to_num(variance * (2 * variance / mean - 1))
+    return np.array([mean, variance, third])

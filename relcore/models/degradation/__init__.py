@@ -1,1 +1,1 @@
-"""Degradation processes, and the lives that they lead to."""
+"""Degradation processes, and the distributions of life that they imply."""

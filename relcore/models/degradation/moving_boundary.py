@@ -1,193 +1,230 @@
-"""First passage of a Wiener process whose drift changes with time, by a Volterra integral equation.
+"""First passage of a Wiener process whose drift changes with time, by a Volterra equation.
 
-With m the mean path and D the distance to the threshold, the density g of the passage time satisfies
+With m the mean path and D the distance to the threshold, the density g of the passage time
+satisfies (Buonocore, Nobile and Ricciardi, 1987)
 
-    g(t) = E[(m'(t) + (D − m(t))/t)·p(D − m(t), t)] + ∫ g(s)·((m(t) − m(s))/(t − s) − m'(t))·p(m(t) − m(s), t − s) ds
+    g(t) = E[(m'(t) + (D − m(t))/t)·p(D − m(t), t)]
+           + ∫ g(s)·((m(t) − m(s))/(t − s) − m'(t))·p(m(t) − m(s), t − s) ds
 
-where p(x, t) is the normal density of variance sigma²·t. The kernel does not hold D, so a Gaussian threshold changes
-only the first term. It is solved by the trapezoid rule in log time, over the ages at which a passage can happen.
+where p(x, t) is the normal density of variance sigma²·t, and s runs from 0 to t. The kernel does
+not depend on D, so a Gaussian threshold changes only the first term, the forcing term. The equation
+is solved by the trapezoid rule in log time, over the ages at which a passage can happen.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import factorial, log_ndtr, ndtri_exp, zeta
 
+from relcore.models.degradation.passage_table import PassageTable
 from relcore.models.degradation.process import Trend
 from relcore.samples.arrays import Array, Mask
 
+_AGES_FOR_FIXED_THRESHOLD = 112
+_AGES_FOR_GAUSSIAN_THRESHOLD = 192
+_PROBLEMS_PER_BLOCK = 4
+"""Each problem has a square kernel, and only a few of those fit in the processor's cache."""
+
 _REACH = 7.0
-"""In standard deviations of the path."""
+"""A path or a threshold is taken to stay within this many standard deviations of its mean."""
+_NEGLIGIBLE_THRESHOLDS = 1e-6
+"""The grid starts too late for this share of the thresholds, the nearest ones."""
 _LONGEST_WINDOW = 18.0
-"""In log time, for a passage that may never come."""
+"""The length of the grid in log time, for a passage that may never come."""
+
+# The ends of the grid are sought within this distance in log time of the typical time.
+_SEARCH_RADIUS = 60.0
+_SEARCH_CELLS = 64
+_SEARCH_ROUNDS = 3
+
+_LARGEST_SQUARED_SCORE = 1400
+"""The normal density would underflow beyond this, which makes NumPy's exp slow."""
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
-_SERIES = -zeta(-0.5 - np.arange(10)) / factorial(np.arange(10))
-
-
-@dataclass(frozen=True)
-class Passage:
-    """A row for each problem, a column for each age."""
-
-    log_time: Array
-    density: Array
-    """Per unit of log time."""
-    failed: Array
-    surviving: Array
-    certain: Mask
-    """Whether every path has passed by the last age."""
-
-    def _between(self, cumulative: Array, sign: float, cell: Array, part: Array) -> Array:
-        """Hermite's cubic through the two ages of a cell."""
-        rows, place = np.arange(len(cell)), cell.astype(np.intp)
-        step = sign * (self.log_time[:, 1] - self.log_time[:, 0])
-        low, high = cumulative[rows, place], cumulative[rows, place + 1]
-        first, second = (
-            step * self.density[rows, each] - (high - low) for each in (place, place + 1)
-        )
-        return low + part * (high - low) + part * (1 - part) * ((1 - part) * first - part * second)
-
-    def cumulative_hazard(self, t: float) -> Array:
-        last = self.log_time.shape[1] - 1
-        place = (
-            last * (np.log(t) - self.log_time[:, 0]) / (self.log_time[:, -1] - self.log_time[:, 0])
-        )
-        cell = np.clip(np.floor(np.nan_to_num(place)), 0, last - 1)
-        part = np.clip(place - cell, 0, 1)
-        failed, surviving = (
-            self._between(self.failed, 1, cell, part),
-            self._between(self.surviving, -1, cell, part),
-        )
-        hazard = np.where(failed < 0.5, -np.log1p(-failed.clip(0)), -np.log(surviving.clip(0)))
-        return np.where((place > last) & ~self.certain, np.nan, hazard)
-
-    def age_at(self, share: float) -> Array:
-        reached = self.failed >= share
-        cell, part = np.maximum(reached.argmax(axis=1) - 1.0, 0), np.full(len(reached), 0.5)
-        for _ in range(8):
-            here, nearby = (
-                self._between(self.failed, 1, cell, part + more) for more in (0.0, 1e-6)
-            )
-            part = np.clip(part - 1e-6 * (here - share) / (nearby - here), 0, 1)
-        log_age = self.log_time[:, 0] + (cell + part) * (self.log_time[:, 1] - self.log_time[:, 0])
-        return np.where(reached.any(axis=1), np.exp(log_age), np.nan)
-
-    def mean(self) -> Array:
-        return np.where(
-            self.certain,
-            (self.density * np.exp(self.log_time)).sum(1) / self.density.sum(1),
-            np.nan,
-        )
+_ZETA_SERIES = -zeta(-0.5 - np.arange(10)) / factorial(np.arange(10))
+_SUMMED_STEPS = np.arange(1.0, 30.0)
 
 
 def passage(
-    trend: Trend, sd: float, unit: float, distance: Array, start: Array, values: Sequence[Array]
-) -> Passage:
-    """`values` are the drift, sigma and the trend's parameters; `unit` is a typical time."""
-    size = 192 if sd else 112
-    parts = []
-    for first in range(0, max(len(distance), 1), 4):
-        columns = [column[first : first + 4, None] for column in (distance, start, *values)]
-        parts.append(_solve(trend, sd, unit, size, *columns))
-    log_time, density, certain = (np.concatenate(column) for column in zip(*parts, strict=True))
-    step = log_time[:, 1:2] - log_time[:, :1]
-    # Euler and Maclaurin's correction makes the running trapezoid sums accurate to the fourth order.
-    cells = step * (
-        (density[:, 1:] + density[:, :-1]) / 2 - np.diff(np.gradient(density, axis=1)) / 12
-    ).clip(0)
-    total = np.where(certain[:, None], cells.sum(axis=1, keepdims=True), 1.0)
-    failed = np.c_[np.zeros(len(cells)), np.cumsum(cells, axis=1)] / total
-    to_come = np.c_[np.cumsum(cells[:, ::-1], axis=1)[:, ::-1], np.zeros(len(cells))] / total
-    return Passage(
-        log_time, density / total, failed, np.where(certain[:, None], to_come, 1 - failed), certain
-    )
+    trend: Trend,
+    threshold_sd: float,
+    typical_time: float,
+    distance: Array,
+    start: Array,
+    values: Sequence[Array],
+) -> PassageTable:
+    """Return the distribution of the time to passage for each of several problems.
+
+    A problem is a `distance` to the threshold's mean, an age at which to `start`, and `values` of
+    the drift, sigma and the trend's parameters.
+    """
+    blocks = []
+    for first in range(0, max(len(distance), 1), _PROBLEMS_PER_BLOCK):
+        rows = slice(first, first + _PROBLEMS_PER_BLOCK)
+        columns = [column[rows, None] for column in (distance, start, *values)]
+        blocks.append(_solve(trend, threshold_sd, typical_time, *columns))
+    log_time, density, complete = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
+    return PassageTable.from_density(log_time, density, complete)
 
 
 def _solve(
     trend: Trend,
-    sd: float,
-    unit: float,
-    size: int,
+    threshold_sd: float,
+    typical_time: float,
     distance: Array,
     start: Array,
     drift: Array,
     sigma: Array,
-    *shape: Array,
+    *trend_values: Array,
 ) -> tuple[Array, Array, Mask]:
+    """Return the grids of log times, the densities per unit of log time, and which are complete.
+
+    Each array that is given is a column, with a row for each problem.
+    """
+
     def mean_path(t: Array) -> Array:
-        return drift * trend.gain(start, t, shape)
+        return drift * trend.gain(start, t, trend_values)
 
-    nearest = (
-        distance - sd * ndtri_exp(np.log1p(-1e-6) + log_ndtr(distance / sd)) if sd else distance
-    )
-    farthest = np.maximum(distance, 0) + _REACH * sd
-    early = _first_above(
-        lambda t: mean_path(t) + _REACH * sigma * np.sqrt(t) - nearest, unit, len(drift)
-    )
-    late = _first_above(
-        lambda t: mean_path(t) - _REACH * sigma * np.sqrt(t) - farthest, unit, len(drift)
-    )
-    early = np.where(np.isnan(early), np.log(unit), early)
-    certain = late - early < (2 if sd else 1) * _LONGEST_WINDOW
-    step = np.where(certain, late - early, _LONGEST_WINDOW) / (size - 1)
-    log_time = early + step * np.arange(size)
+    n_ages = _AGES_FOR_GAUSSIAN_THRESHOLD if threshold_sd else _AGES_FOR_FIXED_THRESHOLD
+    log_first, window, complete = _window(mean_path, sigma, distance, threshold_sd, typical_time)
+    log_step = window / (n_ages - 1)
+    log_time = log_first + log_step * np.arange(n_ages)
     t = np.exp(log_time)
-    mean, slope = mean_path(t), drift * trend.slope(start + t, shape)
-    lag = np.where(np.tri(size, k=-1, dtype=bool), t[:, :, None] - t[:, None], np.inf)
-    pace, spread = (mean[:, :, None] - mean[:, None]) / lag, sigma[:, :, None]
-    kernel = (pace - slope[:, :, None]) * np.exp(
-        -0.5 * np.minimum((pace / spread) ** 2 * np.nan_to_num(lag), 1400)
-    )
-    kernel *= (step * t)[:, None] / (_ROOT_TWO_PI * spread * np.sqrt(lag))
-    # Near s = t the kernel is c·√(t − s)·exp(−(t − s)/w), which the trapezoid rule gets wrong by a known amount.
-    bend = np.c_[np.zeros(len(t)), (np.diff(mean) / np.diff(t) - slope[:, 1:]) / np.diff(t)]
-    diagonal = (
-        bend
-        / (_ROOT_TWO_PI * sigma)
-        * (step * t) ** 1.5
-        * _missed(step * t * (slope / sigma) ** 2 / 2)
-    )
-    system = np.nan_to_num(np.eye(size) * (1 - diagonal[:, None]) - kernel, posinf=0.0, neginf=0.0)
-    direct = np.nan_to_num(_direct(distance, sd, mean, slope, sigma, t), posinf=0.0, neginf=0.0)
-    density = [
-        solve_triangular(a, b, lower=True, check_finite=False)
-        for a, b in zip(system, direct, strict=True)
+    weight = log_step * t
+    mean = mean_path(t)
+    slope = drift * trend.slope(start + t, trend_values)
+
+    kernel = _weighted_kernel(t, weight, mean, slope, sigma)
+    diagonal = _diagonal_correction(t, weight, mean, slope, sigma)
+    matrices = _finite_or_zero(np.eye(n_ages) * (1 - diagonal[:, None]) - kernel)
+    forcing = _finite_or_zero(_forcing_term(t, mean, slope, sigma, distance, threshold_sd))
+    solutions = [
+        solve_triangular(matrix, right_side, lower=True, check_finite=False)
+        for matrix, right_side in zip(matrices, forcing, strict=True)
     ]
-    return log_time, (np.reshape(density, t.shape) * t).clip(0), certain[:, 0]
+    density = np.reshape(solutions, t.shape)
+    return log_time, (density * t).clip(0), complete[:, 0]
 
 
-def _direct(distance: Array, sd: float, mean: Array, slope: Array, sigma: Array, t: Array) -> Array:
-    """The equation's first term. A Gaussian threshold is taken given that the unit still works at the start."""
-    path = sigma**2 * t
-    total = path + sd**2
-    log_density = -0.5 * (distance - mean) ** 2 / total - np.log(_ROOT_TWO_PI * np.sqrt(total))
-    if not sd:
-        return (slope + (distance - mean) / t) * np.exp(log_density)
-    centre, scatter = (distance * path + mean * sd**2) / total, sd * np.sqrt(path / total)
-    log_density -= log_ndtr(distance / sd)
-    inside = (slope + (distance - mean) * sigma**2 / total) * np.exp(
-        log_density + log_ndtr(centre / scatter)
-    )
-    return inside + scatter / t * np.exp(log_density - 0.5 * (centre / scatter) ** 2) / _ROOT_TWO_PI
+def _finite_or_zero(array: Array) -> Array:
+    return np.nan_to_num(array, posinf=0.0, neginf=0.0)
 
 
-def _missed(u: Array) -> Array:
-    """The integral of √s·exp(−u·s), less its sum over s = 1, 2, ...; for a small u, by the zeta function's series."""
-    steps = np.arange(1.0, 30.0)
-    direct = np.sqrt(np.pi) / 2 * u**-1.5 - (np.sqrt(steps) * np.exp(-u[..., None] * steps)).sum(
-        axis=-1
-    )
-    return np.where(u < 1, np.polynomial.polynomial.polyval(-u, _SERIES), direct)
+def _window(
+    mean_path: Callable[[Array], Array],
+    sigma: Array,
+    distance: Array,
+    threshold_sd: float,
+    typical_time: float,
+) -> tuple[Array, Array, Mask]:
+    """Return the start and the length of the grid in log time, and whether it holds all passages.
+
+    The grid starts when the highest paths reach the nearest threshold, and ends when the lowest
+    paths reach the farthest.
+    """
+    if threshold_sd:
+        # This is a low quantile of the distance, given that the unit works at the start.
+        log_share_beyond = np.log1p(-_NEGLIGIBLE_THRESHOLDS) + log_ndtr(distance / threshold_sd)
+        nearest = distance - threshold_sd * ndtri_exp(log_share_beyond)
+        longest_complete = 2 * _LONGEST_WINDOW
+    else:
+        nearest = distance
+        longest_complete = _LONGEST_WINDOW
+    farthest = np.maximum(distance, 0) + _REACH * threshold_sd
+
+    def highest_past_nearest(t: Array) -> Array:
+        return mean_path(t) + _REACH * sigma * np.sqrt(t) - nearest
+
+    def lowest_past_farthest(t: Array) -> Array:
+        return mean_path(t) - _REACH * sigma * np.sqrt(t) - farthest
+
+    log_first = _log_first_root(highest_past_nearest, typical_time, len(distance))
+    log_first = np.where(np.isnan(log_first), np.log(typical_time), log_first)
+    log_last = _log_first_root(lowest_past_farthest, typical_time, len(distance))
+    length = log_last - log_first
+    complete = length < longest_complete
+    return log_first, np.where(complete, length, _LONGEST_WINDOW), complete
 
 
-def _first_above(function: Callable[[Array], Array], unit: float, count: int) -> Array:
-    """The log of the first age at which a function turns positive, by finer and finer grids; NaN if it never does."""
-    low, width, rows = np.full((count, 1), np.log(unit) - 60), 120.0, np.arange(count)
-    for _ in range(3):
-        width /= 64
-        found = function(np.exp(low + width * np.arange(65)))
-        place = np.maximum((found > 0).argmax(axis=1), 1)
-        low = np.where((found > 0).any(axis=1), low[:, 0] + width * (place - 1), np.nan)[:, None]
-    before, after = found[rows, place - 1, None], found[rows, place, None]
+def _log_first_root(function: Callable[[Array], Array], typical_time: float, n_rows: int) -> Array:
+    """Return the log of the first age at which each row of a function is positive, or else NaN.
+
+    The function may have several roots, so the first is bracketed on finer and finer grids and is
+    then interpolated.
+    """
+    low = np.full((n_rows, 1), np.log(typical_time) - _SEARCH_RADIUS)
+    width = 2 * _SEARCH_RADIUS
+    for _ in range(_SEARCH_ROUNDS):
+        width /= _SEARCH_CELLS
+        on_grid = function(np.exp(low + width * np.arange(_SEARCH_CELLS + 1)))
+        positive = on_grid > 0
+        first_positive = np.maximum(positive.argmax(axis=1), 1)
+        cell_start = low[:, 0] + width * (first_positive - 1)
+        low = np.where(positive.any(axis=1), cell_start, np.nan)[:, None]
+    rows = np.arange(n_rows)
+    before = on_grid[rows, first_positive - 1, None]
+    after = on_grid[rows, first_positive, None]
     return low + width * np.clip(before / (before - after), 0, 1)
+
+
+def _weighted_kernel(t: Array, weight: Array, mean: Array, slope: Array, sigma: Array) -> Array:
+    """Return the kernel times the trapezoid rule's weights, by problem, age t and earlier age s."""
+    is_earlier = np.tri(t.shape[1], k=-1, dtype=bool)
+    # An infinite lag makes the kernel 0 on the diagonal and above it.
+    lag = np.where(is_earlier, t[:, :, None] - t[:, None], np.inf)
+    chord_slope = (mean[:, :, None] - mean[:, None]) / lag
+    sigma = sigma[:, :, None]
+    squared_score = (chord_slope / sigma) ** 2 * np.nan_to_num(lag)
+    kernel = np.exp(-0.5 * np.minimum(squared_score, _LARGEST_SQUARED_SCORE))
+    kernel *= chord_slope - slope[:, :, None]
+    kernel *= weight[:, None] / (_ROOT_TWO_PI * sigma * np.sqrt(lag))
+    return kernel
+
+
+def _diagonal_correction(t: Array, weight: Array, mean: Array, slope: Array, sigma: Array) -> Array:
+    """Return the part of the kernel's integral that the trapezoid rule misses next to s = t.
+
+    There the kernel is c·√(t − s)·exp(−(t − s)/w), for which the rule's error is known.
+    """
+    chord_slope = np.diff(mean) / np.diff(t)
+    curvature = np.c_[np.zeros(len(t)), (chord_slope - slope[:, 1:]) / np.diff(t)]
+    decay_per_step = weight * (slope / sigma) ** 2 / 2
+    return curvature / (_ROOT_TWO_PI * sigma) * weight**1.5 * _trapezoid_error(decay_per_step)
+
+
+def _trapezoid_error(decay: Array) -> Array:
+    """Return the integral of √s·exp(−decay·s) over s > 0, less its sum over s = 1, 2, ...
+
+    The sum converges slowly for a small decay, where a series in the zeta function takes over
+    (Navot, 1961).
+    """
+    integral = np.sqrt(np.pi) / 2 * decay**-1.5
+    terms = np.sqrt(_SUMMED_STEPS) * np.exp(-decay[..., None] * _SUMMED_STEPS)
+    series = np.polynomial.polynomial.polyval(-decay, _ZETA_SERIES)
+    return np.where(decay < 1, series, integral - terms.sum(axis=-1))
+
+
+def _forcing_term(
+    t: Array, mean: Array, slope: Array, sigma: Array, distance: Array, threshold_sd: float
+) -> Array:
+    """Return the first term of the equation.
+
+    A Gaussian distance is truncated at 0, because the unit is known to work at the start.
+    """
+    path_variance = sigma**2 * t
+    variance = path_variance + threshold_sd**2
+    shortfall = distance - mean
+    log_density = -0.5 * shortfall**2 / variance - np.log(_ROOT_TWO_PI * np.sqrt(variance))
+    if not threshold_sd:
+        return (slope + shortfall / t) * np.exp(log_density)
+
+    # Given that the path is at the threshold at time t, the distance is Gaussian again.
+    conditional_mean = (distance * path_variance + mean * threshold_sd**2) / variance
+    conditional_sd = threshold_sd * np.sqrt(path_variance / variance)
+    score = conditional_mean / conditional_sd
+    log_density -= log_ndtr(distance / threshold_sd)
+    # The mean of a truncated Gaussian has one term in its distribution function and one in its
+    # density at the cut.
+    main_term = (slope + shortfall * sigma**2 / variance) * np.exp(log_density + log_ndtr(score))
+    truncation_term = conditional_sd / t * np.exp(log_density - 0.5 * score**2) / _ROOT_TWO_PI
+    return main_term + truncation_term

@@ -1,207 +1,196 @@
-"""Life as the first passage of a degradation process over its threshold."""
+"""Life as the time at which a degradation process first passes its threshold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, log_ndtr, ndtr
 
 from relcore.inference.links import LOG, LOG_HAZARD
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Itemised, Name, Quantity
-from relcore.models.degradation import moving_boundary
+from relcore.models.degradation import closed_form, moving_boundary
+from relcore.models.degradation.passage_table import PassageTable
 from relcore.models.degradation.process import Process
 from relcore.models.life import numerical
 from relcore.models.regression.covariates import Design
 from relcore.samples.arrays import Array, Ints
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _LOG_TIMES = np.linspace(-45.0, 45.0, 19)
-_TOGETHER = 500
+"""Quantiles are bracketed on this grid, which is in logs of multiples of the typical time."""
+
+# Problems are solved in blocks, to limit the memory. A mean needs many quantiles of each one.
+_QUANTILES_PER_BLOCK = 500
+_MEANS_PER_BLOCK = 50
+
 _NEVER = "is NULL: under this model, too many paths never reach the threshold, or take too long."
 
 
 @dataclass(frozen=True)
 class FirstPassage:
-    """Each problem has a distance to the threshold's mean, an age to start from, and the process's parameters."""
+    """The distribution of the time until a process first passes a fixed or Gaussian threshold.
+
+    The methods solve many `problems` at once. These are arrays with an element for each problem:
+    the distance to the threshold's mean, the age to start from, and then the process's rate, its
+    dispersion and the parameters of its trend. Times are counted from the start.
+    """
 
     process: Process
     sd: float
-    """Of the threshold."""
+    """The standard deviation of the threshold, which is 0 for a fixed one."""
     unit: float
-    """A typical time."""
+    """A typical time, around which the numerical searches are laid out."""
 
     @property
     def _closed_form(self) -> bool:
+        """Whether the distribution has a formula, so that no integral equation is needed."""
         return self.process.model == "gamma" or self.process.trend.kind == "linear"
-
-    def _chances(
-        self, t: Array, distance: Array, gain: Array, spread: Array
-    ) -> tuple[Array, Array]:
-        """Of having passed a fixed distance, and of not. `gain` is the gamma's shape, or the Wiener's mean."""
-        if self.process.model == "gamma":
-            return gammaincc(gain, distance / spread), gammainc(gain, distance / spread)
-        sd = spread * np.sqrt(t)
-        came_back = np.exp(2 * gain * distance / sd**2 + log_ndtr(-(distance + gain) / sd))
-        return ndtr((gain - distance) / sd) + came_back, np.maximum(
-            ndtr((distance - gain) / sd) - came_back, 0
-        )
 
     def _hazard(
         self,
         multiple: Array,
         distance: Array,
         start: Array,
-        pace: Array,
-        spread: Array,
-        *trend: Array,
+        rate: Array,
+        dispersion: Array,
+        *trend_values: Array,
     ) -> Array:
-        """The cumulative hazard after a multiple of the typical time."""
+        """Return the cumulative hazard after a multiple of the typical time, by its formula."""
+        model = self.process.model
         t = multiple * self.unit
-        gain = pace * self.process.trend.gain(start, t, trend)
-        if not self.sd:
-            passed, working = self._chances(t, distance, gain, spread)
-        else:
-            passed, working = self._over_thresholds(
-                *(a[..., None] for a in np.broadcast_arrays(t, distance, gain, spread))
+        gain = rate * self.process.trend.gain(start, t, trend_values)
+        if self.sd:
+            passed, working = closed_form.gaussian_threshold(
+                model, t, distance, gain, dispersion, self.sd
             )
+        else:
+            passed, working = closed_form.fixed_threshold(model, t, distance, gain, dispersion)
         return np.where(passed < 0.5, -np.log1p(-passed), -np.log(working))
 
-    def _over_thresholds(
-        self, t: Array, distance: Array, gain: Array, spread: Array
-    ) -> tuple[Array, Array]:
-        """Given that the unit works at the start. Only thresholds that the path may or may not pass need a sum."""
-        gamma = self.process.model == "gamma"
-        mean, sd = (
-            (gain * spread, (np.sqrt(gain) + 2) * spread) if gamma else (gain, spread * np.sqrt(t))
-        )
-        nearest, farthest = (
-            np.maximum(distance - 8 * self.sd, 0),
-            np.maximum(distance, 0) + 8 * self.sd,
-        )
-        low = np.clip(mean - 8 * sd, nearest, farthest - self.sd / 8)
-        high = np.clip(np.maximum(mean, 0) + 9 * sd, nearest, farthest)
-        levels = low + (high - low) * (1 + _NODES) / 2
-        above = [
-            np.exp(log_ndtr((distance - end) / self.sd) - log_ndtr(distance / self.sd))
-            for end in (low, high)
-        ]
-        log_weights = np.log(_WEIGHTS) - 0.5 * ((levels - distance) / self.sd) ** 2
-        weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
-        weights *= (above[0] - above[1]) / weights.sum(axis=-1, keepdims=True)
-        passed, working = (
-            (weights * each).sum(axis=-1) for each in self._chances(t, levels, gain, spread)
-        )
-        return passed + (1 - above[0][..., 0]), working + np.where(high < farthest, above[1], 0.0)[
-            ..., 0
-        ]
-
-    def _solved(self, problems: Sequence[Array]) -> moving_boundary.Passage:
-        return moving_boundary.passage(
-            self.process.trend, self.sd, self.unit, problems[0], problems[1], problems[2:]
-        )
+    def _solved(self, problems: Sequence[Array]) -> PassageTable:
+        """Return the distributions as a table, by solving the integral equation."""
+        distance, start, *values = problems
+        trend = self.process.trend
+        return moving_boundary.passage(trend, self.sd, self.unit, distance, start, values)
 
     def cumulative_hazard(self, t: float, problems: Sequence[Array]) -> Array:
+        """Return each problem's cumulative hazard at time `t`."""
         if self._closed_form:
             return self._hazard(np.array(t / self.unit), *problems)
         return self._solved(problems).cumulative_hazard(t)
 
     def ages_at(self, shares: Sequence[float], problems: Sequence[Array]) -> Array:
-        """By problem and share."""
-        found = [np.empty((0, len(shares)))]
-        for first in range(0, len(problems[0]), _TOGETHER):
-            block = [column[first : first + _TOGETHER] for column in problems]
+        """Return the quantiles by problem and share; NaN where too few paths ever pass."""
+        quantiles = [np.empty((0, len(shares)))]
+        for block in _blocks(problems, _QUANTILES_PER_BLOCK):
             if self._closed_form:
-                hazards, columns = (
-                    -np.log1p(-np.array(shares)),
-                    [column[:, None] for column in block],
-                )
-                found.append(
-                    self.unit * numerical.age_at(self._hazard, hazards, columns, _LOG_TIMES)
-                )
+                hazards = -np.log1p(-np.array(shares))
+                columns = [column[:, None] for column in block]
+                multiples = numerical.age_at(self._hazard, hazards, columns, _LOG_TIMES)
+                quantiles.append(self.unit * multiples)
             else:
-                found.append(np.column_stack([*map(self._solved(block).age_at, shares)]))
-        return np.concatenate(found)
+                table = self._solved(block)
+                quantiles.append(np.column_stack([table.age_at(share) for share in shares]))
+        return np.concatenate(quantiles)
 
     def mean(self, problems: Sequence[Array]) -> Array:
+        """Return each problem's mean time to passage; NaN where some paths may never pass."""
         if not self._closed_form:
             return self._solved(problems).mean()
-        blocks = (
-            [column[first : first + 50] for column in problems]
-            for first in range(0, len(problems[0]), 50)
-        )
-        return self.unit * np.concatenate(
-            [numerical.mean_life(self._hazard, each, [], _LOG_TIMES) for each in blocks]
-        )
+        multiples = [
+            numerical.mean_life(self._hazard, block, [], _LOG_TIMES)
+            for block in _blocks(problems, _MEANS_PER_BLOCK)
+        ]
+        return self.unit * np.concatenate(multiples)
+
+
+def _blocks(problems: Sequence[Array], size: int) -> Iterator[list[Array]]:
+    """Yield the problems in blocks of at most the given size."""
+    for first in range(0, len(problems[0]), size):
+        yield [column[first : first + size] for column in problems]
 
 
 def life_quantities(
     life: FirstPassage, distance: float, times: Sequence[float], shares: Sequence[float]
 ) -> list[Quantity]:
-    """Of a new unit at use conditions."""
+    """Return the quantiles, the mean life and the reliabilities of a new unit at use conditions."""
 
-    def new(values: Sequence[Array]) -> list[Array]:
-        return [
-            np.full_like(values[0], distance),
-            np.zeros_like(values[0]),
-            *values[: life.process.first_coefficient],
-        ]
+    def new_unit(values: Sequence[Array]) -> list[Array]:
+        distances = np.full_like(values[0], distance)
+        start_ages = np.zeros_like(values[0])
+        return [distances, start_ages, *values[: life.process.first_coefficient]]
 
-    def log_age(share: float, values: Sequence[Array]) -> Array:
-        return np.log(life.ages_at([share], new(values))[:, 0])
+    def log_quantile(share: float, values: Sequence[Array]) -> Array:
+        return np.log(life.ages_at([share], new_unit(values))[:, 0])
 
-    def log_hazard(t: float, values: Sequence[Array]) -> Array:
-        return np.log(life.cumulative_hazard(t, new(values)))
+    def log_mean(values: Sequence[Array]) -> Array:
+        return np.log(life.mean(new_unit(values)))
 
-    return [
-        *(
-            Quantity(
-                Name("quantile", TIME, p), LOG, partial(log_age, p), None, f"A quantile {_NEVER}"
-            )
-            for p in shares
-        ),
+    def log_cumulative_hazard(t: float, values: Sequence[Array]) -> Array:
+        return np.log(life.cumulative_hazard(t, new_unit(values)))
+
+    quantiles = [
         Quantity(
-            Name("mean_life", TIME),
+            Name("quantile", TIME, at=share),
             LOG,
-            lambda v: np.log(life.mean(new(v))),
-            None,
-            f"The mean life {_NEVER}",
-        ),
-        *(Quantity(Name("reliability", at=t), LOG_HAZARD, partial(log_hazard, t)) for t in times),
+            partial(log_quantile, share),
+            absent=f"A quantile {_NEVER}",
+        )
+        for share in shares
     ]
+    mean = Quantity(Name("mean_life", TIME), LOG, log_mean, absent=f"The mean life {_NEVER}")
+    reliabilities = [
+        Quantity(Name("reliability", at=t), LOG_HAZARD, partial(log_cumulative_hazard, t))
+        for t in times
+    ]
+    return [*quantiles, mean, *reliabilities]
 
 
 @dataclass(frozen=True)
 class LastReadings:
+    """The state of each unit when it was last measured."""
+
     names: Sequence[str]
     time: Array
     distance: Array
-    """From the last reading to the threshold's mean."""
+    """The distance from the last reading to the threshold's mean."""
     failed: Array
+    """This is 0 for a unit that still works."""
     level: Ints
+    """The stress level that the unit was last under."""
 
 
 def remaining_lives(
     life: FirstPassage, units: LastReadings, design: Design, shares: Sequence[float]
 ) -> Itemised:
-    """From each unit's last reading on, under the stress that it was last under."""
+    """Return the quantiles of each unit's life after its last reading, under its last stress.
 
-    def linked(values: Sequence[Array], places: Ints) -> Array:
-        chosen, unit = np.unique(places // len(shares), return_inverse=True)
-        ages = np.zeros((len(values[0]), len(chosen), len(shares)))
-        working = units.failed[chosen] == 0
-        rows = chosen[working]
-        factor = np.exp(
-            design.log_factors(values[life.process.first_coefficient :], units.level[rows])
+    A unit that has failed has a remaining life of 0.
+    """
+    n_shares = len(shares)
+
+    def quantiles_of(values: Sequence[Array], working_units: Ints) -> Array:
+        """Return the quantiles by parameter point, unit and share."""
+        coefficients = values[life.process.first_coefficient :]
+        acceleration = np.exp(design.log_factors(coefficients, units.level[working_units]))
+        accelerated = life.process.under([value[:, None] for value in values], acceleration)
+        by_point_and_unit = np.broadcast_arrays(
+            units.distance[working_units], units.time[working_units], *accelerated
         )
-        own = life.process.under([value[:, None] for value in values], factor)
-        problems = [
-            column.ravel()
-            for column in np.broadcast_arrays(units.distance[rows], units.time[rows], *own)
-        ]
-        ages[:, working] = life.ages_at(shares, problems).reshape(len(ages), len(rows), len(shares))
-        return np.log(ages[:, unit, places % len(shares)])
+        quantiles = life.ages_at(shares, [column.ravel() for column in by_point_and_unit])
+        return quantiles.reshape(len(values[0]), len(working_units), n_shares)
 
-    names = [Name("remaining_life", TIME, share, name) for name in units.names for share in shares]
-    return Itemised(names, LOG, linked, f"A remaining life {_NEVER}")
+    def log_remaining_life(values: Sequence[Array], items: Ints) -> Array:
+        unit_of_item, share_of_item = np.divmod(items, n_shares)
+        distinct_units, column_of_item = np.unique(unit_of_item, return_inverse=True)
+        working = units.failed[distinct_units] == 0
+        quantiles = np.zeros((len(values[0]), len(distinct_units), n_shares))
+        quantiles[:, working] = quantiles_of(values, distinct_units[working])
+        return np.log(quantiles[:, column_of_item, share_of_item])
+
+    names = [
+        Name("remaining_life", TIME, at=share, item=unit)
+        for unit in units.names
+        for share in shares
+    ]
+    return Itemised(names, LOG, log_remaining_life, absent=f"A remaining life {_NEVER}")

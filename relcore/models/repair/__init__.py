@@ -1,1 +1,1 @@
-"""Repairable systems."""
+"""Repairable systems: virtual-age models, their likelihood, and what they predict."""

@@ -1,4 +1,8 @@
-"""The likelihood of a virtual-age model."""
+"""The likelihood of a virtual-age model, and its maximum.
+
+Each gap between two events contributes minus the cumulative hazard between the virtual ages at
+its two ends. A gap that ends in a failure also contributes the log hazard at its end.
+"""
 
 from typing import NamedTuple
 
@@ -8,7 +12,7 @@ from relcore.errors import listed
 from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.parameters import Limits
 from relcore.inference.rowwise import ONLY, RowwiseLikelihood
-from relcore.inference.space import linear_coordinate, log_coordinate, share_coordinate
+from relcore.inference.space import Coordinate, linear_coordinate, log_coordinate, share_coordinate
 from relcore.inference.status import Diagnostics, Status
 from relcore.models.life.standard import log1mexp
 from relcore.models.life.weibull_terms import shape_coordinate
@@ -16,151 +20,190 @@ from relcore.models.repair.models import RepairModel, Values, distinct_pairs
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
-# With this many, the likelihood has one broad hill along a single share of age.
 MANY_FAILURES = 500
+"""With this many failures, the likelihood has one broad maximum along a single share of age."""
+
+# NumPy's log is several times slower at 0, and so is its exp where it underflows. These two stand
+# in for a log of −∞ and for any exponent that would underflow.
+_LOG_OF_ZERO = -1e9
+_LOWEST_EXPONENT = -700.0
+
+_SCALE = 1
+_FIRST_SHARE = 2
+"""The parameters are the shape, the scale, and then the shares."""
+
+_GRID_SIZE = 7
+_GRID_LOG_SHAPES = np.linspace(-1.0, 1.8, _GRID_SIZE)
+_GRID_LOG_SHAPE_JITTER = 0.4
+_GRID_LOG_SCALE_SD = 2.0
 
 
-class _History(NamedTuple):
+class _GapTerms(NamedTuple):
+    """The pieces of the log-likelihood at a batch of parameter points, with a column for each gap.
+
+    A stencil or a population repeats its shares and shapes, so points share rows where they can.
+    """
+
     shape: Array
     log_scale: Array
-    ages: Ints
-    """Each point's row of `start` and `log_end`: the virtual age at the two ends of every gap."""
-    start: Array
-    log_end: Array
-    which: Ints
-    """Each point's row of `hazard`, which times its `factor` is every gap's cumulative hazard."""
-    hazard: Array
-    factor: Array
+    start_age: Array
+    """The virtual age at the start of each gap, with a row for each distinct pair of shares."""
+    log_end_age: Array
+    """The log of the virtual age at the end of each gap, with the same rows."""
+    age_row: Ints
+    """Each point's row in the two arrays of ages."""
+    unscaled_hazard: Array
+    """The cumulative hazard over each gap if the scale were the greatest virtual age, with a row
+    for each distinct combination of shares and shape."""
+    hazard_row: Ints
+    """Each point's row in `unscaled_hazard`."""
+    hazard_factor: Array
+    """For each point, the factor that turns its row into the cumulative hazard at its scale."""
 
 
 class RepairLikelihood(RowwiseLikelihood):
-    """Unless the user limits the scale, its coordinate is ln(failures expected / failures seen).
+    """The log-likelihood of one group's events under a virtual-age model.
 
-    That is close to 0 at the optimum whatever the other parameters are, so a search has one dimension less to find.
+    Unless the user limits the scale, its coordinate is ln(failures expected / failures seen). That
+    is close to 0 at the optimum whatever the other parameters are, so a search has one dimension
+    less to explore.
     """
 
     def __init__(
         self, model: RepairModel, events: Events, limits: Limits, resolution: float
     ) -> None:
-        self.model, self.events, self.resolution = model, events, resolution
+        self.model = model
+        self.events = events
+        self.resolution = resolution
         self.n_failures = float(events.failed.sum())
-        self.tied = np.flatnonzero(events.failed & (events.gap == 0))
-        self.timed = events.failed & (events.gap > 0)
-        self.relative = not model.constant and "scale" not in limits
-        typical = events.gap.sum() / self.n_failures
-        if model.constant:
-            axes = [log_coordinate(1 / typical, *limits.get("rate", ()))]
-        else:
-            # In a long history, a share of age within 1/n of 0 or 1 still matters.
-            reach = 2 + np.log(np.diff(events.last, prepend=-1).max())
-            scale = (
-                linear_coordinate(1.0)
-                if self.relative
-                else log_coordinate(typical, *limits["scale"])
-            )
-            axes = [
-                shape_coordinate("shape", limits),
-                scale,
-                *(share_coordinate(reach, *limits.get(key, ())) for key in model.factors),
-            ]
-        super().__init__(model.parameters, axes, limits, events.system)
+        # A failure at the same recorded time as the event before it has no density to contribute.
+        self.tied_failures = np.flatnonzero(events.failed & (events.gap == 0))
+        self.is_exact_failure = events.failed & (events.gap > 0)
+        self.scale_is_relative = not model.constant and "scale" not in limits
+        super().__init__(model.parameters, self._coordinates(limits), limits, events.system)
         self.evidence = np.minimum(self.evidence, self.n_failures)
         self.easy_to_scan = (
-            self.relative and len(model.factors) == 1 and self.n_failures >= MANY_FAILURES
+            self.scale_is_relative and len(model.factors) == 1 and self.n_failures >= MANY_FAILURES
         )
         self.many_optima = any(key not in self.fixed for key in model.factors)
 
-    def _named(self, point: Array) -> Values:
-        return dict(
-            zip(
-                (parameter.key for parameter in self.parameters),
-                super().values(point, ONLY),
-                strict=True,
-            )
-        )
-
-    def _history(self, values: Values) -> _History:
-        """A stencil or a population repeats its shares and shapes, so each distinct set is worked out once."""
-        shape, scale = self.model.weibull(values)
-        start, ages = self.model.ages(values, self.events)
-        log_end = np.log(start + self.events.gap)
-        oldest = log_end.max(axis=1, keepdims=True)
-        sets, which = distinct_pairs(ages, shape)
-        own, power = sets[:, 0].astype(np.intp), sets[:, 1:]
-        # log and exp are several times slower at 0 and where they underflow, so a new system is kept away from that.
-        new = start <= 0
-        log_start = np.log(start + new) - oldest
-        log_start[new] = -1e9
-        hazard, before = (log_end - oldest)[own], log_start[own]
-        np.exp(np.multiply(hazard, power, out=hazard), out=hazard)
-        hazard -= np.exp(
-            np.maximum(np.multiply(before, power, out=before), -700.0, out=before), out=before
-        )
-        oldest = oldest[ages, 0]
-        if self.relative:
-            log_scale = (
-                oldest - (scale + np.log(self.n_failures / hazard.sum(axis=1))[which]) / shape
-            )
+    def _coordinates(self, limits: Limits) -> list[Coordinate]:
+        """Return the working coordinate of each parameter."""
+        mean_time_between_failures = self.events.gap.sum() / self.n_failures
+        if self.model.constant:
+            return [log_coordinate(1 / mean_time_between_failures, *limits.get("rate", ()))]
+        if self.scale_is_relative:
+            scale = linear_coordinate(1.0)
         else:
-            log_scale = np.log(scale)
-        return _History(
-            shape,
-            log_scale,
-            ages,
-            start,
-            log_end,
-            which,
-            hazard,
-            np.exp(shape * (oldest - log_scale)),
+            scale = log_coordinate(mean_time_between_failures, *limits["scale"])
+        # In a history of n events, a share of age within 1/n of 0 or 1 still matters.
+        longest_history = np.diff(self.events.last, prepend=-1).max()
+        reach = 2 + np.log(longest_history)
+        shares = [share_coordinate(reach, *limits.get(key, ())) for key in self.model.factors]
+        return [shape_coordinate("shape", limits), scale, *shares]
+
+    def _working_values(self, point: Array) -> Values:
+        """Return the parameters by key, but with a relative scale still as its coordinate."""
+        keys = [parameter.key for parameter in self.parameters]
+        return dict(zip(keys, super().values(point, ONLY), strict=True))
+
+    def _gap_terms(self, point: Array) -> _GapTerms:
+        """Return the virtual ages and the cumulative hazards of the gaps at each point."""
+        values = self._working_values(point)
+        shape, working_scale = self.model.weibull(values)
+        start_age, age_row = self.model.ages(values, self.events)
+        log_end_age = np.log(start_age + self.events.gap)
+
+        # Ages are divided by their maximum first, so that age**shape cannot overflow.
+        log_oldest = log_end_age.max(axis=1, keepdims=True)
+        is_new = start_age <= 0
+        log_start_ratio = np.log(start_age + is_new) - log_oldest
+        log_start_ratio[is_new] = _LOG_OF_ZERO
+        log_end_ratio = log_end_age - log_oldest
+
+        combinations, hazard_row = distinct_pairs(age_row, shape)
+        rows = combinations[:, 0].astype(np.intp)
+        shapes = combinations[:, 1:]
+        unscaled_hazard = _power_difference(log_end_ratio[rows], log_start_ratio[rows], shapes)
+
+        log_oldest = log_oldest[age_row, 0]
+        if self.scale_is_relative:
+            log_factor_to_match = np.log(self.n_failures / unscaled_hazard.sum(axis=1))[hazard_row]
+            log_scale = log_oldest - (working_scale + log_factor_to_match) / shape
+        else:
+            log_scale = np.log(working_scale)
+        return _GapTerms(
+            shape=shape,
+            log_scale=log_scale,
+            start_age=start_age,
+            log_end_age=log_end_age,
+            age_row=age_row,
+            unscaled_hazard=unscaled_hazard,
+            hazard_row=hazard_row,
+            hazard_factor=np.exp(shape * (log_oldest - log_scale)),
         )
 
     def total(self, point: Array, group: Ints) -> Array:
-        h = self._history(self._named(point))
-        timed = self.summed(self.timed[None], group, np.zeros_like(group))
-        log_ages = self.summed(np.where(self.timed, h.log_end, 0.0), group, h.ages)
-        total = timed * (np.log(h.shape) - h.shape * h.log_scale) + (h.shape - 1) * log_ages
-        total -= h.factor * self.summed(h.hazard, group, h.which)
-        if len(self.tied):
-            start, shape, log_scale = (
-                h.start[:, self.tied][h.ages],
-                h.shape[:, None],
-                h.log_scale[:, None],
-            )
-            before, after = (
-                np.exp(shape * (np.log(start + more) - log_scale))
-                for more in (0.0, self.resolution)
-            )
-            weights = 1.0 if self.weights is None else self.weights[:, self.tied][group]
-            total += (weights * log1mexp(before - after)).sum(axis=1)
-        return total
+        """Return the log-likelihood at each point."""
+        gaps = self._gap_terms(point)
+        shape = gaps.shape
+        n_exact = self.summed(self.is_exact_failure[None], group, np.zeros_like(group))
+        log_failure_ages = np.where(self.is_exact_failure, gaps.log_end_age, 0.0)
+        sum_log_ages = self.summed(log_failure_ages, group, gaps.age_row)
+        log_hazard = n_exact * (np.log(shape) - shape * gaps.log_scale) + (shape - 1) * sum_log_ages
+        unscaled_hazard = self.summed(gaps.unscaled_hazard, group, gaps.hazard_row)
+        log_likelihood = log_hazard - gaps.hazard_factor * unscaled_hazard
+        if len(self.tied_failures):
+            log_likelihood += self._tied_log_likelihood(gaps, group)
+        return log_likelihood
+
+    def _tied_log_likelihood(self, gaps: _GapTerms, group: Ints) -> Array:
+        """Return the log probability that each tied failure came within the clock's resolution."""
+        age = gaps.start_age[:, self.tied_failures][gaps.age_row]
+        shape = gaps.shape[:, None]
+        log_scale = gaps.log_scale[:, None]
+        hazard_before = np.exp(shape * (np.log(age) - log_scale))
+        hazard_after = np.exp(shape * (np.log(age + self.resolution) - log_scale))
+        weights = 1.0 if self.weights is None else self.weights[:, self.tied_failures][group]
+        return (weights * log1mexp(hazard_before - hazard_after)).sum(axis=1)
 
     def values(self, point: Array, group: Ints) -> list[Array]:
+        """Return the parameters at each point, with the scale in units of time."""
         values = super().values(point, group)
-        if self.relative and len(point):
-            blocks = [
-                self._history(self._named(point[block])).log_scale
-                for block in self.blocks(len(point))
-            ]
-            values[1] = np.exp(np.concatenate(blocks))
+        if self.scale_is_relative and len(point):
+            blocks = self.blocks(len(point))
+            log_scales = [self._gap_terms(point[block]).log_scale for block in blocks]
+            values[_SCALE] = np.exp(np.concatenate(log_scales))
         return values
 
     def start(self, group: Ints) -> Array:
+        """Return the origin of the working coordinates, where a local search starts."""
         return np.zeros((len(group), len(self.parameters)))
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
-        """A grid of the shares, each with a few shapes."""
-        lower, upper = self.box.lower[0], self.box.upper[0]
-        shares = np.r_[0.0, (np.arange(7) + rng.random()) / 7, 1.0]
-        log_shapes = np.linspace(-1.0, 1.8, 7) + 0.4 * rng.random()
-        grid = np.meshgrid(
-            log_shapes,
-            *(low + (high - low) * shares for low, high in zip(lower[2:], upper[2:], strict=True)),
-        )
-        shape, *kept = (axis.ravel() for axis in grid)
-        points = np.column_stack(
-            [shape, rng.normal(0, 0.0 if self.relative else 2.0, len(shape)), *kept]
-        )
-        return [points]
+        """Return starting points for a global search: a jittered grid of shapes and shares."""
+        fractions = np.r_[0.0, (np.arange(_GRID_SIZE) + rng.random()) / _GRID_SIZE, 1.0]
+        lower = self.box.lower[0, _FIRST_SHARE:]
+        upper = self.box.upper[0, _FIRST_SHARE:]
+        share_axes = lower[:, None] + (upper - lower)[:, None] * fractions
+        shape_axis = _GRID_LOG_SHAPES + _GRID_LOG_SHAPE_JITTER * rng.random()
+        log_shapes, *shares = (axis.ravel() for axis in np.meshgrid(shape_axis, *share_axes))
+        scale_sd = 0.0 if self.scale_is_relative else _GRID_LOG_SCALE_SD
+        scales = rng.normal(0, scale_sd, len(log_shapes))
+        return [np.column_stack([log_shapes, scales, *shares])]
+
+
+def _power_difference(log_end: Array, log_start: Array, shape: Array) -> Array:
+    """Return end**shape − start**shape, and overwrite both arrays of logs.
+
+    A fit spends most of its time here, so no temporary array is made.
+    """
+    log_end *= shape
+    log_start *= shape
+    np.maximum(log_start, _LOWEST_EXPONENT, out=log_start)
+    difference = np.exp(log_end, out=log_end)
+    difference -= np.exp(log_start, out=log_start)
+    return difference
 
 
 @np.errstate(all="ignore")
@@ -172,34 +215,40 @@ def fit_repair(
     effort: Effort,
     diagnostics: Diagnostics,
 ) -> Fit | None:
+    """Return the maximum-likelihood fit, or None if there is none; the diagnostics then say why."""
     if not diagnostics.usable[0]:
         return None
     likelihood = RepairLikelihood(model, events, limits, resolution)
-    if events.failed.sum() < likelihood.box.free.sum():
-        diagnostics.mark(
-            0,
-            Status.not_identifiable,
-            "Too few failures for this model's parameters. Use a simpler one.",
+    for reason in _reasons_not_identifiable(likelihood):
+        diagnostics.mark(0, Status.not_identifiable, reason)
+    if not diagnostics.usable[0]:
+        return None
+    return maximise(likelihood, diagnostics, effort)
+
+
+def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
+    """Return a message for each way in which the events cannot determine the free parameters."""
+    reasons = []
+    if likelihood.n_failures < likelihood.box.free.sum():
+        reasons.append("Too few failures for this model's parameters. Use a simpler one.")
+
+    free_shares = [key for key in likelihood.model.factors if key not in likelihood.fixed]
+    if free_shares and likelihood.fixed.get("shape") == 1:
+        reasons.append(f"With a shape of 1, age has no effect, and nor has {listed(free_shares)}.")
+
+    observed = _observed_shares(likelihood.model, likelihood.events)
+    unobserved = [key for key in free_shares if key not in observed]
+    if unobserved:
+        reasons.append(
+            f"The data do not determine {listed(unobserved)}: no system ran on after such an "
+            "action. Use a simpler model, or hold it with `fixed`."
         )
-    if likelihood.fixed.get("shape") == 1 and (
-        idle := [key for key in model.factors if key not in likelihood.fixed]
-    ):
-        diagnostics.mark(
-            0,
-            Status.not_identifiable,
-            f"With a shape of 1, age has no effect, and nor has {listed(idle)}.",
-        )
-    followed = set(events.kind[(events.time < events.watched[events.system])].tolist())
-    shown = {
-        share
-        for kind, share in ((CORRECTIVE, model.corrective), (PREVENTIVE, model.preventive))
-        if kind in followed
-    }
-    if unseen := [key for key in model.factors if key not in shown and key not in likelihood.fixed]:
-        diagnostics.mark(
-            0,
-            Status.not_identifiable,
-            f"The data do not determine {listed(unseen)}: no system ran on after such an action. "
-            "Use a simpler model, or hold it with `fixed`.",
-        )
-    return maximise(likelihood, diagnostics, effort) if diagnostics.usable[0] else None
+    return reasons
+
+
+def _observed_shares(model: RepairModel, events: Events) -> set[str | float]:
+    """Return the shares of those kinds of action after which some system was seen to run on."""
+    ran_on = events.time < events.watched[events.system]
+    kinds = set(events.kind[ran_on].tolist())
+    share_by_kind = {CORRECTIVE: model.corrective, PREVENTIVE: model.preventive}
+    return {share for kind, share in share_by_kind.items() if kind in kinds}

@@ -1,4 +1,9 @@
-"""Virtual-age models: what each kind of action does to a system's age."""
+"""Virtual-age models, which say what each kind of action does to a system's age.
+
+A system fails with the Weibull hazard at its virtual age. That age grows with running time, and
+a repair or a preventive action keeps only a share of it (Kijima, 1989; Jack, 1998). A share of 1
+leaves the system as bad as old, and a share of 0 makes it as good as new.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,92 +13,109 @@ from scipy.linalg.blas import dtbsv
 
 from relcore.inference.parameters import RATE, TIME, Parameter
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
+from relcore.samples.events import CORRECTIVE, END, PREVENTIVE, Events
 
 Values = Mapping[str, Array]
+"""Each parameter's values by its key, with one element for each parameter point."""
 
 
 @dataclass(frozen=True)
 class RepairModel:
+    """A Weibull hazard, and the share of its virtual age that a system keeps at each action."""
+
     name: str
     corrective: str | float
+    """The share of age that a repair keeps: a number, or the name of a parameter."""
     preventive: str | float
-    """The share of age that the action keeps: a parameter's name, or a number."""
+    """The share of age that a preventive action keeps: a number, or the name of a parameter."""
     whole_age: bool = True
-    """Whether an action works on the whole age (Kijima's type II), or on the age since the last action (type I)."""
+    """Whether an action works on the whole virtual age (Kijima's type II), or only on the age
+    gained since the last action (type I)."""
     constant: bool = False
+    """Whether the hazard is constant, so that its rate is the only parameter."""
 
     @property
     def factors(self) -> list[str]:
-        return list(
-            dict.fromkeys(
-                kept for kept in (self.corrective, self.preventive) if isinstance(kept, str)
-            )
-        )
+        """The names of the shares that are parameters, each given once."""
+        names = [share for share in (self.corrective, self.preventive) if isinstance(share, str)]
+        return list(dict.fromkeys(names))
 
     @property
     def parameters(self) -> list[Parameter]:
         if self.constant:
             return [Parameter("rate", RATE)]
-        shares = (Parameter(name, high=1.0, closed=True) for name in self.factors)
+        shares = [Parameter(name, high=1.0, closed=True) for name in self.factors]
         return [Parameter("shape"), Parameter("scale", TIME), *shares]
 
     def weibull(self, values: Values) -> tuple[Array, Array]:
-        return (
-            (np.ones_like(values["rate"]), 1 / values["rate"])
-            if self.constant
-            else (values["shape"], values["scale"])
-        )
+        """Return the shape and the scale of the time to a new system's first failure."""
+        if self.constant:
+            rate = values["rate"]
+            return np.ones_like(rate), 1 / rate
+        return values["shape"], values["scale"]
 
     def kept(self, values: Values, kind: int) -> Array:
+        """Return the share of age that an event of this kind keeps, at each parameter point."""
         share = {CORRECTIVE: self.corrective, PREVENTIVE: self.preventive}.get(kind, 1.0)
-        return (
-            values[share]
-            if isinstance(share, str)
-            else np.full_like(next(iter(values.values())), share)
-        )
+        if isinstance(share, str):
+            return values[share]
+        any_parameter = next(iter(values.values()))
+        return np.full_like(any_parameter, share)
 
     def after(self, age: Array, gap: Array, kept: Array) -> Array:
-        return kept * (age + gap) if self.whole_age else age + kept * gap
+        """Return the virtual age after an action, from `age` just after the one before it."""
+        if self.whole_age:
+            return kept * (age + gap)
+        return age + kept * gap
 
     def ages(self, values: Values, events: Events) -> tuple[Array, Ints]:
-        """The virtual age at the start of each row's gap, for each distinct pair of shares; and each point's pair."""
-        shares, which = distinct_pairs(self.kept(values, CORRECTIVE), self.kept(values, PREVENTIVE))
-        by_kind = np.zeros((len(shares), 4))
-        by_kind[:, :2], by_kind[:, 2] = shares, 1.0
-        kept = np.take(by_kind, events.previous, axis=1)
-        # The recursion age = carried·(age before) + kept·(gap before) is a bidiagonal system, solved in linear time.
-        band = np.empty((*kept.shape, 2))
-        band[:, :-1, 1], band[:, -1, 1] = (
-            -kept[:, 1:] if self.whole_age else -1.0 * ~events.first[1:],
-            0.0,
+        """Return the virtual ages at the start of the gaps, and each parameter point's row in them.
+
+        The ages have a column for each event, and a row for each distinct pair of shares.
+        """
+        shares, row_of_point = distinct_pairs(
+            self.kept(values, CORRECTIVE), self.kept(values, PREVENTIVE)
         )
-        kept[:, 1:] *= events.gap[:-1]
-        ages = dtbsv(
-            1, band.reshape(-1, 2).T, kept.ravel(), lower=1, diag=1, overwrite_x=1
-        ).reshape(kept.shape)
-        return ages, which
+        # The last column serves a system's first gap, which starts from an age of 0.
+        kept_by_kind = np.zeros((len(shares), 4))
+        kept_by_kind[:, :END] = shares
+        kept_by_kind[:, END] = 1.0
+        kept = np.take(kept_by_kind, events.previous, axis=1)
+
+        # The recursion age[i] = carried[i]·age[i − 1] + kept[i]·gap[i − 1] is a bidiagonal system
+        # with a unit diagonal, which BLAS solves in linear time. The rows are laid end to end, and
+        # nothing is carried from one into the next.
+        carried = kept[:, 1:] if self.whole_age else (~events.first[1:]).astype(float)
+        band = np.empty((*kept.shape, 2))
+        subdiagonal = band[:, :, 1]
+        subdiagonal[:, :-1] = -carried
+        subdiagonal[:, -1] = 0.0
+        age_added = kept  # The shares are not needed again, so their memory is reused.
+        age_added[:, 1:] *= events.gap[:-1]
+        ages = dtbsv(1, band.reshape(-1, 2).T, age_added.ravel(), lower=1, diag=1, overwrite_x=1)
+        return ages.reshape(kept.shape), row_of_point
 
 
 def distinct_pairs(first: Array | Ints, second: Array) -> tuple[Array, Ints]:
-    """A row for each, and the row of each given pair. On a stencil's few dozen, this is quicker than a sort."""
+    """Return a row for each distinct pair of values, and the row of each pair that was given."""
+    # On the few dozen points of a finite-difference stencil, a dict is quicker than a sort.
     rows: dict[tuple[float, float], int] = {}
-    which = [
-        rows.setdefault(pair, len(rows))
-        for pair in zip(first.tolist(), second.tolist(), strict=True)
-    ]
-    return np.array([*rows]), np.array(which)
+    pairs = zip(first.tolist(), second.tolist(), strict=True)
+    row_of_pair = [rows.setdefault(pair, len(rows)) for pair in pairs]
+    return np.array(list(rows)), np.array(row_of_pair)
 
 
 MODELS = {
     model.name: model
     for model in (
-        RepairModel("poisson", 1.0, 1.0, constant=True),
-        RepairModel("power_law", 1.0, 1.0),
-        RepairModel("renewal", 0.0, 0.0),
-        RepairModel("kijima1", "q", "q", whole_age=False),
-        RepairModel("kijima2", "q", "q"),
-        RepairModel("jack1", "rho_corrective", "rho_preventive", whole_age=False),
-        RepairModel("jack2", "rho_corrective", "rho_preventive"),
+        RepairModel("poisson", corrective=1.0, preventive=1.0, constant=True),
+        RepairModel("power_law", corrective=1.0, preventive=1.0),
+        RepairModel("renewal", corrective=0.0, preventive=0.0),
+        RepairModel("kijima1", corrective="q", preventive="q", whole_age=False),
+        RepairModel("kijima2", corrective="q", preventive="q"),
+        RepairModel(
+            "jack1", corrective="rho_corrective", preventive="rho_preventive", whole_age=False
+        ),
+        RepairModel("jack2", corrective="rho_corrective", preventive="rho_preventive"),
     )
 }

@@ -1,4 +1,4 @@
-"""The mean cumulative function and Laplace's trend test."""
+"""The mean cumulative function and Laplace's trend test, neither of which needs a model."""
 
 from collections.abc import Sequence
 
@@ -11,46 +11,67 @@ from relcore.inference.rowwise import ONLY
 from relcore.inference.wald import wald_bounds
 from relcore.samples.events import Events
 
+_ROUNDING_ERROR = 1e-9
+"""A relative standard error below this is really 0, as it is for a single system."""
+_PAST_THE_DATA = "The mean cumulative function is NULL past the longest watch."
+
 
 @np.errstate(all="ignore")
 def mean_cumulative(events: Events, times: Sequence[float], level: Level) -> list[Estimate]:
-    """Nelson's estimate. Its variance sums each system's squared residual, so it assumes no Poisson scatter."""
+    """Return Nelson's estimate of the mean number of failures per system by each time.
+
+    The variance is the robust one of Lawless and Nadeau (1995). It sums each system's squared
+    residual, so it does not assume that the counts are Poisson.
+    """
     order = np.argsort(events.time[events.failed], kind="stable")
-    at, system, watched = (
-        events.time[events.failed][order],
-        events.system[events.failed][order],
-        events.watched,
-    )
-    step = 1 / (len(watched) - np.searchsorted(np.sort(watched), at))
-    shared = np.r_[0.0, np.cumsum(step**2)]
+    failure_times = events.time[events.failed][order]
+    failed_systems = events.system[events.failed][order]
+    end_times = events.watched
+    n_systems = len(end_times)
+    at_risk = n_systems - np.searchsorted(np.sort(end_times), failure_times)
+    increments = 1 / at_risk
+    # A system that is at risk at a failure expects 1/at_risk of that failure's increment.
+    expected_contribution = np.r_[0.0, np.cumsum(increments**2)]
+
     estimates = []
     for t in times:
-        count = int(np.searchsorted(at, t, side="right"))
-        own = np.bincount(system[:count], step[:count], len(watched))
-        residuals = own - shared[np.searchsorted(at, np.minimum(watched, t), side="right")]
-        value = np.array([step[:count].sum() if t <= watched.max() else np.nan])
-        error = np.sqrt((residuals**2).sum(keepdims=True))
-        error = np.where(error > 1e-9 * value, error, np.nan)
-        lower, upper = wald_bounds(np.log(value), error / value, LOG, level)
-        absent = "The mean cumulative function is NULL past the longest watch."
+        n_failures = int(np.searchsorted(failure_times, t, side="right"))
+        mean = np.array([increments[:n_failures].sum() if t <= end_times.max() else np.nan])
+
+        contribution = np.bincount(failed_systems[:n_failures], increments[:n_failures], n_systems)
+        n_while_at_risk = np.searchsorted(failure_times, np.minimum(end_times, t), side="right")
+        residuals = contribution - expected_contribution[n_while_at_risk]
+        std_error = np.sqrt((residuals**2).sum(keepdims=True))
+        std_error = np.where(std_error > _ROUNDING_ERROR * mean, std_error, np.nan)
+
+        lower, upper = wald_bounds(np.log(mean), std_error / mean, LOG, level)
         name = Name("expected_failures", at=t)
-        estimates.append(
-            Estimate(name, ONLY, value, error, lower, upper, None, "robust", absent).at_level(level)
+        estimate = Estimate(
+            name, ONLY, mean, std_error, lower, upper, method="robust", absent=_PAST_THE_DATA
         )
+        estimates.append(estimate.at_level(level))
     return estimates
 
 
 def laplace_test(events: Events) -> list[Estimate]:
-    """Positive when failures come faster with age. A failure that ended its system's watch is not counted."""
-    watched = events.watched[events.system]
-    closing = events.failed & (events.time == watched)
-    closing[:-1] &= ~(closing[1:] & ~events.first[1:])
-    counted = events.failed & ~closing & (watched > 0)
+    """Return Laplace's statistic for a trend, and its two-sided p-value (Cox and Lewis, 1966).
+
+    With no trend, a system's failure times are uniform over the time for which it was observed.
+    The statistic is positive when failures come faster with age.
+    """
+    end_time = events.watched[events.system]
+    # A failure that ended the observation is not uniform, so it is left out. Of several failures
+    # at that time, only the last one ended it.
+    at_end = events.failed & (events.time == end_time)
+    next_also_at_end = np.r_[at_end[1:] & ~events.first[1:], False]
+    ended_observation = at_end & ~next_also_at_end
+    counted = events.failed & ~ended_observation & (end_time > 0)
     if not counted.any():
         return []
-    statistic = (events.time - watched / 2)[counted].sum(keepdims=True) / np.sqrt(
-        (watched[counted] ** 2).sum() / 12
-    )
+
+    deviation = (events.time - end_time / 2)[counted].sum(keepdims=True)
+    variance = (end_time[counted] ** 2).sum() / 12
+    statistic = deviation / np.sqrt(variance)
     return [
         Estimate(Name("laplace_statistic"), ONLY, statistic),
         Estimate(Name("laplace_p_value"), ONLY, 2 * ndtr(-np.abs(statistic))),
