@@ -1,4 +1,7 @@
-"""The speed of a posterior against surpyval's, and of large plans against a small one. Part of `make bench`."""
+"""Time a posterior against surpyval's, and large test plans against a small one.
+
+This is part of `make bench`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -51,7 +54,8 @@ def plan(demands, target):
 
 
 (theirs, their_bounds), (own, ours), (analysis, _) = map(timed, (peer, alone, whole))
-# The priors hold the same ranges in different families. That moves the shape's bounds by 3%, and the scale's hardly.
+# The priors hold the same ranges in different families.
+# That moves the shape's bounds by 3%, and the scale's hardly.
 np.testing.assert_allclose([ours.lower[0], ours.upper[0]], their_bounds[0], rtol=0.01)
 small, large = (
     plan([1, 2, 4, 9], 0.9),
@@ -63,9 +67,11 @@ for title, seconds in (
     ("The same through `relcore.analyse`", analysis),
 ):
     print(
-        f"| {title} | {1e3 * seconds:.3g} ms | surpyval, {1e3 * theirs:.3g} ms | {theirs / seconds:.1f} as fast | 3 |"
+        f"| {title} | {1e3 * seconds:.3g} ms | surpyval, {1e3 * theirs:.3g} ms "
+        f"| {theirs / seconds:.1f} as fast | 3 |"
     )
 print(
-    f"| 50 tasks of up to 10⁶ demands, at 0.9999 | {1e3 * large:.3g} ms | Table 1's first row, {1e3 * small:.3g} ms "
+    f"| 50 tasks of up to 10⁶ demands, at 0.9999 | {1e3 * large:.3g} ms "
+    f"| Table 1's first row, {1e3 * small:.3g} ms "
     f"| {large / small:.0f} as long | at most 100 |"
 )

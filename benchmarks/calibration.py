@@ -1,7 +1,7 @@
-"""Simulation-based calibration of the Bayesian Weibull: `python benchmarks/calibration.py`.
+"""Check the Bayesian Weibull by simulation-based calibration: `python benchmarks/calibration.py`.
 
-Parameters are drawn from the priors, and data from the parameters. If the posterior is right, a credible bound at any
-level then lies above the truth in just that share of the draws.
+Parameters are drawn from the priors, and data from the parameters. If the posterior is right, a
+credible bound at any level then lies above the truth in just that share of the draws.
 """
 
 import pandas as pd
@@ -19,7 +19,8 @@ CASES = {
 }
 
 print(
-    "| data | parameter | below the 5% bound | below the median | below the 95% bound | largest stored error |"
+    "| data | parameter | below the 5% bound | below the median "
+    "| below the 95% bound | largest stored error |"
 )
 print("|---" * 6 + "|")
 alarms = {}

@@ -1,6 +1,7 @@
-"""How often 95% bounds hold the truth: `python benchmarks/coverage.py [DATA_SETS]`.
+"""Count how often 95% bounds hold the truth: `python benchmarks/coverage.py [DATA_SETS]`.
 
-Lives are simulated from a Weibull of shape 2. Each test stops at the failure that leaves 70% of its units working.
+Lives are simulated from a Weibull of shape 2. Each test stops at the failure that leaves 70% of its
+units working.
 """
 
 import sys

@@ -1,6 +1,7 @@
-"""How often prediction bounds hold what then happens: on simulated fleets and, given its path, on Backblaze's drives.
+"""Count how often prediction bounds hold what then happens.
 
-The file has a row for each drive seen in 2013: model, first_seen, last_seen and failed_on.
+This runs on simulated fleets and, given the path of their file, on Backblaze's drives. The file has
+a row for each drive seen in 2013: model, first_seen, last_seen and failed_on.
 """
 
 import sys
@@ -48,7 +49,10 @@ def lives(shape, units, oldest, horizon, replace, models, seed):
 
 
 def systems(models, seed, whole_age=True, fleets=300, size=15):
-    """Kijima II, or else I, with shape 2, scale 1 and q = 0.5, watched for 3 and then for 1 more."""
+    """Simulate Kijima II, or else I, with shape 2, scale 1 and q = 0.5.
+
+    The systems are watched until the age 3, and then for 1 more.
+    """
     rng, rows, actual = np.random.default_rng(seed), [], np.zeros(fleets)
     for fleet, system in np.ndindex(fleets, size):
         clock = age = 0.0
@@ -107,7 +111,8 @@ def back_test(path):
     )
     table["held"] = table.actual.between(table.lower_bound, table.upper_bound)
     print(
-        "\n| drive model | in service | model | predicted | 90% bounds | actual | |\n|---|---|---|---|---|---|---|"
+        "\n| drive model | in service | model | predicted | 90% bounds | actual | |"
+        "\n|---|---|---|---|---|---|---|"
     )
     for row in table[(table.units >= 200) | ~table.held].itertuples():
         bounds, verdict = (

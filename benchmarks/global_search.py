@@ -1,7 +1,10 @@
-"""How often the search finds the best admissible point: `python benchmarks/global_search.py [DATA_SETS]`.
+"""Count how often the search finds the best admissible point.
 
-The yardstick is the best of twenty times as much searching with other seeds, and of climbs from the true values. The
-plain local search is SciPy's simplex from one rough start, which is what an ordinary tool does.
+Run `python benchmarks/global_search.py [DATA_SETS]`.
+
+The yardstick is the best of twenty times as much searching with other seeds, and of local searches
+from the true values. The plain local search is SciPy's simplex from one rough start, which is what
+an ordinary tool does.
 """
 
 import sys
@@ -81,7 +84,8 @@ def trial(name, seed):
 
 def main(count):
     print(
-        "| model | relcore | plain local search | largest shortfall | ok | boundary | no estimate | median time |"
+        "| model | relcore | plain local search | largest shortfall "
+        "| ok | boundary | no estimate | median time |"
     )
     print("|---" * 8 + "|")
     for name in RANGES:

@@ -1,6 +1,7 @@
-"""How often the goodness-of-fit test gives p < 0.01: `python benchmarks/goodness.py`.
+"""Count how often the goodness-of-fit test gives p < 0.01: `python benchmarks/goodness.py`.
 
-A Weibull is fitted to 1,000 simulated data sets for each cell, drawn from a Weibull and from two other models.
+A Weibull is fitted to 1,000 simulated data sets for each cell, drawn from a Weibull and from two
+other models.
 """
 
 import numpy as np
@@ -33,7 +34,6 @@ for title, watch in WATCHES.items():
             rows = relcore.analyse(
                 frame.assign(g=np.arange(len(frame)) // size), models="weibull", group_by="g"
             ).estimates
-            shares.append(
-                f"{100 * (rows.value[rows.quantity == 'goodness_of_fit'] < 0.01).sum() / COUNT:.1f}%"
-            )
+            p_values = rows.value[rows.quantity == "goodness_of_fit"]
+            shares.append(f"{100 * (p_values < 0.01).sum() / COUNT:.1f}%")
         print(f"| {title} | {size} | " + " | ".join(shares) + " |", flush=True)

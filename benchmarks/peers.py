@@ -1,4 +1,8 @@
-"""The cases of speed.py: a title, a target ratio, relcore's fit and the peers'. A fit returns its log-likelihood."""
+"""These are the cases that speed.py times.
+
+A case is a title, a target ratio, relcore's fit and the peers' fits. Each fit returns its
+log-likelihood.
+"""
 
 import math
 import shutil
@@ -27,15 +31,22 @@ def own(frame, **settings):
 
 
 class InR:
-    """survreg on each group, timed inside R. Calling it gives the median seconds and the log-likelihood."""
+    """This runs survreg on each group, and times it inside R.
+
+    Calling it returns the median seconds and the log-likelihood.
+    """
 
     SCRIPT = """
     library(survival)
     groups <- split(d <- read.csv(commandArgs(TRUE)[1]), d$lot)
     fit <- function() sum(sapply(groups, function(g) survreg(Surv(time, status) ~ 1, g)$loglik[2]))
-    timed <- function() { started <- Sys.time(); fit(); as.numeric(Sys.time() - started, units = "secs") }
-    height <- fit()
-    cat(median(replicate(3, timed())), sprintf("%.12g", height))
+    timed <- function() {
+        started <- Sys.time()
+        fit()
+        as.numeric(Sys.time() - started, units = "secs")
+    }
+    log_likelihood <- fit()
+    cat(median(replicate(3, timed())), sprintf("%.12g", log_likelihood))
     """
 
     def __init__(self, frame):
@@ -90,7 +101,8 @@ def million_lives():
 
 
 def many_groups():
-    # The case of 100 lives shows which peer is fastest on each group. The others would take many minutes.
+    # The case of 100 lives shows which peer is fastest on each group.
+    # The others would take many minutes.
     return weibulls("Weibull, 10,000 groups of 100", "100, `analyse`", 10_000, 100, ["relife"])
 
 

@@ -1,4 +1,7 @@
-"""Time and peak memory of a Kijima II analysis as the log grows: `python benchmarks/repair_scale.py`."""
+"""Measure the time and peak memory of a Kijima II analysis as the log grows.
+
+Run `python benchmarks/repair_scale.py`.
+"""
 
 import resource
 import time

@@ -1,6 +1,7 @@
-"""Times relcore against its peers on the same simulated data: `make bench`, or `speed.py WORD` for some cases.
+"""Time relcore against its peers on the same simulated data.
 
-Each time is the median of several runs after a warm-up. A peer short of relcore's log-likelihood is marked.
+Run `make bench`, or `speed.py WORD` for some of the cases. Each time is the median of several runs
+after a warm-up. A peer short of relcore's log-likelihood is marked.
 """
 
 import contextlib
@@ -22,7 +23,7 @@ REPEATS = 9
 SLOW_REPEATS = 3
 """Where one run takes over a second."""
 LEAST_SECONDS = 1.0
-"""Quick fits are repeated for this long, since nine runs of a millisecond show mostly the machine's noise."""
+"""Quick fits are repeated for this long, since nine runs of a millisecond show mostly noise."""
 FITTERS = [
     ("life_fit", "fit_life"),
     ("accelerated_life", "fit_accelerated"),
@@ -45,7 +46,10 @@ def timed(fit):
 
 
 def fit_alone(analysis):
-    """The analysis's own call of its fitter, from arrays to estimates and their covariance: what a peer's call does."""
+    """Return the analysis's call of its fitter, which does what a peer's call does.
+
+    That is the work from arrays to the estimates and their covariance.
+    """
     calls = []
     with contextlib.ExitStack() as patches:
         for module, name in FITTERS:

@@ -1,4 +1,4 @@
-"""Kills runs, fills their disk and tampers with their store, and counts how often relcore stays whole.
+"""Kill runs, fill their disk and tamper with their store, and count how often all stays whole.
 
 The full disk is a small tmpfs, which needs the right to mount; without it, that part is left out.
 """

@@ -1,6 +1,7 @@
-"""Times whole runs against a yardstick of the same minute: `workflow.py`, or `workflow.py NAME…` for some studies.
+"""Time whole runs against a yardstick of the same minute.
 
-Each time is a median, from the start of the process to its end. All data are simulated, in a temporary folder.
+Run `workflow.py`, or `workflow.py NAME…` for some of the studies. Each time is a median, from the
+start of the process to its end. All data are simulated, in a temporary folder.
 """
 
 import compileall
@@ -25,7 +26,11 @@ from relcore.store.history import stored_run
 from relcore.store.publish import Linked, publish
 
 RELCORE = [sys.executable, "-m", "relcore"]
-COPY = "import sys, pyarrow.csv as c, pyarrow.parquet as p; p.write_table(c.read_csv(sys.argv[1]), 'copy.parquet')"
+COPY = """
+import sys
+from pyarrow import csv, parquet
+parquet.write_table(csv.read_csv(sys.argv[1]), "copy.parquet")
+"""
 CONFIG = """
 report: false
 datasets: {{fleet: {{kind: lifetimes, path: "*.csv"}}}}
@@ -169,7 +174,10 @@ def history(folder):
             {"results": [moved]},
             Attempt(str(day), "", "", ""),
         )
-    query = "SELECT run_id, value FROM estimates WHERE analysis = 'life' AND group_key = 'site=site7' AND quantity = 'rate'"
+    query = (
+        "SELECT run_id, value FROM estimates "
+        "WHERE analysis = 'life' AND group_key = 'site=site7' AND quantity = 'rate'"
+    )
     seconds = []
     with sqlite3.connect(out / "relcore.sqlite") as store:
         scans = [

@@ -97,7 +97,8 @@ def test_every_tampering_is_found(history, tmp_path):
     ("sql", "named"),
     [
         (
-            "UPDATE result_estimates SET value = 'x' WHERE quantity = 'mean_life' AND result_id = 1",
+            "UPDATE result_estimates SET value = 'x' "
+            "WHERE quantity = 'mean_life' AND result_id = 1",
             r"pump_life in run 1: row \d+ of its estimates \(exponential, mean_life\) was changed",
         ),
         (
@@ -134,7 +135,8 @@ def test_an_index_that_lies_is_found(history):
     with unguarded(history.out) as store:
         store.execute("PRAGMA writable_schema = ON")
         store.execute(
-            "UPDATE sqlite_master SET sql = replace(sql, 'quantity', 'unit') WHERE name LIKE '%by_figure'"
+            "UPDATE sqlite_master SET sql = replace(sql, 'quantity', 'unit') "
+            "WHERE name LIKE '%by_figure'"
         )
     assert "damaged" in history.command("verify").out
 
@@ -144,8 +146,10 @@ def test_a_forged_result_cannot_hide_behind_a_true_ones_digest(history):
         for sql in (
             "CREATE TEMP TABLE kept AS SELECT * FROM results",
             "DROP TABLE results",
-            "CREATE TABLE results (result_id INTEGER NOT NULL PRIMARY KEY, sha256 TEXT NOT NULL, method TEXT NOT NULL)",
-            "INSERT INTO results SELECT * FROM kept UNION SELECT 9, sha256, method FROM kept WHERE result_id = 3",
+            "CREATE TABLE results (result_id INTEGER NOT NULL PRIMARY KEY, "
+            "sha256 TEXT NOT NULL, method TEXT NOT NULL)",
+            "INSERT INTO results SELECT * FROM kept "
+            "UNION SELECT 9, sha256, method FROM kept WHERE result_id = 3",
             "UPDATE run_results SET result_id = 9 WHERE result_id = 3",
         ):
             store.execute(sql)

@@ -33,7 +33,8 @@ analyses:
         (
             "[weibull]",
             "[weibul]",
-            'line 9, analyses.life.models: "weibul" is not a model of this method. Did you mean "weibull"?',
+            'line 9, analyses.life.models: "weibul" is not a model of this method. '
+            'Did you mean "weibull"?',
         ),
         (
             "dataset: fans",

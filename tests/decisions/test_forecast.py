@@ -34,7 +34,8 @@ def test_with_known_parameters_the_count_is_a_sum_of_binomials():
 
 
 def test_the_bounds_carry_the_doubt_about_a_rate():
-    # 5 failures in 1,000,500 hours leave a Gamma(5) law for the rate, and so a negative binomial for the count.
+    # 5 failures in 1,000,500 hours leave a Gamma(5) law for the rate, and so a negative
+    # binomial for the count.
     fit = analyse(
         {"time": [100, 100], "status": [1, 0], "count": [5, 10_000]}, models="exponential"
     )
@@ -224,7 +225,8 @@ def test_repairable_systems_go_on_from_their_virtual_ages():
 
 @pytest.mark.parametrize("model", ["kijima1", "jack1"])
 def test_the_next_repair_also_works_on_the_time_run_since_the_last(model):
-    # With q = 0.2, the two systems left their last repairs at the virtual ages 18 and 14, and have run 30 since.
+    # With q = 0.2, the two systems left their last repairs at the virtual ages 18 and 14, and
+    # have run 30 since.
     rng, ages, run, left, counts = (
         np.random.default_rng(0),
         np.tile([[18.0], [14.0]], 200_000),

@@ -8,7 +8,10 @@ from tests.lookup import figure
 
 
 def analytic_information(t, shape, scale, location):
-    """Minus the second derivatives of n·ln(β/η) + (β − 1)·Σ ln(x/η) − Σ (x/η)^β, where x = t − γ."""
+    """Return minus the second derivatives of the log-likelihood.
+
+    That is n·ln(β/η) + (β − 1)·Σ ln(x/η) − Σ (x/η)^β, where x = t − γ.
+    """
     n, x = len(t), t - location
     log, power = np.log(x / scale), (x / scale) ** shape
     shape_shape = n / shape**2 + (power * log**2).sum()
@@ -54,7 +57,8 @@ def test_derived_figures_get_the_delta_methods_error_and_stay_in_range(fans):
         "intact": "exp(-(9e4 / scale) ** shape)",
     }
     result = analyse(fans, models=["exponential", "weibull"], derive=derive)
-    # R: predict(survreg(Surv(hours, status) ~ 1, genfan), type = "quantile", p = 0.5, se.fit = TRUE)
+    # R: f <- survreg(Surv(hours, status) ~ 1, genfan)
+    #    predict(f, type = "quantile", p = 0.5, se.fit = TRUE)
     median, excess, intact = (figure(result, name) for name in derive)
     assert (median.value, median.std_error, median.lower_bound) == approx(
         (18600.24, 7404.174948, 8524.751), rel=1e-6

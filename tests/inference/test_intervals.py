@@ -86,7 +86,8 @@ def test_a_profile_that_levels_out_is_open():
         {"lower": [0, 5, 0, 9], "upper": [5, None, 9, None], "count": [3, 7, 5, 5]}
     )
     row = figure(analyse(frame, models="weibull", interval="profile"), "shape")
-    # With a shape of 0, both inspections see the same share failed, which these data do not rule out.
+    # With a shape of 0, both inspections see the same share failed, which these data do not
+    # rule out.
     assert (np.isnan(row.lower_bound), row.upper_bound > row.value) == (True, True)
 
 

@@ -36,7 +36,8 @@ def drawn(size, seed=0, **watch):
     )
 
 
-# R: f <- survreg(Surv(time, status) ~ x, imotor, dist), x = 1/(k·kelvin); predict(f, 130 °C, "quantile", p = 0.1)
+# R: f <- survreg(Surv(time, status) ~ x, imotor, dist), x = 1/(k·kelvin)
+#    predict(f, 130 °C, "quantile", p = 0.1)
 @pytest.mark.parametrize(
     ("model", "expected"),
     [
@@ -73,7 +74,8 @@ def test_agrees_with_survreg_on_the_motor_insulation(motors, model, expected):
 
 
 def test_the_common_shape_test_agrees_with_survreg(motors):
-    # R: survreg(Surv(time, status) ~ factor(temp) + strata(temp)) against the same without strata, above 150 °C
+    # R: survreg(Surv(time, status) ~ factor(temp) + strata(temp)) against the same without
+    # strata, above 150 °C
     result = accelerated(motors)
     assert figure(result, "common_shape_statistic").value == approx(7.142221788)
     assert figure(result, "common_shape_p_value").value == approx(stats.chi2.sf(7.142221788, 2))
@@ -207,7 +209,8 @@ def test_an_impossible_stress_is_refused_with_its_row(motors, value, law, messag
 
 
 def test_lives_that_break_the_law_get_a_warning(motors):
-    # R: twice the log-likelihood of survreg(~ factor(temp)) above 150 °C, less that of the Arrhenius fit
+    # R: twice the log-likelihood of survreg(~ factor(temp)) above 150 °C, less that of the
+    # Arrhenius fit
     result = accelerated(motors)
     assert figure(result, "goodness_of_fit").value == approx(
         stats.chi2.sf(2 * (146.2542961 - 144.1662947), 2)

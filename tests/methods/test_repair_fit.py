@@ -164,7 +164,10 @@ def test_an_event_after_the_end_is_refused_with_both_lines(project):
     project.write("data/log.csv", "system,time,event\nA,90,Corrective\n,,\nB,10,PM\nA,50,end\n")
     project.config["datasets"]["log"] = {"kind": "events", "path": "../data/log.csv"}
     project.config["analyses"]["log"] = {"method": "repair_fit", "dataset": "log"}
-    message = 'data/log.csv, line 2: system "A" has an event at 90, after its end at 50 (data/log.csv, line 5)'
+    message = (
+        'data/log.csv, line 2: system "A" has an event at 90, '
+        "after its end at 50 (data/log.csv, line 5)"
+    )
     assert message in project.run(expect=2).err
     assert message in project.command("check").err
 

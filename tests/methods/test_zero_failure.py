@@ -20,7 +20,8 @@ def column(result, quantity, name="value"):
 
 
 def test_reproduces_the_papers_table():
-    # Gerville-Réache, Couallier and Bayle (2017), section 5: 600 hours ahead, after 1,000 without a failure.
+    # Gerville-Réache, Couallier and Bayle (2017), section 5:
+    # 600 hours ahead, after 1,000 without a failure.
     published = {"mle": 1, "fixed_confidence": 0.17, "confidence_mode": 0.30}
     published |= {"integrated_confidence": 0.62, "minmax_likelihood": 0.66}
     for result in (estimate(total_time=1000, times=600), estimate(UNFAILED, times=600)):

@@ -1,4 +1,7 @@
-"""The three ways to run relcore. The installs borrow this environment's libraries, so they need no network."""
+"""relcore runs in each of its three ways.
+
+The installs borrow this environment's libraries, so they need no network.
+"""
 
 import shutil
 import subprocess

@@ -13,7 +13,10 @@ RESULTS = "SELECT analysis, sha256 FROM analyses ORDER BY analysis"
 
 @pytest.fixture
 def fleet(project):
-    """Groups of different spans, so that a shard's own default times would differ; one has no failure."""
+    """Set up groups of different spans, so that each shard's default times would differ.
+
+    One group has no failure.
+    """
     rng, lot = np.random.default_rng(0), np.arange(210) % 7
     times = ((1 + lot) ** 2 * rng.weibull(2, 210) + 0.01).round(2)
     frame = pd.DataFrame(
@@ -78,7 +81,8 @@ def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet)
         assert any("shard" in line for line in process.stderr)
         workers = psutil.Process(process.pid).children()
         os.kill(process.pid, signal.SIGKILL)
-        process.communicate()  # This returns once the workers have closed their copies of its pipes.
+        # This returns once the workers have closed their copies of its pipes.
+        process.communicate()
     assert len(workers) == 2
     assert fleet.run("--cores", 2).err.count("shard") < 8
 

@@ -142,11 +142,9 @@ def test_a_query_can_only_read(project, database, query):
 def test_a_password_reaches_no_output_log_store_or_export(project, database, monkeypatch):
     project.run()
     monkeypatch.setenv("PASSWORD", SECRET)
+    escaped = SECRET.replace("/", "%2F").replace("@", "%40")
     # A socket in a folder of this test's own, on which nothing listens.
-    monkeypatch.setenv(
-        "WHOLE",
-        f"postgresql://me:{SECRET.replace('/', '%2F').replace('@', '%40')}@/db?host={project.folder}",
-    )
+    monkeypatch.setenv("WHOLE", f"postgresql://me:{escaped}@/db?host={project.folder}")
     said = []
     for url in (
         "postgresql://me:${PASSWORD}@/db?host=" + str(project.folder),

@@ -200,10 +200,13 @@ def test_every_invocation_is_recorded_even_before_there_is_a_store(project):
 
 def test_a_summary_that_cannot_be_written_replaces_no_table_and_is_recorded(changed, monkeypatch):
     before = {path: path.read_bytes() for path in (changed.out / "summary").iterdir()}
+
+    def unwritable_rows():
+        """Raise an OSError once the first row is asked for, by reading a folder as a file."""
+        yield changed.out.read_text()
+
     with monkeypatch.context() as patch:
-        patch.setattr(
-            "relcore.report.summary.long_table", lambda *_: ([], (open("/") for _ in "x"))
-        )
+        patch.setattr("relcore.report.summary.long_table", lambda *_: ([], unwritable_rows()))
         changed.run(expect=1)
     assert {path: path.read_bytes() for path in (changed.out / "summary").iterdir()} == before
     assert changed.sql(ATTEMPTS)[1:] == [("published", None, 2), ("failed", 1, None)]

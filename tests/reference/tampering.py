@@ -35,7 +35,10 @@ def nudged(value):
 
 
 def tamperings(out, ends=(0, -1)):
-    """Each with its name, and a function that does it to a copy of `out`. `ends` picks the rows of each table."""
+    """Yield the name of each tampering, and a function that does it to a copy of `out`.
+
+    `ends` picks the rows of each table.
+    """
     with closing(sqlite3.connect(out / "relcore.sqlite")) as store:
         schema = store.execute(
             "SELECT type, name, sql FROM sqlite_master WHERE name <> 'sqlite_stat1'"

@@ -160,7 +160,8 @@ def test_a_wrong_password_is_not_shown_and_its_attempt_is_recorded_later(
 
 def test_a_data_set_may_be_a_query_on_it(project, server):
     server.exec_driver_sql(
-        "CREATE TABLE pumps AS SELECT * FROM (VALUES (1.250, false), (8.75, true)) AS t (time, failed)"
+        "CREATE TABLE pumps AS "
+        "SELECT * FROM (VALUES (1.250, false), (8.75, true)) AS t (time, failed)"
     )
     query = "SELECT * FROM pumps WHERE time::text NOT LIKE '%x'"
     project.config["datasets"]["pumps"] = {

@@ -18,13 +18,14 @@ VIEWS = {
     "runs": "run_id created_at label relcore_version code_sha256 config_sha256 digest",
     "inputs": "run_id dataset path sha256 rows_read rows_used",
     "fits": f"{KEYS} status message n_units n_failures log_likelihood aic bic rank",
-    "estimates": f"{KEYS} quantity item at_value value std_error lower_bound upper_bound confidence "
-    "interval_method unit",
+    "estimates": f"{KEYS} quantity item at_value value std_error lower_bound upper_bound "
+    "confidence interval_method unit",
     "covariances": f"{KEYS} parameter other_parameter covariance",
-    "searches": f"{KEYS} optimiser evaluations starts starts_agreed best_log_likelihood rival_log_likelihood "
-    "rival_parameters",
+    "searches": f"{KEYS} optimiser evaluations starts starts_agreed best_log_likelihood "
+    "rival_log_likelihood rival_parameters",
     "attempts": "attempt_id started_at ended_at outcome exit_code run_id message user_name host",
-    "changes": f"{KEYS} quantity item at_value unit previous_value value change uncertainty shift flagged",
+    "changes": f"{KEYS} quantity item at_value unit previous_value value change "
+    "uncertainty shift flagged",
     "verdicts": "run_id analysis group_key model quantity item at_value requirement verdict",
 }
 
@@ -85,7 +86,10 @@ def test_published_rows_cannot_be_changed(project):
 
 def test_query_reads_in_three_formats(project):
     project.run()
-    sql = "SELECT model, n_units, '=x' AS t, -1 AS n FROM latest_fits, json_each('[1]') WHERE rank = 1"
+    sql = (
+        "SELECT model, n_units, '=x' AS t, -1 AS n "
+        "FROM latest_fits, json_each('[1]') WHERE rank = 1"
+    )
     assert project.command("query", sql).out.split() == [
         "model",
         "n_units",

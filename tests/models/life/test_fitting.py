@@ -10,7 +10,8 @@ from relcore.models.life import gamma
 from tests.lookup import figure, fit_row
 from tests.reference import lives
 
-# R: f <- survreg(Surv(hours, status) ~ 1, genfan, dist); predict(f, type = "quantile", p = 0.1, se.fit = TRUE)
+# R: f <- survreg(Surv(hours, status) ~ 1, genfan, dist)
+#    predict(f, type = "quantile", p = 0.1, se.fit = TRUE)
 SURVREG_FANS = {
     "exponential": (-135.1772225, 3024.198001, 873.010765),
     "weibull": (-135.1527199, 3137.240778, 993.7902288),
@@ -31,7 +32,8 @@ def test_agrees_with_survreg_on_the_generator_fans(fans, model):
 
 
 def test_agrees_with_survreg_on_the_inspected_turbine_parts(cracks):
-    # R: survreg(Surv(lower, upper, type = "interval2") ~ 1, weights = count), with NA for the lower end of 0
+    # R: survreg(Surv(lower, upper, type = "interval2") ~ 1, weights = count),
+    # with NA for the lower end of 0
     fits = analyse(cracks, models=["weibull", "lognormal", "normal"]).fits
     assert fits.log_likelihood.tolist() == approx(
         [-309.6311809, -311.8822544, -314.8599248], abs=1e-6
@@ -144,9 +146,9 @@ def test_a_mean_that_does_not_exist_is_null_with_its_reason():
     frame = pd.DataFrame({"time": stats.fisk(0.6).ppf(np.linspace(0.01, 0.99, 50))})
     result = analyse(frame, models="loglogistic")
     assert np.isnan(figure(result, "mean_life").value)
-    assert (
-        fit_row(result).message
-        == "The mean life does not exist: this distribution's tail is too heavy, or some units never fail."
+    assert fit_row(result).message == (
+        "The mean life does not exist: "
+        "this distribution's tail is too heavy, or some units never fail."
     )
 
 
@@ -181,8 +183,8 @@ def test_the_gamma_hazard_holds_in_both_tails(t, shape):
 
 @pytest.mark.parametrize("model", ["normal", "lognormal"])
 def test_late_entrants_that_fit_only_the_far_tail_of_a_normal_have_no_estimate(model):
-    # A normal law cut off on the left has a finite maximum only if the excesses vary less than an exponential's:
-    # their standard deviation must be below their mean.
+    # A normal law cut off on the left has a finite maximum only if the excesses vary less than an
+    # exponential's: their standard deviation must be below their mean.
     rng = np.random.default_rng(0)
     excess = rng.weibull(1.0, (400, 4))
     variation = excess.std(axis=1) / excess.mean(axis=1)

@@ -13,7 +13,8 @@ def curve(frame, **settings):
 
 
 def test_agrees_with_survfit_on_the_generator_fans(fans):
-    # R: k <- survfit(Surv(hours, status) ~ 1, genfan, conf.type = "log-log"); summary(k, 8000); quantile(k, 0.1)
+    # R: k <- survfit(Surv(hours, status) ~ 1, genfan, conf.type = "log-log")
+    #    summary(k, 8000); quantile(k, 0.1)
     result = curve(fans, times=[8000, 1e6])
     row, b10 = figure(result, "reliability", 8000), figure(result, "quantile", 0.1)
     expected = [0.79541754278, 0.05812167818, 0.65186372532, 0.88476878061]
