@@ -1,4 +1,9 @@
-"""The commands, queries and snippets of the docs run as printed."""
+"""The commands, queries and snippets of the docs run as printed, and print what is shown.
+
+A command's output follows it in its `console` block. That of a query or a snippet is a `text` block
+directly below it. What is shown must be whole, consecutive lines of the real output, except that a
+line of "..." stands for any lines, and that times, durations and hashes may differ.
+"""
 
 import os
 import re
@@ -12,13 +17,50 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
+VOLATILE = {
+    "<time>": r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z| UTC)?",
+    "<duration>": r"\(\d+(\.\d+)? s\)",
+    # The decimals of a long number are not a hash.
+    "<hash>": r"(?<![\w.])[0-9a-f]{12,64}(?![\w.])",
+}
+FENCED_LINES = r"((?:(?!```).*\n)*)```\n"
+
+
+def code_blocks(language):
+    """Yield a name for each block of this language, its text, and the output shown below it."""
+    pattern = rf"^```{language}\n{FENCED_LINES}(?:\n*```text\n{FENCED_LINES})?"
+    for page in PAGES:
+        for place, (text, shown) in enumerate(re.findall(pattern, page.read_text(), re.MULTILINE)):
+            yield f"{page.stem}-{place}", text, shown
+
 
 def blocks(language):
-    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
-    found = [(page, text) for page in PAGES for text in pattern.findall(page.read_text())]
-    return [
-        pytest.param(text, id=f"{page.stem}-{place}") for place, (page, text) in enumerate(found)
-    ]
+    return [pytest.param(text, id=name) for name, text, _ in code_blocks(language)]
+
+
+def blocks_with_output(language):
+    return [pytest.param(text, shown, id=name) for name, text, shown in code_blocks(language)]
+
+
+def masked_lines(text):
+    """Return the lines of a text, with a placeholder for whatever differs from run to run."""
+    for placeholder, pattern in VOLATILE.items():
+        text = re.sub(pattern, placeholder, text)
+    return [line.rstrip() for line in text.splitlines()]
+
+
+def is_excerpt(shown, printed):
+    """Say whether the lines that the docs show are among those that were printed."""
+    pattern = "".join(
+        r"(?:.*\n)*?" if line.strip() in ("...", "…") else re.escape(line) + r"\n"
+        for line in masked_lines(shown)
+    )
+    output = "".join(f"{line}\n" for line in masked_lines(printed))
+    return re.search(f"^{pattern}", output, re.MULTILINE) is not None
+
+
+def assert_shown(shown, printed):
+    assert is_excerpt(shown, printed), f"The docs show:\n{shown}\nThe real output is:\n{printed}"
 
 
 def shell(command, folder):
@@ -42,27 +84,50 @@ def example(tmp_path_factory):
     return folder
 
 
+@pytest.mark.parametrize(
+    ("shown", "matches"),
+    [
+        ("Run 1, 2031-01-01T09:00:00Z\nrate 0.25\n", True),
+        ("rate 0.25\n...\nDigest: 0123456789abcdef\n", True),
+        ("rate 0.2\n", False),
+        ("ate 0.25\n", False),
+        ("p 0.999999999999991\n", False),
+        ("rate 0.25\nDigest: 0123456789abcdef\n", False),
+    ],
+)
+def test_only_times_and_hashes_may_differ_from_what_is_shown(shown, matches):
+    printed = "Run 1, 2026-12-22T03:48:04Z\nrate 0.25\np 0.999999999999992\nDigest: 27e1d2c9b95c\n"
+    assert is_excerpt(shown, printed) == matches
+
+
 @pytest.mark.parametrize("session", blocks("console"))
 def test_commands_run_and_print_what_is_shown(example, session):
     for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", session, re.MULTILINE):
-        assert shown in shell(command, example)
+        assert_shown(shown, shell(command, example))
 
 
-def test_the_readme_shows_the_examples_own_output(example):
-    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
-    assert shown in (example / "results/summary/headline.txt").read_text()
+def test_summaries_that_are_shown_are_those_of_the_example(example):
+    # The summary of an analysis opens with its name and its method, as in "fan_life (life_fit)".
+    texts = [text for _, text, _ in code_blocks("text")]
+    summaries = [text for text in texts if re.match(r"\w+ \(\w+\)\n", text)]
+    assert summaries
+    for shown in summaries:
+        assert_shown(shown, (example / "results/summary/headline.txt").read_text())
 
 
-@pytest.mark.parametrize("query", blocks("sql"))
-def test_queries_find_rows(example, relcore_command, query):
+@pytest.mark.parametrize(("query", "shown"), blocks_with_output("sql"))
+def test_queries_find_the_rows_that_are_shown(example, relcore_command, query, shown):
     ended = relcore_command("query", query, "--out", example / "results")
     assert len(ended.out.splitlines()) > 1, ended.err
+    assert_shown(shown, ended.out)
 
 
-@pytest.mark.parametrize("snippet", blocks("python"))
-def test_python_snippets_print_a_result(example, tmp_path, snippet):
+@pytest.mark.parametrize(("snippet", "shown"), blocks_with_output("python"))
+def test_python_snippets_print_what_is_shown(example, tmp_path, snippet, shown):
     (tmp_path / "snippet.py").write_text(snippet)
-    assert shell(f"python '{tmp_path}/snippet.py'", example)
+    printed = shell(f"python '{tmp_path}/snippet.py'", example)
+    assert printed
+    assert_shown(shown, printed)
 
 
 @pytest.mark.parametrize("config", blocks("yaml"))
