@@ -76,7 +76,7 @@ def trial(name, seed):
         found,
         local,
         *(trail.log_likelihood[0] for trail in longer),
-        climbed.height[0],
+        climbed.log_likelihood[0],
         simplex(truth),
     )
     return best - found, best - local, seconds, fit.outcome.status[0]

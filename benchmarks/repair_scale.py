@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pandas as pd
 
 import relcore
-from relcore.methods.simulators import simulated
+from relcore.methods.simulation import simulated
 
 TRUTH = {"shape": 2.2, "scale": 400, "q": 0.6}
 MEAN_GAP = 180

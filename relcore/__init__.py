@@ -3,9 +3,26 @@
 import importlib
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Result", "__version__", "analyse"]
+__all__ = [
+    "Diagnostic",
+    "FittedModel",
+    "InputError",
+    "Result",
+    "__version__",
+    "analyse",
+    "fit",
+    "load",
+]
 
-_HOMES = {"InputError": "relcore.errors", "Result": "relcore.api", "analyse": "relcore.api"}
+_HOMES = {
+    "Diagnostic": "relcore.diagnostics",
+    "FittedModel": "relcore.fitted.model",
+    "InputError": "relcore.errors",
+    "Result": "relcore.methods.result",
+    "analyse": "relcore.api",
+    "fit": "relcore.api",
+    "load": "relcore.loading",
+}
 
 
 def __getattr__(name: str) -> object:

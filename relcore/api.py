@@ -1,107 +1,161 @@
 """Analyses from Python, with no config and no store."""
 
+import re
 import warnings
-from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import ArrayLike
 
-from relcore.errors import InputError, nearest, quoted
+from relcore.errors import InputError, quoted
+from relcore.fitted.model import FittedModel
+from relcore.fitted.rows import STAND_IN
 from relcore.ingest.formats.sources import FrameSource
-from relcore.methods.computed import telling_groups
-from relcore.oneoff import Analysed, analyse_sources, decide
+from relcore.methods.result import Result
+from relcore.oneoff import Table, analyse_sources
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_MEANS_STILL_WORKING = re.compile(r"cens|susp|surviv|alive|working|running", re.IGNORECASE)
 
 
-class Result:
-    """Data frames with the columns of the store's views. `run_id` is empty, and `analysis` is the method's name."""
+def fit(
+    times: ArrayLike,
+    status: ArrayLike | None = None,
+    model: str | Sequence[str] = "weibull",
+    *,
+    count: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    confidence: float = 0.95,
+    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    time_unit: str | None = None,
+    **settings: Any,
+) -> FittedModel:
+    """Fit a life distribution by maximum likelihood, and return it.
 
-    def __init__(self, analysed: Analysed) -> None:
-        self._analysed, self._tables, self._method = (
-            analysed,
-            analysed.computed.tables,
-            analysed.settings.method,
+    The data are lists, arrays or Series of one length:
+
+    times       each unit's age at its failure, or when it was last seen working
+    status      1 or True if it failed, 0 or False if it still works; by default all failed
+    count       the number of units that each row stands for
+    entry       the age at which each unit came under watch
+
+    The settings are those of `life_fit`:
+
+    model       exponential, weibull, lognormal, loglogistic, gamma, normal, gumbel, weibull3,
+                bertholon, bathtub, competing_weibull, weibull_mixture, limited_weibull or
+                kaplan_meier. Of a list, the one with the lowest AIC is returned
+    confidence  the level of the bounds
+    sides       "two", "lower" or "upper"
+    interval    how bounds are made: "wald", "profile" or "bootstrap"
+    resamples   the size of a bootstrap
+    fixed       parameters to hold, as in {"shape": 2}
+    bounds      ranges for parameters, as in {"shape": [1, 5]}
+    derive      formulas of the parameters, to be estimated with bounds
+    components  the number of parts of a mixture, or of competing causes
+    custom      models of your own, each a cumulative hazard as a formula
+    effort      the least number of rounds of a global search
+    seed        for every random step
+    time_unit   a label for the times, such as "hours"
+
+    Where nothing has failed there is no fit, and the zero-failure bound is returned with a
+    warning. For groups, intervals, dates, stresses and the other methods, see `analyse`.
+
+    >>> model = fit([450, 1150, 1600, 2030], [1, 1, 1, 0], time_unit="hours")
+    >>> round(model.quantile(0.1))
+    479
+    """
+    if "models" in settings:
+        raise InputError("Name the model, or a list of them, as `model`.")
+    columns = {"time": times, "status": status, "count": count, "entry": entry}
+    frame = _side_by_side({role: column for role, column in columns.items() if column is not None})
+    given = {"confidence": confidence, "interval": interval, "time_unit": time_unit, **settings}
+    given |= {"method": "life_fit", "models": model, "all_failed": status is None}
+
+    def spell(key: str) -> str:
+        return "`model`" if key.startswith("models") else f"`{key}`"
+
+    result, remarks = analyse_sources({"dataset": FrameSource(frame, "the data")}, given, spell)
+    name = getattr(status, "name", None)
+    if _MEANS_STILL_WORKING.search(str(name)) and "status_values" not in settings:
+        remarks.append(
+            f"The status is named {quoted(name)}, but 1 or True is read as failed. "
+            "If it marks the units that still work, reverse it."
         )
+    fitted = result.model()
+    if fitted.name == STAND_IN:
+        remarks.append(f"Nothing has failed, so this is the zero-failure bound {STAND_IN}: no fit.")
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return fitted
 
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        return self._frame("estimates")
 
-    @cached_property
-    def fits(self) -> pd.DataFrame:
-        return self._frame("fits")
-
-    @cached_property
-    def covariances(self) -> pd.DataFrame:
-        return self._frame("covariances")
-
-    @cached_property
-    def searches(self) -> pd.DataFrame:
-        return self._frame("searches")
-
-    @cached_property
-    def verdicts(self) -> pd.DataFrame:
-        return self._frame("verdicts").drop(columns=["method", "group_values"])
-
-    def plots(self, group: str | None = None) -> dict[str, "Figure"]:
-        """The report's plots, as matplotlib figures, by name.
-
-        `group` is a `group_key`, such as "site=Lyon". By default it is the group that matters most.
-        """
-        from relcore.charts.drawing import figure
-
-        fits = self._tables["fits"]
-        groups = dict(
-            zip(fits["group_key"].to_pylist(), fits["group_values"].to_pylist(), strict=True)
-        )
-        if group is not None and group not in groups:
-            raise InputError(f"There is no group {quoted(group)}. {nearest(group, groups)}")
-        wanted = telling_groups(self._tables)[0] if group is None else groups[group]
-        return {
-            chart.name: figure([chart], key)
-            for key, _, chart in self._analysed.computed.charts([wanted])
-        }
-
-    def __repr__(self) -> str:
-        return (
-            f"{self.fits.iloc[:, 3:].drop(columns='group_values')}\nThe figures are in .estimates."
-        )
-
-    def _frame(self, view: str) -> pd.DataFrame:
-        table = self._tables[view]
-        name = pa.repeat(self._method, table.num_rows)
-        table = table.add_column(0, "method", name).add_column(0, "analysis", name)
-        table = table.add_column(0, "run_id", pa.nulls(table.num_rows, pa.int64()))
-        return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get, use_threads=False)
+def _side_by_side(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Return columns as a frame, row by row in their order."""
+    indexes = [column.index for column in columns.values() if isinstance(column, pd.Series)]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError("The Series have different indexes. Take them from one data frame.")
+    series = {}
+    for role, column in columns.items():
+        argument = "times" if role == "time" else role
+        problem = f"`{argument}` must be a flat list, array or Series. For a table, use `analyse`."
+        if isinstance(column, str | Mapping | pd.DataFrame) or not pd.api.types.is_list_like(
+            column
+        ):
+            raise InputError(problem)
+        try:
+            series[role] = pd.Series(column).reset_index(drop=True)
+        except (ValueError, TypeError):
+            raise InputError(problem) from None
+        if len(series[role]) != len(series["time"]):
+            lengths = f"{len(series[role]):,} values for {len(series['time']):,} times"
+            raise InputError(f"`{argument}` has {lengths}. Give one for each.")
+    return pd.DataFrame(series)
 
 
 def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **settings: Any) -> Result:
-    """Runs one analysis on a data frame.
+    """Run one analysis on a data frame. Bad settings or data raise `InputError`.
 
-    `settings` are those of an analysis in the config, such as `models`, `group_by` and `times`, and those that say
-    how to read a data set, such as `columns`, `status_values` and `time_unit`. Bad settings or data raise
-    `InputError`. For `handbook_calibration`, `profiles` is a second data frame. For `forecast` and `replacement`,
-    `fit` is the `Result` to build on, and there is no frame.
+    The settings are those of a config, which docs/config.md and docs/methods/ describe.
+
+    Every method takes: group_by, where, confidence, sides, seed, require.
+    Every fit by likelihood takes: interval, resamples, fixed, bounds, derive, effort.
+
+    life_fit              models, times, quantiles, components, custom
+    zero_failure          models, times, total_time, trials, failures, prior, shape, sigma
+    accelerated_life      models, stresses, use, times, quantiles
+    handbook_calibration  models, profiles (a second frame), free, handbook
+    repair_fit            models, times, resolution
+    degradation           models, threshold, initial, trend, degree, stresses, use, accelerates,
+                          resolution, times, quantiles
+    bayes_weibull         prior, times, quantiles
+    demonstration         plan, and by plan: tasks, target, budget, time_limit, needed, components,
+                          component_cost, failure_cost, reliability, allowed_failures, shape,
+                          mission_time, test_time, risks, producer_risk, consumer_risk,
+                          acceptable_reliability, rejectable_reliability, acceptable_failure_rate,
+                          rejectable_failure_rate, failure_rate, prior
+    forecast              fit (a Result, in place of the frame), model, horizons, service_level,
+                          replace
+    replacement           fit (likewise), model, planned_cost, failure_cost
+
+    The settings of a data set say how to read the frame, such as columns, status_values,
+    all_failed, time_unit and as_of.
 
     >>> fans = pd.DataFrame({"time": [450, 1150, 1600, 2030], "status": [1, 1, 1, 0]})
     >>> analyse(fans, models=["weibull"], time_unit="hours").fits.status.tolist()
     ['ok']
     """
-    if isinstance(settings.get("fit"), Result) and frame is None:
-        return Result(
-            decide(settings.pop("fit")._analysed, {"method": method, **settings}, "`{}`".format)
-        )
-    sources = {} if frame is None else {"dataset": FrameSource(_as_frame(frame))}
+    inputs: dict[str, Table | Result] = {}
+    if frame is not None:
+        inputs["dataset"] = FrameSource(_as_frame(frame))
     if "profiles" in settings:
-        sources["profiles"] = FrameSource(_as_frame(settings.pop("profiles")), "the profiles")
-    analysed, warned = analyse_sources(sources, {"method": method, **settings}, "`{}`".format)
-    for message in warned:
-        warnings.warn(message, stacklevel=2)
-    return Result(analysed)
+        inputs["profiles"] = FrameSource(_as_frame(settings["profiles"]), "the profiles")
+    inputs |= {key: value for key, value in settings.items() if isinstance(value, Result)}
+    given = {key: value for key, value in settings.items() if key not in inputs}
+    result, remarks = analyse_sources(inputs, {"method": method, **given}, "`{}`".format)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return result
 
 
 def _as_frame(given: object) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """One analysis of tables at hand, by the same reader and methods as the workflow's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +14,9 @@ from relcore.ingest.reader import Reader, open_source
 from relcore.ingest.records.assembly import Assembly
 from relcore.ingest.records.roles import header_score
 from relcore.ingest.settings import Reading, Spelling
-from relcore.methods import registry
-from relcore.methods.computed import Computed
-from relcore.methods.method import AnalysisSettings, Inputs
-from relcore.methods.outlooks import Basis
+from relcore.methods import registry, runner
+from relcore.methods.result import Result
+from relcore.methods.settings import AnalysisSettings
 from relcore.report.reading import remarks
 from relcore.samples.records import Records
 from relcore.settings import spelt, validated
@@ -26,58 +24,43 @@ from relcore.settings import spelt, validated
 Table = Source | Path
 
 
-@dataclass(frozen=True)
-class Analysed:
-    settings: AnalysisSettings
-    inputs: Inputs
-    computed: Computed
-
-
 def analyse_sources(
-    sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling
-) -> tuple[Analysed, list[str]]:
-    """The results, and the reader's warnings. `given` mixes the analysis's settings with its main data set's."""
+    inputs: Mapping[str, Table | Result], given: Mapping[str, Any], spell: Spelling
+) -> tuple[Result, list[str]]:
+    """Return an analysis's result, and the reader's warnings.
+
+    Each table, or earlier result, stands under the setting that would name it in a config.
+    `given` mixes the analysis's settings with those of its main data set.
+    """
+    upstream = {key: value for key, value in inputs.items() if isinstance(value, Result)}
+    tables = {key: value for key, value in inputs.items() if not isinstance(value, Result)}
+    how_to_read = {key: given[key] for key in given if tables and key in Reading.model_fields}
+    own = {key: given[key] for key in given if key not in how_to_read}
+    names = {key: key for key in tables} | {key: result.name for key, result in upstream.items()}
     with spelt(spell):
-        return _analyse(sources, given, spell)
+        settings = registry.analysis_settings(own | names)
+        _check_upstream(settings, upstream)
+        datasets, warnings = {}, []
+        for key, kinds in settings.sources().items():
+            if key not in tables:
+                argument = "frame" if key == "dataset" else key
+                raise InputError(
+                    f"{settings.method} needs data. Pass a data frame as `{argument}`."
+                )
+            is_main = key == "dataset"
+            reading = _reading(kinds, tables[key], how_to_read if is_main else {})
+            datasets[key], remarked = read_records(tables[key], reading, spell, settings, is_main)
+            warnings += remarked
+        analysis = registry.method(settings.method)(settings, datasets, upstream)
+        return Result(analysis, runner.run(analysis)), warnings
 
 
-def _analyse(
-    sources: Mapping[str, Table], given: Mapping[str, Any], spell: Spelling
-) -> tuple[Analysed, list[str]]:
-    how_to_read = {
-        key: value for key, value in given.items() if sources and key in Reading.model_fields
-    }
-    own = {key: value for key, value in given.items() if key not in how_to_read}
-    settings = registry.analysis_settings(own | {key: key for key in sources})
-    if settings.builds_on():
-        raise SettingError(
-            "fit", "give the result of an earlier `analyse` here, and no data frame."
-        )
-    inputs, warnings = {}, []
-    for key, kinds in settings.sources().items():
-        if key not in sources:
-            raise InputError(
-                f"{settings.method} needs data. Pass a data frame as `{'frame' if key == 'dataset' else key}`."
-            )
-        reading = _likeliest(kinds, sources[key], how_to_read if key == "dataset" else {})
-        if reading.kind not in kinds:
-            raise SettingError(
-                "kind", f"this analysis reads {' or '.join(kinds)}, not {reading.kind}."
-            )
-        inputs[key], said = read_records(
-            sources[key], reading, spell, settings, is_main=key == "dataset"
-        )
-        warnings += said
-    return Analysed(settings, inputs, registry.run(settings, inputs)), warnings
-
-
-def decide(fitted: Analysed, given: Mapping[str, Any], spell: Spelling) -> Analysed:
-    """An analysis that builds on another."""
-    with spelt(spell):
-        settings = registry.analysis_settings({**given, "fit": fitted.settings.method})
-        settings.check_basis(fitted.settings)
-        basis = Basis(fitted.settings, fitted.inputs, fitted.computed.tables["fits"])
-        return Analysed(settings, fitted.inputs, registry.run(settings, basis))
+def _check_upstream(settings: AnalysisSettings, upstream: Mapping[str, Result]) -> None:
+    for key in settings.builds_on():
+        if key not in upstream:
+            problem = "give the result of an earlier `analyse` here, and no data frame."
+            raise SettingError(key, problem)
+        settings.check_upstream(key, upstream[key].analysis.settings)
 
 
 def read_records(
@@ -87,41 +70,44 @@ def read_records(
     settings: AnalysisSettings | None = None,
     is_main: bool = False,
 ) -> tuple[Records, list[str]]:
+    """Return a table's records with the labels that an analysis needs, and the warnings."""
     source = open_source(table, str(table), reading, spell) if isinstance(table, Path) else table
     labels = settings.labels() if settings else []
     reader = Reader(source, reading, spell, labels)
     if settings and is_main:
         require_columns(settings, source.name, reader.account())
-    records, (account,) = Assembly([read_part(reader)], reading, spell).records(labels)
+    records, (reading_log,) = Assembly([read_part(reader)], reading, spell).records(labels)
     # With no store to hold the rows that were set aside, the first of them are named here.
     aside = listing(source, reader.faults, reader.n_bad) if reader.faults else []
-    return records, [*(f"{source.name}: {remark}" for remark in remarks(account)), *aside]
+    return records, [*(f"{source.name}: {remark}" for remark in remarks(reading_log)), *aside]
 
 
-def require_columns(settings: AnalysisSettings, name: str, account: Mapping[str, Any]) -> None:
+def require_columns(settings: AnalysisSettings, name: str, reading_log: Mapping[str, Any]) -> None:
+    """Refuse a file in which a label column of the analysis is absent or ambiguous."""
+    labels = reading_log["labels"]
     for column, key in settings.label_columns().items():
-        found = matching(column, account["labels"])
-        if not found:
-            raise SettingError(
-                key,
-                f"{name} has no label column {quoted(column)}. {nearest(column, account['labels'])}",
-            )
-        if len(found) > 1:
-            raise SettingError(
-                key,
-                f"in {name}, this could be {' or '.join(map(quoted, found))}. Give its whole header.",
-            )
+        headers = matching(column, labels)
+        if not headers:
+            problem = f"{name} has no label column {quoted(column)}. {nearest(column, labels)}"
+            raise SettingError(key, problem)
+        if len(headers) > 1:
+            choices = " or ".join(map(quoted, headers))
+            raise SettingError(key, f"in {name}, this could be {choices}. Give its whole header.")
 
 
-def _likeliest(kinds: tuple[str, ...], table: Table, options: Mapping[str, Any]) -> Reading:
-    """As the kind of which the table names the most roles."""
-    if len(kinds) == 1 or "kind" in options or isinstance(table, Path):
-        return validated(Reading, {"kind": kinds[0], **options})
-    mapped = options.get("columns")
-    names = [*table.columns, *(map(str, mapped) if isinstance(mapped, Mapping) else ())]
+def _reading(kinds: tuple[str, ...], table: Table, options: Mapping[str, Any]) -> Reading:
+    """Return how to read a table: by default as the kind of which it names the most roles."""
+    kind = kinds[0]
+    if len(kinds) > 1 and not isinstance(table, Path):
+        mapped = options.get("columns")
+        names = [*table.columns, *(map(str, mapped) if isinstance(mapped, Mapping) else ())]
 
-    def merit(kind: str) -> tuple[int, bool]:
-        # `failed` is a usual name for a status and for a number of failures.
-        return header_score(KINDS[kind], Reading(kind=kind), names), kind == "lifetimes"
+        def merit(kind: str) -> tuple[int, bool]:
+            # `failed` is a usual name for a status and for a number of failures.
+            return header_score(KINDS[kind], Reading(kind=kind), names), kind == "lifetimes"
 
-    return validated(Reading, {"kind": max(kinds, key=merit), **options})
+        kind = max(kinds, key=merit)
+    reading = validated(Reading, {"kind": kind, **options})
+    if reading.kind not in kinds:
+        raise SettingError("kind", f"this analysis reads {' or '.join(kinds)}, not {reading.kind}.")
+    return reading

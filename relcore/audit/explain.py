@@ -27,7 +27,7 @@ def explained(run: Run, name: str) -> Iterator[str]:
     yield f"{printable(name)} in run {run.run_id} ({run.record['created_at']}{label})"
     method = registry.method(analysis.method)
     yield f"\nMethod: {analysis.method}"
-    for text in (method.about, f"Reference: {method.reference}"):
+    for text in (method.ABOUT, f"Reference: {method.REFERENCE}"):
         yield from textwrap.wrap(text, WIDTH, initial_indent="  ", subsequent_indent="  ")
     yield "\nData"
     yield from map(printable, _data(run, analysis))

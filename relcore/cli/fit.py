@@ -1,14 +1,17 @@
-"""`relcore fit`"""
+"""The command `relcore fit`, which fits life models to one file."""
 
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from relcore.cli.options import AsOf, Format, FormatOption, option, pairs, print_analysis, repeated
 from relcore.errors import printable
+
+if TYPE_CHECKING:
+    from relcore.methods.result import Result
 
 _OPTIONS = {
     "models": "--model",
@@ -17,7 +20,11 @@ _OPTIONS = {
     "columns": "--column ROLE=HEADER",
     "status_values": "the status options (--failed, --working)",
 }
-_BY_READ = "encoding delimiter header_row empty_values totals time_of_day duplicates layout shipped_at bad_rows max_bad_share"
+# These settings have no option of their own.
+_GIVEN_BY_READ = (
+    *("encoding", "delimiter", "header_row", "empty_values", "totals", "time_of_day"),
+    *("duplicates", "layout", "shipped_at", "bad_rows", "max_bad_share"),
+)
 
 
 def fit(
@@ -79,8 +86,8 @@ def fit(
 ) -> None:
     """Fit life models to one file, with no config and no store.
 
-    The file needs the columns time and status (1 failed, 0 working), lower and upper, or dates. The table shows the
-    best model; csv and json give every model's figures.
+    The file needs the columns time and status (1 failed, 0 working), lower and upper, or dates.
+    The table shows the best model; csv and json give every model's figures.
 
     \b
     Example: relcore fit data/fans.csv --model weibull --time 8000
@@ -108,26 +115,32 @@ def fit(
         "date_format": date_format,
     } | pairs("--read", read)
     given = {key: value for key, value in given.items() if value is not None}
-    analysed, remarks = analyse_sources({"dataset": file}, given, _option)
+    result, remarks = analyse_sources({"dataset": file}, given, _option)
     if plot:
-        from relcore.charts.drawing import save
-        from relcore.methods.computed import telling_groups
-
-        found = analysed.computed.charts(telling_groups(analysed.computed.tables))
-        save(
-            [
-                replace(chart, title=": ".join(filter(None, [key, chart.title])))
-                for key, _, chart in found
-            ],
-            plot,
-        )
-    print_analysis(form, file.stem, "life_fit", analysed.computed.tables)
+        _draw(result, plot)
+    print_analysis(form, file.stem, "life_fit", result.tables)
     for remark in remarks:
         print(printable(remark), file=sys.stderr)
 
 
+def _draw(result: "Result", path: Path) -> None:
+    """Draw the charts of the groups that matter most, as the panels of one figure."""
+    from relcore.charts.drawing import save
+    from relcore.methods.charting import charts_of, telling_groups
+
+    panels = []
+    for group in map(result.group_rows, telling_groups(result.tables)):
+        charts, problem = charts_of(result, group)
+        prefix = f"{group.key}: " if group.key else ""
+        panels += [replace(chart, title=prefix + chart.title) for chart in charts]
+        if problem:
+            print(printable(prefix + problem.message), file=sys.stderr)
+    save(panels, path)
+
+
 def _option(key: str) -> str:
+    """Return the option that gives a setting, for error messages."""
     setting = key.split(".")[0]
-    if setting in _BY_READ.split():
+    if setting in _GIVEN_BY_READ:
         return f"--read {setting}"
     return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")

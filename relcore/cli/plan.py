@@ -63,8 +63,8 @@ def plan(
         "target": target,
         "failure_rate": failure_rate,
     }
-    analysed, _ = analyse_sources({}, given, _option_name)
-    print_analysis(form, "plan", "demonstration", analysed.computed.tables)
+    result, _ = analyse_sources({}, given, _option_name)
+    print_analysis(form, "plan", "demonstration", result.tables)
 
 
 def _tasks(demands: list[str]) -> dict[str, dict[str, str]]:

@@ -51,7 +51,7 @@ def prior(
             "Write a share, such as 0.8 for 80%."
         )
     assess = assess_scale if parameter is WeibullParameter.scale else assess_shape
-    priors = {}
+    priors: dict[Any, Any] = {}
     notes = []
     for step, level in sensitivity_levels(confidence).items():
         try:

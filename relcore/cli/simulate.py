@@ -78,7 +78,7 @@ def simulate(
     \b
     Example: relcore simulate weibull --parameter shape=2 --parameter scale=1000 --size 50 --end 800
     """
-    from relcore.methods.simulators import simulated
+    from relcore.methods.simulation import simulated
     from relcore.settings import spelt
 
     given = {

@@ -3,8 +3,10 @@ other.
 """
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,8 +17,13 @@ from relcore.errors import PASSWORD, InputError, SettingError, nearest, quoted
 from relcore.files import shown
 from relcore.ingest.formats.encoding import detected
 from relcore.ingest.settings import Dataset, Day
-from relcore.methods.method import AnalysisSettings
-from relcore.methods.registry import analysis_settings
+from relcore.lazy import LazyMapping
+from relcore.methods import registry
+from relcore.methods.analysis import AnyAnalysis
+from relcore.methods.result import Result
+from relcore.methods.settings import AnalysisSettings
+from relcore.methods.tables import Tables
+from relcore.samples.records import Records
 from relcore.settings import InvalidSettings, Settings, spelt, validated
 
 T = TypeVar("T")
@@ -77,8 +84,48 @@ class Config:
 
     def datasets_of(self, analysis: str) -> dict[str, str]:
         """Return the data sets that an analysis reads, each under the setting that names it."""
-        settings = self.analyses[self.analyses[analysis].builds_on() or analysis]
+        settings = self.analyses[analysis]
         return {key: getattr(settings, key) for key in settings.sources()}
+
+    def in_order(self) -> list[str]:
+        """Return the analyses, each after those that it builds on."""
+        graph = {name: settings.builds_on().values() for name, settings in self.analyses.items()}
+        return list(TopologicalSorter(graph).static_order())
+
+    def lineage(self, analysis: str) -> list[str]:
+        """Return an analysis and all that it builds on, at any depth."""
+        names = [analysis]
+        for name in names:
+            names += [up for up in self.analyses[name].builds_on().values() if up not in names]
+        return names
+
+    def datasets_behind(self, analysis: str) -> list[str]:
+        """Return the data sets that an analysis reads, itself or through others."""
+        of_each = (self.datasets_of(name).values() for name in self.lineage(analysis))
+        return list(dict.fromkeys(dataset for datasets in of_each for dataset in datasets))
+
+    def analysis(
+        self,
+        name: str,
+        records: Callable[[str, Sequence[str]], Records],
+        tables: Callable[[str], Tables],
+    ) -> AnyAnalysis:
+        """Return an analysis, whose inputs are read when it first asks for them.
+
+        `records` gives a data set with some label columns, and `tables` another analysis's rows.
+        """
+        settings = self.analyses[name]
+
+        def result(other: str) -> Result:
+            return Result(self.analysis(other, records, tables), tables(other), other)
+
+        datasets = {
+            key: partial(records, dataset, settings.labels())
+            for key, dataset in self.datasets_of(name).items()
+        }
+        upstream = {key: partial(result, other) for key, other in settings.builds_on().items()}
+        method = registry.method(settings.method)
+        return method(settings, LazyMapping(datasets), LazyMapping(upstream))
 
     def located(self, block: str, error: SettingError) -> InputError:
         """Return the error of a setting within `block`, with its place in the config file."""
@@ -142,7 +189,9 @@ def checked(document: Document, folder: Path) -> Config:
     datasets, dataset_problems = _checked_blocks(
         "datasets", outline.datasets, lambda block: validated(Dataset, block)
     )
-    analyses, analysis_problems = _checked_blocks("analyses", outline.analyses, analysis_settings)
+    analyses, analysis_problems = _checked_blocks(
+        "analyses", outline.analyses, registry.analysis_settings
+    )
     config = Config(
         document, folder, datasets, analyses, outline.as_of, outline.report, outline.store
     )
@@ -150,7 +199,7 @@ def checked(document: Document, folder: Path) -> Config:
         *dataset_problems,
         *analysis_problems,
         *_bad_references(config, list(outline.datasets)),
-        *_bad_bases(config, list(outline.analyses)),
+        *_bad_upstream(config, list(outline.analyses)),
         *_bad_names("datasets", outline.datasets),
         *_bad_names("analyses", outline.analyses),
     ]
@@ -209,20 +258,27 @@ def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingErro
                 )
 
 
-def _bad_bases(config: Config, declared: list[str]) -> Iterator[SettingError]:
-    """Yield a problem for each analysis that builds on one that is absent or unfit."""
+def _bad_upstream(config: Config, declared: list[str]) -> Iterator[SettingError]:
+    """Yield a problem for each analysis that builds on itself, or on one absent or unfit."""
+    is_sound = True
     for analysis, settings in config.analyses.items():
-        basis = settings.builds_on()
-        if basis is None:
-            continue
-        if basis not in declared:
-            problem = f"{quoted(basis)} is not under `analyses`. {nearest(basis, declared)}"
-            yield SettingError(f"analyses.{analysis}.fit", problem)
-        elif basis in config.analyses:
+        for key, other in settings.builds_on().items():
             try:
-                settings.check_basis(config.analyses[basis])
+                if other not in declared:
+                    problem = f"{quoted(other)} is not under `analyses`."
+                    raise SettingError(key, f"{problem} {nearest(other, declared)}")
+                if other in config.analyses:
+                    settings.check_upstream(key, config.analyses[other])
             except SettingError as error:
+                is_sound = False
                 yield SettingError(f"analyses.{analysis}.{error.key}", error.problem)
+    try:
+        config.in_order()
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        problem = f"this builds on itself: {' on '.join(map(quoted, circle))}. Break the circle."
+        if is_sound:
+            yield SettingError(f"analyses.{circle[0]}", problem)
 
 
 def _bad_names(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:

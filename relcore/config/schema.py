@@ -26,7 +26,7 @@ class _Generator(GenerateJsonSchema):
 
 def json_schema() -> dict[str, Any]:
     """Return the schema of a whole config, with the settings of every method."""
-    methods: list[type[Settings]] = [registry.method(name).settings for name in registry.MODULES]
+    methods: list[type[Settings]] = [registry.method(name).SETTINGS for name in registry.METHODS]
     models: list[type[Settings]] = [Outline, Dataset, *methods]
     references, schema = models_json_schema(
         [(model, "validation") for model in models], schema_generator=_Generator

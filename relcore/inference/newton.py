@@ -65,11 +65,6 @@ class Optimum:
         """Return the maximised value, with minus infinity in place of NaN so that it can rank."""
         return np.fmax(self.derivatives.value, -np.inf)
 
-    @property
-    def height(self) -> Array:
-        """Return `log_likelihood`, of which this is another name."""
-        return self.log_likelihood
-
     def take(self, rows: Ints | Mask) -> "Optimum":
         return Optimum(
             self.point[rows],

@@ -63,15 +63,15 @@ class Diagnostics:
             self.status[index] = status
             self.note(index, Code[status.name], message)
 
-    def messages(self) -> list[str]:
-        messages = [""] * len(self.status)
+    def by_group(self) -> dict[int, list[Diagnostic]]:
+        """Return the diagnostics of each group that has any, in order and without repeats."""
+        gathered: dict[int, list[Diagnostic]] = {}
         for index, diagnostic in self.entries:
             for group in index.tolist():
-                if diagnostic.message not in messages[group]:
-                    messages[group] = " | ".join(
-                        filter(None, [messages[group], diagnostic.message])
-                    )
-        return messages
+                diagnostics = gathered.setdefault(group, [])
+                if diagnostic not in diagnostics:
+                    diagnostics.append(diagnostic)
+        return gathered
 
 
 def _indices(groups: SomeGroups) -> Ints:

@@ -1,24 +1,20 @@
-"""What every likelihood method shares: its settings, and the way from a fit to its estimates."""
+"""The settings that every maximum-likelihood method has."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Sequence
 from typing import Annotated
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from relcore.diagnostics import Code
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
-from relcore.inference.derived import derived_quantity
-from relcore.inference.fit import Effort, Fit
+from relcore.inference.fit import Effort
 from relcore.inference.formula import parse
-from relcore.inference.intervals import Intervals, Kind, estimate
+from relcore.inference.intervals import Intervals, Kind
 from relcore.inference.parameters import Limits, Parameter
-from relcore.inference.quantities import Estimate, Itemised, Quantity, parameter_quantity
-from relcore.methods.method import AnalysisSettings
+from relcore.methods.settings import AnalysisSettings
 from relcore.settings import Number, Whole
 
-MOST_ITEMS_PROFILED = 12
+Models = Sequence[Sequence[Parameter]]
+"""These are the parameters of each of some models."""
 
 
 def _checked_formula(text: str) -> str:
@@ -33,9 +29,10 @@ def _pair(given: object) -> object:
 
 
 def _in_order(ends: tuple[float | None, float | None]) -> tuple[float | None, float | None]:
-    if ends[0] is not None and ends[1] is not None and ends[0] >= ends[1]:
+    low, high = ends
+    if low is not None and high is not None and low >= high:
         raise InputError(
-            f"{ends[0]:g} is not below {ends[1]:g}. Write [low, high]; `fixed` holds a parameter."
+            f"{low:g} is not below {high:g}. Write [low, high]; `fixed` holds a parameter."
         )
     return ends
 
@@ -44,7 +41,7 @@ FormulaText = Annotated[str, AfterValidator(_checked_formula)]
 Range = Annotated[
     tuple[Number | None, Number | None], BeforeValidator(_pair), AfterValidator(_in_order)
 ]
-"""[low, high]. An end that is null or infinite is open."""
+"""This is written [low, high]. An end that is null or infinite is open."""
 
 
 class FitSettings(AnalysisSettings):
@@ -70,11 +67,14 @@ class FitSettings(AnalysisSettings):
         return Effort(self.seed, self.effort)
 
     def names_of(self, models: Iterable[Sequence[Parameter]]) -> list[str]:
-        """The quantities that these models' parameters and the user's formulas give."""
+        """Return the quantities that these models' parameters and the user's formulas give."""
         return [*(parameter.name for model in models for parameter in model), *self.derive]
 
     def limits(self, parameters: Iterable[Parameter]) -> Limits:
-        """A bare name stands for each of its items; `fixed` goes before `bounds`."""
+        """Return the user's limits on these parameters.
+
+        A bare name stands for each of its items, and `fixed` goes before `bounds`.
+        """
         limits = {}
         for parameter in parameters:
             for key in (parameter.name, parameter.key):
@@ -89,121 +89,54 @@ class FitSettings(AnalysisSettings):
                     limits[parameter.key] = (self.fixed[key], self.fixed[key])
         return limits
 
-    def check_names(
-        self, models: Sequence[Sequence[Parameter]], quantities: Collection[str]
-    ) -> None:
-        """Refuses a parameter that none of the models has, and a value that it cannot take."""
+    def items_written(self) -> list[str]:
+        """Return the items that the settings mention. Only the data can tell if they exist."""
+        in_formulas = (name for text in self.derive.values() for name in parse(text).names)
+        keys = [*self.fixed, *self.bounds, *in_formulas]
+        return [key.partition("[")[2][:-1] for key in keys if key.endswith("]")]
+
+    def check_names(self, models: Models, quantities: Collection[str]) -> None:
+        """Refuse a parameter that none of the models has, and a value that it cannot take."""
         parameters = [parameter for model in models for parameter in model]
-        known = dict.fromkeys(parameter.key for parameter in parameters)
-        sections: Mapping[str, Mapping[str, object]] = {"fixed": self.fixed, "bounds": self.bounds}
-        for section, given in sections.items():
-            for key in given:
-                named = [
-                    parameter for parameter in parameters if key in (parameter.key, parameter.name)
-                ]
-                if not named:
-                    problem = f"none of the listed models has this parameter. {nearest(key, known)}"
-                    raise SettingError(f"{section}.{key}", problem)
-                for parameter in named:
-                    self._check_range(section, key, parameter)
-        for name, text in self.derive.items():
-            if (
-                name in quantities
-                or name in {parameter.name for parameter in parameters}
-                or not name.strip()
-            ):
-                raise SettingError(
-                    f"derive.{name}", "this is already the name of a figure. Choose another."
-                )
-            used = parse(text).names
-            for unknown in (each for each in used if each not in known):
-                raise SettingError(
-                    f"derive.{name}",
-                    f"{quoted(unknown)} is not a parameter. {nearest(unknown, known)}",
-                )
-            if not any(set(used) <= {parameter.key for parameter in model} for model in models):
-                raise SettingError(
-                    f"derive.{name}",
-                    f"no one model has all of {listed(used)}. Use one model's own.",
-                )
+        for section, keys in (("fixed", self.fixed), ("bounds", self.bounds)):
+            for key in keys:
+                self._check_limit(section, key, parameters)
+        taken = {*quantities, *(parameter.name for parameter in parameters)}
+        for name in self.derive:
+            if name in taken or not name.strip():
+                problem = "this is already the name of a figure. Choose another."
+                raise SettingError(f"derive.{name}", problem)
+            self._check_formula(name, models)
 
-    def _check_range(self, section: str, key: str, parameter: Parameter) -> None:
-        low, high = self.limits([parameter])[parameter.key]
-        if not (
-            parameter.allows(low) if section == "fixed" else low < high or parameter.allows(low)
-        ):
-            span = f"{parameter.low:g} to {parameter.high:g}"
-            raise SettingError(
-                f"{section}.{key}", f"this is outside the parameter's range, {span}."
-            )
+    def _check_limit(self, section: str, key: str, parameters: Sequence[Parameter]) -> None:
+        named = [parameter for parameter in parameters if key in (parameter.key, parameter.name)]
+        if not named:
+            choices = nearest(key, dict.fromkeys(parameter.key for parameter in parameters))
+            problem = f"none of the listed models has this parameter. {choices}"
+            raise SettingError(f"{section}.{key}", problem)
+        for parameter in named:
+            low, high = self.limits([parameter])[parameter.key]
+            leaves_room = section == "bounds" and low < high
+            if not (leaves_room or parameter.allows(low)):
+                span = f"{parameter.low:g} to {parameter.high:g}"
+                problem = f"this is outside the parameter's range, {span}."
+                raise SettingError(f"{section}.{key}", problem)
 
-
-def estimates_of(
-    fit: Fit,
-    settings: FitSettings,
-    quantities: Sequence[Quantity],
-    itemised: Itemised | None = None,
-) -> list[Estimate]:
-    """The parameters, the method's own quantities, and the user's derived ones that this model can give."""
-    if not len(fit.group):
-        return []
-    parameters = fit.likelihood.parameters
-    formulas = {name: parse(text) for name, text in settings.derive.items()}
-    derived = [
-        derived_quantity(name, formula, parameters)
-        for name, formula in formulas.items()
-        if set(formula.names) <= {parameter.key for parameter in parameters}
-    ]
-    if held := [
-        f"{p.key} = {fit.likelihood.fixed[p.key]:g}"
-        for p in parameters
-        if {p.key, p.name} & {*settings.fixed}
-    ]:
-        fit.diagnostics.note(
-            fit.group, Code.held_parameter, f"The bounds take {' and '.join(held)} as known."
-        )
-    own = [parameter_quantity(*each) for each in enumerate(parameters)]
-    estimates = estimate(fit, [*own, *quantities, *derived], settings.intervals)
-    for each in estimates[len(own) :] if settings.interval == "wald" else ():
-        if each.std_error is not None:
-            still = np.isfinite(each.value) & np.isnan(each.std_error) & (fit.n_free > 0)
-            fit.diagnostics.note(
-                fit.group[still],
-                Code.no_bounds,
-                f"{each.name} has no Wald bounds: small changes of the fit leave it as is.",
-            )
-    return estimates + itemised_estimates(fit, settings, itemised)
-
-
-def itemised_estimates(
-    fit: Fit, settings: FitSettings, itemised: Itemised | None
-) -> list[Estimate]:
-    """A profile for each of many items would take too long, so they get Wald bounds in its place."""
-    if itemised is None or not itemised.names:
-        return []
-    if settings.interval == "profile" and len(itemised.names) <= MOST_ITEMS_PROFILED:
-        return estimate(fit, itemised.apart(), settings.intervals)
-    intervals = (
-        replace(settings.intervals, kind="wald")
-        if settings.interval == "profile"
-        else settings.intervals
-    )
-    return estimate(fit, itemised.together(), intervals)
+    def _check_formula(self, name: str, models: Models) -> None:
+        used = parse(self.derive[name]).names
+        keys = [[parameter.key for parameter in model] for model in models]
+        known = dict.fromkeys(key for of_model in keys for key in of_model)
+        for key in used:
+            if key not in known:
+                problem = f"{quoted(key)} is not a parameter. {nearest(key, known)}"
+                raise SettingError(f"derive.{name}", problem)
+        if not any(set(used) <= set(of_model) for of_model in keys):
+            problem = f"no one model has all of {listed(used)}. Use one model's own."
+            raise SettingError(f"derive.{name}", problem)
 
 
 def check_models(models: Iterable[str], known: Collection[str]) -> None:
     for name in models:
         if name not in known:
-            raise SettingError(
-                "models", f"{quoted(name)} is not a model of this method. {nearest(name, known)}"
-            )
-
-
-def items_written(settings: FitSettings) -> list[str]:
-    """The items that the settings mention. Where only the data can tell which exist, these pass until then."""
-    keys = [
-        *settings.fixed,
-        *settings.bounds,
-        *(name for text in settings.derive.values() for name in parse(text).names),
-    ]
-    return [key.partition("[")[2][:-1] for key in keys if key.endswith("]")]
+            problem = f"{quoted(name)} is not a model of this method. {nearest(name, known)}"
+            raise SettingError("models", problem)

@@ -1,44 +1,53 @@
-"""The methods, by the names that users write. Each module holds a `METHOD`."""
+"""The methods, by the names that users write. Each has a folder of that name."""
 
 import importlib
+import importlib.util
 from collections.abc import Mapping
-
-import pyarrow as pa
+from types import ModuleType
 
 from relcore.errors import SettingError, nearest, quoted
-from relcore.methods.computed import Computed
-from relcore.methods.method import AnalysisSettings, AnyMethod, Inputs
-from relcore.methods.outlooks import Basis
-from relcore.methods.requirements import verdicts
-from relcore.methods.tables import tabulate
-from relcore.samples.records import WHOLE, Groups, Shard
+from relcore.methods.analysis import AnyAnalysis
+from relcore.methods.settings import AnalysisSettings
 from relcore.settings import InvalidSettings, validated
 
-# By name and not by import, so that a change to one method's code leaves the others' results standing.
-MODULES = {
-    "life_fit": "relcore.methods.life_fit.run",
-    "zero_failure": "relcore.methods.zero_failure.run",
-    "accelerated_life": "relcore.methods.accelerated_life.run",
-    "handbook_calibration": "relcore.methods.handbook_calibration.run",
-    "repair_fit": "relcore.methods.repair_fit.run",
-    "degradation": "relcore.methods.degradation.run",
-    "bayes_weibull": "relcore.methods.bayes_weibull.run",
-    "demonstration": "relcore.methods.demonstration.run",
-    "forecast": "relcore.methods.forecast.run",
-    "replacement": "relcore.methods.replacement.run",
-}
+# They are imported by name, so that a change to one method leaves the others' results standing.
+METHODS = [
+    "life_fit",
+    "zero_failure",
+    "accelerated_life",
+    "handbook_calibration",
+    "repair_fit",
+    "degradation",
+    "bayes_weibull",
+    "demonstration",
+    "forecast",
+    "replacement",
+]
 
 
-def method(name: str) -> AnyMethod:
-    return importlib.import_module(MODULES[name]).METHOD
+def module_name(name: str, part: str) -> str:
+    return f"relcore.methods.{name}.{part}"
+
+
+def method(name: str) -> type[AnyAnalysis]:
+    """Return the method's analysis, which its module `run` holds as `METHOD`."""
+    return importlib.import_module(module_name(name, "run")).METHOD
+
+
+def optional_part(name: str, part: str) -> ModuleType | None:
+    """Return a method's `plots`, `sentences` or `simulator`, if it has that module."""
+    if name not in METHODS or not importlib.util.find_spec(module_name(name, part)):
+        return None
+    return importlib.import_module(module_name(name, part))
 
 
 def analysis_settings(given: Mapping[str, object]) -> AnalysisSettings:
+    """Check an analysis's block of settings, as far as that can be done by itself."""
     name = given.get("method")
-    if not isinstance(name, str) or name not in MODULES:
+    if not isinstance(name, str) or name not in METHODS:
         problem = "this setting is needed." if name is None else f"{quoted(name)} is not a method."
-        raise InvalidSettings([SettingError("method", f"{problem} {nearest(name or '', MODULES)}")])
-    settings = validated(method(name).settings, given)
+        raise InvalidSettings([SettingError("method", f"{problem} {nearest(name or '', METHODS)}")])
+    settings = validated(method(name).SETTINGS, given)
     try:
         settings.sources()
         if not settings.builds_on():
@@ -46,26 +55,3 @@ def analysis_settings(given: Mapping[str, object]) -> AnalysisSettings:
     except SettingError as error:
         raise InvalidSettings([error]) from None
     return settings
-
-
-def run(settings: AnalysisSettings, given: Inputs | Basis, shard: Shard = WHOLE) -> Computed:
-    inputs = given.inputs if isinstance(given, Basis) else given
-    time_unit = (
-        inputs["dataset"].time_unit if "dataset" in inputs else getattr(settings, "time_unit", None)
-    )
-    findings = list(method(settings.method).run(settings, given, shard))
-    if not findings:  # There are more shards than groups.
-        return Computed({}, [], time_unit)
-    parts = [tabulate(each, time_unit) for each in findings]
-    tables = {view: pa.concat_tables([part[view] for part in parts]) for view in parts[0]}
-    return Computed(
-        tables | {"verdicts": verdicts(settings.require, tables["fits"], tables["estimates"])},
-        findings,
-        time_unit,
-    )
-
-
-def check(settings: AnalysisSettings, inputs: Inputs) -> Groups:
-    if own := method(settings.method).check:
-        own(settings, inputs)
-    return settings.groups(inputs)

@@ -1,146 +1,153 @@
-"""Lays a method's findings out as the rows of the store's views: the one path that every result takes."""
+"""Lays a method's output out as the rows of the store's views. Every result takes this path."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from relcore.charts.chart import filled_unit
-from relcore.diagnostics import Code
+from relcore.diagnostics import SEPARATOR
+from relcore.fitted.saving import saved_fit
 from relcore.inference.fit import Fit
-from relcore.inference.status import Diagnostics, Status
+from relcore.inference.status import Status
 from relcore.inference.wald import parameter_covariance
-from relcore.methods.results import Findings, ModelResult, ranking
+from relcore.lazy import LazyMapping
+from relcore.methods.analysis import AnyAnalysis
+from relcore.methods.explaining import ByGroup, final_diagnostics
+from relcore.methods.output import ModelOutput, Output, ranking
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.records import Groups
+from relcore.samples.groups import Groups
+from relcore.units import filled_unit
 
-Tables = dict[str, pa.Table]
-"""By the name of the view, without the columns that say which run and analysis they belong to."""
+Tables = Mapping[str, pa.Table]
+"""These stand under the names of their views, and lack the columns of the run and analysis."""
 
 Block = tuple[Ints, Sequence[Any]]
-"""A row for each of some groups. Each column is one value for all the rows, or one for each."""
+"""This is a row for each of some groups. A column is one value for all, or an array."""
+
+VIEWS = ("fits", "estimates", "covariances", "searches", "diagnostics", "models")
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _ESTIMATES = {
-    **dict.fromkeys(("model", "quantity", "item"), _TEXT),
-    **dict.fromkeys(
-        ("at_value", "value", "std_error", "lower_bound", "upper_bound", "confidence"), _REAL
-    ),
-    **dict.fromkeys(("interval_method", "unit"), _TEXT),
+    "model": _TEXT,
+    "quantity": _TEXT,
+    "item": _TEXT,
+    "at_value": _REAL,
+    "value": _REAL,
+    "std_error": _REAL,
+    "lower_bound": _REAL,
+    "upper_bound": _REAL,
+    "confidence": _REAL,
+    "interval_method": _TEXT,
+    "unit": _TEXT,
 }
-_COVARIANCES = {
-    **dict.fromkeys(("model", "parameter", "other_parameter"), _TEXT),
-    "covariance": _REAL,
-}
+_COVARIANCES = {"model": _TEXT, "parameter": _TEXT, "other_parameter": _TEXT, "covariance": _REAL}
 _SEARCHES = {
-    **dict.fromkeys(("model", "optimiser"), _TEXT),
-    **dict.fromkeys(("evaluations", "starts", "starts_agreed"), _WHOLE),
-    **dict.fromkeys(("best_log_likelihood", "rival_log_likelihood"), _REAL),
+    "model": _TEXT,
+    "optimiser": _TEXT,
+    "evaluations": _WHOLE,
+    "starts": _WHOLE,
+    "starts_agreed": _WHOLE,
+    "best_log_likelihood": _REAL,
+    "rival_log_likelihood": _REAL,
     "rival_parameters": _TEXT,
 }
+_DIAGNOSTICS = dict.fromkeys(("model", "code", "severity", "message"), _TEXT)
+_MODELS = {"model": _TEXT, "state": _TEXT}
+
+_as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
-def tabulate(findings: Findings, time_unit: str | None) -> Tables:
-    keys = _group_columns(findings.groups)
-    fits = [(result.model, fit) for result in findings.models for fit in result.fits]
-    return {
-        "fits": _fits(findings, keys),
-        "estimates": _stacked(keys, _estimate_blocks(findings.models, time_unit), _ESTIMATES),
-        "covariances": _stacked(
-            keys,
-            [block for each in fits if len(each[1].group) for block in _covariance_blocks(*each)],
-            _COVARIANCES,
-        ),
-        "searches": _stacked(keys, [_search_block(*each) for each in fits], _SEARCHES),
+def tabulate(
+    groups: Groups, output: Output, time_unit: str | None, relied_on: Collection[str | None]
+) -> Tables:
+    """Return the tables of some groups. A requirement names the models in `relied_on`."""
+    fits = [(model.model, fit) for model in output.models for fit in model.fits]
+
+    @cache
+    def keys() -> pa.Table:
+        texts = {"group_key": groups.as_keys(), "group_values": groups.as_json()}
+        return pa.table({name: pa.array(column, _TEXT) for name, column in texts.items()})
+
+    @cache
+    def diagnostics() -> dict[str, ByGroup]:
+        return final_diagnostics(groups, output, relied_on)
+
+    def covariances() -> pa.Table:
+        blocks = [block for name, fit in fits for block in _covariance_blocks(name, fit)]
+        return _stacked(keys(), blocks, _COVARIANCES)
+
+    makers = {
+        "fits": lambda: _fits(keys(), output, diagnostics()),
+        "estimates": lambda: _stacked(keys(), _estimate_blocks(output, time_unit), _ESTIMATES),
+        "covariances": covariances,
+        "searches": lambda: _stacked(keys(), [_search_block(*pair) for pair in fits], _SEARCHES),
+        "diagnostics": lambda: _stacked(keys(), _diagnostic_blocks(diagnostics()), _DIAGNOSTICS),
+        "models": lambda: _stacked(keys(), [*map(_state_block, output.models)], _MODELS),
     }
+    return LazyMapping(makers)
 
 
-def _group_columns(groups: Groups) -> pa.Table:
-    keys, values = (pa.array(texts, pa.string()) for texts in (groups.as_keys(), groups.as_json()))
-    return pa.table({"group_key": keys, "group_values": values})
+def traits(analysis: AnyAnalysis) -> pa.Table:
+    """Return what the views and the report must know of a method, so that they list none."""
+    rows = [("statistic", quantity) for quantity in analysis.STATISTICS]
+    if analysis.IS_EXACT:
+        rows.append(("exact", ""))
+    if analysis.HAS_ONE_MODEL:
+        rows.append(("one_model", ""))
+    rows.append(("time_unit", analysis.time_unit or ""))
+    names, values = zip(*rows, strict=True)
+    return pa.table({"trait": pa.array(names, _TEXT), "value": pa.array(values, _TEXT)})
 
 
-def _fits(findings: Findings, keys: pa.Table) -> pa.Table:
-    models = [
-        (result, _explained(result, result.diagnostics, findings))
-        for result in findings.models
-        if result.diagnostics
-    ]
-    shape = (len(findings.groups), len(models))
-    scores = ranking([result for result, _ in models], len(findings.groups))
-    n_units, n_failures = (
-        np.broadcast_to(np.nan if counts is None else counts[:, None], shape)
-        for counts in (findings.n_units, findings.n_failures)
-    )
-    size = n_units if findings.n_observations is None else findings.n_observations[:, None]
-    status = np.array([diagnostics.status for _, diagnostics in models]).T
-    messages = [
-        text
-        for texts in zip(*(diagnostics.messages() for _, diagnostics in models), strict=True)
-        for text in texts
-    ]
-    group, model = np.indices(shape).reshape(2, -1)
+def _fits(keys: pa.Table, output: Output, diagnostics: Mapping[str, ByGroup]) -> pa.Table:
+    models = [model for model in output.models if model.diagnostics]
+    shape = (keys.num_rows, len(models))
+    scores = ranking(models, keys.num_rows)
+
+    def by_model(counts: Array | None) -> Array:
+        return np.broadcast_to(np.nan if counts is None else counts[:, None], shape)
+
+    size = by_model(output.n_units if output.n_observations is None else output.n_observations)
+    status = np.array([model.diagnostics.status for model in models if model.diagnostics]).T
+    messages = np.full(shape, "", object)
+    for column, model in enumerate(models):
+        for row, entries in diagnostics[model.model].items():
+            messages[row, column] = SEPARATOR.join([entry.message for entry in entries])
+    group, place = np.indices(shape).reshape(2, -1)
     columns = {
-        "model": _texts([result.model for result, _ in models], model),
+        "model": _texts([model.model for model in models], place),
         "status": _texts([status.name for status in Status], status.ravel()),
-        "message": pa.array(messages, pa.string()),
-        "n_units": _numbers(n_units).cast(pa.int64()),
-        "n_failures": _numbers(n_failures).cast(pa.int64()),
+        "message": pa.array(messages.ravel(), _TEXT),
+        "n_units": _numbers(by_model(output.n_units)).cast(_WHOLE),
+        "n_failures": _numbers(by_model(output.n_failures)).cast(_WHOLE),
         "log_likelihood": _numbers(scores.log_likelihood),
         "aic": _numbers(scores.aic),
         "bic": _numbers(scores.n_free * np.log(np.maximum(size, 1)) - 2 * scores.log_likelihood),
-        "rank": _numbers(scores.rank).cast(pa.int64()),
+        "rank": _numbers(scores.rank).cast(_WHOLE),
     }
     return _with_groups(keys, group, columns)
 
 
-def _explained(result: ModelResult, diagnostics: Diagnostics, findings: Findings) -> Diagnostics:
-    """The diagnostics, with the reason for each value that will be stored as NULL."""
-    diagnostics = diagnostics.copy()
-    for estimate in result.estimates:
-        given = [
-            figure
-            for figure in (estimate.value, estimate.lower, estimate.upper)
-            if figure is not None
-        ]
-        if np.isfinite(given).all():
-            continue
-        beyond = f"{estimate.name} lies beyond the range of floating-point numbers, and is NULL."
-        diagnostics.note(
-            estimate.group[np.isnan(estimate.value)], Code.no_value, estimate.absent or beyond
-        )
-        diagnostics.note(estimate.group[np.isinf(estimate.value)], Code.no_value, beyond)
-        for side, bound in (("lower", estimate.lower), ("upper", estimate.upper)):
-            if bound is not None:
-                endless = estimate.group[np.isinf(bound) & np.isfinite(estimate.value)]
-                diagnostics.note(
-                    endless,
-                    Code.open_bound,
-                    f"The data leave the {side} bound of {estimate.name} open.",
-                )
-    for warning in findings.groups.warnings:
-        diagnostics.add(np.ones(len(findings.groups), bool), warning)
-    return diagnostics
-
-
-def _estimate_blocks(models: Sequence[ModelResult], time_unit: str | None) -> list[Block]:
-    return [
-        (
-            each.group,
-            (
-                *(result.model, each.name.quantity, each.name.item, each.name.at),
-                *(each.value, each.std_error, each.lower, each.upper, each.confidence),
-                *(each.method, filled_unit(each.name.unit, time_unit)),
-            ),
-        )
-        for result in models
-        for each in result.estimates
-    ]
+def _estimate_blocks(output: Output, time_unit: str | None) -> list[Block]:
+    blocks: list[Block] = []
+    for model in output.models:
+        for estimate in model.estimates:
+            name = estimate.name
+            cells = (
+                *(model.model, name.quantity, name.item, name.at),
+                *(estimate.value, estimate.std_error, estimate.lower, estimate.upper),
+                *(estimate.confidence, estimate.method, filled_unit(name.unit, time_unit)),
+            )
+            blocks.append((estimate.group, cells))
+    return blocks
 
 
 def _covariance_blocks(model: str, fit: Fit) -> Iterator[Block]:
+    if not len(fit.group):
+        return
     keys = [parameter.key for parameter in fit.likelihood.parameters]
     for key, row in zip(keys, parameter_covariance(fit), strict=True):
         for other, covariance in zip(keys, row, strict=True):
@@ -148,42 +155,65 @@ def _covariance_blocks(model: str, fit: Fit) -> Iterator[Block]:
             yield fit.group[known], (model, key, other, covariance[known])
 
 
+@np.errstate(all="ignore")
 def _search_block(model: str, fit: Fit) -> Block:
-    trail, keys = fit.search, [parameter.key for parameter in fit.likelihood.parameters]
-    heights, parameters = np.full(len(trail.group), np.nan), np.full(len(trail.group), None)
-    for group, rivals in trail.rivals.items():
-        row = np.searchsorted(trail.group, group)
-        with np.errstate(all="ignore"):
-            values = [
-                float(each[0])
-                for each in fit.likelihood.values(rivals.point[:1], np.array([group]))
-            ]
-        heights[row] = rivals.height[0]
-        parameters[row] = json.dumps(
-            {k: v if np.isfinite(v) else None for k, v in zip(keys, values, strict=True)}
+    search = fit.search
+    keys = [parameter.key for parameter in fit.likelihood.parameters]
+    rival_log_likelihood = np.full(len(search.group), np.nan)
+    rival_parameters = np.full(len(search.group), None)
+    for group, rivals in search.rivals.items():
+        row = np.searchsorted(search.group, group)
+        values = np.concatenate(fit.likelihood.values(rivals.point[:1], np.array([group])))
+        finite = [value if np.isfinite(value) else None for value in values.tolist()]
+        rival_log_likelihood[row] = rivals.log_likelihood[0]
+        rival_parameters[row] = json.dumps(dict(zip(keys, finite, strict=True)))
+    return search.group, (
+        *(model, search.optimiser, search.evaluations, search.starts, search.agreed),
+        *(search.log_likelihood, rival_log_likelihood, rival_parameters),
+    )
+
+
+def _diagnostic_blocks(diagnostics: Mapping[str, ByGroup]) -> list[Block]:
+    blocks: list[Block] = []
+    for model, by_group in diagnostics.items():
+        group = np.repeat(list(by_group), [len(entries) for entries in by_group.values()])
+        entries = [entry for entries in by_group.values() for entry in entries]
+        columns = (
+            np.array([getattr(entry, column) for entry in entries], object)
+            for column in ("code", "severity", "message")
         )
-    counts = trail.evaluations, trail.starts, trail.agreed
-    return trail.group, (model, trail.optimiser, *counts, trail.log_likelihood, heights, parameters)
+        blocks.append((group.astype(np.intp), (model, *columns)))
+    return blocks
+
+
+def _state_block(model: ModelOutput) -> Block:
+    states = {group: dict(state) for group, state in model.state.items()}
+    for fit in model.fits:
+        for row, group in enumerate(fit.group.tolist()):
+            states[group] = saved_fit(fit, row) | states.get(group, {})
+    texts = np.array([_as_json(state) for state in states.values()], object)
+    return np.array(list(states), np.intp), (model.model, texts)
 
 
 def _stacked(keys: pa.Table, blocks: Sequence[Block], kinds: Mapping[str, pa.DataType]) -> pa.Table:
-    """The blocks' rows, group by group."""
+    """Return the blocks' rows, group by group."""
     sizes = [len(group) for group, _ in blocks]
     group = np.concatenate([np.empty(0, np.intp), *(group for group, _ in blocks)])
     order = np.argsort(group, kind="stable")
-    block = np.repeat(np.arange(len(blocks)), sizes)[order]
+    block_of_row = np.repeat(np.arange(len(blocks)), sizes)[order]
     columns = {}
     for place, (name, kind) in enumerate(kinds.items()):
         values = [cells[place] for _, cells in blocks]
         if not any(isinstance(value, np.ndarray) for value in values):
-            columns[name] = pa.array(values, kind).take(block)
+            columns[name] = pa.array(values, kind).take(block_of_row)
             continue
         column = np.empty(len(group), object if kind == _TEXT else float)
         for value, end, size in zip(values, np.cumsum(sizes).tolist(), sizes, strict=True):
             column[end - size : end] = value
-        columns[name] = (
-            pa.array(column[order], kind) if kind == _TEXT else _numbers(column[order]).cast(kind)
-        )
+        if kind == _TEXT:
+            columns[name] = pa.array(column[order], kind)
+        else:
+            columns[name] = _numbers(column[order]).cast(kind)
     return _with_groups(keys, group[order], columns)
 
 
@@ -192,10 +222,11 @@ def _with_groups(keys: pa.Table, group: Ints, columns: dict[str, pa.Array]) -> p
 
 
 def _texts(choices: Sequence[str | None], index: Ints) -> pa.Array:
-    return pa.array(choices, pa.string()).take(index)
+    return pa.array(choices, _TEXT).take(index)
 
 
 def _numbers(values: Array) -> pa.Array:
+    """Return a column with NULL for all that is not finite."""
     # Adding 0 turns −0.0, which SQLite would not give back, into 0.0.
     values = values.ravel() + 0.0
     return pa.array(values, mask=~np.isfinite(values))

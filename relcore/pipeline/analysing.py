@@ -1,83 +1,116 @@
 """The work of the rules `shard` and `analyse`."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import TextIO
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from relcore.errors import SettingError
 from relcore.files import canonical, replacing
-from relcore.methods import registry
-from relcore.methods.computed import joined
-from relcore.methods.outlooks import Basis
+from relcore.lazy import LazyMapping
+from relcore.methods import runner
+from relcore.methods.analysis import AnyAnalysis
+from relcore.methods.charting import with_charts
+from relcore.methods.result import Result
 from relcore.methods.tables import Tables
 from relcore.pipeline import ingesting
 from relcore.pipeline.environment import environment
 from relcore.pipeline.plan import Plan, Step
-from relcore.pipeline.receipts import read_receipt, require_intact, write_receipt
+from relcore.pipeline.receipts import holds, read_receipt, require_intact, write_receipt
 from relcore.store.publish import Linked
 
 
-def analyse(plan: Plan, step: Step, log: TextIO) -> None:
-    """Compute a shard or a whole analysis, or join an analysis's shards, and write the tables."""
-    print(f"Settings: {plan.config.analyses[step.name].model_dump_json()}", file=log)
-    shards = plan.shards(step.name) if step.rule == "analyse" else []
-    if shards:
-        tables = joined([_read_tables(plan, shard) for shard in shards])
-        computed_in = read_receipt(plan.out, shards[0].receipt)["environment"]
-    else:
-        tables = _compute_tables(plan, step)
-        computed_in = canonical(environment())
+def shard(plan: Plan, step: Step, log: TextIO) -> None:
+    """Compute the figures of some of an analysis's groups."""
+    if _is_fitted(plan, step.name):
+        # Snakemake wants a receipt. This one holds for no key, so it never passes for figures.
+        write_receipt(plan.out, step.receipt, "not needed")
+        return
+    with _opened(plan, step.name, log) as analysis:
+        _write(plan, step, runner.run(analysis, step.shard), canonical(environment()), log)
 
-    folder = plan.out / "work" / step.rule / step.stem
+
+def analyse(plan: Plan, step: Step, log: TextIO) -> None:
+    """Compute an analysis's figures or join its shards, unless that is done; then chart it."""
+    fit = plan.fits[step.name]
+    with _opened(plan, step.name, log) as analysis:
+        if _is_fitted(plan, step.name):
+            print("The figures stand. Only the charts are made again.", file=log)
+            tables = _read(plan, fit)
+        elif shards := plan.shards(step.name):
+            tables = runner.joined([_read(plan, shard) for shard in shards])
+            _write(plan, fit, tables, _computed_in(plan, shards[0]), log)
+        else:
+            tables = runner.run(analysis)
+            _write(plan, fit, tables, canonical(environment()), log)
+        charted = with_charts(Result(analysis, tables, step.name))
+    changed = {view: table for view, table in charted.items() if table is not tables.get(view)}
+    kept = {
+        path: sha256
+        for path, sha256 in read_receipt(plan.out, fit.receipt)["files"].items()
+        if Path(path).stem not in changed
+    }
+    _write(plan, step, changed, _computed_in(plan, fit), log, kept)
+
+
+def _is_fitted(plan: Plan, name: str) -> bool:
+    fit = plan.fits[name]
+    return holds(plan.out, fit.receipt, fit.key)
+
+
+@contextmanager
+def _opened(plan: Plan, name: str, log: TextIO) -> Iterator[AnyAnalysis]:
+    """Yield an analysis on the run's inputs. An error in a setting gets its place in the config."""
+    config = plan.config
+    print(f"Settings: {config.analyses[name].model_dump_json()}", file=log)
+    tables = cache(lambda other: _read(plan, plan.analyses[other]))
+    try:
+        yield config.analysis(name, partial(ingesting.records, plan), tables)
+    except SettingError as error:
+        raise config.located(f"analyses.{name}", error) from None
+
+
+def _write(
+    plan: Plan,
+    step: Step,
+    tables: Tables,
+    computed_in: str,
+    log: TextIO,
+    kept: dict[str, str] | None = None,
+) -> None:
+    """Write a step's tables and its receipt. `kept` has the digests of its other tables."""
     paths = []
     for view, table in tables.items():
-        path = folder / f"{view}.parquet"
-        with replacing(path) as partial:
-            pq.write_table(table, partial)
-        paths.append(path)
+        paths.append(plan.out / "work" / step.rule / step.stem / f"{view}.parquet")
+        with replacing(paths[-1]) as unfinished:
+            pq.write_table(table, unfinished)
         print(f"{view}: {table.num_rows:,} rows", file=log)
-    write_receipt(plan.out, step.receipt, step.key, paths, environment=computed_in)
+    write_receipt(plan.out, step.receipt, step.key, paths, kept or {}, environment=computed_in)
 
 
-def _compute_tables(plan: Plan, step: Step) -> Tables:
-    """Run the step's method on its data sets, or on the analysis that it builds on."""
-    config = plan.config
-    settings = config.analyses[step.name]
-    basis_name = settings.builds_on()
-    data_settings = config.analyses[basis_name or step.name]
-    records = {
-        key: ingesting.records(plan, name, data_settings.labels())
-        for key, name in config.datasets_of(step.name).items()
-    }
-    try:
-        if basis_name:
-            fits = _read_tables(plan, plan.analyses[basis_name])["fits"]
-            result = registry.run(settings, Basis(data_settings, records, fits), step.shard)
-        else:
-            result = registry.run(settings, records, step.shard)
-        return result.with_curves()
-    except SettingError as error:
-        raise config.located(f"analyses.{step.name}", error) from None
-
-
-def _read_tables(plan: Plan, step: Step) -> Tables:
+def _read(plan: Plan, step: Step) -> Tables:
     """Return the tables that a finished step wrote, once its receipt shows them to be intact."""
-    tables = {}
-    for path in require_intact(plan.out, step.receipt, step.key)["files"]:
+
+    def table(path: str) -> pa.Table:
         with pq.ParquetFile(plan.out / path) as file:
-            tables[Path(path).stem] = file.read()
-    return tables
+            return file.read()
+
+    paths = require_intact(plan.out, step.receipt, step.key)["files"]
+    return LazyMapping({Path(path).stem: partial(table, path) for path in paths})
+
+
+def _computed_in(plan: Plan, step: Step) -> str:
+    """Return a step's environment. It may have run for an earlier run, and elsewhere."""
+    return read_receipt(plan.out, step.receipt)["environment"]
 
 
 def published_results(plan: Plan) -> Iterator[Linked]:
     """Yield each analysis's result, in the form that the store takes."""
     for name, step in plan.analyses.items():
-        rows = {view: table.to_pylist() for view, table in _read_tables(plan, step).items()}
-        # The result may have been computed for an earlier run, and elsewhere.
-        link = {
-            "analysis": name,
-            "environment": read_receipt(plan.out, step.receipt)["environment"],
-        }
+        rows = {view: table.to_pylist() for view, table in _read(plan, step).items()}
+        link = {"analysis": name, "environment": _computed_in(plan, step)}
         yield Linked(link, plan.config.analyses[name].method, rows)

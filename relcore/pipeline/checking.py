@@ -9,7 +9,6 @@ from relcore.config.project import Config
 from relcore.errors import SettingError
 from relcore.ingest.faults import listing
 from relcore.ingest.parts import read_part
-from relcore.methods import registry
 from relcore.pipeline.inputs import assembly, check_headers, for_each, input_files, open_reader
 from relcore.report.reading import described
 from relcore.samples.records import Records
@@ -26,9 +25,10 @@ def checked_project(config: Config) -> Iterator[str]:
             yield from lines
         records = dict(zip(config.datasets, read, strict=True))
         for name, settings in config.analyses.items():
-            inputs = {key: records[dataset] for key, dataset in config.datasets_of(name).items()}
+            analysis = config.analysis(name, lambda dataset, _: records[dataset], lambda _: {})
             try:
-                groups = registry.check(config.analyses[settings.builds_on() or name], inputs)
+                analysis.check()
+                groups = analysis.groups
             except SettingError as error:
                 raise config.located(f"analyses.{name}", error) from None
             yield f"{name} ({settings.method}): {counted(len(groups), 'group')}"

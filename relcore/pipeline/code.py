@@ -1,4 +1,4 @@
-"""Digests of relcore's files code: the whole of it for a run, and the part behind each step."""
+"""Digests of relcore's code: the whole of it for a run, and the part behind each step."""
 
 import re
 from functools import cache
@@ -34,19 +34,22 @@ def whole_code() -> str:
 
 
 @cache
-def code_behind(*modules: str) -> str:
-    """Return the digest of these modules and of all that they import from relcore."""
-    return digest(_texts(files_behind(*modules), PACKAGE))
+def code_behind(*modules: str, without: tuple[str, ...] = ()) -> str:
+    """Return the digest of these modules and of all that they import from relcore.
+
+    Imports are not followed into a module whose name starts with one of `without`.
+    """
+    return digest(_texts(files_behind(*modules, without=without), PACKAGE))
 
 
-def files_behind(*modules: str) -> list[Path]:
-    """Return the files of these modules and of all that they import from relcore."""
+def files_behind(*modules: str, without: tuple[str, ...] = ()) -> list[Path]:
+    """Return the files that `code_behind` digests."""
     files: set[Path] = set()
     waiting = list(modules)
     while waiting:
         module = waiting.pop()
         path = PACKAGE.parent.joinpath(*module.split(".")).with_suffix(".py")
-        if path not in files and path.is_file():
+        if path not in files and not module.startswith(without) and path.is_file():
             files.add(path)
             waiting += _imported_names(_text(path))
     return sorted(files)

@@ -23,11 +23,7 @@ def pending(plan: Plan) -> list[Step]:
     """Return the steps to run. Raise if the headers of new files show that the run would fail."""
     stale = {step for step in plan.steps if not _is_done(plan, step)}
     if not plan.published:
-        # Those that build on another analysis come last, once it is known whether that is stale.
-        in_order = sorted(
-            plan.analyses, key=lambda name: bool(plan.config.analyses[name].builds_on())
-        )
-        for name in in_order:
+        for name in plan.config.in_order():
             stale.update(_stale_steps_of(plan, name, stale))
         stale |= {plan.publish, plan.summarise, plan.render}
         for_each(plan.files, partial(check_new_headers, plan))

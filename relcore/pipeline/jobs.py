@@ -129,7 +129,7 @@ def _render(plan: Plan, step: Step, log: TextIO) -> None:
 
 _JOBS: dict[str, Callable[[Plan, Step, TextIO], None]] = {
     "ingest": ingesting.ingest,
-    "shard": analysing.analyse,
+    "shard": analysing.shard,
     "analyse": analysing.analyse,
     "publish": _publish,
     "summarise": _summarise,

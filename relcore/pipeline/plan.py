@@ -15,9 +15,10 @@ from relcore.config.document import parse
 from relcore.config.project import Config, checked
 from relcore.files import digest, file_stem, write_text
 from relcore.methods import registry
+from relcore.methods.analysis import Scope
+from relcore.methods.runner import WHOLE, Shard
 from relcore.pipeline.code import code_behind, whole_code
 from relcore.pipeline.inputs import InputFile, input_files
-from relcore.samples.records import WHOLE, Shard
 from relcore.store.attempts import Attempt
 from relcore.store.database import has_store, reading
 from relcore.store.history import newest_run
@@ -35,6 +36,9 @@ COMPRESSED_EXPANSION = 20
 
 # These settings act on a data set's rows together, so no file is parsed again for them.
 _DATASET_WIDE = {"as_of", "observed_from", "duplicates", "shipped_at", "max_bad_share"}
+
+# This code only shows results, so nothing is fitted again when it changes.
+PRESENTATION = ("relcore.charts", "relcore.fitted.display", "relcore.methods.charting")
 
 
 @dataclass(frozen=True)
@@ -125,10 +129,23 @@ class Plan:
 
     @cached_property
     def analyses(self) -> dict[str, Step]:
-        """Return the step that gives each analysis its result."""
-        return {
-            name: Step("analyse", self._analysis_key(name), name) for name in self.config.analyses
-        }
+        """Return the step that gives each analysis its result, with its charts."""
+        steps = {}
+        for name, settings in self.config.analyses.items():
+            plots = registry.module_name(settings.method, "plots")
+            chart_code = code_behind("relcore.methods.charting", plots)
+            steps[name] = Step("analyse", digest([self.fits[name].key, chart_code]), name)
+        return steps
+
+    @cached_property
+    def fits(self) -> dict[str, Step]:
+        """Return the part of each analysis's step that computes. It is no job of its own."""
+        steps: dict[str, Step] = {}
+        for name in self.config.in_order():
+            upstream = self.config.analyses[name].builds_on()
+            upstream_keys = {key: steps[other].key for key, other in upstream.items()}
+            steps[name] = Step("fit", digest([self._fit_key(name), upstream_keys]), name)
+        return steps
 
     @property
     def publish(self) -> Step:
@@ -166,7 +183,7 @@ class Plan:
         count = self._shard_count(analysis)
         if count <= 1:
             return []
-        key = self.analyses[analysis].key
+        key = self.fits[analysis].key
         return [
             Step("shard", digest([key, place, count]), analysis, Shard(place, count))
             for place in range(count)
@@ -175,8 +192,8 @@ class Plan:
     def _shard_count(self, analysis: str) -> int:
         """Return the number of jobs that an analysis is split into."""
         settings = self.config.analyses[analysis]
-        group_by = self.config.analyses[settings.builds_on() or analysis].group_by
-        if not (group_by and settings.SPLITS):
+        is_grouped = any(self.config.analyses[n].group_by for n in self.config.lineage(analysis))
+        if not is_grouped or registry.method(settings.method).SCOPE is Scope.POOLED:
             return 1
         if settings.shards:
             return settings.shards
@@ -189,16 +206,13 @@ class Plan:
         """Return the steps that a shard or an analysis waits for."""
         if step.rule == "analyse" and (shards := self.shards(step.name)):
             return shards
-        basis = self.config.analyses[step.name].builds_on()
-        data = [self.ingests[dataset] for dataset in self.config.datasets_of(step.name).values()]
-        return [*data, self.analyses[basis]] if basis else data
+        data = [self.ingests[dataset] for dataset in self.config.datasets_behind(step.name)]
+        upstream = self.config.analyses[step.name].builds_on().values()
+        return [*data, *(self.analyses[name] for name in upstream)]
 
     def megabytes(self, step: Step) -> int:
         """Return the memory to ask of a cluster, for the libraries and the step's input files."""
-        if step.rule == "ingest":
-            datasets = [step.name]
-        else:
-            datasets = list(self.config.datasets_of(step.name).values())
+        datasets = [step.name] if step.rule == "ingest" else self.config.datasets_behind(step.name)
         paths = [Path(file.location) for dataset in datasets for file in self.files[dataset]]
         size = 0
         for path in filter(Path.is_file, paths):
@@ -213,18 +227,17 @@ class Plan:
         code = code_behind("relcore.ingest.records.assembly")
         return digest([parts, settings, str(self.config.as_of), code])
 
-    def _analysis_key(self, name: str) -> str:
-        """Return the digest of all that decides an analysis's result."""
+    def _fit_key(self, name: str) -> str:
+        """Return the digest of the settings, data and code that decide an analysis's figures."""
         settings = self.config.analyses[name]
         data = {
             key: self._data_key(dataset) for key, dataset in self.config.datasets_of(name).items()
         }
-        code = code_behind(registry.__name__, registry.MODULES[settings.method])
-        basis = settings.builds_on()
-        basis_key = self._analysis_key(basis) if basis else None
+        method = registry.module_name(settings.method, "run")
+        code = code_behind("relcore.methods.runner", method, without=PRESENTATION)
         # The names of the data sets are left out, so that renaming one refits nothing.
         method_settings = settings.model_dump(mode="json", exclude=set(data))
-        return digest([method_settings, data, code, basis_key])
+        return digest([method_settings, data, code])
 
     def save(self) -> None:
         """Save the plan, so that jobs in other processes see the same config and files."""

@@ -5,151 +5,128 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import sqlalchemy as sa
 
-from relcore.methods.requirements import INCONCLUSIVE, MET, NOT_MET
-from relcore.report.arrange import by_group, figure_key, time_unit
+from relcore.decisions.verdicts import INCONCLUSIVE, MET, NOT_MET
+from relcore.fitted.rows import by_group, figure_key
+from relcore.report.stored import time_unit
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis, stored_run
-from relcore.wording import bounds, figure_name, movement, number, unit_name
+from relcore.wording import bounds, figure_name, movement, number, plain, unit_name
 
-Table = list[list[str]]
-"""The first row is the header."""
+Cells = list[list[str]]
+"""This is a table of text, whose first row is the header."""
 
-ORDER = (NOT_MET, INCONCLUSIVE, MET)
+Conclusions = Mapping[tuple[str, str], str]
+"""These stand under their group's key, and what they are about."""
+
+_WORDS = {verdict: verdict.replace("_", " ") for verdict in (NOT_MET, INCONCLUSIVE, MET)}
+"""The worst verdict comes first."""
 
 
-def verdict_table(run: Run, analyses: Iterable[StoredAnalysis]) -> Table:
-    """The worst first."""
-    rows = []
-    for analysis in (each for each in analyses if each.rows("verdicts")):
-        figures = {
-            (row["group_values"], row["model"], *figure_key(row)): row for row in analysis.estimates
-        }
-        unit = time_unit(analysis, run)
-        for row in analysis.rows("verdicts"):
-            own = figures.get((row["group_values"], row["model"], *figure_key(row)))
-            found = (
-                [
-                    "" if own["interval_method"] == "exact" else number(own["value"]),
-                    bounds(own),
-                    unit_name(own),
-                ]
-                if own
-                else ["none", "", ""]
-            )
-            *words, limit = row["requirement"].split()
-            requirement = f"{figure_name(row, unit)} {' '.join(words)} {float(limit):,.12g}"
-            rows.append(
-                (
-                    ORDER.index(row["verdict"]),
-                    [
-                        row["verdict"].replace("_", " "),
-                        analysis.name,
-                        row["group_key"],
-                        row["model"],
-                        requirement,
-                        *found,
-                    ],
-                )
-            )
+def verdict_table(run: Run, analyses: Iterable[StoredAnalysis]) -> Cells:
+    """Return every verdict with its figure, the worst first."""
     header = ["verdict", "analysis", "group", "model", "requirement", "estimate", "bounds", "unit"]
-    return [header, *(row for _, row in sorted(rows, key=lambda pair: pair[0]))]
+    rows = [row for analysis in analyses for row in _verdict_rows(run, analysis)]
+    order = list(_WORDS.values())
+    return [header, *sorted(rows, key=lambda row: order.index(row[0]))]
 
 
-def verdict_counts(table: Table) -> str:
+def _verdict_rows(run: Run, analysis: StoredAnalysis) -> Iterator[list[str]]:
+    def key(row: Row) -> tuple[object, ...]:
+        return row["group_values"], row["model"], *figure_key(row)
+
+    if not analysis.rows("verdicts"):
+        return
+    figures, unit = {key(row): row for row in analysis.estimates}, time_unit(analysis, run)
+    for row in analysis.rows("verdicts"):
+        relation, _, limit = row["requirement"].rpartition(" ")
+        requirement = f"{figure_name(row, unit)} {relation} {plain(float(limit))}"
+        names = [_WORDS[row["verdict"]], analysis.name, row["group_key"], row["model"], requirement]
+        if figure := figures.get(key(row)):
+            is_only_a_bound = figure["interval_method"] == "exact"
+            value = "" if is_only_a_bound else number(figure["value"])
+            yield [*names, value, bounds(figure), unit_name(figure)]
+        else:
+            yield [*names, "none", "", ""]
+
+
+def verdict_counts(table: Cells) -> str:
     counts = Counter(row[0] for row in table[1:])
-    return ", ".join(
-        f"{counts[words]:,} {words}"
-        for verdict in ORDER
-        if counts[words := verdict.replace("_", " ")]
-    )
+    return ", ".join(f"{counts[words]:,} {words}" for words in _WORDS.values() if counts[words])
 
 
-def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run: Run) -> Table:
-    """Each group's best model first, and then the largest shift."""
-    moved = {row["analysis"] for row in flagged}
-    own = {each.name: each for each in analyses if each.name in moved}
-    leads = {
-        (name, group.key, group.lead.name)
-        for name, each in own.items()
-        for group in by_group(each)
-        if group.lead
+def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run: Run) -> Cells:
+    """Return the figures that moved: those of the quoted models first, then by their shift."""
+    names = {row["analysis"] for row in flagged}
+    moved = [analysis for analysis in analyses if analysis.name in names]
+    units = {analysis.name: time_unit(analysis, run) for analysis in moved}
+    quoted = {
+        (analysis.name, group.key, model.name)
+        for analysis in moved
+        for group in by_group(analysis.views)
+        if (model := group.quoted)
     }
-    units: Mapping[str, str | None] = {name: time_unit(each, run) for name, each in own.items()}
 
     def order(row: Row) -> tuple[bool, float]:
-        return (row["analysis"], row["group_key"], row["model"]) not in leads, -abs(
-            row["shift"] or 0
-        )
+        is_quoted = (row["analysis"], row["group_key"], row["model"]) in quoted
+        return not is_quoted, -abs(row["shift"] or 0)
 
-    header = [
-        "analysis",
-        "group",
-        "model",
-        "figure",
-        f"run {run.run_id - 1}",
-        f"run {run.run_id}",
-        "shift",
-        "unit",
-    ]
+    runs = [f"run {run.run_id - 1}", f"run {run.run_id}"]
+    header = ["analysis", "group", "model", "figure", *runs, "shift", "unit"]
     return [header, *(movement(row, units[row["analysis"]]) for row in sorted(flagged, key=order))]
 
 
 def changed_analyses(before: Run, after: Run) -> list[str]:
+    """Return the analyses that are in both runs, with different results."""
     old = {link["analysis"]: link["sha256"] for link in before.rows("results")}
-    return [
-        link["analysis"]
-        for link in after.rows("results")
-        if old.get(link["analysis"], link["sha256"]) != link["sha256"]
-    ]
+    new = {link["analysis"]: link["sha256"] for link in after.rows("results")}
+    return [name for name, sha256 in new.items() if old.get(name, sha256) != sha256]
 
 
 def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
-    """Groups that came or went, statuses, best models and verdicts."""
-
-    def conclusions(run: Run, name: str) -> dict[tuple[str, str], str]:
-        analysis = run.analysis(name)
-        found = {
-            (row["group_key"], "best model"): row["model"]
-            for row in analysis.fits
-            if row["rank"] == 1
-        }
-        found |= {
-            (row["group_key"], f"status of {row['model']}"): row["status"] for row in analysis.fits
-        }
-        verdicts = analysis.rows("verdicts")
-        return found | {
-            (row["group_key"], f"{figure_name(row)} {row['requirement']}"): row["verdict"]
-            for row in verdicts
-        }
-
+    """Yield a line for each group that came or went, and each status, best model or verdict."""
     for name in changed_analyses(before, after):
-        old, new = conclusions(before, name), conclusions(after, name)
-        for own, other, words in (
-            (old, new, "this group is gone"),
-            (new, old, "this group is new"),
-        ):
-            known, missed = (
-                {group for group, _ in other},
-                {group for (group, _), it in own.items() if it == NOT_MET},
-            )
-            groups = dict.fromkeys(group for group, _ in own if group not in known)
-            for group in sorted(groups, key=lambda group: group not in missed):
-                alarm = ", with a requirement not met" * (group in missed)
-                yield f"{', '.join(filter(None, [name, group]))}: {words}{alarm}"
-        for key in (key for key in new if old.get(key, new[key]) != new[key]):
-            yield f"{', '.join(filter(None, [name, *key]))}: {old[key]} -> {new[key]}"
+        old, new = _conclusions(before.analysis(name)), _conclusions(after.analysis(name))
+        yield from _lone_groups(name, old, new, "this group is gone")
+        yield from _lone_groups(name, new, old, "this group is new")
+        for key, conclusion in new.items():
+            if old.get(key, conclusion) != conclusion:
+                yield f"{_joined(name, *key)}: {old[key]} -> {conclusion}"
+
+
+def _conclusions(analysis: StoredAnalysis) -> Conclusions:
+    conclusions = {}
+    for row in analysis.fits:
+        if row["rank"] == 1:
+            conclusions[row["group_key"], "best model"] = row["model"]
+    for row in analysis.fits:
+        conclusions[row["group_key"], f"status of {row['model']}"] = row["status"]
+    for row in analysis.rows("verdicts"):
+        conclusions[row["group_key"], f"{figure_name(row)} {row['requirement']}"] = row["verdict"]
+    return conclusions
+
+
+def _lone_groups(name: str, these: Conclusions, others: Conclusions, words: str) -> Iterator[str]:
+    """Yield a line for each group that only these have, first those that miss a requirement."""
+    shared = {group for group, _ in others}
+    missing_out = {group for (group, _), conclusion in these.items() if conclusion == NOT_MET}
+    lone = dict.fromkeys(group for group, _ in these if group not in shared)
+    for group in sorted(lone, key=lambda group: group not in missing_out):
+        alarm = ", with a requirement not met" if group in missing_out else ""
+        yield f"{_joined(name, group)}: {words}{alarm}"
+
+
+def _joined(*names: str) -> str:
+    return ", ".join(filter(None, names))
 
 
 def changed_conclusions(connection: sa.Connection, run: Run) -> list[str]:
-    """Since the run before, if there is one."""
-    return (
-        list(conclusion_changes(stored_run(connection, run.run_id - 1), run))
-        if run.run_id > 1
-        else []
-    )
+    """Return the changes since the run before, if there is one."""
+    if run.run_id == 1:
+        return []
+    return list(conclusion_changes(stored_run(connection, run.run_id - 1), run))
 
 
-def cut(table: Table, most: int) -> tuple[Table, int]:
-    """The first rows, without the columns that they leave empty; and the number of the others."""
+def cut(table: Cells, most: int) -> tuple[Cells, int]:
+    """Return the first rows, less the columns that they leave empty, and the number of others."""
     columns = [column for column in zip(*table[: most + 1], strict=True) if any(column[1:])]
     return [list(row) for row in zip(*columns, strict=True)], max(len(table) - 1 - most, 0)

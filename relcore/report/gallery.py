@@ -13,20 +13,21 @@ INDEX = "work/plots.json"
 
 
 class Gallery:
+    """One that `keeps` saves what it draws, and in the end removes what was not asked for."""
+
     def __init__(self, out: Path, keeps: bool) -> None:
-        """One that `keeps` saves what it draws, and at the end removes the plots that were not asked for."""
         self._out, self._keeps = out, keeps
         # A change in the way of drawing is a change of every plot.
-        self._style = (Path(__file__).parents[1] / "charts" / "drawing.py").read_text(
-            encoding="utf-8"
-        )
+        charts = Path(__file__).parents[1] / "charts"
+        self._style = [(charts / name).read_text("utf-8") for name in ("drawing.py", "ticks.py")]
         self._before = _index(out)
         self._now: dict[str, str] = {}
         self.drawn: list[str] = []
 
     def picture(self, analysis: str, group: str, chart: Chart) -> str:
-        """As SVG."""
-        name = f"{FOLDER}/{file_stem(analysis)}/{f'{file_stem(group)}-' if group else ''}{chart.name}.svg"
+        """Return a chart as SVG."""
+        stem = f"{file_stem(group)}-{chart.name}" if group else chart.name
+        name = f"{FOLDER}/{file_stem(analysis)}/{stem}.svg"
         key, text = digest([self._style, chart.as_json()]), ""
         with suppress(OSError, ValueError):
             text = (self._out / name).read_text(encoding="utf-8")
@@ -41,12 +42,12 @@ class Gallery:
         return text
 
     def close(self) -> list[Path]:
+        """Remove relcore's earlier plots that were not asked for, and return the others."""
         if not self._keeps:
             return []
         for path in (self._out / FOLDER).glob("*/*.svg"):
-            if (
-                name := path.relative_to(self._out).as_posix()
-            ) in self._before and name not in self._now:
+            name = path.relative_to(self._out).as_posix()
+            if name in self._before and name not in self._now:
                 path.unlink()
                 with suppress(OSError):
                     path.parent.rmdir()

@@ -1,152 +1,118 @@
-"""The charts that only the store can give: all of an analysis's groups together, and a figure over the runs."""
+"""The charts that only the store can give: all groups together, and a figure over the runs."""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from relcore.charts.chart import Axis, Chart, Series
-from relcore.report.arrange import GroupRows, figure_key
+from relcore.charts.chart import Axis, Chart, Numbers, Series
+from relcore.fitted.rows import FigureKey, GroupRows, figure_key
+from relcore.methods.phrases import Wording
+from relcore.report.headline import bounds_heading
 from relcore.store.digests import Row
-from relcore.wording import figure_name, percent
+from relcore.wording import figure_name
 
 MOST_NAMED = 30
 MOST_RANKS = 400
-
-_KEY_FIGURES = (
-    *(
-        "replacement_age",
-        "cost_rate",
-        "quantile",
-        "expected_failures",
-        "reliability",
-        "failure_rate",
-    ),
-    *("failure_probability", "total_tests", "tests", "test_time"),
-)
+# Figures that span more than this ratio go on a logarithmic axis.
+WIDE_RATIO = 30
 
 
-def key_figure(group: GroupRows, verdicts: Sequence[Row] = ()) -> Row | None:
-    """The figure that a requirement is about, or else the one that people ask for first."""
-    rows = [row for row in group.lead.estimates if row["value"] is not None] if group.lead else []
-    required = set(map(figure_key, verdicts))
+@dataclass(frozen=True)
+class Overview:
+    """Picks the figure that stands for each group of an analysis, and charts it."""
 
-    def priority(row: Row) -> tuple[bool, int]:
-        quantity = row["quantity"]
-        return figure_key(row) not in required, _KEY_FIGURES.index(
-            quantity
-        ) if quantity in _KEY_FIGURES else 99
+    wording: Wording
+    verdicts: Sequence[Row]
+    unit: str | None
 
-    return min(rows, key=priority, default=None)
+    @cached_property
+    def _required(self) -> set[FigureKey]:
+        return set(map(figure_key, self.verdicts))
 
+    def key_figure(self, group: GroupRows) -> Row | None:
+        """Return the figure that a requirement is about, or else the one most asked for."""
+        model, asked_for = group.quoted, self.wording.key_figures
+        rows = [row for row in model.estimates if row["value"] is not None] if model else []
 
-def _column(rows: Sequence[Row], name: str) -> list[float]:
-    return [np.nan if row[name] is None else row[name] for row in rows]
+        def priority(row: Row) -> tuple[bool, bool, int]:
+            quantity = row["quantity"]
+            place = asked_for.index(quantity) if quantity in asked_for else len(asked_for)
+            return figure_key(row) not in self._required, row["at_value"] == 0, place
 
+        return min(rows, key=priority, default=None)
 
-def _axis(rows: Sequence[Row], unit: str | None) -> Axis:
-    ends = np.array([_column(rows, name) for name in ("value", "lower_bound", "upper_bound")])
-    wide = (
-        np.nanmin(ends) > 0
-        and np.nanmax(ends) > 30 * np.nanmin(ends)
-        and rows[0]["quantity"] != "reliability"
-    )
-    return Axis(figure_name(rows[0], unit), rows[0]["unit"] or "", "log" if wide else "linear")
+    def comparison(self, groups: Sequence[GroupRows]) -> Chart | None:
+        """Return a chart of the key figure that most groups have."""
+        rows = sorted(self._commonest_figure(groups), key=lambda row: row["value"])
+        if len(rows) < 2:
+            return None
+        title = "All groups"
+        if len(rows) < len(groups):
+            title = f"The {len(rows):,} groups, of {len(groups):,}, that have this figure"
+        chart = self._by_name if len(rows) <= MOST_NAMED else self._by_rank
+        return chart(rows, title)
 
+    def _commonest_figure(self, groups: Sequence[GroupRows]) -> list[Row]:
+        keys = Counter(figure_key(row) for group in groups if (row := self.key_figure(group)))
+        if not keys:
+            return []
+        ((key, _),) = keys.most_common(1)
+        models = (model for group in groups if (model := group.quoted))
+        rows = [row for model in models for row in model.estimates if figure_key(row) == key]
+        # A zero-failure bound beside estimates would make the best group look the worst.
+        rows = [row for row in rows if row["interval_method"] != "exact"] or rows
+        return [row for row in rows if row["value"] is not None]
 
-def _bounds_name(rows: Sequence[Row]) -> str:
-    levels = (
-        row["confidence"]
-        for row in rows
-        if row["lower_bound"] is not None or row["upper_bound"] is not None
-    )
-    return next((f"{percent(level)} bounds" for level in levels), "")
-
-
-def _limits(verdicts: Sequence[Row], row: Row) -> list[float]:
-    return sorted(
-        {
-            float(each["requirement"].split()[-1])
-            for each in verdicts
-            if figure_key(each) == figure_key(row)
-        }
-    )
-
-
-def comparison(
-    groups: Sequence[GroupRows], verdicts: Sequence[Row], unit: str | None
-) -> Chart | None:
-    """Of the key figure that most groups have."""
-    keys = Counter(
-        figure_key(row) for group in groups if (row := key_figure(group, verdicts[:100]))
-    )
-    if not keys:
-        return None
-    ((key, _),) = keys.most_common(1)
-    own = [
-        row
-        for group in groups
-        if group.lead
-        for row in group.lead.estimates
-        if figure_key(row) == key
-    ]
-    # A zero-failure bound beside estimates would make the best group look the worst.
-    own = [row for row in own if row["interval_method"] != "exact"] or own
-    rows = sorted((row for row in own if row["value"] is not None), key=lambda row: row["value"])
-    if len(rows) < 2:
-        return None
-    axis, limits = _axis(rows, unit), _limits(verdicts, rows[0])
-    title = (
-        "All groups"
-        if len(rows) == len(groups)
-        else f"The {len(rows):,} groups, of {len(groups):,}, that have this figure"
-    )
-    if len(rows) <= MOST_NAMED:
-        values, lower, upper = (
-            _column(rows, name) for name in ("value", "lower_bound", "upper_bound")
-        )
-        label = _bounds_name(rows) and f"estimate, with {_bounds_name(rows)}"
+    def _by_name(self, rows: Sequence[Row], title: str) -> Chart:
+        values, lower, upper = _values_and_bounds(rows)
+        label = f"estimate, with {bounds_heading(rows)}" if bounds_heading(rows) else ""
         series = [Series("spans", label, values, np.arange(len(rows)), lower, upper)]
-        series += [Series("mark", "requirement", [limit], colour=1) for limit in limits]
-        return Chart(
-            "groups", title, axis, Axis("", names=[row["group_key"] for row in rows]), series
-        )
-    ranks = np.unique(np.linspace(0, len(rows) - 1, MOST_RANKS).round().astype(int))
-    rows = [rows[rank] for rank in ranks.tolist()]
-    series = [
-        Series(
-            "band",
-            _bounds_name(rows),
-            ranks + 1,
-            lower=_column(rows, "lower_bound"),
-            upper=_column(rows, "upper_bound"),
-        ),
-        Series("line", "estimate", ranks + 1, _column(rows, "value")),
-        *(Series("level", "requirement", [], [limit], colour=1) for limit in limits),
-    ]
-    return Chart(
-        "groups", title, Axis("groups, in order of the estimate", whole=True), axis, series
-    )
+        series += [Series("mark", "requirement", [at], colour=1) for at in self._limits(rows[0])]
+        names = Axis("", names=[row["group_key"] for row in rows])
+        return Chart("groups", title, self._axis(rows), names, series)
+
+    def _by_rank(self, rows: Sequence[Row], title: str) -> Chart:
+        ranks = np.unique(np.linspace(0, len(rows) - 1, MOST_RANKS).round().astype(int))
+        shown = [rows[rank] for rank in ranks.tolist()]
+        series = [*_line_in_band(ranks + 1, shown, "estimate"), *self._levels(rows[0])]
+        x = Axis("groups, in order of the estimate", whole=True)
+        return Chart("groups", title, x, self._axis(rows), series)
+
+    def history(self, rows: Sequence[Row]) -> Chart | None:
+        """Return a chart of one figure's rows, from the runs that changed its analysis."""
+        if len(rows) < 2:
+            return None
+        runs = [row["run_id"] for row in rows]
+        series = _line_in_band(runs, rows, rows[0]["model"])
+        if len(rows) <= MOST_NAMED:
+            series.append(Series("points", "", runs, [row["value"] for row in rows]))
+        series += self._levels(rows[0])
+        return Chart("history", "History", Axis("run", whole=True), self._axis(rows), series)
+
+    def _limits(self, row: Row) -> list[float]:
+        on_figure = (verdict for verdict in self.verdicts if figure_key(verdict) == figure_key(row))
+        return sorted({float(verdict["requirement"].split()[-1]) for verdict in on_figure})
+
+    def _levels(self, row: Row) -> list[Series]:
+        return [Series("level", "requirement", [], [at], colour=1) for at in self._limits(row)]
+
+    def _axis(self, rows: Sequence[Row]) -> Axis:
+        numbers, first = np.array(_values_and_bounds(rows)), rows[0]
+        least, most = np.nanmin(numbers), np.nanmax(numbers)
+        is_wide = least > 0 and most > WIDE_RATIO * least and first["quantity"] != "reliability"
+        name = figure_name(first, self.unit)
+        return Axis(name, first["unit"] or "", "log" if is_wide else "linear")
 
 
-def history(rows: Sequence[Row], verdicts: Sequence[Row], unit: str | None) -> Chart | None:
-    """`rows` are one figure's, in the runs that changed its analysis."""
-    if len(rows) < 2:
-        return None
-    runs, values, axis = _column(rows, "run_id"), _column(rows, "value"), _axis(rows, unit)
-    series = [
-        Series(
-            "band",
-            _bounds_name(rows),
-            runs,
-            lower=_column(rows, "lower_bound"),
-            upper=_column(rows, "upper_bound"),
-        ),
-        Series("line", rows[0]["model"], runs, values),
-        *[Series("points", "", runs, values)] * (len(rows) <= MOST_NAMED),
-        *(
-            Series("level", "requirement", [], [limit], colour=1)
-            for limit in _limits(verdicts, rows[0])
-        ),
-    ]
-    return Chart("history", "History", Axis("run", whole=True), axis, series)
+def _values_and_bounds(rows: Sequence[Row]) -> list[list[float]]:
+    columns = ("value", "lower_bound", "upper_bound")
+    return [[np.nan if row[name] is None else row[name] for row in rows] for name in columns]
+
+
+def _line_in_band(x: Numbers, rows: Sequence[Row], label: str) -> list[Series]:
+    values, lower, upper = _values_and_bounds(rows)
+    band = Series("band", bounds_heading(rows), x, lower=lower, upper=upper)
+    return [band, Series("line", label, x, values)]

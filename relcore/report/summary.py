@@ -9,10 +9,11 @@ from typing import Any
 
 from relcore.errors import printable
 from relcore.files import file_stem, replacing
+from relcore.fitted.rows import FigureKey, ModelRows, by_group, figure_key
 from relcore.report import alerts
-from relcore.report.arrange import FigureKey, ModelRows, by_group, figure_key, time_unit
 from relcore.report.headline import headline, warning
 from relcore.report.reading import remarks
+from relcore.report.stored import time_unit
 from relcore.report.text import aligned, write_csv
 from relcore.report.workbook import Table, write_workbook
 from relcore.store import history
@@ -130,7 +131,7 @@ def _sections(
     yield f"Digest: {run.digest}"
 
 
-def _alert_section(title: str, table: alerts.Table, view: str) -> Iterator[str]:
+def _alert_section(title: str, table: alerts.Cells, view: str) -> Iterator[str]:
     """Yield a section with a table's first rows, unless the table has only its header."""
     if len(table) <= 1:
         return
@@ -164,7 +165,7 @@ def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table
 
     It has a column for each figure, and for each of its bounds.
     """
-    groups = by_group(analysis)
+    groups = by_group(analysis.views)
     figure_columns = _figure_columns(analysis, unit)
     fit_columns = {
         column: heading
@@ -184,13 +185,12 @@ def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table
 
     rows = []
     for group in groups:
-        unranked = [model for model in group.models.values() if not model.rank]
-        for model in [*group.ranked, *unranked]:
+        for model in [*group.ranked, *group.unranked]:
             if not model.fit and not model.estimates:
                 continue
             fit = model.fit or _STAND_IN_FIT
             cells = [
-                *group.labels.values(),
+                *group.label_cells(groups[0].labels),
                 model.name,
                 group.n_units,
                 group.n_failures,

@@ -8,7 +8,8 @@ import numpy as np
 
 from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.frequency import FrequencyTable, batch_sizes, extreme, frequency_table
-from relcore.samples.records import Groups, Labels, Records
+from relcore.samples.groups import Groups
+from relcore.samples.records import Labels, Records
 
 UNKNOWN_MODE = -1
 

@@ -12,7 +12,8 @@ import numpy as np
 from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import InputError, listed, quoted
 from relcore.samples.arrays import Mask
-from relcore.samples.records import Groups, Labels, Records
+from relcore.samples.groups import Groups
+from relcore.samples.records import Labels, Records
 
 
 def split_warnings(records: Records, groups: Groups, columns: Collection[str]) -> list[Diagnostic]:

@@ -30,7 +30,7 @@ def reading(out: Path, any_text: bool = False) -> AbstractContextManager[sa.Conn
     """
     if url := postgresql.url_of(out):
         return postgresql.reading(url)
-    return sqlite.reading(out, any_text)
+    return sqlite.reading(out / sqlite.FILE_NAME, any_text)
 
 
 def writing(out: Path, wait: float = WAIT_SECONDS) -> AbstractContextManager[sa.Connection]:

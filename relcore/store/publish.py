@@ -1,17 +1,20 @@
 """Writes a run, whole or not at all."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
+from relcore.errors import RelcoreError, printable
 from relcore.store.attempts import PUBLISHED, Attempt, log_attempt, now
 from relcore.store.database import writing
 from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
 from relcore.store.history import newest_run
-from relcore.store.tables import RESULT_ROWS, RUN_ROWS, results, row_checks, run_log
+from relcore.store.tables import KEYS, RESULT_ROWS, RUN_ROWS, results, row_checks, run_log
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,23 @@ def _stored(connection: sa.Connection, row: Row | Linked) -> tuple[Row, Row]:
     """
     if not isinstance(row, Linked):
         return row, row
+    _refuse_repeated_keys(row)
     sealed = sealed_result(row.method, row.rows)
     result_id = _store_result(connection, row, sealed)
     return {**row.link, "result_id": result_id}, {**row.link, "sha256": sealed.sha256}
+
+
+def _refuse_repeated_keys(result: Linked) -> None:
+    """A figure that is there twice would be counted twice in every sum and join."""
+    for view, columns in KEYS.items():
+        keys = list(map(itemgetter(*columns), result.rows.get(view, ())))
+        if len(set(keys)) < len(keys):
+            ((key, count),) = Counter(keys).most_common(1)
+            raise RelcoreError(
+                printable(f"The analysis {result.link['analysis']} has {count} rows of {view} ")
+                + printable(f"for {key}, so the run is not published. ")
+                + f"This is a fault in {result.method}; please report it."
+            )
 
 
 def _store_result(connection: sa.Connection, result: Linked, sealed: Sealed) -> int:

@@ -28,11 +28,11 @@ def has_store(out: Path) -> bool:
 
 
 @contextmanager
-def reading(out: Path, any_text: bool = False) -> Iterator[sa.Connection]:
-    """Open a read-only snapshot of the store, in the current format."""
-    name = shown(out / FILE_NAME)
+def reading(file: Path, any_text: bool = False) -> Iterator[sa.Connection]:
+    """Open a read-only snapshot of a store's file, in the current format."""
+    name = shown(file)
     with ExitStack() as stack:
-        path = stack.enter_context(_readable(out / FILE_NAME))
+        path = stack.enter_context(_readable(file))
         store_format = _format(path, name)
         if store_format is None:
             raise InputError(

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0005"
+REVISION = "0006"
 
 metadata = sa.MetaData()
 
@@ -152,6 +152,11 @@ RESULT_ROWS = {
         *_optional(at_value=sa.Double),
         *_required(requirement=sa.Text, verdict=sa.Text),
     ),
+    "diagnostics": _result_rows(
+        "diagnostics", *_required(code=sa.Text, severity=sa.Text, message=sa.Text)
+    ),
+    "models": _result_rows("models", *_required(state=sa.Text)),
+    "traits": _rows_of(results, "result_traits", *_required(trait=sa.Text, value=sa.Text)),
     "curves": _rows_of(
         results,
         "result_curves",
@@ -164,3 +169,13 @@ RESULT_ROWS = {
     ),
 }
 """The tables of a result's rows, by the name of the view that shows each."""
+
+_OF_A_MODEL = ("group_values", "model")
+KEYS = {
+    "fits": _OF_A_MODEL,
+    "searches": _OF_A_MODEL,
+    "models": _OF_A_MODEL,
+    "estimates": (*_OF_A_MODEL, "quantity", "item", "at_value"),
+    "covariances": (*_OF_A_MODEL, "parameter", "other_parameter"),
+}
+"""No two of a result's rows in these views may agree in these columns."""

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from relcore.methods import registry
-from relcore.pipeline import jobs
+from relcore.pipeline import ingesting, jobs
 from tests.reference.tampering import forge
 
 
@@ -30,17 +29,17 @@ def test_a_run_is_computed_again_from_the_archive_alone_and_nothing_is_touched(h
 def test_other_libraries_may_move_the_last_digits_but_no_more(
     history, monkeypatch, factor, code, said
 ):
-    run, versions = registry.run, jobs.libraries()
+    read, versions = ingesting.records, jobs.libraries()
 
-    def drifting(settings, inputs, shard):
-        data = inputs["dataset"]
+    def drifting(*arguments):
+        records = read(*arguments)
         numbers = {
             role: column * factor if role == "time" else column
-            for role, column in data.numbers.items()
+            for role, column in records.numbers.items()
         }
-        return run(settings, {"dataset": replace(data, numbers=numbers)})
+        return replace(records, numbers=numbers)
 
-    monkeypatch.setattr(registry, "run", drifting)
+    monkeypatch.setattr(ingesting, "records", drifting)
     monkeypatch.setattr(jobs, "libraries", lambda: versions | {"scipy": "99.0"})
     ended = history.command("replay")
     assert (ended.code, said in ended.out, f"scipy: {versions['scipy']} -> 99.0" in ended.out) == (

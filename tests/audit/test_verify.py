@@ -183,7 +183,7 @@ def test_a_reader_who_may_not_write_is_safe_from_a_run_and_leaves_nothing(histor
     before = set(history.out.iterdir())
     with monkeypatch.context() as patch:
         patch.setattr(sqlite, "_may_write", lambda path: history.out not in path.parents)
-        with sqlite.reading(history.out) as connection:
+        with sqlite.reading(history.out / sqlite.FILE_NAME) as connection:
             patch.undo()
             assert set(history.out.iterdir()) == before
             history.config["analyses"]["pump_life"]["times"] = list(range(1, 200))

@@ -11,6 +11,9 @@ from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
 from relcore import InputError
+from relcore.ingest.settings import Reading
+from relcore.methods.registry import analysis_settings
+from relcore.oneoff import read_records
 
 CLEAN = {"time": [1200.5, 30], "status": [1, 0], "site": ["Orléans", "a, b"]}
 TEXT = 'time,status,site\n1200.5,1,Orléans\n30,0,"a, b"\n'
@@ -32,7 +35,7 @@ TEXT = 'time,status,site\n1200.5,1,Orléans\n30,0,"a, b"\n'
         'Fan survey, "2024\nTime:,12:30\n\n'.replace('"2024', '"2024\n edition"') + TEXT,
         f"```csv\n{TEXT}```\n",
         'time , status , site\n 1200.5 , T , Orléans \n 30 , F , "a, b" \n',
-        'time,status,site\nh,-,\n1200.5,1,Orléans,,\n---,---,---\n'
+        "time,status,site\nh,-,\n1200.5,1,Orléans,,\n---,---,---\n"
         'time,status,site\n30,0,"a, b"\n,,\nEnd of report\n',
         TEXT.replace("site\n", "site\n-,-,\n"),
         TEXT + "Total,1,\n",
@@ -331,3 +334,14 @@ def test_a_random_table_in_a_random_dialect_reads_back_or_is_called_ambiguous(
             and ("are read as decimal" in read.warnings or delimiter == ",")
         ):
             assert {name: found[name] for name in expected | same} == expected | same
+
+
+BY_SITE = {"method": "life_fit", "dataset": "d", "group_by": "site"}
+
+
+def test_spaces_within_a_quoted_cell_are_kept_where_those_around_it_are_dropped(tmp_path):
+    path = tmp_path / "padded.csv"
+    path.write_text('time,status,site\n1,1, "a" \n2,1,""" ,"\n3,1," ,b"\n4,1,"c\nd" \n')
+    records, _ = read_records(path, Reading(kind="lifetimes"), str, analysis_settings(BY_SITE))
+    sites = records.labels["site"]
+    assert [sites.names[code] for code in sites.codes] == ["a", '" ,', ",b", "c\nd"]

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 from relcore import InputError, analyse
-from relcore.methods.simulators import simulated
+from relcore.methods.simulation import simulated
 from relcore.models.degradation.moving_boundary import passage
 from relcore.models.degradation.process import Trend
 from tests.lookup import assert_bounds_agree, assert_recovered, figure, fit_row

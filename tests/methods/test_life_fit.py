@@ -1,4 +1,5 @@
 import doctest
+import importlib
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,6 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 from pytest import approx
 
-import relcore.api
 from relcore import InputError, analyse
 from tests.lookup import figure, fit_row
 from tests.reference import lives
@@ -124,7 +124,7 @@ def test_results_carry_units(fans):
         ({"fixed": {"shap": 2}}, 'Did you mean "shape"'),
         ({"fixed": {"shape": -2}}, "outside"),
         ({"confidence": 95}, "0.95 for 95%"),
-        ({"times": [-1]}, "greater than 0"),
+        ({"times": [-1]}, "greater than or equal to 0"),
         ({"group_by": "celcius"}, 'Did you mean "celsius"'),
     ],
 )
@@ -133,6 +133,7 @@ def test_bad_settings_name_their_cure(motors, settings, message):
         analyse(motors, **settings)
 
 
-def test_the_docstrings_example_runs():
-    results = doctest.testmod(relcore.api)
-    assert (results.failed, results.attempted) == (0, 2)
+@pytest.mark.parametrize("module", ["relcore.api", "relcore.fitted.model"])
+def test_the_docstrings_examples_run(module):
+    results = doctest.testmod(importlib.import_module(module))
+    assert results.attempted and not results.failed

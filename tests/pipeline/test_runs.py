@@ -114,7 +114,10 @@ def test_changed_code_makes_a_run_and_recomputes_what_imports_it(
     assert project.sql("SELECT count(DISTINCT code_sha256) FROM runs") == [(2,)]
 
 
-@pytest.mark.parametrize("module", ["relcore.ingest.parts", *registry.MODULES.values()])
+@pytest.mark.parametrize(
+    "module",
+    ["relcore.ingest.parts", *(registry.module_name(name, "run") for name in registry.METHODS)],
+)
 def test_the_code_behind_a_step_is_all_that_it_imports(module):
     imported = grimp.build_graph("relcore", cache_dir=None).find_upstream_modules(module) | {module}
     files = {

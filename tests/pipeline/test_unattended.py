@@ -110,10 +110,7 @@ def test_a_result_file_that_changes_before_it_is_published_is_not_trusted(change
 
     def swapping(plan):
         shutil.copyfile(
-            *(
-                plan.out / f"work/analyse/{name}/fits.parquet"
-                for name in ("valve_risk", "pump_life")
-            )
+            *(plan.out / f"work/fit/{name}/fits.parquet" for name in ("valve_risk", "pump_life"))
         )
         return circumstances(plan)
 

@@ -55,7 +55,7 @@ def test_the_example_shows_every_method_with_its_plots_and_declares_its_quantiti
     )
     assert (
         {settings.method for settings in config.analyses.values()}
-        == set(registry.MODULES)
+        == set(registry.METHODS)
         == set(PLOTS)
     )
     with reading(tmp_path / "results") as connection:

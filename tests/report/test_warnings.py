@@ -100,6 +100,5 @@ def test_a_decision_repeats_the_warning_of_its_model(doubted_run, analysis, word
     assert_warned(doubted_run, analysis, words)
 
 
-@pytest.mark.xfail(strict=True, reason="Only the best-ranked model is warned of a bad fit.")
 def test_a_decision_keeps_its_warning_when_a_better_model_is_listed(doubted_run):
     assert_warned(doubted_run, "outranked_renewal", BAD_FIT)

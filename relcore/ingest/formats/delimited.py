@@ -8,7 +8,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -143,11 +143,7 @@ class CsvSource(GridSource):
         """Yield the rows that Python's csv module finds with this delimiter."""
         lines = self._text_lines()
         if self._file.has_padded_quotes:
-            # The csv module can skip spaces before an opening quote, but not after a closing one.
-            spaces_after_quote = re.compile(
-                rf'(?<!")((?:"")*") +(?={re.escape(delimiter)}|\r|\n|$)'
-            )
-            lines = (spaces_after_quote.sub(r"\1", line) for line in lines)
+            lines = _without_spaces_after_quotes(lines, delimiter)
         reader = csv.reader(
             lines,
             delimiter=delimiter,
@@ -188,3 +184,15 @@ def _has_line_break(column: pa.Array) -> bool:
     if b"\n" not in raw and b"\r" not in raw:
         return False
     return bool(pc.any(pc.match_substring_regex(column, "[\r\n]")).as_py())
+
+
+def _without_spaces_after_quotes(lines: Iterable[str], delimiter: str) -> Iterator[str]:
+    """The csv module can skip spaces before an opening quote, but not after a closing one."""
+    mark = re.escape(delimiter)
+    # The groups are a quoted cell up to its closing quote, and that quote if it is on this line.
+    cell = re.compile(rf'((?:^|{mark}) *+"(?:[^"]|"")*+)(?:(") *(?={mark}|\r|\n|$)|\Z)')
+    reopened = ""
+    for line in lines:
+        text = reopened + line
+        yield cell.sub(r"\1\2", text).removeprefix(reopened)
+        reopened = '"' if any(match[2] is None for match in cell.finditer(text)) else ""

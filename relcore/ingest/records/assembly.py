@@ -25,7 +25,8 @@ from relcore.ingest.settings import Reading, Spelling
 from relcore.ingest.time_units import DAYS_IN, SECONDS_PER_DAY, unit_named
 from relcore.ingest.values.date_text import as_date, as_days
 from relcore.samples.arrays import Ints
-from relcore.samples.records import Labels, Records, lookalikes
+from relcore.samples.groups import lookalikes
+from relcore.samples.records import Labels, Records
 
 _LAST_SECOND_OF_DAY = 1 - 1 / SECONDS_PER_DAY
 

@@ -13,7 +13,7 @@ from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.settings import Reading, Spelling
 from relcore.samples.arrays import Ints, Mask
-from relcore.samples.records import lookalikes
+from relcore.samples.groups import lookalikes
 
 MOST_LISTED = 3
 MOST_UNITS_COMPARED = 200_000

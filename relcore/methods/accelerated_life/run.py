@@ -1,211 +1,200 @@
 """`method: accelerated_life`"""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from relcore.charts.chart import Chart
 from relcore.diagnostics import Code
-from relcore.errors import SettingError, listed
-from relcore.inference.parameters import Parameter, fixed_values
+from relcore.errors import listed
+from relcore.fitted.figures import Figures
+from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
+from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.fitted.units import AgedCohort, UnitsInService
+from relcore.inference.fit import Fit
+from relcore.inference.likelihood import Likelihood
+from relcore.inference.parameters import fixed_values
 from relcore.inference.quantities import Estimate, Name
-from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
-from relcore.methods.accelerated_life.plots import accelerated_charts
-from relcore.methods.fit_settings import check_models, estimates_of
-from relcore.methods.method import FITTING, Inputs, Method, Shares, Times, round_times
-from relcore.methods.results import (
-    Findings,
-    ModelResult,
+from relcore.methods.accelerated_life.settings import COMMON_SHAPE, MODELS, AcceleratedLife
+from relcore.methods.analysis import FITTING, Analysis, round_times
+from relcore.methods.estimating import estimates_of, itemised_estimates, life_estimates
+from relcore.methods.output import (
+    ModelOutput,
+    Output,
     caution_if_few,
     goodness,
     note_failures_at_zero,
-    ranked_fits,
+    single,
 )
-from relcore.methods.stress_settings import StressSettings
+from relcore.methods.stress_settings import saved_categories
 from relcore.models.life.fitting import screen
-from relcore.models.life.location_scale import LocationScale
-from relcore.models.regression.accelerated import (
-    MODELS,
+from relcore.models.regression.accelerated_time import AcceleratedTime
+from relcore.models.regression.covariates import MOST_LEVELS, Design
+from relcore.models.regression.fitting import (
     LevelTests,
-    acceleration_factors,
+    StressedLives,
+    accelerated_likelihood,
     fit_accelerated,
-    parameters_of,
-    use_quantities,
 )
-from relcore.models.regression.covariates import Design
+from relcore.samples.arrays import Ints
+from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
-from relcore.samples.records import Shard
-from relcore.settings import Several
 
-QUANTITIES = (
-    "reliability",
-    "hazard",
-    "quantile",
-    "mean_life",
-    "acceleration_factor",
-    "goodness_of_fit",
-)
 DIFFERENT_SHAPES = 0.01
 
-
-class AcceleratedLife(StressSettings):
-    """Life at use conditions, from tests under stress."""
-
-    method: Literal["accelerated_life"]
-    models: Annotated[Several[str], Field(min_length=1)] = ["exponential", "weibull", "lognormal"]
-    """Of exponential, weibull, lognormal and loglogistic."""
-    times: Times | None = None
-    """Where to report reliability and hazard at use conditions."""
-    quantiles: Shares = [0.1, 0.5]
-    """The shares failed whose ages to report."""
-
-    def sources(self) -> dict[str, tuple[str, ...]]:
-        return {"dataset": ("lifetimes",)}
-
-    def quantities(self) -> list[str]:
-        own = self.names_of(
-            parameters_of(MODELS[name], self.possible_coefficients()) for name in self.models
-        )
-        return [*QUANTITIES, *own, "common_shape_statistic", "common_shape_p_value"]
-
-    def check_parameters(self, coefficients: Sequence[Parameter]) -> None:
-        self.check_names(
-            [parameters_of(MODELS[name], coefficients) for name in self.models], QUANTITIES
-        )
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        check_models(self.models, MODELS)
-        if not self.stresses:
-            raise SettingError(
-                "stresses", "name each stress column and its law, as in {celsius: arrhenius}."
-            )
-        if self.bounds:
-            raise SettingError(
-                "bounds", "this method has one optimum and takes no bounds. Use `fixed`."
-            )
-        self.check_use(needed=bool(self.times))
-        self.check_parameters(self.possible_coefficients())
-        return self
+_NO_USE = "A life needs its conditions. Give them to `at`, or give the analysis a `use`."
 
 
-def check(settings: AcceleratedLife, inputs: Inputs) -> None:
-    records = inputs["dataset"]
-    rows = np.arange(records.size)[settings.groups(inputs).rows]
-    settings.check_parameters(settings.design(records, rows).parameters)
-
-
-def run(settings: AcceleratedLife, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
-    records, groups = inputs["dataset"], settings.groups(inputs)
-    if settings.fixed or settings.derive:
-        check(settings, inputs)
-    everything = all_lifetimes(records)
-    times = (
-        round_times(everything.time[groups.rows].max())
-        if settings.times is None
-        else settings.times
+class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
+    ABOUT = (
+        "Life at use conditions, from a maximum-likelihood fit of lives whose scale depends on "
+        "stress."
     )
-    for group, rows in shard.of(list(groups.each(records.size))):
-        if everything.count is not None and everything.count[rows].any():
-            rows = rows[everything.count[rows] > 0]
-        design = settings.design(records, rows)
-        sample = selected(everything, group.narrowed(rows), design.level)
-        results = [
-            _fitted(MODELS[name], sample, design, settings, times) for name in settings.models
-        ]
-        yield Findings(
-            group,
-            results,
-            sample.n_units,
-            sample.n_failures,
-            charts=partial(_charts, settings, sample, design, results),
+    REFERENCE = f"{FITTING}; docs/methods/accelerated-life.md"
+    SETTINGS = AcceleratedLife
+    STATISTICS = ("goodness_of_fit", *COMMON_SHAPE)
+
+    @cached_property
+    def _all_lives(self) -> Lifetimes:
+        return all_lifetimes(self.records)
+
+    @cached_property
+    def _whole_design(self) -> Design:
+        return self.settings.design(self.records, self._counted_rows(self.groups))
+
+    @cached_property
+    def times(self) -> Sequence[float]:
+        if self.settings.times is None:
+            return round_times(self._all_lives.time[self.groups.rows].max())
+        return self.settings.times
+
+    def _counted_rows(self, groups: Groups) -> Ints:
+        """Return the groups' rows, less those with a count of 0, whose stress is no level."""
+        rows, count = groups.row_numbers, self._all_lives.count
+        return rows[count[rows] > 0] if count is not None and count[rows].any() else rows
+
+    def lives(self, group: Groups) -> StressedLives:
+        rows = self._counted_rows(group)
+        is_whole = len(self.groups) == 1
+        design = self._whole_design if is_whole else self.settings.design(self.records, rows)
+        return StressedLives(selected(self._all_lives, group.narrowed(rows), design.level), design)
+
+    def check(self) -> None:
+        self.settings.check_parameters(self._whole_design.parameters)
+
+    def run(self, groups: Groups) -> Output:
+        lives = self.lives(groups)
+        coefficients = lives.design.parameters
+        models = [AcceleratedTime(MODELS[name], coefficients) for name in self.settings.models]
+        outputs = [self._estimated(model, lives) for model in models]
+        return Output(outputs, lives.sample.n_units, lives.sample.n_failures)
+
+    def _fixed(self, accelerated: AcceleratedTime) -> Mapping[str, float]:
+        return fixed_values(self.settings.limits(accelerated.parameters))
+
+    def _estimated(self, accelerated: AcceleratedTime, lives: StressedLives) -> ModelOutput:
+        model, diagnostics = accelerated.model, screen(lives.sample)
+        for warning in lives.design.warnings:
+            diagnostics.add(0, warning)
+        fixed = self._fixed(accelerated)
+        fit = fit_accelerated(model, lives, fixed, self.settings.search, diagnostics)
+        if diagnostics.status[0] == Status.no_finite_maximum:
+            _note_unfailed_levels(lives, diagnostics)
+        if fit is None or not diagnostics.usable[0]:
+            return ModelOutput(model.name, [], diagnostics, [fit] if fit else [])
+
+        estimates = self._figures(accelerated, fit, lives.design)
+        tests = LevelTests(model, lives)
+        if accelerated.others:
+            estimates += _common_shape(accelerated, tests, diagnostics)
+        if laws := tests.stress_laws(fit):
+            complaint = "The stress laws do not fit the lives at the levels tested"
+            estimates.append(goodness(diagnostics, laws.p_value, complaint))
+        caution_if_few(diagnostics, lives.sample.n_failures)
+        note_failures_at_zero(diagnostics, lives.sample)
+        state = {0: saved_categories(lives.design)}
+        return ModelOutput(model.name, estimates, diagnostics, [fit], state)
+
+    def _figures(self, accelerated: AcceleratedTime, fit: Fit, design: Design) -> list[Estimate]:
+        settings = self.settings
+        if not settings.use:
+            message = "Give `use` to get the life at use conditions."
+            fit.diagnostics.note(0, Code.setting_needed, message)
+        if design.use is None:
+            return estimates_of(fit, settings, [])
+        at_use = accelerated.under(design.use)
+        estimates = life_estimates(at_use, fit, settings, self.times, settings.quantiles)
+        return estimates + itemised_estimates(fit, settings, design.acceleration_factors(first=1))
+
+    def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
+        settings = self.settings
+
+        def lives() -> StressedLives:
+            return self.lives(self.records_of(group))
+
+        covariates = settings.stored_covariates(rows, lambda: lives().design)
+        accelerated = AcceleratedTime(MODELS[rows.name], covariates.parameters)
+
+        def likelihood() -> Likelihood:
+            fixed = self._fixed(accelerated)
+            return accelerated_likelihood(accelerated.model, lives(), fixed, settings.search)
+
+        fit = SavedFit(accelerated.parameters, rows, likelihood, settings.intervals)
+
+        def at(conditions: Conditions) -> Figures:
+            terms = settings.terms_at(covariates, conditions)
+            return LikelihoodFigures(fit, accelerated.under(terms))
+
+        return Restored(
+            parameters=[parameter.key for parameter in accelerated.parameters],
+            figures=at({}) if rows.figure("mean_life") else _NO_USE,
+            fit=fit,
+            in_service=lambda: _units_in_service(accelerated, lives()),
+            at=at,
         )
 
 
-def _charts(
-    settings: AcceleratedLife,
-    sample: Lifetimes,
-    design: Design,
-    results: Sequence[ModelResult],
-    _: int,
-) -> Iterator[Chart]:
-    for name, fit in ranked_fits(results, 1, 0)[:1]:
-        yield from accelerated_charts(
-            MODELS[name], fit, sample, design, settings.laws(), settings.confidence
-        )
+METHOD = AcceleratedLifeAnalysis
 
 
-def _fitted(
-    model: LocationScale,
-    sample: Lifetimes,
-    design: Design,
-    settings: AcceleratedLife,
-    times: Sequence[float],
-) -> ModelResult:
-    diagnostics = screen(sample)
-    for warning in design.warnings:
-        diagnostics.add(0, warning)
-    fixed = fixed_values(settings.limits(parameters_of(model, design.parameters)))
-    fit = fit_accelerated(model, sample, design, fixed, diagnostics)
-    tests = LevelTests(model, sample, len(design.level_names))
-    if diagnostics.status[0] == Status.no_finite_maximum and len(tests.unfailed):
-        unfailed = listed((design.level_names[level] for level in tests.unfailed), 4)
-        diagnostics.note(
-            0,
-            Code.no_failures,
-            f"Nothing failed at {unfailed}; a coefficient needs failures at two of its levels.",
-        )
-    if fit is None or not diagnostics.usable[0]:
-        return ModelResult(model.name, [], diagnostics, [fit] if fit else [])
-    if not settings.use:
-        diagnostics.note(0, Code.setting_needed, "Give `use` to get the life at use conditions.")
-    quantities = use_quantities(model, design, times, settings.quantiles)
-    estimates = estimates_of(fit, settings, quantities, acceleration_factors(design, 1))
-    if model.naming.spread:
-        estimates += _common_shape(model, tests.common_shape(), diagnostics)
-    if laws := tests.laws(fit):
-        estimates.append(
-            goodness(
-                diagnostics, laws[1], "The stress laws do not fit the lives at the levels tested"
-            )
-        )
-    caution_if_few(diagnostics, sample.n_failures)
-    note_failures_at_zero(diagnostics, sample)
-    return ModelResult(model.name, estimates, diagnostics, [fit])
+def _units_in_service(accelerated: AcceleratedTime, lives: StressedLives) -> UnitsInService:
+    """Return the units that still work. Each goes on under its own stresses."""
+    sample, design, serving = lives.sample, lives.design, lives.levels.serving
+    cohorts = [
+        AgedCohort(accelerated.under(design.terms(level)), serving.only(level))
+        for level in np.flatnonzero(serving.sizes).tolist()
+    ]
+    survivors = float(sample.n_units[0] - sample.n_failures[0])
+    return UnitsInService(cohorts, survivors, float(sample.longest[0]))
+
+
+def _note_unfailed_levels(lives: StressedLives, diagnostics: Diagnostics) -> None:
+    unfailed = np.flatnonzero(lives.levels.n_failures == 0).tolist()
+    if unfailed:
+        names = listed((lives.design.level_names[level] for level in unfailed), 4)
+        message = f"Nothing failed at {names}; a coefficient needs failures at two of its levels."
+        diagnostics.note(0, Code.no_failures, message)
 
 
 def _common_shape(
-    model: LocationScale, test: tuple[float, float] | None, diagnostics: Diagnostics
+    accelerated: AcceleratedTime, tests: LevelTests, diagnostics: Diagnostics
 ) -> list[Estimate]:
+    test = tests.common_shape()
     if test is None:
-        diagnostics.note(
-            0,
-            Code.not_tested,
-            "A common shape was not tested: that needs 2 to 50 stress levels with two failures or more.",
-        )
+        needs = f"2 to {MOST_LEVELS} stress levels with two failures or more"
+        if accelerated.model.suggest:
+            needs = "a model with one optimum, such as weibull"
+        message = f"A common shape was not tested: that needs {needs}."
+        diagnostics.note(0, Code.not_tested, message)
         return []
-    if test[1] < DIFFERENT_SHAPES:
+    if test.p_value < DIFFERENT_SHAPES:
         diagnostics.note(
             0,
             Code.shapes_differ,
-            f"The {model.naming.spread} differs between stress levels (p < {DIFFERENT_SHAPES}): the cause of failure "
-            "may change with the stress, and then life at use conditions cannot be extrapolated.",
+            f"The {accelerated.others[0].key} differs between stress levels "
+            f"(p < {DIFFERENT_SHAPES}): the cause of failure may change with the stress, and then "
+            "life at use conditions cannot be extrapolated.",
         )
-    names = ("common_shape_statistic", "common_shape_p_value")
-    return [
-        Estimate(Name(name), ONLY, np.array([value]))
-        for name, value in zip(names, test, strict=True)
-    ]
-
-
-METHOD = Method(
-    "Life at use conditions, from a maximum-likelihood fit of lives whose scale depends on stress.",
-    f"{FITTING}; docs/methods/accelerated-life.md",
-    AcceleratedLife,
-    run,
-    check,
-)
+    return [single(Name(name), value) for name, value in zip(COMMON_SHAPE, test, strict=True)]

@@ -1,73 +1,81 @@
 """Priors, and the posterior against them."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Series
+from relcore.fitted.posterior import PosteriorFigures
+from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.parameters import TIME
-from relcore.models.bayes.posterior import Posterior
+from relcore.methods.bayes_weibull.run import BayesAnalysis
+from relcore.methods.bayes_weibull.settings import POSTERIOR
 from relcore.models.bayes.priors import ScalePrior, ShapePrior
 from relcore.samples.arrays import Array
+from relcore.wording import percent
 
 Prior = ScalePrior | ShapePrior
 
+_DENSITY = Axis("density", zero=True)
+
+
+def charts(
+    analysis: BayesAnalysis, group: GroupRows, models: Sequence[ModelRows]
+) -> Iterator[Chart]:
+    rows = models[0] if models else group.models.get(POSTERIOR)
+    if rows and rows.name == POSTERIOR and rows.estimates:
+        figures = analysis.restore(group, rows).figures
+        assert isinstance(figures, PosteriorFigures)
+        posterior, (scale, shape) = figures.posterior, analysis.priors
+        # The scale is the age at which the logarithm of the cumulative hazard is 0.
+        yield _posterior_chart(scale, partial(posterior.age_quantile, 0.0), posterior.scale_below)
+        yield _posterior_chart(shape, posterior.shape_quantile, posterior.shape_below)
+    for given in (analysis.settings.prior.scale, analysis.settings.prior.shape):
+        yield priors_chart(given.by_level(), given.level(0), given.interval)
+
 
 def _axis(prior: Prior) -> Axis:
-    return Axis(f"Weibull {prior.NAME}", TIME * (prior.NAME == "scale"))
+    return Axis(f"Weibull {prior.NAME}", TIME if isinstance(prior, ScalePrior) else "")
 
 
-def _span(prior: Prior, low: float, high: float) -> Array:
-    reach = 0.35 * (high - low)
-    return np.linspace(max(1.0 * (prior.NAME == "shape"), low - reach), high + reach, 161)[1:]
+def _grid(prior: Prior, low: float, high: float) -> Array:
+    margin, least = 0.35 * (high - low), 0.0 if isinstance(prior, ScalePrior) else 1.0
+    return np.linspace(max(least, low - margin), high + margin, 161)[1:]
 
 
 @np.errstate(all="ignore")
 def priors_chart(
-    priors: Mapping[Any, Prior], chosen: float | None, interval: tuple[float, float] | None
+    priors: Mapping[float | None, Prior], chosen: float | None, interval: tuple[float, float] | None
 ) -> Chart:
-    """`priors` are by the probability that each gives the interval."""
-    own = priors[chosen]
-    x = _span(own, *(interval or own.quantile(np.array([0.02, 0.85])).tolist()))
+    """Return the densities of some priors, which stand under the probability of the interval."""
+    in_use = priors[chosen]
+    x = _grid(in_use, *(interval or in_use.quantile(np.array([0.02, 0.85])).tolist()))
+    series = []
+    for place, (level, prior) in enumerate(priors.items()):
+        label, density = percent(level) if level else "", prior.density(x)
+        series.append(
+            Series("line" if level == chosen else "dashed", label, x, density, colour=place)
+        )
+    title = f"Prior for the {in_use.NAME}"
+    if interval:
+        title = f"Priors for the {in_use.NAME}, by the interval's probability"
+        series.append(Series("mark", "interval", [interval[0]], colour=None))
+        series.append(Series("mark", "", [interval[1]], colour=None))
+    return Chart(f"{in_use.NAME}_priors", title, _axis(in_use), _DENSITY, series)
+
+
+def _posterior_chart(
+    prior: Prior, quantile: Callable[[float], float], cdf: Callable[[float], float]
+) -> Chart:
+    """Return a prior's density beside the posterior's, which is given by the two functions."""
+    posterior_ends = [quantile(0.002), quantile(0.97)]
+    all_ends = posterior_ends + prior.quantile(np.array([0.05, 0.8])).tolist()
+    x, edges = _grid(prior, min(all_ends), max(all_ends)), _grid(prior, *posterior_ends)[::2]
+    density = np.diff([cdf(edge) for edge in edges.tolist()]) / np.diff(edges)
     series = [
-        Series(
-            "line" if level == chosen else "dashed",
-            f"{100 * level:.10g}%" if level else "",
-            x,
-            prior.density(x),
-            colour=place,
-        )
-        for place, (level, prior) in enumerate(priors.items())
+        Series("dashed", "prior", x, prior.density(x), colour=1),
+        Series("line", "posterior", (edges[1:] + edges[:-1]) / 2, density.clip(0)),
     ]
-    series += [
-        Series("mark", "interval" * (not place), [end], colour=None)
-        for place, end in enumerate(interval or ())
-    ]
-    title = (
-        f"Priors for the {own.NAME}, by the interval's probability"
-        if interval
-        else f"Prior for the {own.NAME}"
-    )
-    return Chart(f"{own.NAME}_priors", title, _axis(own), Axis("density", zero=True), series)
-
-
-def posterior_charts(scale: ScalePrior, shape: ShapePrior, posterior: Posterior) -> Iterator[Chart]:
-    for prior, quantile, below in (
-        (scale, lambda share: posterior.age_quantile(0.0, share), posterior.scale_below),
-        (shape, posterior.shape_quantile, posterior.shape_below),
-    ):
-        ends, before = (
-            [quantile(0.002), quantile(0.97)],
-            prior.quantile(np.array([0.05, 0.8])).tolist(),
-        )
-        x, edges = _span(prior, min(ends + before), max(ends + before)), _span(prior, *ends)[::2]
-        density = np.diff([below(edge) for edge in edges.tolist()]) / np.diff(edges)
-        series = [
-            Series("dashed", "prior", x, prior.density(x), colour=1),
-            Series("line", "posterior", (edges[1:] + edges[:-1]) / 2, density.clip(0)),
-        ]
-        title = f"Prior against posterior: {prior.NAME}"
-        yield Chart(
-            f"{prior.NAME}_posterior", title, _axis(prior), Axis("density", zero=True), series
-        )
+    title = f"Prior against posterior: {prior.NAME}"
+    return Chart(f"{prior.NAME}_posterior", title, _axis(prior), _DENSITY, series)

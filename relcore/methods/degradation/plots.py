@@ -1,117 +1,100 @@
 """Degradation paths against their fitted band, and the lives that follow."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from relcore.charts.chart import Axis, Chart, Series, band_name
-from relcore.inference.fit import Fit
+from relcore.charts.lives import banded
+from relcore.fitted.likelihood import LikelihoodFigures
+from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.inference.links import LOG_HAZARD
 from relcore.inference.parameters import TIME
-from relcore.inference.quantities import Level
-from relcore.inference.wald import wald
-from relcore.models.degradation.passage import FirstPassage, life_quantities
+from relcore.methods.degradation.readings import Readings
+from relcore.methods.degradation.run import DegradationAnalysis
 from relcore.models.degradation.process import Process
-from relcore.models.regression.covariates import Design
 from relcore.samples.arrays import Array
 from relcore.samples.paths import Paths
 
 MOST_PATHS = 40
 MOST_READINGS = 60
 MOST_LEVELS = 6
-WITHIN = 0.9
+SHARE_IN_BAND = 0.9
 
 
-def _band(process: Process, fit: Fit, factor: float, ages: Array) -> tuple[Array, Array, Array]:
-    """The mean rise of a path, and the range that holds most paths."""
-    pace, spread, *trend = process.under(fit.values, np.array([factor]))
-    gain = process.trend.gain(np.zeros(1), ages, trend)
-    tails = (1 - WITHIN) / 2, (1 + WITHIN) / 2
-    if process.model == "gamma":
-        lower, upper = (spread * gammaincinv(pace * gain, tail) for tail in tails)
-        return pace * spread * gain, lower, upper
-    lower, upper = (pace * gain + spread * np.sqrt(ages) * ndtri(tail) for tail in tails)
-    return pace * gain, lower, upper
+def charts(
+    analysis: DegradationAnalysis, group: GroupRows, models: Sequence[ModelRows]
+) -> Iterator[Chart]:
+    settings, readings = analysis.settings, analysis.readings(analysis.records_of(group))
+    best = analysis.restore(group, models[0]) if models else None
+    series = [*_observed_paths(readings.paths)]
+    if best and best.fit:
+        series += _fitted_paths(readings, settings.process(models[0].name), best.fit.values)
+    if settings.threshold:
+        colour = None if readings.design.parameters else 1
+        series.append(Series("level", "threshold", [], [settings.threshold.mean], colour=colour))
+    x, y = Axis("age", TIME, zero=True), Axis("measure")
+    yield Chart("paths", "Paths and the fitted band", x, y, series)
+    if best and isinstance(best.figures, LikelihoodFigures):
+        yield from _life_chart(best.figures, settings.confidence)
 
 
-def path_chart(
-    paths: Paths,
-    design: Design,
-    direction: float,
-    threshold: float | None,
-    best: tuple[Process, Fit] | None,
-) -> Chart:
-    series, stressed = list[Series](), bool(design.parameters)
+def _observed_paths(paths: Paths) -> Iterator[Series]:
     for unit in range(0, len(paths.names), 1 + len(paths.names) // MOST_PATHS):
         rows = np.flatnonzero(paths.unit == unit)
         rows = rows[:: 1 + len(rows) // MOST_READINGS]
-        ages, readings = (
-            np.r_[paths.start[rows[0]], paths.end[rows]],
-            np.r_[paths.before[rows[0]], paths.value[rows]],
-        )
-        series.append(Series("faint", "readings" * (not series), ages, readings, colour=None))
-    if best:
-        process, fit = best
-        ages = np.linspace(1e-3, 1, 50) * paths.end.max()
-        factors = (
-            np.exp(design.log_factors(fit.values[process.first_coefficient :])[0])
-            if stressed
-            else np.ones(1)
-        )
-        for colour, level in enumerate(
-            range(0, len(factors), 1 + (len(factors) - 1) // MOST_LEVELS)
-        ):
-            shown = ages[ages <= paths.end[design.level == level].max()]
-            mean, *ends = (
-                paths.initial + direction * rise
-                for rise in _band(process, fit, factors[level], shown)
-            )
-            label = f"{WITHIN:.0%} of paths" * (level == 0)
-            series.append(
-                Series(
-                    "band",
-                    label,
-                    shown,
-                    lower=np.minimum(*ends),
-                    upper=np.maximum(*ends),
-                    colour=colour,
-                )
-            )
-            name = design.level_names[level] if stressed else f"{process.model} process"
-            series.append(Series("line", name, shown, mean, colour=colour))
-    if threshold is not None:
-        series.append(Series("level", "threshold", [], [threshold], colour=None if stressed else 1))
-    return Chart(
-        "paths", "Paths and the fitted band", Axis("age", TIME, zero=True), Axis("measure"), series
-    )
+        ages = np.r_[paths.start[rows[0]], paths.end[rows]]
+        levels = np.r_[paths.before[rows[0]], paths.value[rows]]
+        yield Series("faint", "" if unit else "readings", ages, levels, colour=None)
 
 
-def life_chart(life: FirstPassage, fit: Fit, distance: float, confidence: float) -> Iterator[Chart]:
-    first, last = (
-        float(each.value(fit.values)[0])
-        for each in life_quantities(life, distance, [], [0.002, 0.99])[:2]
-    )
+def _fitted_paths(
+    readings: Readings, process: Process, values: Sequence[Array]
+) -> Iterator[Series]:
+    """Yield a mean path and a band for each of a few stress levels."""
+    paths, design = readings.paths, readings.design
+    all_ages = np.linspace(1e-3, 1, 50) * paths.end.max()
+    (factors,) = np.exp(design.log_factors(values[process.first_coefficient :]))
+    shown_levels = range(0, len(factors), 1 + (len(factors) - 1) // MOST_LEVELS)
+    for colour, level in enumerate(shown_levels):
+        ages = all_ages[all_ages <= paths.end[design.level == level].max()]
+        rises = _rises(process, process.under(values, factors[[level]]), ages)
+        mean, *ends = (paths.initial + readings.direction * rise for rise in rises)
+        label = "" if level else f"{SHARE_IN_BAND:.0%} of paths"
+        lower, upper = np.minimum(*ends), np.maximum(*ends)
+        yield Series("band", label, ages, lower=lower, upper=upper, colour=colour)
+        name = design.level_names[level] if design.parameters else f"{process.model} process"
+        yield Series("line", name, ages, mean, colour=colour)
+
+
+def _rises(process: Process, values: Sequence[Array], ages: Array) -> tuple[Array, Array, Array]:
+    """Return the mean rise of a path, and the ends of the range that holds most paths."""
+    rate, dispersion, *trend_values = values
+    gain = rate * process.trend.gain(np.zeros(1), ages, trend_values)
+    tails = (1 - SHARE_IN_BAND) / 2, (1 + SHARE_IN_BAND) / 2
+    if process.model == "gamma":
+        lower, upper = (dispersion * gammaincinv(gain, tail) for tail in tails)
+        return dispersion * gain, lower, upper
+    lower, upper = (gain + dispersion * np.sqrt(ages) * ndtri(tail) for tail in tails)
+    return gain, lower, upper
+
+
+def _life_chart(figures: LikelihoodFigures, confidence: float) -> Iterator[Chart]:
+    life = figures.distribution
+    first, last = life.age_at(np.array([0.002, 0.99]), *figures.fit.values)
     if not np.isfinite(first):
         return
     ages = np.linspace(0.8 * first, last if np.isfinite(last) else 10 * first, 24)
-    quantities = [
-        each
-        for each in life_quantities(life, distance, ages.tolist(), [])
-        if each.name.quantity == "reliability"
-    ]
-    found = wald(fit, quantities, Level(confidence))
-    value, lower, upper = (
-        1 - np.concatenate([getattr(each, field) for each in found])
-        for field in ("value", "upper", "lower")
-    )
+
+    def log_cumulative_hazard(values: Sequence[Array]) -> Array:
+        return np.log(life.cumulative_hazard(ages[:, None], *values))
+
+    fit = figures.fit.for_wald
+    working, lower, upper = banded(fit, LOG_HAZARD, log_cumulative_hazard, confidence)
     series = [
-        Series("band", band_name(confidence), ages, lower=lower, upper=upper),
-        Series("line", life.process.model, ages, value),
+        Series("band", band_name(confidence), ages, lower=1 - upper, upper=1 - lower),
+        Series("line", life.name, ages, 1 - working),
     ]
-    yield Chart(
-        "life",
-        "Life distribution",
-        Axis("age", TIME),
-        Axis("share past the threshold", zero=True, top=1.0),
-        series,
-    )
+    y = Axis("share past the threshold", zero=True, top=1.0)
+    yield Chart("life", "Life distribution", Axis("age", TIME), y, series)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from relcore.errors import InputError, SettingError
-from relcore.methods.method import AnalysisSettings
+from relcore.methods.settings import AnalysisSettings
 from relcore.settings import NonNegative, Positive, Probability, Settings, Whole
 
 Count = Annotated[Whole, Field(ge=1, le=10_000)]
@@ -16,6 +16,16 @@ _LEVELS = (
     "acceptable_failure_rate",
     "rejectable_failure_rate",
 )
+_SIZES = (
+    *("tests", "total_tests", "tests_eq3", "tests_eq4"),
+    *("test_time", "time_per_test", "components", "allowed_failures"),
+)
+_PROBABILITIES = (
+    *("probability", "probability_demonstrated", "confidence_demonstrated"),
+    *("producer_risk", "consumer_risk"),
+)
+_COSTS = ("total_cost", "expected_cost", "optimality_gap")
+
 # Each plan's needed settings, and its optional ones.
 PLANS = {
     "predictive": (("tasks", "target"), ()),
@@ -39,14 +49,13 @@ class PlanPrior(Settings):
     b: NonNegative | None = None
 
     def values(self, timed: bool) -> tuple[float, float]:
-        (first, second), other = ((self.a, self.b), (self.alpha, self.beta))[:: 1 if timed else -1]
-        if other != (None, None):
-            wanted = (
-                "time takes a gamma prior, {a, b}"
-                if timed
-                else "demands takes a Beta prior, {alpha, beta}"
-            )
-            raise SettingError("prior", f"a test of {wanted}.")
+        """Return the two parameters, with their defaults, for a test of time or of demands."""
+        gamma, beta = (self.a, self.b), (self.alpha, self.beta)
+        if timed and beta != (None, None):
+            raise SettingError("prior", "a test of time takes a gamma prior, {a, b}.")
+        if not timed and gamma != (None, None):
+            raise SettingError("prior", "a test of demands takes a Beta prior, {alpha, beta}.")
+        first, second = gamma if timed else beta
         return first or 1.0, second or 0.0
 
 
@@ -113,29 +122,13 @@ class Demonstration(AnalysisSettings):
         return {"dataset": ("counts",)} if self.dataset else {}
 
     def quantities(self) -> list[str]:
-        sizes = [
-            "tests",
-            "total_tests",
-            "tests_eq3",
-            "tests_eq4",
-            "test_time",
-            "components",
-            "allowed_failures",
-        ]
-        shown = [
-            "probability",
-            "probability_demonstrated",
-            "confidence_demonstrated",
-            "producer_risk",
-            "consumer_risk",
-        ]
-        return [*sizes, *shown, "time_per_test", "total_cost", "expected_cost", "optimality_gap"]
+        return [*_SIZES, *_PROBABILITIES, *_COSTS]
 
     def model_names(self) -> list[str]:
         return [self.plan]
 
     def levels(self) -> tuple[bool, float, float]:
-        """For the two risks: whether the test is timed, and the good and the bad chance or rate of failure."""
+        """Return whether the test is timed, and the good and the bad chance or rate of failure."""
         good, bad, good_rate, bad_rate = (getattr(self, key) for key in _LEVELS)
         if good and bad and good > bad and not (good_rate or bad_rate):
             return False, 1 - good, 1 - bad
@@ -147,45 +140,47 @@ class Demonstration(AnalysisSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        self._check_keys()
+        for name, task in (self.tasks or {}).items():
+            self._check_task(name, task)
+        if self.components and self.needed and self.components < self.needed:
+            problem = f"this is fewer than the {self.needed} that are needed."
+            raise SettingError("components", problem)
+        is_given = [value is not None for value in (self.shape, self.mission_time, self.test_time)]
+        if any(is_given) and not all(is_given):
+            raise SettingError("shape", "give `shape`, `mission_time` and `test_time` together.")
+        if self.plan == "risk":
+            self._check_risks()
+        return self
+
+    def _check_keys(self) -> None:
         needed, optional = PLANS[self.plan]
-        for key in dict.fromkeys(key for plan in PLANS.values() for keys in plan for key in keys):
+        of_any_plan = (key for plan in PLANS.values() for keys in plan for key in keys)
+        for key in dict.fromkeys(of_any_plan):
             if key in needed and getattr(self, key) is None:
                 raise SettingError(key, f"the plan {self.plan} needs this. Add it.")
             if key not in (*needed, *optional) and getattr(self, key) is not None:
                 raise SettingError(key, f"the plan {self.plan} does not use this. Remove it.")
-        for key in ("group_by", "where") if not self.dataset else ():
-            if getattr(self, key):
+        for key in ("group_by", "where"):
+            if getattr(self, key) and not self.dataset:
                 raise SettingError(key, "this needs a data set.")
-        for name, task in (self.tasks or {}).items():
-            if task.mission_time and self.plan != "predictive":
-                raise SettingError(
-                    f"tasks.{name}.mission_time",
-                    "only the predictive plan takes tasks in continuous time.",
-                )
-            for key in (
-                ("failure_cost", *["test_time"] * bool(self.time_limit))
-                if self.plan == "cost"
-                else ()
-            ):
-                if getattr(task, key) is None:
-                    raise SettingError(
-                        f"tasks.{name}.{key}", "this plan needs it for every task. Add it."
-                    )
-        if self.components and self.needed and self.components < self.needed:
-            raise SettingError(
-                "components", f"this is fewer than the {self.needed} that are needed."
-            )
-        if len({each is None for each in (self.shape, self.mission_time, self.test_time)}) > 1:
-            raise SettingError("shape", "give `shape`, `mission_time` and `test_time` together.")
-        if self.plan == "risk":
-            prior = (self.prior or PlanPrior()).values(self.levels()[0])
-            if self.risks in ("average", "posterior") and not prior[1]:
-                raise SettingError(
-                    "prior", f"{self.risks} risks need a prior with both parameters above 0."
-                )
-            if self.dataset:
-                raise SettingError(
-                    "dataset",
-                    "the two risks hold for a whole test, so this plan reads no tests so far.",
-                )
-        return self
+
+    def _check_task(self, name: str, task: TaskSettings) -> None:
+        if task.mission_time and self.plan != "predictive":
+            problem = "only the predictive plan takes tasks in continuous time."
+            raise SettingError(f"tasks.{name}.mission_time", problem)
+        needed = "this plan needs it for every task. Add it."
+        if self.plan == "cost" and task.failure_cost is None:
+            raise SettingError(f"tasks.{name}.failure_cost", needed)
+        if self.time_limit and task.test_time is None:
+            raise SettingError(f"tasks.{name}.test_time", needed)
+
+    def _check_risks(self) -> None:
+        timed, _, _ = self.levels()
+        _, prior_exposure = (self.prior or PlanPrior()).values(timed)
+        if self.risks in ("average", "posterior") and not prior_exposure:
+            problem = f"{self.risks} risks need a prior with both parameters above 0."
+            raise SettingError("prior", problem)
+        if self.dataset:
+            problem = "the two risks hold for a whole test, so this plan reads no tests so far."
+            raise SettingError("dataset", problem)

@@ -1,25 +1,26 @@
 """`method: handbook_calibration`"""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Annotated, Literal, Self
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from relcore.charts.chart import Chart
 from relcore.diagnostics import Code
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
+from relcore.fitted.figures import Figures
+from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
+from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.inference.fit import Fit
 from relcore.inference.links import LOG
-from relcore.inference.parameters import Limits
 from relcore.inference.quantities import Estimate, Itemised, Name
-from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
-from relcore.methods.accelerated_life.plots import handbook_charts
-from relcore.methods.fit_settings import FitSettings, check_models, estimates_of
-from relcore.methods.method import FITTING, Inputs, Method
-from relcore.methods.results import Findings, ModelResult, caution_if_few, goodness, ranked_fits
+from relcore.methods.analysis import FITTING, Analysis
+from relcore.methods.estimating import estimates_of
+from relcore.methods.handbook_calibration.settings import HandbookCalibration
+from relcore.methods.output import ModelOutput, Output, caution_if_few, goodness, single
 from relcore.models.handbook.calibration import (
+    PER_FIT,
     HandbookLikelihood,
     Returns,
     calibrate,
@@ -27,199 +28,165 @@ from relcore.models.handbook.calibration import (
     lifetime_returns,
 )
 from relcore.models.handbook.handbooks import FIT, HANDBOOKS, Handbook, Profiles, profiles
-from relcore.samples.arrays import Ints
+from relcore.models.life.location_scale import EXPONENTIAL
+from relcore.models.life.model import LifeModel
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
-from relcore.samples.records import Shard
-from relcore.settings import NonNegative, Several
 
 HOURS = ("hours", "hour", "h", "hr", "hrs")
 
-
-class HandbookCalibration(FitSettings):
-    """A handbook's failure-rate model, fitted to field returns."""
-
-    method: Literal["handbook_calibration"]
-    profiles: str | None = None
-    """The data set of mission profiles."""
-    models: Annotated[Several[str], Field(min_length=1)] | None = None
-    """fides_ic, mil217_ic or both; by default those whose columns the profiles have."""
-    free: Several[str] | None = None
-    """The parameters to fit, or `all`; by default the base rates."""
-    handbook: dict[str, NonNegative] = {}
-    """Your handbook's values, such as base rates: shown beside the fitted ones, and kept where not free."""
-
-    def sources(self) -> dict[str, tuple[str, ...]]:
-        return {"dataset": ("counts", "lifetimes"), "profiles": ("profiles",)}
-
-    def label_columns(self) -> dict[str, str]:
-        return super().label_columns() | {"profile": "dataset"}
-
-    def quantities(self) -> list[str]:
-        own = self.names_of(HANDBOOKS[name].parameters for name in self.models or HANDBOOKS)
-        return ["failure_rate", "handbook_value", "handbook_failure_rate", "goodness_of_fit", *own]
-
-    def model_names(self) -> list[str]:
-        return list(self.models or HANDBOOKS)
-
-    def handbook_values(self, model: Handbook) -> dict[str, float]:
-        given = {**(model.usual if model.published else {}), **self.handbook}
-        return {
-            parameter.key: given[parameter.key]
-            for parameter in model.parameters
-            if parameter.key in given
-        }
-
-    def limits_of(self, model: Handbook) -> Limits:
-        values, limits = self.handbook_values(model), dict(self.limits(model.parameters))
-        keys = [parameter.key for parameter in model.parameters]
-        default = [key for key in keys if key not in model.usual or key not in values]
-        free = default if self.free is None else keys if self.free == ["all"] else self.free
-        for key in keys:
-            if key not in free and key not in self.fixed:
-                if key not in values:
-                    raise SettingError(
-                        "free",
-                        f"{key} is not free, so it needs your own value. Give it under `handbook`.",
-                    )
-                limits[key] = (values[key], values[key])
-        return limits
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        check_models(self.models or (), HANDBOOKS)
-        models = [HANDBOOKS[name].parameters for name in self.models or HANDBOOKS]
-        self.check_names(models, ("failure_rate", "handbook_value", "handbook_failure_rate"))
-        keys = [parameter.key for model in models for parameter in model]
-        for section, names in (
-            ("free", [] if self.free == ["all"] else self.free or []),
-            ("handbook", self.handbook),
-        ):
-            for name in names:
-                if name not in keys:
-                    raise SettingError(
-                        section, f"{quoted(name)} is not a parameter. {nearest(name, keys)}"
-                    )
-        for name in self.models or ():
-            self.limits_of(HANDBOOKS[name])
-        return self
+_NO_PROFILE = 'A life needs a mission profile. Choose one, as in at(profile="cabin").'
 
 
-def check(settings: HandbookCalibration, inputs: Inputs) -> tuple[Profiles, list[Handbook], Ints]:
-    """The profiles, the models to fit, and each row's profile."""
-    records, missions = inputs["dataset"], profiles(inputs["profiles"])
-    if (records.time_unit or "hours").casefold() not in HOURS:
-        raise SettingError(
-            "dataset", f"its times are in {records.time_unit}, but FIT needs hours. Convert them."
-        )
-    models = [
-        HANDBOOKS[name]
-        for name in settings.models or HANDBOOKS
-        if settings.models or missions.supports(HANDBOOKS[name])
-    ]
-    for model in models or HANDBOOKS.values():
-        if not missions.supports(model):
-            raise SettingError(
-                "profiles", f"{model.name} needs the columns {listed(model.columns)} in every file."
-            )
-    labels, places = (
-        records.labels["profile"],
-        {name: place for place, name in enumerate(missions.names)},
-    )
-    profile = np.array([places.get(name, -1) for name in labels.names])[labels.codes]
-    rows = np.arange(records.size)[settings.groups(inputs).rows]
-    for row in rows[profile[rows] < 0][:1]:
-        name = labels.names[labels.codes[row]]
-        raise InputError(
-            f"{records.place(row)}: the profile {quoted(name)} is not defined in the profiles. "
-            f"{nearest(name, missions.names)}"
-        )
-    if records.kind == "counts":
-        for row in rows[np.isnan(records.numbers.get("time", np.full(records.size, np.nan))[rows])][
-            :1
-        ]:
+class HandbookAnalysis(Analysis[HandbookCalibration]):
+    ABOUT = "A handbook's failure-rate model, fitted to field returns by maximum likelihood."
+    REFERENCE = f"{FITTING}; docs/methods/handbook.md"
+    SETTINGS = HandbookCalibration
+    STATISTICS = ("goodness_of_fit",)
+
+    @cached_property
+    def profiles(self) -> Profiles:
+        return profiles(self.datasets["profiles"])
+
+    @cached_property
+    def _handbooks(self) -> list[Handbook]:
+        if self.settings.models:
+            return [HANDBOOKS[name] for name in self.settings.models]
+        return [model for model in HANDBOOKS.values() if self.profiles.supports(model)]
+
+    @cached_property
+    def _profile_of_row(self) -> Ints:
+        """Return each row's place among the profiles, or −1 if it has none."""
+        labels = self.records.labels["profile"]
+        places = {name: place for place, name in enumerate(self.profiles.names)}
+        return np.array([places.get(name, -1) for name in labels.names])[labels.codes]
+
+    @cached_property
+    def _all_lives(self) -> Lifetimes:
+        return all_lifetimes(self.records)
+
+    def check(self) -> None:
+        records = self.records
+        if (records.time_unit or "hours").casefold() not in HOURS:
+            problem = f"its times are in {records.time_unit}, but FIT needs hours. Convert them."
+            raise SettingError("dataset", problem)
+        for model in self._handbooks or HANDBOOKS.values():
+            if not self.profiles.supports(model):
+                problem = f"{model.name} needs the columns {listed(model.columns)} in every file."
+                raise SettingError("profiles", problem)
+        rows = self.groups.row_numbers
+        if len(undefined := rows[self._profile_of_row[rows] < 0]):
+            labels = records.labels["profile"]
+            name = labels.names[labels.codes[undefined[0]]]
             raise InputError(
-                f"{records.place(row)}: a failure rate needs `time`, in unit-hours, and not trials."
+                f"{records.place(undefined[0])}: the profile {quoted(name)} is not defined in the "
+                f"profiles. {nearest(name, self.profiles.names)}"
             )
-    return missions, models, profile
+        if records.kind == "counts":
+            hours = records.numbers.get("time", np.full(records.size, np.nan))
+            if len(untimed := rows[np.isnan(hours[rows])]):
+                problem = "a failure rate needs `time`, in unit-hours, and not trials."
+                raise InputError(f"{records.place(untimed[0])}: {problem}")
 
+    def sample(self, group: Groups) -> Lifetimes | None:
+        """Return a group's lives with their profiles as levels. Counts have no lives."""
+        if self.records.kind != "lifetimes":
+            return None
+        return selected(self._all_lives, group, self._profile_of_row[group.rows])
 
-def run(settings: HandbookCalibration, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
-    records = inputs["dataset"]
-    missions, models, profile = check(settings, inputs)
-    lives = all_lifetimes(records) if records.kind == "lifetimes" else None
-    for group, rows in shard.of(list(settings.groups(inputs).each(records.size))):
-        sample = selected(lives, group, profile[rows]) if lives else None
+    def _returns(self, group: Groups, sample: Lifetimes | None) -> Returns:
+        n_profiles = len(self.profiles.names)
         if sample:
-            returns, n_units = lifetime_returns(sample, len(missions.names)), sample.n_units
-        else:
-            failures, hours = records.numbers["failures"][rows], records.numbers["time"][rows]
-            returns, n_units = (
-                counted_returns(profile[rows], failures, hours, len(missions.names)),
-                None,
-            )
-        results = [_fitted(model, missions, returns, settings) for model in models]
-        size, charts = (
-            None if lives else np.array([float(len(rows))]),
-            partial(_charts, settings, sample, results),
-        )
-        yield Findings(group, results, n_units, np.array([returns.total]), size, charts)
+            return lifetime_returns(sample, n_profiles)
+        failures, hours = (self.records.numbers[role][group.rows] for role in ("failures", "time"))
+        return counted_returns(self._profile_of_row[group.rows], failures, hours, n_profiles)
+
+    def likelihood(self, model: Handbook, group: Groups) -> HandbookLikelihood:
+        returns = self._returns(group, self.sample(group))
+        return HandbookLikelihood(model, self.profiles, returns, self.settings.limits_of(model))
+
+    def run(self, groups: Groups) -> Output:
+        sample = self.sample(groups)
+        returns = self._returns(groups, sample)
+        models = [self._estimated(model, returns) for model in self._handbooks]
+        n_failures = np.array([returns.total])
+        if sample:
+            return Output(models, sample.n_units, n_failures)
+        return Output(models, None, n_failures, np.array([float(len(groups.index))]))
+
+    @np.errstate(all="ignore")
+    def _estimated(self, model: Handbook, returns: Returns) -> ModelOutput:
+        settings, missions, diagnostics = self.settings, self.profiles, Diagnostics.fresh(1)
+        limits = settings.limits_of(model)
+        fit = calibrate(model, missions, returns, limits, settings.search, diagnostics)
+        if fit is None or not diagnostics.usable[0]:
+            return ModelOutput(model.name, [], diagnostics, [fit] if fit else [])
+
+        def log_rates(values: Sequence[Array], places: Ints) -> Array:
+            return np.log(missions.failure_rates(model, values)[:, places])
+
+        names = [Name("failure_rate", FIT, item=name) for name in missions.names]
+        given = settings.handbook_values(model)
+        estimates = estimates_of(fit, settings, [], Itemised(names, LOG, log_rates))
+        estimates = [*_beside_handbook_values(estimates, given, fit)]
+
+        assert isinstance(fit.likelihood, HandbookLikelihood)
+        if (p_value := fit.likelihood.goodness_of_fit(fit.point)) is not None:
+            complaint = "The model does not fit the profiles' returns"
+            estimates.append(goodness(diagnostics, p_value, complaint))
+        if "humidity" in model.columns and 0 < missions.phases["humidity"].max() <= 1:
+            message = "Every humidity is 1 or less, but humidity is read in percent."
+            diagnostics.note(0, Code.suspect_unit, message)
+        if len(given) == len(model.parameters):
+            (rates,) = missions.failure_rates(model, [np.array([x]) for x in given.values()])
+            estimates += [
+                single(Name("handbook_failure_rate", FIT, item=name), rate)
+                for name, rate in zip(missions.names, rates, strict=True)
+            ]
+        caution_if_few(diagnostics, returns.total)
+        return ModelOutput(model.name, estimates, diagnostics, [fit])
+
+    def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
+        model = HANDBOOKS[rows.name]
+
+        def likelihood() -> HandbookLikelihood:
+            return self.likelihood(model, self.records_of(group))
+
+        fit = SavedFit(model.parameters, rows, likelihood, self.settings.intervals)
+
+        def at(conditions: Conditions) -> Figures:
+            if set(conditions) != {"profile"}:
+                raise InputError(_NO_PROFILE)
+            return LikelihoodFigures(fit, _life(model, self.profiles, str(conditions["profile"])))
+
+        return Restored([parameter.key for parameter in model.parameters], _NO_PROFILE, fit, at=at)
 
 
-def _charts(
-    settings: HandbookCalibration, sample: Lifetimes | None, results: Sequence[ModelResult], _: int
-) -> Iterator[Chart]:
-    for _name, fit in ranked_fits(results, 1, 0)[:1]:
-        yield from handbook_charts(fit, sample, settings.confidence)
+METHOD = HandbookAnalysis
 
 
-@np.errstate(all="ignore")
-def _fitted(
-    model: Handbook, missions: Profiles, returns: Returns, settings: HandbookCalibration
-) -> ModelResult:
-    diagnostics = Diagnostics.fresh(1)
-    fit = calibrate(
-        model, missions, returns, settings.limits_of(model), settings.search, diagnostics
-    )
-    if fit is None or not diagnostics.usable[0]:
-        return ModelResult(model.name, [], diagnostics, [fit] if fit else [])
-    names = [Name("failure_rate", FIT, item=name) for name in missions.names]
-    rates = Itemised(
-        names, LOG, lambda values, places: np.log(missions.failure_rates(model, values)[:, places])
-    )
-    given = settings.handbook_values(model)
-    estimates = []
-    for each in estimates_of(fit, settings, [], rates):
-        estimates.append(each)
-        key = each.name.quantity
+def _beside_handbook_values(
+    estimates: Sequence[Estimate], given: Mapping[str, float], fit: Fit
+) -> Iterator[Estimate]:
+    """Yield the estimates, and after each fitted parameter the handbook's value of it."""
+    for estimate in estimates:
+        yield estimate
+        key = estimate.name.quantity
         if key in given and key not in fit.likelihood.fixed:
-            estimates.append(
-                Estimate(
-                    Name("handbook_value", each.name.unit, item=key), ONLY, np.array([given[key]])
-                )
-            )
-    assert isinstance(fit.likelihood, HandbookLikelihood)
-    if (p_value := fit.likelihood.goodness_of_fit(fit.point)) is not None:
-        estimates.append(
-            goodness(diagnostics, p_value, "The model does not fit the profiles' returns")
-        )
-    if "humidity" in model.columns and 0 < missions.phases["humidity"].max() <= 1:
-        diagnostics.note(
-            0, Code.suspect_unit, "Every humidity is 1 or less, but humidity is read in percent."
-        )
-    if len(given) == len(model.parameters):
-        predicted = missions.failure_rates(model, [np.array([value]) for value in given.values()])
-        estimates += [
-            Estimate(Name("handbook_failure_rate", FIT, item=name), ONLY, value)
-            for name, value in zip(missions.names, predicted.T, strict=True)
-        ]
-    caution_if_few(diagnostics, np.array([returns.total]))
-    return ModelResult(model.name, estimates, diagnostics, [fit])
+            yield single(Name("handbook_value", estimate.name.unit, item=key), given[key])
 
 
-METHOD = Method(
-    "A handbook's failure-rate model, fitted to field returns by maximum likelihood.",
-    f"{FITTING}; docs/methods/handbook.md",
-    HandbookCalibration,
-    run,
-    check,
-)
+def _life(model: Handbook, missions: Profiles, profile: str) -> LifeModel:
+    """Return the life of a part under one mission profile, in hours."""
+    if profile not in missions.names:
+        choices = nearest(profile, missions.names)
+        raise InputError(f"There is no profile {quoted(profile)}. {choices}")
+    place = missions.names.index(profile)
+
+    def rate(values: Sequence[Array]) -> list[Array]:
+        columns = np.broadcast_arrays(*values)
+        rates = missions.failure_rates(model, [column.ravel() for column in columns])
+        return [PER_FIT * rates[:, place].reshape(columns[0].shape)]
+
+    return EXPONENTIAL.in_terms_of(model.name, model.parameters, rate)

@@ -1,5 +1,8 @@
 """Simulated field returns, as `counts`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from pydantic import InstanceOf
 
@@ -19,6 +22,10 @@ class HandbookSimulation(Simulation):
     profiles: InstanceOf[Records]
     end: Positive
 
+    @classmethod
+    def is_meant_by(cls, given: Mapping[str, Any]) -> bool:
+        return given["model"] in HANDBOOKS
+
     def draw(self) -> dict[str, Array]:
         check_models([self.model], HANDBOOKS)
         model, missions = HANDBOOKS[self.model], profiles(self.profiles)
@@ -28,12 +35,12 @@ class HandbookSimulation(Simulation):
             )
         values = self.values(model.parameters, model.usual if model.published else None)
         hours = np.full(len(missions.names), self.size * self.end)
-        expected = (
-            PER_FIT
-            * hours
-            * missions.failure_rates(model, [np.array([value]) for value in values])[0]
-        )
+        (rates,) = missions.failure_rates(model, [np.array([value]) for value in values])
+        expected = PER_FIT * hours * rates
         if not (expected < 1e15).all():
             raise SettingError("parameters", "these values give more failures than can be counted.")
         failures = np.random.default_rng(self.seed).poisson(expected)
         return {"profile": np.array(missions.names), "time": hours, "failures": failures}
+
+
+SIMULATION = HandbookSimulation

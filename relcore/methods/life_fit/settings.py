@@ -2,22 +2,17 @@
 
 import keyword
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from relcore.errors import SettingError, nearest, quoted
+from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.formula import CONSTANTS, FUNCTIONS, parse
 from relcore.inference.parameters import fixed_values
-from relcore.methods.fit_settings import (
-    FitSettings,
-    FormulaText,
-    Range,
-    check_models,
-    items_written,
-)
-from relcore.methods.method import Shares, Times
+from relcore.methods.fit_settings import FitSettings, FormulaText, Range, check_models
+from relcore.methods.settings import Shares, Times
 from relcore.models.life.catalogue import life_models
 from relcore.models.life.competing import competing_weibull
 from relcore.models.life.custom import AGE, candidates, custom_model
@@ -28,6 +23,7 @@ from relcore.settings import Settings, Several, Whole
 
 KAPLAN_MEIER = "kaplan_meier"
 COMPETING = "competing_weibull"
+MIXTURE = "weibull_mixture"
 QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "goodness_of_fit")
 
 
@@ -48,26 +44,20 @@ class CustomModel(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        used = parse(self.cumulative_hazard).names
+        used, known = parse(self.cumulative_hazard).names, [AGE, *self.parameters]
         for name in used:
-            if name not in (AGE, *self.parameters):
-                choice = nearest(name, [AGE, *self.parameters])
-                raise SettingError(
-                    "cumulative_hazard",
-                    f"{quoted(name)} is neither t nor under `parameters`. {choice}",
-                )
+            if name not in known:
+                problem = f"{quoted(name)} is neither t nor under `parameters`."
+                raise SettingError("cumulative_hazard", f"{problem} {nearest(name, known)}")
         for name, ends in self.parameters.items():
+            key = f"parameters.{name}"
             if name in (AGE, *CONSTANTS, *FUNCTIONS, *QUANTITIES) or keyword.iskeyword(name):
-                raise SettingError(f"parameters.{name}", "this name is taken. Choose another.")
+                raise SettingError(key, "this name is taken. Choose another.")
             if name not in used:
-                raise SettingError(
-                    f"parameters.{name}", "the formula does not use this. Remove it."
-                )
+                raise SettingError(key, "the formula does not use this. Remove it.")
             if None in ends:
-                raise SettingError(
-                    f"parameters.{name}", "the search needs two finite ends. They may be far apart."
-                )
-        if not self._can_rise():
+                raise SettingError(key, "the search needs two finite ends. They may be far apart.")
+        if AGE not in used or not self._can_rise():
             raise SettingError(
                 "cumulative_hazard",
                 "this is negative, or constant, or falls with t, all over the parameters' ranges. "
@@ -77,14 +67,11 @@ class CustomModel(Settings):
 
     @np.errstate(all="ignore")
     def _can_rise(self) -> bool:
-        values = [
-            column[:, None] for column in candidates(self.ranges, np.random.default_rng(0), 200)
-        ]
-        return AGE in parse(self.cumulative_hazard).names and bool(
-            np.isfinite(
-                self.model("").log_density_at(np.geomspace(1e-20, 1e20, 161), *values)
-            ).any()
-        )
+        """Say whether any of some spread-out parameters gives a density at any age."""
+        values = candidates(self.ranges, np.random.default_rng(0), 200)
+        ages = np.geomspace(1e-20, 1e20, 161)
+        log_density = self.model("").log_density_at(ages, *(value[:, None] for value in values))
+        return bool(np.isfinite(log_density).any())
 
 
 class LifeFit(FitSettings):
@@ -102,65 +89,66 @@ class LifeFit(FitSettings):
     custom: dict[str, CustomModel] = {}
     """Models of your own, by the name to list under `models`."""
 
+    FEEDS_DECISIONS: ClassVar[bool] = True
+
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)}
 
     def is_heavy(self) -> bool:
         """The simple models fit all their groups in one batch."""
         catalogue = self.life_models()
-        return self.interval != "wald" or any(
-            catalogue[name].suggest for name in self.predictive_models()
-        )
+        is_searched = any(catalogue[name].suggest for name in self.predictive_models())
+        return is_searched or self.interval != "wald"
 
     def quantities(self) -> list[str]:
         catalogue = self.life_models()
-        own = self.names_of(catalogue[name].parameters for name in self.predictive_models())
-        return [*QUANTITIES, *own, *ZERO_FAILURE_QUANTITIES]
+        parameters = self.names_of(catalogue[name].parameters for name in self.predictive_models())
+        return [*QUANTITIES, *parameters, *ZERO_FAILURE_QUANTITIES]
 
     def predictive_models(self) -> list[str]:
         return [name for name in self.models if name != KAPLAN_MEIER]
 
     def life_models(self) -> dict[str, LifeModel]:
-        return life_models(self.components) | {
-            name: each.model(name) for name, each in self.custom.items()
-        }
+        custom = {name: settings.model(name) for name, settings in self.custom.items()}
+        return life_models(self.components) | custom
+
+    def assumptions(self) -> Assumptions:
+        """Return what the zero-failure figures take as known: a spread that the user holds."""
+        if "weibull" in self.models and "shape" in self.fixed:
+            return Assumptions(self.confidence, shape=self.fixed["shape"])
+        if "lognormal" in self.models and "sigma" in self.fixed:
+            return Assumptions(self.confidence, sigma=self.fixed["sigma"])
+        return Assumptions(self.confidence)
 
     def check_parameters(self, modes: Sequence[str]) -> None:
         catalogue = self.life_models()
-        models = [catalogue[name].parameters for name in self.models if name in catalogue]
-        self.check_names(
-            models + [competing_weibull(modes).parameters] * (COMPETING in self.models), QUANTITIES
-        )
+        models = [catalogue[name].parameters for name in self.predictive_models()]
+        if COMPETING in self.models:
+            models.append(competing_weibull(modes).parameters)
+        self.check_names(models, QUANTITIES)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        names = [*self.life_models(), KAPLAN_MEIER]
         for name in self.custom:
             if name in (*life_models(), KAPLAN_MEIER, *ESTIMATORS, *RULES):
-                raise SettingError(
-                    f"custom.{name}", "this is the name of one of relcore's models. Choose another."
-                )
+                problem = "this is the name of one of relcore's models. Choose another."
+                raise SettingError(f"custom.{name}", problem)
             if name not in self.models:
-                raise SettingError(
-                    f"custom.{name}", "this model would not be fitted. List it under `models`."
-                )
-        check_models(self.models, names)
-        self.check_parameters(items_written(self))
-        if "weibull_mixture" in self.models:
+                problem = "this model would not be fitted. List it under `models`."
+                raise SettingError(f"custom.{name}", problem)
+        check_models(self.models, [*self.life_models(), KAPLAN_MEIER])
+        self.check_parameters(self.items_written())
+        if MIXTURE in self.models:
             self._check_weights()
         return self
 
     def _check_weights(self) -> None:
-        weights = [
-            each
-            for each in self.life_models()["weibull_mixture"].parameters
-            if each.name == "weight"
-        ]
+        parameters = self.life_models()[MIXTURE].parameters
+        weights = [parameter for parameter in parameters if parameter.name == "weight"]
         limits = self.limits(weights)
+        held = fixed_values(limits)
         least, most = np.sum([limits.get(weight.key, (0.0, 1.0)) for weight in weights], axis=0)
-        all_held = len(fixed_values(limits)) == len(weights)
-        if not (abs(least - 1) < 1e-9 if all_held else least < 1 <= most):
-            raise SettingError(
-                "fixed" if fixed_values(limits) else "bounds",
-                "the weights must be able to sum to 1.",
-            )
+        can_sum_to_one = abs(least - 1) < 1e-9 if len(held) == len(weights) else least < 1 <= most
+        if not can_sum_to_one:
+            key = "fixed" if held else "bounds"
+            raise SettingError(key, "the weights must be able to sum to 1.")

@@ -1,6 +1,7 @@
 """Simulated `lifetimes`."""
 
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -8,6 +9,7 @@ from pydantic import Field
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.formula import parse
 from relcore.methods.fit_settings import FormulaText
+from relcore.methods.life_fit.settings import COMPETING, MIXTURE
 from relcore.methods.simulation import Simulation
 from relcore.models.life.catalogue import life_models
 from relcore.models.life.competing import competing_weibull
@@ -19,6 +21,8 @@ from relcore.settings import NonNegative, Positive
 
 
 class WatchedSimulation(Simulation):
+    """Lives, and how they are watched."""
+
     end: Positive | None = None
     censored: Annotated[NonNegative, Field(lt=1)] = 0.0
     inspect_every: Positive | None = None
@@ -35,43 +39,45 @@ class LifeSimulation(WatchedSimulation):
     formula: FormulaText | None = None
     modes: bool = False
 
+    @classmethod
+    def is_meant_by(cls, given: Mapping[str, Any]) -> bool:
+        return True
+
     @np.errstate(all="ignore")
     def draw(self) -> dict[str, Array]:
         model = self._life_model()
         values = self.values(model.parameters)
-        if self.model == "weibull_mixture" and abs(sum(values[::3]) - 1) > 1e-6:
-            raise SettingError(
-                "parameters", f"the weights sum to {sum(values[::3]):g}. Make them sum to 1."
-            )
-        if self.modes and self.model != "competing_weibull":
+        total_weight = sum(self.parameters[p.key] for p in model.parameters if p.name == "weight")
+        if self.model == MIXTURE and abs(total_weight - 1) > 1e-6:
+            problem = f"the weights sum to {total_weight:g}. Make them sum to 1."
+            raise SettingError("parameters", problem)
+        if self.modes and self.model != COMPETING:
             raise SettingError("modes", "only competing_weibull has failure modes.")
         if model.may_fall:
-            columns = [np.array([value]) for value in values]
-            last = np.fmin(model.age_at(0.999, *columns), self.end or np.nan)
-            if falls(model, columns, np.where(last > 0, last, 1.0)).any():
-                raise SettingError(
-                    "formula", "this is negative or falls with t. A cumulative hazard rises from 0."
-                )
+            self._check_rising(model, values)
         return simulate(model, values, self.size, self.watch, self.seed, self.modes)
+
+    def _check_rising(self, model: LifeModel, values: Sequence[float]) -> None:
+        columns = [np.array([value]) for value in values]
+        last = np.fmin(model.age_at(0.999, *columns), self.end or np.nan)
+        if falls(model, columns, np.where(last > 0, last, 1.0)).any():
+            problem = "this is negative or falls with t. A cumulative hazard rises from 0."
+            raise SettingError("formula", problem)
 
     def _life_model(self) -> LifeModel:
         if self.formula:
             formula = parse(self.formula)
-            return custom_model(
-                self.model,
-                formula,
-                {name: (-np.inf, np.inf) for name in formula.names if name != AGE},
-            )
-        items = list(
-            dict.fromkeys(
-                key.partition("[")[2][:-1] for key in self.parameters if key.endswith("]")
-            )
-        )
-        if self.model == "competing_weibull" and items:
+            ranges = {name: (-np.inf, np.inf) for name in formula.names if name != AGE}
+            return custom_model(self.model, formula, ranges)
+        with_items = [key for key in self.parameters if key.endswith("]")]
+        items = list(dict.fromkeys(key.partition("[")[2][:-1] for key in with_items))
+        if self.model == COMPETING and items:
             return competing_weibull(items)
         models = life_models(len(items) or 2)
         if self.model not in models:
-            raise SettingError(
-                "model", f"{quoted(self.model)} is not a life model. {nearest(self.model, models)}"
-            )
+            problem = f"{quoted(self.model)} is not a life model. {nearest(self.model, models)}"
+            raise SettingError("model", problem)
         return models[self.model]
+
+
+SIMULATION = LifeSimulation

@@ -5,57 +5,67 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Series, band_name
-from relcore.inference.fit import Fit
+from relcore.fitted.figures import bounds_of
+from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Level
-from relcore.models.repair.figures import named
-from relcore.models.repair.models import RepairModel
+from relcore.methods.repair_fit.run import RepairAnalysis
+from relcore.methods.zero_failure.plots import exposure_charts
+from relcore.models.repair.models import MODELS, RepairModel
 from relcore.models.repair.nonparametric import mean_cumulative
 from relcore.samples.arrays import Array
 from relcore.samples.events import Events
 
+MOST_MODELS = 3
+MOST_STEPS = 100
 
-def repair_charts(
-    events: Events, ranked: Sequence[tuple[RepairModel, Fit]], confidence: float
+
+def charts(
+    analysis: RepairAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
+    events, confidence = analysis.events(analysis.records_of(group)), analysis.settings.confidence
     if not events.failed.any():
+        running_time = float(events.gap.sum())
+        yield from exposure_charts(0.0, running_time, analysis.times, Assumptions(confidence))
         return
-    failed = np.unique(events.time[events.failed])
-    longest = float(events.watched.max())
-    times = np.unique(np.r_[failed[:: 1 + len(failed) // 100], failed[-1], longest])
-    found = mean_cumulative(events, times.tolist(), Level(confidence))
-    value, lower, upper = (
-        np.concatenate([getattr(each, field) for each in found])
-        for field in ("value", "lower", "upper")
-    )
-    series = [
-        Series(
-            "band", band_name(confidence, "robust"), times, lower=lower, upper=upper, colour=None
-        ),
-        Series("step", "observed", np.r_[0, times], np.r_[0, value], colour=None),
-    ]
-    grid = np.linspace(0, longest, 41)
-    for place, (model, fit) in enumerate(ranked[:3]):
+    series = _observed(events, confidence)
+    grid = np.linspace(0, float(events.watched.max()), 41)
+    fitted = [rows for rows in models if rows.name in MODELS]
+    for place, rows in enumerate(fitted[:MOST_MODELS]):
+        failures = _as_maintained(MODELS[rows.name], rows, events, grid)
         series.append(
-            Series(
-                "dashed" if place else "line",
-                model.name,
-                grid,
-                _as_maintained(model, fit, events, grid),
-                colour=place,
-            )
+            Series("dashed" if place else "line", rows.name, grid, failures, colour=place)
         )
     x, y = Axis("age", TIME, zero=True), Axis("failures per system", zero=True)
     yield Chart("mean_cumulative", "Mean cumulative failures against the models", x, y, series)
 
 
-def _as_maintained(model: RepairModel, fit: Fit, events: Events, grid: Array) -> Array:
-    """The model's intensity along each system's own history, averaged over those under watch, and summed over time."""
-    values = named(model, fit.values)
-    (shape, scale), ages = model.weibull(values), model.ages(values, events)[0][0]
-    start, hazard, exposure = events.time - events.gap, [], []
+def _observed(events: Events, confidence: float) -> list[Series]:
+    failed = np.unique(events.time[events.failed])
+    shown = failed[:: 1 + len(failed) // MOST_STEPS]
+    ages = np.unique(np.r_[shown, failed[-1], events.watched.max()])
+    estimates = mean_cumulative(events, ages.tolist(), Level(confidence))
+    mean = np.concatenate([estimate.value for estimate in estimates])
+    lower, upper = bounds_of(estimates)
+    label = band_name(confidence, "robust")
+    return [
+        Series("band", label, ages, lower=lower, upper=upper, colour=None),
+        Series("step", "observed", np.r_[0, ages], np.r_[0, mean], colour=None),
+    ]
+
+
+def _as_maintained(model: RepairModel, rows: ModelRows, events: Events, grid: Array) -> Array:
+    """Return the mean failures by each age, under the maintenance that the systems really had.
+
+    The intensity along each system's own history is averaged over those under watch.
+    """
+    values = {p.key: np.array([rows.value(p.key)]) for p in model.parameters}
+    shape, scale = model.weibull(values)
+    (virtual_ages,), _ = model.ages(values, events)
+    gap_start, hazard, exposure = events.time - events.gap, [], []
     for t in grid.tolist():
-        run = (t - start).clip(0, events.gap)
-        hazard.append((((ages + run) / scale) ** shape).sum())
-        exposure.append(run.sum())
+        time_run = (t - gap_start).clip(0, events.gap)
+        hazard.append((((virtual_ages + time_run) / scale) ** shape).sum())
+        exposure.append(time_run.sum())
     return np.r_[0.0, np.cumsum(np.diff(hazard) * np.diff(grid) / np.diff(exposure))]

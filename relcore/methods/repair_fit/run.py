@@ -1,240 +1,179 @@
 """`method: repair_fit`"""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from functools import cached_property, partial
 
 import numpy as np
-from pydantic import Field, model_validator
 
-from relcore.charts.chart import Chart
-from relcore.decisions.systems import RepairedSystems
 from relcore.diagnostics import Code
-from relcore.inference.fit import Fit
+from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
+from relcore.fitted.model import Restored
+from relcore.fitted.nonparametric import MeanCumulativeFigures
+from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.fitted.units import AgedCohort, SystemsInService, UnitsInService
+from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
-from relcore.methods.fit_settings import FitSettings, check_models, estimates_of
-from relcore.methods.method import FITTING, Inputs, Method, Times, round_times
-from relcore.methods.outlooks import (
-    Basis,
-    Choice,
-    LawOf,
-    Outlook,
-    fitted_outlook,
-    has_estimate,
-    without_failures,
-)
-from relcore.methods.repair_fit.plots import repair_charts
-from relcore.methods.results import Findings, ModelResult, caution_if_few, ranked_fits
-from relcore.methods.zero_failure.run import exposure_charts
-from relcore.models.repair.figures import expected_failures, virtual_ages
-from relcore.models.repair.likelihood import fit_repair
-from relcore.models.repair.models import MODELS
+from relcore.methods.analysis import FITTING, Analysis, round_times
+from relcore.methods.estimating import estimates_of
+from relcore.methods.output import ModelOutput, Output, caution_if_few
+from relcore.methods.repair_fit.settings import LAPLACE, MEAN_CUMULATIVE, TREND_TEST, RepairFit
+from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
+from relcore.models.life.location_scale import WEIBULL
+from relcore.models.repair.figures import expected_failures, first_life, virtual_ages
+from relcore.models.repair.likelihood import RepairLikelihood, fit_repair
+from relcore.models.repair.models import MODELS, RepairModel
 from relcore.models.repair.nonparametric import laplace_test, mean_cumulative
-from relcore.models.zero_failure.figures import QUANTITIES as ZERO_FAILURE_QUANTITIES
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.samples.events import PREVENTIVE, Events, events
 from relcore.samples.frequency import frequency_table
-from relcore.samples.records import Groups, Shard
-from relcore.settings import Positive, Several
+from relcore.samples.groups import Groups
 
-MEAN_CUMULATIVE = "mean_cumulative"
 # The default times stay within this many mean times between failures.
 USUAL_FAILURES = 200
 
 
-class RepairFit(FitSettings):
-    """Failure intensities of repairable systems, under imperfect maintenance."""
-
-    method: Literal["repair_fit"]
-    models: Annotated[Several[str], Field(min_length=1)] = [
-        "poisson",
-        "power_law",
-        "renewal",
-        "kijima1",
-        "kijima2",
-    ]
-    """Also jack1, jack2 and mean_cumulative."""
-    times: Times | None = None
-    """The horizons for a system's expected failures."""
-    resolution: Positive | None = None
-    """How soon a second failure at the same time is taken to have come; by default the smallest gap."""
-
-    def sources(self) -> dict[str, tuple[str, ...]]:
-        return {"dataset": ("events",)}
-
-    def quantities(self) -> list[str]:
-        own = self.names_of(MODELS[name].parameters for name in self.predictive_models())
-        return [
-            "expected_failures",
-            "virtual_age",
-            "laplace_statistic",
-            "laplace_p_value",
-            *own,
-            *ZERO_FAILURE_QUANTITIES,
-        ]
-
-    def model_names(self) -> list[str]:
-        return [*super().model_names(), "trend_test"]
-
-    def predictive_models(self) -> list[str]:
-        return [name for name in self.models if name in MODELS]
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        check_models(self.models, [*MODELS, MEAN_CUMULATIVE])
-        self.check_names(
-            [MODELS[name].parameters for name in self.models if name in MODELS],
-            ("expected_failures", "virtual_age"),
-        )
-        return self
-
-
-def histories(settings: RepairFit, inputs: Inputs) -> list[tuple[Groups, Events]]:
-    records = inputs["dataset"]
-    return [
-        (group, events(records, rows)) for group, rows in settings.groups(inputs).each(records.size)
-    ]
-
-
-def run(settings: RepairFit, inputs: Inputs, shard: Shard) -> Iterator[Findings]:
-    found = histories(settings, inputs)
-    gaps = np.concatenate([each.gap for _, each in found])
-    resolution = _resolution(settings, found)
-    mean_gap = gaps.sum() / max(sum(int(each.failed.sum()) for _, each in found), 1)
-    longest = min(max(each.time.max() for _, each in found), USUAL_FAILURES * mean_gap)
-    times = round_times(longest) if settings.times is None else settings.times
-    for group, own in shard.of(found):
-        failures = np.array([float(own.failed.sum())])
-        results = [_result(name, own, settings, times, resolution) for name in settings.models]
-        results.append(ModelResult("trend_test", laplace_test(own), None))
-        if not failures[0] and own.gap.any():
-            figures = timed_figures(
-                Exposure(ONLY, failures, own.gap.sum(keepdims=True)),
-                times,
-                settings.confidence,
-                None,
-            )
-            results += [ModelResult(model, estimates, None) for model, estimates in figures.items()]
-        yield Findings(
-            group,
-            results,
-            np.array([float(len(own.names))]),
-            failures,
-            failures,
-            partial(_charts, own, results, times, settings.confidence),
-        )
-
-
-def _resolution(settings: RepairFit, found: Sequence[tuple[Groups, Events]]) -> float:
-    return settings.resolution or min(
-        float(each.gap[each.gap > 0].min(initial=np.inf)) for _, each in found
+class RepairAnalysis(Analysis[RepairFit]):
+    ABOUT = (
+        "Models of repairable systems under imperfect maintenance, fitted by maximum likelihood."
     )
+    REFERENCE = f"{FITTING}; docs/methods/repair.md"
+    SETTINGS = RepairFit
+    STATISTICS = LAPLACE
 
+    @cached_property
+    def _histories(self) -> dict[tuple[str, ...], Events]:
+        groups = self.each_group.items()
+        return {labels: events(self.records, group.row_numbers) for labels, group in groups}
 
-def _charts(
-    own: Events, results: Sequence[ModelResult], times: Sequence[float], confidence: float, _: int
-) -> Iterator[Chart]:
-    if not own.failed.any():
-        return exposure_charts(0.0, float(own.gap.sum()), times, confidence)
-    return repair_charts(
-        own, [(MODELS[name], fit) for name, fit in ranked_fits(results, 1, 0)], confidence
-    )
+    def events(self, group: Groups) -> Events:
+        return self._histories[group.values[0]]
 
+    @cached_property
+    def _resolution(self) -> float:
+        gaps = (history.gap for history in self._histories.values())
+        return self.settings.resolution or min(float(g[g > 0].min(initial=np.inf)) for g in gaps)
 
-def outlooks(basis: Basis, choice: Choice, shard: Shard) -> Iterator[Outlook]:
-    settings: RepairFit = basis.settings
-    found = histories(settings, basis.inputs)
-    resolution = _resolution(settings, found)
+    @cached_property
+    def times(self) -> Sequence[float]:
+        if self.settings.times is not None:
+            return self.settings.times
+        histories = self._histories.values()
+        running_time = np.concatenate([history.gap for history in histories]).sum()
+        n_failures = sum(int(history.failed.sum()) for history in histories)
+        longest = max(history.time.max() for history in histories)
+        return round_times(min(longest, USUAL_FAILURES * running_time / max(n_failures, 1)))
 
-    def fitted(own: Events, name: str) -> tuple[Fit, int, LawOf]:
-        model, longest = MODELS[name], float(own.watched.max())
-        fit = fit_repair(
-            model,
-            own,
-            settings.limits(model.parameters),
-            resolution,
-            settings.search,
-            Diagnostics.fresh(1),
-        )
-        assert fit
-        return (
-            fit,
-            0,
-            lambda best, draws: RepairedSystems(
-                best, draws, longest, model, own, own.running, choice.seed
-            ),
-        )
+    def check(self) -> None:
+        """Reading the histories refuses one that goes on after its end."""
+        _ = self._histories
 
-    for group, own in shard.of(found):
-        (rows,) = basis.chosen(group, choice)
-        if not own.failed.any():
-            # At a constant rate, a repaired system is as good as new.
-            ages = frequency_table(
-                [own.watched[own.running]], None, np.zeros(len(own.running), np.intp), 1
-            )
-            exposure = Exposure(ONLY, np.zeros(1), own.gap.sum(keepdims=True))
-            yield without_failures(
-                Outlook(group, rows[0]), exposure, float(own.watched.max()), ages, repaired=True
-            )
-        elif has_estimate(rows[0]) and rows[0]["model"] in MODELS:
-            yield fitted_outlook(group, rows, partial(fitted, own), choice.seed)
+    def run(self, groups: Groups) -> Output:
+        history = self.events(groups)
+        models = [self._estimated(name, history) for name in self.settings.models]
+        models.append(ModelOutput(TREND_TEST, laplace_test(history), None))
+        if history.gap.any() and not history.failed.any():
+            figures = timed_figures(_exposure(history), self.times, self.settings.confidence, None)
+            models += [ModelOutput(name, estimates, None) for name, estimates in figures.items()]
+        n_systems, n_failures = np.array([[len(history.names)], [history.failed.sum()]], float)
+        return Output(models, n_systems, n_failures, n_observations=n_failures)
+
+    def _estimated(self, name: str, history: Events) -> ModelOutput:
+        diagnostics = _screen(history)
+        if name == MEAN_CUMULATIVE:
+            output = self._mean_cumulative(history, diagnostics)
         else:
-            yield Outlook(group, rows[0])
+            output = self._fitted(MODELS[name], history, diagnostics)
+        caution_if_few(diagnostics, float(history.failed.sum()))
+        return output
+
+    def _mean_cumulative(self, history: Events, diagnostics: Diagnostics) -> ModelOutput:
+        if not diagnostics.usable[0]:
+            return ModelOutput(MEAN_CUMULATIVE, [], diagnostics)
+        if len(history.names) == 1:
+            message = "One system gives the mean cumulative function no bounds."
+            diagnostics.note(0, Code.no_bounds, message)
+        estimates = mean_cumulative(history, self.times, self.settings.level)
+        return ModelOutput(MEAN_CUMULATIVE, estimates, diagnostics)
+
+    def _fitted(self, model: RepairModel, history: Events, diagnostics: Diagnostics) -> ModelOutput:
+        settings, resolution = self.settings, self._resolution
+        limits = settings.limits(model.parameters)
+        fit = fit_repair(model, history, limits, resolution, settings.search, diagnostics)
+        if fit is None or not diagnostics.usable[0]:
+            return ModelOutput(model.name, [], diagnostics, [fit] if fit else [])
+        if (history.failed & (history.gap == 0)).any():
+            diagnostics.note(
+                0,
+                Code.tied_failures,
+                "A failure at the same time as the event before it counts as failed within "
+                f"{resolution:g}.",
+            )
+        if self.times and model.preventive != 1.0 and (history.kind == PREVENTIVE).any():
+            diagnostics.note(
+                0,
+                Code.assumption,
+                "The expected failures are those of a new system that gets no preventive action.",
+            )
+        quantities = expected_failures(model, fit.values, self.times, settings.seed)
+        estimates = estimates_of(fit, settings, quantities, virtual_ages(model, history))
+        return ModelOutput(model.name, estimates, diagnostics, [fit])
+
+    def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
+        settings = self.settings
+
+        def history() -> Events:
+            return self.events(self.records_of(group))
+
+        if rows.name == TREND_TEST:
+            return Restored([], "The trend test is no model. Its figures are in `estimates`.")
+        if rows.name == MEAN_CUMULATIVE:
+            return Restored([], MeanCumulativeFigures(history))
+        if rows.name not in MODELS:
+            return restored_estimator(group, rows, Assumptions(settings.confidence))
+        model = MODELS[rows.name]
+
+        def likelihood() -> RepairLikelihood:
+            limits = settings.limits(model.parameters)
+            return RepairLikelihood(model, history(), limits, self._resolution)
+
+        fit = SavedFit(model.parameters, rows, likelihood, settings.intervals)
+        others = {"expected_failures": partial(expected_failures, model, seed=settings.seed)}
+        return Restored(
+            parameters=[parameter.key for parameter in model.parameters],
+            figures=LikelihoodFigures(fit, first_life(model), others),
+            fit=fit,
+            in_service=lambda: SystemsInService(model, history()),
+        )
+
+    def stand_in(self, group: GroupRows, name: str | None) -> tuple[ModelRows, Restored] | None:
+        """Where nothing has failed, take a constant rate. A repair then makes a system as new."""
+        if group.n_failures:
+            return None
+        history = self.events(self.records_of(group))
+        ages = history.watched[history.running]
+        cohort = AgedCohort(WEIBULL, frequency_table([ages], None, np.zeros(len(ages), np.intp), 1))
+        longest = float(history.watched.max())
+        units = UnitsInService([cohort], len(history.names), longest, repaired=True)
+        return predictive_stand_in(_exposure(history), self.settings.confidence, units)
 
 
-def _result(
-    name: str, own: Events, settings: RepairFit, times: Sequence[float], resolution: float
-) -> ModelResult:
+METHOD = RepairAnalysis
+
+
+def _exposure(unfailed: Events) -> Exposure:
+    return Exposure(ONLY, np.zeros(1), unfailed.gap.sum(keepdims=True))
+
+
+def _screen(history: Events) -> Diagnostics:
     diagnostics = Diagnostics.fresh(1)
-    if not own.gap.any():
+    if not history.gap.any():
         diagnostics.mark(0, Status.failed, "No system ran for any time.")
-    if not own.failed.any():
+    if not history.failed.any():
         diagnostics.mark(
             0,
             Status.no_failures,
-            "Nothing failed, so this model has no estimate. The zero-failure estimators stand in for it, assuming "
-            "a constant failure rate; `mle` gives no finite life.",
+            "Nothing failed, so this model has no estimate. The zero-failure estimators stand in "
+            "for it, assuming a constant failure rate; `mle` gives no finite life.",
         )
-    if name == MEAN_CUMULATIVE:
-        estimates = mean_cumulative(own, times, settings.level) if diagnostics.usable[0] else []
-        diagnostics.note(
-            diagnostics.usable & (len(own.names) == 1),
-            Code.no_bounds,
-            "One system gives the mean cumulative function no bounds.",
-        )
-        caution_if_few(diagnostics, own.failed.sum(keepdims=True).astype(float))
-        return ModelResult(name, estimates, diagnostics)
-    model = MODELS[name]
-    fit = fit_repair(
-        model, own, settings.limits(model.parameters), resolution, settings.search, diagnostics
-    )
-    if fit is None or not diagnostics.usable[0]:
-        return ModelResult(name, [], diagnostics, [fit] if fit else [])
-    if (own.failed & (own.gap == 0)).any():
-        diagnostics.note(
-            0,
-            Code.tied_failures,
-            f"A failure at the same time as the event before it counts as failed within {resolution:g}.",
-        )
-    if times and model.preventive != 1.0 and (own.kind == PREVENTIVE).any():
-        diagnostics.note(
-            0,
-            Code.assumption,
-            "The expected failures are those of a new system that gets no preventive action.",
-        )
-    with np.errstate(all="ignore"):
-        quantities = expected_failures(model, fit.values, times, settings.seed)
-    estimates = estimates_of(fit, settings, quantities, virtual_ages(model, own))
-    caution_if_few(diagnostics, own.failed.sum(keepdims=True).astype(float))
-    return ModelResult(name, estimates, diagnostics, [fit])
-
-
-METHOD = Method(
-    "Models of repairable systems under imperfect maintenance, fitted by maximum likelihood.",
-    f"{FITTING}; docs/methods/repair.md",
-    RepairFit,
-    run,
-    histories,
-    outlooks,
-)
+    return diagnostics

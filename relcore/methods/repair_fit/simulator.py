@@ -1,11 +1,16 @@
 """Simulated `events`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from relcore.errors import SettingError
 from relcore.methods.fit_settings import check_models
 from relcore.methods.simulation import MOST_ROWS, Simulation
+from relcore.models.repair.figures import named
 from relcore.models.repair.models import MODELS
+from relcore.models.repair.simulation import age_at_next_failure
 from relcore.samples.arrays import Array
 from relcore.samples.events import CORRECTIVE, END, EVENT_NAMES, PREVENTIVE
 from relcore.settings import Positive
@@ -17,42 +22,38 @@ class RepairSimulation(Simulation):
     end: Positive
     preventive_every: Positive | None = None
 
+    @classmethod
+    def is_meant_by(cls, given: Mapping[str, Any]) -> bool:
+        return given["model"] in MODELS
+
     @np.errstate(all="ignore")
     def draw(self) -> dict[str, Array]:
+        """Draw the next event of every system that still runs, until none does."""
         check_models([self.model], MODELS)
         model, rng = MODELS[self.model], np.random.default_rng(self.seed)
-        values = {
-            p.key: np.array([v])
-            for p, v in zip(model.parameters, self.values(model.parameters), strict=True)
-        }
+        values = named(model, [np.array([value]) for value in self.values(model.parameters)])
         shape, scale = model.weibull(values)
-        kept = np.concatenate([model.kept(values, kind) for kind in range(3)])
-        system, (time, age, serviced) = np.arange(1, self.size + 1), np.zeros((3, self.size))
-        rounds, rows = [], 0
+        kept = np.concatenate([model.kept(values, kind) for kind in (CORRECTIVE, PREVENTIVE, END)])
+
+        system = np.arange(1, self.size + 1)
+        time, virtual_age, n_services = np.zeros((3, self.size))
+        rounds, n_rows = [], 0
         while len(system):
-            stop = np.minimum((serviced + 1) * (self.preventive_every or np.inf), self.end)
-            gap = (
-                scale * ((age / scale) ** shape + rng.exponential(size=len(age))) ** (1 / shape)
-                - age
-            )
-            kind = np.where(
-                time + gap < stop, CORRECTIVE, np.where(stop < self.end, PREVENTIVE, END)
-            )
-            reached = np.fmin(time + gap, stop)
+            hazard, chance = (virtual_age / scale) ** shape, rng.exponential(size=len(system))
+            failure = time + (scale * age_at_next_failure(hazard, chance, shape) - virtual_age)
+            stop = np.minimum((n_services + 1) * (self.preventive_every or np.inf), self.end)
+            kind = np.where(failure < stop, CORRECTIVE, np.where(stop < self.end, PREVENTIVE, END))
+            reached = np.fmin(failure, stop)
             rounds.append((system, reached, kind))
-            rows += len(system)
-            if rows > MOST_ROWS or len(rounds) > MOST_EVENTS_EACH:
-                raise SettingError(
-                    "end",
-                    f"this gives over {MOST_EVENTS_EACH:,} events a system, or {MOST_ROWS:,} in all.",
-                )
-            going, age = kind != END, model.after(age, reached - time, kept[kind])
-            system, time, age, serviced = (
-                system[going],
-                reached[going],
-                age[going],
-                (serviced + (kind == PREVENTIVE))[going],
-            )
+            n_rows += len(system)
+            if n_rows > MOST_ROWS or len(rounds) > MOST_EVENTS_EACH:
+                problem = f"this gives over {MOST_EVENTS_EACH:,} events a system"
+                raise SettingError("end", f"{problem}, or {MOST_ROWS:,} in all.")
+            running = kind != END
+            virtual_age = model.after(virtual_age, reached - time, kept[kind])[running]
+            n_services = (n_services + (kind == PREVENTIVE))[running]
+            system, time = system[running], reached[running]
+
         system, time, kind = (np.concatenate(column) for column in zip(*rounds, strict=True))
         order = np.argsort(system, kind="stable")
         return {
@@ -60,3 +61,6 @@ class RepairSimulation(Simulation):
             "time": time[order],
             "event": np.array(EVENT_NAMES)[kind[order]],
         }
+
+
+SIMULATION = RepairSimulation

@@ -1,139 +1,146 @@
 """The curves of Gerville-Réache, Couallier and Bayle (2017)."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Series
+from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
+from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate
-from relcore.models.zero_failure.figures import ESTIMATORS, Figures, Prior
+from relcore.inference.rowwise import ONLY
+from relcore.inference.status import Diagnostics
+from relcore.methods.analysis import round_times
+from relcore.methods.zero_failure.run import ZeroFailureAnalysis
+from relcore.methods.zero_failure.standing_in import lifetime_figures
+from relcore.models.zero_failure.figures import ESTIMATORS, Figures
+from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.models.zero_failure.trials import trial_figures
 from relcore.samples.arrays import Array
+from relcore.samples.lifetimes import Lifetimes, lifetimes
+
+ByEstimator = dict[str, list[Estimate]]
 
 _LEVELS = np.r_[0.01, np.linspace(0.05, 0.95, 19), 0.975, 0.99]
 _CONFIDENCE = Axis("confidence", zero=True, top=1.0)
 
 
-def _own(figures: Figures, quantity: str) -> dict[str, list[Estimate]]:
-    found = {
-        name: [each for each in figures.get(name, []) if each.name.quantity == quantity]
-        for name in ESTIMATORS
-    }
-    return {name: rows for name, rows in found.items() if rows and len(rows[0].group)}
+def charts(
+    analysis: ZeroFailureAnalysis, group: GroupRows, models: Sequence[ModelRows]
+) -> Iterator[Chart]:
+    records, assumed = analysis.records_of(group), analysis.settings.assumptions()
+    if analysis.has_lifetimes:
+        return lifetime_charts(lifetimes(analysis.records, records), analysis.times, assumed)
+    failures, trials, time = (float(total[0]) for total in analysis.totals(records))
+    if trials > 0:
+        return _trial_charts(failures, trials, assumed)
+    return exposure_charts(failures, time, analysis.settings.times or (), assumed)
 
 
-def _lines(own: dict[str, list[Estimate]], x: Array, field: str) -> list[Series]:
-    def values(rows: Sequence[Estimate]) -> Array:
-        return np.concatenate(
-            [np.broadcast_to(getattr(row, field), row.value.shape) for row in rows]
-        )
+def lifetime_charts(
+    sample: Lifetimes, times: Sequence[float], assumed: Assumptions
+) -> Iterator[Chart]:
+    """Yield the charts of a single group's lives."""
 
-    return [
-        Series(
-            "dashed" if place % 2 else "line", name.replace("_", " "), x, values(rows), colour=place
-        )
-        for place, (name, rows) in enumerate(own.items())
-    ]
+    def figures(times: Sequence[float], confidence: float) -> Figures:
+        at_level = replace(assumed, confidence=confidence)
+        return lifetime_figures(sample, Diagnostics.fresh(1), times, at_level)
+
+    horizon = max(times, default=0.0) or float(sample.longest[0])
+    return _timed_charts(figures, horizon, assumed.confidence)
 
 
-def timed_charts(
+def exposure_charts(
+    failures: float, total: float, times: Sequence[float], assumed: Assumptions
+) -> Iterator[Chart]:
+    """Yield the charts of some failures in a total time on test."""
+    if not total > 0:
+        return
+    exposure = Exposure(ONLY, np.array([failures]), np.array([total]))
+
+    def figures(times: Sequence[float], confidence: float) -> Figures:
+        return timed_figures(exposure, times, confidence, assumed.prior)
+
+    horizon = max(times, default=0.0) or max(round_times(total))
+    yield from _timed_charts(figures, horizon, assumed.confidence)
+
+
+def _timed_charts(
     figures: Callable[[Sequence[float], float], Figures], horizon: float, confidence: float
 ) -> Iterator[Chart]:
     """`figures` gives one group's, for some times and a confidence."""
+
+    def reliabilities(times: Sequence[float], level: float) -> ByEstimator:
+        return _of_quantity(figures(times, level), "reliability")
+
     times = np.linspace(0.02, 1, 30) * 2 * horizon
-    own, x = (
-        _own(figures(times.tolist(), confidence), "reliability"),
-        Axis("horizon", TIME, zero=True),
-    )
-    if not own:
+    curves, x = reliabilities(times.tolist(), confidence), Axis("horizon", TIME, zero=True)
+    if not curves:
         return
-    yield Chart(
-        "estimators",
-        "Each estimator against the horizon",
-        x,
-        Axis("reliability"),
-        _lines(own, times, "value"),
-    )
-    bounds = [
-        _own(figures([horizon], level), "reliability")["fixed_confidence"][0].value[0]
-        for level in _LEVELS
-    ]
-    at_horizon = _own(figures([horizon], confidence), "reliability")
-    marks = [
-        Series(
-            "points",
-            name.replace("_", " "),
-            np.ravel(row.confidence or 0.0),
-            row.value,
-            colour=place,
-        )
-        for place, (name, (row,)) in enumerate(at_horizon.items())
-    ]
-    series = [Series("line", "", _LEVELS, bounds, colour=None), *marks]
-    yield Chart(
-        "confidence",
-        "Reliability against confidence",
-        _CONFIDENCE,
-        Axis(f"reliability at {horizon:,.6g}", TIME),
-        series,
-    )
-    yield Chart(
-        "levels",
-        "The confidence that each amounts to",
-        x,
-        _CONFIDENCE,
-        _lines(own, times, "confidence"),
-    )
+    title = "Each estimator against the horizon"
+    yield Chart("estimators", title, x, Axis("reliability"), _lines(curves, times, "value"))
+    bounds = [reliabilities([horizon], level)[STAND_IN][0].value[0] for level in _LEVELS]
+    y = Axis(f"reliability at {horizon:,.6g}", TIME)
+    yield _against_confidence(bounds, reliabilities([horizon], confidence), y)
+    yield _levels(x, _lines(curves, times, "confidence"))
 
 
-def trial_charts(
-    failures: float, trials: float, confidence: float, prior: Prior | None
-) -> Iterator[Chart]:
+def _trial_charts(failures: float, trials: float, assumed: Assumptions) -> Iterator[Chart]:
     """On demand there is no horizon, so the number of trials takes its place."""
 
-    def figures(sizes: Array, level: float) -> dict[str, list[Estimate]]:
-        found = trial_figures(
-            np.arange(len(sizes)), np.full(len(sizes), failures), sizes, level, prior
-        )
-        return _own(found, "failure_probability")
+    def probabilities(sizes: Array, level: float) -> ByEstimator:
+        group, counts = np.arange(len(sizes)), np.full(len(sizes), failures)
+        figures = trial_figures(group, counts, sizes, level, assumed.prior)
+        return _of_quantity(figures, "failure_probability")
+
+    def reliabilities(level: float) -> ByEstimator:
+        return {
+            name: [replace(estimate, value=1 - estimate.value)]
+            for name, (estimate,) in probabilities(np.array([trials]), level).items()
+        }
 
     sizes = np.unique(np.geomspace(max(failures + 1, trials / 4), 4 * trials, 30).round())
-    own, x = figures(sizes, confidence), Axis("trials", scale="log")
-    here = Series("mark", "this test", [trials], colour=None)
+    curves, x = probabilities(sizes, assumed.confidence), Axis("trials", scale="log")
+    this_test = Series("mark", "this test", [trials], colour=None)
+    title = "Each estimator against the number of trials"
     y = Axis("failure probability", zero=True)
-    yield Chart(
-        "estimators",
-        "Each estimator against the number of trials",
-        x,
-        y,
-        [*_lines(own, sizes, "value"), here],
-    )
-    bounds = [
-        1 - figures(np.array([trials]), level)["fixed_confidence"][0].value[0] for level in _LEVELS
-    ]
-    marks = [
-        Series(
-            "points",
-            name.replace("_", " "),
-            np.ravel(row.confidence or 0.0),
-            1 - row.value,
-            colour=place,
+    yield Chart("estimators", title, x, y, [*_lines(curves, sizes, "value"), this_test])
+    bounds = [reliabilities(level)[STAND_IN][0].value[0] for level in _LEVELS]
+    y = Axis("reliability per demand")
+    yield _against_confidence(bounds, reliabilities(assumed.confidence), y)
+    yield _levels(x, [*_lines(curves, sizes, "confidence"), this_test])
+
+
+def _of_quantity(figures: Figures, quantity: str) -> ByEstimator:
+    """Return the estimates of one quantity, for the estimators that have any."""
+    by_estimator = {}
+    for name in ESTIMATORS:
+        estimates = [figure for figure in figures.get(name, []) if figure.name.quantity == quantity]
+        if estimates and len(estimates[0].group):
+            by_estimator[name] = estimates
+    return by_estimator
+
+
+def _lines(curves: ByEstimator, x: Array, column: str) -> list[Series]:
+    lines = []
+    for place, (name, estimates) in enumerate(curves.items()):
+        y = [np.broadcast_to(getattr(point, column), point.value.shape) for point in estimates]
+        label = name.replace("_", " ")
+        lines.append(
+            Series("dashed" if place % 2 else "line", label, x, np.concatenate(y), colour=place)
         )
-        for place, (name, (row,)) in enumerate(figures(np.array([trials]), confidence).items())
-    ]
-    series = [Series("line", "", _LEVELS, bounds, colour=None), *marks]
-    yield Chart(
-        "confidence",
-        "Reliability against confidence",
-        _CONFIDENCE,
-        Axis("reliability per demand"),
-        series,
-    )
-    yield Chart(
-        "levels",
-        "The confidence that each amounts to",
-        x,
-        _CONFIDENCE,
-        [*_lines(own, sizes, "confidence"), here],
-    )
+    return lines
+
+
+def _against_confidence(bounds: Sequence[float], marked: ByEstimator, y: Axis) -> Chart:
+    series = [Series("line", "", _LEVELS, bounds, colour=None)]
+    for place, (name, (estimate,)) in enumerate(marked.items()):
+        level = np.ravel(estimate.confidence or 0.0)
+        series.append(Series("points", name.replace("_", " "), level, estimate.value, colour=place))
+    return Chart("confidence", "Reliability against confidence", _CONFIDENCE, y, series)
+
+
+def _levels(x: Axis, series: Sequence[Series]) -> Chart:
+    return Chart("levels", "The confidence that each amounts to", x, _CONFIDENCE, series)

@@ -127,6 +127,8 @@ class Posterior:
 
     def reliability_quantile(self, t: float, share: float) -> float:
         """Return the value below which the reliability at t lies with this probability."""
+        if t == 0:
+            return 1.0
         log_age = np.log(t / self.unit)
 
         def probability_above(log_hazard: float) -> float:
@@ -137,6 +139,8 @@ class Posterior:
 
     def reliability(self, t: float) -> tuple[float, float]:
         """Return the reliability's posterior mean, which is the predictive one, and deviation."""
+        if t == 0:
+            return 1.0, 0.0
         failed = self._share_failed(np.log(t / self.unit))
         mean = min(float(self.mass @ failed), 1.0)
         return 1 - mean, float(np.sqrt(self.mass @ (failed - mean) ** 2))

@@ -2,18 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from relcore.inference.links import LOG, LOG_HAZARD
-from relcore.inference.parameters import TIME
-from relcore.inference.quantities import Itemised, Name, Quantity
 from relcore.models.degradation import closed_form, moving_boundary
 from relcore.models.degradation.passage_table import PassageTable
 from relcore.models.degradation.process import Process
 from relcore.models.life import numerical
-from relcore.models.regression.covariates import Design
 from relcore.samples.arrays import Array, Ints
 
 _LOG_TIMES = np.linspace(-45.0, 45.0, 19)
@@ -22,8 +17,7 @@ _LOG_TIMES = np.linspace(-45.0, 45.0, 19)
 # Problems are solved in blocks, to limit the memory. A mean needs many quantiles of each one.
 _QUANTILES_PER_BLOCK = 500
 _MEANS_PER_BLOCK = 50
-
-_NEVER = "is NULL: under this model, too many paths never reach the threshold, or take too long."
+_HAZARDS_PER_BLOCK = 20_000
 
 
 @dataclass(frozen=True)
@@ -73,11 +67,18 @@ class FirstPassage:
         trend = self.process.trend
         return moving_boundary.passage(trend, self.sd, self.unit, distance, start, values)
 
-    def cumulative_hazard(self, t: float, problems: Sequence[Array]) -> Array:
-        """Return each problem's cumulative hazard at time `t`."""
-        if self._closed_form:
-            return self._hazard(np.array(t / self.unit), *problems)
-        return self._solved(problems).cumulative_hazard(t)
+    def cumulative_hazard(self, t: Array, problems: Sequence[Array]) -> Array:
+        """Return the cumulative hazard at the times `t`, which broadcast against the problems."""
+        if self._closed_form and not self.sd:
+            return self._hazard(t / self.unit, *problems)
+        flat, index = flattened(problems)
+        t, index = np.broadcast_arrays(t, index)
+        times, rows = t.ravel(), index.ravel()
+        if not self._closed_form:
+            return self._solved(flat).cumulative_hazard(times, rows).reshape(t.shape)
+        pairs = [times / self.unit, *(column[rows] for column in flat)]
+        hazards = [self._hazard(*block) for block in _blocks(pairs, _HAZARDS_PER_BLOCK)]
+        return np.concatenate([np.empty(0), *hazards]).reshape(t.shape)
 
     def ages_at(self, shares: Sequence[float], problems: Sequence[Array]) -> Array:
         """Return the quantiles by problem and share; NaN where too few paths ever pass."""
@@ -104,46 +105,17 @@ class FirstPassage:
         return self.unit * np.concatenate(multiples)
 
 
+def flattened(problems: Sequence[Array]) -> tuple[list[Array], Ints]:
+    """Return problems that broadcast as flat arrays, and each one's index in their shape."""
+    columns = np.broadcast_arrays(*problems)
+    index = np.arange(columns[0].size).reshape(columns[0].shape)
+    return [column.ravel() for column in columns], index
+
+
 def _blocks(problems: Sequence[Array], size: int) -> Iterator[list[Array]]:
     """Yield the problems in blocks of at most the given size."""
     for first in range(0, len(problems[0]), size):
         yield [column[first : first + size] for column in problems]
-
-
-def life_quantities(
-    life: FirstPassage, distance: float, times: Sequence[float], shares: Sequence[float]
-) -> list[Quantity]:
-    """Return the quantiles, the mean life and the reliabilities of a new unit at use conditions."""
-
-    def new_unit(values: Sequence[Array]) -> list[Array]:
-        distances = np.full_like(values[0], distance)
-        start_ages = np.zeros_like(values[0])
-        return [distances, start_ages, *values[: life.process.first_coefficient]]
-
-    def log_quantile(share: float, values: Sequence[Array]) -> Array:
-        return np.log(life.ages_at([share], new_unit(values))[:, 0])
-
-    def log_mean(values: Sequence[Array]) -> Array:
-        return np.log(life.mean(new_unit(values)))
-
-    def log_cumulative_hazard(t: float, values: Sequence[Array]) -> Array:
-        return np.log(life.cumulative_hazard(t, new_unit(values)))
-
-    quantiles = [
-        Quantity(
-            Name("quantile", TIME, at=share),
-            LOG,
-            partial(log_quantile, share),
-            absent=f"A quantile {_NEVER}",
-        )
-        for share in shares
-    ]
-    mean = Quantity(Name("mean_life", TIME), LOG, log_mean, absent=f"The mean life {_NEVER}")
-    reliabilities = [
-        Quantity(Name("reliability", at=t), LOG_HAZARD, partial(log_cumulative_hazard, t))
-        for t in times
-    ]
-    return [*quantiles, mean, *reliabilities]
 
 
 @dataclass(frozen=True)
@@ -158,39 +130,3 @@ class LastReadings:
     """This is 0 for a unit that still works."""
     level: Ints
     """The stress level that the unit was last under."""
-
-
-def remaining_lives(
-    life: FirstPassage, units: LastReadings, design: Design, shares: Sequence[float]
-) -> Itemised:
-    """Return the quantiles of each unit's life after its last reading, under its last stress.
-
-    A unit that has failed has a remaining life of 0.
-    """
-    n_shares = len(shares)
-
-    def quantiles_of(values: Sequence[Array], working_units: Ints) -> Array:
-        """Return the quantiles by parameter point, unit and share."""
-        coefficients = values[life.process.first_coefficient :]
-        acceleration = np.exp(design.log_factors(coefficients, units.level[working_units]))
-        accelerated = life.process.under([value[:, None] for value in values], acceleration)
-        by_point_and_unit = np.broadcast_arrays(
-            units.distance[working_units], units.time[working_units], *accelerated
-        )
-        quantiles = life.ages_at(shares, [column.ravel() for column in by_point_and_unit])
-        return quantiles.reshape(len(values[0]), len(working_units), n_shares)
-
-    def log_remaining_life(values: Sequence[Array], items: Ints) -> Array:
-        unit_of_item, share_of_item = np.divmod(items, n_shares)
-        distinct_units, column_of_item = np.unique(unit_of_item, return_inverse=True)
-        working = units.failed[distinct_units] == 0
-        quantiles = np.zeros((len(values[0]), len(distinct_units), n_shares))
-        quantiles[:, working] = quantiles_of(values, distinct_units[working])
-        return np.log(quantiles[:, column_of_item, share_of_item])
-
-    names = [
-        Name("remaining_life", TIME, at=share, item=unit)
-        for unit in units.names
-        for share in shares
-    ]
-    return Itemised(names, LOG, log_remaining_life, absent=f"A remaining life {_NEVER}")

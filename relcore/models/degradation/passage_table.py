@@ -45,13 +45,14 @@ class PassageTable:
     def _step(self) -> Array:
         return self.log_time[:, 1] - self.log_time[:, 0]
 
-    def _interpolate(self, table: Array, sign: float, cell: Ints, fraction: Array) -> Array:
-        """Return Hermite's cubic at a fraction of the way through one cell in each row.
+    def _interpolate(
+        self, table: Array, sign: float, rows: Ints, cell: Ints, fraction: Array
+    ) -> Array:
+        """Return Hermite's cubic at a fraction of the way through one cell of each of these rows.
 
         The derivative of `table` is the density times `sign`.
         """
-        rows = np.arange(len(cell))
-        signed_step = sign * self._step
+        signed_step = sign * self._step[rows]
         left = table[rows, cell]
         change = table[rows, cell + 1] - left
         left_excess_slope = signed_step * self.density[rows, cell] - change
@@ -59,27 +60,27 @@ class PassageTable:
         curvature = (1 - fraction) * left_excess_slope - fraction * right_excess_slope
         return left + fraction * change + fraction * (1 - fraction) * curvature
 
-    def cumulative_hazard(self, t: float) -> Array:
-        """Return each problem's cumulative hazard at `t`; NaN past the end of an incomplete one."""
+    def cumulative_hazard(self, t: Array, rows: Ints) -> Array:
+        """Return the hazard of each row at its own time; NaN past the end of an incomplete one."""
         n_cells = self.log_time.shape[1] - 1
-        log_first = self.log_time[:, 0]
-        log_last = self.log_time[:, -1]
+        log_first = self.log_time[rows, 0]
+        log_last = self.log_time[rows, -1]
         position = n_cells * (np.log(t) - log_first) / (log_last - log_first)
         cell = np.clip(np.floor(np.nan_to_num(position)), 0, n_cells - 1).astype(np.intp)
         fraction = np.clip(position - cell, 0, 1)
-        failed = self._interpolate(self.failed, 1, cell, fraction)
-        surviving = self._interpolate(self.surviving, -1, cell, fraction)
+        failed = self._interpolate(self.failed, 1, rows, cell, fraction)
+        surviving = self._interpolate(self.surviving, -1, rows, cell, fraction)
         hazard = np.where(failed < 0.5, -np.log1p(-failed.clip(0)), -np.log(surviving.clip(0)))
-        return np.where((position > n_cells) & ~self.complete, np.nan, hazard)
+        return np.where((position > n_cells) & ~self.complete[rows], np.nan, hazard)
 
     def age_at(self, share: float) -> Array:
         """Return each problem's quantile, by Newton's method; NaN if it is beyond the table."""
         reached = self.failed >= share
         cell = np.maximum(reached.argmax(axis=1) - 1, 0)
-        fraction = np.full(len(reached), 0.5)
+        rows, fraction = np.arange(len(reached)), np.full(len(reached), 0.5)
         for _ in range(_NEWTON_STEPS):
-            failed = self._interpolate(self.failed, 1, cell, fraction)
-            nearby = self._interpolate(self.failed, 1, cell, fraction + _DIFFERENCE_STEP)
+            failed = self._interpolate(self.failed, 1, rows, cell, fraction)
+            nearby = self._interpolate(self.failed, 1, rows, cell, fraction + _DIFFERENCE_STEP)
             newton_step = _DIFFERENCE_STEP * (failed - share) / (nearby - failed)
             fraction = np.clip(fraction - newton_step, 0, 1)
         log_age = self.log_time[:, 0] + (cell + fraction) * self._step

@@ -84,7 +84,7 @@ class Problem:
         return np.exp(high)
 
     def total_cost(self, totals: Array) -> Array:
-        """Return the cost with the missions, by row of the tasks' totals; infinite if infeasible."""
+        """Return the cost with the missions, by row of task totals; infinite if infeasible."""
         cost, loss = totals.T
         spare_loss = self.allowed_loss - loss
         if not self.missions:

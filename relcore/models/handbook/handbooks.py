@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.inference.parameters import Parameter
-from relcore.models.regression.covariates import BOLTZMANN
+from relcore.models.regression.stresses import BOLTZMANN
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.records import Records, ranked
 

@@ -24,20 +24,32 @@ from relcore.samples.lifetimes import Lifetimes
 
 MOST_MODES = 20
 
+_HOLD_OR_SIMPLIFY = "Hold some with `fixed`, or use a simpler model."
+
 
 def life_likelihood(
     model: LifeModel, sample: Lifetimes, limits: Limits, effort: Effort
 ) -> Likelihood:
     """Return the model's likelihood, with analytic derivatives where it has them."""
-    if isinstance(model, LocationScale) and len(limits) == len(fixed_values(limits)):
-        return LocationScaleLikelihood(model, sample, fixed_values(limits))
-    return LifeLikelihood(model, sample, limits, _scenes(sample, effort))
+    fixed = fixed_values(limits)
+    if isinstance(model, LocationScale) and len(limits) == len(fixed):
+        return LocationScaleLikelihood(model, sample, fixed)
+    return LifeLikelihood(model, sample, limits, starting_values(sample, effort))
 
 
 def known_modes_likelihood(
     modes: Sequence[int], sample: Lifetimes, limits: Limits, effort: Effort
 ) -> KnownModesLikelihood:
-    return KnownModesLikelihood(modes, sample, limits, _scenes(sample, effort))
+    return KnownModesLikelihood(modes, sample, limits, starting_values(sample, effort))
+
+
+def screen(sample: Lifetimes) -> Diagnostics:
+    """Rule out the groups to which no model can be fitted."""
+    diagnostics = Diagnostics.fresh(sample.n_groups)
+    unfailed = sample.n_failures == 0
+    diagnostics.mark(unfailed, Status.no_failures, "Nothing failed, so this model has no estimate.")
+    diagnostics.mark(np.isinf(sample.longest), Status.failed, "Every time in the data set is 0.")
+    return diagnostics
 
 
 @np.errstate(all="ignore")
@@ -49,54 +61,73 @@ def fit_life(
     diagnostics: Diagnostics,
     among: Ints | None = None,
 ) -> Fit:
-    """Fits the groups in `among`, by default all, unless `diagnostics` rules them out."""
+    """Fit the groups in `among`, by default all, unless `diagnostics` rules them out."""
     among = np.arange(sample.n_groups) if among is None else among
     likelihood = life_likelihood(model, sample, limits, effort)
-    n_free = likelihood.box.free.sum(axis=1)
     if not limits and not model.may_fall and len(model.parameters) > 1:
         _rule_out_collapse(sample, among, diagnostics)
-    _rule_out_too_little(sample, among, n_free, model.suggest is not None, diagnostics)
-    if model.threshold == "onset" and "onset" not in limits:
+    _rule_out_few_inspections(sample, among, likelihood.box.free.sum(axis=1), diagnostics)
+    rule_out_few_failures(model, sample, likelihood, among, "onset" in limits, diagnostics)
+    return maximise(likelihood, diagnostics, effort, among)
+
+
+def rule_out_few_failures(
+    model: LifeModel,
+    sample: Lifetimes,
+    likelihood: Likelihood,
+    among: Ints,
+    limits_onset: bool,
+    diagnostics: Diagnostics,
+) -> None:
+    """Rule out the groups that have too few failures for a compound model."""
+    if model.suggest is not None:
+        n_distinct = sample.failures.sizes + sample.intervals.sizes
+        diagnostics.mark(
+            among[(n_distinct < likelihood.box.free.sum(axis=1))[among]],
+            Status.not_identifiable,
+            "Too few failures: this model needs as many, at different ages, as it has free "
+            f"parameters. {_HOLD_OR_SIMPLIFY}",
+        )
+    if model.threshold == "onset" and not limits_onset:
         diagnostics.mark(
             among[sample.n_failures[among] < FAILURES_AFTER_ONSET],
             Status.not_identifiable,
             f"Too few failures: {FAILURES_AFTER_ONSET} must follow the onset. Use a simpler model.",
         )
-    return maximise(likelihood, diagnostics, effort, among)
 
 
 @np.errstate(all="ignore")
 def rule_out_falling(model: LifeModel, fit: Fit, sample: Lifetimes, times: Sequence[float]) -> Fit:
-    """Checks a user's formula at its best point, over the data's ages and those that were asked about."""
+    """Check a user's formula at its best point, over the data's ages and those asked about."""
     last = np.maximum(sample.longest[fit.group], max(times, default=0.0))
     fit.diagnostics.mark(
         fit.group[falls(model, fit.values, last)],
         Status.failed,
-        "At its best point, this cumulative hazard is negative or falls with age, which no life's can. "
-        "Change the formula, or narrow its parameters' ranges.",
+        "At its best point, this cumulative hazard is negative or falls with age, which no life's "
+        "can. Change the formula, or narrow its parameters' ranges.",
     )
     return fit.still_usable()
 
 
 @np.errstate(all="ignore")
 def modes_by_group(sample: Lifetimes, diagnostics: Diagnostics) -> dict[tuple[int, ...], Ints]:
-    """Each set of failure modes, with the groups that have just those; the empty set where no mode is known."""
+    """Return each set of failure modes, with the groups that have just those.
+
+    The groups in which no mode is known stand under the empty set.
+    """
     assert sample.mode is not None
     known = sample.mode >= 0
-    found: list[list[int]] = [[] for _ in range(sample.n_groups)]
+    modes_of: list[list[int]] = [[] for _ in range(sample.n_groups)]
     for group, mode in np.unique(np.c_[sample.group[known], sample.mode[known]], axis=0).tolist():
-        found[group].append(mode)
-    sets: dict[tuple[int, ...], list[int]] = {}
-    for group, modes in enumerate(found):
+        modes_of[group].append(mode)
+    groups_of: dict[tuple[int, ...], list[int]] = {}
+    for group, modes in enumerate(modes_of):
         if len(modes) > MOST_MODES:
-            diagnostics.mark(
-                group,
-                Status.failed,
-                f"There are over {MOST_MODES} failure modes. Merge the rare ones.",
-            )
+            problem = f"There are over {MOST_MODES} failure modes. Merge the rare ones."
+            diagnostics.mark(group, Status.failed, problem)
         elif diagnostics.usable[group]:
-            sets.setdefault(tuple(modes), []).append(group)
-    return {modes: np.array(groups) for modes, groups in sets.items()}
+            groups_of.setdefault(tuple(modes), []).append(group)
+    return {modes: np.array(groups) for modes, groups in groups_of.items()}
 
 
 @np.errstate(all="ignore")
@@ -108,103 +139,89 @@ def fit_known_modes(
     diagnostics: Diagnostics,
     among: Ints,
 ) -> Fit:
+    """Fit a Weibull to each of these failure modes, in the groups that have just those."""
     likelihood = known_modes_likelihood(modes, sample, limits, effort)
     last_working = _last_working(sample)
     for place, mode in enumerate(modes):
-        own = sample.having_mode(mode)
+        none_outlived = _first_failed(sample.having_mode(mode)) >= last_working
+        shape_is_free = likelihood.box.free[:, 2 * place]
         diagnostics.mark(
-            among[
-                (_first_failed(own) >= last_working)[among] & likelihood.box.free[among, 2 * place]
-            ],
+            among[(none_outlived & shape_is_free)[among]],
             Status.not_identifiable,
-            f"The data do not determine shape[{listed([sample.mode_names[mode]])}]: no unit outlived that mode's "
-            "failures. Hold it with `fixed`.",
+            f"The data do not determine shape[{listed([sample.mode_names[mode]])}]: no unit "
+            "outlived that mode's failures. Hold it with `fixed`.",
         )
     return maximise(likelihood, diagnostics, effort, among)
 
 
-def _scenes(sample: Lifetimes, effort: Effort) -> Callable[[int], StartingValues]:
+def starting_values(sample: Lifetimes, effort: Effort) -> Callable[[int], StartingValues]:
+    """Return what gives a group's starting values. It fits each simpler model once at most."""
+
     @lru_cache(maxsize=1)
-    def scene(group: int) -> StartingValues:
-        one = sample.only(group)
-        found: dict[tuple[str, int], list[float] | None] = {}
+    def of_group(group: int) -> StartingValues:
+        lives = sample.only(group)
+        estimates: dict[tuple[str, int], list[float] | None] = {}
 
         def best_of(model: LifeModel) -> list[float] | None:
             key = model.name, len(model.parameters)
-            if key not in found:
-                fit = fit_life(model, one, {}, Effort(effort.seed), Diagnostics.fresh(1))
-                found[key] = [float(values[0]) for values in fit.values] if len(fit.group) else None
-            return found[key]
+            if key not in estimates:
+                fit = fit_life(model, lives, {}, Effort(effort.seed), Diagnostics.fresh(1))
+                estimates[key] = np.concatenate(fit.values).tolist() or None
+            return estimates[key]
 
-        return StartingValues(one, best_of)
+        return StartingValues(lives, best_of)
 
-    return scene
-
-
-def screen(sample: Lifetimes) -> Diagnostics:
-    """Rules out the groups to which no model can be fitted."""
-    diagnostics = Diagnostics.fresh(sample.n_groups)
-    diagnostics.mark(
-        sample.n_failures == 0, Status.no_failures, "Nothing failed, so this model has no estimate."
-    )
-    diagnostics.mark(np.isinf(sample.longest), Status.failed, "Every time in the data set is 0.")
-    return diagnostics
+    return of_group
 
 
 def _last_working(sample: Lifetimes) -> Array:
+    """Return each group's greatest age at which a unit is known to have worked."""
     parts = (sample.failures, sample.survivors, sample.intervals)
     return extreme(np.maximum, parts, [part.time for part in parts], 0.0)
 
 
 def _first_failed(sample: Lifetimes) -> Array:
+    """Return each group's least age by which a unit is known to have failed."""
     parts = (sample.failures, sample.intervals)
     return extreme(np.minimum, parts, [part.columns[-1] for part in parts], np.inf)
 
 
 def _rule_out_collapse(sample: Lifetimes, among: Ints, diagnostics: Diagnostics) -> None:
-    """Decides from the data's pattern what a search could only suspect."""
+    """Decide from the data's pattern what a search could only suspect."""
     last_working, first_failed = _last_working(sample)[among], _first_failed(sample)[among]
-    collapses = (last_working < first_failed) | (
-        (last_working == first_failed) & (sample.failures.sizes[among] > 0)
-    )
-    # With one shared inspection age and no exact failure, the likelihood may instead have a ridge or a true maximum.
-    for row in np.flatnonzero(
-        (last_working == first_failed) & ~collapses & (sample.entries.sizes[among] == 0)
-    ):
+    touches = last_working == first_failed
+    collapses = (last_working < first_failed) | (touches & (sample.failures.sizes[among] > 0))
+    # With one shared inspection age and no exact failure, there may be a ridge or a true maximum.
+    for row in np.flatnonzero(touches & ~collapses & (sample.entries.sizes[among] == 0)):
         collapses[row] = _distinct_probabilities(sample, int(among[row])) > 1
     diagnostics.mark(
         among[collapses],
         Status.no_finite_maximum,
-        "All the failures could share one age that no unit outlived, so the likelihood rises without end as the "
-        "spread shrinks. Hold the shape or sigma with `fixed`, or use the exponential model.",
+        "All the failures could share one age that no unit outlived, so the likelihood rises "
+        "without end as the spread shrinks. Hold the shape or sigma with `fixed`, or use the "
+        "exponential model.",
     )
 
 
-def _rule_out_too_little(
-    sample: Lifetimes, among: Ints, n_free: Ints, compound: bool, diagnostics: Diagnostics
+def _rule_out_few_inspections(
+    sample: Lifetimes, among: Ints, n_free: Ints, diagnostics: Diagnostics
 ) -> None:
-    for group in among[diagnostics.usable[among] & (sample.failures.sizes[among] == 0)].tolist():
+    only_inspected = diagnostics.usable[among] & (sample.failures.sizes[among] == 0)
+    for group in among[only_inspected].tolist():
         if _distinct_probabilities(sample, group) < n_free[group]:
             diagnostics.mark(
                 group,
                 Status.not_identifiable,
-                f"The units were inspected at too few ages to separate {n_free[group]} parameters. "
-                "Hold some with `fixed`, or use a simpler model.",
+                f"The units were inspected at too few ages to separate {n_free[group]} "
+                f"parameters. {_HOLD_OR_SIMPLIFY}",
             )
-    if compound:
-        diagnostics.mark(
-            among[(sample.failures.sizes + sample.intervals.sizes < n_free)[among]],
-            Status.not_identifiable,
-            "Too few failures: this model needs as many, at different ages, as it has free parameters. "
-            "Hold some with `fixed`, or use a simpler model.",
-        )
 
 
 def _distinct_probabilities(sample: Lifetimes, group: int) -> int:
-    """With no exact failure, the likelihood sees the model only through the steps between the recorded ages."""
-    survivors, intervals, entries = (
-        part.only(group) for part in (sample.survivors, sample.intervals, sample.entries)
-    )
+    """Count the steps between the recorded ages. With no exact failure, nothing else is seen."""
+    survivors = sample.survivors.only(group)
+    intervals = sample.intervals.only(group)
+    entries = sample.entries.only(group)
     ages = np.unique(np.concatenate([survivors.time, *intervals.columns, entries.time]))
     watched_from_new = survivors.counts[0] + intervals.counts[0] > entries.counts[0]
     return int(np.count_nonzero(ages) - 1 + watched_from_new)

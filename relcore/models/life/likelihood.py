@@ -39,7 +39,7 @@ _START_MARGIN = 3e-14
 class LifeLikelihood(Likelihood):
     """A life model's log-likelihood on each group of a sample, with numerical derivatives.
 
-    `scene` gives one group's data in outline, for a model that suggests its own starting values.
+    `starting_values` gives one group's, from which a model with several optima suggests more.
     """
 
     def __init__(
@@ -47,11 +47,11 @@ class LifeLikelihood(Likelihood):
         model: LifeModel,
         sample: Lifetimes,
         limits: Limits,
-        scene: Callable[[int], StartingValues],
+        starting_values: Callable[[int], StartingValues],
     ) -> None:
         self.model = model
         self.sample = sample
-        self.scene = scene
+        self.starting_values = starting_values
         self.parameters = model.parameters
         self.fixed = fixed_values(limits)
         self.space = Space(model.parameters, model.coordinates(sample, limits), sample.n_groups)
@@ -115,7 +115,7 @@ class LifeLikelihood(Likelihood):
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
         if self.model.suggest is None:
             return super().suggest(group, rng)
-        families = self.model.suggest(self.scene(group), rng)
+        families = self.model.suggest(self.starting_values(group), rng)
         return [self.space.point(values, np.full(len(values[0]), group)) for values in families]
 
     def sketch(self, group: int) -> Likelihood:

@@ -1,4 +1,4 @@
-"""What defines a life model, and the figures that any of them gives."""
+"""What defines a life model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from relcore.inference.links import IDENTITY, LOG, LOG_HAZARD
-from relcore.inference.parameters import RATE, TIME, Limits, Parameter
-from relcore.inference.quantities import Name, Quantity
+from relcore.inference.parameters import Limits, Parameter
 from relcore.inference.space import Coordinate
 from relcore.models.life import numerical
 from relcore.models.life.starting_values import StartingValues
@@ -16,39 +14,46 @@ from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
 
 Formula = Callable[..., Any]
+Suggest = Callable[[StartingValues, np.random.Generator], Sequence[Sequence[Array]]]
+
+
+def _not_for_fitting(sample: Lifetimes, limits: Limits) -> Sequence[Coordinate]:
+    raise TypeError("A life model needs `coordinates` to be fitted to lifetimes.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class LifeModel:
-    """Each formula takes its own argument, if any, then the parameters in order, as arrays that broadcast."""
+    """A distribution of lives: named parameters and a cumulative hazard.
+
+    Each formula takes its own argument, if it has one, and then the parameters in order. All
+    are arrays that broadcast against each other.
+    """
 
     name: str
     parameters: tuple[Parameter, ...]
     cumulative_hazard: Formula
     log_hazard: Formula
     log_density: Formula | None = None
-    """Where it costs less than the two above together."""
+    """Give this where it costs less than the two above together."""
     quantile: Formula | None = None
     mean: Formula | None = None
-    """NaN where they do not exist. Without a formula they are found numerically."""
-    coordinates: Callable[[Lifetimes, Limits], Sequence[Coordinate]]
-    """The admissible region, and the coordinates in which to search it."""
+    """These two are NaN where they do not exist. Without a formula they are found numerically."""
+    coordinates: Callable[[Lifetimes, Limits], Sequence[Coordinate]] = _not_for_fitting
+    """This gives the admissible region, and the coordinates in which to search it."""
     start: Callable[[Lifetimes], Sequence[Array]] | None = None
-    """For a model with one optimum: rough values of the parameters, for each group."""
-    suggest: Callable[[StartingValues, np.random.Generator], Sequence[Sequence[Array]]] | None = (
-        None
-    )
-    """For a model with several: families of candidates for one group, each with an array for each parameter."""
+    """For a model with one optimum, this gives rough values of the parameters for each group."""
+    suggest: Suggest | None = None
+    """For a model with several optima, this gives families of candidates for one group."""
     scale: str | None = "scale"
     """This parameter sets the unit of time, and covariates act on it. A model may have none."""
     order_by: str | None = None
-    """For interchangeable components: the parameter that rises with the item."""
+    """Among interchangeable components, this parameter rises with the item."""
     threshold: str | None = None
-    """A parameter at which a Weibull term sets in. The likelihood is not regular in it if `shape` is 2 or less."""
+    """A Weibull term sets in at this parameter, which is irregular up to a shape of 2."""
     positive: bool = True
-    """False if the model allows negative lives."""
+    """This is false if the model allows negative lives."""
     may_fall: bool = False
-    """True if nothing guarantees that the cumulative hazard rises, so that each fit must be checked."""
+    """This is true if nothing makes the cumulative hazard rise, so that each fit is checked."""
 
     def log_density_at(self, t: Array, *values: Array) -> Array:
         if self.log_density:
@@ -56,6 +61,7 @@ class LifeModel:
         return self.log_hazard(t, *values) - self.cumulative_hazard(t, *values)
 
     def age_at(self, share: Array | float, *values: Array) -> Array:
+        """Return the age by which this share of the units has failed."""
         if self.quantile:
             return self.quantile(share, *values)
         return numerical.age_at(self.cumulative_hazard, -np.log1p(-share), values)
@@ -63,41 +69,28 @@ class LifeModel:
     def mean_life(self, *values: Array) -> Array:
         if self.mean:
             return self.mean(*values)
-        kinks = [
-            value
-            for parameter, value in zip(self.parameters, values, strict=True)
-            if parameter.key == self.threshold
-        ]
+        pairs = zip(self.parameters, values, strict=True)
+        kinks = [value for parameter, value in pairs if parameter.key == self.threshold]
         return numerical.mean_life(self.cumulative_hazard, values, kinks)
 
+    def in_terms_of(
+        self,
+        name: str,
+        parameters: Sequence[Parameter],
+        plain_values: Callable[[Sequence[Array]], Sequence[Array]],
+    ) -> "LifeModel":
+        """Return this distribution with other parameters, from which its own can be computed."""
 
-def life_quantities(
-    model: LifeModel, times: Sequence[float], shares: Sequence[float], positive: bool
-) -> list[Quantity]:
-    link = LOG if positive else IDENTITY
+        def converted(formula: Formula) -> Formula:
+            return lambda at, *values: formula(at, *plain_values(values))
 
-    def reliability(t: float) -> Quantity:
-        return Quantity(
-            Name("reliability", at=t), LOG_HAZARD, lambda p: np.log(model.cumulative_hazard(t, *p))
+        return LifeModel(
+            name=name,
+            parameters=tuple(parameters),
+            cumulative_hazard=converted(self.cumulative_hazard),
+            log_hazard=converted(self.log_hazard),
+            quantile=converted(self.age_at),
+            mean=lambda *values: self.mean_life(*plain_values(values)),
+            scale=None,
+            positive=self.positive,
         )
-
-    def hazard(t: float) -> Quantity:
-        return Quantity(Name("hazard", RATE, t), LOG, lambda p: model.log_hazard(t, *p))
-
-    def quantile(share: float) -> Quantity:
-        absent = f"The B{100 * share:g} life does not exist: under this model, fewer units than that ever fail."
-        return Quantity(
-            Name("quantile", TIME, share),
-            link,
-            lambda p: link.forward(model.age_at(share, *p)),
-            None,
-            absent,
-        )
-
-    mean = Quantity(
-        Name("mean_life", TIME),
-        link,
-        lambda p: link.forward(model.mean_life(*p)),
-        absent="The mean life does not exist: this distribution's tail is too heavy, or some units never fail.",
-    )
-    return [*map(quantile, shares), mean, *map(reliability, times), *map(hazard, times)]

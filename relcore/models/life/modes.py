@@ -33,11 +33,11 @@ class KnownModesLikelihood(LifeLikelihood):
         modes: Sequence[int],
         sample: Lifetimes,
         limits: Limits,
-        scene: Callable[[int], StartingValues],
+        starting_values: Callable[[int], StartingValues],
     ) -> None:
         self.modes = modes
         model = competing_weibull([sample.mode_names[mode] for mode in modes])
-        super().__init__(replace(model, suggest=None), sample, limits, scene)
+        super().__init__(replace(model, suggest=None), sample, limits, starting_values)
         self.many_optima = False
         self.has_ridges = True
 

@@ -8,6 +8,8 @@ import numpy as np
 from relcore.inference.links import LOG
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Itemised, Name, Quantity
+from relcore.models.life.location_scale import WEIBULL
+from relcore.models.life.model import LifeModel
 from relcore.models.repair.models import RepairModel, Values
 from relcore.models.repair.simulation import MOST_FAILURES, simulate_histories
 from relcore.samples.arrays import Array, Ints
@@ -28,6 +30,13 @@ _TOO_MANY = f"Expected failures are NULL where a system would have over {MOST_FA
 def named(model: RepairModel, values: Sequence[Array]) -> Values:
     """Return the values by key, given them in the order of the model's parameters."""
     return {parameter.key: value for parameter, value in zip(model.parameters, values, strict=True)}
+
+
+def first_life(model: RepairModel) -> LifeModel:
+    """Return the distribution of the time to a new system's first failure."""
+    return WEIBULL.in_terms_of(
+        model.name, model.parameters, lambda values: model.weibull(named(model, values))
+    )
 
 
 def _batches(model: RepairModel, values: Sequence[Array], cells_per_point: int) -> Iterator[Values]:
@@ -70,6 +79,8 @@ def _log_expected_failures(
     values: Sequence[Array],
 ) -> Array:
     """Return the log of a new system's expected failures by time `t`, at each parameter point."""
+    if t == 0:
+        return np.full(len(values[0]), -np.inf)
     if model.corrective == 1.0:
         # Under minimal repair, the failures are a Poisson process with the Weibull hazard.
         shape, scale = model.weibull(named(model, values))

@@ -26,19 +26,21 @@ def test_p_values_of_the_true_model_are_close_to_uniform(watch):
     assert 0.42 < (p < 0.5).mean() < 0.58
 
 
+def severities(result):
+    rejected = result.diagnostics.query("code == 'bad_fit'")
+    return dict(zip(rejected.model, rejected.severity, strict=True))
+
+
 @pytest.mark.parametrize("watch", WATCHES)
-def test_only_a_best_model_that_fits_badly_gets_the_warning(watch):
+def test_every_rejected_model_says_so_and_warns_unless_a_sound_one_is_quoted(watch):
     frame = pd.DataFrame(
         simulate(life_models()["weibull_mixture"], [0.3, 3, 30, 0.7, 5, 110], 1000, watch, 0)
     )
     simple = analyse(frame)
-    assert (
-        simple.fits.message.str.contains("fits badly").tolist()
-        == (simple.fits["rank"] == 1).tolist()
-    )
+    assert severities(simple) == dict.fromkeys(["exponential", "weibull", "lognormal"], "warning")
     both = analyse(frame, models=["weibull", "weibull_mixture"])
     assert figure(both, "goodness_of_fit", model="weibull").value < 1e-6
-    assert not both.fits.message.str.contains("fits badly").any()
+    assert severities(both) == {"weibull": "note"}
 
 
 def test_two_failures_cannot_test_two_parameters():

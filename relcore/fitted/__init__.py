@@ -1,0 +1,1 @@
+"""Fitted models: what a method leaves for decisions, plots and Python users."""

@@ -1,0 +1,346 @@
+"""The fitted model: the one object that methods hand to decisions, plots and Python users."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from relcore.diagnostics import WARNING, Code, Diagnostic
+from relcore.errors import InputError, nearest, quoted
+from relcore.fitted.figures import Draws, Figures, RecordsNeeded
+from relcore.fitted.likelihood import SavedFit
+from relcore.fitted.rows import GroupRows, ModelRows, Row
+from relcore.fitted.units import InService
+from relcore.inference.quantities import Level
+from relcore.models.life.model import LifeModel
+from relcore.samples.arrays import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from relcore.charts.chart import Chart
+
+Conditions = Mapping[str, float | str]
+
+# Where a side has no bound, the figure's own limit stands for it.
+_LIMITS = {"reliability": (0.0, 1.0), "hazard": (0.0, np.inf), "expected_failures": (0.0, np.inf)}
+
+
+@dataclass(frozen=True)
+class Restored:
+    """What a method rebuilds from a model's stored rows."""
+
+    parameters: Sequence[str]
+    """These are the keys of the parameters, such as "shape" or "coefficient[volts]"."""
+    figures: Figures | str
+    """This gives the figures, or is a sentence that says why there are none."""
+    fit: SavedFit | None = None
+    """A model that was fitted by maximum likelihood has this."""
+    in_service: Callable[[], InService] | None = None
+    at: Callable[[Conditions], Figures] | None = None
+    """For a model with covariates, this gives the figures under other conditions."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedModel:
+    """A model, its estimate, its uncertainty and its diagnostics.
+
+    Get one from `relcore.fit`, or from the `model` method of a `Result`. Times may be numbers or
+    arrays, and the answers have the same shape. A figure that does not exist is NaN.
+
+    >>> import relcore
+    >>> model = relcore.fit([450, 1150, 1600, 2030], [1, 1, 1, 0], model="weibull")
+    >>> round(model.reliability(500), 3)
+    0.892
+    """
+
+    _group: GroupRows
+    _rows: ModelRows
+    _restored: Restored
+    _level: Level
+    time_unit: str | None = None
+    _charts: Callable[[], Sequence["Chart"]] = list
+    conditions: Conditions = field(default_factory=dict)
+    """These are the conditions that `at` has set, if any."""
+
+    @property
+    def name(self) -> str:
+        """The model's name, such as "weibull"."""
+        return self._rows.name
+
+    @property
+    def group(self) -> dict[str, str]:
+        """The labels of the group that was fitted. There are none without `group_by`."""
+        return dict(self._group.labels)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The estimates of the parameters, by name."""
+        values = {}
+        for key in self._restored.parameters:
+            quantity, item = _split_key(key)
+            values[key] = self._rows.value(quantity, item=item)
+        return values
+
+    @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """What to know before trusting the figures: each has a code, a severity and a message."""
+        # Beside a better model, the tables give a rejection only as a note. Here it stands alone.
+        return [
+            diagnostic.with_severity(WARNING) if diagnostic.code == Code.bad_fit else diagnostic
+            for diagnostic in self._rows.diagnostics
+        ]
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """The maximum of the log-likelihood, for a model that was fitted by it."""
+        return self._rows.fit["log_likelihood"] if self._rows.fit else None
+
+    @property
+    def aic(self) -> float | None:
+        """Akaike's criterion, by which the models of a group are ranked."""
+        return self._rows.fit["aic"] if self._rows.fit else None
+
+    @property
+    def n_units(self) -> int | None:
+        """The number of units or systems in the group."""
+        return self._group.n_units
+
+    @property
+    def n_failures(self) -> int | None:
+        """The number of failures in the group."""
+        return self._group.n_failures
+
+    @property
+    def confidence(self) -> float:
+        """The level of the bounds."""
+        return self._level.confidence
+
+    @property
+    def estimates(self) -> list[Row]:
+        """The model's rows of the view `estimates`."""
+        return list(self._rows.estimates)
+
+    @property
+    def distribution(self) -> LifeModel | None:
+        """The formulas of a new unit's life, which take the parameters that `draws` gives."""
+        figures = self._restored.figures
+        return None if isinstance(figures, str) else figures.distribution
+
+    def reliability(self, t: ArrayLike, age: ArrayLike = 0) -> Any:
+        """Return the chance that a unit lasts for t; with `age`, for a further t from that age."""
+        return self._value("reliability", t, age)
+
+    def hazard(self, t: ArrayLike) -> Any:
+        """Return the rate at which the units that have reached the age t fail."""
+        return self._value("hazard", t)
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """Return the age by which the share p has failed. The B10 life is `quantile(0.1)`."""
+        return self._value("quantile", p)
+
+    def mean_life(self) -> float:
+        """Return the mean age at failure."""
+        return self._value("mean_life", 0.0)
+
+    def expected_failures(self, t: ArrayLike) -> Any:
+        """Return the mean number of failures of a new repairable system by the age t."""
+        return self._value("expected_failures", t)
+
+    def bounds(
+        self,
+        quantity: str,
+        at: ArrayLike | None = None,
+        *,
+        age: ArrayLike = 0,
+        confidence: float | None = None,
+    ) -> tuple[Any, Any]:
+        """Return the lower and upper bounds of a figure, by the analysis's own kind of interval.
+
+        `quantity` is "reliability", "hazard" or "quantile", each with `at`; "mean_life"; a
+        parameter; or any other stored figure, such as "acceleration_factor[volts=20]". On a side
+        with no bound stands the figure's own limit, such as 1 or infinity.
+        """
+        level = self._level_of(confidence)
+        figures = self._restored.figures
+        if isinstance(figures, str) or quantity not in figures.quantities:
+            return self._stored_bounds(quantity, at, level)
+        points, ages, shape = _arguments(quantity, at, age)
+        try:
+            with np.errstate(all="ignore"):
+                lower, upper = self._computed_bounds(figures, quantity, points, ages, level)
+        except RecordsNeeded:
+            single = None if at is None else float(points[0])
+            is_plain = not (shape or ages.any() or self.conditions or confidence)
+            if not (is_plain and self._rows.figure(quantity, single)):
+                raise
+            return self._stored_bounds(quantity, single, level)
+        return _shaped(lower, shape), _shaped(upper, shape)
+
+    def at(self, conditions: Conditions | None = None, **more: float | str) -> "FittedModel":
+        """Return the same model under other stresses or another profile, as in `at(volts=15)`.
+
+        A stress that is left out keeps its value at use conditions.
+        """
+        if self._restored.at is None:
+            raise InputError(f"{self.name} was fitted without stresses, so it has no conditions.")
+        conditions = {**self.conditions, **(conditions or {}), **more}
+        restored = replace(self._restored, figures=self._restored.at(conditions))
+        return replace(self, _restored=restored, conditions=conditions, _charts=list)
+
+    def draws(self, seed: int = 0) -> Draws:
+        """Return the parameters that the data leave plausible, as weighted points."""
+        return (self._restored.fit or self._figures).draws(seed)
+
+    def in_service(self) -> InService:
+        """Return the units that may still fail, which is what a forecast is about."""
+        if self._restored.in_service is None:
+            raise InputError(f"{self.name} has no units in service.")
+        return self._restored.in_service()
+
+    def charts(self) -> list["Chart"]:
+        """Return the method's plots of this model, as plain data."""
+        return list(self._charts())
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Return a matplotlib figure of the model, by default against its data.
+
+        `kind` names another of the method's plots, such as "survival" or "hazard". Models that
+        are given the same matplotlib axes as `ax` are drawn over each other.
+        """
+        from relcore.fitted.display import plot_model
+
+        return plot_model(self, kind, ax)
+
+    def __repr__(self) -> str:
+        from relcore.fitted.display import as_text
+
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        from relcore.fitted.display import as_html
+
+        return as_html(self)
+
+    @property
+    def _figures(self) -> Figures:
+        if isinstance(self._restored.figures, str):
+            raise InputError(self._restored.figures)
+        return self._restored.figures
+
+    def _value(self, quantity: str, at: ArrayLike, age: ArrayLike = 0) -> Any:
+        figures = self._figures
+        if quantity not in figures.quantities:
+            choices = ", ".join(figures.quantities)
+            raise InputError(f"{self.name} gives no {quantity}. It gives: {choices}.")
+        points, ages, shape = _arguments(quantity, at, age)
+        if not len(points):
+            return np.empty(shape)
+        with np.errstate(all="ignore"):
+            return _shaped(figures.value(quantity, points, ages), shape)
+
+    def _level_of(self, confidence: float | None) -> Level:
+        if confidence is None:
+            return self._level
+        if not 0 < confidence < 1:
+            raise InputError(f"`confidence` is a share, such as 0.95, and not {confidence}.")
+        return replace(self._level, confidence=confidence)
+
+    def _computed_bounds(
+        self, figures: Figures, quantity: str, at: Array, age: Array, level: Level
+    ) -> tuple[Array, Array]:
+        if not len(at):
+            return at, at
+        lower, upper = figures.bounds(quantity, at, age, level)
+        is_positive = figures.distribution is None or figures.distribution.positive
+        if quantity in ("reliability", "expected_failures"):
+            # No time passes, so nothing can fail, unless the model allows lives below 0.
+            is_certain = (at == 0) & (is_positive | (age > 0))
+            value = 1.0 if quantity == "reliability" else 0.0
+            if figures.distribution is not None:
+                lower, upper = np.where(is_certain, value, [lower, upper])
+        least, most = _LIMITS.get(quantity, (0.0 if is_positive else -np.inf, np.inf))
+        is_unasked_lower = (level.sides == "upper") & np.isnan(lower)
+        is_unasked_upper = (level.sides == "lower") & np.isnan(upper)
+        lower = np.where(is_unasked_lower, least, np.maximum(lower, least))
+        return lower, np.where(is_unasked_upper, most, np.minimum(upper, most))
+
+    def _stored_bounds(self, key: str, at: ArrayLike | None, level: Level) -> tuple[float, float]:
+        quantity, item = _split_key(key)
+        point = None if at is None else _number("`at`", at)
+        row = self._rows.figure(quantity, point, item)
+        if row is None:
+            raise InputError(self._no_such_figure(key, point))
+        if level != self._level:
+            raise InputError(f"The bounds of {key} are stored at the analysis's own `confidence`.")
+        lower, upper = row["lower_bound"], row["upper_bound"]
+        if lower is None and upper is None:
+            return np.nan, np.nan
+        least, most = _LIMITS.get(quantity, (-np.inf, np.inf))
+        return least if lower is None else lower, most if upper is None else upper
+
+    def _no_such_figure(self, key: str, at: float | None) -> str:
+        figures = self._restored.figures
+        stored = (
+            f"{row['quantity']}[{row['item']}]" if row["item"] else row["quantity"]
+            for row in self._rows.estimates
+        )
+        known = dict.fromkeys([*(() if isinstance(figures, str) else figures.quantities), *stored])
+        if key in known:
+            where = "without `at`" if at is None else f"at {at:g}"
+            return f"{self.name} has no {key} {where}. The table `estimates` lists those it has."
+        if isinstance(figures, str) and key in Figures.quantities:
+            return figures
+        return f"{self.name} has no figure {quoted(key)}. {nearest(key, known)}"
+
+
+def _split_key(key: str) -> tuple[str, str]:
+    """Split a key such as "shape[2]" into its quantity and its item."""
+    quantity, _, rest = str(key).partition("[")
+    return quantity, rest.removesuffix("]")
+
+
+def _numbers(what: str, given: ArrayLike) -> Array:
+    try:
+        return np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a number or numbers, not {quoted(given)}.") from None
+
+
+def _number(what: str, given: ArrayLike) -> float:
+    numbers = _numbers(what, given)
+    if numbers.size != 1:
+        raise InputError(f"For a stored figure, {what} must be a single number.")
+    return float(numbers.item())
+
+
+def _arguments(
+    quantity: str, at: ArrayLike | None, age: ArrayLike
+) -> tuple[Array, Array, tuple[int, ...]]:
+    """Check a figure's times or shares, and its ages. Return both flat, and the answer's shape."""
+    what = "A share" if quantity == "quantile" else "A time"
+    if at is None and quantity != "mean_life":
+        example = 0.1 if quantity == "quantile" else 1000
+        raise InputError(f'{what} is needed, as in bounds("{quantity}", {example}).')
+    points, ages = _numbers(what, 0.0 if at is None else at), _numbers("`age`", age)
+    if quantity == "quantile" and not ((points > 0) & (points < 1)).all():
+        raise InputError("A share must lie between 0 and 1. For the B10 life, write 0.1.")
+    if not all(((numbers >= 0) & (numbers < np.inf)).all() for numbers in (points, ages)):
+        raise InputError("A time or an age must be a finite number, and not negative.")
+    if ages.any() and quantity != "reliability":
+        raise InputError("Only a reliability takes an `age`.")
+    try:
+        points, ages = np.broadcast_arrays(points, ages)
+    except ValueError:
+        raise InputError(
+            "The times and `age` differ in length. Give one age, or one each."
+        ) from None
+    return points.ravel(), ages.ravel(), points.shape
+
+
+def _shaped(values: Array, shape: tuple[int, ...]) -> Any:
+    """Return an array of the arguments' shape, or a float for a single number."""
+    return values.reshape(shape) if shape else float(values[0])

@@ -1,0 +1,62 @@
+"""The figures of the curves that need no model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from relcore.errors import InputError
+from relcore.fitted.figures import Figures, bounds_of
+from relcore.inference.quantities import Estimate, Level
+from relcore.models.life.kaplan_meier import kaplan_meier
+from relcore.models.repair.nonparametric import mean_cumulative
+from relcore.samples.arrays import Array
+from relcore.samples.events import Events
+from relcore.samples.lifetimes import Lifetimes
+
+
+@dataclass(frozen=True)
+class CurveFigures(Figures):
+    """The figures of Kaplan-Meier's or Turnbull's curve. It has steps, and so no hazard."""
+
+    sample: Callable[[], Lifetimes]
+    """This gives the group's records."""
+
+    quantities = ("reliability", "quantile", "mean_life")
+
+    def _estimates(self, quantity: str, at: Array, level: Level) -> list[Estimate]:
+        times = at.tolist() if quantity == "reliability" else []
+        shares = at.tolist() if quantity == "quantile" else []
+        _, estimates = kaplan_meier(self.sample(), times, shares, level)
+        return [estimate for estimate in estimates if estimate.name.quantity == quantity]
+
+    def value(self, quantity: str, at: Array, age: Array) -> Array:
+        def read(points: Array) -> Array:
+            estimates = self._estimates(quantity, points, Level())
+            return np.concatenate([estimate.value for estimate in estimates])
+
+        if not age.any():
+            return read(at)
+        return read(age + at) / np.where(age > 0, read(age), 1.0)
+
+    def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
+        if age.any():
+            raise InputError("Kaplan-Meier's bounds are for new units. Leave `age` out.")
+        return bounds_of(self._estimates(quantity, at, level))
+
+
+@dataclass(frozen=True)
+class MeanCumulativeFigures(Figures):
+    """The mean number of failures of the systems that were watched, by age."""
+
+    events: Callable[[], Events]
+    """This gives the group's records."""
+
+    quantities = ("expected_failures",)
+
+    def value(self, quantity: str, at: Array, age: Array) -> Array:
+        estimates = mean_cumulative(self.events(), at.tolist(), Level())
+        return np.concatenate([estimate.value for estimate in estimates])
+
+    def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
+        return bounds_of(mean_cumulative(self.events(), at.tolist(), level))

@@ -1,0 +1,162 @@
+"""The figures of the zero-failure estimators, and of parameters that are simply known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import gamma
+
+from relcore.errors import InputError
+from relcore.fitted.figures import Draws, Figures
+from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
+from relcore.inference.draws import DRAWS, ParameterDraws
+from relcore.inference.quantities import Level
+from relcore.models.life.location_scale import EXPONENTIAL, LOGNORMAL, WEIBULL
+from relcore.models.life.model import LifeModel
+from relcore.models.life.quantities import life_figure
+from relcore.models.zero_failure.figures import RULES, Prior
+from relcore.models.zero_failure.timed import Exposure
+from relcore.samples.arrays import Array
+
+PREDICTIVE = "integrated_confidence"
+"""Decisions rest on this estimator where nothing has failed."""
+
+LAGUERRE_NODES = 24
+
+
+@dataclass(frozen=True)
+class KnownFigures(Figures):
+    """The figures of a distribution whose parameters are taken as known."""
+
+    distribution: LifeModel = field()  # This drops the default of the base class.
+    values: Sequence[float]
+
+    @property
+    def _columns(self) -> list[Array]:
+        return [np.array([value]) for value in self.values]
+
+    def value(self, quantity: str, at: Array, age: Array) -> Array:
+        return life_figure(self.distribution, quantity, at, age, self._columns)
+
+    def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
+        value = self.value(quantity, at, age)
+        return value, value
+
+    def draws(self, seed: int) -> Draws:
+        point = ParameterDraws(self._columns, np.ones(1))
+        return Draws(point, point)
+
+
+@dataclass(frozen=True)
+class EstimatorFigures(Figures):
+    """An estimator's figures. Their one bound is `fixed_confidence`, on the cautious side."""
+
+    life: KnownFigures
+    bound: KnownFigures | None
+    confidence: float
+    gamma_shape: float | None = None
+    """For a predictive estimator, this is the shape of the gamma distribution of the rate."""
+
+    @property
+    def distribution(self) -> LifeModel:  # type: ignore[override]
+        return self.life.distribution
+
+    def value(self, quantity: str, at: Array, age: Array) -> Array:
+        a = self.gamma_shape
+        if a is None or quantity in ("mean_life", "hazard"):
+            return self.life.value(quantity, at, age)
+
+        def mean_hazard(t: Array) -> Array:
+            return self.distribution.cumulative_hazard(t, *map(np.float64, self.life.values))
+
+        # Over a gamma rate, the reliability exp(−H) averages to (1 + H/a)^−a.
+        if quantity == "reliability":
+            return ((a + mean_hazard(age)) / (a + mean_hazard(age + at))) ** a
+        hazard_needed = a * np.expm1(-np.log1p(-at) / a)
+        shape, scale = self.life.values
+        return scale * hazard_needed ** (1 / shape)
+
+    def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
+        if self.bound is None or level.confidence != self.confidence:
+            raise InputError(
+                f"A zero-failure figure's bound is that of {STAND_IN}, at the analysis's own "
+                f"confidence. Run the analysis with that estimator and `confidence`."
+            )
+        bound = self.bound.value(quantity, at, age)
+        no_bound = np.full_like(bound, np.inf)
+        return (-no_bound, bound) if quantity == "hazard" else (bound, no_bound)
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """What the zero-failure figures of an analysis take as given."""
+
+    confidence: float
+    shape: float | None = None
+    sigma: float | None = None
+    prior: Prior | None = None
+
+    def __str__(self) -> str:
+        if self.shape:
+            return f"a Weibull shape of {self.shape:g}"
+        if self.sigma:
+            return f"a lognormal sigma of {self.sigma:g}"
+        return "a constant failure rate"
+
+
+def estimator_figures(group: GroupRows, rows: ModelRows, assumed: Assumptions) -> EstimatorFigures:
+    """Return an estimator's figures at any age, from its stored rows."""
+    if rows.name in RULES or (assumed.sigma and rows.name == PREDICTIVE):
+        raise InputError(
+            f"{rows.name} gives figures, which are in `estimates`, but no distribution of lives. "
+            f"Ask for {STAND_IN}."
+        )
+    bound = group.models.get(STAND_IN)
+    life = _plugged_in(rows, assumed)
+    gamma_shape = None
+    if life.distribution is WEIBULL and rows.name == PREDICTIVE:
+        gamma_shape = 1.0 + (group.n_failures or 0)
+    elif life.distribution is WEIBULL and rows.name == "bayes" and assumed.prior:
+        gamma_shape = assumed.prior.a + (group.n_failures or 0)
+    return EstimatorFigures(
+        life, _plugged_in(bound, assumed) if bound else None, assumed.confidence, gamma_shape
+    )
+
+
+def _plugged_in(rows: ModelRows, assumed: Assumptions) -> KnownFigures:
+    """Return the distribution at an estimator's own value. Trials count their time in demands."""
+    if rows.figure("failure_probability"):
+        return KnownFigures(EXPONENTIAL, [-np.log1p(-rows.value("failure_probability"))])
+    # The life that `mle` gives after no failure is infinite, and so is stored as NULL.
+    if assumed.sigma:
+        mu = np.nan_to_num(rows.value("mu"), nan=np.inf)
+        return KnownFigures(LOGNORMAL, [float(mu), assumed.sigma])
+    shape = assumed.shape or 1.0
+    mean_life = np.nan_to_num(rows.value("mean_life"), nan=np.inf)
+    return KnownFigures(WEIBULL, [shape, float(mean_life / gamma(1 + 1 / shape))])
+
+
+@dataclass(frozen=True)
+class UnfailedFigures(EstimatorFigures):
+    """The predictive estimator after no failure, with the draws that a decision needs."""
+
+    def draws(self, seed: int) -> Draws:
+        """The failures that the test could expect follow the unit exponential distribution."""
+        shape, scale = self.life.values
+
+        def points(expected_failures: Array, weight: Array) -> ParameterDraws:
+            scales = scale / expected_failures ** (1 / shape)
+            return ParameterDraws([np.full(len(scales), shape), scales], weight)
+
+        nodes, weights = np.polynomial.laguerre.laggauss(LAGUERRE_NODES)
+        strata = -np.log1p(-(np.arange(DRAWS) + 0.5) / DRAWS)
+        return Draws(points(nodes, weights), points(strata, np.full(DRAWS, 1 / DRAWS)))
+
+
+def unfailed_figures(exposure: Exposure, confidence: float) -> UnfailedFigures:
+    """Return the predictive figures of one group's time on test, in which nothing failed."""
+    shape = exposure.shape or 1.0
+    scale = float((exposure.reference * exposure.total ** (1 / shape))[0])
+    bound = scale / (-np.log1p(-confidence)) ** (1 / shape)
+    life, at_bound = KnownFigures(WEIBULL, [shape, scale]), KnownFigures(WEIBULL, [shape, bound])
+    return UnfailedFigures(life, at_bound, confidence, gamma_shape=1.0)

@@ -1,0 +1,64 @@
+"""The zero-failure figures that stand in for a life fit, in the groups where nothing failed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relcore.diagnostics import Code
+from relcore.fitted.rows import STAND_IN
+from relcore.inference.parameters import RATE, TIME
+from relcore.inference.quantities import Estimate, Name
+from relcore.inference.status import Diagnostics, Status
+from relcore.methods.life_fit.settings import LifeFit
+from relcore.methods.output import ModelOutput
+from relcore.methods.zero_failure.standing_in import lifetime_figures
+from relcore.samples.lifetimes import Lifetimes
+
+
+def stand_in_figures(
+    sample: Lifetimes,
+    settings: LifeFit,
+    times: Sequence[float],
+    diagnostics: Sequence[Diagnostics],
+) -> list[ModelOutput]:
+    """Return the estimators' figures, and say in each fitted model's diagnostics that they do."""
+    is_unfailed = sample.n_failures == 0
+    if not is_unfailed.any():
+        return []
+    assumed = settings.assumptions()
+    served = Diagnostics(np.where(is_unfailed, Status.ok, Status.failed))
+    figures = lifetime_figures(sample, served, times, assumed)
+    figures[STAND_IN] += [*_required_figures(figures[STAND_IN], settings, times)]
+    for of_model in diagnostics:
+        of_model.note(
+            served.usable,
+            Code.zero_failure,
+            f"The zero-failure estimators stand in for it, assuming {assumed}; "
+            "`mle` gives no finite life.",
+        )
+        no_exposure = is_unfailed & ~served.usable
+        of_model.note(no_exposure, Code.no_value, "No time on test is recorded either.")
+    return [ModelOutput(model, estimates, None) for model, estimates in figures.items()]
+
+
+def _required_figures(
+    bounds: Sequence[Estimate], settings: LifeFit, times: Sequence[float]
+) -> Iterator[Estimate]:
+    """Yield the bounds that a requirement is about, under the names that a fit would give them."""
+    by_quantity = {bound.name.quantity: bound for bound in bounds}
+    assumed = settings.assumptions()
+    required = [(requirement.quantity, requirement.at) for requirement in settings.require]
+    if not assumed.sigma:
+        life, shape = by_quantity["mean_life"], assumed.shape or 1.0
+        scale = life.value / math.gamma(1 + 1 / shape)
+        for share in dict.fromkeys(at for name, at in required if name == "quantile" and at):
+            age = scale * (-math.log1p(-share)) ** (1 / shape)
+            yield replace(life, name=Name("quantile", TIME, share), value=age, lower=age)
+    if rate := by_quantity.get("failure_rate"):
+        for quantity in dict.fromkeys(name for name, _ in required):
+            if quantity == "rate":
+                yield replace(rate, name=Name("rate", RATE))
+            elif quantity == "hazard":
+                yield from (replace(rate, name=Name("hazard", RATE, t)) for t in times)

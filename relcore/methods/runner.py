@@ -1,0 +1,87 @@
+"""Runs an analysis, whole or a shard at a time. No method ever sees a shard."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from relcore.errors import RelcoreError
+from relcore.lazy import LazyMapping
+from relcore.methods.analysis import AnyAnalysis, Scope
+from relcore.methods.output import Output
+from relcore.methods.requirements import verdicts
+from relcore.methods.tables import VIEWS, Tables, tabulate, traits
+from relcore.samples.groups import Groups, whole
+
+
+@dataclass(frozen=True)
+class Shard:
+    """One of `count` stretches of an analysis's groups."""
+
+    place: int = 0
+    count: int = 1
+
+    def of(self, groups: Groups) -> Groups:
+        first = len(groups) * self.place // self.count
+        end = len(groups) * (self.place + 1) // self.count
+        return groups.between(first, end)
+
+
+WHOLE = Shard()
+
+
+def run(analysis: AnyAnalysis, shard: Shard = WHOLE) -> Tables:
+    """Return the rows of a shard's groups. There are no tables if the shard has no group.
+
+    A table is laid out only when it is first read.
+    """
+    analysis.check()
+    relied_on = {requirement.model for requirement in analysis.settings.require}
+    parts = [
+        tabulate(groups, output, analysis.time_unit, relied_on)
+        for groups, output in _outputs(analysis, shard)
+    ]
+    if not parts:
+        return {}
+    builders = {view: partial(_stacked, parts, view) for view in VIEWS}
+    tables: Tables = LazyMapping(
+        {
+            **builders,
+            "verdicts": lambda: verdicts(analysis.settings.require, analysis.BY_NAME_ONLY, tables),
+            "traits": lambda: traits(analysis),
+        }
+    )
+    return tables
+
+
+def joined(shards: Sequence[Tables]) -> Tables:
+    """Return the tables of an analysis from those of its shards, in order."""
+    filled = [tables for tables in shards if tables]
+    whole_tables = {view: _stacked(filled, view) for view in filled[0]}
+    return whole_tables | {"traits": filled[0]["traits"]}
+
+
+def _stacked(parts: Sequence[Tables], view: str) -> pa.Table:
+    return pa.concat_tables([part[view] for part in parts])
+
+
+def _outputs(analysis: AnyAnalysis, shard: Shard) -> Iterator[tuple[Groups, Output]]:
+    is_pooled = analysis.SCOPE is Scope.POOLED
+    if is_pooled and shard != WHOLE:
+        raise RelcoreError("A pooled analysis cannot be split. This is a fault in relcore.")
+    groups = shard.of(analysis.groups)
+    if not len(groups):
+        return
+    for batch in groups.each() if analysis.SCOPE is Scope.EACH_GROUP else [groups]:
+        with np.errstate(all="ignore"):  # What is not finite is stored as NULL, with its reason.
+            output = analysis.run(batch)
+        yield batch, output
+        if output.overall and not is_pooled:
+            raise RelcoreError(
+                f"{analysis.settings.method} gives figures for all groups together, but its scope "
+                "is not POOLED. This is a fault in that method."
+            )
+        if output.overall:
+            yield whole(0), output.overall

@@ -1,0 +1,174 @@
+"""Accelerated time for any life model with a scale, from the plain model's own likelihood."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from relcore.inference.fit import Effort
+from relcore.inference.likelihood import Likelihood
+from relcore.inference.parameters import LOG_TIME, RATE, Box, Limits
+from relcore.inference.space import Coordinate, Space
+from relcore.models.life.fitting import starting_values
+from relcore.models.life.likelihood import LifeLikelihood
+from relcore.models.life.model import LifeModel
+from relcore.models.regression.accelerated_time import (
+    INTERCEPT,
+    AcceleratedTime,
+    relative,
+    stretched,
+)
+from relcore.models.regression.covariates import Design, effect
+from relcore.models.regression.levels import blocks, by_level, cells
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.lifetimes import Lifetimes, reweighted
+
+# The first failure limits a location, but which age that is moves with the coefficients. So the
+# coordinate leaves this much room, and the likelihood itself forbids the rest.
+ROOM_BEYOND_FIRST_FAILURE = 2.0
+
+
+class AcceleratedLikelihood(Likelihood):
+    """The coordinates are those of the plain model at a middle stress, and of the coefficients.
+
+    They stand in the order of the parameters, the scale's in place of the intercept.
+    """
+
+    has_ridges = True
+
+    def __init__(
+        self,
+        model: LifeModel,
+        sample: Lifetimes,
+        design: Design,
+        fixed: Mapping[str, float],
+        pilot: Array,
+        effort: Effort,
+    ) -> None:
+        """`pilot` is a first estimate of the coefficients, by which all lives are made alike."""
+        assert sample.level is not None
+        self.accelerated = AcceleratedTime(model, design.parameters)
+        self.parameters, self.fixed = self.accelerated.parameters, fixed
+        self.sample, self.design, self.pilot = sample, design, pilot
+        self.evidence = sample.n_failures
+        self._levels = self._plain_likelihood(by_level(sample, design.n_levels))
+
+        weights = by_level(sample, design.n_levels).n_failures
+        self._middle_x = np.average(design.x, axis=0, weights=weights)
+        self._middle_offset = np.average(design.offset, weights=weights)
+        log_life = (design.x - self._middle_x) @ pilot + design.offset - self._middle_offset
+        alike = replace(_stretched(sample, np.exp(-log_life)[sample.level]), level=None)
+        self._middle = LifeLikelihood(
+            replace(model, coordinates=self._roomy_coordinates),
+            alike,
+            self._plain_limits(alike),
+            starting_values(alike, effort),
+        )
+        held = {key: (value, value) for key, value in fixed.items()}
+        self._coefficients = Space(design.parameters, design.coordinates(held), 1)
+
+        scale = model.parameters.index(self.accelerated.scale)
+        others = [place for place in range(len(model.parameters)) if place != scale]
+        n_plain = len(model.parameters)
+        self._order = np.r_[scale, n_plain + np.arange(len(pilot)), others].astype(np.intp)
+        self.box = self._joined_box(self._middle.box, self._coefficients.box)
+        self.admissible = self._joined_box(self._middle.admissible, self._coefficients.admissible)
+        self.many_optima = self._middle.many_optima
+
+    def _plain_likelihood(self, levels: Lifetimes) -> LifeLikelihood:
+        """Return what scores each level's lives. Its own coordinates are never used."""
+        return LifeLikelihood(self.accelerated.model, levels, {}, starting_values(levels, Effort()))
+
+    def _roomy_coordinates(self, sample: Lifetimes, limits: Limits) -> Sequence[Coordinate]:
+        model = self.accelerated.model
+        coordinates = model.coordinates(sample, limits)
+        if not any(coordinate.wall for coordinate in coordinates):
+            return coordinates
+        return model.coordinates(_stretched(sample, ROOM_BEYOND_FIRST_FAILURE), limits)
+
+    def _plain_limits(self, alike: Lifetimes) -> Limits:
+        """Hold the coordinate of each fixed parameter. `values` puts in the very values."""
+        log_longest = float(np.log(alike.longest[0]))
+        held = {}
+        for parameter in self.accelerated.others:
+            if (key := relative(parameter).key) in self.fixed:
+                held[parameter.key] = stretched(parameter, np.array(self.fixed[key]), log_longest)
+        if INTERCEPT.key in self.fixed:
+            held[self.accelerated.scale.key] = np.exp(log_longest)
+        return {key: (float(value), float(value)) for key, value in held.items()}
+
+    def _joined(self, plain: Array, coefficients: Array) -> Array:
+        coefficients = np.broadcast_to(coefficients, (len(plain), len(self.pilot)))
+        return np.c_[plain, coefficients][:, self._order]
+
+    def _joined_box(self, plain: Box, coefficients: Box) -> Box:
+        lower = self._joined(plain.lower, coefficients.lower)
+        return Box(lower, self._joined(plain.upper, coefficients.upper))
+
+    def _split(self, point: Array) -> tuple[Array, Array]:
+        in_order = point[:, np.argsort(self._order)]
+        n_plain = len(self.accelerated.model.parameters)
+        return in_order[:, :n_plain], in_order[:, n_plain:]
+
+    def values(self, point: Array, group: Ints) -> list[Array]:
+        accelerated, only = self.accelerated, np.zeros(len(point), np.intp)
+        plain_point, coefficient_point = self._split(point)
+        plain_values = self._middle.values(plain_point, only)
+        plain = dict(zip(accelerated.model.parameters, plain_values, strict=True))
+        coefficients = self._coefficients.values(coefficient_point, only)
+        log_scale = _log_of_scale(accelerated.scale.unit, plain[accelerated.scale])
+        intercept = log_scale - self._middle_offset - effect(coefficients, self._middle_x)
+        others = [stretched(other, plain[other], -log_scale) for other in accelerated.others]
+        return [
+            np.full(len(point), self.fixed[parameter.key]) if parameter.key in self.fixed else value
+            for parameter, value in zip(
+                self.parameters, [intercept, *coefficients, *others], strict=True
+            )
+        ]
+
+    def __call__(self, point: Array, group: Ints) -> Array:
+        design, total = self.design, np.empty(len(point))
+        for block in blocks(len(point), design.n_levels):
+            columns = [value[:, None] for value in self.values(point[block], group[block])]
+            plain = self.accelerated.plain_values(columns, design.x, design.offset)
+            scores = self._levels.score(
+                self._levels.factors,
+                [value.ravel() for value in plain],
+                cells(group[block], design.n_levels),
+            )
+            total[block] = scores.reshape(-1, design.n_levels).sum(axis=1)
+        return total
+
+    def _pilot_point(self) -> Array:
+        return self._coefficients.point(list(self.pilot[:, None]), np.zeros(1, np.intp))
+
+    def start(self, group: Ints) -> Array:
+        return self._joined(self._middle.start(group), self._pilot_point())
+
+    def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
+        pilot = self._pilot_point()
+        return [self._joined(family, pilot) for family in self._middle.suggest(group, rng)]
+
+    def canonical(self, point: Array, group: Ints) -> Array:
+        plain, coefficients = self._split(point)
+        return self._joined(self._middle.canonical(plain, np.zeros_like(group)), coefficients)
+
+    def resampled(
+        self, group: int, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Likelihood, int]]:
+        for copies in reweighted(self.sample, group, count, rng):
+            other = copy.copy(self)
+            other._levels = self._plain_likelihood(by_level(copies, self.design.n_levels))
+            yield other, copies.n_groups
+
+
+def _stretched(sample: Lifetimes, factor: Array | float) -> Lifetimes:
+    ages = {name: getattr(sample, name) for name in ("time", "upper", "entry")}
+    return replace(sample, **{name: age * factor for name, age in ages.items() if age is not None})
+
+
+def _log_of_scale(unit: str, value: Array) -> Array:
+    if unit == LOG_TIME:
+        return value
+    return -np.log(value) if unit == RATE else np.log(value)

@@ -1,0 +1,33 @@
+"""What the report and Python users need to know of a stored analysis, beyond its figures."""
+
+import json
+
+from relcore.store.history import Run, StoredAnalysis
+
+_QUANTITIES_IN_TIME = ("quantile", "mean_life", "virtual_age", "replacement_age")
+
+
+def time_unit(analysis: StoredAnalysis, run: Run | None = None) -> str | None:
+    """Return an analysis's unit of time, if it is known."""
+    for row in analysis.rows("traits"):
+        if row["trait"] == "time_unit":
+            return row["value"] or None
+    return _unit_in_format_0005(analysis, run)
+
+
+def _unit_in_format_0005(analysis: StoredAnalysis, run: Run | None) -> str | None:
+    """That format stored no traits, so take the unit of a figure that is a time, or the data's."""
+    units = (row["unit"] for row in analysis.estimates if row["quantity"] in _QUANTITIES_IN_TIME)
+    unit = next(units, None)
+    if unit or run is None:
+        return unit
+
+    settings = run.settings["analyses"][analysis.name]
+    # A decision has the unit of the fit that it builds on.
+    settings = run.settings["analyses"].get(settings.get("fit"), settings)
+    dataset = settings["dataset"]
+    first_file = next((row for row in run.rows("inputs") if row["dataset"] == dataset), None)
+    # Where ages were worked out from dates, the reading log says in which unit.
+    if first_file and (unit := json.loads(first_file["reading"]).get("ages_in")):
+        return unit
+    return run.settings["datasets"].get(dataset, settings).get("time_unit")

@@ -1,0 +1,146 @@
+"""A small analysis of each method, on simulated data in two groups. A new method adds one here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+import pandas as pd
+
+from relcore import analyse
+from relcore.methods.simulation import simulated
+from tests.conftest import ROOT
+
+
+@dataclass(frozen=True)
+class Case:
+    settings: Callable[[float], dict]
+    """This gives the settings, with every time multiplied by its argument."""
+    frame: pd.DataFrame | None = None
+    kind: str = "lifetimes"
+    builds_on: str | None = None
+    conditions: dict = field(default_factory=dict)
+    """A model that needs conditions to give a life is asked under these."""
+    has_models: bool = True
+    takes_any_unit: bool = True
+
+
+def two_sites(**simulation):
+    frames = [pd.DataFrame(simulated(seed=seed, **simulation)) for seed in (0, 1)]
+    return pd.concat([frames[0].assign(site="A"), frames[1].assign(site="B")], ignore_index=True)
+
+
+LIVES = two_sites(model="weibull", parameters={"shape": 2.5, "scale": 100}, size=60, end=110)
+UNFAILED = LIVES.assign(status=0)
+STRESSED = two_sites(
+    model="weibull",
+    parameters={"intercept": 12, "coefficient[volts]": 2.5, "shape": 2},
+    stress={"volts": {"law": "inverse_power", "values": [20, 30, 45]}},
+    size=90,
+    end=100,
+)
+EVENTS = two_sites(
+    model="kijima2", parameters={"shape": 2.5, "scale": 40, "q": 0.4}, size=8, end=150
+)
+WEAR = two_sites(
+    model="gamma", parameters={"shape_rate": 0.2, "scale": 0.5}, size=8, end=60, inspect_every=10
+)
+WEAR["unit"] = WEAR.site + WEAR.unit.astype(str)
+RETURNS = pd.concat(
+    pd.read_csv(ROOT / "data/simulated_returns.csv").assign(site=site) for site in "AB"
+)
+PROFILES = pd.read_csv(ROOT / "data/simulated_missions.csv")
+TRIALS = pd.DataFrame({"site": ["A", "A", "B"], "trials": [10, 5, 30], "failures": 0})
+
+
+def lives(k, **settings):
+    return {"times": [0, 50 * k], "group_by": ["site"], **settings}
+
+
+def priors(k):
+    scale = {"interval": [60 * k, 200 * k], "confidence": 0.8}
+    return {"scale": scale, "shape": {"interval": [1.5, 4], "confidence": 0.8}}
+
+
+def forecast(k, **settings):
+    return {"method": "forecast", "horizons": [30 * k], **settings}
+
+
+def replacement(k):
+    return {"method": "replacement", "planned_cost": 1, "failure_cost": 8}
+
+
+STRESSES = {"stresses": {"volts": "inverse_power"}, "use": {"volts": 22}}
+LIFE_MODELS = ["exponential", "weibull", "gamma", "kaplan_meier"]
+
+CASES = {
+    "life": Case(lambda k: lives(k, method="life_fit", models=LIFE_MODELS), LIVES),
+    "profile": Case(
+        lambda k: lives(k, method="life_fit", models=["lognormal"], interval="profile"), LIVES
+    ),
+    "unfailed": Case(lambda k: lives(k, method="life_fit", models=["weibull"]), UNFAILED),
+    "zero": Case(lambda k: lives(k, method="zero_failure", shape=2), UNFAILED),
+    "stress": Case(
+        lambda k: lives(k, method="accelerated_life", models=["weibull", "gamma"], **STRESSES),
+        STRESSED,
+    ),
+    "handbook": Case(
+        lambda k: {"method": "handbook_calibration", "group_by": ["site"], "models": ["fides_ic"]},
+        RETURNS,
+        "counts",
+        conditions={"profile": "car"},
+        takes_any_unit=False,
+    ),
+    "repair": Case(
+        lambda k: lives(k, method="repair_fit", models=["power_law", "kijima2", "mean_cumulative"]),
+        EVENTS,
+        "events",
+    ),
+    "wear": Case(lambda k: lives(k, method="degradation", threshold=8), WEAR, "degradation"),
+    "bayes": Case(lambda k: lives(k, method="bayes_weibull", prior=priors(k)), LIVES),
+    "plan": Case(
+        lambda k: {
+            "method": "demonstration",
+            "plan": "success_run",
+            "reliability": 0.95,
+            "group_by": ["site"],
+        },
+        TRIALS,
+        "counts",
+        has_models=False,
+        takes_any_unit=False,
+    ),
+}
+for fitted in ("life", "unfailed", "stress", "repair", "wear", "bayes"):
+    CASES[f"{fitted}_ahead"] = Case(forecast, builds_on=fitted, has_models=False)
+for fitted in ("life", "stress", "wear", "bayes"):
+    CASES[f"{fitted}_renewal"] = Case(replacement, builds_on=fitted, has_models=False)
+
+
+@cache
+def result_of(name, time_factor=1.0, shuffled=False):
+    case = CASES[name]
+    settings = case.settings(time_factor)
+    if case.builds_on:
+        return analyse(fit=result_of(case.builds_on, time_factor, shuffled), **settings)
+    frame = case.frame.sample(frac=1, random_state=1) if shuffled else case.frame
+    if time_factor != 1:
+        frame = frame.assign(time=frame.time * time_factor)
+    if settings["method"] == "handbook_calibration":
+        settings["profiles"] = PROFILES
+    return analyse(frame, kind=case.kind, time_unit="hours", **settings)
+
+
+def write_project(folder):
+    """Write every case's data, and return the config that runs them all."""
+    PROFILES.to_csv(folder / "profiles.csv", index=False)
+    datasets, analyses = {"profiles": {"kind": "profiles", "path": "profiles.csv"}}, {}
+    for name, case in CASES.items():
+        analyses[name] = case.settings(1.0)
+        if case.builds_on:
+            analyses[name]["fit"] = case.builds_on
+            continue
+        case.frame.to_csv(folder / f"{name}.csv", index=False)
+        datasets[name] = {"kind": case.kind, "path": f"{name}.csv", "time_unit": "hours"}
+        analyses[name]["dataset"] = name
+    analyses["handbook"]["profiles"] = "profiles"
+    return {"report": False, "datasets": datasets, "analyses": analyses}
