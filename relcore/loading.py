@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, partial
 from pathlib import Path
+from typing import Literal
 
 import pyarrow as pa
 import sqlalchemy as sa
@@ -72,7 +73,9 @@ class LoadedRun(Mapping[str, Result]):
         return "\n".join([f"Run {self.run_id}, {self.created_at}", *table])
 
 
-def load(source: str | os.PathLike[str] = "results", run: int | None = None) -> LoadedRun:
+def load(
+    source: str | os.PathLike[str] = "results", run: int | Literal["latest"] | None = None
+) -> LoadedRun:
     """Return a published run's results, by the names of their analyses. Nothing is fitted again.
 
     `source` is a results folder, an export, an SQLite file, or a store's URL such as
@@ -82,6 +85,7 @@ def load(source: str | os.PathLike[str] = "results", run: int | None = None) -> 
     A model's values and Wald bounds come from the store alone. Other bounds, posteriors, plots of
     the data and decisions read the archived input files, which a folder or an export has.
     """
+    run = None if run == "latest" else run
     if isinstance(run, bool) or not isinstance(run, int | None):
         raise InputError(f"`run` is a run's number, such as 3, and not {quoted(run)}.")
     opener = _opener(os.fspath(source))

@@ -109,6 +109,7 @@ def test_a_status_that_seems_to_mark_the_survivors_draws_a_warning(fans):
         (lambda: relcore.fit([5, 5, 5]), "weibull has no estimate"),
         (lambda: relcore.fit([1, 2, 3]).quantile(10), "write 0.1"),
         (lambda: relcore.fit([1, 2, 3]).reliability(-1), "not negative"),
+        (lambda: relcore.fit([1, 2, 3]).hazard(np.timedelta64(3, "D")), "not a date or a duration"),
         (lambda: relcore.fit([1, 2, 3]).bounds("shap"), "shape"),
         (lambda: relcore.load("no such folder"), "is not there"),
     ],

@@ -111,7 +111,7 @@ def plot_model(model: FittedModel, kind: str | None, ax: "Axes | None") -> "Figu
     from relcore.charts.drawing import draw_over, figure
 
     charts = model.charts()
-    if kind == "reliability" or not charts:
+    if not charts or kind not in (None, *(chart.name for chart in charts)):
         charts = [*charts, _reliability_chart(model)]
     chart = named_chart(charts, kind)
     labels = model.group | {**model.conditions}

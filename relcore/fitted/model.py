@@ -270,6 +270,8 @@ class FittedModel:
 
     def _stored_bounds(self, key: str, at: ArrayLike | None, level: Level) -> tuple[float, float]:
         quantity, item = _split_key(key)
+        if not any(row["quantity"] == quantity for row in self._rows.estimates):
+            raise InputError(self._no_such_figure(key, None))
         point = None if at is None else _number("`at`", at)
         row = self._rows.figure(quantity, point, item)
         if row is None:
@@ -305,7 +307,13 @@ def _split_key(key: str) -> tuple[str, str]:
 
 def _numbers(what: str, given: ArrayLike) -> Array:
     try:
+        if np.asarray(given).dtype.kind in "mM":
+            raise InputError(
+                f"{what} must be a plain number in the model's unit, not a date or a duration."
+            )
         return np.asarray(given, float)
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"{what} must be a number or numbers, not {quoted(given)}.") from None
 

@@ -27,15 +27,15 @@ AGREEMENT = 1e-7
 
 
 def saved_fit(fit: Fit, row: int) -> dict[str, Any]:
-    """Return one group's optimum and its covariance, in the working coordinates."""
+    """Return one group's optimum and its covariance's upper triangle, in working coordinates."""
     group = int(fit.group[row])
     # A fit may be ranked by another likelihood than the one that it maximised.
-    maximum = float(fit.search.log_likelihood[np.searchsorted(fit.search.group, group)])
-    upper_triangle = np.triu_indices(fit.point.shape[1])
+    maximum = float(fit.search.log_likelihood[fit.search.group.searchsorted(group)])
+    covariance = fit.covariance[row].tolist()
     state: dict[str, Any] = {
         "log_likelihood": maximum,
         "optimum": fit.point[row].tolist(),
-        "covariance": fit.covariance[row][upper_triangle].tolist(),
+        "covariance": [cell for place, line in enumerate(covariance) for cell in line[place:]],
     }
     for name, optima in (("others", fit.search.local_optima), ("rivals", fit.search.rivals)):
         if group in optima and (saved := _saved_optima(optima[group], maximum)):

@@ -159,7 +159,7 @@ def _note_held_parameters(fit: Fit, settings: FitSettings) -> None:
 def _note_missing_bounds(fit: Fit, estimates: Sequence[Estimate]) -> None:
     has_free = fit.n_free > 0
     for figure in estimates:
-        if figure.std_error is not None:
+        if figure.std_error is not None and figure.name.at != 0:
             is_unmoved = np.isfinite(figure.value) & np.isnan(figure.std_error) & has_free
             fit.diagnostics.note(
                 fit.group[is_unmoved],

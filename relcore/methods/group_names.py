@@ -26,6 +26,10 @@ def matching_group(group: Mapping[str, Any] | str | None, keys: Mapping[str, str
     else:
         wanted = str(group)
         matches = [values for values, key in keys.items() if key == wanted]
+        # With one grouping column, its label is enough.
+        matches = matches or [
+            values for values in keys if [*json.loads(values).values()] == [wanted]
+        ]
     if not matches:
         raise InputError(f"There is no group {quoted(wanted)}. {nearest(wanted, keys.values())}")
     if len(matches) > 1:

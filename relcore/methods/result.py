@@ -13,7 +13,7 @@ from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import InputError, listed, nearest, quoted
 from relcore.fitted.model import FittedModel, Restored
 from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows, by_group
-from relcore.methods.analysis import AnyAnalysis
+from relcore.methods.analysis import Analysis, AnyAnalysis
 from relcore.methods.tables import Tables
 from relcore.samples.arrays import Ints
 
@@ -120,17 +120,23 @@ class Result:
         """
         from relcore.methods.charting import overlaid_figure
 
+        if isinstance(groups, str | Mapping):
+            groups = [groups]
         chosen = None if groups is None else [self._group_values(group) for group in groups]
         return overlaid_figure(self, kind, chosen)
 
     def __repr__(self) -> str:
-        return f"{self._overview()}\nThe figures are in .estimates, and .model() gives a model."
+        return f"{self._overview()}\n{self._hint}"
 
     def _repr_html_(self) -> str:
-        hint = (
-            "The figures are in <code>.estimates</code>, and <code>.model()</code> gives a model."
-        )
-        return f"{self._overview().to_html(index=False, max_rows=30, na_rep='')}<p>{hint}</p>"
+        table = self._overview().to_html(index=False, max_rows=30, na_rep="")
+        return f"{table}<p>{self._hint}</p>"
+
+    @property
+    def _hint(self) -> str:
+        has_models = type(self.analysis).restore is not Analysis.restore
+        model = " .model() gives a model." if has_models else ""
+        return f"The figures are in .estimates, and the warnings in .diagnostics.{model}"
 
     def group_rows(self, group_values: str) -> GroupRows:
         """Return the stored rows of the group with these `group_values`."""
@@ -181,7 +187,7 @@ class Result:
         return with_figures or group.preferred(is_model) or next(iter(group.models.values()))
 
     def _overview(self) -> "pd.DataFrame":
-        return self.fits.iloc[:, 3:].drop(columns="group_values")
+        return self.fits.iloc[:, 3:].drop(columns=["group_values", "message"])
 
     def _frame(self, view: str) -> "pd.DataFrame":
         import pandas as pd
@@ -208,7 +214,7 @@ def _rows_by_value(column: pa.ChunkedArray) -> dict[str, Ints]:
 def _why_it_stands_in(group: GroupRows) -> list[Diagnostic]:
     """The estimators that accompany a fit have no row of their own to say what they assume."""
     first = next(iter(group.models.values()))
-    return [d for d in first.diagnostics if d.code in (Code.no_failures, Code.zero_failure)]
+    return [d for d in first.diagnostics if d.code == Code.zero_failure]
 
 
 def _named(group: GroupRows, name: str) -> ModelRows:

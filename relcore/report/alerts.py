@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import sqlalchemy as sa
 
 from relcore.decisions.verdicts import INCONCLUSIVE, MET, NOT_MET
-from relcore.fitted.rows import by_group, figure_key
-from relcore.report.stored import time_unit
+from relcore.fitted.rows import figure_key
+from relcore.report.stored import groups_of, time_unit
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis, stored_run
 from relcore.wording import bounds, figure_name, movement, number, plain, unit_name
@@ -62,7 +62,7 @@ def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run
     quoted = {
         (analysis.name, group.key, model.name)
         for analysis in moved
-        for group in by_group(analysis.views)
+        for group in groups_of(analysis)
         if (model := group.quoted)
     }
 

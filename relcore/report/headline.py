@@ -11,12 +11,11 @@ from relcore.fitted.rows import (
     STAND_IN,
     GroupRows,
     ModelRows,
-    by_group,
     figure_key,
 )
 from relcore.methods.phrases import Wording, wording_of
 from relcore.report.cautions import cautions
-from relcore.report.stored import time_unit
+from relcore.report.stored import groups_of, time_unit
 from relcore.report.text import aligned
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
@@ -35,8 +34,8 @@ Block = str | list[list[str]]
 
 def headline(analysis: StoredAnalysis, run: Run | None = None) -> list[str]:
     """Return the lines that stand for an analysis in the summary."""
-    groups = by_group(analysis.views)
-    layout = Layout(wording_of(analysis.method), time_unit(analysis, run))
+    groups = groups_of(analysis)
+    layout = Typesetter(wording_of(analysis.method), time_unit(analysis, run))
     if len(groups) <= MOST_IN_DETAIL:
         blocks = [block for group in groups for block in layout.details(group, group.key)]
     else:
@@ -48,7 +47,7 @@ def headline(analysis: StoredAnalysis, run: Run | None = None) -> list[str]:
 
 
 def warnings(analysis: StoredAnalysis) -> list[str]:
-    return _warning_lines(by_group(analysis.views))
+    return _warning_lines(groups_of(analysis))
 
 
 def _warning_lines(groups: Sequence[GroupRows]) -> list[str]:
@@ -60,7 +59,7 @@ def warning(text: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Typesetter:
     """Lays one analysis's figures out as lines and tables."""
 
     wording: Wording

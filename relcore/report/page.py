@@ -11,16 +11,16 @@ import sqlalchemy as sa
 from relcore.charts.chart import Chart
 from relcore.errors import printable
 from relcore.files import write_text
-from relcore.fitted.rows import GroupRows, by_group
+from relcore.fitted.rows import GroupRows
 from relcore.methods import registry
 from relcore.methods.phrases import wording_of
 from relcore.report import alerts, sentences
 from relcore.report.cautions import Caution, cautions
 from relcore.report.gallery import Gallery
-from relcore.report.headline import Block, Layout
+from relcore.report.headline import Block, Typesetter
 from relcore.report.overview import Overview
 from relcore.report.reading import remarks
-from relcore.report.stored import time_unit
+from relcore.report.stored import groups_of, time_unit
 from relcore.report.text import is_number
 from relcore.store import history
 from relcore.store.database import reading
@@ -131,9 +131,9 @@ def _inline(svg: str) -> str:
 def _section(
     connection: sa.Connection, run: Run, analysis: StoredAnalysis, gallery: Gallery
 ) -> Section:
-    groups, wording = by_group(analysis.views), wording_of(analysis.method)
+    groups, wording = groups_of(analysis), wording_of(analysis.method)
     unit = time_unit(analysis, run)
-    layout, overview = Layout(wording, unit), Overview(wording, analysis.rows("verdicts"), unit)
+    layout, overview = Typesetter(wording, unit), Overview(wording, analysis.rows("verdicts"), unit)
 
     def pictures(group: str, charts: Sequence[Chart | None]) -> list[tuple[str, str]]:
         drawable = filter(None, charts)

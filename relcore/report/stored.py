@@ -2,6 +2,7 @@
 
 import json
 
+from relcore.fitted.rows import GroupRows, by_group
 from relcore.store.history import Run, StoredAnalysis
 
 _QUANTITIES_IN_TIME = ("quantile", "mean_life", "virtual_age", "replacement_age")
@@ -31,3 +32,8 @@ def _unit_in_format_0005(analysis: StoredAnalysis, run: Run | None) -> str | Non
     if first_file and (unit := json.loads(first_file["reading"]).get("ages_in")):
         return unit
     return run.settings["datasets"].get(dataset, settings).get("time_unit")
+
+
+def groups_of(analysis: StoredAnalysis) -> list[GroupRows]:
+    """Return an analysis's rows by group and model, less those that only restore a model."""
+    return by_group({view: analysis.rows(view) for view in ("fits", "estimates", "diagnostics")})

@@ -9,11 +9,11 @@ from typing import Any
 
 from relcore.errors import printable
 from relcore.files import file_stem, replacing
-from relcore.fitted.rows import FigureKey, ModelRows, by_group, figure_key
+from relcore.fitted.rows import FigureKey, ModelRows, figure_key
 from relcore.report import alerts
 from relcore.report.headline import headline, warning
 from relcore.report.reading import remarks
-from relcore.report.stored import time_unit
+from relcore.report.stored import groups_of, time_unit
 from relcore.report.text import aligned, write_csv
 from relcore.report.workbook import Table, write_workbook
 from relcore.store import history
@@ -165,7 +165,7 @@ def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table
 
     It has a column for each figure, and for each of its bounds.
     """
-    groups = by_group(analysis.views)
+    groups = groups_of(analysis)
     figure_columns = _figure_columns(analysis, unit)
     fit_columns = {
         column: heading

@@ -86,11 +86,12 @@ def test_the_unit_of_time_only_scales_the_figures(name):
 @every_case
 def test_each_group_has_plots_and_a_sentence(name):
     result = result_of(name)
-    wording = wording_of(result.analysis.settings.method)
+    method = result.analysis.settings.method
     for values, key in result.fits[["group_values", "group_key"]].drop_duplicates().values:
         group = result.group_rows(values)
-        assert wording.sentence(group, group.quoted, "hours").endswith(".")
-        assert result.plots(key)
+        if registry.optional_part(method, "sentences"):
+            assert wording_of(method).sentence(group, group.quoted, "hours").endswith(".")
+        assert bool(result.plots(key)) == bool(registry.optional_part(method, "plots"))
 
 
 def models_of(result):

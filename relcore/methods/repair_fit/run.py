@@ -107,7 +107,7 @@ class RepairAnalysis(Analysis[RepairFit]):
                 0,
                 Code.tied_failures,
                 "A failure at the same time as the event before it counts as failed within "
-                f"{resolution:g}.",
+                f"{resolution:g}, the `resolution`.",
             )
         if self.times and model.preventive != 1.0 and (history.kind == PREVENTIVE).any():
             diagnostics.note(
@@ -170,10 +170,11 @@ def _screen(history: Events) -> Diagnostics:
     if not history.gap.any():
         diagnostics.mark(0, Status.failed, "No system ran for any time.")
     if not history.failed.any():
-        diagnostics.mark(
-            0,
-            Status.no_failures,
-            "Nothing failed, so this model has no estimate. The zero-failure estimators stand in "
-            "for it, assuming a constant failure rate; `mle` gives no finite life.",
+        diagnostics.mark(0, Status.no_failures, "Nothing failed, so this model has no estimate.")
+        diagnostics.note(
+            diagnostics.status == Status.no_failures,
+            Code.zero_failure,
+            "The zero-failure estimators stand in for it, assuming a constant failure rate; "
+            "`mle` gives no finite life.",
         )
     return diagnostics
