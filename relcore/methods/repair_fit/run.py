@@ -107,7 +107,7 @@ class RepairAnalysis(Analysis[RepairFit]):
                 0,
                 Code.tied_failures,
                 "A failure at the same time as the event before it counts as failed within "
-                f"{resolution:g}, the `resolution`.",
+                f"{resolution:g}.",
             )
         if self.times and model.preventive != 1.0 and (history.kind == PREVENTIVE).any():
             diagnostics.note(
