@@ -25,6 +25,9 @@ class Code(StrEnum):
 
     # These doubt the model.
     bad_fit = auto()
+    units_differ = auto()
+    degenerate = auto()
+    models_disagree = auto()
     shapes_differ = auto()
     prior_conflict = auto()
     negative_lives = auto()
@@ -70,6 +73,8 @@ WARNINGS = frozenset(
     {
         Code.failed,
         Code.bad_fit,
+        Code.units_differ,
+        Code.degenerate,
         Code.shapes_differ,
         Code.prior_conflict,
         Code.suspect_unit,
@@ -81,6 +86,9 @@ WARNINGS = frozenset(
     }
 )
 """With these codes a figure is missing or may mislead. With the others it is at worst rough."""
+
+REJECTIONS = frozenset({Code.bad_fit, Code.units_differ, Code.degenerate})
+"""With these codes the data speak against the model itself."""
 
 DOUBTFUL_OPTIMA = frozenset({Code.rival_optimum, Code.lone_optimum})
 

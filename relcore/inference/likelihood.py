@@ -67,6 +67,22 @@ class Likelihood(ABC):
         """
         return finite_differences(self, point, group, box, floor, rough)
 
+    @property
+    def sample_size(self) -> Array:
+        """Return the number of independent observations, such as failures or units, by group.
+
+        From some hundreds on, `interval: auto` is content with Wald bounds.
+        """
+        return self.evidence
+
+    def log_prior(self, point: Array, group: Ints) -> Array | None:
+        """Return the log-density of a matching prior in the working coordinates, if one is known.
+
+        Under such a prior, credible bounds are confidence bounds to a higher order than the
+        profile's are. `interval: auto` then corrects the profile for small samples.
+        """
+        return None
+
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
         """Return families of starting points for a global search, which draws on each alike."""
         start = self.start(np.array([group]))

@@ -64,6 +64,8 @@ class Quantity:
     """The quantity itself, where a trip through the link would blur its last digit."""
     absent: str | None = None
     """What to tell the reader where the quantity is NaN."""
+    costly: bool = False
+    """This is true if it takes a simulation or a numerical solution, to be used sparingly."""
 
     def value(self, values: Sequence[Array]) -> Array:
         """Return the quantity on its own scale."""
