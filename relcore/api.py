@@ -27,7 +27,7 @@ def fit(
     count: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     confidence: float = 0.95,
-    interval: Literal["wald", "profile", "bootstrap"] = "wald",
+    interval: Literal["auto", "wald", "profile", "bootstrap"] = "auto",
     time_unit: str | None = None,
     **settings: Any,
 ) -> FittedModel:
@@ -47,7 +47,7 @@ def fit(
                 kaplan_meier. Of a list, the one with the lowest AIC is returned
     confidence  the level of the bounds
     sides       "two", "lower" or "upper"
-    interval    how bounds are made: "wald", "profile" or "bootstrap"
+    interval    how bounds are made: "auto", "wald", "profile" or "bootstrap"
     resamples   the size of a bootstrap
     fixed       parameters to hold, as in {"shape": 2}
     bounds      ranges for parameters, as in {"shape": [1, 5]}

@@ -46,8 +46,8 @@ def fit(
     ] = None,
     confidence: Annotated[float, typer.Option(metavar="P", help="The level of the bounds.")] = 0.95,
     interval: Annotated[
-        str, typer.Option(metavar="KIND", help="wald, profile or bootstrap.")
-    ] = "wald",
+        str, typer.Option(metavar="KIND", help="auto, wald, profile or bootstrap.")
+    ] = "auto",
     components: Annotated[
         int, typer.Option(metavar="N", help="For competing_weibull and weibull_mixture.")
     ] = 2,

@@ -50,8 +50,11 @@ class SavedFit:
         return wald_fit(self.parameters, self.rows) or self.whole
 
     def bounds(self, quantities: Sequence[Quantity], level: Level) -> tuple[Array, Array]:
-        fit = self.for_wald if self.intervals.kind == "wald" else self.whole
-        estimates = estimate(fit, quantities, replace(self.intervals, level=level))
+        intervals = replace(self.intervals, level=level)
+        if all(row["interval_method"] in ("wald", None) for row in self.rows.estimates):
+            estimates = estimate(self.for_wald, quantities, replace(intervals, kind="wald"))
+        else:
+            estimates = estimate(self.whole, quantities, intervals)
         return bounds_of(estimates)
 
     def draws(self, seed: int) -> Draws:

@@ -1,6 +1,6 @@
 """Estimates with confidence bounds of the kind that the user asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,11 +9,14 @@ import numpy as np
 from relcore.inference.bootstrap import bootstrap_bounds
 from relcore.inference.fit import Fit
 from relcore.inference.profile import profile_bounds
-from relcore.inference.quantities import Estimate, Level, Quantity
+from relcore.inference.quantities import Bounds, Estimate, Level, Quantity
 from relcore.inference.wald import wald
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Mask
 
-Kind = Literal["wald", "profile", "bootstrap"]
+Kind = Literal["auto", "wald", "profile", "bootstrap"]
+
+ENOUGH_FOR_WALD = 200
+"""From this sample size on, each of Wald's 95% bounds is wrong less than about 3.5% of the time."""
 
 
 @dataclass(frozen=True)
@@ -26,28 +29,70 @@ class Intervals:
     seed: int = 0
 
 
+@np.errstate(all="ignore")
 def estimate(fit: Fit, quantities: Sequence[Quantity], intervals: Intervals) -> list[Estimate]:
     """Return each quantity's estimate with its bounds.
 
     The standard errors are those of the delta method, whatever the kind of bounds.
     """
-    level = intervals.level
-    estimates = wald(fit, quantities, level)
+    estimates = wald(fit, quantities, intervals.level)
     if intervals.kind == "wald" or not len(fit.group):
         return estimates
+    for bounds in _better_bounds(fit, quantities, intervals):
+        if len(bounds.rows):
+            pairs = zip(estimates, bounds.ends, strict=True)
+            estimates = [_with_bounds(fit, figure, ends, bounds) for figure, ends in pairs]
+    return estimates
+
+
+def _better_bounds(
+    fit: Fit, quantities: Sequence[Quantity], intervals: Intervals
+) -> Iterator[Bounds]:
+    level, every_row = intervals.level, np.arange(len(fit.group))
     if intervals.kind == "profile":
-        bounds = profile_bounds(fit, quantities, level)
+        yield Bounds(every_row, profile_bounds(fit, quantities, level), "profile")
+    elif intervals.kind == "bootstrap":
+        ends = bootstrap_bounds(fit, quantities, level, intervals.resamples, intervals.seed)
+        yield Bounds(every_row, ends, "bootstrap")
     else:
-        bounds = bootstrap_bounds(fit, quantities, level, intervals.resamples, intervals.seed)
-    return [
-        _with_bounds(fit, wald_estimate, quantity_bounds, intervals)
-        for wald_estimate, quantity_bounds in zip(estimates, bounds, strict=True)
-    ]
+        yield from _cheapest_that_hold(fit, quantities, level)
 
 
-def _with_bounds(fit: Fit, original: Estimate, bounds: Array, intervals: Intervals) -> Estimate:
-    """Return the estimate with new bounds. A value that is fixed or not finite gets none."""
+def _cheapest_that_hold(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Iterator[Bounds]:
+    """Yield the model's own bounds where it has any, and a profile where Wald's fall short."""
+    likelihood, is_short = fit.likelihood, wald_falls_short(fit)
+    own = likelihood.own_bounds(fit.point, fit.covariance, fit.group, is_short, quantities, level)
+    for bounds in own:
+        is_short[bounds.rows] = False
+        yield bounds
+    if is_short.any():
+        rows = np.flatnonzero(is_short)
+        has_prior = likelihood.log_prior(fit.point[rows], fit.group[rows]) is not None
+        ends = profile_bounds(fit.take(rows), quantities, level, modified=has_prior, frugal=True)
+        yield Bounds(rows, ends, "modified_profile" if has_prior else "profile")
+
+
+def wald_falls_short(fit: Fit) -> Mask:
+    """Say which estimates rest on few data, or have a parameter on a bound."""
+    has_no_variance = np.einsum("bii->bi", fit.covariance) == 0
+    is_on_bound = (has_no_variance & fit.likelihood.box.free[fit.group]).any(axis=1)
+    is_small = fit.likelihood.sample_size[fit.group] < ENOUGH_FOR_WALD
+    return (is_small | is_on_bound) & (fit.n_free > 0)
+
+
+def _with_bounds(fit: Fit, original: Estimate, ends: Array, bounds: Bounds) -> Estimate:
+    """Return the estimate with new bounds in some rows. What is fixed or not finite gets none."""
     is_free = str(original.name) not in fit.likelihood.fixed
-    lower, upper = np.where(np.isfinite(original.value) & is_free, bounds, np.nan)
-    bounded = replace(original, lower=lower, upper=upper, method=intervals.kind)
-    return bounded.at_level(intervals.level)
+    ends = np.where(np.isfinite(original.value[bounds.rows]) & is_free, ends, np.nan)
+
+    def merged(old: Array | None, new: Array) -> Array | None:
+        if old is None:
+            return None
+        old = old.copy()
+        old[bounds.rows] = new
+        return old
+
+    method = np.full(len(fit.group), original.method, object)
+    method[bounds.rows] = bounds.method
+    lower, upper = merged(original.lower, ends[0]), merged(original.upper, ends[1])
+    return replace(original, lower=lower, upper=upper, method=method)

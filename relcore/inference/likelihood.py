@@ -7,6 +7,7 @@ import numpy as np
 
 from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.parameters import Box, Parameter
+from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.samples.arrays import Array, Ints, Mask
 
 SUGGESTIONS_PER_PARAMETER = 60
@@ -82,6 +83,21 @@ class Likelihood(ABC):
         profile's are. `interval: auto` then corrects the profile for small samples.
         """
         return None
+
+    def own_bounds(
+        self,
+        point: Array,
+        covariance: Array,
+        group: Ints,
+        wanted: Mask,
+        quantities: Sequence[Quantity],
+        level: Level,
+    ) -> Iterator[Bounds]:
+        """Yield bounds that only this model can give, for those estimates that have them.
+
+        Any that cost more than Wald's are to be made for the `wanted` estimates alone.
+        """
+        yield from ()
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
         """Return families of starting points for a global search, which draws on each alike."""

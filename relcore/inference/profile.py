@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from relcore.inference.fit import Fit
+from relcore.inference.modified_root import frugal_bounds, modified_bounds
 from relcore.inference.profile_curves import ProfileCurves
 from relcore.inference.profile_restarts import widened_by_restarts
 from relcore.inference.profile_search import find_bounds
@@ -29,10 +30,18 @@ FALLBACK_STEP = 0.2
 
 
 @np.errstate(all="ignore")
-def profile_bounds(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Array:
+def profile_bounds(
+    fit: Fit,
+    quantities: Sequence[Quantity],
+    level: Level,
+    modified: bool = False,
+    frugal: bool = False,
+) -> Array:
     """Return the bounds by quantity, side (lower, then upper) and group.
 
     A bound is infinite where the data leave that side open, and NaN where none was sought.
+    `modified` corrects the bounds for small samples. With `frugal`, a costly quantity is followed
+    by way of approximations to it.
     """
     shape = (len(quantities), 2, len(fit.group))
     quantity_index, side, fit_row = np.indices(shape).reshape(3, -1)
@@ -60,7 +69,17 @@ def profile_bounds(fit: Fit, quantities: Sequence[Quantity], level: Level) -> Ar
     )
 
     wanted = np.flatnonzero(np.where(is_upper, level.has_upper, level.has_lower))
-    bound = _bounds_on_g(profiles, wanted, _first_strides(profiles, linked, error))
+    stride = _first_strides(profiles, linked, error)
+    is_costly = np.array([frugal and quantity.costly for quantity in quantities])[quantity_index]
+    plain, costly = wanted[~is_costly[wanted]], wanted[is_costly[wanted]]
+    bound, point = _bounds_on_g(profiles, plain, stride)
+    if modified:
+        closed = plain[np.isfinite(bound[plain]) & (stride[plain] > 0)]
+        bound[closed] = modified_bounds(
+            profiles, closed, bound[closed], point[closed], stride[closed]
+        )
+    if len(costly):
+        bound[costly] = frugal_bounds(profiles, costly, stride[costly], modified)
     return _unlinked(
         (sign * bound).reshape(shape), quantities, profiles.on_own_scale.reshape(shape)
     )
@@ -70,16 +89,18 @@ def _first_strides(profiles: ProfileCurves, linked: Array, error: Array) -> Arra
     """Return a guess of the way from the estimate to each bound: that of Wald's, if it exists."""
     largest_error = np.where(np.abs(linked) < LARGEST_LOGARITHM, LARGEST_LINKED_ERROR, np.inf)
     stride = profiles.z * np.minimum(error, largest_error)
-    return np.where(np.isfinite(stride), stride, _fallback_strides(profiles))
+    lacking = np.flatnonzero(~np.isfinite(stride))
+    if len(lacking):
+        stride[lacking] = _fallback_strides(profiles, lacking)
+    return stride
 
 
-def _fallback_strides(profiles: ProfileCurves) -> Array:
+def _fallback_strides(profiles: ProfileCurves, curves: Ints) -> Array:
     """Return the most that a step along one coordinate changes each curve's g.
 
     This serves a quantity that has no standard error, such as a parameter on a bound.
     """
-    curves = np.arange(len(profiles.fit_row))
-    point = profiles.fit.point[profiles.fit_row]
+    point = profiles.fit.point[profiles.fit_row[curves]]
     box = profiles.fit.likelihood.box.take(profiles.group(curves))
     axes = np.eye(point.shape[1])
     moves = FALLBACK_STEP * np.r_[axes, -axes]
@@ -91,8 +112,8 @@ def _fallback_strides(profiles: ProfileCurves) -> Array:
     return np.where(np.isfinite(changes), changes, 0.0).max(axis=0, initial=0.0)
 
 
-def _bounds_on_g(profiles: ProfileCurves, wanted: Ints, stride: Array) -> Array:
-    """Search the wanted curves, and return a bound on g for every curve: NaN for the others."""
+def _bounds_on_g(profiles: ProfileCurves, wanted: Ints, stride: Array) -> tuple[Array, Array]:
+    """Search the wanted curves. Return every curve's bound on g, or NaN, and its last point."""
     fit = profiles.fit
     point = fit.point[profiles.fit_row]
     bound = np.full(len(point), np.nan)
@@ -112,7 +133,7 @@ def _bounds_on_g(profiles: ProfileCurves, wanted: Ints, stride: Array) -> Array:
             bound[curves] = widened_by_restarts(
                 profiles, curves, bound[curves], point[curves], stride[curves]
             )
-    return bound
+    return bound, point
 
 
 def _unlinked(bounds: Array, quantities: Sequence[Quantity], on_own_scale: Mask) -> Array:

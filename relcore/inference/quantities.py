@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relcore.inference.links import Link
 from relcore.inference.parameters import Parameter
@@ -94,6 +95,8 @@ class Itemised:
     linked: Callable[[Sequence[Array], Ints], Array]
     """This takes the parameters and some items' indices, and gives an array by point and item."""
     absent: str | None = None
+    cheap: bool = False
+    """This is true of a plain formula, for which `interval: auto` can afford better bounds."""
 
     def apart(self) -> list[Quantity]:
         """Return a quantity for each item, which computes that item alone."""
@@ -128,6 +131,16 @@ class Itemised:
 
 
 @dataclass(frozen=True)
+class Bounds:
+    """The bounds of some quantities, for some rows of a fit."""
+
+    rows: Ints
+    ends: Array
+    """These are by quantity, side (lower, then upper) and row."""
+    method: str
+
+
+@dataclass(frozen=True)
 class Estimate:
     """One quantity's estimate in several groups.
 
@@ -141,8 +154,8 @@ class Estimate:
     lower: Array | None = None
     upper: Array | None = None
     confidence: Array | float | None = None
-    method: str | None = None
-    """How the bounds were made, such as "wald"."""
+    method: str | NDArray[np.object_] | None = None
+    """How the bounds were made, such as "wald". It may differ from group to group."""
     absent: str | None = None
     """What to tell the reader where the value is NaN."""
 

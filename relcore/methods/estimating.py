@@ -16,6 +16,7 @@ from relcore.models.life.model import LifeModel
 from relcore.models.life.quantities import life_quantities, lives_are_positive
 
 MOST_ITEMS_PROFILED = 12
+MOST_CHEAP_ITEMS = 200
 # Up to this shape, the likelihood is not regular in the age at which a Weibull term sets in.
 IRREGULAR_SHAPE = 2.0
 NEGATIVE_LIVES = 0.01
@@ -40,8 +41,7 @@ def estimates_of(
     wanted = [*of_parameters, *quantities, *_derived(fit, settings)]
     estimates = estimate(fit, wanted, settings.intervals)
     estimates = [_at_age_zero(figure, starts_working) for figure in estimates]
-    if settings.interval == "wald":
-        _note_missing_bounds(fit, estimates[len(parameters) :])
+    _note_missing_bounds(fit, estimates[len(parameters) :])
     return estimates + itemised_estimates(fit, settings, itemised)
 
 
@@ -52,9 +52,12 @@ def itemised_estimates(
     if itemised is None or not itemised.names:
         return []
     intervals = settings.intervals
-    if intervals.kind != "profile":
+    most = MOST_ITEMS_PROFILED
+    if intervals.kind == "auto":
+        most = MOST_CHEAP_ITEMS if itemised.cheap else 0
+    if intervals.kind in ("wald", "bootstrap"):
         return estimate(fit, itemised.together(), intervals)
-    if len(itemised.names) <= MOST_ITEMS_PROFILED:
+    if len(itemised.names) <= most:
         return estimate(fit, itemised.apart(), intervals)
     return estimate(fit, itemised.together(), replace(intervals, kind="wald"))
 
@@ -107,9 +110,10 @@ def _free_threshold(model: LifeModel, fit: Fit) -> int | None:
 def _irregular(fit: Fit, place: int, threshold: Estimate, settings: FitSettings) -> Estimate:
     """Return a threshold's estimate without what rests on a regular likelihood."""
     parameter = fit.likelihood.parameters[place]
-    if settings.interval == "wald":
+    is_by_wald = np.broadcast_to(threshold.method == "wald", fit.group.shape)
+    if is_by_wald.any():
         fit.diagnostics.note(
-            fit.group,
+            fit.group[is_by_wald],
             Code.other_interval,
             f"Wald bounds are not valid for the {parameter.key} when the shape is 2 or less, so "
             "its bounds are the profile's. Prefer `interval: profile` for the other figures too.",
@@ -161,6 +165,7 @@ def _note_missing_bounds(fit: Fit, estimates: Sequence[Estimate]) -> None:
     for figure in estimates:
         if figure.std_error is not None and figure.name.at != 0:
             is_unmoved = np.isfinite(figure.value) & np.isnan(figure.std_error) & has_free
+            is_unmoved &= figure.method == "wald"
             fit.diagnostics.note(
                 fit.group[is_unmoved],
                 Code.no_bounds,

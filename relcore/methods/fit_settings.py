@@ -45,8 +45,8 @@ Range = Annotated[
 
 
 class FitSettings(AnalysisSettings):
-    interval: Kind = "wald"
-    """How bounds are made."""
+    interval: Kind = "auto"
+    """How bounds are made; `auto` takes the cheapest kind that keeps its level."""
     resamples: Annotated[Whole, Field(ge=100, le=100_000)] = 1000
     """For `interval: bootstrap`."""
     fixed: dict[str, Number] = {}

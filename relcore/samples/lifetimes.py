@@ -106,6 +106,16 @@ class Lifetimes:
         return extreme(np.maximum, tables, [table.columns[-1] for table in tables], 0.0)
 
     @cached_property
+    def completeness(self) -> Array:
+        """Return 1 for a group whose test stopped at a failure, and else its share of failures."""
+        failures, survivors = self.failures, self.survivors
+        last_failure = failures.reduce(np.maximum, failures.time, 0.0)
+        first_survivor = survivors.reduce(np.minimum, survivors.time, np.inf)
+        is_stopped = (first_survivor == last_failure) & (last_failure == self.longest)
+        share = self.n_failures / np.maximum(self.n_failures + survivors.counts, 1.0)
+        return np.where(is_stopped & (self.intervals.sizes == 0), 1.0, share)
+
+    @cached_property
     def members(self) -> list[Ints]:
         """Return the indices of each group's rows."""
         # Keys of up to 16 bits get a radix sort.

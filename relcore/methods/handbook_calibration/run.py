@@ -128,7 +128,7 @@ class HandbookAnalysis(Analysis[HandbookCalibration]):
 
         names = [Name("failure_rate", FIT, item=name) for name in missions.names]
         given = settings.handbook_values(model)
-        estimates = estimates_of(fit, settings, [], Itemised(names, LOG, log_rates))
+        estimates = estimates_of(fit, settings, [], Itemised(names, LOG, log_rates, cheap=True))
         estimates = [*_beside_handbook_values(estimates, given, fit)]
 
         assert isinstance(fit.likelihood, HandbookLikelihood)

@@ -98,7 +98,7 @@ class LifeFit(FitSettings):
         """The simple models fit all their groups in one batch."""
         catalogue = self.life_models()
         is_searched = any(catalogue[name].suggest for name in self.predictive_models())
-        return is_searched or self.interval != "wald"
+        return is_searched or self.interval in ("profile", "bootstrap")
 
     def quantities(self) -> list[str]:
         catalogue = self.life_models()

@@ -112,6 +112,16 @@ class LifeLikelihood(Likelihood):
             return self.box.lower[group]
         return self.space.point([values[group] for values in self.model.start(self.sample)], group)
 
+    def log_prior(self, point: Array, group: Ints) -> Array | None:
+        """For a shape and a scale, return the prior of relcore.models.life.conditional."""
+        model, longest = self.model, self.sample.longest[group]
+        if model.suggest or not model.scale or len(model.parameters) != 2:
+            return None
+        values = self.values(point, group)
+        log_cumulative_hazard = np.log(model.cumulative_hazard(longest, *values))
+        log_local_shape = model.log_hazard(longest, *values) - log_cumulative_hazard
+        return (1 - self.sample.completeness[group]) * (log_local_shape + log_cumulative_hazard / 2)
+
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
         if self.model.suggest is None:
             return super().suggest(group, rng)

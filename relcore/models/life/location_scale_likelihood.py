@@ -1,19 +1,25 @@
 """The likelihood of a location-scale model for many groups at once: the fast path."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
+from scipy.special import gammainccinv, gammaincinv, ndtri
 
 from relcore.inference.differences import Derivatives
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Box
+from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.models.life.centred_lives import centred
+from relcore.models.life.conditional import NormalPlane, b_at, slices, tilt_of
 from relcore.models.life.location_scale import LocationScale
-from relcore.samples.arrays import Array, Ints
+from relcore.models.life.standard import SMALLEST_EXTREME
+from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.lifetimes import Lifetimes, reweighted
 
 B, LOG_SIGMA = 0, 1
+GROUPS_PER_BLOCK = 1000
 
 
 class LocationScaleLikelihood(Likelihood):
@@ -71,8 +77,93 @@ class LocationScaleLikelihood(Likelihood):
             other.lives = centred(self.model, copies, centre)
             yield other, copies.n_groups
 
+    def own_bounds(
+        self,
+        point: Array,
+        covariance: Array,
+        group: Ints,
+        wanted: Mask,
+        quantities: Sequence[Quantity],
+        level: Level,
+    ) -> Iterator[Bounds]:
+        b_is_free, sigma_is_free = self._box.free[group[0]]
+        if not b_is_free:
+            return
+        if sigma_is_free:
+            rows = np.flatnonzero(wanted)
+            for block in np.split(rows, range(GROUPS_PER_BLOCK, len(rows), GROUPS_PER_BLOCK)):
+                if len(block):
+                    yield self._conditional(block, point, covariance, group, quantities, level)
+            return
+        is_exact = self.sample.intervals.sizes[group] == 0
+        is_exact &= self.model.standard is SMALLEST_EXTREME
+        for method, chosen in (("chi_square", is_exact), ("conditional", wanted & ~is_exact)):
+            rows = np.flatnonzero(chosen)
+            if len(rows):
+                of_b = self._chi_square if method == "chi_square" else self._one_slice
+                b, log_sigma = self._b_and_log_sigma(point[rows])
+                ends = of_b(b, log_sigma, group[rows], level.tail)
+                values = self._values_at(
+                    ends.ravel(), np.tile(log_sigma, 2), np.tile(group[rows], 2)
+                )
+                figures = np.array(
+                    [quantity.value(values).reshape(2, -1) for quantity in quantities]
+                )
+                figures = np.sort(figures, axis=1)
+                is_sound = np.isfinite(ends).all(axis=0)
+                yield Bounds(rows[is_sound], _by_side(figures[..., is_sound], level), method)
+
+    def _chi_square(self, b: Array, log_sigma: Array, group: Ints, tail: float) -> Array:
+        """Return the exact bounds on b where the shape is known: those of a Poisson mean.
+
+        The upper one has a failure more, unless a failure stopped the test (Epstein and Sobel,
+        1953).
+        """
+        n_failures = self.sample.n_failures[group]
+        n_for_upper = n_failures + (self.sample.completeness[group] < 1)
+        expected = [gammaincinv(n_failures, tail), gammainccinv(n_for_upper, tail)]
+        return b - np.log(np.array(expected) / n_failures)
+
+    def _one_slice(self, b: Array, log_sigma: Array, group: Ints, tail: float) -> Array:
+        found = slices(self.lives, b, log_sigma, group)
+        tilt = tilt_of(self.sample.n_failures[group], self.sample.completeness[group])
+        scores = ndtri([[tail], [1 - tail]])
+        return b_at(scores, found.mode, found.deviation, found.skew, tilt)
+
+    def _conditional(
+        self,
+        rows: Ints,
+        point: Array,
+        covariance: Array,
+        group: Ints,
+        quantities: Sequence[Quantity],
+        level: Level,
+    ) -> Bounds:
+        order, group = np.argsort(self._roles), group[rows]
+        estimate, covariance = point[rows][:, order], covariance[rows][:, order][:, :, order]
+        completeness = self.sample.completeness[group]
+        plane = NormalPlane(self.lives, estimate, covariance, group, completeness, level.tail)
+
+        def linked(quantity: Quantity, b: Array, log_sigma: Array, row: Ints) -> Array:
+            return quantity.rising_linked(self._values_at(b, log_sigma, group[row]))
+
+        ends = np.empty((len(quantities), 2, len(rows)))
+        for place, quantity in enumerate(quantities):
+            extremes = plane.extremes(partial(linked, quantity))
+            ends[place] = quantity.from_rising_linked(extremes)
+        is_sound = plane.is_sound
+        return Bounds(rows[is_sound], _by_side(ends[..., is_sound], level), "conditional")
+
+    def _values_at(self, b: Array, log_sigma: Array, group: Ints) -> list[Array]:
+        return self.values(np.column_stack([b, log_sigma])[:, self._roles], group)
+
     def _b_and_log_sigma(self, point: Array) -> tuple[Array, Array]:
         """Return both by point. The exponential has no spread, and its ln(sigma) is 0."""
         both = np.zeros((2, len(point)))
         both[self._roles] = point.T
         return both[0], both[1]
+
+
+def _by_side(ends: Array, level: Level) -> Array:
+    """Below a one-sided level of 50%, the lower bound is the higher of the two ends."""
+    return ends if level.tail <= 0.5 else ends[:, ::-1]

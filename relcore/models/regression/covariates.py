@@ -136,7 +136,11 @@ class Design:
             return None
         names = [Name("acceleration_factor", item=name) for name in self.level_names]
         places = slice(first, first + len(self.parameters))
-        return Itemised(names, LOG, lambda values, levels: self.log_factors(values[places], levels))
+
+        def log_factors(values: Sequence[Array], levels: Ints) -> Array:
+            return self.log_factors(values[places], levels)
+
+        return Itemised(names, LOG, log_factors, cheap=True)
 
     def coordinates(self, limits: Limits) -> list[Coordinate]:
         """Return a coordinate for each coefficient: its effect across the levels."""

@@ -37,6 +37,7 @@ class LocationScaleRegression(Likelihood):
         self.model, self.sample, self.fixed = model, sample, fixed
         self.parameters = AcceleratedTime(model, design.parameters).parameters
         self.evidence = levels.n_failures.sum(keepdims=True)
+        self._completeness = np.average(levels.completeness, weights=levels.n_failures)
         self.line = line_through(levels, design, fixed)
         self.lives = centred(model, levels, self.line.log_life)
         self._n_levels, self._n_linear = self.line.features.shape
@@ -115,6 +116,12 @@ class LocationScaleRegression(Likelihood):
             np.full(len(group), self.fixed[parameter.key]) if parameter.key in self.fixed else value
             for parameter, value in zip(self.parameters, values, strict=True)
         ]
+
+    def log_prior(self, point: Array, group: Ints) -> Array:
+        """Return the prior of relcore.models.life.conditional, for several locations."""
+        n_locations = self.box.free[0, : self._n_linear].sum()
+        of_spread = self._completeness * n_locations * self._log_sigma(point)
+        return of_spread - (1 - self._completeness) * point[:, 0] / 2
 
     def start(self, group: Ints) -> Array:
         b, log_sigma = self._pooled.start(ONLY, self._pooled_box)

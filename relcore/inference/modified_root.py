@@ -1,0 +1,178 @@
+"""Profile bounds that are corrected for small samples, and those of costly quantities.
+
+The likelihood root r is only roughly normal. Barndorff-Nielsen's r* = r + ln(q/r)/r is far closer.
+Here q takes its Bayesian form under the likelihood's matching prior (DiCiccio and Martin, 1991),
+with the Laplace approximation of Tierney, Kass and Kadane (1989) for a function of the parameters.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from relcore.inference.differences import Derivatives, finite_differences
+from relcore.inference.parameters import Box
+from relcore.inference.profile_curves import ProfileCurves
+from relcore.inference.profile_search import find_bounds
+from relcore.samples.arrays import Array, Ints, Mask
+
+# A point is drawn to a bound by a penalty whose width is this share of the search's stride.
+TIGHT_WIDTH_PER_STRIDE = 0.02
+# A correction to the root beyond this is no longer one that the approximation can vouch for.
+LARGEST_CORRECTION = 1.25
+# From the estimate, g is taken to grow as a power of the root, within these.
+POWERS = (0.2, 5.0)
+# A point whose root is further than this from z is not at a bound.
+ROOT_SLACK = 0.25
+APPROXIMATIONS = 2
+
+
+def modified_bounds(
+    profiles: ProfileCurves, curves: Ints, bound: Array, inner_point: Array, stride: Array
+) -> Array:
+    """Move each bound on g to where r*, and not r, equals z."""
+    if not len(curves):
+        return bound
+    point = _at_bounds(profiles, curves, bound, inner_point, stride)
+    g = _derivatives_of_g(profiles, point, curves)
+    at_estimate = profiles.g(profiles.fit.point[profiles.fit_row[curves]], curves)
+    moved = _moved_to_level(profiles, curves, point, g, at_estimate, modified=True)
+    return np.where(np.isfinite(moved), moved, bound)
+
+
+def frugal_bounds(profiles: ProfileCurves, curves: Ints, stride: Array, modified: bool) -> Array:
+    """Return the bounds on a costly g, from the profiles of approximations to it.
+
+    The first is its tangent at the estimate, and each later one a quadratic at the last bound.
+    """
+    estimate = profiles.fit.point[profiles.fit_row[curves]]
+    limits = _limits(profiles, curves)
+    g = _derivatives_of_g(profiles, estimate, curves)
+    at_estimate, farthest, point = g.value, g.value, estimate
+    g = g._replace(hessian=np.zeros_like(g.hessian))
+    is_open = np.zeros(len(curves), bool)
+    for _ in range(APPROXIMATIONS):
+        approximate = _approximated(profiles, curves, point, g)
+        rows = np.arange(len(curves))
+        # The last bound lies on the region's edge, and a search must start inside it.
+        start = estimate + 0.9 * (point - estimate)
+        start = np.where(
+            (profiles.likelihood_root(start, curves) < profiles.z)[:, None], start, estimate
+        )
+        bound, inner_point = find_bounds(approximate, rows, start, limits, stride)
+        closed = np.flatnonzero(np.isfinite(bound))
+        point = inner_point.copy()
+        point[closed] = _at_bounds(
+            approximate, closed, bound[closed], point[closed], stride[closed]
+        )
+        g = _derivatives_of_g(profiles, point, curves)
+        is_inside = profiles.likelihood_root(point, curves) < profiles.z + ROOT_SLACK
+        is_open |= is_inside & (np.isnan(g.value) | (g.value == np.inf))
+        farthest = np.fmax(farthest, np.where(is_inside, g.value, -np.inf))
+    # What a better approximation would add to the last point's g is of the second order.
+    moved = _moved_to_level(profiles, curves, point, g, at_estimate, modified)
+    bound = np.where(np.isfinite(moved), moved + (farthest - g.value), farthest)
+    return np.where(is_open, np.inf, bound)
+
+
+@dataclass(frozen=True)
+class _QuadraticProfiles(ProfileCurves):
+    """The profiles of a quadratic in the working coordinates, which stands in for each g."""
+
+    centre: Array
+    around: Derivatives
+
+    def g(self, point: Array, curves: Ints) -> Array:
+        step = point - self.centre[curves]
+        value, gradient, hessian = (part[curves] for part in self.around)
+        return value + (step * (gradient + np.einsum("bij,bj->bi", hessian, step) / 2)).sum(axis=1)
+
+
+def _approximated(
+    profiles: ProfileCurves, curves: Ints, centre: Array, g: Derivatives
+) -> _QuadraticProfiles:
+    """Return these curves alone, numbered from 0, each with its quadratic."""
+    given = {field.name: getattr(profiles, field.name) for field in fields(ProfileCurves)}
+    by_curve = {key: value[curves] for key, value in given.items() if isinstance(value, np.ndarray)}
+    gradient, hessian = (
+        np.nan_to_num(part, posinf=0, neginf=0) for part in (g.gradient, g.hessian)
+    )
+    around = Derivatives(g.value, gradient, hessian)
+    return _QuadraticProfiles(**given | by_curve, centre=centre, around=around)
+
+
+def _limits(profiles: ProfileCurves, curves: Ints) -> Box:
+    return profiles.fit.likelihood.box.take(profiles.group(curves))
+
+
+def _at_bounds(
+    profiles: ProfileCurves, curves: Ints, bound: Array, start: Array, stride: Array
+) -> Array:
+    """Return the point of each profile at which g is at its bound."""
+    limits, width = _limits(profiles, curves), TIGHT_WIDTH_PER_STRIDE * stride
+    return profiles.penalised_maximum(start, curves, limits, bound, width)
+
+
+def _derivatives_of_g(profiles: ProfileCurves, point: Array, curves: Ints) -> Derivatives:
+    no_floor, limits = np.full(len(curves), -np.inf), _limits(profiles, curves)
+    return finite_differences(profiles.g, point, curves, limits, no_floor, rough=True)
+
+
+def _moved_to_level(
+    profiles: ProfileCurves,
+    curves: Ints,
+    point: Array,
+    g: Derivatives,
+    at_estimate: Array,
+    modified: bool,
+) -> Array:
+    """Return g where the root or r* is z, from a point near there; NaN if it is not near."""
+    fit, group, limits = profiles.fit, profiles.group(curves), _limits(profiles, curves)
+    no_floor = np.full(len(curves), -np.inf)
+    log_likelihood = fit.likelihood.derivatives(point, group, limits, no_floor, False)
+    root = profiles.likelihood_root(point, curves)
+    is_inside = limits.strictly_contains(point)
+    direction = np.where(is_inside, g.gradient, 0.0)
+    falling = np.where(is_inside, -log_likelihood.gradient, 0.0)
+    # This is how steeply the profile falls as g rises: Lagrange's multiplier.
+    slope = (falling * direction).sum(axis=1) / (direction * direction).sum(axis=1)
+
+    wanted_root = np.full(len(curves), profiles.z)
+    if modified:
+        information = -log_likelihood.hessian - slope[:, None, None] * g.hessian
+        log_q = np.log(slope) + _log_volume_ratio(profiles, curves, point, information, g.gradient)
+        correction = np.nan_to_num((log_q - np.log(root)) / root, nan=0.0, posinf=0.0, neginf=0.0)
+        wanted_root -= correction.clip(-LARGEST_CORRECTION, min(LARGEST_CORRECTION, profiles.z / 2))
+    way = g.value - at_estimate
+    power = np.clip(root * root / (slope * way), *POWERS)
+    moved = at_estimate + way * (wanted_root / root) ** power
+    return np.where((np.abs(root - profiles.z) < ROOT_SLACK) & (way > 0), moved, np.nan)
+
+
+def _log_volume_ratio(
+    profiles: ProfileCurves, curves: Ints, point: Array, information: Array, gradient: Array
+) -> Array:
+    """Return ln of the prior's mass around the estimate over that across the profile at a point.
+
+    A coordinate that is on a bound at either of the two takes no part.
+    """
+    fit, group, rows = profiles.fit, profiles.group(curves), profiles.fit_row[curves]
+    covariance = fit.covariance[rows]
+    is_estimated = np.einsum("bii->bi", covariance) > 0
+    is_used = is_estimated & _limits(profiles, curves).strictly_contains(point)
+    at_estimate = _restricted(np.linalg.inv(_restricted(covariance, is_estimated)), is_used)
+
+    width = point.shape[1]
+    bordered = np.zeros((len(curves), width + 1, width + 1))
+    bordered[:, :width, :width] = _restricted(information, is_used)
+    bordered[:, width, :width] = bordered[:, :width, width] = np.where(is_used, gradient, 0.0)
+    across = -np.linalg.det(np.nan_to_num(bordered))
+
+    prior_at_estimate = fit.likelihood.log_prior(fit.point[rows], group)
+    prior_at_point = fit.likelihood.log_prior(point, group)
+    assert prior_at_estimate is not None and prior_at_point is not None
+    return np.log(across / np.linalg.det(at_estimate)) / 2 + prior_at_estimate - prior_at_point
+
+
+def _restricted(matrices: Array, is_used: Mask) -> Array:
+    """Return the matrices with the rows and columns of the identity for the unused coordinates."""
+    return np.where(is_used[:, :, None] & is_used[:, None], matrices, np.eye(is_used.shape[1]))
