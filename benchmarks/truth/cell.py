@@ -62,7 +62,9 @@ class Shares:
 def measure(cell: Cell, n_sets: int) -> Shares:
     seed = zlib.crc32(f"{cell.method} {cell.design} {cell.size}".encode())
     frame = cell.simulate(np.random.default_rng(seed), n_sets)
-    require = [truth.requirement(at_least=truth.value, at_most=truth.value) for truth in cell.truths]
+    require = [
+        truth.requirement(at_least=truth.value, at_most=truth.value) for truth in cell.truths
+    ]
     if cell.inside:
         require.append(cell.inside.requirement(at_least=cell.inside.value * 2 / 3))
     with warnings.catch_warnings(action="ignore"):

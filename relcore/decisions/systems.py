@@ -1,7 +1,7 @@
 """A fleet of repairable systems, which follow a virtual-age model.
 
-Under minimal repair the failures are a Poisson process, and every figure has a formula. Otherwise
-the figures are simulated, with the same random numbers for every parameter draw.
+Under minimal repair each system's failures are a Poisson process, and every figure has a formula.
+Otherwise the figures are simulated, with the same random numbers for every parameter draw.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 
 from relcore.decisions.fleet import Costs, Fleet
 from relcore.inference.draws import ParameterDraws
-from relcore.models.repair.figures import named, system_ages
+from relcore.models.repair.figures import named, system_ages, system_factors
 from relcore.models.repair.models import RepairModel, Values
 from relcore.models.repair.simulation import (
     MOST_FAILURES,
@@ -82,27 +82,31 @@ class RepairedSystems(Fleet):
         return not (has_lasting_effect and (self.events.kind == PREVENTIVE).any())
 
     @cached_property
-    def _by_age(self) -> Ints:
-        """The systems in service, in rising order of their virtual age at the estimate."""
-        ages = system_ages(self.model, self.events, self.best.values, self.running)[0]
-        return self.running[np.argsort(ages)]
+    def _in_order(self) -> Ints:
+        """The systems in service, in rising order of their hazard's cause: a factor, or age."""
+        arguments = self.model, self.events, self.best.values, self.running
+        if self.model.frailty:
+            return self.running[np.argsort(system_factors(*arguments)[0][0])]
+        return self.running[np.argsort(system_ages(*arguments)[0])]
 
     def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
         """Return the cumulants of the failures within the horizon, with no preventive action.
 
         A system is always repaired, so `replace` has no effect.
         """
-        systems = _evenly_spaced(self._by_age, ROUGH_SYSTEMS) if rough else self._by_age
+        systems = _evenly_spaced(self._in_order, ROUGH_SYSTEMS) if rough else self._in_order
         weight = len(self.running) / len(systems)
         values = named(self.model, points.values)
         ages = system_ages(self.model, self.events, points.values, systems)
 
         if _repairs_minimally(self.model):
             shape, scale = (column[:, None] for column in self.model.weibull(values))
-            system_means = ((ages + horizon) / scale) ** shape - (ages / scale) ** shape
-            mean = weight * system_means.sum(axis=1)
-            # Every cumulant of a Poisson count is its mean.
-            return np.array([mean, mean, mean])
+            factor, spread = system_factors(self.model, self.events, points.values, systems)
+            mean = factor * (((ages + horizon) / scale) ** shape - (ages / scale) ** shape)
+            # Each count is negative binomial, and Poisson where the systems are alike.
+            excess = spread * mean
+            cumulants = [mean, mean * (1 + excess), mean * (1 + excess) * (1 + 2 * excess)]
+            return weight * np.sum(cumulants, axis=2)
 
         n_histories = ROUGH_HISTORIES if rough else HISTORIES
         per_system = max(FEWEST_HISTORIES_PER_SYSTEM, n_histories // len(systems))

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
-from relcore.fitted.rows import ModelRows, Row
+import numpy as np
+
+from relcore.inference.quantities import Estimate
 from relcore.models.zero_failure.figures import is_upper_bound
+from relcore.samples.arrays import Array, Mask
 
 MET, NOT_MET, INCONCLUSIVE = "met", "not_met", "inconclusive"
-
-Ends = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -20,34 +21,40 @@ class Limit:
     def __str__(self) -> str:
         return f"{'at least' if self.is_floor else 'at most'} {self.value:.12g}"
 
-    def is_kept_by(self, figure: float) -> bool:
-        return figure >= self.value if self.is_floor else figure <= self.value
+    def judged(self, least: Array, most: Array) -> tuple[Mask, Mask]:
+        """Say where even the worse bound keeps the limit, and where not even the better does."""
+        if self.is_floor:
+            return least >= self.value, most < self.value
+        return most <= self.value, least > self.value
 
 
-def verdict(model: ModelRows, row: Row, limit: Limit) -> str:
-    """Return `met` if even the worse bound keeps the limit, and `not_met` if neither does."""
-    lower, upper = _ends(model, row)
-    worse, better = (lower, upper) if limit.is_floor else (upper, lower)
-    if worse is not None and limit.is_kept_by(worse):
-        return MET
-    if better is not None and not limit.is_kept_by(better):
-        return NOT_MET
-    return INCONCLUSIVE
+def ends(model: str, estimate: Estimate, is_known: Mask) -> tuple[Array, Array]:
+    """Return the least and the most that a figure may be, with NaN where that is not known.
 
-
-def _ends(model: ModelRows, row: Row) -> Ends:
-    """Return the least and the most that the figure may be."""
-    quantity, value = row["quantity"], row["value"]
-    has_failed_already = quantity == "remaining_life" and value == 0
-    if model.n_free == 0 or has_failed_already:
-        return value, value
-    if row["interval_method"] is not None or row["std_error"] is not None:
-        return row["lower_bound"], row["upper_bound"]
+    `is_known` is true in the groups where the model has no parameter to estimate.
+    """
+    quantity = estimate.name.quantity
+    value, lower, upper, std_error, confidence = (
+        _finite(numbers, len(estimate.group))
+        for numbers in (
+            *(estimate.value, estimate.lower, estimate.upper),
+            *(estimate.std_error, estimate.confidence),
+        )
+    )
+    is_known = is_known | ((quantity == "remaining_life") & (value == 0))
+    has_bounds = np.not_equal(np.array(estimate.method, object), np.array(None))
+    has_bounds = has_bounds | ~np.isnan(std_error)
     # A posterior's median has no bounds of its own, and yet is not exact.
-    is_exact = row["confidence"] is None and quantity not in ("scale_median", "shape_median")
-    if is_exact or quantity == "spares":
-        return value, value
-    if row["confidence"] and model.name != "mle":
-        # A zero-failure figure bounds its quantity from one side.
-        return (None, value) if is_upper_bound(quantity) else (value, None)
-    return None, None
+    is_exact = np.isnan(confidence) & (quantity not in ("scale_median", "shape_median"))
+    is_exact |= quantity == "spares"
+    # A zero-failure figure bounds its quantity from one side.
+    one_sided = np.where((confidence > 0) & (model != "mle"), value, np.nan)
+    below, above = (np.nan, one_sided) if is_upper_bound(quantity) else (one_sided, np.nan)
+    cases = [is_known, has_bounds, is_exact]
+    least = np.select(cases, [value, lower, value], below)
+    return least, np.select(cases, [value, upper, value], above)
+
+
+def _finite(numbers: Array | float | None, size: int) -> Array:
+    given = np.broadcast_to(np.nan if numbers is None else numbers, size)
+    return np.where(np.isfinite(given), given, np.nan)

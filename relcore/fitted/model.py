@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relcore.diagnostics import WARNING, Code, Diagnostic
+from relcore.diagnostics import REJECTIONS, WARNING, Diagnostic
 from relcore.errors import InputError, nearest, quoted
 from relcore.fitted.figures import Draws, Figures, RecordsNeeded
 from relcore.fitted.likelihood import SavedFit
@@ -90,7 +90,7 @@ class FittedModel:
         """What to know before trusting the figures: each has a code, a severity and a message."""
         # Beside a better model, the tables give a rejection only as a note. Here it stands alone.
         return [
-            diagnostic.with_severity(WARNING) if diagnostic.code == Code.bad_fit else diagnostic
+            diagnostic.with_severity(WARNING) if diagnostic.code in REJECTIONS else diagnostic
             for diagnostic in self._rows.diagnostics
         ]
 

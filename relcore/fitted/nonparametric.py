@@ -51,6 +51,7 @@ class MeanCumulativeFigures(Figures):
 
     events: Callable[[], Events]
     """This gives the group's records."""
+    by_wald: bool
 
     quantities = ("expected_failures",)
 
@@ -59,4 +60,4 @@ class MeanCumulativeFigures(Figures):
         return np.concatenate([estimate.value for estimate in estimates])
 
     def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
-        return bounds_of(mean_cumulative(self.events(), at.tolist(), level))
+        return bounds_of(mean_cumulative(self.events(), at.tolist(), level, self.by_wald))

@@ -21,6 +21,9 @@ class Likelihood(ABC):
     of candidates for one.
     """
 
+    SAMPLED = "failures"
+    """This is what `sample_size` counts."""
+
     parameters: Sequence[Parameter]
     fixed: Mapping[str, float]
     """The values that the user holds fixed, by parameter key."""
@@ -75,6 +78,15 @@ class Likelihood(ABC):
         From some hundreds on, `interval: auto` is content with Wald bounds.
         """
         return self.evidence
+
+    @property
+    def distinct_failures(self) -> Array:
+        """Return the number of observations that differ, by group. A rank needs one a parameter."""
+        return self.evidence
+
+    def supremum(self, group: Ints) -> Array:
+        """Return the height towards which a likelihood with no maximum rises, or NaN if unknown."""
+        return np.full(len(group), np.nan)
 
     def log_prior(self, point: Array, group: Ints) -> Array | None:
         """Return the log-density of a matching prior in the working coordinates, if one is known.

@@ -97,7 +97,8 @@ def _approximated(
         np.nan_to_num(part, posinf=0, neginf=0) for part in (g.gradient, g.hessian)
     )
     around = Derivatives(g.value, gradient, hessian)
-    return _QuadraticProfiles(**given | by_curve, centre=centre, around=around)
+    given.update(by_curve)
+    return _QuadraticProfiles(**given, centre=centre, around=around)
 
 
 def _limits(profiles: ProfileCurves, curves: Ints) -> Box:
@@ -159,7 +160,8 @@ def _log_volume_ratio(
     covariance = fit.covariance[rows]
     is_estimated = np.einsum("bii->bi", covariance) > 0
     is_used = is_estimated & _limits(profiles, curves).strictly_contains(point)
-    at_estimate = _restricted(np.linalg.inv(_restricted(covariance, is_estimated)), is_used)
+    inverse = np.linalg.inv(_restricted(covariance, is_estimated)).astype(float)
+    at_estimate = _restricted(inverse, is_used)
 
     width = point.shape[1]
     bordered = np.zeros((len(curves), width + 1, width + 1))

@@ -129,14 +129,13 @@ def find_bounds(
         trial = _try_aim(profiles, curves[rows], limits.take(rows), bracket, aim)
         bracket = _narrowed(bracket, aim, trial, profiles.z)
         inner_point[rows] = bracket.inner_point
-        inner_g[rows] = bracket.inner_g
         stopped, bound[rows] = _stopping_rule(bracket, aim, trial, stride[rows], profiles.z)
         aim = _next_aim(bracket, aim, trial, profiles.z)
         rows, bracket, aim = rows[~stopped], bracket.take(~stopped), aim.take(~stopped)
 
     # A search that has run out of rounds reports the cautious end of its bracket.
     bound[rows] = np.where(np.isinf(bracket.outer_g), np.inf, bracket.outer_g)
-    return _respecting_limits(profiles, curves, bound, inner_point, inner_g), inner_point
+    return _respecting_limits(profiles, curves, bound, inner_point), inner_point
 
 
 def _try_aim(
@@ -218,7 +217,7 @@ def _next_aim(bracket: _Bracket, aim: _Aim, trial: _ProfilePoint, z: float) -> _
 
 
 def _respecting_limits(
-    profiles: ProfileCurves, curves: Ints, bound: Array, inner_point: Array, inner_g: Array
+    profiles: ProfileCurves, curves: Ints, bound: Array, inner_point: Array
 ) -> Array:
     """Correct the bounds of the parameters that reached a limit while still inside the region.
 
@@ -235,5 +234,9 @@ def _respecting_limits(
     at_limit = (profiled & box.free & at_far_end).any(axis=1)
     bound = np.where(at_limit, np.inf, bound)
 
-    at_wall = upwards & (profiled & likelihood.at_wall(inner_point, group)).any(axis=1)
-    return np.where(np.isinf(bound) & at_wall, inner_g, bound)
+    has_wall = profiled & likelihood.at_wall(box.upper, group)
+    rows = np.flatnonzero(np.isinf(bound) & upwards & has_wall.any(axis=1))
+    if len(rows):
+        at_wall = np.where(has_wall, box.upper, inner_point)
+        bound[rows] = profiles.g(at_wall[rows], curves[rows])
+    return bound

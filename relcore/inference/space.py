@@ -104,6 +104,22 @@ def soft_coordinate(
     return Coordinate(to_value, to_working, ends=(low, high))
 
 
+def variance_coordinate(noise: float, low: float = 0.0, high: float = math.inf) -> Coordinate:
+    """Return the coordinate ln(1 + value / noise), for a variance between units.
+
+    `noise` is the variance with which one unit's own data measure it. The coordinate is then the
+    log of the variance that is seen, in which a flat prior gives Student's bounds on a mean.
+    """
+
+    def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return np.expm1(x) * noise
+
+    def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
+        return np.log1p(value / noise)
+
+    return Coordinate(to_value, to_working, ends=(low, high), horizon=50.0)
+
+
 def share_coordinate(reach: float, low: float = 0.0, high: float = 1.0) -> Coordinate:
     """Return the logit of a share, stretched so that the share is 0 at −reach and 1 at +reach."""
     margin = expit(-reach)

@@ -1,5 +1,6 @@
 """How a fit ended in each group, and what its reader should be told."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -43,6 +44,13 @@ class Diagnostics:
     def usable(self) -> Mask:
         """Say which groups have an estimate, or may still get one."""
         return self.status <= Status.boundary.value
+
+    def has(self, codes: Collection[str]) -> Mask:
+        """Say which groups have a diagnostic with one of these codes."""
+        found = np.zeros(len(self.status), bool)
+        for index, diagnostic in self.entries:
+            found[index] |= diagnostic.code in codes
+        return found
 
     def add(self, groups: SomeGroups, diagnostic: Diagnostic) -> None:
         index = _indices(groups)

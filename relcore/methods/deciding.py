@@ -19,7 +19,7 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods import registry
 from relcore.methods.analysis import Analysis
-from relcore.methods.output import ModelOutput, Output, caution_if_few
+from relcore.methods.output import FEW_FAILURES, ModelOutput, Output
 from relcore.methods.result import Result
 from relcore.methods.settings import AnalysisSettings
 from relcore.samples.groups import Groups
@@ -173,6 +173,10 @@ def _note_doubts(group: GroupRows, fleets: Fleets, diagnostics: Diagnostics) -> 
             Code.rival_models,
             f"The data do not rule out {listed(fleets.rivals)}, so the bounds allow for that too.",
         )
-    elif len(fleets.chosen.best) == 1 and (Code.few_failures in codes or fleets.stands_in):
-        why = "the choice of model, which the bounds leave out, may matter"
-        caution_if_few(diagnostics, group.n_failures or 0, why)
+    elif len(fleets.chosen.best) == 1:
+        diagnostics.note(
+            diagnostics.usable & np.less(np.array(group.n_failures, float), FEW_FAILURES),
+            Code.few_failures,
+            f"Fewer than {FEW_FAILURES} failures: the choice of model, which the bounds leave "
+            "out, may matter.",
+        )

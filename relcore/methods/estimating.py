@@ -12,6 +12,7 @@ from relcore.inference.formula import parse
 from relcore.inference.intervals import estimate
 from relcore.inference.quantities import Estimate, Itemised, Quantity, parameter_quantity
 from relcore.methods.fit_settings import FitSettings
+from relcore.methods.output import FEW_FAILURES
 from relcore.models.life.model import LifeModel
 from relcore.models.life.quantities import life_quantities, lives_are_positive
 
@@ -37,6 +38,7 @@ def estimates_of(
         return []
     parameters = fit.likelihood.parameters
     _note_held_parameters(fit, settings)
+    _caution_if_few(fit, settings)
     of_parameters = [parameter_quantity(*pair) for pair in enumerate(parameters)]
     wanted = [*of_parameters, *quantities, *_derived(fit, settings)]
     estimates = estimate(fit, wanted, settings.intervals)
@@ -147,6 +149,18 @@ def _at_age_zero(figure: Estimate, starts_working: bool) -> Estimate:
     lower = None if figure.lower is None else value
     upper = None if figure.upper is None else value
     return replace(figure, std_error=np.zeros_like(value), lower=lower, upper=upper)
+
+
+def _caution_if_few(fit: Fit, settings: FitSettings) -> None:
+    """Add a caution where the coverage study finds the bounds short."""
+    if settings.interval == "auto" and not fit.likelihood.many_optima:
+        return
+    fit.diagnostics.note(
+        fit.group[fit.likelihood.sample_size[fit.group] < FEW_FAILURES],
+        Code.few_failures,
+        f"Fewer than {FEW_FAILURES} {fit.likelihood.SAMPLED}: the bounds are asymptotic, and may "
+        "be too narrow.",
+    )
 
 
 def _note_held_parameters(fit: Fit, settings: FitSettings) -> None:

@@ -4,11 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from relcore.diagnostics import NOTE, WARNING, Code, Diagnostic
+from relcore.diagnostics import NOTE, REJECTIONS, WARNING, Code, Diagnostic
 from relcore.fitted.rows import STAND_IN
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics, Status
-from relcore.methods.output import ModelOutput, Output, ranking
+from relcore.methods.output import ModelOutput, Output
+from relcore.methods.ranking import ranking
 from relcore.samples.arrays import Mask
 from relcore.samples.groups import Groups
 
@@ -35,7 +36,7 @@ def final_diagnostics(
         for index, diagnostic in model.diagnostics.entries:
             if diagnostic.code in _NO_ESTIMATE:
                 changed, severity = is_lost[index], WARNING
-            elif diagnostic.code == Code.bad_fit and model.model not in relied_on:
+            elif diagnostic.code in REJECTIONS and model.model not in relied_on:
                 changed, severity = has_sound_best[index], NOTE
             else:
                 diagnostics.add(index, diagnostic)
@@ -62,13 +63,8 @@ def _has_estimate(output: Output, n_groups: int) -> Mask:
 
 def _best_is_sound(models: list[ModelOutput], n_groups: int) -> Mask:
     """Say which groups have a best-ranked model that the data do not reject."""
-    is_sound = ranking(models, n_groups).rank == 1
-    for column, model in enumerate(models):
-        assert model.diagnostics
-        for index, diagnostic in model.diagnostics.entries:
-            if diagnostic.code == Code.bad_fit:
-                is_sound[index, column] = False
-    return is_sound.any(axis=1)
+    scores = ranking(models, n_groups)
+    return ((scores.rank == 1) & ~scores.is_rejected).any(axis=1)
 
 
 def _explain_nulls(estimate: Estimate, diagnostics: Diagnostics) -> None:

@@ -11,7 +11,6 @@ from relcore.errors import RelcoreError
 from relcore.lazy import LazyMapping
 from relcore.methods.analysis import AnyAnalysis, Scope
 from relcore.methods.output import Output
-from relcore.methods.requirements import verdicts
 from relcore.methods.tables import VIEWS, Tables, tabulate, traits
 from relcore.samples.groups import Groups, whole
 
@@ -38,22 +37,11 @@ def run(analysis: AnyAnalysis, shard: Shard = WHOLE) -> Tables:
     A table is laid out only when it is first read.
     """
     analysis.check()
-    relied_on = {requirement.model for requirement in analysis.settings.require}
-    parts = [
-        tabulate(groups, output, analysis.time_unit, relied_on)
-        for groups, output in _outputs(analysis, shard)
-    ]
+    parts = [tabulate(groups, output, analysis) for groups, output in _outputs(analysis, shard)]
     if not parts:
         return {}
     builders = {view: partial(_stacked, parts, view) for view in VIEWS}
-    tables: Tables = LazyMapping(
-        {
-            **builders,
-            "verdicts": lambda: verdicts(analysis.settings.require, analysis.BY_NAME_ONLY, tables),
-            "traits": lambda: traits(analysis),
-        }
-    )
-    return tables
+    return LazyMapping({**builders, "traits": lambda: traits(analysis)})
 
 
 def joined(shards: Sequence[Tables]) -> Tables:

@@ -1,7 +1,7 @@
 """Lays a method's output out as the rows of the store's views. Every result takes this path."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -16,7 +16,10 @@ from relcore.inference.wald import parameter_covariance
 from relcore.lazy import LazyMapping
 from relcore.methods.analysis import AnyAnalysis
 from relcore.methods.explaining import ByGroup, final_diagnostics
-from relcore.methods.output import ModelOutput, Output, ranking
+from relcore.methods.judging import Verdicts, note_doubtful_figures, verdicts
+from relcore.methods.jury import Jury
+from relcore.methods.output import ModelOutput, Output
+from relcore.methods.ranking import ranking, weigh_unranked
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
 from relcore.units import filled_unit
@@ -27,7 +30,7 @@ Tables = Mapping[str, pa.Table]
 Block = tuple[Ints, Sequence[Any]]
 """This is a row for each of some groups. A column is one value for all, or an array."""
 
-VIEWS = ("fits", "estimates", "covariances", "searches", "diagnostics", "models")
+VIEWS = ("fits", "estimates", "covariances", "searches", "diagnostics", "models", "verdicts")
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _ESTIMATES = {
@@ -56,14 +59,22 @@ _SEARCHES = {
 }
 _DIAGNOSTICS = dict.fromkeys(("model", "code", "severity", "message"), _TEXT)
 _MODELS = {"model": _TEXT, "state": _TEXT}
+_VERDICTS = {
+    "model": _TEXT,
+    "quantity": _TEXT,
+    "item": _TEXT,
+    "at_value": _REAL,
+    "requirement": _TEXT,
+    "verdict": _TEXT,
+}
 
 _as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 
-def tabulate(
-    groups: Groups, output: Output, time_unit: str | None, relied_on: Collection[str | None]
-) -> Tables:
-    """Return the tables of some groups. A requirement names the models in `relied_on`."""
+def tabulate(groups: Groups, output: Output, analysis: AnyAnalysis) -> Tables:
+    """Return the tables of some groups."""
+    requirements, time_unit = analysis.settings.require, analysis.time_unit
+    weigh_unranked(output.models, len(groups))
     fits = [(model.model, fit) for model in output.models for fit in model.fits]
 
     @cache
@@ -72,7 +83,15 @@ def tabulate(
         return pa.table({name: pa.array(column, _TEXT) for name, column in texts.items()})
 
     @cache
+    def judged() -> list[Verdicts]:
+        jury = Jury(output, len(groups), analysis.BY_NAME_ONLY)
+        note_doubtful_figures(jury)
+        return verdicts(jury, requirements)
+
+    @cache
     def diagnostics() -> dict[str, ByGroup]:
+        judged()  # This leaves diagnostics too.
+        relied_on = {requirement.model for requirement in requirements}
         return final_diagnostics(groups, output, relied_on)
 
     def covariances() -> pa.Table:
@@ -86,6 +105,7 @@ def tabulate(
         "searches": lambda: _stacked(keys(), [_search_block(*pair) for pair in fits], _SEARCHES),
         "diagnostics": lambda: _stacked(keys(), _diagnostic_blocks(diagnostics()), _DIAGNOSTICS),
         "models": lambda: _stacked(keys(), [*map(_state_block, output.models)], _MODELS),
+        "verdicts": lambda: _stacked(keys(), [*map(_verdict_block, judged())], _VERDICTS),
     }
     return LazyMapping(makers)
 
@@ -184,6 +204,10 @@ def _diagnostic_blocks(diagnostics: Mapping[str, ByGroup]) -> list[Block]:
         )
         blocks.append((group.astype(np.intp), (model, *columns)))
     return blocks
+
+
+def _verdict_block(found: Verdicts) -> Block:
+    return found.group, (found.model, *found.figure, str(found.limit), found.verdict)
 
 
 def _state_block(model: ModelOutput) -> Block:

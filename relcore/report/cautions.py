@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from relcore.diagnostics import Code
+from relcore.diagnostics import REJECTIONS
 from relcore.errors import listed
 from relcore.fitted.rows import GroupRows
 from relcore.wording import counted
@@ -37,7 +37,7 @@ def cautions(groups: Sequence[GroupRows]) -> Iterator[Caution]:
         for model in group.models.values():
             for diagnostic in model.diagnostics:
                 # That a model is rejected beside a sound one is no news to the reader of that one.
-                if diagnostic.code == Code.bad_fit and not diagnostic.is_warning:
+                if diagnostic.code in REJECTIONS and not diagnostic.is_warning:
                     continue
                 subjects = by_message.setdefault(diagnostic.message, _Subjects())
                 subjects.models[model.name] = subjects.groups[group.key] = None

@@ -76,6 +76,8 @@ class Typesetter:
         for model in group.unranked:
             if _is_zero_failure_estimator(model):
                 estimators.append(model)
+            elif group.ranked and model.n_free is not None:
+                continue  # A fit that could get no rank is not quoted beside one that did.
             elif model.estimates and self.wording.shows_model(group, model):
                 yield f"Model: {model.name}"
                 yield from self._figures(model)

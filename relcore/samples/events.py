@@ -56,6 +56,15 @@ class Events:
     def failed(self) -> Mask:
         return self.kind == CORRECTIVE
 
+    @cached_property
+    def n_failures(self) -> Array:
+        """Return each system's number of failures."""
+        return self.by_system(self.failed.astype(float))
+
+    def by_system(self, terms: Array) -> Array:
+        """Add up terms that have a column for each row, into a column for each system."""
+        return np.add.reduceat(terms, np.flatnonzero(self.first), axis=-1)
+
     @property
     def running(self) -> Ints:
         """Return the systems in service.

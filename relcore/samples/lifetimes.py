@@ -69,6 +69,11 @@ class Lifetimes:
         return self.failures.counts + self.intervals.counts
 
     @cached_property
+    def distinct_failures(self) -> Array:
+        """Return each group's number of different failure ages and intervals."""
+        return (self.failures.sizes + self.intervals.sizes).astype(float)
+
+    @cached_property
     def failures(self) -> FrequencyTable:
         """Return the failures at a known time."""
         exact = self.failed if self.upper is None else self.failed & (self.upper == self.time)
@@ -114,6 +119,14 @@ class Lifetimes:
         is_stopped = (first_survivor == last_failure) & (last_failure == self.longest)
         share = self.n_failures / np.maximum(self.n_failures + survivors.counts, 1.0)
         return np.where(is_stopped & (self.intervals.sizes == 0), 1.0, share)
+
+    @cached_property
+    def as_recorded(self) -> "Lifetimes":
+        """Return the sample with its failures at time 0 as exact ones, for a curve with steps."""
+        if self.dead_on_arrival is None or self.upper is None:
+            return self
+        upper = np.where(self.dead_on_arrival, 0.0, self.upper)
+        return replace(self, upper=upper, dead_on_arrival=None)
 
     @cached_property
     def members(self) -> list[Ints]:
@@ -201,7 +214,7 @@ def selected(sample: Lifetimes, groups: Groups, level: Ints | None = None) -> Li
     if sample.count is not None:
         counted = sample.count > 0
         sample = sample.take(counted, sample.group[counted], sample.n_groups)
-    return _at_risk_on_entry(sample)
+    return _at_risk_on_entry(_with_failures_at_zero_limited(sample))
 
 
 def reweighted(
@@ -249,16 +262,25 @@ def _optional_column(records: Records, role: str, default: float) -> Array | Non
 def _with_failures_at_zero_censored(sample: Lifetimes, resolution: float | None) -> Lifetimes:
     """Turn each failure at time 0, where most models have no density, into a left-censored one.
 
-    It came before one step of the records' resolution, or else before the least positive time.
+    It came before one step of the records' resolution. Without one, `selected` finds its limit.
     """
     upper = sample.time if sample.upper is None else sample.upper
     at_zero = sample.failed & (upper == 0)
     if not at_zero.any():
         return sample
-    counted = slice(None) if sample.count is None else sample.count > 0
-    recorded = np.r_[sample.time[counted], upper[counted]]
-    first_time = resolution or np.min(recorded[recorded > 0], initial=np.inf)
-    return replace(sample, upper=np.where(at_zero, first_time, upper), dead_on_arrival=at_zero)
+    upper = np.where(at_zero, resolution or np.inf, upper)
+    return replace(sample, upper=upper, dead_on_arrival=at_zero)
+
+
+def _with_failures_at_zero_limited(sample: Lifetimes) -> Lifetimes:
+    """Let a failure at time 0 that has no limit yet come before its group's least positive time."""
+    if sample.dead_on_arrival is None or sample.upper is None:
+        return sample
+    first_time = np.full(sample.n_groups, np.inf)
+    for times in (sample.time, sample.upper):
+        np.minimum.at(first_time, sample.group, np.where(times > 0, times, np.inf))
+    lacks_limit = sample.dead_on_arrival & np.isinf(sample.upper)
+    return replace(sample, upper=np.where(lacks_limit, first_time[sample.group], sample.upper))
 
 
 def _with_modes(sample: Lifetimes, labels: Labels) -> Lifetimes:

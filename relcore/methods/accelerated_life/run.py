@@ -23,7 +23,6 @@ from relcore.methods.estimating import estimates_of, itemised_estimates, life_es
 from relcore.methods.output import (
     ModelOutput,
     Output,
-    caution_if_few,
     goodness,
     note_failures_at_zero,
     single,
@@ -112,7 +111,6 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
         if laws := tests.stress_laws(fit):
             complaint = "The stress laws do not fit the lives at the levels tested"
             estimates.append(goodness(diagnostics, laws.p_value, complaint))
-        caution_if_few(diagnostics, lives.sample.n_failures)
         note_failures_at_zero(diagnostics, lives.sample)
         state = {0: saved_categories(lives.design)}
         return ModelOutput(model.name, estimates, diagnostics, [fit], state)

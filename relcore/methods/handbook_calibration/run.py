@@ -18,7 +18,7 @@ from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import FITTING, Analysis
 from relcore.methods.estimating import estimates_of
 from relcore.methods.handbook_calibration.settings import HandbookCalibration
-from relcore.methods.output import ModelOutput, Output, caution_if_few, goodness, single
+from relcore.methods.output import ModelOutput, Output, goodness, single
 from relcore.models.handbook.calibration import (
     PER_FIT,
     HandbookLikelihood,
@@ -144,7 +144,6 @@ class HandbookAnalysis(Analysis[HandbookCalibration]):
                 single(Name("handbook_failure_rate", FIT, item=name), rate)
                 for name, rate in zip(missions.names, rates, strict=True)
             ]
-        caution_if_few(diagnostics, returns.total)
         return ModelOutput(model.name, estimates, diagnostics, [fit])
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:

@@ -28,10 +28,9 @@ from relcore.methods.output import (
     GOODNESS,
     ModelOutput,
     Output,
-    caution_if_few,
     note_failures_at_zero,
-    ranking,
 )
+from relcore.methods.ranking import ranking
 from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
 from relcore.models.life.competing import competing_weibull
 from relcore.models.life.fitting import (
@@ -93,11 +92,8 @@ class LifeFitAnalysis(Analysis[LifeFit]):
         models = [self._estimated(name, sample) for name in settings.models]
         _note_bad_fits(models, sample.n_groups)
         diagnostics = [model.diagnostics for model in models if model.diagnostics]
-        for of_model in diagnostics:
-            caution_if_few(of_model, sample.n_failures)
-            note_failures_at_zero(of_model, sample)
         models += stand_in_figures(sample, settings, self.times, diagnostics)
-        return Output(models, sample.n_units, sample.n_failures)
+        return Output(models, sample.n_units, sample.n_failures, oldest=sample.longest)
 
     def _estimated(self, name: str, sample: Lifetimes) -> ModelOutput:
         settings, times = self.settings, self.times
@@ -105,6 +101,7 @@ class LifeFitAnalysis(Analysis[LifeFit]):
             diagnostics, figures = kaplan_meier(sample, times, settings.quantiles, settings.level)
             return ModelOutput(name, figures, diagnostics)
         diagnostics = screen(sample)
+        note_failures_at_zero(diagnostics, sample)
         fits, estimates = [], []
         for model, fit in self._fits(self._catalogue[name], sample, diagnostics):
             estimates += life_estimates(model, fit, settings, times, settings.quantiles)

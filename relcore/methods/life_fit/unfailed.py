@@ -1,6 +1,5 @@
 """The zero-failure figures that stand in for a life fit, in the groups where nothing failed."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -8,12 +7,13 @@ import numpy as np
 
 from relcore.diagnostics import Code
 from relcore.fitted.rows import STAND_IN
-from relcore.inference.parameters import RATE, TIME
+from relcore.inference.parameters import RATE
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.life_fit.settings import LifeFit
 from relcore.methods.output import ModelOutput
 from relcore.methods.zero_failure.standing_in import lifetime_figures
+from relcore.models.zero_failure.figures import Asked
 from relcore.samples.lifetimes import Lifetimes
 
 
@@ -29,7 +29,7 @@ def stand_in_figures(
         return []
     assumed = settings.assumptions()
     served = Diagnostics(np.where(is_unfailed, Status.ok, Status.failed))
-    figures = lifetime_figures(sample, served, times, assumed)
+    figures = lifetime_figures(sample, served, Asked(times, settings.quantiles), assumed)
     figures[STAND_IN] += [*_required_figures(figures[STAND_IN], settings, times)]
     for of_model in diagnostics:
         of_model.note(
@@ -48,16 +48,8 @@ def _required_figures(
 ) -> Iterator[Estimate]:
     """Yield the bounds that a requirement is about, under the names that a fit would give them."""
     by_quantity = {bound.name.quantity: bound for bound in bounds}
-    assumed = settings.assumptions()
-    required = [(requirement.quantity, requirement.at) for requirement in settings.require]
-    if not assumed.sigma:
-        life, shape = by_quantity["mean_life"], assumed.shape or 1.0
-        scale = life.value / math.gamma(1 + 1 / shape)
-        for share in dict.fromkeys(at for name, at in required if name == "quantile" and at):
-            age = scale * (-math.log1p(-share)) ** (1 / shape)
-            yield replace(life, name=Name("quantile", TIME, share), value=age, lower=age)
     if rate := by_quantity.get("failure_rate"):
-        for quantity in dict.fromkeys(name for name, _ in required):
+        for quantity in dict.fromkeys(requirement.quantity for requirement in settings.require):
             if quantity == "rate":
                 yield replace(rate, name=Name("rate", RATE))
             elif quantity == "hazard":

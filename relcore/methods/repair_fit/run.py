@@ -16,14 +16,16 @@ from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import FITTING, Analysis, round_times
 from relcore.methods.estimating import estimates_of
-from relcore.methods.output import ModelOutput, Output, caution_if_few
+from relcore.methods.output import GOODNESS, ModelOutput, Output
 from relcore.methods.repair_fit.settings import LAPLACE, MEAN_CUMULATIVE, TREND_TEST, RepairFit
+from relcore.methods.repair_fit.systems import checked, relative_rates
 from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
 from relcore.models.life.location_scale import WEIBULL
 from relcore.models.repair.figures import expected_failures, first_life, virtual_ages
 from relcore.models.repair.likelihood import RepairLikelihood, fit_repair
 from relcore.models.repair.models import MODELS, RepairModel
 from relcore.models.repair.nonparametric import laplace_test, mean_cumulative
+from relcore.models.zero_failure.figures import Asked
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.samples.events import PREVENTIVE, Events, events
 from relcore.samples.frequency import frequency_table
@@ -39,7 +41,7 @@ class RepairAnalysis(Analysis[RepairFit]):
     )
     REFERENCE = f"{FITTING}; docs/methods/repair.md"
     SETTINGS = RepairFit
-    STATISTICS = LAPLACE
+    STATISTICS = (*LAPLACE, GOODNESS.quantity)
 
     @cached_property
     def _histories(self) -> dict[tuple[str, ...], Events]:
@@ -70,22 +72,24 @@ class RepairAnalysis(Analysis[RepairFit]):
 
     def run(self, groups: Groups) -> Output:
         history = self.events(groups)
-        models = [self._estimated(name, history) for name in self.settings.models]
+        models = [
+            self._estimated(name, history) for name in self.settings.models_for(len(history.names))
+        ]
         models.append(ModelOutput(TREND_TEST, laplace_test(history), None))
         if history.gap.any() and not history.failed.any():
-            figures = timed_figures(_exposure(history), self.times, self.settings.confidence, None)
+            figures = timed_figures(
+                _exposure(history), Asked(self.times), self.settings.confidence, None
+            )
             models += [ModelOutput(name, estimates, None) for name, estimates in figures.items()]
         n_systems, n_failures = np.array([[len(history.names)], [history.failed.sum()]], float)
-        return Output(models, n_systems, n_failures, n_observations=n_failures)
+        oldest = history.watched.max(keepdims=True)
+        return Output(models, n_systems, n_failures, n_observations=n_failures, oldest=oldest)
 
     def _estimated(self, name: str, history: Events) -> ModelOutput:
         diagnostics = _screen(history)
         if name == MEAN_CUMULATIVE:
-            output = self._mean_cumulative(history, diagnostics)
-        else:
-            output = self._fitted(MODELS[name], history, diagnostics)
-        caution_if_few(diagnostics, float(history.failed.sum()))
-        return output
+            return self._mean_cumulative(history, diagnostics)
+        return self._fitted(MODELS[name], history, diagnostics)
 
     def _mean_cumulative(self, history: Events, diagnostics: Diagnostics) -> ModelOutput:
         if not diagnostics.usable[0]:
@@ -93,7 +97,8 @@ class RepairAnalysis(Analysis[RepairFit]):
         if len(history.names) == 1:
             message = "One system gives the mean cumulative function no bounds."
             diagnostics.note(0, Code.no_bounds, message)
-        estimates = mean_cumulative(history, self.times, self.settings.level)
+        by_wald = self.settings.interval == "wald"
+        estimates = mean_cumulative(history, self.times, self.settings.level, by_wald)
         return ModelOutput(MEAN_CUMULATIVE, estimates, diagnostics)
 
     def _fitted(self, model: RepairModel, history: Events, diagnostics: Diagnostics) -> ModelOutput:
@@ -117,6 +122,9 @@ class RepairAnalysis(Analysis[RepairFit]):
             )
         quantities = expected_failures(model, fit.values, self.times, settings.seed)
         estimates = estimates_of(fit, settings, quantities, virtual_ages(model, history))
+        estimates += checked(model, history, fit)
+        if model.frailty:
+            estimates += relative_rates(model, history, fit, estimates, settings.level)
         return ModelOutput(model.name, estimates, diagnostics, [fit])
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
@@ -128,7 +136,7 @@ class RepairAnalysis(Analysis[RepairFit]):
         if rows.name == TREND_TEST:
             return Restored([], "The trend test is no model. Its figures are in `estimates`.")
         if rows.name == MEAN_CUMULATIVE:
-            return Restored([], MeanCumulativeFigures(history))
+            return Restored([], MeanCumulativeFigures(history, settings.interval == "wald"))
         if rows.name not in MODELS:
             return restored_estimator(group, rows, Assumptions(settings.confidence))
         model = MODELS[rows.name]

@@ -12,10 +12,18 @@ from relcore.settings import Positive, Several
 
 MEAN_CUMULATIVE = "mean_cumulative"
 TREND_TEST = "trend_test"
-QUANTITIES = ("expected_failures", "virtual_age")
+QUANTITIES = ("expected_failures", "virtual_age", "relative_rate", "goodness_of_fit")
 LAPLACE = ("laplace_statistic", "laplace_p_value")
 
-_USUAL_MODELS = ["poisson", "power_law", "renewal", "kijima1", "kijima2"]
+_USUAL_MODELS = [
+    "poisson",
+    "power_law",
+    "renewal",
+    "kijima1",
+    "kijima2",
+    "poisson_frailty",
+    "power_law_frailty",
+]
 
 
 class RepairFit(FitSettings):
@@ -23,7 +31,7 @@ class RepairFit(FitSettings):
 
     method: Literal["repair_fit"]
     models: Annotated[Several[str], Field(min_length=1)] = _USUAL_MODELS
-    """Also jack1, jack2 and mean_cumulative."""
+    """Also jack1, jack2 and mean_cumulative. By default one system gets no frailty model."""
     times: Times | None = None
     """The horizons for a system's expected failures."""
     resolution: Positive | None = None
@@ -37,6 +45,11 @@ class RepairFit(FitSettings):
     def quantities(self) -> list[str]:
         parameters = self.names_of(MODELS[name].parameters for name in self.predictive_models())
         return [*QUANTITIES, *LAPLACE, *parameters, *ZERO_FAILURE_QUANTITIES]
+
+    def models_for(self, n_systems: int) -> list[str]:
+        if n_systems > 1 or self.models != _USUAL_MODELS:
+            return self.models
+        return [name for name in self.models if not MODELS[name].frailty]
 
     def model_names(self) -> list[str]:
         return [*super().model_names(), TREND_TEST]

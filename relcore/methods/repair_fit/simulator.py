@@ -38,8 +38,12 @@ class RepairSimulation(Simulation):
         system = np.arange(1, self.size + 1)
         time, virtual_age, n_services = np.zeros((3, self.size))
         rounds, n_rows = [], 0
+        factor = np.ones(self.size + 1)
+        if variance := model.frailty_variance(values)[0]:
+            factor = rng.gamma(1 / variance, variance, self.size + 1)
         while len(system):
-            hazard, chance = (virtual_age / scale) ** shape, rng.exponential(size=len(system))
+            hazard = (virtual_age / scale) ** shape
+            chance = rng.exponential(size=len(system)) / factor[system]
             failure = time + (scale * age_at_next_failure(hazard, chance, shape) - virtual_age)
             stop = np.minimum((n_services + 1) * (self.preventive_every or np.inf), self.end)
             kind = np.where(failure < stop, CORRECTIVE, np.where(stop < self.end, PREVENTIVE, END))

@@ -15,7 +15,7 @@ from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import round_times
 from relcore.methods.zero_failure.run import ZeroFailureAnalysis
 from relcore.methods.zero_failure.standing_in import lifetime_figures
-from relcore.models.zero_failure.figures import ESTIMATORS, Figures
+from relcore.models.zero_failure.figures import ESTIMATORS, Asked, Figures
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.models.zero_failure.trials import trial_figures
 from relcore.samples.arrays import Array
@@ -46,7 +46,7 @@ def lifetime_charts(
 
     def figures(times: Sequence[float], confidence: float) -> Figures:
         at_level = replace(assumed, confidence=confidence)
-        return lifetime_figures(sample, Diagnostics.fresh(1), times, at_level)
+        return lifetime_figures(sample, Diagnostics.fresh(1), Asked(times), at_level)
 
     horizon = max(times, default=0.0) or float(sample.longest[0])
     return _timed_charts(figures, horizon, assumed.confidence)
@@ -61,7 +61,7 @@ def exposure_charts(
     exposure = Exposure(ONLY, np.array([failures]), np.array([total]))
 
     def figures(times: Sequence[float], confidence: float) -> Figures:
-        return timed_figures(exposure, times, confidence, assumed.prior)
+        return timed_figures(exposure, Asked(times), confidence, assumed.prior)
 
     horizon = max(times, default=0.0) or max(round_times(total))
     yield from _timed_charts(figures, horizon, assumed.confidence)

@@ -14,15 +14,21 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import Analysis, Scope, round_times
 from relcore.methods.output import ModelOutput, Output, note_failures_at_zero
+from relcore.methods.zero_failure.checks import note_other_shape, note_unequal_rates
 from relcore.methods.zero_failure.settings import ZeroFailure
 from relcore.methods.zero_failure.standing_in import (
     NO_EXPOSURE,
     lifetime_figures,
     restored_estimator,
 )
-from relcore.models.zero_failure.figures import RULES, Figures
-from relcore.models.zero_failure.timed import Exposure, timed_figures
-from relcore.models.zero_failure.trials import trial_figures
+from relcore.models.zero_failure.figures import EXACT, RULES, Asked, Figures
+from relcore.models.zero_failure.timed import (
+    Exposure,
+    exact_timed_figures,
+    time_on_test,
+    timed_figures,
+)
+from relcore.models.zero_failure.trials import exact_trial_figures, trial_figures
 from relcore.samples.arrays import Array
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, lifetimes
@@ -79,12 +85,19 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
         settings, diagnostics = self.settings, Diagnostics.fresh(len(groups))
         if self.has_lifetimes:
             note_failures_at_zero(diagnostics, self.sample)
-            figures = lifetime_figures(self.sample, diagnostics, self.times, settings.assumptions())
+            figures = lifetime_figures(
+                self.sample, diagnostics, self._asked, settings.assumptions()
+            )
+            figures |= self._exact_on_lifetimes(diagnostics)
+            note_other_shape(self.sample, settings.shape or 1.0, diagnostics)
             n_units, n_failures = self.sample.n_units, self.sample.n_failures
+            oldest = self.sample.longest
         else:
             totals = self.totals(groups)
             figures = self._count_figures(totals, diagnostics)
-            n_units, n_failures = totals.trials, totals.failures
+            if self.has_records:
+                note_unequal_rates(self.records, groups, diagnostics)
+            n_units, n_failures, oldest = totals.trials, totals.failures, None
         required = {requirement.quantity for requirement in settings.require}
         models = [
             ModelOutput(
@@ -94,7 +107,18 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
             )
             for name in self._estimators(figures)
         ]
-        return Output(models, n_units, n_failures)
+        return Output(models, n_units, n_failures, oldest=oldest)
+
+    @property
+    def _asked(self) -> Asked:
+        return Asked(self.times, self.settings.quantiles)
+
+    def _exact_on_lifetimes(self, diagnostics: Diagnostics) -> Figures:
+        if EXACT not in (self.settings.models or ()):
+            return {}
+        usable = np.flatnonzero(diagnostics.usable)
+        exposure = time_on_test(self.sample, usable, self.settings.shape)
+        return {EXACT: exact_timed_figures(exposure, self._asked, self.settings.level)}
 
     def _estimators(self, figures: Figures) -> list[str]:
         applicable = [
@@ -114,12 +138,17 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
         diagnostics.mark(np.isnan(trials) & np.isnan(time), Status.failed, mixed)
         diagnostics.mark((trials == 0) | (time == 0), Status.failed, NO_EXPOSURE)
         tried, timed = np.flatnonzero(trials > 0), np.flatnonzero(time > 0)
-        if self.settings.times:
-            message = "`times` does not apply to trials: the figures are per demand."
-            diagnostics.note(tried, Code.assumption, message)
+        for key in ("times", "quantiles"):
+            if getattr(self.settings, key):
+                message = f"`{key}` does not apply to trials: the figures are per demand."
+                diagnostics.note(tried, Code.assumption, message)
         exposure = Exposure(timed, failures[timed], time[timed])
-        by_time = timed_figures(exposure, self.times, confidence, prior)
+        by_time = timed_figures(exposure, self._asked, confidence, prior)
         by_trial = trial_figures(tried, failures[tried], trials[tried], confidence, prior)
+        if EXACT in (self.settings.models or ()):
+            level = self.settings.level
+            by_time[EXACT] = exact_timed_figures(exposure, self._asked, level)
+            by_trial[EXACT] = exact_trial_figures(tried, failures[tried], trials[tried], level)
         return {name: by_time[name] + by_trial[name] for name in by_time}
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:

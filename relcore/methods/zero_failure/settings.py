@@ -6,8 +6,8 @@ from pydantic import Field, model_validator
 
 from relcore.errors import SettingError, nearest, quoted
 from relcore.fitted.zero_failure import Assumptions
-from relcore.methods.settings import AnalysisSettings, Times
-from relcore.models.zero_failure.figures import ESTIMATORS, QUANTITIES, RULES, Prior
+from relcore.methods.settings import AnalysisSettings, Shares, Times
+from relcore.models.zero_failure.figures import ESTIMATORS, EXACT, QUANTITIES, RULES, Prior
 from relcore.settings import NonNegative, Positive, Settings, Several, Whole
 
 _NEEDS_AGES = "this needs each unit's age, which a total does not give. Use a `lifetimes` data set."
@@ -27,9 +27,11 @@ class ZeroFailure(AnalysisSettings):
 
     method: Literal["zero_failure"]
     models: Annotated[Several[str], Field(min_length=1)] | None = None
-    """The estimators; by default all that apply."""
+    """The estimators; by default all that apply, but `exact`."""
     times: Times | None = None
     """Where to report reliability; by default three round times."""
+    quantiles: Shares = []
+    """The shares whose B-lives to report; 0.1 gives the B10 life."""
     total_time: Positive | None = None
     """The total time on test, in place of a data set."""
     trials: Annotated[Whole, Field(ge=1)] | None = None
@@ -81,10 +83,13 @@ class ZeroFailure(AnalysisSettings):
         return self
 
     def _check_models(self) -> None:
-        known = [*ESTIMATORS, *RULES]
+        known = [*ESTIMATORS, *RULES, EXACT]
         for model in self.models or ():
             if model not in known:
                 problem = f"{quoted(model)} is not an estimator. {nearest(model, known)}"
+                raise SettingError("models", problem)
+            if model == EXACT and self.sigma:
+                problem = f"`{EXACT}` is for trials, or for lives of a known `shape`. Remove it."
                 raise SettingError("models", problem)
             if model == "bayes" and not self.prior:
                 problem = "`bayes` needs a prior. Add `prior: {a: ..., b: ...}`."

@@ -1,7 +1,5 @@
 """The zero-failure estimators as other methods use them too, where nothing has failed."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from relcore.diagnostics import Code, Diagnostic
@@ -15,7 +13,7 @@ from relcore.fitted.zero_failure import (
     unfailed_figures,
 )
 from relcore.inference.status import Diagnostics, Status
-from relcore.models.zero_failure.figures import Figures
+from relcore.models.zero_failure.figures import Asked, Figures
 from relcore.models.zero_failure.lognormal import lognormal_figures
 from relcore.models.zero_failure.timed import Exposure, time_on_test, timed_figures
 from relcore.samples.lifetimes import Lifetimes
@@ -27,7 +25,7 @@ _PARAMETERS = ("scale", "mu", "failure_rate", "failure_probability")
 
 
 def lifetime_figures(
-    sample: Lifetimes, diagnostics: Diagnostics, times: Sequence[float], assumed: Assumptions
+    sample: Lifetimes, diagnostics: Diagnostics, asked: Asked, assumed: Assumptions
 ) -> Figures:
     """Return the figures of the groups that `diagnostics` has not ruled out."""
     exposure = time_on_test(sample, np.arange(sample.n_groups))
@@ -40,14 +38,14 @@ def lifetime_figures(
             "Use life_fit with `fixed: {sigma: ...}`.",
         )
         usable = np.flatnonzero(diagnostics.usable)
-        return lognormal_figures(sample, usable, assumed.sigma, times, assumed.confidence)
+        return lognormal_figures(sample, usable, assumed.sigma, asked, assumed.confidence)
     diagnostics.note(
         diagnostics.usable & (sample.intervals.sizes > 0),
         Code.assumption,
         "A unit that failed within an interval counts as on test until it was last seen working.",
     )
     exposure = time_on_test(sample, np.flatnonzero(diagnostics.usable), assumed.shape)
-    return timed_figures(exposure, times, assumed.confidence, assumed.prior)
+    return timed_figures(exposure, asked, assumed.confidence, assumed.prior)
 
 
 def restored_estimator(group: GroupRows, rows: ModelRows, assumed: Assumptions) -> Restored:

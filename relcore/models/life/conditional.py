@@ -106,7 +106,7 @@ def _interpolation() -> tuple[Array, Array, Array]:
     """Return Chebyshev's nodes, a fine grid, and the weight of each node at each fine point."""
     nodes, fine = -np.cos(np.linspace(0, np.pi, NODES)), np.linspace(-1, 1, FINE_NODES)
     at_nodes, at_fine = (np.polynomial.chebyshev.chebvander(x, NODES - 1) for x in (nodes, fine))
-    return nodes, fine, np.linalg.solve(at_nodes.T, at_fine.T)
+    return nodes, fine, np.linalg.solve(at_nodes.T, at_fine.T).astype(float)
 
 
 def _on_fine_grid(at_nodes: Array) -> Array:

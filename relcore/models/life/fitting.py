@@ -5,11 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from relcore.diagnostics import Code
 from relcore.errors import listed
 from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Limits, fixed_values
 from relcore.inference.status import Diagnostics, Status
+from relcore.models.life.collapse import first_failed, has_spike, last_working
 from relcore.models.life.custom import falls
 from relcore.models.life.likelihood import LifeLikelihood
 from relcore.models.life.location_scale import LocationScale
@@ -18,8 +20,7 @@ from relcore.models.life.model import LifeModel
 from relcore.models.life.modes import KnownModesLikelihood
 from relcore.models.life.shifted import FAILURES_AFTER_ONSET
 from relcore.models.life.starting_values import StartingValues
-from relcore.samples.arrays import Array, Ints
-from relcore.samples.frequency import extreme
+from relcore.samples.arrays import Ints
 from relcore.samples.lifetimes import Lifetimes
 
 MOST_MODES = 20
@@ -48,7 +49,7 @@ def screen(sample: Lifetimes) -> Diagnostics:
     diagnostics = Diagnostics.fresh(sample.n_groups)
     unfailed = sample.n_failures == 0
     diagnostics.mark(unfailed, Status.no_failures, "Nothing failed, so this model has no estimate.")
-    diagnostics.mark(np.isinf(sample.longest), Status.failed, "Every time in the data set is 0.")
+    diagnostics.mark(np.isinf(sample.longest), Status.failed, "Every time in this group is 0.")
     return diagnostics
 
 
@@ -68,7 +69,7 @@ def fit_life(
         _rule_out_collapse(sample, among, diagnostics)
     _rule_out_few_inspections(sample, among, likelihood.box.free.sum(axis=1), diagnostics)
     rule_out_few_failures(model, sample, likelihood, among, "onset" in limits, diagnostics)
-    return maximise(likelihood, diagnostics, effort, among)
+    return _with_spikes_noted(maximise(likelihood, diagnostics, effort, among), sample)
 
 
 def rule_out_few_failures(
@@ -81,9 +82,8 @@ def rule_out_few_failures(
 ) -> None:
     """Rule out the groups that have too few failures for a compound model."""
     if model.suggest is not None:
-        n_distinct = sample.failures.sizes + sample.intervals.sizes
         diagnostics.mark(
-            among[(n_distinct < likelihood.box.free.sum(axis=1))[among]],
+            among[(sample.distinct_failures < likelihood.box.free.sum(axis=1))[among]],
             Status.not_identifiable,
             "Too few failures: this model needs as many, at different ages, as it has free "
             f"parameters. {_HOLD_OR_SIMPLIFY}",
@@ -141,9 +141,9 @@ def fit_known_modes(
 ) -> Fit:
     """Fit a Weibull to each of these failure modes, in the groups that have just those."""
     likelihood = known_modes_likelihood(modes, sample, limits, effort)
-    last_working = _last_working(sample)
+    last_seen_working = last_working(sample)
     for place, mode in enumerate(modes):
-        none_outlived = _first_failed(sample.having_mode(mode)) >= last_working
+        none_outlived = first_failed(sample.having_mode(mode)) >= last_seen_working
         shape_is_free = likelihood.box.free[:, 2 * place]
         diagnostics.mark(
             among[(none_outlived & shape_is_free)[among]],
@@ -151,7 +151,7 @@ def fit_known_modes(
             f"The data do not determine shape[{listed([sample.mode_names[mode]])}]: no unit "
             "outlived that mode's failures. Hold it with `fixed`.",
         )
-    return maximise(likelihood, diagnostics, effort, among)
+    return _with_spikes_noted(maximise(likelihood, diagnostics, effort, among), sample)
 
 
 def starting_values(sample: Lifetimes, effort: Effort) -> Callable[[int], StartingValues]:
@@ -174,23 +174,26 @@ def starting_values(sample: Lifetimes, effort: Effort) -> Callable[[int], Starti
     return of_group
 
 
-def _last_working(sample: Lifetimes) -> Array:
-    """Return each group's greatest age at which a unit is known to have worked."""
-    parts = (sample.failures, sample.survivors, sample.intervals)
-    return extreme(np.maximum, parts, [part.time for part in parts], 0.0)
-
-
-def _first_failed(sample: Lifetimes) -> Array:
-    """Return each group's least age by which a unit is known to have failed."""
-    parts = (sample.failures, sample.intervals)
-    return extreme(np.minimum, parts, [part.columns[-1] for part in parts], np.inf)
+def _with_spikes_noted(fit: Fit, sample: Lifetimes) -> Fit:
+    box = fit.likelihood.box.take(fit.group)
+    at_upper_limit = box.free & (fit.point >= box.upper)
+    if at_upper_limit.any():
+        parameters = fit.likelihood.parameters
+        fit.diagnostics.note(
+            fit.group[has_spike(parameters, fit.values, at_upper_limit, sample, fit.group)],
+            Code.degenerate,
+            "A component has shrunk to a spike on failures at nearly one age, and only the limit "
+            "on its shape stops it. This is no maximum, so the model gets no rank. If those "
+            "failures were found at an inspection, give them as intervals.",
+        )
+    return fit
 
 
 def _rule_out_collapse(sample: Lifetimes, among: Ints, diagnostics: Diagnostics) -> None:
     """Decide from the data's pattern what a search could only suspect."""
-    last_working, first_failed = _last_working(sample)[among], _first_failed(sample)[among]
-    touches = last_working == first_failed
-    collapses = (last_working < first_failed) | (touches & (sample.failures.sizes[among] > 0))
+    working, failed = last_working(sample)[among], first_failed(sample)[among]
+    touches = working == failed
+    collapses = (working < failed) | (touches & (sample.failures.sizes[among] > 0))
     # With one shared inspection age and no exact failure, there may be a ridge or a true maximum.
     for row in np.flatnonzero(touches & ~collapses & (sample.entries.sizes[among] == 0)):
         collapses[row] = _distinct_probabilities(sample, int(among[row])) > 1

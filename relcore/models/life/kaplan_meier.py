@@ -11,6 +11,7 @@ from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate, Level, Name
 from relcore.inference.status import Diagnostics, Status
 from relcore.inference.wald import wald_bounds
+from relcore.models.life.collapse import last_working
 from relcore.models.life.fitting import screen
 from relcore.models.life.turnbull import MOST_STEPS_WITH_ERRORS, SurvivalCurve, survival_curve
 from relcore.samples.arrays import Array
@@ -55,6 +56,7 @@ def kaplan_meier(
     sample: Lifetimes, times: Sequence[float], shares: Sequence[float], level: Level
 ) -> tuple[Diagnostics, list[Estimate]]:
     """Return each group's diagnostics, and its quantiles, mean life and reliabilities."""
+    sample = sample.as_recorded
     diagnostics = screen(sample)
     names = [
         *(Name("quantile", TIME, share) for share in shares),
@@ -65,8 +67,10 @@ def kaplan_meier(
     for group in np.flatnonzero(diagnostics.usable).tolist():
         curve = survival_curve(sample, group)
         _diagnose(curve, sample, group, diagnostics)
-        band = _pointwise_band(curve, level)
-        longest = sample.longest[group]
+        curve, longest = _believable_part(curve, sample, group, diagnostics)
+        if not len(curve.left):
+            continue
+        band = _pointwise_band(curve, level, is_watched_from_new=not sample.entries.sizes[group])
         figures[:, :, group] = [
             *(_quantile(curve, band, share, longest, level) for share in shares),
             _mean(curve, level),
@@ -95,13 +99,39 @@ def _diagnose(
             "There are no bounds: Turnbull's curve is not unique or has over "
             f"{MOST_STEPS_WITH_ERRORS:,} steps.",
         )
+    if curve.start:
+        diagnostics.note(
+            group,
+            Code.unwatched_ages,
+            f"So few units were under watch before age {curve.start:g} that they would decide the "
+            "whole curve. It takes none to have failed by then; none is known to have.",
+        )
     if sample.entries.sizes[group] and _has_unwatched_ages(sample, group):
         diagnostics.note(
             group,
             Code.unwatched_ages,
-            "At some ages no unit was under watch. The curve assumes no failure at those ages, "
-            "and stays at 0 once all the units under watch have failed.",
+            "At some ages no unit was under watch. The curve assumes no failure at those ages.",
         )
+
+
+def _believable_part(
+    curve: SurvivalCurve, sample: Lifetimes, group: int, diagnostics: Diagnostics
+) -> tuple[SurvivalCurve, float]:
+    """Return the curve and its last age, short of a fall to 0 that later entrants contradict."""
+    falls_to_zero = np.isinf(curve.hazard[-1]) and sample.entries.sizes[group]
+    if not falls_to_zero or last_working(sample.only(group))[0] <= curve.right[-1]:
+        return curve, sample.longest[group]
+    message = (
+        f"All the units under watch had failed by age {curve.right[-1]:g}, yet later entrants "
+        "outlived it. The curve is unknown from there on: use a life model."
+    )
+    if len(curve.left) == 1:
+        diagnostics.mark(group, Status.not_identifiable, message)
+    else:
+        diagnostics.note(group, Code.unwatched_ages, message)
+    steps = (curve.left, curve.right, curve.hazard, curve.variance)
+    left, right, hazard, variance = (column[:-1] for column in steps)
+    return SurvivalCurve(left, right, hazard, variance), np.nextafter(curve.left[-1], 0)
 
 
 def _has_unwatched_ages(sample: Lifetimes, group: int) -> bool:
@@ -117,14 +147,24 @@ def _has_unwatched_ages(sample: Lifetimes, group: int) -> bool:
     return bool((yet_to_leave == yet_to_enter).any())
 
 
-def _pointwise_band(curve: SurvivalCurve, level: Level) -> _PointwiseBand:
+def _pointwise_band(
+    curve: SurvivalCurve, level: Level, is_watched_from_new: bool
+) -> _PointwiseBand:
     """Return the curve with Greenwood's errors, and bounds on the log(−log) scale."""
     reliability = np.exp(-curve.hazard)
     hazard_error = np.sqrt(curve.variance)
     lower, upper = wald_bounds(np.log(curve.hazard), hazard_error / curve.hazard, LOG_HAZARD, level)
     after_steps = np.array([reliability, reliability * hazard_error, lower, upper])
     when_new = [1.0, np.nan, np.nan, np.nan]
+    if is_watched_from_new:
+        # At least those at risk at the first step have all survived: a success run.
+        when_new[2:] = level.tail ** (1 / _first_at_risk(curve)), 1.0
     return _PointwiseBand(*np.c_[when_new, after_steps])
+
+
+def _first_at_risk(curve: SurvivalCurve) -> float:
+    """Return the units at risk at the first step, or as many as its variance is worth."""
+    return np.expm1(curve.hazard[0]) / curve.variance[0]
 
 
 def _reliability(
@@ -165,8 +205,7 @@ def _quantile(
         lower = first_below(np.fmin(band.lower, band.reliability), curve.left)
     # Greenwood's band starts at the first failure. Before it, a few units may be too few to show
     # that so many survive.
-    at_risk = np.expm1(curve.hazard[0]) / curve.variance[0]
-    if lower <= curve.left[0] and not level.tail ** (1 / at_risk) > target:
+    if lower <= curve.left[0] and not level.tail ** (1 / _first_at_risk(curve)) > target:
         lower = 0.0
     upper = first_below(band.upper, curve.right)
     return _CurveEstimate((reaches + leaves) / 2, lower=lower, upper=upper)

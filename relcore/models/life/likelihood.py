@@ -15,6 +15,7 @@ from relcore.models.life.censoring import (
     censored_log_likelihood,
     log_interval_probability,
 )
+from relcore.models.life.collapse import collapsed_log_likelihood
 from relcore.models.life.model import LifeModel
 from relcore.models.life.starting_values import StartingValues
 from relcore.samples.arrays import Array, Ints, Mask
@@ -106,6 +107,15 @@ class LifeLikelihood(Likelihood):
         values = self.values(point, group)
         swapped = np.any(np.not_equal(values, self.space.values(point, group)), axis=0)
         return np.where(swapped[:, None], self.space.point(values, group), point)
+
+    @property
+    def distinct_failures(self) -> Array:
+        return self.sample.distinct_failures
+
+    def supremum(self, group: Ints) -> Array:
+        if self.fixed or len(self.parameters) == 1:
+            return super().supremum(group)
+        return collapsed_log_likelihood(self.sample)[group]
 
     def start(self, group: Ints) -> Array:
         if self.model.start is None:

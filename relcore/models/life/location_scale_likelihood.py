@@ -5,13 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.special import gammainccinv, gammaincinv, ndtri
+from scipy.special import ndtri
 
 from relcore.inference.differences import Derivatives
+from relcore.inference.exact import bounds_at_ends, by_side, poisson_mean_bounds
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Box
 from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.models.life.centred_lives import centred
+from relcore.models.life.collapse import collapsed_log_likelihood
 from relcore.models.life.conditional import NormalPlane, b_at, slices, tilt_of
 from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.standard import SMALLEST_EXTREME
@@ -65,6 +67,15 @@ class LocationScaleLikelihood(Likelihood):
             for parameter, value in zip(self.parameters, values, strict=True)
         ]
 
+    @property
+    def distinct_failures(self) -> Array:
+        return self.sample.distinct_failures
+
+    def supremum(self, group: Ints) -> Array:
+        if self.fixed or len(self.parameters) == 1:
+            return super().supremum(group)
+        return collapsed_log_likelihood(self.sample)[group]
+
     def start(self, group: Ints) -> Array:
         return np.column_stack(self.lives.start(group, self._box))[:, self._roles]
 
@@ -106,23 +117,15 @@ class LocationScaleLikelihood(Likelihood):
                 values = self._values_at(
                     ends.ravel(), np.tile(log_sigma, 2), np.tile(group[rows], 2)
                 )
-                figures = np.array(
-                    [quantity.value(values).reshape(2, -1) for quantity in quantities]
-                )
-                figures = np.sort(figures, axis=1)
                 is_sound = np.isfinite(ends).all(axis=0)
-                yield Bounds(rows[is_sound], _by_side(figures[..., is_sound], level), method)
+                figures = bounds_at_ends(quantities, values, level)
+                yield Bounds(rows[is_sound], figures[..., is_sound], method)
 
     def _chi_square(self, b: Array, log_sigma: Array, group: Ints, tail: float) -> Array:
-        """Return the exact bounds on b where the shape is known: those of a Poisson mean.
-
-        The upper one has a failure more, unless a failure stopped the test (Epstein and Sobel,
-        1953).
-        """
+        """Return the exact bounds on b where the shape is known: those of a Poisson mean."""
         n_failures = self.sample.n_failures[group]
-        n_for_upper = n_failures + (self.sample.completeness[group] < 1)
-        expected = [gammaincinv(n_failures, tail), gammainccinv(n_for_upper, tail)]
-        return b - np.log(np.array(expected) / n_failures)
+        expected = poisson_mean_bounds(n_failures, tail, self.sample.completeness[group] == 1)
+        return b - np.log(expected / n_failures)
 
     def _one_slice(self, b: Array, log_sigma: Array, group: Ints, tail: float) -> Array:
         found = slices(self.lives, b, log_sigma, group)
@@ -152,7 +155,7 @@ class LocationScaleLikelihood(Likelihood):
             extremes = plane.extremes(partial(linked, quantity))
             ends[place] = quantity.from_rising_linked(extremes)
         is_sound = plane.is_sound
-        return Bounds(rows[is_sound], _by_side(ends[..., is_sound], level), "conditional")
+        return Bounds(rows[is_sound], by_side(ends[..., is_sound], level), "conditional")
 
     def _values_at(self, b: Array, log_sigma: Array, group: Ints) -> list[Array]:
         return self.values(np.column_stack([b, log_sigma])[:, self._roles], group)
@@ -162,8 +165,3 @@ class LocationScaleLikelihood(Likelihood):
         both = np.zeros((2, len(point)))
         both[self._roles] = point.T
         return both[0], both[1]
-
-
-def _by_side(ends: Array, level: Level) -> Array:
-    """Below a one-sided level of 50%, the lower bound is the higher of the two ends."""
-    return ends if level.tail <= 0.5 else ends[:, ::-1]

@@ -7,18 +7,21 @@ hazard. In them the log-likelihood is concave, also with late entry:
     − sum over steps of step × survivors
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.optimize import isotonic_regression
 
 from relcore.models.life.censoring import log_failure_probability
+from relcore.models.life.collapse import first_failed
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
 # The information matrix of overlapping intervals is dense.
 MOST_STEPS_WITH_ERRORS = 2_000
+# Before any failure is known, a step that fewer units are known to have outlived is not believed.
+FEWEST_WATCHED = 10
 
 _MOST_ITERATIONS = 2_000
 _MOST_HALVINGS = 12
@@ -44,6 +47,8 @@ class SurvivalCurve:
     variance: Array
     """The variance of `hazard`. For Kaplan and Meier's curve, this is Greenwood's sum."""
     converged: bool = True
+    start: float = 0.0
+    """The curve takes no unit to have failed before this age."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,35 @@ class _StepLikelihood:
 @np.errstate(all="ignore")
 def survival_curve(sample: Lifetimes, group: int) -> SurvivalCurve:
     """Return the nonparametric estimate of one group's survival curve."""
+    sample = sample.as_recorded
     left, right, likelihood = _innermost_intervals(sample, group)
+    curve = _curve(left, right, likelihood)
+    if not sample.entries.sizes[group] or not sample.intervals.sizes[group]:
+        return curve
+    lives = sample.only(group)
+    first_failure = first_failed(lives)[0]
+    is_thin = likelihood.survivors < min(FEWEST_WATCHED, likelihood.survivors.max() / 2)
+    if not np.isin(right[is_thin & (right < first_failure)], curve.right).any():
+        return curve
+    # Such a step is an artefact of the few units that entered first (Pan and Chappell, 1999).
+    start = _age_when_half_watched(lives, first_failure)
+    return replace(_curve(*_innermost_intervals(_watched_from(lives, start), 0)), start=start)
+
+
+def _age_when_half_watched(lives: Lifetimes, before: float) -> float:
+    """Return the median age of entry of the late entrants that came before some age."""
+    entries = lives.entries
+    entered = np.cumsum(entries.weight[entries.time < before])
+    return float(entries.time[np.searchsorted(entered, entered[-1] / 2, side="right")])
+
+
+def _watched_from(lives: Lifetimes, start: float) -> Lifetimes:
+    assert lives.entry is not None and lives.upper is not None
+    time, upper, entry = (np.maximum(x, start) for x in (lives.time, lives.upper, lives.entry))
+    return replace(lives, time=time, upper=upper, entry=entry)
+
+
+def _curve(left: Array, right: Array, likelihood: _StepLikelihood) -> SurvivalCurve:
     # The first step that nobody is known to have outlived takes the curve to 0.
     end = int(np.argmax(np.r_[likelihood.survivors, 0] == 0))
     steps, variance, converged = _maximise(likelihood.before(end))

@@ -8,6 +8,7 @@ import numpy as np
 from relcore.inference.links import LOG
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Itemised, Name, Quantity
+from relcore.models.frailty import FRAIL_WEIBULL, posterior_factor
 from relcore.models.life.location_scale import WEIBULL
 from relcore.models.life.model import LifeModel
 from relcore.models.repair.models import RepairModel, Values
@@ -34,6 +35,13 @@ def named(model: RepairModel, values: Sequence[Array]) -> Values:
 
 def first_life(model: RepairModel) -> LifeModel:
     """Return the distribution of the time to a new system's first failure."""
+
+    def with_variance(values: Sequence[Array]) -> list[Array]:
+        by_key = named(model, values)
+        return [*model.weibull(by_key), model.frailty_variance(by_key)]
+
+    if model.frailty:
+        return FRAIL_WEIBULL.in_terms_of(model.name, model.parameters, with_variance)
     return WEIBULL.in_terms_of(
         model.name, model.parameters, lambda values: model.weibull(named(model, values))
     )
@@ -66,7 +74,8 @@ def expected_failures(
         most_failures = int(min(200 + 30 * pilot_mean, MOST_FAILURES))
         log_mean = partial(_log_expected_failures, model, t, n_histories, most_failures, seed)
         name = Name("expected_failures", at=t)
-        quantities.append(Quantity(name, LOG, log_mean, absent=_TOO_MANY))
+        is_simulated = model.corrective != 1.0
+        quantities.append(Quantity(name, LOG, log_mean, absent=_TOO_MANY, costly=is_simulated))
     return quantities
 
 
@@ -121,3 +130,16 @@ def virtual_ages(model: RepairModel, events: Events) -> Itemised | None:
 
     names = [Name("virtual_age", TIME, item=system) for system in events.names]
     return Itemised(names, LOG, log_ages)
+
+
+def system_factors(
+    model: RepairModel, events: Events, values: Sequence[Array], systems: Ints
+) -> tuple[Array, Array]:
+    """Return the mean and relative variance of each factor, by parameter point and system.
+
+    This is for a model of minimal repair, under which a system's age is its time on watch.
+    """
+    by_key = named(model, [value[:, None] for value in values])
+    shape, scale = model.weibull(by_key)
+    hazard = (events.watched[systems] / scale) ** shape
+    return posterior_factor(events.n_failures[systems], hazard, model.frailty_variance(by_key))

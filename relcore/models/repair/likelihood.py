@@ -2,22 +2,33 @@
 
 Each gap between two events contributes minus the cumulative hazard between the virtual ages at
 its two ends. A gap that ends in a failure also contributes the log hazard at its end.
+Under a frailty model, each system's factor is integrated out of the product over its gaps.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from relcore.errors import listed
+from relcore.inference.exact import bounds_at_ends, poisson_mean_bounds
 from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.parameters import Limits
+from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.inference.rowwise import ONLY, RowwiseLikelihood
-from relcore.inference.space import Coordinate, linear_coordinate, log_coordinate, share_coordinate
+from relcore.inference.space import (
+    Coordinate,
+    linear_coordinate,
+    log_coordinate,
+    share_coordinate,
+    variance_coordinate,
+)
 from relcore.inference.status import Diagnostics, Status
+from relcore.models.frailty import FRAILTY_VARIANCE, log_mixed_poisson
 from relcore.models.life.standard import log1mexp
 from relcore.models.life.weibull_terms import shape_coordinate
 from relcore.models.repair.models import RepairModel, Values, distinct_pairs
-from relcore.samples.arrays import Array, Ints
+from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
 MANY_FAILURES = 500
@@ -46,6 +57,7 @@ class _GapTerms(NamedTuple):
 
     shape: Array
     log_scale: Array
+    frailty_variance: Array
     start_age: Array
     """The virtual age at the start of each gap, with a row for each distinct pair of shares."""
     log_end_age: Array
@@ -81,6 +93,9 @@ class RepairLikelihood(RowwiseLikelihood):
         self.is_exact_failure = events.failed & (events.gap > 0)
         self.scale_is_relative = not model.constant and "scale" not in limits
         super().__init__(model.parameters, self._coordinates(limits), limits, events.system)
+        if model.frailty:
+            self.cluster = events.system
+            self.SAMPLED = "systems"
         self.evidence = np.minimum(self.evidence, self.n_failures)
         self.easy_to_scan = (
             self.scale_is_relative and len(model.factors) == 1 and self.n_failures >= MANY_FAILURES
@@ -90,8 +105,13 @@ class RepairLikelihood(RowwiseLikelihood):
     def _coordinates(self, limits: Limits) -> list[Coordinate]:
         """Return the working coordinate of each parameter."""
         mean_time_between_failures = self.events.gap.sum() / self.n_failures
+        between_systems = []
+        if self.model.frailty:
+            noise = len(self.events.names) / self.n_failures
+            between_systems = [variance_coordinate(noise, *limits.get(FRAILTY_VARIANCE.key, ()))]
         if self.model.constant:
-            return [log_coordinate(1 / mean_time_between_failures, *limits.get("rate", ()))]
+            rate = log_coordinate(1 / mean_time_between_failures, *limits.get("rate", ()))
+            return [rate, *between_systems]
         if self.scale_is_relative:
             scale = linear_coordinate(1.0)
         else:
@@ -100,7 +120,46 @@ class RepairLikelihood(RowwiseLikelihood):
         longest_history = np.diff(self.events.last, prepend=-1).max()
         reach = 2 + np.log(longest_history)
         shares = [share_coordinate(reach, *limits.get(key, ())) for key in self.model.factors]
-        return [shape_coordinate("shape", limits), scale, *shares]
+        return [shape_coordinate("shape", limits), scale, *shares, *between_systems]
+
+    @property
+    def sample_size(self) -> Array:
+        n_systems = len(self.events.names) if self.model.frailty else np.inf
+        return np.array([min(self.n_failures, n_systems)])
+
+    @property
+    def distinct_failures(self) -> Array:
+        return np.array([self.n_failures])
+
+    def log_prior(self, point: Array, group: Ints) -> Array | None:
+        """Return Jeffreys's prior for a Poisson mean, which fades as the systems differ more."""
+        if self.many_optima or not (self.model.constant or self.scale_is_relative):
+            return None
+        log_mean = point[:, 0 if self.model.constant else _SCALE]
+        fading = np.exp(-point[:, -1]) if self.model.frailty else 1.0
+        return fading * log_mean / 2
+
+    def own_bounds(
+        self,
+        point: Array,
+        covariance: Array,
+        group: Ints,
+        wanted: Mask,
+        quantities: Sequence[Quantity],
+        level: Level,
+    ) -> Iterator[Bounds]:
+        """Yield the exact bounds of a constant rate that all systems share."""
+        if len(self.parameters) > 1 or self.fixed:
+            return
+        is_stopped = len(self.events.names) == 1 and bool(self.events.failed[-1])
+        means = poisson_mean_bounds(self.n_failures, level.tail, is_stopped)
+        rates = np.clip(means / self.events.gap.sum(), *self.space.coordinates[0].ends or ())
+        yield Bounds(ONLY, bounds_at_ends(quantities, [rates], level), "chi_square")
+
+    def gap_hazards(self, point: Array) -> Array:
+        """Return the cumulative hazard over each gap at one point, for a factor of 1."""
+        gaps = self._gap_terms(point)
+        return gaps.hazard_factor[0] * gaps.unscaled_hazard[0]
 
     def _working_values(self, point: Array) -> Values:
         """Return the parameters by key, but with a relative scale still as its coordinate."""
@@ -135,6 +194,7 @@ class RepairLikelihood(RowwiseLikelihood):
         return _GapTerms(
             shape=shape,
             log_scale=log_scale,
+            frailty_variance=self.model.frailty_variance(values),
             start_age=start_age,
             log_end_age=log_end_age,
             age_row=age_row,
@@ -151,11 +211,21 @@ class RepairLikelihood(RowwiseLikelihood):
         log_failure_ages = np.where(self.is_exact_failure, gaps.log_end_age, 0.0)
         sum_log_ages = self.summed(log_failure_ages, group, gaps.age_row)
         log_hazard = n_exact * (np.log(shape) - shape * gaps.log_scale) + (shape - 1) * sum_log_ages
-        unscaled_hazard = self.summed(gaps.unscaled_hazard, group, gaps.hazard_row)
-        log_likelihood = log_hazard - gaps.hazard_factor * unscaled_hazard
+        log_likelihood = log_hazard + self._log_survival(gaps, group)
         if len(self.tied_failures):
             log_likelihood += self._tied_log_likelihood(gaps, group)
         return log_likelihood
+
+    def _log_survival(self, gaps: _GapTerms, group: Ints) -> Array:
+        """Return what the running time between failures adds to the log-likelihood."""
+        if not self.model.frailty:
+            return -gaps.hazard_factor * self.summed(gaps.unscaled_hazard, group, gaps.hazard_row)
+        events = self.events
+        hazard = events.by_system(gaps.unscaled_hazard)[gaps.hazard_row]
+        hazard *= gaps.hazard_factor[:, None]
+        terms = log_mixed_poisson(events.n_failures, hazard, gaps.frailty_variance[:, None])
+        weights = 1.0 if self.weights is None else self.weights[:, events.last][group]
+        return (weights * terms).sum(axis=1)
 
     def _tied_log_likelihood(self, gaps: _GapTerms, group: Ints) -> Array:
         """Return the log probability that each tied failure came within the clock's resolution."""
@@ -231,6 +301,10 @@ def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
     reasons = []
     if likelihood.n_failures < likelihood.box.free.sum():
         reasons.append("Too few failures for this model's parameters. Use a simpler one.")
+
+    is_variance_free = likelihood.model.frailty and FRAILTY_VARIANCE.key not in likelihood.fixed
+    if is_variance_free and len(likelihood.events.names) == 1:
+        reasons.append("One system cannot show how systems differ. Use a model with no frailty.")
 
     free_shares = [key for key in likelihood.model.factors if key not in likelihood.fixed]
     if free_shares and likelihood.fixed.get("shape") == 1:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 
 from relcore.inference.parameters import RATE, TIME, Parameter
+from relcore.models.frailty import FRAILTY_VARIANCE
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, END, PREVENTIVE, Events
 
@@ -33,6 +34,8 @@ class RepairModel:
     gained since the last action (type I)."""
     constant: bool = False
     """Whether the hazard is constant, so that its rate is the only parameter."""
+    frailty: bool = False
+    """Whether each system's hazard has a gamma factor of its own."""
 
     @property
     def factors(self) -> list[str]:
@@ -42,10 +45,11 @@ class RepairModel:
 
     @property
     def parameters(self) -> list[Parameter]:
+        between_systems = [FRAILTY_VARIANCE] if self.frailty else []
         if self.constant:
-            return [Parameter("rate", RATE)]
+            return [Parameter("rate", RATE), *between_systems]
         shares = [Parameter(name, high=1.0, closed=True) for name in self.factors]
-        return [Parameter("shape"), Parameter("scale", TIME), *shares]
+        return [Parameter("shape"), Parameter("scale", TIME), *shares, *between_systems]
 
     def weibull(self, values: Values) -> tuple[Array, Array]:
         """Return the shape and the scale of the time to a new system's first failure."""
@@ -53,6 +57,12 @@ class RepairModel:
             rate = values["rate"]
             return np.ones_like(rate), 1 / rate
         return values["shape"], values["scale"]
+
+    def frailty_variance(self, values: Values) -> Array:
+        """Return the variance of the systems' factors, which is 0 where all are alike."""
+        if self.frailty:
+            return values[FRAILTY_VARIANCE.key]
+        return np.zeros_like(next(iter(values.values())))
 
     def kept(self, values: Values, kind: int) -> Array:
         """Return the share of age that an event of this kind keeps, at each parameter point."""
@@ -110,6 +120,8 @@ MODELS = {
     for model in (
         RepairModel("poisson", corrective=1.0, preventive=1.0, constant=True),
         RepairModel("power_law", corrective=1.0, preventive=1.0),
+        RepairModel("poisson_frailty", corrective=1.0, preventive=1.0, constant=True, frailty=True),
+        RepairModel("power_law_frailty", corrective=1.0, preventive=1.0, frailty=True),
         RepairModel("renewal", corrective=0.0, preventive=0.0),
         RepairModel("kijima1", corrective="q", preventive="q", whole_age=False),
         RepairModel("kijima2", corrective="q", preventive="q"),

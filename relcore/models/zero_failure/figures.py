@@ -1,8 +1,11 @@
 """What the estimators share: each figure is a one-sided bound, at some confidence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from relcore.inference.quantities import Estimate, Name
+import numpy as np
+
+from relcore.inference.quantities import Estimate, Level, Name
 from relcore.samples.arrays import Array, Ints
 
 # After n trials with no failure, each rule puts the failure probability at its number over n.
@@ -15,11 +18,14 @@ ESTIMATORS = (
     "integrated_confidence",
     "bayes",
 )
+EXACT = "exact"
+"""This is the classical estimate, with bounds on the sides asked for. It is given on request."""
 QUANTITIES = (
     "failure_rate",
     "failure_probability",
     "reliability",
     "mean_life",
+    "quantile",
     "hazard",
     "scale",
     "mu",
@@ -30,6 +36,14 @@ QUANTITIES = (
 
 Figures = dict[str, list[Estimate]]
 """These are the estimates, by the name of their estimator."""
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The ages at which reliability is wanted, and the shares whose B-lives are."""
+
+    times: Sequence[float]
+    shares: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -57,3 +71,11 @@ def as_bound(estimate: Estimate, confidence: float) -> Estimate:
     if is_upper_bound(estimate.name.quantity):
         return replace(estimate, upper=estimate.value, confidence=confidence, method="exact")
     return replace(estimate, lower=estimate.value, confidence=confidence, method="exact")
+
+
+def between(best: Estimate, hopeful: Estimate, cautious: Estimate, level: Level) -> Estimate:
+    """Return an estimate whose bounds are the values of two others. An endless life is open."""
+    is_upper = is_upper_bound(best.name.quantity)
+    lower, upper = (hopeful, cautious) if is_upper else (cautious, hopeful)
+    bounded = replace(best, lower=lower.value, upper=np.nan_to_num(upper.value, nan=np.inf))
+    return replace(bounded, method="exact").at_level(level)

@@ -1,7 +1,5 @@
 """The estimators for lognormal lives of known sigma, when nothing failed."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.optimize.elementwise import bracket_root, find_root
 from scipy.special import log_ndtr, ndtr, ndtri
@@ -9,7 +7,7 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from relcore.inference.parameters import LOG_TIME, TIME
 from relcore.inference.quantities import Estimate, Name
 from relcore.models.life.censoring import censored_log_likelihood, survival_factors
-from relcore.models.zero_failure.figures import Figures, as_bound, figure
+from relcore.models.zero_failure.figures import Asked, Figures, as_bound, figure
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
@@ -24,7 +22,7 @@ _CONFIDENCE_AT_MODE = -np.expm1(-2.0)
 
 @np.errstate(all="ignore")
 def lognormal_figures(
-    sample: Lifetimes, group: Ints, sigma: float, times: Sequence[float], confidence: float
+    sample: Lifetimes, group: Ints, sigma: float, asked: Asked, confidence: float
 ) -> Figures:
     """Return every estimator's figures for these groups, in which no unit failed."""
 
@@ -49,25 +47,46 @@ def lognormal_figures(
         bracket = bracket_root(excess, guess, guess + sigma, args=(group,)).bracket
         mu = find_root(excess, bracket, args=(group,)).x
         values = {Name("mu", LOG_TIME): mu, Name("mean_life", TIME): np.exp(mu + sigma**2 / 2)}
-        values |= {Name("reliability", at=t): ndtr((mu - np.log(t)) / sigma) for t in times}
+        values |= {Name("reliability", at=t): ndtr((mu - np.log(t)) / sigma) for t in asked.times}
+        values |= {Name("quantile", TIME, p): np.exp(mu + sigma * ndtri(p)) for p in asked.shares}
         return [figure(name, group, value, level) for name, value in values.items()]
 
-    def integrated(t: float) -> Estimate:
-        """Return the reliability at t, averaged over the confidence distribution of mu.
+    def mean_failure_probability(log_t: Array, groups: Ints) -> Array:
+        """Return the chance of failing by t, averaged over the confidence distribution of mu.
 
         Alpha is that distribution function, and a new life falls short of t if
         mu < ln(t) − sigma·Z.
         """
-        alpha = np.exp(log_likelihood(np.log(t) - sigma * _Z, group[:, None]))
-        failure_probability = (alpha * _WEIGHTS).sum(axis=1).clip(0, 1)
-        equivalent_mu = np.log(t) - sigma * ndtri(failure_probability)
-        level = -np.expm1(log_likelihood(equivalent_mu, group))
+        alpha = np.exp(log_likelihood(log_t[..., None] - sigma * _Z, groups[..., None]))
+        return (alpha * _WEIGHTS).sum(axis=-1).clip(0, 1)
+
+    def level_of(log_t: Array, failure_probability: Array | float) -> Array:
+        return -np.expm1(log_likelihood(log_t - sigma * ndtri(failure_probability), group))
+
+    def integrated(t: float) -> Estimate:
+        log_t = np.full(len(group), np.log(t))
+        failure_probability = mean_failure_probability(log_t, group)
+        level = level_of(log_t, failure_probability)
         return figure(Name("reliability", at=t), group, 1 - failure_probability, level)
 
+    def integrated_quantile(share: float) -> Estimate:
+        def excess(log_t: Array, groups: Ints) -> Array:
+            return mean_failure_probability(log_t, groups) - share
+
+        guess = np.log(sample.longest[group])
+        bracket = bracket_root(excess, guess, guess + sigma, args=(group,)).bracket
+        log_t = find_root(excess, bracket, args=(group,)).x
+        return figure(Name("quantile", TIME, share), group, np.exp(log_t), level_of(log_t, share))
+
     return {
-        "mle": [figure(Name("reliability", at=t), group, np.ones(len(group)), 0.0) for t in times],
+        "mle": [
+            figure(Name("reliability", at=t), group, np.ones(len(group)), 0.0) for t in asked.times
+        ],
         "fixed_confidence": [as_bound(estimate, confidence) for estimate in at_level(confidence)],
         "minmax_likelihood": at_level(0.5),
         "confidence_mode": at_level(_CONFIDENCE_AT_MODE),
-        "integrated_confidence": [integrated(t) for t in times],
+        "integrated_confidence": [
+            *map(integrated, asked.times),
+            *map(integrated_quantile, asked.shares),
+        ],
     }

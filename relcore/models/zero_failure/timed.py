@@ -4,16 +4,24 @@ Lives are exponential, or Weibull of known shape. Each estimator is a value for 
 failures that the test could be expected to have, from which all its figures follow.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gamma, gammainc, gammaincinv
 
+from relcore.inference.exact import poisson_mean_bounds
 from relcore.inference.parameters import RATE, TIME
-from relcore.inference.quantities import Estimate, Name
+from relcore.inference.quantities import Estimate, Level, Name
 from relcore.models.life.censoring import exposure_rows
-from relcore.models.zero_failure.figures import RULES, Figures, Prior, as_bound, figure
+from relcore.models.zero_failure.figures import (
+    RULES,
+    Asked,
+    Figures,
+    Prior,
+    as_bound,
+    between,
+    figure,
+)
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
@@ -60,23 +68,32 @@ def time_on_test(sample: Lifetimes, group: Ints, shape: float | None = None) -> 
 
 @np.errstate(all="ignore")
 def timed_figures(
-    exposure: Exposure, times: Sequence[float], confidence: float, prior: Prior | None
+    exposure: Exposure, asked: Asked, confidence: float, prior: Prior | None
 ) -> Figures:
-    """Return every estimator's figures, with the reliability at each of the `times`."""
+    """Return every estimator's figures."""
     failures = exposure.failures
-    bounds = _plug_in(exposure, times, gammaincinv(failures + 1, confidence))
+    bounds = _plug_in(exposure, asked, gammaincinv(failures + 1, confidence))
     figures = {
-        "mle": _plug_in(exposure, times, failures),
+        "mle": _plug_in(exposure, asked, failures),
         "fixed_confidence": [as_bound(estimate, confidence) for estimate in bounds],
-        "minmax_likelihood": _plug_in(exposure, times, gammaincinv(failures + 1, 0.5)),
-        "confidence_mode": _plug_in(exposure, times, failures + 2),
-        "integrated_confidence": _predictive(exposure, times, failures + 1, np.ones_like(failures)),
+        "minmax_likelihood": _plug_in(exposure, asked, gammaincinv(failures + 1, 0.5)),
+        "confidence_mode": _plug_in(exposure, asked, failures + 2),
+        "integrated_confidence": _predictive(exposure, asked, failures + 1, np.ones_like(failures)),
     }
     if prior:
-        figures["bayes"] = _bayes(exposure, times, prior)
+        figures["bayes"] = _bayes(exposure, asked, prior)
     for rule, factor in RULES.items():
-        figures[rule] = [_rule_of_thumb(exposure, t, factor) for t in times]
+        figures[rule] = [_rule_of_thumb(exposure, t, factor) for t in asked.times]
     return figures
+
+
+@np.errstate(all="ignore")
+def exact_timed_figures(exposure: Exposure, asked: Asked, level: Level) -> list[Estimate]:
+    """Return the estimates, with the chi-square bounds of a test that time stopped."""
+    failures = exposure.failures
+    fewest, most = poisson_mean_bounds(failures, level.tail)
+    figures = (_plug_in(exposure, asked, expected) for expected in (failures, fewest, most))
+    return [between(*of_figure, level) for of_figure in zip(*figures, strict=True)]
 
 
 def _confidence(exposure: Exposure, expected: Array) -> Array:
@@ -84,24 +101,28 @@ def _confidence(exposure: Exposure, expected: Array) -> Array:
     return gammainc(exposure.failures + 1, expected)
 
 
-def _plug_in(exposure: Exposure, times: Sequence[float], expected: Array) -> list[Estimate]:
+def _plug_in(exposure: Exposure, asked: Asked, expected: Array) -> list[Estimate]:
     """Return the figures of the distribution under which the test expects so many failures."""
     level = _confidence(exposure, expected)
-    estimates = _rates_and_lives(exposure, times, expected)
-    for t in times:
+    estimates = _rates_and_lives(exposure, asked, expected)
+    for share in asked.shares:
+        estimates.append(_quantile(exposure, share, -np.log1p(-share) / expected))
+    for t in asked.times:
         reliability = np.exp(-expected * exposure.share(t))
         estimates.append(figure(Name("reliability", at=t), exposure.group, reliability, level))
     return estimates
 
 
-def _predictive(exposure: Exposure, times: Sequence[float], a: Array, b: Array) -> list[Estimate]:
+def _predictive(exposure: Exposure, asked: Asked, a: Array, b: Array) -> list[Estimate]:
     """Return the figures under a Gamma(a, b) distribution of the test's expected failures.
 
     Reliability is averaged over that distribution. The other figures are those of its mean.
     """
     mean = a / b
-    estimates = _rates_and_lives(exposure, times, mean)
-    for t in times:
+    estimates = _rates_and_lives(exposure, asked, mean)
+    for failed in asked.shares:
+        estimates.append(_quantile(exposure, failed, b * np.expm1(-np.log1p(-failed) / a)))
+    for t in asked.times:
         share = exposure.share(t)
         hazard = a * np.log1p(share / b)
         level = _confidence(exposure, np.where(share > 0, hazard / share, mean))
@@ -109,12 +130,20 @@ def _predictive(exposure: Exposure, times: Sequence[float], a: Array, b: Array) 
     return estimates
 
 
-def _bayes(exposure: Exposure, times: Sequence[float], prior: Prior) -> list[Estimate]:
+def _quantile(exposure: Exposure, failed: float, share_of_test: Array) -> Estimate:
+    """Return a B-life, given one unit's exposure up to then as a share of the test's."""
+    age = exposure.reference * (share_of_test * exposure.total) ** (1 / (exposure.shape or 1.0))
+    age = np.where(np.isinf(share_of_test), np.nan, age)
+    level = _confidence(exposure, -np.log1p(-failed) / share_of_test)
+    return figure(Name("quantile", TIME, failed), exposure.group, age, level, _INFINITE_LIFE)
+
+
+def _bayes(exposure: Exposure, asked: Asked, prior: Prior) -> list[Estimate]:
     """Return the posterior's figures, with the mode and the median of any constant failure rate."""
     shape = exposure.shape or 1.0
     a = prior.a + exposure.failures
     b = 1 + exposure.share(prior.b ** (1 / shape))
-    estimates = _predictive(exposure, times, a, b)
+    estimates = _predictive(exposure, asked, a, b)
     if exposure.shape in (None, 1):
         summaries = {
             "failure_rate_mode": np.maximum(a - 1, 0) / b,
@@ -127,7 +156,7 @@ def _bayes(exposure: Exposure, times: Sequence[float], prior: Prior) -> list[Est
     return estimates
 
 
-def _rates_and_lives(exposure: Exposure, times: Sequence[float], expected: Array) -> list[Estimate]:
+def _rates_and_lives(exposure: Exposure, asked: Asked, expected: Array) -> list[Estimate]:
     """Return the failure rate or hazards, the scale and the mean life, for so many failures."""
     shape = exposure.shape or 1.0
     scale = exposure.reference * (exposure.total / expected) ** (1 / shape)
@@ -139,7 +168,7 @@ def _rates_and_lives(exposure: Exposure, times: Sequence[float], expected: Array
         values[Name("scale", TIME)] = scale
     values[Name("mean_life", TIME)] = scale * gamma(1 + 1 / shape)
     if shape != 1:
-        for t in times:
+        for t in asked.times:
             values[Name("hazard", RATE, t)] = expected * exposure.share(t) * shape / t
     level = _confidence(exposure, expected)
     return [

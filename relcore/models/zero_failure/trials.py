@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import betainc, betaincinv
 
-from relcore.inference.quantities import Estimate, Name
+from relcore.inference.quantities import Estimate, Level, Name
 from relcore.models.zero_failure.figures import RULES, Figures, Prior, as_bound, figure
 from relcore.samples.arrays import Array, Ints, Mask
 
@@ -40,6 +40,15 @@ def trial_figures(
     for rule, factor in RULES.items():
         figures[rule] = [estimate(factor / n, holds=(k == 0) & (n >= factor))]
     return figures
+
+
+@np.errstate(all="ignore")
+def exact_trial_figures(group: Ints, k: Array, n: Array, level: Level) -> list[Estimate]:
+    """Return the share of demands that failed, with Clopper and Pearson's bounds."""
+    lower = np.where(k > 0, betaincinv(k, n - k + 1, level.tail), 0.0)
+    upper = np.where(k < n, betaincinv(k + 1, n - k, 1 - level.tail), 1.0)
+    name = Name("failure_probability")
+    return [Estimate(name, group, k / n, None, lower, upper, method="exact").at_level(level)]
 
 
 def _confidence_mode(k: Array, n: Array) -> Array:
