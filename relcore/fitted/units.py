@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.inference.draws import ParameterDraws
-from relcore.models.degradation.lives import DegradingUnits
+from relcore.models.degradation.lives import DegradingUnits, MeasuredUnits
 from relcore.models.life.model import LifeModel
 from relcore.models.repair.models import RepairModel
 from relcore.samples.arrays import Array
@@ -78,30 +78,36 @@ class AgedCohort(Cohort):
 class MeasuredCohort(Cohort):
     """Degrading units, each of which goes on from its last reading."""
 
-    units: DegradingUnits
-    readings: FrequencyTable
-    """The columns are the distance to the threshold, and the age."""
+    new_units: DegradingUnits
+    units: MeasuredUnits
+    weight: float = 1.0
+    """Each unit stands for this many."""
 
     @property
     def distribution(self) -> LifeModel:  # type: ignore[override]
-        return self.units.life
+        return self.new_units.life
 
     @property
     def counts(self) -> Array:
-        return self.readings.weight
+        return np.full(len(self.units.distance), self.weight)
 
     @property
     def oldest(self) -> float:
-        return float(self.readings.columns[1].max(initial=0.0))
+        return float(self.units.age.max(initial=0.0))
 
     def thinned(self, most: int) -> "MeasuredCohort":
-        return MeasuredCohort(self.units, self.readings.thinned(most))
+        """Keep the middle unit of each of `most` strata of the distance to the threshold."""
+        count = len(self.units.distance)
+        if count <= most:
+            return self
+        middles = ((np.arange(most) + 0.5) * count / most).astype(np.intp)
+        kept = np.sort(np.argsort(self.units.distance, kind="stable")[middles])
+        return MeasuredCohort(self.new_units, self.units.take(kept), self.weight * count / most)
 
     def failed_within(self, states: slice, spans: Array, points: ParameterDraws) -> Array:
-        distance, age = (column[states, None] for column in self.readings.columns)
-        values = [value[:, None, None] for value in points.values]
-        problems = self.units.problems(distance, age, values)
-        return -np.expm1(-self.units.passage.cumulative_hazard(spans, problems))
+        units = self.units.take(np.arange(len(self.units.distance))[states])
+        problems = [column[..., None] for column in units.problems(points.values)]
+        return -np.expm1(-self.new_units.passage.cumulative_hazard(spans, problems))
 
 
 @dataclass(frozen=True)

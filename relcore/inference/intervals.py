@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtri
 
 from relcore.inference.bootstrap import bootstrap_bounds
 from relcore.inference.fit import Fit
@@ -36,13 +37,38 @@ def estimate(fit: Fit, quantities: Sequence[Quantity], intervals: Intervals) -> 
     The standard errors are those of the delta method, whatever the kind of bounds.
     """
     estimates = wald(fit, quantities, intervals.level)
-    if intervals.kind == "wald" or not len(fit.group):
+    if not len(fit.group):
         return estimates
     for bounds in _better_bounds(fit, quantities, intervals):
         if len(bounds.rows):
             pairs = zip(estimates, bounds.ends, strict=True)
             estimates = [_with_bounds(fit, figure, ends, bounds) for figure, ends in pairs]
-    return estimates
+    return [
+        _with_outside_errors(fit, quantity, figure, intervals.level)
+        if quantity.variants
+        else figure
+        for quantity, figure in zip(quantities, estimates, strict=True)
+    ]
+
+
+def _with_outside_errors(fit: Fit, quantity: Quantity, figure: Estimate, level: Level) -> Estimate:
+    """Add, in quadrature, the doubt about the inputs that the likelihood takes as known."""
+    values, link = fit.values, quantity.link
+    changes = [one.linked(values) - other.linked(values) for one, other in quantity.variants]
+    error = np.nan_to_num(np.linalg.norm(changes, axis=0) / 2, posinf=0.0)
+    linked = quantity.rising_linked(values)
+
+    def widened(bound: Array | None, side: float) -> Array | None:
+        if bound is None:
+            return None
+        way = np.hypot(link.sign * link.forward(bound) - linked, ndtri(level.tail) * error)
+        moved = quantity.from_rising_linked(linked + side * np.sign(0.5 - level.tail) * way)
+        return np.where(np.isfinite(way), moved, bound)
+
+    assert figure.std_error is not None
+    std_error = np.hypot(figure.std_error, error * link.slope(link.sign * linked))
+    lower, upper = widened(figure.lower, -1.0), widened(figure.upper, 1.0)
+    return replace(figure, std_error=std_error, lower=lower, upper=upper)
 
 
 def _better_bounds(
@@ -54,7 +80,7 @@ def _better_bounds(
     elif intervals.kind == "bootstrap":
         ends = bootstrap_bounds(fit, quantities, level, intervals.resamples, intervals.seed)
         yield Bounds(every_row, ends, "bootstrap")
-    else:
+    elif intervals.kind == "auto":
         yield from _cheapest_that_hold(fit, quantities, level)
 
 

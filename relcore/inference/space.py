@@ -6,7 +6,7 @@ They are free of units, and shaped so that the log-likelihood is close to quadra
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -118,6 +118,17 @@ def variance_coordinate(noise: float, low: float = 0.0, high: float = math.inf) 
         return np.log1p(value / noise)
 
     return Coordinate(to_value, to_working, ends=(low, high), horizon=50.0)
+
+
+def squared(of_variance: Coordinate) -> Coordinate:
+    """Return the coordinate of a standard deviation, given that of its square."""
+    ends = of_variance.ends
+    return replace(
+        of_variance,
+        to_value=lambda x, known, group: np.sqrt(of_variance.to_value(x, known, group)),
+        to_working=lambda value, known, group: of_variance.to_working(value**2, known, group),
+        ends=ends and (np.sqrt(ends[0]), np.sqrt(ends[1])),
+    )
 
 
 def share_coordinate(reach: float, low: float = 0.0, high: float = 1.0) -> Coordinate:

@@ -121,7 +121,7 @@ class Jury:
             anywhere = (status == Status.no_finite_maximum) & is_beyond
             if not has_assumption:
                 anywhere |= (status == Status.no_failures) & is_beyond
-            if oldest is not None:
+            if oldest is not None and not fit.likelihood.has_ridges:
                 anywhere |= (status == Status.not_identifiable) & (age > 0) & (age != oldest)
             is_open |= anywhere & (fit.likelihood.box.free.sum(axis=1) > 1)
         return is_open

@@ -1,13 +1,16 @@
 """A factor on each unit's hazard, drawn from a gamma distribution of mean 1."""
 
 import numpy as np
-from scipy.special import betaln, chdtrc, gamma, gammaln
+from scipy.special import betaln, gamma, gammaln
 
 from relcore.inference.parameters import TIME, Parameter
 from relcore.models.life.model import LifeModel
 from relcore.samples.arrays import Array
 
 FRAILTY_VARIANCE = Parameter("frailty_variance", closed=True)
+
+_STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
+_STIRLING_FROM = 15
 
 
 def marginal_hazard(hazard: Array, variance: Array) -> Array:
@@ -16,27 +19,26 @@ def marginal_hazard(hazard: Array, variance: Array) -> Array:
     return np.where(is_alike, hazard, np.log1p(variance * hazard) / np.where(is_alike, 1, variance))
 
 
+@np.errstate(all="ignore")
 def log_mixed_poisson(n_failures: Array, hazard: Array, variance: Array) -> Array:
     """Return the log of the mean of factor**n_failures × exp(−factor × hazard)."""
-    counts = n_failures.astype(np.intp)
-    # The sum of ln(1 + j × variance) over j below n keeps its digits as the variance tends to 0.
-    earlier = np.maximum(np.arange(-1.0, counts.max()), 0.0)
-    log_moment = np.cumsum(np.log1p(variance * earlier), axis=-1)[..., counts]
+    # Stirling's series keeps the digits of this ratio of gamma functions as the variance nears 0.
+    shape = 1 / variance
+    log_moment = (1 + variance * (n_failures - 0.5)) * marginal_hazard(n_failures, variance)
+    log_moment += _stirling_remainder(shape + n_failures) - _stirling_remainder(shape) - n_failures
     return log_moment - (1 + variance * n_failures) * marginal_hazard(hazard, variance)
+
+
+def _stirling_remainder(x: Array) -> Array:
+    series = np.polynomial.polynomial.polyval(x**-2.0, _STIRLING_SERIES) / x
+    direct = gammaln(x) - (x - 0.5) * np.log(x) + x - np.log(2 * np.pi) / 2
+    return np.where(x > _STIRLING_FROM, series, direct)
 
 
 def posterior_factor(n_failures: Array, hazard: Array, variance: Array) -> tuple[Array, Array]:
     """Return the mean and the relative variance of a unit's factor, given its own failures."""
     weight = 1 + variance * n_failures
     return weight / (1 + variance * hazard), variance / weight
-
-
-def p_value_at_bound(likelihood_ratio: float) -> float:
-    """Return the p-value of a test that a variance is 0, which is the edge of its range.
-
-    Half the time the estimate is 0 too (Self and Liang, 1987).
-    """
-    return float(chdtrc(1, max(likelihood_ratio, 0.0))) / 2
 
 
 def _cumulative_hazard(t: Array, shape: Array, scale: Array, variance: Array) -> Array:

@@ -29,6 +29,13 @@ class Paths:
     """Each reading's row in the data set."""
     initial: float
     """The level from which a unit starts if it has no reading at time 0."""
+    starting_levels: Array
+    """The readings at time 0, unless the user has given the level then."""
+
+    @property
+    def first(self) -> Ints:
+        """Return the index of each unit's first row."""
+        return np.flatnonzero(np.diff(self.unit, prepend=-1) != 0)
 
     @property
     def last(self) -> Ints:
@@ -45,8 +52,8 @@ def paths(records: Records, rows: Ints, initial: float | None) -> Paths:
     rows, units = _distinct_readings(records, rows)
     time = records.numbers["time"][rows]
     value = records.numbers["value"][rows]
+    at_zero = value[time == 0] if initial is None else np.empty(0)
     if initial is None:
-        at_zero = value[time == 0]
         initial = float(at_zero.mean()) if len(at_zero) else 0.0
 
     is_first = np.diff(units.codes, prepend=-1) > 0
@@ -65,6 +72,7 @@ def paths(records: Records, rows: Ints, initial: float | None) -> Paths:
         value=value[later],
         row=rows[later],
         initial=initial,
+        starting_levels=at_zero,
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import fdtri, gammaincinv, ndtri
 
 from relcore.charts.chart import Axis, Chart, Series, band_name
 from relcore.charts.lives import banded
@@ -13,7 +13,8 @@ from relcore.inference.links import LOG_HAZARD
 from relcore.inference.parameters import TIME
 from relcore.methods.degradation.readings import Readings
 from relcore.methods.degradation.run import DegradationAnalysis
-from relcore.models.degradation.process import Process
+from relcore.models.degradation.gamma import NEGLIGIBLE_VARIANCE
+from relcore.models.degradation.process import Law, Process
 from relcore.samples.arrays import Array
 from relcore.samples.paths import Paths
 
@@ -68,16 +69,20 @@ def _fitted_paths(
         yield Series("line", name, ages, mean, colour=colour)
 
 
-def _rises(process: Process, values: Sequence[Array], ages: Array) -> tuple[Array, Array, Array]:
-    """Return the mean rise of a path, and the ends of the range that holds most paths."""
-    rate, dispersion, *trend_values = values
-    gain = rate * process.trend.gain(np.zeros(1), ages, trend_values)
-    tails = (1 - SHARE_IN_BAND) / 2, (1 + SHARE_IN_BAND) / 2
-    if process.model == "gamma":
-        lower, upper = (dispersion * gammaincinv(gain, tail) for tail in tails)
-        return dispersion * gain, lower, upper
-    lower, upper = (gain + dispersion * np.sqrt(ages) * ndtri(tail) for tail in tails)
-    return gain, lower, upper
+def _rises(process: Process, law: Law, ages: Array) -> tuple[Array, Array, Array]:
+    """Return the rise at the mean rate, and the ends of the range that holds most paths."""
+    trend = process.trend.gain(np.zeros(1), ages, law.trend)
+    gain = law.rate * trend
+    tails = np.array([[1 - SHARE_IN_BAND], [1 + SHARE_IN_BAND]]) / 2
+    if not process.is_gamma:
+        sd = np.sqrt(law.dispersion**2 * ages + (law.spread * trend) ** 2 + law.noise_sd**2)
+        lower, upper = gain + sd * ndtri(tails)
+        return gain, lower, upper
+    if law.spread[0] < NEGLIGIBLE_VARIANCE:
+        lower, upper = law.dispersion * gammaincinv(gain, tails)
+    else:
+        lower, upper = law.dispersion * gain * fdtri(2 * gain, 2 / law.spread, tails)
+    return law.dispersion * gain, lower, upper
 
 
 def _life_chart(figures: LikelihoodFigures, confidence: float) -> Iterator[Chart]:

@@ -11,10 +11,13 @@ from relcore.errors import quoted
 from relcore.inference.parameters import fixed_values
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.degradation.settings import Degradation
-from relcore.models.degradation.passage import LastReadings
+from relcore.models.degradation.gamma import GammaIncrements
+from relcore.models.degradation.increments import Increments
+from relcore.models.degradation.lives import MeasuredUnits
 from relcore.models.degradation.process import Process
+from relcore.models.degradation.wiener import WienerIncrements
 from relcore.models.regression.covariates import Design
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Mask
 from relcore.samples.paths import Paths
 
 # First increments this many times as steep as the others suggest that the paths did not start at
@@ -44,16 +47,28 @@ class Readings:
         return self.direction * (self.paths.value - self.paths.before)
 
     @cached_property
-    def last(self) -> LastReadings:
+    def _distance(self) -> Array:
+        """Return the way from each reading to the threshold's mean."""
+        assert self.settings.threshold
+        return self.direction * (self.settings.threshold.mean - self.paths.value)
+
+    @cached_property
+    def has_failed(self) -> Mask:
         """Under a fixed threshold, a unit with any reading at or past it has failed."""
-        paths, threshold = self.paths, self.settings.threshold
-        assert threshold
-        last, distance = paths.last, self.direction * (threshold.mean - paths.value)
-        is_past = (distance <= 0) & (not threshold.sd)
-        failed = (np.bincount(paths.unit, is_past, len(last)) > 0).astype(float)
-        return LastReadings(
-            paths.names, paths.end[last], distance[last], failed, self.design.level[last]
-        )
+        assert self.settings.threshold
+        is_past = (self._distance <= 0) & (not self.settings.threshold.sd)
+        return np.bincount(self.paths.unit, is_past, len(self.paths.names)) > 0
+
+    def increments(self, process: Process) -> Increments:
+        kind = GammaIncrements if process.is_gamma else WienerIncrements
+        paths, design = self.paths, self.design
+        rows = (paths.unit, paths.start, paths.end, self.rise, design.level)
+        return kind(process, design, self.settings.resolution, *rows)
+
+    def measured(self, process: Process) -> MeasuredUnits:
+        assert self.settings.threshold
+        distance = self._distance[self.paths.last]
+        return MeasuredUnits(self.increments(process), distance, self.settings.threshold.sd)
 
     def screen(self, process: Process) -> Diagnostics:
         """Return the doubts about the readings, and rule the process out if they must."""
@@ -96,6 +111,11 @@ class Readings:
         if len(self.rise) < max(len(parameters) - len(fixed), 1):
             problem = "Too few readings after time 0 for this model's parameters."
             yield Status.not_identifiable, problem
+        if process.is_random and len(paths.names) == 1:
+            spread = process.random_parameters[0].key
+            if spread not in fixed:
+                problem = f"One unit cannot show how units differ. Hold {spread} with `fixed`."
+                yield Status.not_identifiable, problem
         if design.use is None:
             problem = "The parameters at use conditions cannot be found from these units."
             yield Status.not_identifiable, problem
@@ -108,7 +128,7 @@ class Readings:
         if not fixed and np.ptp(pace) <= 1e-12 * np.abs(pace).max():
             problem = "The readings lie exactly on a line, so their scatter has no estimate."
             yield Status.no_finite_maximum, problem
-        if process.model == "gamma" and (falls := self._falls()):
+        if process.is_gamma and (falls := self._falls()):
             yield Status.failed, falls
 
     def _falls(self) -> str | None:

@@ -18,18 +18,17 @@ from relcore.methods.analysis import FITTING, Analysis, round_times
 from relcore.methods.degradation.readings import Readings
 from relcore.methods.degradation.settings import Degradation
 from relcore.methods.estimating import estimates_of, itemised_estimates
-from relcore.methods.output import ModelOutput, Output
+from relcore.methods.output import BAD_FIT, GOODNESS, ModelOutput, Output, goodness
 from relcore.methods.stress_settings import saved_categories
+from relcore.models.degradation.checks import goodness_of_fit, units_alike
+from relcore.models.degradation.increments import Increments
 from relcore.models.degradation.likelihood import DegradationLikelihood
-from relcore.models.degradation.lives import DegradingUnits, remaining_lives
+from relcore.models.degradation.lives import DegradingUnits, Starts, remaining_lives
 from relcore.models.degradation.passage import FirstPassage
 from relcore.models.degradation.process import Process
 from relcore.models.regression.covariates import Covariates
-from relcore.samples.frequency import frequency_table
 from relcore.samples.groups import Groups
 from relcore.samples.paths import paths
-
-FEW_INCREMENTS = 30
 
 _NO_THRESHOLD = "Give a `threshold` to get lives."
 
@@ -41,6 +40,7 @@ class DegradationAnalysis(Analysis[Degradation]):
     )
     REFERENCE = f"{FITTING}; docs/methods/degradation.md"
     SETTINGS = Degradation
+    STATISTICS = (GOODNESS.quantity,)
 
     @cached_property
     def _readings(self) -> dict[tuple[str, ...], Readings]:
@@ -70,16 +70,15 @@ class DegradationAnalysis(Analysis[Degradation]):
         settings, readings = self.settings, self.readings(groups)
         models = [self._estimated(settings.process(name), readings) for name in settings.models]
         n_units, n_increments = np.array([[len(readings.paths.names)], [len(readings.rise)]], float)
-        n_failures = readings.last.failed.sum(keepdims=True) if settings.threshold else None
-        return Output(models, n_units, n_failures, n_increments)
+        n_failures = np.array([readings.has_failed.sum()], float) if settings.threshold else None
+        # Under stress, the ages on test are not those at use conditions.
+        oldest = None if settings.stresses else np.array([readings.paths.end.max(initial=0.0)])
+        return Output(models, n_units, n_failures, n_increments, oldest)
 
     @np.errstate(all="ignore")
     def _likelihood(self, process: Process, readings: Readings) -> DegradationLikelihood:
-        design, resolution = readings.design, self.settings.resolution
-        limits = self.settings.limits(process.parameters(design.parameters))
-        return DegradationLikelihood(
-            process, readings.paths, readings.rise, design, limits, resolution
-        )
+        limits = self.settings.limits(process.parameters(readings.design.parameters))
+        return DegradationLikelihood(readings.increments(process), limits)
 
     @np.errstate(all="ignore")
     def _estimated(self, process: Process, readings: Readings) -> ModelOutput:
@@ -90,11 +89,7 @@ class DegradationAnalysis(Analysis[Degradation]):
         if not diagnostics.usable[0]:
             return ModelOutput(process.model, [], diagnostics, [fit])
         estimates = self._figures(process, readings, fit)
-        if len(readings.rise) < FEW_INCREMENTS:
-            why = "the bounds are asymptotic, and may be too narrow"
-            diagnostics.note(
-                0, Code.few_failures, f"Fewer than {FEW_INCREMENTS} increments: {why}."
-            )
+        estimates += _checked(readings.increments(process), fit)
         return ModelOutput(process.model, estimates, diagnostics, [fit], {0: _state(readings)})
 
     def _figures(self, process: Process, readings: Readings, fit: Fit) -> list[Estimate]:
@@ -108,7 +103,10 @@ class DegradationAnalysis(Analysis[Degradation]):
             fit.diagnostics.note(0, Code.wrong_direction, message)
         units = self._units(process, design.covariates, _state(readings))
         lives = units.quantities(self.times, settings.quantiles)
-        remaining = remaining_lives(units.passage, readings.last, design, settings.quantiles)
+        measured, names = readings.measured(process), readings.paths.names
+        remaining = remaining_lives(
+            units.passage, measured, names, readings.has_failed, settings.quantiles
+        )
         estimates = estimates_of(fit, settings, lives, factors)
         return estimates + itemised_estimates(fit, settings, remaining)
 
@@ -118,10 +116,13 @@ class DegradationAnalysis(Analysis[Degradation]):
         """Return the units at use conditions."""
         threshold = self.settings.threshold
         assert threshold
-        passage = FirstPassage(process, threshold.sd, state["longest"])
+        passage = FirstPassage(process, state["longest"])
         use = self.settings.terms_at(covariates, {})
         distance = abs(threshold.mean - state["initial"])
-        return DegradingUnits(passage, distance, covariates.parameters, use, use)
+        starts = Starts(*state.get("starts", (0.0, 0)))
+        return DegradingUnits(
+            passage, distance, threshold.sd, starts, covariates.parameters, use, use
+        )
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
         settings, process = self.settings, self.settings.process(rows.name)
@@ -156,18 +157,39 @@ METHOD = DegradationAnalysis
 def _state(readings: Readings) -> dict[str, Any]:
     """Return what a life needs beyond the parameters."""
     longest = float(readings.paths.end.max())
-    state = {"initial": float(readings.paths.initial), "longest": longest}
+    state: dict[str, Any] = {"initial": float(readings.paths.initial), "longest": longest}
+    levels = readings.paths.starting_levels
+    if len(levels) and np.ptp(levels):
+        state["starts"] = [float(levels.std(ddof=1)), len(levels)]
     return state | saved_categories(readings.design)
 
 
 def _in_service(units: DegradingUnits, readings: Readings) -> UnitsInService:
     """Return the units short of the threshold. Each goes on under its last stresses."""
-    last, design = readings.last, readings.design
-    working = last.failed == 0
-    states = [last.distance[working], last.time[working]]
-    by_level = frequency_table(states, None, last.level[working], design.n_levels)
+    measured, design = readings.measured(units.passage.process), readings.design
+    is_working, last_level = ~readings.has_failed, design.level[readings.paths.last]
     cohorts = [
-        MeasuredCohort(units.under(design.terms(level)), by_level.only(level))
-        for level in np.flatnonzero(by_level.sizes).tolist()
+        MeasuredCohort(
+            units.under(design.terms(level)),
+            measured.take(np.flatnonzero(is_working & (last_level == level))),
+        )
+        for level in np.unique(last_level[is_working]).tolist()
     ]
-    return UnitsInService(cohorts, float(working.sum()), float(readings.paths.end.max()))
+    return UnitsInService(cohorts, float(is_working.sum()), float(readings.paths.end.max()))
+
+
+def _checked(increments: Increments, fit: Fit) -> list[Estimate]:
+    """Note the assumptions that the readings reject, and return the test of fit if there is one."""
+    process, scores = increments.process, increments.scores(fit.values)
+    if not process.is_random and units_alike(increments, scores) < BAD_FIT:
+        fit.diagnostics.note(
+            0,
+            Code.units_differ,
+            f"The units degrade at different rates (p < {BAD_FIT}), so this model's lives scatter "
+            f"too little and its bounds are too narrow. Use {process.model}_random.",
+        )
+    p_value = goodness_of_fit(increments, scores)
+    if np.isnan(p_value):
+        return []
+    complaint = "The increments do not follow this process and `trend`"
+    return [goodness(fit.diagnostics, p_value, complaint)]

@@ -13,7 +13,14 @@ from relcore.methods.stress_settings import StressSettings
 from relcore.models.degradation.process import MODELS, Process, Trend
 from relcore.settings import NonNegative, Number, Positive, Settings, Several, Whole
 
-QUANTITIES = ("reliability", "quantile", "mean_life", "remaining_life", "acceleration_factor")
+QUANTITIES = (
+    "reliability",
+    "quantile",
+    "mean_life",
+    "remaining_life",
+    "acceleration_factor",
+    "goodness_of_fit",
+)
 
 
 class Threshold(Settings):
@@ -37,8 +44,8 @@ class Degradation(StressSettings):
 
     method: Literal["degradation"]
     models: Annotated[Several[str], Field(min_length=1)] = list(MODELS)
-    """gamma, wiener or both."""
-    trend: Literal["linear", "power", "polynomial"] = "linear"
+    """The processes. In the random ones, each unit has a rate of its own."""
+    trend: Literal["linear", "power", "exponential", "polynomial"] = "linear"
     """How the mean of the measure grows with time."""
     degree: Annotated[Whole, Field(ge=2, le=5)] = 2
     """Of a polynomial trend."""

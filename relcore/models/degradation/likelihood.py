@@ -1,22 +1,27 @@
 """The likelihood of a degradation process."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import gammainc, gammaincc, gammaln
 
 from relcore.inference.parameters import Limits
 from relcore.inference.rowwise import ONLY, RowwiseLikelihood
-from relcore.inference.space import Coordinate, coupled, log_coordinate, soft_coordinate
-from relcore.models.degradation.process import Process
-from relcore.models.regression.covariates import Design
+from relcore.inference.space import (
+    Coordinate,
+    coupled,
+    log_coordinate,
+    soft_coordinate,
+    squared,
+    variance_coordinate,
+)
+from relcore.models.degradation.increments import Increments
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.paths import Paths
 
-# An increment of more gauge steps than this has the same likelihood, rounded or not.
-COARSE_STEPS = 50
 POWER_RANGE = (0.05, 20.0)
+# The coordinate of sigma or the noise turns from linear to logarithmic at this share of the
+# increments' variance, and starts from a half.
+_SMALL_VARIANCE = 0.1
 
 _CANDIDATES_PER_PARAMETER = 50
 # Candidates lie around the start, with these standard deviations in working coordinates.
@@ -27,71 +32,107 @@ Known = Mapping[str, Array]
 
 
 class DegradationLikelihood(RowwiseLikelihood):
-    """The first two coordinates stand for the mean and the scatter of the test's own increments.
+    """The first two coordinates stand for the mean and the scatter of the test's own increments."""
 
-    Readings mostly share their times and stresses. Those that do form a cell, for which all that
-    depends only on those is worked out once.
-    """
-
-    def __init__(
-        self,
-        process: Process,
-        paths: Paths,
-        rise: Array,
-        design: Design,
-        limits: Limits,
-        resolution: float | None,
-    ) -> None:
-        self.process, self.design, self.resolution = process, design, resolution
-        # For the gamma process, a fall of one gauge step counts as no rise.
-        self.rise = np.maximum(rise, 0.0) if process.model == "gamma" else rise
-        self.log_rise = np.log(self.rise)
+    def __init__(self, increments: Increments, limits: Limits) -> None:
+        self.increments, self.process = increments, increments.process
+        process, design = self.process, increments.design
+        self.rise = np.maximum(increments.rise, 0.0) if process.is_gamma else increments.rise
         self.typical_rise = max(float(np.abs(self.rise).mean()), 1e-300)
-        self.longest = float(paths.end.max())
+        self.longest = float(increments.end.max())
+        self.share = np.bincount(increments.cells.of_row) / len(self.rise)
+        self.n_units = len(increments.first)
 
-        _, period = np.unique(paths.start + 1j * paths.end, return_inverse=True)
-        _, first_rows, self.cell = np.unique(
-            period * design.n_levels + design.level, return_index=True, return_inverse=True
-        )
-        self.begin = paths.start[first_rows]
-        self.span = paths.end[first_rows] - self.begin
-        self.level = design.level[first_rows]
-        self.share = np.bincount(self.cell) / len(rise)
-
+        own = self._gamma_coordinates if process.is_gamma else self._wiener_coordinates
+        coordinates = [
+            *own(limits),
+            *self._trend_coordinates(limits),
+            *self._random_coordinates(limits),
+            *design.coordinates(limits),
+        ]
         parameters = process.parameters(design.parameters)
-        self._trend_and_stress = [parameter.key for parameter in parameters[2:]]
-        own = self._gamma_coordinates if process.model == "gamma" else self._wiener_coordinates
-        coordinates = [*own(limits), *self._trend_coordinates(limits), *design.coordinates(limits)]
-        super().__init__(parameters, coordinates, limits, paths.unit)
-        self.many_optima = any(key not in self.fixed for key in self._trend_and_stress)
+        super().__init__(parameters, coordinates, limits, increments.unit)
+        self.SAMPLED = "units" if process.is_random else "increments"
+        if process.is_random:
+            self.cluster = increments.unit
+        trend_and_stress = [*process.trend.parameters, *design.parameters]
+        self.many_optima = any(parameter.key not in self.fixed for parameter in trend_and_stress)
 
-    def _gain_and_factor(self, trend_and_stress: Sequence[Array]) -> tuple[Array, Array]:
-        """Return the trend's gain and the acceleration factor, by point and cell."""
-        if not trend_and_stress:
-            return self.span[None], np.ones((1, 1))
-        n_trend = len(self.process.trend.parameters)
-        trend_values = [value[:, None] for value in trend_and_stress[:n_trend]]
-        gain = self.process.trend.gain(self.begin[None], self.span[None], trend_values)
-        return gain, np.exp(self.design.log_factors(trend_and_stress[n_trend:], self.level))
+    @property
+    def sample_size(self) -> Array:
+        return np.array([float(self.n_units if self.process.is_random else len(self.rise))])
+
+    @property
+    def distinct_failures(self) -> Array:
+        return np.array([float(len(self.rise))])
+
+    def log_prior(self, point: Array, group: Ints) -> Array:
+        """The coordinates are locations and logs of variances, for which a flat prior matches."""
+        return np.zeros(len(point))
 
     def _mean_gain(self, known: Known, accelerated: bool = True) -> Array:
-        gain, factor = self._gain_and_factor([known[key] for key in self._trend_and_stress])
-        return (gain * (factor if accelerated else 1.0) * self.share).sum(axis=1)
+        """Return the mean gain of an increment's trend, by point."""
+        increments = self.increments
+        gain = increments.trend_gain([known[p.key][:, None] for p in self.process.trend.parameters])
+        if accelerated:
+            coefficients = [known[parameter.key] for parameter in increments.design.parameters]
+            gain = gain * increments.factor(coefficients, increments.cells.level)
+        return (gain * self.share).sum(axis=1)
 
     @property
     def _mean_span(self) -> float:
-        return float(self.span @ self.share)
+        return float(self.increments.cells.span @ self.share)
+
+    @property
+    def _rows_per_unit(self) -> float:
+        return len(self.rise) / self.n_units
+
+    @property
+    def _jitter(self) -> float:
+        """Return an increment's variance, from its neighbours, so that the rates drop out."""
+        increments = self.increments
+        span = increments.end - increments.start
+        changes = np.diff(self.rise / span) ** 2 / (1 / span[1:] + 1 / span[:-1])
+        changes = changes[increments.start[1:] > 0] * self._mean_span
+        variance = changes.mean() if len(changes) else self.rise.var()
+        return max(float(variance), 1e-12 * self.typical_rise**2)
 
     def _wiener_coordinates(self, limits: Limits) -> list[Coordinate]:
-        typical = self.typical_rise
+        typical, span = self.typical_rise, self._mean_span
         if "drift" in limits:
-            drift = soft_coordinate(typical / self._mean_span, *limits["drift"])
+            drift = soft_coordinate(typical / span, *limits["drift"])
         else:
             drift = coupled(
                 lambda x, known, _: x * typical / self._mean_gain(known),
                 lambda drift, known, _: drift * self._mean_gain(known) / typical,
             )
-        return [drift, log_coordinate(typical / np.sqrt(self._mean_span), *limits.get("sigma", ()))]
+        if self.process.is_random:
+            return [drift, _deviation(_SMALL_VARIANCE * self._jitter / span, "sigma", limits)]
+        return [drift, log_coordinate(typical / np.sqrt(span), *limits.get("sigma", ()))]
+
+    def _random_coordinates(self, limits: Limits) -> list[Coordinate]:
+        """The spread between units is set against the error with which one unit shows its rate."""
+        if not self.process.is_random:
+            return []
+        n_rows, span = self._rows_per_unit, self._mean_span
+
+        def gamma_error(known: Known) -> Array:
+            gain = self._mean_gain(known, not self.process.accelerates_scale)
+            return 1 / (n_rows * known["shape_rate"] * gain)
+
+        def wiener_error(known: Known) -> Array:
+            variance = known["sigma"] ** 2 * span * n_rows + known["noise_sd"] ** 2
+            return variance / (n_rows * self._mean_gain(known)) ** 2
+
+        if self.process.is_gamma:
+            if "frailty_variance" not in limits:
+                return [_against(gamma_error)]
+            error = self._jitter / self.typical_rise**2 / n_rows
+            return [variance_coordinate(error, *limits["frailty_variance"])]
+        noise_sd = _deviation(_SMALL_VARIANCE * self._jitter / 2, "noise_sd", limits)
+        if "drift_sd" not in limits:
+            return [squared(_against(wiener_error)), noise_sd]
+        return [_deviation(self._jitter / span**2 / n_rows, "drift_sd", limits), noise_sd]
 
     def _gamma_coordinates(self, limits: Limits) -> list[Coordinate]:
         """The coordinates are the logarithms of an increment's mean shape, and of its mean."""
@@ -120,6 +161,9 @@ class DegradationLikelihood(RowwiseLikelihood):
             return []
         if trend.kind == "power":
             return [log_coordinate(1.0, *limits.get("power", POWER_RANGE))]
+        if trend.kind == "exponential":
+            growth = soft_coordinate(1 / self.longest, *limits.get("growth", ()))
+            return [replace(growth, horizon=5.0)]
         coordinates = []
         for order in range(2, trend.degree + 1):
             ends = limits.get(f"c{order}", (0.0, np.inf))
@@ -146,69 +190,49 @@ class DegradationLikelihood(RowwiseLikelihood):
         )
 
     def total(self, point: Array, group: Ints) -> Array:
-        values = self.values(point, group)
-        gain, factor = self._gain_and_factor(values[2:])
-        rate, dispersion, *_ = self.process.under([value[:, None] for value in values], factor)
-        score = self._gamma_rows if self.process.model == "gamma" else self._wiener_rows
-        return self.summed(score(rate * gain, dispersion), group)
-
-    def _wiener_rows(self, mean: Array, sigma: Array) -> Array:
-        """Return the log densities by point and increment, from the parameters by cell."""
-        # Rounding two readings adds a sixth of the squared step to their difference's variance.
-        sd = np.sqrt(sigma**2 * self.span + (self.resolution or 0.0) ** 2 / 6)
-        z = (self.rise - mean[:, self.cell]) / sd[:, self.cell]
-        return -0.5 * z**2 - np.log(sd * np.sqrt(2 * np.pi))[:, self.cell]
-
-    def _gamma_rows(self, cell_shape: Array, cell_scale: Array) -> Array:
-        """Return the log densities by point and increment, from the parameters by cell."""
-        shape = cell_shape[:, self.cell]
-        # A scale that no stress moves has one column for all the cells.
-        scale = cell_scale[:, self.cell] if cell_scale.shape[1] > 1 else cell_scale
-        log_norm = gammaln(cell_shape) + cell_shape * np.log(cell_scale)
-        rows = (shape - 1) * self.log_rise - self.rise / scale - log_norm[:, self.cell]
-        if step := self.resolution:
-            coarse = self.rise < COARSE_STEPS * step
-            scale = np.broadcast_to(scale, shape.shape)
-            density = _rounded_density(self.rise[coarse], step, shape[:, coarse], scale[:, coarse])
-            rows[:, coarse] = np.log(density)
-        return rows
+        return self.summed(self.increments.log_densities(self.values(point, group)), group)
 
     def start(self, group: Ints) -> Array:
         point = np.zeros((1, len(self.parameters)))
+        cells, process = self.increments.cells, self.process
         pace = self.rise.sum() / self._mean_span / len(self.rise)
-        expected = (pace * self.span)[self.cell]
-        if self.process.model == "wiener":
-            scatter = max(float((self.rise - expected).std()) / self.typical_rise, 1e-3)
-            point[0, :2] = self.rise.mean() / self.typical_rise, np.log(scatter)
-        else:
+        expected = (pace * cells.span)[cells.of_row]
+        if process.is_gamma:
             # A closed form for the gamma's shape is close enough to save most of Newton's steps.
-            ratio = np.maximum(self.rise, (self.resolution or 0.0) / 4) / expected
+            ratio = np.maximum(self.rise, (self.increments.resolution or 0.0) / 4) / expected
             gap = max(float(np.log(ratio.mean()) - np.log(ratio).mean()), 1e-9)
             point[0, 0] = np.log((3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap))
+        else:
+            scatter = max(float((self.rise - expected).std()) / self.typical_rise, 1e-3)
+            point[0, :2] = self.rise.mean() / self.typical_rise, np.log(scatter)
+        if process.is_random:
+            spread = process.first_coefficient - len(process.random_parameters)
+            point[0, spread] = 1.0
+            if not process.is_gamma:
+                point[0, [1, spread + 1]] = np.log1p(0.5 / _SMALL_VARIANCE)
         return np.clip(point, self.box.lower, self.box.upper)[group]
 
     def suggest(self, group: int, rng: np.random.Generator) -> list[Array]:
-        start = self.start(ONLY)
-        of_trend = np.full(len(self.process.trend.parameters), _TREND_SCATTER)
-        of_stresses = np.full(len(self.design.parameters), _COEFFICIENT_SCATTER)
+        start, process = self.start(ONLY), self.process
+        of_trend = np.full(
+            len([*process.trend.parameters, *process.random_parameters]), _TREND_SCATTER
+        )
+        of_stresses = np.full(len(self.increments.design.parameters), _COEFFICIENT_SCATTER)
         scatter = np.r_[_RATE_SCATTER, _DISPERSION_SCATTER, of_trend, of_stresses]
         moves = rng.normal(size=(_CANDIDATES_PER_PARAMETER * start.size, start.size))
         return [np.r_[start, start + scatter * moves]]
 
 
-def _rounded_density(rise: Array, step: float, shape: Array, scale: Array) -> Array:
-    """Return the chance that two rounded readings differ by `rise`, per step, like a density.
+def _deviation(small_variance: float, key: str, limits: Limits) -> Coordinate:
+    """Return the coordinate of a standard deviation that may be 0."""
+    return squared(variance_coordinate(small_variance, *np.square(limits.get(key, ()))))
 
-    Rounding spreads a true increment over a triangle one step wide each way. The mean of that
-    triangle is the second difference of the integrated distribution function, which is taken
-    from the nearer tail.
-    """
-    is_below_mean = rise < shape * scale
 
-    def integrated(x: Array) -> Array:
-        z = np.maximum(x, 0) / scale
-        from_below = x * gammainc(shape, z) - shape * scale * gammainc(shape + 1, z)
-        from_above = shape * scale * gammaincc(shape + 1, z) - x * gammaincc(shape, z)
-        return np.where(is_below_mean, from_below, from_above)
-
-    return (integrated(rise + step) - 2 * integrated(rise) + integrated(rise - step)) / step**2
+def _against(error: Callable[[Known], Array]) -> Coordinate:
+    """Return the coordinate ln(1 + variance / error), where other parameters set the error."""
+    coordinate = coupled(
+        lambda x, known, _: np.expm1(x) * error(known),
+        lambda variance, known, _: np.log1p(variance / error(known)),
+        horizon=40.0,
+    )
+    return replace(coordinate, reach=(0.0, np.inf))

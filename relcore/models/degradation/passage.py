@@ -7,7 +7,7 @@ import numpy as np
 
 from relcore.models.degradation import closed_form, moving_boundary
 from relcore.models.degradation.passage_table import PassageTable
-from relcore.models.degradation.process import Process
+from relcore.models.degradation.process import Law, Process
 from relcore.models.life import numerical
 from relcore.samples.arrays import Array, Ints
 
@@ -18,58 +18,77 @@ _LOG_TIMES = np.linspace(-45.0, 45.0, 19)
 _QUANTILES_PER_BLOCK = 500
 _MEANS_PER_BLOCK = 50
 _HAZARDS_PER_BLOCK = 20_000
+_NEGLIGIBLE_SD = 1e-9
+
+
+def problems_of(
+    distance: Array | float,
+    distance_sd: Array | float,
+    start: Array | float,
+    law: Law,
+    drift_slope: Array | float = 0.0,
+) -> list[Array]:
+    """Return the problems of units that lie so far from the threshold at the age `start`."""
+    state = (distance, distance_sd, start, law.rate, law.dispersion, law.spread, drift_slope)
+    return [*map(np.asarray, state), *law.trend]
 
 
 @dataclass(frozen=True)
 class FirstPassage:
     """The distribution of the time until a process first passes a fixed or Gaussian threshold.
 
-    The methods solve many `problems` at once. These are arrays with an element for each problem:
-    the distance to the threshold's mean, the age to start from, and then the process's rate, its
-    dispersion and the parameters of its trend. Times are counted from the start.
+    The methods solve many `problems` at once, which `problems_of` lays out. Times are counted from
+    the start.
     """
 
     process: Process
-    sd: float
-    """The standard deviation of the threshold, which is 0 for a fixed one."""
     unit: float
     """A typical time, around which the numerical searches are laid out."""
 
     @property
     def _closed_form(self) -> bool:
-        """Whether the distribution has a formula, so that no integral equation is needed."""
-        return self.process.model == "gamma" or self.process.trend.kind == "linear"
+        """Whether a formula serves, so that no integral equation is needed."""
+        process = self.process
+        return process.is_gamma or process.is_random or process.trend.kind == "linear"
 
     def _hazard(
         self,
         multiple: Array,
         distance: Array,
+        distance_sd: Array,
         start: Array,
         rate: Array,
         dispersion: Array,
+        spread: Array,
+        drift_slope: Array,
         *trend_values: Array,
     ) -> Array:
         """Return the cumulative hazard after a multiple of the typical time, by its formula."""
-        model = self.process.model
-        t = multiple * self.unit
-        gain = rate * self.process.trend.gain(start, t, trend_values)
-        if self.sd:
-            passed, working = closed_form.gaussian_threshold(
-                model, t, distance, gain, dispersion, self.sd
-            )
-        else:
-            passed, working = closed_form.fixed_threshold(model, t, distance, gain, dispersion)
+        is_gamma, trend, t = self.process.is_gamma, self.process.trend, multiple * self.unit
+        gain, bend = trend.gain(start, t, trend_values), np.zeros(())
+        if not is_gamma:
+            dispersion, spread = dispersion * np.sqrt(t), spread * gain
+            if trend_values:
+                bend = np.nan_to_num(t * trend.slope(start + t, trend_values) / gain - 1)
+        rise = closed_form.Rise(rate * gain, dispersion, spread, bend, drift_slope * gain)
+        passed, working = closed_form.fixed_threshold(is_gamma, distance, rise)
+        is_gaussian = distance_sd > _NEGLIGIBLE_SD * np.abs(distance)
+        if is_gaussian.any():
+            averaged = closed_form.gaussian_threshold(is_gamma, distance, distance_sd, rise)
+            passed, working = np.where(is_gaussian, averaged, (passed, working))
         return np.where(passed < 0.5, -np.log1p(-passed), -np.log(working))
 
     def _solved(self, problems: Sequence[Array]) -> PassageTable:
         """Return the distributions as a table, by solving the integral equation."""
-        distance, start, *values = problems
-        trend = self.process.trend
-        return moving_boundary.passage(trend, self.sd, self.unit, distance, start, values)
+        distance, distance_sd, start, drift, sigma, _, _, *trend_values = problems
+        # Where the units are alike, their distances all have the same standard deviation.
+        sd, values = float(distance_sd.max(initial=0.0)), [drift, sigma, *trend_values]
+        return moving_boundary.passage(self.process.trend, sd, self.unit, distance, start, values)
 
     def cumulative_hazard(self, t: Array, problems: Sequence[Array]) -> Array:
         """Return the cumulative hazard at the times `t`, which broadcast against the problems."""
-        if self._closed_form and not self.sd:
+        _, distance_sd, *_ = problems
+        if self._closed_form and not distance_sd.any():
             return self._hazard(t / self.unit, *problems)
         flat, index = flattened(problems)
         t, index = np.broadcast_arrays(t, index)
@@ -116,17 +135,3 @@ def _blocks(problems: Sequence[Array], size: int) -> Iterator[list[Array]]:
     """Yield the problems in blocks of at most the given size."""
     for first in range(0, len(problems[0]), size):
         yield [column[first : first + size] for column in problems]
-
-
-@dataclass(frozen=True)
-class LastReadings:
-    """The state of each unit when it was last measured."""
-
-    names: Sequence[str]
-    time: Array
-    distance: Array
-    """The distance from the last reading to the threshold's mean."""
-    failed: Array
-    """This is 0 for a unit that still works."""
-    level: Ints
-    """The stress level that the unit was last under."""

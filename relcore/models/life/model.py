@@ -54,6 +54,10 @@ class LifeModel:
     """This is false if the model allows negative lives."""
     may_fall: bool = False
     """This is true if nothing makes the cumulative hazard rise, so that each fit is checked."""
+    costly: bool = False
+    """This is true if a figure takes a numerical solution, and so is to be asked for sparingly."""
+    variants: Sequence[tuple["LifeModel", "LifeModel"]] = ()
+    """For each estimate from outside the likelihood: the model a standard error to either side."""
 
     def log_density_at(self, t: Array, *values: Array) -> Array:
         if self.log_density:

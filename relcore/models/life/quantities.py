@@ -1,6 +1,7 @@
 """The figures that any life model gives: reliability, hazard, quantiles and the mean life."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,6 +62,15 @@ def life_quantity(
 
     A life's bounds are made on the log scale if `positive` is true.
     """
+
+    def under(model: LifeModel) -> Quantity:
+        return _quantity(model, quantity, at, age, positive)
+
+    variants = [(under(one), under(other)) for one, other in model.variants]
+    return replace(under(model), costly=model.costly, variants=variants)
+
+
+def _quantity(model: LifeModel, quantity: str, at: float, age: float, positive: bool) -> Quantity:
     t, survived = np.array(at), np.array(age)
     if quantity == "reliability":
         return Quantity(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc, eval_legendre
 
-from relcore.models.frailty import log_mixed_poisson, p_value_at_bound
+from relcore.models.frailty import log_mixed_poisson
 from relcore.samples.arrays import Array
 from relcore.samples.events import Events
 
@@ -27,7 +27,8 @@ def systems_alike(events: Events, gap_hazards: Array) -> float:
         mean = ((weight * n_failures).sum(axis=1) / (weight * hazard).sum(axis=1))[:, None]
     terms = n_failures * np.log(mean) + log_mixed_poisson(n_failures, mean * hazard, variance)
     heights = terms.sum(axis=1)
-    return p_value_at_bound(2 * (heights.max() - heights[0]))
+    # Half the time, a variance of 0 is estimated as 0 (Self and Liang, 1987).
+    return float(chdtrc(1, 2 * (heights.max() - heights[0]))) / 2
 
 
 def follows_power_law(events: Events, shape: float, shape_is_fitted: bool) -> float:

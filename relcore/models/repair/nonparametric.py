@@ -53,7 +53,7 @@ def mean_cumulative(
 
         lower, upper = wald_bounds(np.log(mean), std_error / mean, LOG, level)
         if not by_wald and n_systems > 1:
-            n_watched = np.count_nonzero(end_times >= t)
+            n_watched = int(np.count_nonzero(end_times >= t))
             poisson_variance = expected_contribution[n_failures]
             lower, upper = _few_systems_bounds(
                 mean, residuals, poisson_variance, n_watched, level.tail

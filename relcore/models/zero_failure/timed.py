@@ -93,7 +93,7 @@ def exact_timed_figures(exposure: Exposure, asked: Asked, level: Level) -> list[
     failures = exposure.failures
     fewest, most = poisson_mean_bounds(failures, level.tail)
     figures = (_plug_in(exposure, asked, expected) for expected in (failures, fewest, most))
-    return [between(*of_figure, level) for of_figure in zip(*figures, strict=True)]
+    return [between(best, low, high, level) for best, low, high in zip(*figures, strict=True)]
 
 
 def _confidence(exposure: Exposure, expected: Array) -> Array:
