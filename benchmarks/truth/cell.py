@@ -44,8 +44,6 @@ class Cell:
     settings: Mapping[str, Any] = field(default_factory=dict)
     inside: Truth | None = None
     """Two thirds of this true quantile, which lies inside the data, ought to be `met`."""
-    is_clean: bool = True
-    """This is false where the design breaks an assumption, so that a warning is due."""
 
 
 @dataclass(frozen=True)

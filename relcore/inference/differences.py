@@ -58,7 +58,13 @@ class Derivatives(NamedTuple):
 
 
 def finite_differences(
-    function: BatchFunction, point: Array, group: Ints, box: Box, floor: Array, rough: bool
+    function: BatchFunction,
+    point: Array,
+    group: Ints,
+    box: Box,
+    floor: Array,
+    rough: bool,
+    first_step: float = FIRST_STEP,
 ) -> Derivatives:
     """Return the function's derivatives at each point, without leaving that point's row of `box`.
 
@@ -73,7 +79,7 @@ def finite_differences(
     if not len(free):
         return Derivatives(function(point, group), gradients, hessians)
 
-    step = _fitted_to_box(FIRST_STEP, box)
+    step = _fitted_to_box(first_step, box)
     centre = _away_from_limits(point, box, step)
     stencil = _rough_stencil(len(free)) if rough else _axial_stencil(len(free))
     # On small data a call costs more than its points, so one call takes the point and its stencil.
@@ -98,6 +104,26 @@ def finite_differences(
     gradients[rows[:, None], free] = gradient + (hessian * offset).sum(axis=-1)
     hessians[rows[:, None, None], free[:, None], free] = hessian
     return Derivatives(value, gradients, hessians)
+
+
+def rough_differences(
+    function: BatchFunction, point: Array, group: Ints, box: Box, step: float = FIRST_STEP
+) -> Derivatives:
+    """Return the rough derivatives wherever the function is finite."""
+    return finite_differences(function, point, group, box, np.full(len(point), -np.inf), True, step)
+
+
+def forward_differences(
+    function: BatchFunction, point: Array, group: Ints, box: Box, step: float
+) -> Derivatives:
+    """Return a gradient from one step along each coordinate, and a Hessian of 0."""
+    count, width = point.shape
+    steps = _fitted_to_box(step, box)
+    steps = np.where(point + steps < box.upper, steps, -steps)
+    moves = np.r_[np.zeros((1, width)), np.eye(width)][:, None] * steps
+    evaluated = _evaluate(function, point + moves, group)
+    gradient = np.where(box.free, (evaluated[:, 1:] - evaluated[:, :1]) / steps, 0.0)
+    return Derivatives(evaluated[:, 0], gradient, np.zeros((count, width, width)))
 
 
 def hessian_along(function: BatchFunction, point: Array, group: Ints, moves: Array) -> Array:

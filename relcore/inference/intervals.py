@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from relcore.inference.bootstrap import bootstrap_bounds
 from relcore.inference.fit import Fit
+from relcore.inference.parameters import Parameter
 from relcore.inference.profile import profile_bounds
 from relcore.inference.quantities import Bounds, Estimate, Level, Quantity
 from relcore.inference.wald import wald
@@ -94,8 +95,19 @@ def _cheapest_that_hold(fit: Fit, quantities: Sequence[Quantity], level: Level) 
     if is_short.any():
         rows = np.flatnonzero(is_short)
         has_prior = likelihood.log_prior(fit.point[rows], fit.group[rows]) is not None
-        ends = profile_bounds(fit.take(rows), quantities, level, modified=has_prior, frugal=True)
+        ends = profile_bounds(fit.take(rows), quantities, level, modified=has_prior, direct=True)
+        _close_at_limits(likelihood.parameters, quantities, ends)
         yield Bounds(rows, ends, "modified_profile" if has_prior else "profile")
+
+
+def _close_at_limits(
+    parameters: Sequence[Parameter], quantities: Sequence[Quantity], ends: Array
+) -> None:
+    """Where a parameter may take the end of its range, as a variance may 0, that is its bound."""
+    closed = {parameter.key: parameter for parameter in parameters if parameter.closed}
+    for quantity, of_quantity in zip(quantities, ends, strict=True):
+        if parameter := closed.get(str(quantity.name)):
+            of_quantity.clip(parameter.low, parameter.high, out=of_quantity)
 
 
 def wald_falls_short(fit: Fit) -> Mask:

@@ -1,18 +1,14 @@
-"""Profile bounds that are corrected for small samples, and those of costly quantities.
+"""Profile bounds that are corrected for small samples.
 
 The likelihood root r is only roughly normal. Barndorff-Nielsen's r* = r + ln(q/r)/r is far closer.
 Here q takes its Bayesian form under the likelihood's matching prior (DiCiccio and Martin, 1991),
 with the Laplace approximation of Tierney, Kass and Kadane (1989) for a function of the parameters.
 """
 
-from dataclasses import dataclass, fields
-
 import numpy as np
 
-from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.parameters import Box
 from relcore.inference.profile_curves import ProfileCurves
-from relcore.inference.profile_search import find_bounds
 from relcore.samples.arrays import Array, Ints, Mask
 
 # A point is drawn to a bound by a penalty whose width is this share of the search's stride.
@@ -23,7 +19,6 @@ LARGEST_CORRECTION = 1.25
 POWERS = (0.2, 5.0)
 # A point whose root is further than this from z is not at a bound.
 ROOT_SLACK = 0.25
-APPROXIMATIONS = 2
 
 
 def modified_bounds(
@@ -33,72 +28,8 @@ def modified_bounds(
     if not len(curves):
         return bound
     point = _at_bounds(profiles, curves, bound, inner_point, stride)
-    g = _derivatives_of_g(profiles, point, curves)
-    at_estimate = profiles.g(profiles.fit.point[profiles.fit_row[curves]], curves)
-    moved = _moved_to_level(profiles, curves, point, g, at_estimate, modified=True)
+    moved = bounds_near(profiles, curves, point, modified=True)
     return np.where(np.isfinite(moved), moved, bound)
-
-
-def frugal_bounds(profiles: ProfileCurves, curves: Ints, stride: Array, modified: bool) -> Array:
-    """Return the bounds on a costly g, from the profiles of approximations to it.
-
-    The first is its tangent at the estimate, and each later one a quadratic at the last bound.
-    """
-    estimate = profiles.fit.point[profiles.fit_row[curves]]
-    limits = _limits(profiles, curves)
-    g = _derivatives_of_g(profiles, estimate, curves)
-    at_estimate, farthest, point = g.value, g.value, estimate
-    g = g._replace(hessian=np.zeros_like(g.hessian))
-    is_open = np.zeros(len(curves), bool)
-    for _ in range(APPROXIMATIONS):
-        approximate = _approximated(profiles, curves, point, g)
-        rows = np.arange(len(curves))
-        # The last bound lies on the region's edge, and a search must start inside it.
-        start = estimate + 0.9 * (point - estimate)
-        start = np.where(
-            (profiles.likelihood_root(start, curves) < profiles.z)[:, None], start, estimate
-        )
-        bound, inner_point = find_bounds(approximate, rows, start, limits, stride)
-        closed = np.flatnonzero(np.isfinite(bound))
-        point = inner_point.copy()
-        point[closed] = _at_bounds(
-            approximate, closed, bound[closed], point[closed], stride[closed]
-        )
-        g = _derivatives_of_g(profiles, point, curves)
-        is_inside = profiles.likelihood_root(point, curves) < profiles.z + ROOT_SLACK
-        is_open |= is_inside & (np.isnan(g.value) | (g.value == np.inf))
-        farthest = np.fmax(farthest, np.where(is_inside, g.value, -np.inf))
-    # What a better approximation would add to the last point's g is of the second order.
-    moved = _moved_to_level(profiles, curves, point, g, at_estimate, modified)
-    bound = np.where(np.isfinite(moved), moved + (farthest - g.value), farthest)
-    return np.where(is_open, np.inf, bound)
-
-
-@dataclass(frozen=True)
-class _QuadraticProfiles(ProfileCurves):
-    """The profiles of a quadratic in the working coordinates, which stands in for each g."""
-
-    centre: Array
-    around: Derivatives
-
-    def g(self, point: Array, curves: Ints) -> Array:
-        step = point - self.centre[curves]
-        value, gradient, hessian = (part[curves] for part in self.around)
-        return value + (step * (gradient + np.einsum("bij,bj->bi", hessian, step) / 2)).sum(axis=1)
-
-
-def _approximated(
-    profiles: ProfileCurves, curves: Ints, centre: Array, g: Derivatives
-) -> _QuadraticProfiles:
-    """Return these curves alone, numbered from 0, each with its quadratic."""
-    given = {field.name: getattr(profiles, field.name) for field in fields(ProfileCurves)}
-    by_curve = {key: value[curves] for key, value in given.items() if isinstance(value, np.ndarray)}
-    gradient, hessian = (
-        np.nan_to_num(part, posinf=0, neginf=0) for part in (g.gradient, g.hessian)
-    )
-    around = Derivatives(g.value, gradient, hessian)
-    given.update(by_curve)
-    return _QuadraticProfiles(**given, centre=centre, around=around)
 
 
 def _limits(profiles: ProfileCurves, curves: Ints) -> Box:
@@ -113,23 +44,13 @@ def _at_bounds(
     return profiles.penalised_maximum(start, curves, limits, bound, width)
 
 
-def _derivatives_of_g(profiles: ProfileCurves, point: Array, curves: Ints) -> Derivatives:
-    no_floor, limits = np.full(len(curves), -np.inf), _limits(profiles, curves)
-    return finite_differences(profiles.g, point, curves, limits, no_floor, rough=True)
-
-
-def _moved_to_level(
-    profiles: ProfileCurves,
-    curves: Ints,
-    point: Array,
-    g: Derivatives,
-    at_estimate: Array,
-    modified: bool,
-) -> Array:
+def bounds_near(profiles: ProfileCurves, curves: Ints, point: Array, modified: bool) -> Array:
     """Return g where the root or r* is z, from a point near there; NaN if it is not near."""
     fit, group, limits = profiles.fit, profiles.group(curves), _limits(profiles, curves)
     no_floor = np.full(len(curves), -np.inf)
-    log_likelihood = fit.likelihood.derivatives(point, group, limits, no_floor, False)
+    g = profiles.derivatives_of_g(point, curves, with_hessian=modified)
+    at_estimate = profiles.g(fit.point[profiles.fit_row[curves]], curves)
+    log_likelihood = fit.likelihood.derivatives(point, group, limits, no_floor, True)
     root = profiles.likelihood_root(point, curves)
     is_inside = limits.strictly_contains(point)
     direction = np.where(is_inside, g.gradient, 0.0)

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
+from relcore.inference.direct_search import direct_bounds
 from relcore.inference.fit import Fit
-from relcore.inference.modified_root import frugal_bounds, modified_bounds
+from relcore.inference.modified_root import modified_bounds
 from relcore.inference.profile_curves import ProfileCurves
 from relcore.inference.profile_restarts import widened_by_restarts
 from relcore.inference.profile_search import find_bounds
@@ -35,13 +36,13 @@ def profile_bounds(
     quantities: Sequence[Quantity],
     level: Level,
     modified: bool = False,
-    frugal: bool = False,
+    direct: bool = False,
 ) -> Array:
     """Return the bounds by quantity, side (lower, then upper) and group.
 
     A bound is infinite where the data leave that side open, and NaN where none was sought.
-    `modified` corrects the bounds for small samples. With `frugal`, a costly quantity is followed
-    by way of approximations to it.
+    `modified` corrects the bounds for small samples. With `direct`, a profile is followed only
+    where Newton's method cannot go straight to the bound.
     """
     shape = (len(quantities), 2, len(fit.group))
     quantity_index, side, fit_row = np.indices(shape).reshape(3, -1)
@@ -70,16 +71,19 @@ def profile_bounds(
 
     wanted = np.flatnonzero(np.where(is_upper, level.has_upper, level.has_lower))
     stride = _first_strides(profiles, linked, error)
-    is_costly = np.array([frugal and quantity.costly for quantity in quantities])[quantity_index]
-    plain, costly = wanted[~is_costly[wanted]], wanted[is_costly[wanted]]
-    bound, point = _bounds_on_g(profiles, plain, stride)
-    if modified:
-        closed = plain[np.isfinite(bound[plain]) & (stride[plain] > 0)]
-        bound[closed] = modified_bounds(
-            profiles, closed, bound[closed], point[closed], stride[closed]
-        )
-    if len(costly):
-        bound[costly] = frugal_bounds(profiles, costly, stride[costly], modified)
+    bound = np.full(len(sign), np.nan)
+    if direct and len(moving := wanted[(stride[wanted] > 0) & ~np.isnan(linked[wanted])]):
+        bound[moving] = direct_bounds(profiles, moving, modified)
+    # A figure that does not exist has no bounds.
+    left = wanted[np.isnan(bound[wanted]) & ~np.isnan(linked[wanted])]
+    if len(left):
+        followed, point = _bounds_on_g(profiles, left, stride)
+        bound[left] = followed[left]
+        if modified:
+            closed = left[np.isfinite(bound[left]) & (stride[left] > 0)]
+            bound[closed] = modified_bounds(
+                profiles, closed, bound[closed], point[closed], stride[closed]
+            )
     return _unlinked(
         (sign * bound).reshape(shape), quantities, profiles.on_own_scale.reshape(shape)
     )

@@ -7,12 +7,17 @@ Wright, 2006, chapter 17). So no model has to be rewritten with g as one of its 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from relcore.inference.differences import Derivatives, finite_differences
+from relcore.inference.differences import (
+    Derivatives,
+    finite_differences,
+    forward_differences,
+    rough_differences,
+)
 from relcore.inference.fit import Fit
 from relcore.inference.newton import newton
 from relcore.inference.parameters import Box
@@ -20,6 +25,7 @@ from relcore.inference.quantities import Quantity
 from relcore.samples.arrays import Array, Ints, Mask
 
 MOST_NEWTON_STEPS = 40
+COSTLY_STEP = 0.005
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,30 @@ class ProfileCurves:
                 rows = np.flatnonzero(on_this_scale & (quantity_index == index))
                 g[rows] = function([value[rows] for value in values])
         return self.sign[curves] * g
+
+    def is_costly(self, curves: Ints) -> Mask:
+        costly = np.array([quantity.costly for quantity in self.quantities])
+        return costly[self.quantity_index[curves]]
+
+    def sketched(self) -> "ProfileCurves":
+        """Return the same curves, with the cheaper form of each quantity that has one."""
+        quantities = [replace(q, linked=q.sketch or q.linked) for q in self.quantities]
+        return replace(self, quantities=quantities)
+
+    def derivatives_of_g(self, point: Array, curves: Ints, with_hessian: bool) -> Derivatives:
+        """Return rough derivatives. A costly g gets long steps, as it may be a little ragged.
+
+        Its Hessian is left at 0 unless it is asked for.
+        """
+        count, width = point.shape
+        box, is_costly = self.fit.likelihood.box.take(self.group(curves)), self.is_costly(curves)
+        g = Derivatives(np.empty(count), np.empty((count, width)), np.zeros((count, width, width)))
+        if len(rows := np.flatnonzero(~is_costly)):
+            g.put(rows, rough_differences(self.g, point[rows], curves[rows], box.take(rows)))
+        if len(rows := np.flatnonzero(is_costly)):
+            differences = rough_differences if with_hessian else forward_differences
+            g.put(rows, differences(self.g, point[rows], curves[rows], box.take(rows), COSTLY_STEP))
+        return g
 
     def likelihood_root(self, point: Array, curves: Ints) -> Array:
         """Return the square root of the likelihood-ratio statistic.
@@ -103,6 +133,12 @@ class ProfileCurves:
         names = np.array([str(quantity.name) for quantity in self.quantities])
         keys = np.array([parameter.key for parameter in self.fit.likelihood.parameters])
         return names[self.quantity_index[curves], None] == keys
+
+    def at_own_limit(self, point: Array, curves: Ints) -> Mask:
+        """Say which curves are of a parameter that has reached its limit on the curve's side."""
+        box = self.fit.likelihood.box.take(self.group(curves))
+        at_far_end = np.where(self.sign[curves, None] > 0, point >= box.upper, point <= box.lower)
+        return (self.profiled_coordinate(curves) & box.free & at_far_end).any(axis=1)
 
     @cached_property
     def _scales_in_use(self) -> list[bool]:

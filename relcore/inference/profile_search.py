@@ -135,7 +135,7 @@ def find_bounds(
 
     # A search that has run out of rounds reports the cautious end of its bracket.
     bound[rows] = np.where(np.isinf(bracket.outer_g), np.inf, bracket.outer_g)
-    return _respecting_limits(profiles, curves, bound, inner_point), inner_point
+    return respecting_limits(profiles, curves, bound, inner_point), inner_point
 
 
 def _try_aim(
@@ -216,7 +216,7 @@ def _next_aim(bracket: _Bracket, aim: _Aim, trial: _ProfilePoint, z: float) -> _
     )
 
 
-def _respecting_limits(
+def respecting_limits(
     profiles: ProfileCurves, curves: Ints, bound: Array, inner_point: Array
 ) -> Array:
     """Correct the bounds of the parameters that reached a limit while still inside the region.
@@ -230,9 +230,7 @@ def _respecting_limits(
     profiled = profiles.profiled_coordinate(curves)
     upwards = profiles.sign[curves] > 0
 
-    at_far_end = np.where(upwards[:, None], inner_point >= box.upper, inner_point <= box.lower)
-    at_limit = (profiled & box.free & at_far_end).any(axis=1)
-    bound = np.where(at_limit, np.inf, bound)
+    bound = np.where(profiles.at_own_limit(inner_point, curves), np.inf, bound)
 
     has_wall = profiled & likelihood.at_wall(box.upper, group)
     rows = np.flatnonzero(np.isinf(bound) & upwards & has_wall.any(axis=1))

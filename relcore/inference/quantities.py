@@ -67,6 +67,8 @@ class Quantity:
     """What to tell the reader where the quantity is NaN."""
     costly: bool = False
     """This is true if it takes a simulation or a numerical solution, to be used sparingly."""
+    sketch: Callable[[Sequence[Array]], Array] | None = None
+    """This is a cheaper `linked`, good enough to steer the search for a bound."""
     variants: Sequence[tuple["Quantity", "Quantity"]] = ()
     """For each estimate from outside the likelihood: this a standard error to either side."""
 

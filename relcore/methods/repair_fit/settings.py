@@ -37,6 +37,7 @@ class RepairFit(FitSettings):
     resolution: Positive | None = None
     """How soon a second failure at the same time is taken to come; by default the least gap."""
 
+    ASKED_AT: ClassVar[dict[str, str]] = FitSettings.ASKED_AT | {"expected_failures": "times"}
     FEEDS_DECISIONS: ClassVar[bool] = True
 
     def sources(self) -> dict[str, tuple[str, ...]]:

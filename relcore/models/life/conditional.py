@@ -25,6 +25,8 @@ from relcore.samples.arrays import Array, Ints, Mask
 NODES, FINE_NODES = 11, 61
 # They reach this far, in standard errors that have been widened and skewed to suit few failures.
 LEAST_REACH, WIDENING, SKEW = 4.5, 1.2, 0.3
+# Two or three failures leave so long a tail that the reach must be stretched.
+STRETCHES = (1.0, 1.4, 1.9)
 # The integral is trusted if the density at both ends is below this share of the bounds' tail.
 END_SHARE = 0.2
 # Log densities are interpolated as ln(this − log density), which tames a steep tail.
@@ -126,11 +128,12 @@ class NormalPlane:
         group: Ints,
         completeness: Array,
         tail: float,
+        stretch: float,
     ) -> None:
         """The estimates and their covariances have b first, and then ln(sigma)."""
         self.z = max(abs(float(ndtri(tail))), 0.05)
         self.tilt = tilt_of(lives.n_failures[group], completeness)
-        reach = max(LEAST_REACH, self.z + 2)
+        reach = stretch * max(LEAST_REACH, self.z + 2)
         nodes, fine, _ = _interpolation()
         error = np.sqrt(covariance[:, 1, [1]])
         skew = SKEW * np.minimum(error, 1.2)

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -14,7 +13,7 @@ from relcore.inference.parameters import Box
 from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.models.life.centred_lives import centred
 from relcore.models.life.collapse import collapsed_log_likelihood
-from relcore.models.life.conditional import NormalPlane, b_at, slices, tilt_of
+from relcore.models.life.conditional import STRETCHES, NormalPlane, b_at, slices, tilt_of
 from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.standard import SMALLEST_EXTREME
 from relcore.samples.arrays import Array, Ints, Mask
@@ -103,8 +102,7 @@ class LocationScaleLikelihood(Likelihood):
         if sigma_is_free:
             rows = np.flatnonzero(wanted)
             for block in np.split(rows, range(GROUPS_PER_BLOCK, len(rows), GROUPS_PER_BLOCK)):
-                if len(block):
-                    yield self._conditional(block, point, covariance, group, quantities, level)
+                yield from self._conditional(block, point, covariance, group, quantities, level)
             return
         is_exact = self.sample.intervals.sizes[group] == 0
         is_exact &= self.model.standard is SMALLEST_EXTREME
@@ -141,21 +139,27 @@ class LocationScaleLikelihood(Likelihood):
         group: Ints,
         quantities: Sequence[Quantity],
         level: Level,
-    ) -> Bounds:
-        order, group = np.argsort(self._roles), group[rows]
-        estimate, covariance = point[rows][:, order], covariance[rows][:, order][:, :, order]
-        completeness = self.sample.completeness[group]
-        plane = NormalPlane(self.lives, estimate, covariance, group, completeness, level.tail)
+    ) -> Iterator[Bounds]:
+        order = np.argsort(self._roles)
+        for stretch in STRETCHES:
+            if not len(rows):
+                return
+            estimate, of_rows = point[rows][:, order], covariance[rows][:, order][:, :, order]
+            completeness = self.sample.completeness[group[rows]]
+            plane = NormalPlane(
+                self.lives, estimate, of_rows, group[rows], completeness, level.tail, stretch
+            )
+            ends = np.array([self._extremes(plane, group[rows], q) for q in quantities])
+            yield Bounds(
+                rows[plane.is_sound], by_side(ends[..., plane.is_sound], level), "conditional"
+            )
+            rows = rows[~plane.is_sound]
 
-        def linked(quantity: Quantity, b: Array, log_sigma: Array, row: Ints) -> Array:
+    def _extremes(self, plane: NormalPlane, group: Ints, quantity: Quantity) -> Array:
+        def linked(b: Array, log_sigma: Array, row: Ints) -> Array:
             return quantity.rising_linked(self._values_at(b, log_sigma, group[row]))
 
-        ends = np.empty((len(quantities), 2, len(rows)))
-        for place, quantity in enumerate(quantities):
-            extremes = plane.extremes(partial(linked, quantity))
-            ends[place] = quantity.from_rising_linked(extremes)
-        is_sound = plane.is_sound
-        return Bounds(rows[is_sound], by_side(ends[..., is_sound], level), "conditional")
+        return quantity.from_rising_linked(plane.extremes(linked))
 
     def _values_at(self, b: Array, log_sigma: Array, group: Ints) -> list[Array]:
         return self.values(np.column_stack([b, log_sigma])[:, self._roles], group)

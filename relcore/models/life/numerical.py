@@ -3,14 +3,15 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from relcore.inference.quadrature import Panels
+from relcore.inference.roots import rising_root
 from relcore.samples.arrays import Array
 
 # Roots are bracketed on this grid, which spans nearly all floating-point numbers.
 _LOG_TIMES = np.linspace(-690.0, 690.0, 139)
-_ROOT_TOLERANCE = 1e-15
+_ROOT_TOLERANCE = 1e-14
+_KNOT_TOLERANCE = 1e-4
 # This stands for an infinite log-ratio, which the root finder cannot take.
 _OVERFLOW = 1e3
 
@@ -34,6 +35,7 @@ def age_at(
     hazard: Array | float,
     values: Sequence[Array],
     log_times: Array = _LOG_TIMES,
+    tolerance: float = _ROOT_TOLERANCE,
 ) -> Array:
     """Return the first age at which the cumulative hazard reaches `hazard`, or NaN for never."""
 
@@ -48,11 +50,9 @@ def age_at(
     reached = ~(on_grid < np.asarray(hazard)[..., None]) & ~underflows
     first = reached.argmax(axis=-1)
     bracket = log_times[np.maximum(first - 1, 0)], log_times[np.maximum(first, 1)]
-    tolerances = {"xatol": _ROOT_TOLERANCE, "fatol": _ROOT_TOLERANCE}
-    root = find_root(log_ratio, bracket, args=(hazard, *values), tolerances=tolerances)
+    root = rising_root(log_ratio, *bracket, np.asarray(hazard), *values, tolerance=tolerance)
     # A jump to an overflow is no root.
-    is_root = root.success & (root.f_bracket[1] < _OVERFLOW)
-    ages = np.where(is_root, np.exp(root.x), np.nan)
+    ages = np.where(root.highest < _OVERFLOW, np.exp(root.x), np.nan)
     return np.where(reached[..., 0], 0.0, ages)
 
 
@@ -66,7 +66,8 @@ def mean_life(
 
     The rule is Gauss's, in log time, on panels that also end at the ages `kinks`.
     """
-    ages = age_at(cumulative_hazard, _KNOT_HAZARDS, [value[:, None] for value in values], log_times)
+    columns = [value[:, None] for value in values]
+    ages = age_at(cumulative_hazard, _KNOT_HAZARDS, columns, log_times, _KNOT_TOLERANCE)
     start = np.fmax(ages[:, :1], _NEGLIGIBLE_AGE * ages[:, [_TYPICAL_KNOT]])
     knots = np.sort(np.maximum(np.column_stack([ages, *kinks]), start), axis=1)
     panels = Panels(np.log(knots), _GAUSS_ORDER)

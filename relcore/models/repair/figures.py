@@ -1,6 +1,7 @@
 """The expected failures and the virtual ages that follow from a fitted virtual-age model."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -73,9 +74,13 @@ def expected_failures(
         # A confidence bound that lies this far above the estimate is left open.
         most_failures = int(min(200 + 30 * pilot_mean, MOST_FAILURES))
         log_mean = partial(_log_expected_failures, model, t, n_histories, most_failures, seed)
-        name = Name("expected_failures", at=t)
-        is_simulated = model.corrective != 1.0
-        quantities.append(Quantity(name, LOG, log_mean, absent=_TOO_MANY, costly=is_simulated))
+        quantity = Quantity(Name("expected_failures", at=t), LOG, log_mean, absent=_TOO_MANY)
+        if model.corrective != 1.0:
+            sketch = partial(
+                _log_expected_failures, model, t, _FEWEST_HISTORIES, most_failures, seed
+            )
+            quantity = replace(quantity, costly=True, sketch=sketch)
+        quantities.append(quantity)
     return quantities
 
 

@@ -108,11 +108,8 @@ class RepairModel:
 
 def distinct_pairs(first: Array | Ints, second: Array) -> tuple[Array, Ints]:
     """Return a row for each distinct pair of values, and the row of each pair that was given."""
-    # On the few dozen points of a finite-difference stencil, a dict is quicker than a sort.
-    rows: dict[tuple[float, float], int] = {}
-    pairs = zip(first.tolist(), second.tolist(), strict=True)
-    row_of_pair = [rows.setdefault(pair, len(rows)) for pair in pairs]
-    return np.array(list(rows)), np.array(row_of_pair)
+    pairs, row_of_pair = np.unique(first + 1j * second, return_inverse=True)
+    return np.column_stack([pairs.real, pairs.imag]), row_of_pair
 
 
 MODELS = {
