@@ -87,7 +87,7 @@ WARNINGS = frozenset(
 )
 """With these codes a figure is missing or may mislead. With the others it is at worst rough."""
 
-REJECTIONS = frozenset({Code.bad_fit, Code.units_differ, Code.degenerate})
+REJECTIONS = frozenset({Code.bad_fit, Code.units_differ, Code.shapes_differ, Code.degenerate})
 """With these codes the data speak against the model itself."""
 
 DOUBTFUL_OPTIMA = frozenset({Code.rival_optimum, Code.lone_optimum})

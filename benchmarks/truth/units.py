@@ -91,7 +91,7 @@ def cells() -> Iterator[Cell]:
             yield Cell("repair_fit", design, n_systems, simulate, model, truths, settings)
     for model in ("gamma", "gamma_random", "wiener", "wiener_random"):
         design = f"{model.split('_')[0]}, units {'differ' if '_' in model else 'alike'}"
-        truths, settings = degradation_truths(model), {"threshold": THRESHOLD}
+        truths, settings = degradation_truths(model), {"threshold": THRESHOLD, "quantiles": [0.1]}
         for n_units in UNITS:
             simulate = partial(readings, model, n_units)
             yield Cell("degradation", design, n_units, simulate, model, truths, settings)

@@ -72,6 +72,11 @@ class Likelihood(ABC):
         return finite_differences(self, point, group, box, floor, rough)
 
     @property
+    def n_free(self) -> int:
+        """Return the number of parameters that the user does not hold, whatever the data."""
+        return sum(parameter.key not in self.fixed for parameter in self.parameters)
+
+    @property
     def sample_size(self) -> Array:
         """Return the number of independent observations, such as failures or units, by group.
 

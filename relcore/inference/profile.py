@@ -77,7 +77,7 @@ def profile_bounds(
     # A figure that does not exist has no bounds.
     left = wanted[np.isnan(bound[wanted]) & ~np.isnan(linked[wanted])]
     if len(left):
-        followed, point = _bounds_on_g(profiles, left, stride)
+        followed, point = _bounds_on_g(profiles, left, stride, with_restarts=not direct)
         bound[left] = followed[left]
         if modified:
             closed = left[np.isfinite(bound[left]) & (stride[left] > 0)]
@@ -116,7 +116,9 @@ def _fallback_strides(profiles: ProfileCurves, curves: Ints) -> Array:
     return np.where(np.isfinite(changes), changes, 0.0).max(axis=0, initial=0.0)
 
 
-def _bounds_on_g(profiles: ProfileCurves, wanted: Ints, stride: Array) -> tuple[Array, Array]:
+def _bounds_on_g(
+    profiles: ProfileCurves, wanted: Ints, stride: Array, with_restarts: bool
+) -> tuple[Array, Array]:
     """Search the wanted curves. Return every curve's bound on g, or NaN, and its last point."""
     fit = profiles.fit
     point = fit.point[profiles.fit_row]
@@ -131,7 +133,7 @@ def _bounds_on_g(profiles: ProfileCurves, wanted: Ints, stride: Array) -> tuple[
         profiles, curves, point[curves], limits, stride[curves]
     )
 
-    if fit.likelihood.many_optima:
+    if with_restarts and fit.likelihood.many_optima:
         for row in np.unique(profiles.fit_row[wanted]).tolist():
             curves = wanted[profiles.fit_row[wanted] == row]
             bound[curves] = widened_by_restarts(

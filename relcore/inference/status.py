@@ -63,13 +63,16 @@ class Diagnostics:
         if len(index):
             self.entries.append((index, Diagnostic.of(code, message)))
 
-    def mark(self, groups: SomeGroups, status: Status, message: str) -> None:
+    def mark(
+        self, groups: SomeGroups, status: Status, message: str, severity: str | None = None
+    ) -> None:
         """Give a status, with its reason, to those of these groups that are still usable."""
         index = _indices(groups)
         if len(index):
             index = index[self.usable[index]]
             self.status[index] = status
-            self.note(index, Code[status.name], message)
+            diagnostic = Diagnostic.of(Code[status.name], message)
+            self.add(index, diagnostic.with_severity(severity or diagnostic.severity))
 
     def by_group(self) -> dict[int, list[Diagnostic]]:
         """Return the diagnostics of each group that has any, in order and without repeats."""

@@ -115,15 +115,14 @@ class Jury:
         has_assumption = any(fit.likelihood.fixed for fit in fits)
         is_open = np.zeros(self.n_groups, bool)
         for fit in fits:
-            if fit.likelihood.many_optima:
+            if fit.likelihood.many_optima or fit.likelihood.n_free < 2:
                 continue
             status = fit.diagnostics.status
-            anywhere = (status == Status.no_finite_maximum) & is_beyond
+            is_open |= (status == Status.no_finite_maximum) & is_beyond
             if not has_assumption:
-                anywhere |= (status == Status.no_failures) & is_beyond
+                is_open |= (status == Status.no_failures) & is_beyond
             if oldest is not None and not fit.likelihood.has_ridges:
-                anywhere |= (status == Status.not_identifiable) & (age > 0) & (age != oldest)
-            is_open |= anywhere & (fit.likelihood.box.free.sum(axis=1) > 1)
+                is_open |= (status == Status.not_identifiable) & (age > 0) & (age != oldest)
         return is_open
 
 

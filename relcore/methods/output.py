@@ -57,9 +57,11 @@ def single(name: Name, value: float, absent: str | None = None) -> Estimate:
     return Estimate(name, ONLY, np.array([float(value)]), absent=absent)
 
 
-def goodness(diagnostics: Diagnostics, p_value: float, complaint: str) -> Estimate:
+def goodness(
+    diagnostics: Diagnostics, p_value: float, complaint: str, level: float = BAD_FIT
+) -> Estimate:
     """Return a single group's test of fit, and note a rejection."""
-    if p_value < BAD_FIT:
+    if p_value < level:
         diagnostics.note(
             0,
             Code.bad_fit,

@@ -16,7 +16,7 @@ from relcore.samples.arrays import Array, Ints, Mask
 
 # Rounding makes a tie go to the model listed first, and not to the last digits of a search.
 AIC_DECIMALS = 6
-RULED_OUT_AIC = 5.0
+RULED_OUT_AIC = 7.0
 """A model that is no simpler than the best is ruled out only if it lies this far behind."""
 
 
@@ -86,8 +86,7 @@ def weigh_unranked(models: Sequence[ModelOutput], n_groups: int) -> None:
         for fit in model.fits:
             group, height = _unranked_heights(fit, scores.has_few_failures[:, column])
             if len(group):
-                n_free = fit.likelihood.box.free[group].sum(axis=1)
-                _reject_outdone(models, scores, model.model, group, height, n_free)
+                _reject_outdone(models, scores, model.model, group, height, fit.likelihood.n_free)
 
 
 def _unranked_heights(fit: Fit, has_few_failures: Mask) -> tuple[Ints, Array]:
@@ -105,7 +104,7 @@ def _unranked_heights(fit: Fit, has_few_failures: Mask) -> tuple[Ints, Array]:
                 height[has_no_maximum], likelihood.supremum(has_no_maximum)
             )
         has_estimate = (status <= Status.boundary) & ~has_few_failures
-        is_enough = likelihood.evidence >= likelihood.box.free.sum(axis=1)
+        is_enough = likelihood.evidence >= likelihood.n_free
         height[has_estimate | ~is_enough | (status == Status.failed)] = np.nan
     group = np.flatnonzero(np.isfinite(height))
     return group, height[group]
@@ -117,7 +116,7 @@ def _reject_outdone(
     better: str,
     group: Ints,
     height: Array,
-    n_free: Ints,
+    n_free: int,
 ) -> None:
     for column, model in enumerate(models):
         if not model.diagnostics:

@@ -82,7 +82,7 @@ def test_every_life_model_gives_a_forecast_and_a_policy_that_agree_with_its_reli
     mixed, model
 ):
     ages = np.linspace(1, 4000, 800)
-    fit = analyse(mixed, models=model, times=[1300, 1500, *ages])
+    fit = analyse(mixed, models=model, times=[1300, 1500, *ages], interval="wald")
     working = fit.estimates.query("quantity == 'reliability'").set_index("at_value").value
     found = figures(fit, horizons=200).loc["expected_failures"]
     assert found.value == approx((~mixed["status"]).sum() * (1 - working[1500] / working[1300]))

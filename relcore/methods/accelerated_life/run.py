@@ -21,6 +21,7 @@ from relcore.methods.accelerated_life.settings import COMMON_SHAPE, MODELS, Acce
 from relcore.methods.analysis import FITTING, Analysis, round_times
 from relcore.methods.estimating import estimates_of, itemised_estimates, life_estimates
 from relcore.methods.output import (
+    BAD_FIT,
     ModelOutput,
     Output,
     goodness,
@@ -110,7 +111,8 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
             estimates += _common_shape(accelerated, tests, diagnostics)
         if laws := tests.stress_laws(fit):
             complaint = "The stress laws do not fit the lives at the levels tested"
-            estimates.append(goodness(diagnostics, laws.p_value, complaint))
+            level = _small_sample_level(BAD_FIT, lives.sample, lives.design.n_levels + 1)
+            estimates.append(goodness(diagnostics, laws.p_value, complaint, level))
         note_failures_at_zero(diagnostics, lives.sample)
         state = {0: saved_categories(lives.design)}
         return ModelOutput(model.name, estimates, diagnostics, [fit], state)
@@ -174,6 +176,15 @@ def _note_unfailed_levels(lives: StressedLives, diagnostics: Diagnostics) -> Non
         names = listed((lives.design.level_names[level] for level in unfailed), 4)
         message = f"Nothing failed at {names}; a coefficient needs failures at two of its levels."
         diagnostics.note(0, Code.no_failures, message)
+
+
+def _small_sample_level(level: float, sample: Lifetimes, n_parameters: int) -> float:
+    """Return the p-value at which a likelihood ratio on few failures has about this true level.
+
+    This is Bartlett's correction as it is for normal data, where parameters use up observations.
+    """
+    n_failures = float(sample.n_failures[0])
+    return level ** (n_failures / max(n_failures - n_parameters, n_failures / 3))
 
 
 def _common_shape(

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relcore.diagnostics import Code, Diagnostic
+from relcore.diagnostics import NOTE, Code, Diagnostic
 from relcore.errors import quoted
 from relcore.inference.parameters import fixed_values
 from relcore.inference.status import Diagnostics, Status
@@ -77,6 +77,9 @@ class Readings:
             diagnostics.add(0, diagnostic)
         if reason := next(self._reasons_for_no_fit(process), None):
             diagnostics.mark(0, *reason)
+        elif process.is_gamma and (falls := self._falls()):
+            # This becomes a warning if no other process has an estimate.
+            diagnostics.mark(0, Status.failed, falls, NOTE)
         return diagnostics
 
     def _doubts(self) -> Iterator[Diagnostic]:
@@ -128,8 +131,6 @@ class Readings:
         if not fixed and np.ptp(pace) <= 1e-12 * np.abs(pace).max():
             problem = "The readings lie exactly on a line, so their scatter has no estimate."
             yield Status.no_finite_maximum, problem
-        if process.is_gamma and (falls := self._falls()):
-            yield Status.failed, falls
 
     def _falls(self) -> str | None:
         """Tell of the increments that a gamma process cannot explain, if there are any."""

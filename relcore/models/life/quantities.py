@@ -67,7 +67,9 @@ def life_quantity(
         return _quantity(model, quantity, at, age, positive)
 
     variants = [(under(one), under(other)) for one, other in model.variants]
-    return replace(under(model), costly=model.costly, variants=variants)
+    formulas = {"quantile": model.quantile, "mean_life": model.mean}
+    is_numerical = quantity in formulas and formulas[quantity] is None
+    return replace(under(model), costly=model.costly or is_numerical, variants=variants)
 
 
 def _quantity(model: LifeModel, quantity: str, at: float, age: float, positive: bool) -> Quantity:

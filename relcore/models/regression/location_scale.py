@@ -6,6 +6,7 @@ Hessian from those of the levels.
 
 import copy
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class LocationScaleRegression(Likelihood):
         self.model, self.sample, self.fixed = model, sample, fixed
         self.parameters = AcceleratedTime(model, design.parameters).parameters
         self.evidence = levels.n_failures.sum(keepdims=True)
-        self._completeness = np.average(levels.completeness, weights=levels.n_failures)
+        self._levels = levels
         self.line = line_through(levels, design, fixed)
         self.lives = centred(model, levels, self.line.log_life)
         self._n_levels, self._n_linear = self.line.features.shape
@@ -118,10 +119,22 @@ class LocationScaleRegression(Likelihood):
         ]
 
     def log_prior(self, point: Array, group: Ints) -> Array:
-        """Return the prior of relcore.models.life.conditional, for several locations."""
-        n_locations = self.box.free[0, : self._n_linear].sum()
-        of_spread = self._completeness * n_locations * self._log_sigma(point)
-        return of_spread - (1 - self._completeness) * point[:, 0] / 2
+        """Return the prior of relcore.models.life.conditional, for several locations.
+
+        Each level has its own, in proportion to its leverage on the line.
+        """
+        completeness = self._levels.completeness
+        b = point[:, : self._n_linear] @ self.line.features.T
+        of_spread = (self._leverage @ completeness) * self._log_sigma(point)
+        return of_spread - b @ (self._leverage * (1 - completeness)) / 2
+
+    @cached_property
+    def _leverage(self) -> Array:
+        """Return each level's leverage, where it counts by its failures and a share of half one."""
+        weights = self._levels.n_failures + 0.5 / self._n_levels
+        features = self.line.features[:, self.box.free[0, : self._n_linear]]
+        basis, _ = np.linalg.qr(np.sqrt(weights)[:, None] * features)
+        return (basis**2).sum(axis=1)
 
     def start(self, group: Ints) -> Array:
         b, log_sigma = self._pooled.start(ONLY, self._pooled_box)
