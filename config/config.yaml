@@ -83,7 +83,7 @@ analyses:
   crack_growth:
     method: degradation
     dataset: fatigue
-    trend: power
+    trend: exponential
     threshold: 1.7777 # 1.6 inches, from a notch of 0.9
     quantiles: [0.5]
     times: [0.12]

@@ -44,3 +44,10 @@ def assert_bounds_agree(analyse_with, quantities):
                 interval,
                 quantity,
             )
+
+
+def codes(result, model=None, severity=None):
+    rows = result.diagnostics
+    if model:
+        rows = rows[rows.model == model]
+    return set(rows.code[rows.severity == severity] if severity else rows.code)

@@ -12,7 +12,7 @@ def verdicts(*given, require, **settings):
 @pytest.mark.parametrize(
     ("limit", "verdict"),
     [
-        # The exponential B10 life is 3,024 hours, with bounds of 1,717 and 5,325.
+        # The exponential B10 life is 3,024 hours, with Wald bounds of 1,717 and 5,325.
         ({"at_least": 1700}, "met"),
         ({"at_least": 1750}, "inconclusive"),
         ({"at_least": 5400}, "not_met"),
@@ -21,9 +21,10 @@ def verdicts(*given, require, **settings):
         ({"at_most": 1700}, "not_met"),
     ],
 )
-def test_a_verdict_goes_by_the_bounds_of_the_best_model(fans, limit, verdict):
+def test_a_verdict_goes_by_the_bounds(fans, limit, verdict):
     require = {"quantity": "quantile", "at": 0.1, **limit}
-    assert verdicts(fans, require=require, quantiles=0.5) == [("exponential", verdict)]
+    options = {"models": "exponential", "interval": "wald", "quantiles": 0.5}
+    assert verdicts(fans, require=require, **options) == [("exponential", verdict)]
 
 
 def test_a_missing_bound_or_figure_settles_nothing(fans):
@@ -55,6 +56,7 @@ def test_with_no_failure_the_one_sided_figure_never_says_not_met():
 def test_only_a_figure_that_is_exact_is_its_own_bound():
     lives = {"time": [10, 80, 300, 400], "status": [1, 1, 1, 0]}
     require = {"quantity": "reliability", "at": 100, "at_least": 0.99}
+    require["model"] = "weibull"
     assert verdicts(
         lives, models="weibull", fixed={"shape": 2, "scale": 1000}, require=require
     ) == [("weibull", "met")]

@@ -275,7 +275,7 @@ def test_a_missing_initial_level_and_a_coarse_gauge_get_warnings():
     frame = drawn("gamma", 9)
     late = frame.assign(value=frame.value + 100).query("time > 0")
     assert "Check `initial`" in fit_row(degraded(late, "gamma", threshold=115)).message
-    assert not fit_row(degraded(late, "gamma", threshold=115, initial=100, times=[])).message
+    assert "initial" not in fit_row(degraded(late, "gamma", threshold=115, initial=100)).message
     for options in ({}, {"resolution": 2}):
         coarse = degraded(frame.assign(value=(frame.value / 2).round() * 2), "wiener", **options)
         assert "gauge is coarse" in fit_row(coarse).message

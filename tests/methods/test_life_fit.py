@@ -97,9 +97,11 @@ def test_a_fixed_shape_carries_over_to_the_zero_failure_figures(motors):
 
 
 @pytest.mark.parametrize("failures", [29, 30])
-def test_fewer_than_thirty_failures_carry_a_caution(failures):
+def test_fewer_than_thirty_failures_carry_a_caution_on_wald_bounds(failures):
     frame = pd.DataFrame({"time": -np.log(np.linspace(0.02, 0.98, failures))})
-    assert ("Fewer than 30" in fit_row(analyse(frame, models="weibull")).message) == (failures < 30)
+    by_wald, by_default = (analyse(frame, models="weibull", interval=k) for k in ("wald", "auto"))
+    assert ("Fewer than 30" in fit_row(by_wald).message) == (failures < 30)
+    assert not fit_row(by_default).message
 
 
 def test_results_carry_units(fans):
@@ -137,3 +139,11 @@ def test_bad_settings_name_their_cure(motors, settings, message):
 def test_the_docstrings_examples_run(module):
     results = doctest.testmod(importlib.import_module(module))
     assert results.attempted and not results.failed
+
+
+def test_another_groups_rows_do_not_move_a_failure_at_time_0():
+    lives = pd.DataFrame({"site": list("aaaab"), "time": [0, 300, 700, 900, 0.01], "status": 1})
+    together = analyse(lives, models="weibull", group_by="site")
+    stated = {"lower": [0, 300, 700, 900], "upper": [300, 300, 700, 900]}
+    expected = figure(analyse(stated, models="weibull"), "shape").value
+    assert figure(together, "shape", group_key="site=a").value == approx(expected)

@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import integrate, optimize, special, stats
 
 from relcore import InputError, analyse
-from tests.lookup import figure, fit_row
+from tests.lookup import codes, figure, fit_row
 
 UNFAILED = pd.DataFrame({"time": [100, 250], "status": 0, "count": [5, 2]})
 
@@ -184,3 +184,47 @@ def test_a_group_with_no_exposure_does_not_stop_the_others():
 def test_settings_that_contradict_each_other_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         estimate(**settings)
+
+
+def test_exact_gives_chi_square_and_clopper_pearson_bounds_on_the_sides_asked_for():
+    timed = analyse(
+        method="zero_failure", total_time=1e4, failures=3, models="exact", confidence=0.8
+    )
+    row = figure(timed, "mean_life")
+    expected = [1e4 / 3, *(2e4 / stats.chi2.ppf([0.9, 0.1], [8, 6]))]
+    assert [row.value, row.lower_bound, row.upper_bound] == approx(expected)
+    tried = analyse(method="zero_failure", trials=30, failures=4, models="exact", sides="upper")
+    row = figure(tried, "failure_probability")
+    assert row.upper_bound == approx(
+        stats.binomtest(4, 30, alternative="less").proportion_ci().high
+    )
+    assert np.isnan(row.lower_bound)
+
+
+@pytest.mark.parametrize("assumed", [{}, {"shape": 2}, {"sigma": 0.5}])
+def test_each_b_life_is_where_its_estimators_reliability_falls_that_far(assumed):
+    lives = {"time": [400, 900], "status": [0, 0], "count": [5, 3]}
+    rows = analyse(lives, "zero_failure", quantiles=0.1, **assumed).estimates
+    rows = rows[rows.quantity == "quantile"].dropna(subset="value")
+    assert len(rows) == 4
+    for row in rows.itertuples():
+        there = analyse(lives, "zero_failure", times=[row.value], **assumed)
+        working = figure(there, "reliability", model=row.model)
+        assert (working.value, working.confidence) == approx((0.9, row.confidence))
+
+
+def test_a_stand_in_gives_the_b_life_asked_for():
+    lives = {"time": [1000], "status": [0], "count": [20]}
+    result = analyse(lives, models="weibull", fixed={"shape": 2}, quantiles=0.1)
+    expected = 1000 * np.sqrt(20 * np.log(0.9) / np.log(0.05))
+    assert figure(result, "quantile", model="fixed_confidence").value == approx(expected)
+
+
+def test_data_that_contradict_a_constant_rate_get_a_warning():
+    def warned(data, **options):
+        return codes(analyse(data, "zero_failure", **options), severity="warning")
+
+    worn = {"time": np.linspace(900, 1100, 10)}
+    assert (warned(worn), warned(worn, shape=18)) == ({"bad_fit"}, set())
+    assert warned({"time": [1e3] * 4, "failures": [1, 0, 25, 2]}) == {"units_differ"}
+    assert warned({"time": [1e3] * 4, "failures": [6, 9, 5, 8]}) == set()

@@ -15,13 +15,12 @@ from relcore.fitted.units import MeasuredCohort, UnitsInService
 from relcore.inference.fit import Fit, maximise
 from relcore.inference.quantities import Estimate
 from relcore.methods.analysis import FITTING, Analysis, round_times
+from relcore.methods.degradation.checking import checked
 from relcore.methods.degradation.readings import Readings
 from relcore.methods.degradation.settings import Degradation
 from relcore.methods.estimating import estimates_of, itemised_estimates
-from relcore.methods.output import BAD_FIT, GOODNESS, ModelOutput, Output, goodness
+from relcore.methods.output import GOODNESS, ModelOutput, Output
 from relcore.methods.stress_settings import saved_categories
-from relcore.models.degradation.checks import goodness_of_fit, units_alike
-from relcore.models.degradation.increments import Increments
 from relcore.models.degradation.likelihood import DegradationLikelihood
 from relcore.models.degradation.lives import DegradingUnits, Starts, remaining_lives
 from relcore.models.degradation.passage import FirstPassage
@@ -89,7 +88,7 @@ class DegradationAnalysis(Analysis[Degradation]):
         if not diagnostics.usable[0]:
             return ModelOutput(process.model, [], diagnostics, [fit])
         estimates = self._figures(process, readings, fit)
-        estimates += _checked(readings.increments(process), fit)
+        estimates += checked(readings.increments(process), fit)
         return ModelOutput(process.model, estimates, diagnostics, [fit], {0: _state(readings)})
 
     def _figures(self, process: Process, readings: Readings, fit: Fit) -> list[Estimate]:
@@ -176,20 +175,3 @@ def _in_service(units: DegradingUnits, readings: Readings) -> UnitsInService:
         for level in np.unique(last_level[is_working]).tolist()
     ]
     return UnitsInService(cohorts, float(is_working.sum()), float(readings.paths.end.max()))
-
-
-def _checked(increments: Increments, fit: Fit) -> list[Estimate]:
-    """Note the assumptions that the readings reject, and return the test of fit if there is one."""
-    process, scores = increments.process, increments.scores(fit.values)
-    if not process.is_random and units_alike(increments, scores) < BAD_FIT:
-        fit.diagnostics.note(
-            0,
-            Code.units_differ,
-            f"The units degrade at different rates (p < {BAD_FIT}), so this model's lives scatter "
-            f"too little and its bounds are too narrow. Use {process.model}_random.",
-        )
-    p_value = goodness_of_fit(increments, scores)
-    if np.isnan(p_value):
-        return []
-    complaint = "The increments do not follow this process and `trend`"
-    return [goodness(fit.diagnostics, p_value, complaint)]

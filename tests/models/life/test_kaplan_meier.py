@@ -107,3 +107,38 @@ def test_a_curve_that_ends_along_the_level_gives_the_middle_of_that_stretch():
         ).value
         == 3
     )
+
+
+def curve_at(lives, t, **options):
+    result = analyse(lives, models="kaplan_meier", times=[t], **options)
+    return figure(result, "reliability", t), result
+
+
+def test_failures_at_time_0_are_a_step_at_0():
+    lives = {"time": [0, 300, 900], "status": [1, 1, 0], "count": [2, 1, 7]}
+    assert [curve_at(lives, t)[0].value for t in (0, 100, 300)] == approx([0.8, 0.8, 0.7])
+
+
+def test_before_the_first_failure_the_bound_is_a_success_runs():
+    row, _ = curve_at({"time": [300, 900], "status": [1, 0], "count": [1, 19]}, 100)
+    assert (row.value, row.lower_bound, row.upper_bound) == approx((1, 0.025 ** (1 / 20), 1))
+
+
+def test_a_lone_early_entrant_does_not_collapse_turnbulls_curve():
+    lives = {
+        "lower": [0, 2, 4, 6, 8],
+        "upper": [9, 4, 6, 8, None],
+        "count": [1, 4, 6, 5, 14],
+        "entry": [0, 0.1, 0.2, 0.3, 0.4],
+    }
+    without_entries, _ = curve_at({key: lives[key] for key in ("lower", "upper", "count")}, 6)
+    row, result = curve_at(lives, 6)
+    assert row.value == approx(without_entries.value, abs=1e-6)
+    assert "unwatched_ages" in set(result.diagnostics.code)
+
+
+def test_a_fall_to_0_that_later_entrants_outlive_is_null():
+    lives = {"time": [1, 2, 9, 10], "status": [1, 1, 1, 0], "entry": [0, 0, 5, 5]}
+    assert curve_at(lives, 1.5)[0].value == approx(0.5)
+    row, result = curve_at(lives, 8)
+    assert np.isnan(row.value) and "unknown from there on" in result.fits.message.item()
