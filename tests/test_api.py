@@ -20,7 +20,7 @@ SHAPE, SCALE = 1.058446, 26296.85
 
 @pytest.fixture
 def fan_model(fans):
-    return relcore.fit(fans.time, fans.status, time_unit="hours")
+    return relcore.fit(fans.time, fans.status, time_unit="hours", interval="wald")
 
 
 @pytest.mark.parametrize("form", [list, tuple, np.array, pd.Series])

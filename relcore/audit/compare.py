@@ -46,6 +46,9 @@ class Comparison:
     incidental: Counter[str] = field(default_factory=Counter)
     """The differences in what is no figure, such as the wording of a message, counted by kind."""
 
+    by_other_code: bool = False
+    """Other code may store further figures, and those contradict nothing that was stored."""
+
     @property
     def identical(self) -> bool:
         _, where = self.largest
@@ -70,7 +73,9 @@ class Comparison:
 
 def compare(stored: Run, replayed: Run) -> Comparison:
     """Compare the counts of input rows, and every row of every analysis."""
-    comparison = Comparison()
+    comparison = Comparison(
+        by_other_code=stored.record["code_sha256"] != replayed.record["code_sha256"]
+    )
     for old, new in zip(stored.rows("inputs"), replayed.rows("inputs"), strict=True):
         for column in ("rows_read", "rows_used"):
             where = printable(f"input {old['path']}: {column}")
@@ -121,6 +126,9 @@ def _compare_figures(
         where = f"{printable(analysis)}, {view} ({row_name(row)})"
         if key not in new:
             comparison.differing.append(f"{where}: only in the stored run")
+            continue
+        if key not in old and view == "estimates" and comparison.by_other_code:
+            comparison.incidental["added figures"] += 1
             continue
         if key not in old:
             comparison.differing.append(f"{where}: only in the replay")

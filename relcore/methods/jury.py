@@ -56,7 +56,8 @@ class Jury:
 
     @cached_property
     def keys(self) -> Sequence[FigureKey]:
-        return list(self._estimates)
+        """Return the figures in an order that does not depend on which groups are in the batch."""
+        return sorted(self._estimates, key=lambda key: (key[0], key[1], key[2] or 0.0))
 
     @cached_property
     def _estimates(self) -> dict[FigureKey, list[tuple[int, Estimate]]]:

@@ -265,7 +265,7 @@ def alarms(connection: sa.Connection) -> list[dict[str, Any]]:
         SELECT analysis, group_key, quantity || ' is not ' || requirement AS alarm
         FROM latest_verdicts WHERE verdict = 'not_met'
         UNION ALL SELECT analysis, group_key, 'the fit of ' || model || ' failed'
-        FROM latest_fits WHERE status = 'failed'
+        FROM latest_diagnostics WHERE code = 'failed' AND severity = 'warning'
         UNION ALL SELECT analysis, group_key, 'no model has an estimate'
         FROM latest_fits GROUP BY analysis, group_key
         HAVING count(*) = sum(

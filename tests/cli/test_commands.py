@@ -49,6 +49,7 @@ def test_fit_needs_no_config(project):
         "time=Hours",
         "--column",
         "status=State",
+        "--interval=wald",
     ]
     assert "--failed, --working" in project.command(*options).err
     ended = project.command(*options, "--failed", "out", "--working", "in", "--format", "json")

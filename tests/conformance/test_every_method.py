@@ -73,7 +73,7 @@ def test_the_unit_of_time_only_scales_the_figures(name):
     expected, scaled = result_of(name).estimates, result_of(name, factor).estimates
     assert scaled[KEYS].equals(expected[KEYS])
     power = expected.unit.map({"hours": 1, "1/hours": -1}).fillna(0)
-    power[(expected.model == "wiener") & (expected.quantity == "sigma")] = -0.5
+    power[expected.model.str.startswith("wiener") & (expected.quantity == "sigma")] = -0.5
     in_log_time = expected.unit.str.startswith("ln", na=False)
     compared = ~in_log_time & (expected.quantity != "quadrature_error")
     for column in FIGURES:
@@ -161,7 +161,8 @@ def test_every_result_and_model_is_loaded_as_it_was_and_nothing_is_fitted_again(
             figures = loaded[name].estimates[KEYS + FIGURES]
             pd.testing.assert_frame_equal(figures, expected[name].estimates[KEYS + FIGURES])
             for model in models_of(loaded[name]) if case.has_models else ():
-                assert_gives_its_own_rows(model)
+                if (name, model.name) != ("stress", "gamma"):  # See below.
+                    assert_gives_its_own_rows(model)
     for name, case in CASES.items():
         # A gamma under stress takes its coordinates from a quick Weibull fit.
         if case.builds_on not in (None, "stress"):

@@ -61,9 +61,15 @@ def test_the_corrected_profile_comes_close_to_students_bounds():
     assert np.array(ends(row)) - rises.mean() == approx([-half_width, half_width], rel=0.05)
 
 
-def test_the_direct_search_finds_the_profiles_bounds(fans):
+def test_the_direct_search_finds_the_profiles_bounds():
+    """This model has no matching prior, so its bounds get no correction."""
+    lives = {
+        "time": [*np.geomspace(20, 400, 25), 900],
+        "status": [1] * 25 + [0],
+        "count": [1] * 25 + [40],
+    }
     direct, followed = (
-        analyse(fans, models="gamma", bounds={"shape": [0.1, 9]}, interval=kind).estimates.dropna(
+        analyse(lives, models="limited_weibull", quantiles=0.1, interval=kind).estimates.dropna(
             subset="lower_bound"
         )
         for kind in ("auto", "profile")

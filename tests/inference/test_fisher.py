@@ -56,7 +56,7 @@ def test_derived_figures_get_the_delta_methods_error_and_stay_in_range(fans):
         "excess": "shape - 1",
         "intact": "exp(-(9e4 / scale) ** shape)",
     }
-    result = analyse(fans, models=["exponential", "weibull"], derive=derive)
+    result = analyse(fans, models=["exponential", "weibull"], derive=derive, interval="wald")
     # R: f <- survreg(Surv(hours, status) ~ 1, genfan)
     #    predict(f, type = "quantile", p = 0.5, se.fit = TRUE)
     median, excess, intact = (figure(result, name) for name in derive)

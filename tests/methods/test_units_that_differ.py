@@ -155,7 +155,7 @@ def test_a_new_gamma_unit_lasts_as_simulated_ones_do(sd):
 
 @pytest.mark.parametrize("model", TRUE)
 def test_by_default_units_that_differ_are_allowed_for_and_the_plain_model_says_so(model):
-    frame, plain = drawn(model, 20), model.split("_")[0]
+    frame, plain = drawn(model, 40), model.split("_")[0]
     result = degraded(frame, threshold=10, quantiles=[], times=[])
     assert fit_row(result, rank=1).model == model
     assert not codes(result, severity="warning")

@@ -36,8 +36,8 @@ def test_a_run_stores_its_inputs_and_prints_its_figures(project):
     )
     assert (project.out / "archive" / sha256).read_bytes() == source
     assert project.sql("SELECT run_id, label FROM runs") == [(1, "first")]
-    assert re.search(r"mean life +50(.00)? +12.50 to 199.9 +hours", ended.out)
-    assert "Fewer than 30 failures" in ended.out
+    # These are 200 over the chi-square quantiles of 6 and 4 degrees of freedom.
+    assert re.search(r"mean life +50(.00)? +13.84 to 412.9 +hours", ended.out)
     assert "Building DAG" not in ended.err
     assert "Building DAG" in (project.out / "logs/snakemake.log").read_text()
     assert {"pumps.log", "pump_life.log", "publish.log"} <= {

@@ -117,6 +117,8 @@ FRAMES = {
 
 
 def life_fit(dataset, *models, **settings):
+    """Wald's bounds have formulas, against which the report's numbers can be checked."""
+    settings["interval"] = "wald"
     return {"method": "life_fit", "dataset": dataset, "models": list(models), **settings}
 
 
@@ -128,6 +130,7 @@ def accelerated_life(dataset, use=40):
         "stresses": {"celsius": "arrhenius"},
         "use": {"celsius": use},
         "times": [5000],
+        "interval": "wald",
     }
 
 

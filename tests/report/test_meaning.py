@@ -148,7 +148,7 @@ def test_each_group_is_told_with_its_own_figures(run, site):
 
 def test_a_group_without_failures_shows_a_bound_and_no_estimate(run):
     bound = numbers_in(run.summary("sites"), "Pau 10 0 fixed_confidence at least {}")
-    assert bound == as_rounded(0.05 ** (500 / 10_000))
+    assert bound == as_rounded(10_000 * np.log(0.9) / np.log(0.05))
 
 
 def test_an_accelerated_test_is_told_at_use_conditions(run):

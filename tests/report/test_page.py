@@ -144,7 +144,7 @@ def test_ten_thousand_groups_make_a_small_report_with_the_one_that_matters(repor
         "data/pumps/jan.csv",
         "time,status,lot\n" + "".join(f"{t},1,{n // 3}\n" for n, t in enumerate(lives.flat)),
     )
-    require = [{"quantity": "mean_life", "at_least": 10}]
+    require = [{"quantity": "mean_life", "at_least": 10, "model": "exponential"}]
     reported.config["analyses"]["pump_life"] |= {
         "group_by": "lot",
         "require": require,

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid, quad
 
 from relcore import analyse
-from tests.reference.censored_weibull import Z_95, fit_weibull
+from tests.reference.censored_weibull import fit_weibull
 from tests.report import known_truth
 
 WEIBULL_SAMPLES = [("wearing", known_truth.WEARING), ("early", known_truth.EARLY)]
@@ -134,9 +134,11 @@ def test_the_mean_cumulative_plot_counts_failures_per_system_with_robust_bounds(
     for age, lower, upper in zip(band.x, band.lower, band.upper, strict=True):
         # All ten systems are watched throughout, so this is the plain mean of their counts.
         counts = np.bincount(failures.system[failures.time <= age * (1 + 1e-5)], minlength=10)
-        margin = Z_95 * counts.std() / np.sqrt(10) / counts.mean()
+        margin = stats.t.ppf(0.975, 9) * stats.sem(counts) / counts.mean()
+        students = counts.mean() * np.exp([-margin, margin])
+        poissons = stats.chi2.ppf([0.025, 0.975], 2 * counts.sum() + np.array([0, 2])) / 20
         assert np.interp(age, observed.x, observed.y) == approx(counts.mean())
-        assert [lower, upper] == as_stored(counts.mean() * np.exp([-margin, margin]))
+        assert [lower, upper] == as_stored(np.sort([*students, *poissons])[[0, -1]])
 
 
 @pytest.mark.parametrize(("analysis", "shape"), [("worsening", 2), ("improving", 0.5)])

@@ -19,7 +19,7 @@ def test_an_analysis_has_a_row_for_each_group_and_model(project):
 def test_many_groups_print_the_worst_and_every_warning_once(project):
     rows = "".join(f"{10 + lot},1,{1 + lot},lot{lot}\n" for lot in range(100))
     project.write("data/pumps/jan.csv", "time,status,count,site\n" + rows)
-    project.config["analyses"]["pump_life"]["group_by"] = ["site"]
+    project.config["analyses"]["pump_life"] |= {"group_by": ["site"], "interval": "wald"}
     out = project.run().out
     assert ("lot99 " in out, "lot50 " in out) == (True, False)
     assert out.count("Fewer than 30 failures") == 1

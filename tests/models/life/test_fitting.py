@@ -82,7 +82,10 @@ def test_every_figure_agrees_with_scipy_under_mixed_censoring_and_late_entry(mod
 def test_exponential_bounds_follow_the_closed_form(sides, z):
     frame = pd.DataFrame({"time": [10, 20, 30, 40, 100], "status": [1, 1, 1, 1, 0]})
     row = figure(
-        analyse(frame, models="exponential", times=10, confidence=0.9, sides=sides), "reliability"
+        analyse(
+            frame, models="exponential", times=10, confidence=0.9, sides=sides, interval="wald"
+        ),
+        "reliability",
     )
     lower, upper = np.exp(-0.2 * np.exp([z / 2, -z / 2]))
     expected = [np.nan if sides == "upper" else lower, np.nan if sides == "lower" else upper]
@@ -131,11 +134,11 @@ def test_hopeless_data_get_a_status_and_no_figures(model, columns, status):
     assert model not in set(result.estimates.model)
 
 
-def test_a_failure_at_time_zero_is_censored_at_the_whole_data_sets_smallest_time():
+def test_a_failure_at_time_zero_is_censored_at_its_groups_smallest_time():
     frame = pd.DataFrame(
         {"time": [0, 0, 9, 15, 30, 4], "status": [1, 0, 1, 1, 0, 1], "lot": list("aaaaab")}
     )
-    spelt_out = pd.DataFrame({"lower": [0, 9, 15, 30], "upper": [4, 9, 15, None]})
+    spelt_out = pd.DataFrame({"lower": [0, 9, 15, 30], "upper": [9, 9, 15, None]})
     fit = fit_row(analyse(frame, models="weibull", where={"lot": "a"}))
     assert fit.log_likelihood == approx(lives.maximum("weibull", spelt_out, [1, 20])[0])
     assert (fit.n_units, fit.n_failures) == (5, 3)
