@@ -64,7 +64,9 @@ def systems(models, seed, whole_age=True, fleets=300, size=15):
             )
         rows.append((fleet, system, 3.0, "end"))
     frame = pd.DataFrame(rows, columns=["fleet", "system", "time", "event"])
-    fit = relcore.analyse(frame, "repair_fit", models=models, group_by="fleet", times=[])
+    fit = relcore.analyse(
+        frame, "repair_fit", models=models, group_by="fleet", times=[], interval="wald"
+    )
     return len(rows) / fleets - size, actual.mean(), *covered(fit, 1, actual)
 
 

@@ -23,7 +23,7 @@ QUIET = {"show_probability_plot": False, "print_results": False}
 
 def own(frame, **settings):
     def analysis():
-        result = relcore.analyse(frame, **settings)
+        result = relcore.analyse(frame, interval="wald", **settings)
         assert len(result.estimates)
         return result.fits.log_likelihood.sum()
 

@@ -142,9 +142,9 @@ def _step(
     is_released = held & box.free & pressed(-pull)
     if is_released.any():
         freed = solved(held & ~is_released)
-        is_better = (pressed(-freed[0]) & is_released).any(axis=1)
-        step = np.where(is_better[:, None], freed[0], step)
-        multiplier, length = np.where(is_better, freed[1:], (multiplier, length))
+        is_better = (pressed(-freed[0]) & is_released).any(axis=1, keepdims=True)
+        step = np.where(is_better, freed[0], step)
+        multiplier, length = np.where(is_better.T, freed[1:], (multiplier, length))
     return step, multiplier, np.where(is_valid, length, np.nan)
 
 

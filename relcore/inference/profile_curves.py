@@ -138,7 +138,7 @@ class ProfileCurves:
         """Say which curves are of a parameter that has reached its limit on the curve's side."""
         box = self.fit.likelihood.box.take(self.group(curves))
         at_far_end = np.where(self.sign[curves, None] > 0, point >= box.upper, point <= box.lower)
-        return (self.profiled_coordinate(curves) & box.free & at_far_end).any(axis=1)
+        return (self.profiled_coordinate(curves) & box.free & at_far_end).sum(axis=1) > 0
 
     @cached_property
     def _scales_in_use(self) -> list[bool]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
 
 MOST_STEPS = 200
 
@@ -28,7 +28,7 @@ def rising_root(
     a, b, *columns = (np.broadcast_to(array, shape).ravel() for array in (low, high, *arguments))
     at_a, at_b = function(a, *columns), function(b, *columns)
     x, highest = np.full((2, len(a)), np.nan)
-    rows = np.arange(len(a))
+    rows: Ints = np.arange(len(a))
     # The newest point is a, b lies across the root from it, and c is the one last given up.
     c, at_c, is_going = b, at_b, (at_a <= 0) & (at_b >= 0)
     for _ in range(MOST_STEPS):
@@ -40,10 +40,10 @@ def rising_root(
         if not is_going.any():
             break
         if not is_going.all():
-            state = (rows, a, b, c, at_a, at_b, at_c, least_share, is_going, *columns)
-            rows, a, b, c, at_a, at_b, at_c, least_share, is_going, *columns = (
-                array[is_going] for array in state
-            )
+            state = np.array([a, b, c, at_a, at_b, at_c, least_share])[:, is_going]
+            a, b, c, at_a, at_b, at_c, least_share = state
+            rows, columns = rows[is_going], [column[is_going] for column in columns]
+            is_going = is_going[is_going]
         new = a + (b - a) * _share(a, b, c, at_a, at_b, at_c).clip(least_share, 1 - least_share)
         at_new = function(new, *columns)
         same_side = (at_new < 0) == (at_a < 0)

@@ -290,3 +290,10 @@ def test_the_prior_command_prints_five_priors_and_draws_them(relcore_command, tm
     assert "shape: {interval: [1.5, 3], confidence: 0.8}" in ended.out
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
     assert relcore_command("prior", "shape", 0.5, 3).code == 2
+
+
+def test_lives_that_no_weibull_fits_get_a_warning():
+    lives = {"time": np.r_[np.linspace(280, 320, 60), np.linspace(900, 1000, 60)]}
+    prior = {"scale": {"a": 600, "b": 1.5}, "shape": {"alpha": 2, "beta": 2.5}}
+    found = analyse(lives, "bayes_weibull", prior=prior).diagnostics
+    assert "bad_fit" in set(found.code[found.severity == "warning"])

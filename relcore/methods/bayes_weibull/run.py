@@ -11,6 +11,7 @@ from relcore.fitted.model import Restored
 from relcore.fitted.posterior import PosteriorFigures
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import UnitsInService, survivors_of
+from relcore.inference.fit import Effort
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import Analysis, round_times
@@ -21,11 +22,13 @@ from relcore.methods.bayes_weibull.settings import (
     STATISTICS,
     BayesWeibull,
 )
-from relcore.methods.output import ModelOutput, Output, note_failures_at_zero
+from relcore.methods.output import BAD_FIT, ModelOutput, Output, note_failures_at_zero
 from relcore.models.bayes import figures
 from relcore.models.bayes.evidence import WeibullData, evidence, no_evidence
 from relcore.models.bayes.posterior import Posterior, posteriors
 from relcore.models.bayes.priors import ScalePrior, ShapePrior
+from relcore.models.life.fitting import fit_life, screen
+from relcore.models.life.goodness import goodness_of_fit
 from relcore.models.life.location_scale import WEIBULL
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
@@ -71,7 +74,7 @@ class BayesAnalysis(Analysis[BayesWeibull]):
         sample = selected(self._all_lives, groups)
         data = evidence(sample, self._typical_time)
         models = [self._posterior(sample, data), self._prior, *self._sensitivity(data)]
-        return Output(models, sample.n_units, sample.n_failures)
+        return Output(models, sample.n_units, sample.n_failures, oldest=sample.longest)
 
     @np.errstate(all="ignore")
     def _integrated(self, data: WeibullData) -> Posterior:
@@ -118,6 +121,13 @@ class BayesAnalysis(Analysis[BayesWeibull]):
         if conflict < CONFLICT:
             message = f"The data conflict with the priors (p < {CONFLICT}). Reconsider both."
             diagnostics.note(0, Code.prior_conflict, message)
+        if _weibull_p_value(sample) < BAD_FIT:
+            diagnostics.note(
+                0,
+                Code.bad_fit,
+                f"No Weibull fits these lives (goodness-of-fit p < {BAD_FIT}), whatever the "
+                "priors, so the figures may mislead. Compare other models with life_fit.",
+            )
         values = {estimate.name.quantity: estimate.value for estimate in estimates}
         for prior in self.priors:
             (prior_level,) = prior.cdf(values[f"{prior.NAME}_median"])
@@ -159,6 +169,12 @@ class BayesAnalysis(Analysis[BayesWeibull]):
 
 
 METHOD = BayesAnalysis
+
+
+def _weibull_p_value(sample: Lifetimes) -> float:
+    """Return the test of fit of the most likely Weibull, or 1 if there can be none."""
+    fit = fit_life(WEIBULL, sample, {}, Effort(), screen(sample))
+    return float(np.fmin.reduce(goodness_of_fit(WEIBULL, sample, fit), initial=1.0))
 
 
 def _screen(sample: Lifetimes, data: WeibullData, shape: ShapePrior) -> Diagnostics:
