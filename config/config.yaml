@@ -35,7 +35,7 @@ analyses:
     models: [exponential, weibull, lognormal]
     times: [8000]
     require: # this example's requirements and costs are made up
-      - {quantity: quantile, at: 0.1, at_least: 1500}
+      - {quantity: quantile, at: 0.1, at_least: 1000}
       - {quantity: reliability, at: 8000, at_least: 0.7}
   fan_spares:
     method: forecast

@@ -21,6 +21,9 @@ _LAST_HAZARD = 16.0
 _NEARLY_ALL = 0.9999
 """Where the cumulative hazard levels off, the search ends at this share of its whole rise."""
 
+MOST_MEDIANS = 10
+"""Under a stray tail, a unit that is run to failure is retired after so many median lives."""
+
 _GAUSS_ORDER = 5
 _GAUSS_WEIGHTS = Panels(np.array([-1.0, 1.0]), _GAUSS_ORDER).weights[0]
 
@@ -94,6 +97,8 @@ class ReplacedUnits(Fleet):
         hazard = self._scanned
         levelled_off = hazard[0] + _NEARLY_ALL * (hazard[-1] - hazard[0])
         last = self._age_at(min(_LAST_HAZARD, levelled_off))
+        if self._life.has_stray_tail:
+            last = min(last, MOST_MEDIANS * self._age_at(np.log(2)))
         first = self._age_at(hazard[0] + _FIRST_HAZARD)
         # The range spans a factor of ten at least, and starts a little early, since the best age
         # can be the very one at which failures begin.
@@ -119,6 +124,9 @@ class ReplacedUnits(Fleet):
 
     def failure_rate(self, points: ParameterDraws) -> Array:
         """Return the reciprocal of the mean life at each draw, or 0 if the mean does not exist."""
+        if self._life.has_stray_tail:
+            longest = np.array([MOST_MEDIANS * self._age_at(np.log(2))])
+            return self.cost_rates(points, longest, Costs(planned=0.0, failure=1.0))[:, 0]
         if self._life.positive:
             return np.nan_to_num(1 / self._life.mean_life(*points.values), nan=0.0)
         # A life that the model makes negative lasts no time, so the model's mean does not apply.

@@ -14,7 +14,7 @@ from relcore.inference.quantities import Level
 from relcore.models.life.location_scale import EXPONENTIAL, LOGNORMAL, WEIBULL
 from relcore.models.life.model import LifeModel
 from relcore.models.life.quantities import life_figure
-from relcore.models.zero_failure.figures import RULES, Prior
+from relcore.models.zero_failure.figures import EXACT, RULES, Prior
 from relcore.models.zero_failure.timed import Exposure
 from relcore.samples.arrays import Array
 
@@ -88,6 +88,25 @@ class EstimatorFigures(Figures):
 
 
 @dataclass(frozen=True)
+class ExactFigures(Figures):
+    """The classical estimate, between the distributions at its two bounds."""
+
+    life: KnownFigures
+    ends: tuple[KnownFigures, KnownFigures]
+    """These are at the lower and the upper bound of the life."""
+    confidence: float
+
+    def value(self, quantity: str, at: Array, age: Array) -> Array:
+        return self.life.value(quantity, at, age)
+
+    def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
+        if level.confidence != self.confidence:
+            raise InputError("These bounds are at the analysis's own `confidence`. Set it there.")
+        shortest, longest = (end.value(quantity, at, age) for end in self.ends)
+        return (longest, shortest) if quantity == "hazard" else (shortest, longest)
+
+
+@dataclass(frozen=True)
 class Assumptions:
     """What the zero-failure figures of an analysis take as given."""
 
@@ -104,13 +123,18 @@ class Assumptions:
         return "a constant failure rate"
 
 
-def estimator_figures(group: GroupRows, rows: ModelRows, assumed: Assumptions) -> EstimatorFigures:
+def estimator_figures(group: GroupRows, rows: ModelRows, assumed: Assumptions) -> Figures:
     """Return an estimator's figures at any age, from its stored rows."""
     if rows.name in RULES or (assumed.sigma and rows.name == PREDICTIVE):
         raise InputError(
             f"{rows.name} gives figures, which are in `estimates`, but no distribution of lives. "
             f"Ask for {STAND_IN}."
         )
+    if rows.name == EXACT:
+        ends = _plugged_in(rows, assumed, "lower_bound"), _plugged_in(rows, assumed, "upper_bound")
+        is_per_demand = rows.figure("failure_probability") is not None
+        in_order = (ends[1], ends[0]) if is_per_demand else ends
+        return ExactFigures(_plugged_in(rows, assumed), in_order, assumed.confidence)
     bound = group.models.get(STAND_IN)
     life = _plugged_in(rows, assumed)
     gamma_shape = None
@@ -123,16 +147,23 @@ def estimator_figures(group: GroupRows, rows: ModelRows, assumed: Assumptions) -
     )
 
 
-def _plugged_in(rows: ModelRows, assumed: Assumptions) -> KnownFigures:
-    """Return the distribution at an estimator's own value. Trials count their time in demands."""
+def _plugged_in(rows: ModelRows, assumed: Assumptions, column: str = "value") -> KnownFigures:
+    """Return the distribution at an estimator's value or bound. Trials count time in demands."""
+
+    def stored(quantity: str) -> float:
+        row = rows.figure(quantity)
+        return np.nan if row is None or row[column] is None else row[column]
+
     if rows.figure("failure_probability"):
-        return KnownFigures(EXPONENTIAL, [-np.log1p(-rows.value("failure_probability"))])
+        return KnownFigures(EXPONENTIAL, [-np.log1p(-stored("failure_probability"))])
     # The life that `mle` gives after no failure is infinite, and so is stored as NULL.
     if assumed.sigma:
-        mu = np.nan_to_num(rows.value("mu"), nan=np.inf)
+        mu = np.nan_to_num(stored("mu"), nan=np.inf)
         return KnownFigures(LOGNORMAL, [float(mu), assumed.sigma])
     shape = assumed.shape or 1.0
-    mean_life = np.nan_to_num(rows.value("mean_life"), nan=np.inf)
+    mean_life = np.nan_to_num(
+        stored("mean_life"), nan=np.nan if column == "lower_bound" else np.inf
+    )
     return KnownFigures(WEIBULL, [shape, float(mean_life / gamma(1 + 1 / shape))])
 
 

@@ -153,7 +153,8 @@ def _at_age_zero(figure: Estimate, starts_working: bool) -> Estimate:
 
 def _caution_if_few(fit: Fit, settings: FitSettings) -> None:
     """Add a caution where the coverage study finds the bounds short."""
-    if settings.interval == "auto" and not fit.likelihood.many_optima:
+    is_corrected = fit.likelihood.log_prior(fit.point, fit.group) is not None
+    if settings.interval == "auto" and (is_corrected or not fit.likelihood.many_optima):
         return
     fit.diagnostics.note(
         fit.group[fit.likelihood.sample_size[fit.group] < FEW_FAILURES],

@@ -197,3 +197,21 @@ def test_the_units_of_time_and_measure_and_the_rows_order_change_nothing(hour, s
     two = figure(degraded(other, model, threshold=-10 * size, quantiles=0.1), "quantile")
     columns = ["value", "lower_bound", "upper_bound"]
     assert list(two[columns] / hour) == approx(list(one[columns]), rel=1e-3)
+
+
+def test_straight_paths_give_a_forecast_and_a_replacement_age():
+    straight = {"sigma": 0.0}
+    frame = drawn("wiener_random", 10, straight)
+    fit = held(frame, "wiener_random", straight, threshold=10)
+    rng, t, failing = np.random.default_rng(0), np.arange(5, 61, 5.0), 0.0
+    for _, path in frame.query("time > 0").groupby("unit"):
+        precision = 1 / 0.03**2 + t @ t / 0.4**2
+        drift = stats.norm((0.1 / 0.03**2 + t @ path.value / 0.4**2) / precision, precision**-0.5)
+        failing += 1 - drift.cdf(10 / 90) / drift.cdf(10 / 60)
+    forecast = analyse(method="forecast", fit=fit, horizons=[30])
+    assert figure(forecast, "expected_failures").value == approx(failing, rel=1e-3)
+
+    lives, ages = 10 / np.maximum(rng.normal(0.1, 0.03, 200_000), 1e-9), np.arange(40.0, 90.0)
+    rates = [(1 + 9 * (lives < age).mean()) / np.minimum(lives, age).mean() for age in ages]
+    policy = analyse(method="replacement", fit=fit, planned_cost=1, failure_cost=10)
+    assert figure(policy, "replacement_age").value == approx(ages[np.argmin(rates)], abs=1.5)

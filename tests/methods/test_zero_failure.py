@@ -228,3 +228,11 @@ def test_data_that_contradict_a_constant_rate_get_a_warning():
     assert (warned(worn), warned(worn, shape=18)) == ({"bad_fit"}, set())
     assert warned({"time": [1e3] * 4, "failures": [1, 0, 25, 2]}) == {"units_differ"}
     assert warned({"time": [1e3] * 4, "failures": [6, 9, 5, 8]}) == set()
+
+
+def test_exact_judges_from_both_sides_and_is_a_model():
+    require = {"quantity": "mean_life", "at_most": 20_000}
+    result = estimate(total_time=1e4, failures=3, models="exact", require=require)
+    assert list(result.verdicts[["model", "verdict"]].iloc[0]) == ["exact", "met"]
+    expected = np.exp(-100 * stats.chi2.ppf([0.975, 0.025], [8, 6]) / 2e4)
+    assert result.model().bounds("reliability", 100) == approx(expected)

@@ -15,7 +15,7 @@ from relcore.models.repair.checks import follows_power_law, systems_alike
 from relcore.models.repair.figures import named, system_factors
 from relcore.models.repair.likelihood import RepairLikelihood
 from relcore.models.repair.models import RepairModel
-from relcore.samples.events import Events
+from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
 
 def checked(model: RepairModel, events: Events, fit: Fit) -> list[Estimate]:
@@ -32,9 +32,11 @@ def checked(model: RepairModel, events: Events, fit: Fit) -> list[Estimate]:
             f"The systems differ by more than this model allows (p < {BAD_FIT}), so its bounds are "
             "too narrow and its trend may be false. Use power_law_frailty.",
         )
-    if model.corrective != 1.0:
+    values = named(model, fit.values)
+    repairs_minimally = all(model.kept(values, kind)[0] == 1 for kind in (CORRECTIVE, PREVENTIVE))
+    if not repairs_minimally:
         return []
-    shape, _ = model.weibull(named(model, fit.values))
+    shape, _ = model.weibull(values)
     shape_is_fitted = not model.constant and "shape" not in fit.likelihood.fixed
     p_value = follows_power_law(events, float(shape[0]), shape_is_fitted)
     if np.isnan(p_value):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from relcore.decisions.fleet import Costs, Fleet
+from relcore.decisions.lives import MOST_MEDIANS, ReplacedUnits
 from relcore.decisions.replacement import Policy, best_policy, policy_bounds
 from relcore.decisions.systems import RepairedSystems
 from relcore.diagnostics import Code
@@ -67,6 +68,12 @@ def _note_limits(fleet: Fleet, policy: Policy, diagnostics: Diagnostics) -> None
     if policy.age > fleet.longest:
         message = "The best age is beyond the greatest on record, where only the model speaks."
         diagnostics.note(0, Code.extrapolated, message)
+    if isinstance(fleet, ReplacedUnits) and fleet.new_unit and fleet.new_unit.has_stray_tail:
+        message = (
+            "A normal drift lets a few units last for ever. Running to failure is taken to end "
+            f"after about {MOST_MEDIANS} median lives."
+        )
+        diagnostics.note(0, Code.assumption, message)
     if isinstance(fleet, RepairedSystems):
         effect = "to make a system as good as new" if fleet.renews else "to have its fitted effect"
         message = f"The age is the period between preventive actions, each taken {effect}."

@@ -127,7 +127,8 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
             if name not in RULES or any(len(estimate.group) for estimate in estimates)
         ]
         names = list(self.settings.models or applicable)
-        if any(requirement.model is None for requirement in self.settings.require):
+        needs_judge = any(requirement.model is None for requirement in self.settings.require)
+        if needs_judge and EXACT not in names:
             names.append(STAND_IN)
         return list(dict.fromkeys(names))
 

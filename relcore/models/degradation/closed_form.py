@@ -14,6 +14,7 @@ from relcore.inference.quadrature import Panels
 from relcore.models.degradation.gamma import above_and_below
 from relcore.samples.arrays import Array
 
+_TRACE = 1e-12
 _GAUSS_ORDER = 40
 _LOG_GAUSS_WEIGHTS = np.log(Panels(np.array([-1.0, 1.0]), _GAUSS_ORDER).weights[0])
 
@@ -43,13 +44,15 @@ def fixed_threshold(is_gamma: bool, distance: Array, rise: Rise) -> tuple[Array,
     if is_gamma:
         # A gamma path never falls, so it has passed the threshold only if it is above it now.
         return above_and_below(distance / rise.dispersion, rise.gain, rise.spread)
-    variance = rise.dispersion**2 + rise.spread**2
+    # A path with no scatter of its own gets a trace of it, so that the formula has its limit.
+    own_variance = np.maximum(rise.dispersion**2, (_TRACE * distance) ** 2)
+    variance = own_variance + rise.spread**2
     shortfall = (distance - rise.gain) / np.sqrt(variance)
     # A path that is now y below the threshold has passed it with the chance exp(−decay·y).
     # For a trend that bends, this takes its tangent in the trend's place (Daniels, 1982).
     own_gain = rise.gain + (distance - rise.gain) * rise.spread**2 / variance
     intercept = distance + rise.bend * np.clip(own_gain, 0, distance)
-    decay = 2 * intercept * np.sqrt(variance) / rise.dispersion**2
+    decay = 2 * intercept * np.sqrt(variance) / own_variance
     excess = decay - shortfall
     fell_back = np.where(
         excess > 0,

@@ -107,6 +107,7 @@ class DegradingUnits:
             quantile=quantile,
             mean=mean,
             scale=None,
+            has_stray_tail=passage.process.is_random and not passage.process.is_gamma,
             costly=True,
             variants=self._variants(),
         )

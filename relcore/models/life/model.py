@@ -54,6 +54,8 @@ class LifeModel:
     """This is false if the model allows negative lives."""
     may_fall: bool = False
     """This is true if nothing makes the cumulative hazard rise, so that each fit is checked."""
+    has_stray_tail: bool = False
+    """This is true if only a normal distribution's far tail makes some lives endless."""
     costly: bool = False
     """This is true if a figure takes a numerical solution, and so is to be asked for sparingly."""
     variants: Sequence[tuple["LifeModel", "LifeModel"]] = ()
