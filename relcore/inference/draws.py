@@ -14,6 +14,8 @@ PROPOSALS = 2000
 DRAWS = 400
 # The proposals follow Student's t distribution, whose tails are heavier than the normal's.
 DEGREES_OF_FREEDOM = 5
+# A spread at 0 is proposed on the scale of the longest of these moves that the data hardly mind.
+TRIAL_MOVES = np.geomspace(0.005, 3.0, 20)
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,13 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[ParameterDraws, float]:
     With few failures the likelihood is far from the Gaussian that Wald bounds assume. The draws
     are those of a posterior whose prior is flat in the working coordinates, which for a Weibull
     fleet with few failures gives the shape its exact distribution. A parameter on a bound stays
-    there.
+    there, unless it is the spread between units.
     """
-    free = np.diag(fit.covariance[row]) > 0
+    covariance, is_folded = _proposal_covariance(fit, row)
+    free = np.diag(covariance) > 0
     if not free.any():
         return estimated(fit, row), np.inf
-    points, log_density = _proposals(fit, row, free, seed)
+    points, log_density = _proposals(fit, row, covariance, is_folded, seed)
     group = np.full(len(points), fit.group[row])
     log_weight = fit.likelihood(points, group) - log_density
     weight = np.exp(np.nan_to_num(log_weight - np.nanmax(log_weight), nan=-np.inf))
@@ -84,15 +87,32 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[ParameterDraws, float]:
     return draws.thinned(DRAWS), effective_size
 
 
-def _proposals(fit: Fit, row: int, free: Mask, seed: int) -> tuple[Array, Array]:
+def _proposal_covariance(fit: Fit, row: int) -> tuple[Array, Mask]:
+    """Return the fit's covariance with a variance for each spread at 0, and say which those are."""
+    covariance, box = fit.covariance[row].copy(), fit.likelihood.box.take(fit.group[[row]])
+    is_spread = np.array([parameter.is_spread for parameter in fit.likelihood.parameters])
+    is_folded = is_spread & box.free[0] & (fit.point[row] <= box.lower[0])
+    for place in np.flatnonzero(is_folded):
+        points = fit.point[row] + np.outer(TRIAL_MOVES, np.arange(len(is_folded)) == place)
+        drop = fit.log_likelihood[row] - fit.likelihood(points, fit.group[[row] * len(points)])
+        covariance[place, place] = TRIAL_MOVES[drop < 1].max(initial=TRIAL_MOVES[0]) ** 2
+    return covariance, is_folded
+
+
+def _proposals(
+    fit: Fit, row: int, covariance: Array, is_folded: Mask, seed: int
+) -> tuple[Array, Array]:
     """Return the estimate and points around it inside the box, with the log density of each.
 
-    The points follow a multivariate t distribution, whose scale matrix is the fit's covariance.
+    The points follow a multivariate t distribution with this scale matrix. A folded coordinate
+    moves upwards only.
     """
+    free = np.diag(covariance) > 0
     standard_draws, log_density = _standard_t_draws(int(free.sum()), seed)
-    variances, axes = np.linalg.eigh(fit.covariance[row][np.ix_(free, free)])
+    variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)])
     points = np.tile(fit.point[row], (len(standard_draws), 1))
     points[:, free] += standard_draws @ (axes * np.sqrt(variances.clip(0))) @ axes.T
+    points = np.where(is_folded, fit.point[row] + np.abs(points - fit.point[row]), points)
 
     box = fit.likelihood.box.take(fit.group[[row]])
     inside = box.contains(points)[:, free].all(axis=1)

@@ -31,6 +31,8 @@ class Parameter:
     """The component, failure mode or covariate to which the parameter belongs, if any."""
     closed: bool = False
     """Whether the finite limits are themselves allowed."""
+    is_spread: bool = False
+    """Whether it says how units differ. An estimate of 0 is then common, and far from certain."""
 
     @property
     def key(self) -> str:

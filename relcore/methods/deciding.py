@@ -165,7 +165,10 @@ def _note_doubts(group: GroupRows, fleets: Fleets, diagnostics: Diagnostics) -> 
         message = "The likelihood is so irregular that the bounds are rough. Try a simpler `model`."
         diagnostics.note(0, Code.rough_bounds, message)
     if Code.boundary in codes:
-        message = "A parameter lies on a bound, and the bounds here take it as known."
+        message = (
+            "A parameter lies on a bound, and the bounds here take it as known, unless it is the "
+            "spread between units."
+        )
         diagnostics.note(0, Code.boundary, message)
     if fleets.rivals:
         diagnostics.note(

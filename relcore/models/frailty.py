@@ -7,7 +7,7 @@ from relcore.inference.parameters import TIME, Parameter
 from relcore.models.life.model import LifeModel
 from relcore.samples.arrays import Array
 
-FRAILTY_VARIANCE = Parameter("frailty_variance", closed=True)
+FRAILTY_VARIANCE = Parameter("frailty_variance", closed=True, is_spread=True)
 
 _STIRLING_SERIES = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 _STIRLING_FROM = 15

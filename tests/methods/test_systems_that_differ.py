@@ -101,3 +101,16 @@ def test_a_bathtub_intensity_is_not_taken_for_a_power_law():
     rng = np.random.default_rng(0)
     frame = from_times(*(1000 * rng.beta(0.4, 0.4, 10) for _ in range(10)))
     assert "bad_fit" in codes(repaired(frame, models="power_law"), severity="warning")
+
+
+def test_a_frailty_variance_of_0_from_few_systems_is_not_taken_as_known():
+    frame = from_times(*(np.linspace(100, 900, 3) for _ in range(3)))
+    fit = repaired(frame, models="poisson_frailty")
+    assert figure(fit, "frailty_variance").value == 0
+    draws = fit.model().draws(0).plausible
+    # The draws follow the likelihood, which is flat a priori in ln(rate) and ln(1 + 3·variance).
+    mean, x = np.meshgrid(np.geomspace(0.1, 300, 400), np.arange(0.005, 6, 0.01))
+    variance = np.expm1(x) / 3
+    weight = stats.nbinom.pmf(3, 1 / variance, 1 / (1 + variance * mean)) ** 3
+    found = np.log1p(3 * draws.values[1]) @ draws.weight
+    assert found == approx(np.average(x, weights=weight), rel=0.12)

@@ -136,7 +136,7 @@ class Process:
             return []
         if self.is_gamma:
             return [FRAILTY_VARIANCE]
-        drift_sd = Parameter("drift_sd", self._rate_unit, closed=True)
+        drift_sd = Parameter("drift_sd", self._rate_unit, closed=True, is_spread=True)
         return [drift_sd, Parameter("noise_sd", closed=True)]
 
     def parameters(self, coefficients: Sequence[Parameter]) -> list[Parameter]:
