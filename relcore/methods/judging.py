@@ -83,12 +83,16 @@ def _overruled(
     """Say where the judge's verdict does not stand, and leave the reason with that model."""
     # A curve with no model behind it has nothing to say beyond its end.
     has_something = ~np.isnan(figure.value) | (votes != INCONCLUSIVE) | jury.has_likelihood
-    sits = jury.is_open & figure.is_given & has_something
-    dissents = sits & (votes != of_chosen(votes, judge)[:, None])
+    has_say = jury.may_judge & figure.is_given & has_something
+    all_rejected = ~(has_say & jury.is_open).any(axis=1)
+    # Rejected models can show nothing to be met. But where all of them miss, the alarm stands.
+    sits = has_say & (jury.is_open | all_rejected[:, None])
+    verdict = of_chosen(votes, judge)
+    dissents = sits & (votes != verdict[:, None])
     age, is_about_tail = of_chosen(figure.age(), judge), figure.name.quantity == "mean_life"
     reasons = {
         "every model that has this figure is rejected. Add a model that fits, or kaplan_meier": (
-            ~sits.any(axis=1)
+            all_rejected & (verdict == MET)
         ),
         "the models that the data do not rule out disagree. Name a `model` if you can defend it": (
             dissents.any(axis=1)

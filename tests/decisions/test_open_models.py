@@ -35,10 +35,11 @@ def test_a_model_that_is_ruled_out_has_no_say():
     assert "extrapolated" not in codes(result)
 
 
-def test_a_rejected_model_decides_nothing_but_a_curve_beside_it_can():
+def test_a_rejected_model_shows_nothing_met_but_a_curve_beside_it_can():
     lives = {"time": np.r_[np.linspace(10, 20, 60), np.linspace(900, 1000, 60)]}
     asked = {"quantity": "reliability", "at": 500, "at_least": 0.1}
     assert verdict(lives, **asked)[0] == "inconclusive"
+    assert verdict(lives, **asked | {"at_least": 0.99})[0] == "not_met"
     assert verdict(lives, models=["weibull", "kaplan_meier"], **asked)[0] == "met"
 
 
