@@ -1,5 +1,6 @@
 """Analyses from Python, with no config and no store."""
 
+import os
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -139,7 +140,8 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     replacement           fit (likewise), model, planned_cost, failure_cost
 
     The settings of a data set say how to read the frame, such as columns, status_values,
-    all_failed, time_unit and as_of.
+    all_failed, constants, layout, time_unit and as_of. `register` is a second frame, or a dict of
+    settings with that frame as its "path".
 
     >>> fans = pd.DataFrame({"time": [450, 1150, 1600, 2030], "status": [1, 1, 1, 0]})
     >>> analyse(fans, models=["weibull"], time_unit="hours").fits.status.tolist()
@@ -152,6 +154,15 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
         inputs["profiles"] = FrameSource(_as_frame(settings["profiles"]), "the profiles")
     inputs |= {key: value for key, value in settings.items() if isinstance(value, Result)}
     given = {key: value for key, value in settings.items() if key not in inputs}
+    register = given.get("register")
+    if isinstance(register, pd.DataFrame | os.PathLike):
+        register = {"path": register}
+    if isinstance(register, Mapping):
+        given["register"] = dict(register)
+        if isinstance(path := register.get("path"), pd.DataFrame):
+            inputs["register"] = FrameSource(given["register"].pop("path"), "the register")
+        elif isinstance(path, os.PathLike):
+            given["register"]["path"] = os.fspath(path)
     result, remarks = analyse_sources(inputs, {"method": method, **given}, "`{}`".format)
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)

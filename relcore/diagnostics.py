@@ -46,6 +46,8 @@ class Code(StrEnum):
     failures_at_zero = auto()
     tied_failures = auto()
     unwatched_ages = auto()
+    failures_unseen = auto()
+    coarse_clock = auto()
 
     # These are about figures and their bounds.
     few_failures = auto()
@@ -80,6 +82,8 @@ WARNINGS = frozenset(
         Code.suspect_unit,
         Code.wrong_direction,
         Code.exposure_lost,
+        Code.failures_unseen,
+        Code.coarse_clock,
         Code.mostly_removed,
         Code.maintenance_ignored,
         Code.unclassified,

@@ -26,7 +26,7 @@ from relcore.report.stored import time_unit
 from relcore.report.text import aligned
 from relcore.samples.records import Records
 from relcore.store import postgresql, sqlite
-from relcore.store.history import Run, StoredAnalysis, stored_run, whole
+from relcore.store.history import Run, StoredAnalysis, inputs_of, stored_run, whole
 from relcore.store.tables import RESULT_ROWS
 
 Opener = Callable[[int | None], AbstractContextManager[ArchivedRun]]
@@ -160,17 +160,15 @@ def _archived_records(
     try:
         with opener(run.run_id) as opened:
             parts = []
-            for row in run.rows("inputs"):
-                if row["dataset"] != dataset:
-                    continue
+            for table, row in inputs_of(run, dataset):
                 path = opened.file(row)
                 if problem := fault(path, row["sha256"]):
                     raise RecordsNeeded(
                         f"{needs}, but the archived copy of {printable(row['path'])} {problem}. "
                         "Load the run from its results folder, or from an export."
                     )
-                file = InputFile(row["path"], row["path"], row["sha256"], str(path))
-                parts.append(read_part(open_reader(config, dataset, file)))
+                file = InputFile(row["path"], row["path"], row["sha256"], str(path), table)
+                parts.append(read_part(open_reader(config, dataset, file), table))
             records, _ = assembly(config, dataset, parts).records(labels)
     except RecordsNeeded:
         raise

@@ -1,10 +1,11 @@
 """One analysis of tables at hand, by the same reader and methods as the workflow's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from relcore.errors import InputError, SettingError, nearest, quoted
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.faults import listing
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import matching
@@ -13,7 +14,7 @@ from relcore.ingest.parts import read_part
 from relcore.ingest.reader import Reader, open_source
 from relcore.ingest.records.assembly import Assembly
 from relcore.ingest.records.roles import header_score
-from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.settings import FILE_NAME, REGISTER, Reading, spelling_within
 from relcore.methods import registry, runner
 from relcore.methods.result import Result
 from relcore.methods.settings import AnalysisSettings
@@ -34,6 +35,7 @@ def analyse_sources(
     """
     upstream = {key: value for key, value in inputs.items() if isinstance(value, Result)}
     tables = {key: value for key, value in inputs.items() if not isinstance(value, Result)}
+    register = tables.pop(REGISTER, None)
     how_to_read = {key: given[key] for key in given if tables and key in Reading.model_fields}
     own = {key: given[key] for key in given if key not in how_to_read}
     names = {key: key for key in tables} | {key: result.name for key, result in upstream.items()}
@@ -49,7 +51,10 @@ def analyse_sources(
                 )
             is_main = key == "dataset"
             reading = _reading(kinds, tables[key], how_to_read if is_main else {})
-            datasets[key], remarked = read_records(tables[key], reading, spell, settings, is_main)
+            registered = (register or _register_file(reading)) if is_main else None
+            datasets[key], remarked = read_records(
+                tables[key], reading, spell, settings, is_main, registered
+            )
             warnings += remarked
         analysis = registry.method(settings.method)(settings, datasets, upstream)
         return Result(analysis, runner.run(analysis)), warnings
@@ -69,26 +74,68 @@ def read_records(
     spell: Spelling,
     settings: AnalysisSettings | None = None,
     is_main: bool = False,
+    register: Table | None = None,
 ) -> tuple[Records, list[str]]:
     """Return a table's records with the labels that an analysis needs, and the warnings."""
-    source = open_source(table, str(table), reading, spell) if isinstance(table, Path) else table
     labels = settings.labels() if settings else []
-    reader = Reader(source, reading, spell, labels)
+    readers = {"": _opened(table, reading, spell, labels)}
+    if register is not None:
+        readers[REGISTER] = _opened(
+            register, reading.of_register(), spelling_within(REGISTER, spell), labels
+        )
     if settings and is_main:
-        require_columns(settings, source.name, reader.account())
-    records, (reading_log,) = Assembly([read_part(reader)], reading, spell).records(labels)
-    # With no store to hold the rows that were set aside, the first of them are named here.
-    aside = listing(source, reader.faults, reader.n_bad) if reader.faults else []
-    return records, [*(f"{source.name}: {remark}" for remark in remarks(reading_log)), *aside]
+        main, *others = (reader.reading_log() for reader in readers.values())
+        require_columns(settings, readers[""].source.name, main, others)
+    parts = [read_part(reader, key) for key, reader in readers.items()]
+    records, log = Assembly(parts, reading, spell).assembled(labels)
+    found_in_assembly = {part: faults for part, _, faults in log.faults()}
+    warnings = []
+    for index, (reader, reading_log) in enumerate(zip(readers.values(), log.by_part, strict=True)):
+        warnings += [f"{reader.source.name}: {remark}" for remark in remarks(reading_log)]
+        # With no store to hold the rows that were set aside, the first of them are named here.
+        if faults := [*found_in_assembly.get(index, []), *reader.faults]:
+            warnings += listing(reader.source, faults, reading_log["set_aside"])
+    return records, warnings
 
 
-def require_columns(settings: AnalysisSettings, name: str, reading_log: Mapping[str, Any]) -> None:
-    """Refuse a file in which a label column of the analysis is absent or ambiguous."""
+def _opened(table: Table, reading: Reading, spell: Spelling, labels: Sequence[str]) -> Reader:
+    if isinstance(table, Path):
+        reading = reading.for_file(str(table))
+        table = open_source(table, str(table), reading, spell)
+    elif FILE_NAME in reading.constants.values():
+        raise SettingError(
+            "constants", f"a data frame has no name for {FILE_NAME}. Give the value."
+        )
+    return Reader(table, reading, spell, labels)
+
+
+def _register_file(reading: Reading) -> Path | None:
+    """Return the file that the settings give for a register, if they have one."""
+    if reading.register is None:
+        return None
+    if len(reading.register.path) != 1:
+        raise SettingError("register", "give one data frame or one file as its `path`.")
+    return Path(reading.register.path[0])
+
+
+def require_columns(
+    settings: AnalysisSettings,
+    name: str,
+    reading_log: Mapping[str, Any],
+    registers: Sequence[Mapping[str, Any]] = (),
+) -> None:
+    """Refuse a file in which a label column of the analysis is absent or ambiguous.
+
+    The column may be in the data set's register instead, whose files have the logs `registers`.
+    """
     labels = reading_log["labels"]
     for column, key in settings.label_columns().items():
+        if registers and all(len(matching(column, log["labels"])) == 1 for log in registers):
+            continue
         headers = matching(column, labels)
         if not headers:
-            problem = f"{name} has no label column {quoted(column)}. {nearest(column, labels)}"
+            known = [*labels, *(label for log in registers for label in log["labels"])]
+            problem = f"{name} has no label column {quoted(column)}. {nearest(column, known)}"
             raise SettingError(key, problem)
         if len(headers) > 1:
             choices = " or ".join(map(quoted, headers))

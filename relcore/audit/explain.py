@@ -12,7 +12,7 @@ from relcore.report.headline import WIDTH, headline
 from relcore.report.reading import described
 from relcore.report.text import aligned
 from relcore.store.digests import Row
-from relcore.store.history import Run, StoredAnalysis
+from relcore.store.history import Run, StoredAnalysis, inputs_of
 from relcore.wording import counted, number
 
 MOST_FITS = 20
@@ -70,9 +70,7 @@ def _dataset(run: Run, dataset: str) -> Iterator[str]:
     settings = run.settings["datasets"][dataset]
     in_unit = f", in {settings['time_unit']}" if settings["time_unit"] else ""
     yield f"  {dataset} ({settings['kind']}{in_unit})"
-    for row in run.rows("inputs"):
-        if row["dataset"] != dataset:
-            continue
+    for _, row in inputs_of(run, dataset):
         title, *details = described(row["path"], json.loads(row["reading"]) | dict(row))
         n_unused = row["rows_read"] - row["rows_used"]
         yield f"  {title}"

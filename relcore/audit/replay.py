@@ -13,6 +13,7 @@ from relcore.audit.setup import config_of, input_files
 from relcore.errors import RelcoreError
 from relcore.pipeline import folder
 from relcore.pipeline.execute import execute, usable_cores
+from relcore.pipeline.inputs import with_query_rows
 from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.plan import Plan
 from relcore.store.database import reading
@@ -49,6 +50,9 @@ def replay(
             raise RelcoreError(
                 f"The inputs of run {run.run_id} do not match its config. Try `relcore verify`."
             )
+        for name, settings in config.datasets.items():
+            if settings.tables:
+                files[name] = with_query_rows(config, name, files[name], out / "queries")
         plan = Plan(config, out, files, Invocation(out).attempt, slots=cores or usable_cores())
         steps = folder.pending(plan)
         folder.prepare(plan, steps)

@@ -7,19 +7,28 @@ from relcore.audit.archived_run import ArchivedRun
 from relcore.config.document import parse
 from relcore.config.project import Config, checked
 from relcore.pipeline.inputs import InputFile
-from relcore.store.history import Run
+from relcore.store.history import Run, inputs_of
 
 
 def input_files(archived_run: ArchivedRun) -> dict[str, list[InputFile]]:
     """Return each data set's files, under their own names but located in the archive."""
+    run = archived_run.run
     files: dict[str, list[InputFile]] = {}
-    for row in archived_run.run.rows("inputs"):
-        location = Path(str(archived_run.file(row))).absolute()
-        file = InputFile(
-            path=row["path"], name=row["path"], sha256=row["sha256"], location=str(location)
-        )
-        files.setdefault(row["dataset"], []).append(file)
-    return files
+    for dataset in run.settings["datasets"]:
+        for table, row in inputs_of(run, dataset):
+            location = str(Path(str(archived_run.file(row))).absolute())
+            file = InputFile(row["path"], row["path"], row["sha256"], location, table)
+            files.setdefault(dataset, []).append(file)
+    # The run's settings are sorted by name, but its inputs are in the order of its config.
+    order = [row["dataset"] for row in run.rows("inputs")]
+    return {dataset: files[dataset] for dataset in dict.fromkeys(order) if dataset in files}
+
+
+def _has_grown(stored: object, current: object) -> bool:
+    """Return whether a block of settings is as it was, but for keys that it has gained since."""
+    if not (isinstance(stored, dict) and isinstance(current, dict)):
+        return stored == current
+    return all(key in current and _has_grown(value, current[key]) for key, value in stored.items())
 
 
 def config_of(run: Run, out: Path) -> Config:
@@ -36,7 +45,7 @@ def config_of(run: Run, out: Path) -> Config:
             former_defaults = {
                 key: value
                 for key, value in stored.items()
-                if key in current and current[key] != value
+                if key in current and current[key] != value and not _has_grown(value, current[key])
             }
             data[section][name] = data[section][name] | former_defaults
     return checked(replace(document, data=data), out)

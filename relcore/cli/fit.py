@@ -3,7 +3,7 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -24,6 +24,7 @@ _OPTIONS = {
 _GIVEN_BY_READ = (
     *("encoding", "delimiter", "header_row", "empty_values", "totals", "time_of_day"),
     *("duplicates", "layout", "shipped_at", "bad_rows", "max_bad_share"),
+    *("warranty", "register", "constants"),
 )
 
 
@@ -94,7 +95,7 @@ def fit(
     """
     from relcore.oneoff import analyse_sources
 
-    given = {
+    given: dict[str, Any] = {
         "method": "life_fit",
         "models": models,
         "group_by": group_by,
@@ -113,7 +114,9 @@ def fit(
         "sheet": sheet,
         "decimal": decimal,
         "date_format": date_format,
-    } | pairs("--read", read)
+    }
+    for key, value in pairs("--read", read).items():
+        _set_dotted(given, key, value)
     given = {key: value for key, value in given.items() if value is not None}
     result, remarks = analyse_sources({"dataset": file}, given, _option)
     if plot:
@@ -121,6 +124,17 @@ def fit(
     print_analysis(form, file.stem, "life_fit", result.tables)
     for remark in remarks:
         print(printable(remark), file=sys.stderr)
+
+
+def _set_dotted(settings: dict[str, Any], key: str, value: str) -> None:
+    """Set a key such as `constants.status`, making the blocks on the way to it."""
+    block, dot, rest = key.partition(".")
+    if not dot:
+        settings[key] = value
+        return
+    if not isinstance(settings.get(block), dict):
+        settings[block] = {}
+    _set_dotted(settings[block], rest, value)
 
 
 def _draw(result: "Result", path: Path) -> None:
@@ -142,5 +156,5 @@ def _option(key: str) -> str:
     """Return the option that gives a setting, for error messages."""
     setting = key.split(".")[0]
     if setting in _GIVEN_BY_READ:
-        return f"--read {setting}"
+        return f"--read {key}"
     return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")

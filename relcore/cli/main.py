@@ -14,6 +14,7 @@ import typer
 from relcore import __version__
 from relcore.cli import audit, fit, plan, prior, project, run, simulate, store
 from relcore.errors import RelcoreError
+from relcore.memory import OUT_OF_MEMORY
 
 # Imports and rows make millions of objects and few cycles, which the garbage collector would
 # search again and again at its usual thresholds.
@@ -86,6 +87,9 @@ def main() -> None:
     except RelcoreError as error:
         print(error, file=sys.stderr)
         sys.exit(error.exit_code)
+    except MemoryError:
+        print(f"relcore stopped: {OUT_OF_MEMORY}", file=sys.stderr)
+        sys.exit(1)
     except BrokenPipeError:
         # The reader, such as `head`, has left. Python's last flush must not fail in its turn.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -18,6 +18,9 @@ DEEPEST = 20
 CHARACTERS_PER_VALUE = 100
 """Long text counts as several values, since aliases can repeat it without end."""
 
+UNANSWERED = "ANSWER_HERE"
+"""`relcore init --from` writes this for a value that only the user can give."""
+
 _TOO_LARGE = f"a config may hold {MOST_VALUES:,} values, nested {DEEPEST} deep. Simplify it."
 _LOADER = yaml.CBaseLoader if yaml.__with_libyaml__ else yaml.BaseLoader
 _INTEGER = re.compile(r"[+-]?(0|[1-9][0-9]{0,30}|[1-9][0-9]{0,2}(_[0-9]{3}){1,9})")
@@ -74,6 +77,11 @@ class _DataBuilder:
             return [self.build(item, (*path, str(index))) for index, item in enumerate(node.value)]
         if isinstance(node, yaml.ScalarNode):
             is_quoted = bool(node.style)
+            if node.value == UNANSWERED and not is_quoted:
+                problem = (
+                    f"the question above is still open. Put its answer in place of {UNANSWERED}."
+                )
+                raise self._fault(node, problem)
             return node.value if is_quoted else _scalar(node.value)
         return self._mapping(node, path)
 

@@ -15,8 +15,9 @@ from pydantic import Field
 from relcore.config.document import MOST_BYTES, Document, parse
 from relcore.errors import PASSWORD, InputError, SettingError, nearest, quoted
 from relcore.files import shown
+from relcore.ingest.dialect import Day
 from relcore.ingest.formats.encoding import detected
-from relcore.ingest.settings import Dataset, Day
+from relcore.ingest.settings import Dataset
 from relcore.lazy import LazyMapping
 from relcore.methods import registry
 from relcore.methods.analysis import AnyAnalysis
@@ -201,6 +202,7 @@ def checked(document: Document, folder: Path) -> Config:
         *_bad_references(config, list(outline.datasets)),
         *_bad_upstream(config, list(outline.analyses)),
         *_bad_names("datasets", outline.datasets),
+        *_clashing_names(datasets),
         *_bad_names("analyses", outline.analyses),
     ]
     if problems:
@@ -279,6 +281,15 @@ def _bad_upstream(config: Config, declared: list[str]) -> Iterator[SettingError]
         problem = f"this builds on itself: {' on '.join(map(quoted, circle))}. Break the circle."
         if is_sound:
             yield SettingError(f"analyses.{circle[0]}", problem)
+
+
+def _clashing_names(datasets: Mapping[str, Dataset]) -> Iterator[SettingError]:
+    """Yield a problem for each data set with the name under which another's table is stored."""
+    for name, settings in datasets.items():
+        for table in settings.side_tables():
+            if f"{name}.{table}" in datasets:
+                problem = f"a table of {quoted(name)} is stored under this name. Choose another."
+                yield SettingError(f"datasets.{name}.{table}", problem)
 
 
 def _bad_names(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:

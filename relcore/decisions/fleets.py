@@ -13,7 +13,7 @@ def fleet_of(model: FittedModel, draws: Draws, seed: int) -> Fleet:
     units = model.in_service()
     if isinstance(units, SystemsInService):
         events = units.events
-        longest = float(events.watched.max())
+        longest = float(events.last_age.max())
         return RepairedSystems(
             draws.best, draws.plausible, longest, units.model, events, events.running, seed
         )

@@ -69,7 +69,7 @@ class RepairedSystems(Fleet):
 
     @property
     def oldest(self) -> float:
-        return float(self.events.watched[self.running].max())
+        return float(self.events.last_age[self.running].max())
 
     @property
     def renews(self) -> bool:
@@ -83,10 +83,11 @@ class RepairedSystems(Fleet):
 
     @cached_property
     def _in_order(self) -> Ints:
-        """The systems in service, in rising order of their hazard's cause: a factor, or age."""
+        """The systems in service, in rising order of their factor and size, or of their age."""
         arguments = self.model, self.events, self.best.values, self.running
-        if self.model.frailty:
-            return self.running[np.argsort(system_factors(*arguments)[0][0])]
+        if self.model.frailty or self.events.size is not None:
+            factor = system_factors(*arguments)[0][0]
+            return self.running[np.argsort(factor * self.events.sizes[self.running])]
         return self.running[np.argsort(system_ages(*arguments)[0])]
 
     def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
@@ -102,6 +103,7 @@ class RepairedSystems(Fleet):
         if _repairs_minimally(self.model):
             shape, scale = (column[:, None] for column in self.model.weibull(values))
             factor, spread = system_factors(self.model, self.events, points.values, systems)
+            factor = factor * self.events.sizes[systems]
             mean = factor * (((ages + horizon) / scale) ** shape - (ages / scale) ** shape)
             # Each count is negative binomial, and Poisson where the systems are alike.
             excess = spread * mean
@@ -112,8 +114,9 @@ class RepairedSystems(Fleet):
         per_system = max(FEWEST_HISTORIES_PER_SYSTEM, n_histories // len(systems))
         start_ages = np.repeat(ages, per_system, axis=1)
         since_action = np.repeat(self.events.since_action[systems], per_system)
+        size = np.repeat(self.events.sizes[systems], per_system)
         histories = simulate_histories(
-            self.model, values, start_ages, horizon, MOST_FAILURES, self.seed, since_action
+            self.model, values, start_ages, horizon, MOST_FAILURES, self.seed, since_action, size
         )
         return _simulated_cumulants(histories, len(systems), weight)
 

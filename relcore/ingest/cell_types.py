@@ -41,6 +41,8 @@ class Role:
     may_be_empty: bool = False
     may_be_infinite: bool = False
     """If this is true, infinity means the same as an empty cell."""
+    may_be_marked: bool = False
+    """If this is true, a time may be written as 250+ or >250 for a survivor, or as <250."""
     words: Mapping[str, str] | None = None
     """For a label with a fixed vocabulary, this maps each known word to what is stored for it."""
 
@@ -71,12 +73,17 @@ class Role:
 NO_EVENT = ""
 """A row with no event only lists a system, with its date of installation."""
 
+IGNORED = "ignore"
+"""A row with this event is none, as a cancelled order is."""
+
 _EVENT_WORDS = meanings_by_word(
-    corrective="""failure failed cm repair breakdown corrective_maintenance correctif curatif panne
+    corrective="""failure failed fail cm repair repaired replacement replaced breakdown break
+        corrective_maintenance correctif curatif panne
         ausfall storung reparation maintenance_corrective reparatur instandsetzung korrektiv""",
     preventive="""pm preventative preventive_maintenance overhaul preventif maintenance_preventive
         wartung""",
     end="censored end_of_observation retired removed fin ende",
     start="installed installation commissioned debut mise_en_service inbetriebnahme",
+    ignore="",
 )
 EVENT_ROLE = Role(CellType.LABEL, may_be_empty=True, words={**_EVENT_WORDS, "": NO_EVENT})

@@ -118,7 +118,7 @@ def bad_rows_error(
 
 def listing(source: Source, faults: Sequence[Fault], total: int) -> list[str]:
     """Return lines of text that name the first of `total` bad rows, and give each cure once."""
-    shown = faults[:MOST_LISTED]
+    shown = sorted(faults[:MOST_LISTED], key=lambda fault: fault.row)
     line_numbers = source.lines([fault.row for fault in shown])
     sentences = []
     cures_given = set()

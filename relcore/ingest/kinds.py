@@ -1,7 +1,7 @@
 """The kinds of data set, each with the roles that its columns play."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from relcore.ingest import row_rules
 from relcore.ingest.cell_types import EVENT_ROLE, CellType, Role
@@ -9,7 +9,7 @@ from relcore.ingest.row_rules import RuleCheck
 from relcore.ingest.words import meanings_by_word
 from relcore.samples.arrays import Array
 
-TIME_ROLES = ("time", "lower", "upper", "entry")
+TIME_ROLES = ("time", "lower", "upper", "entry", "failure_time", "suspension_time")
 DATE_ROLES = ("installed_on", "failed_on", "removed_on", "observed_from", "date")
 
 
@@ -25,9 +25,19 @@ class DatasetKind:
     """This checks the cells of each row against each other."""
     time_styles: tuple[tuple[str, ...], ...] = ()
     """Each style is the roles of one way to give the times. A table may use only one."""
+    alternatives: tuple["DatasetKind", ...] = ()
+    """A table whose headers make no form of this kind may be one of these."""
+    key: str = "unit"
+    """This role names the unit or system that a row is about."""
+
+    @property
+    def has_status(self) -> bool:
+        """Whether each row says if its unit failed."""
+        return self.roles.get("status") == _STATUS
 
 
 _NAME = Role(CellType.LABEL)
+_STATUS = Role(CellType.STATUS)
 _AMOUNT = Role(CellType.AMOUNT)
 _REAL = Role(CellType.REAL)
 _WHOLE = Role(CellType.WHOLE)
@@ -42,8 +52,8 @@ _YES_OR_NO = Role(
 _LIFETIMES = DatasetKind(
     "lifetimes",
     roles={
-        "time": _AMOUNT,
-        "status": Role(CellType.STATUS),
+        "time": Role(CellType.AMOUNT, may_be_marked=True),
+        "status": _STATUS,
         "lower": _OPTIONAL_AMOUNT,
         "upper": Role(CellType.AMOUNT, may_be_empty=True, may_be_infinite=True),
         "count": _WHOLE,
@@ -70,6 +80,16 @@ _LIFETIMES = DatasetKind(
     ),
 )
 
+INTERVALS = replace(_LIFETIMES, name="intervals")
+"""These are lifetimes whose `lower` and `upper` have vague headers, such as Start and End."""
+
+SIDE_BY_SIDE = DatasetKind(
+    "lists of times",
+    roles={"failure_time": _OPTIONAL_AMOUNT, "suspension_time": _OPTIONAL_AMOUNT},
+    forms=(("failure_time", "suspension_time"),),
+    rules=row_rules.side_by_side_rules,
+)
+
 _COUNTS = DatasetKind(
     "counts",
     roles={
@@ -91,10 +111,20 @@ _EVENTS = DatasetKind(
         "event": EVENT_ROLE,
         "date": _OPTIONAL_DATE,
         "installed_on": _OPTIONAL_DATE,
+        "observed_from": _OPTIONAL_DATE,
+        "entry": _OPTIONAL_AMOUNT,
+        "count": Role(CellType.WHOLE, may_be_empty=True),
+        "lower": _OPTIONAL_AMOUNT,
+        "upper": _OPTIONAL_AMOUNT,
     },
-    forms=(("system", "time", "event"), ("system", "date", "event")),
+    forms=(
+        ("system", "time", "event"),
+        ("system", "date", "event"),
+        ("system", "lower", "upper", "event"),
+    ),
     rules=row_rules.event_rules,
-    time_styles=(("time",), ("date", "installed_on")),
+    time_styles=(("time",), ("date", "installed_on", "observed_from"), ("lower", "upper")),
+    key="system",
 )
 
 _DEGRADATION = DatasetKind(
@@ -128,4 +158,89 @@ _PROFILES = DatasetKind(
     rules=row_rules.phase_rules,
 )
 
-KINDS = {kind.name: kind for kind in (_LIFETIMES, _COUNTS, _EVENTS, _DEGRADATION, _PROFILES)}
+KINDS = {
+    "lifetimes": replace(_LIFETIMES, alternatives=(SIDE_BY_SIDE, INTERVALS)),
+    **{kind.name: kind for kind in (_COUNTS, _EVENTS, _DEGRADATION, _PROFILES)},
+}
+
+
+def _some_roles(kind: DatasetKind, names: str) -> dict[str, Role]:
+    return {name: kind.roles[name] for name in names.split()}
+
+
+LAYOUTS = {
+    # A chart gets a further role for each month of returns, once its header is known.
+    "nevada": DatasetKind(
+        "nevada",
+        roles={"shipped_in": Role(CellType.MONTH), "shipped": _WHOLE},
+        forms=(("shipped_in", "shipped"),),
+    ),
+    "snapshots": DatasetKind(
+        "snapshots",
+        roles={
+            "unit": _NAME,
+            "date": Role(CellType.DATE),
+            "time": _AMOUNT,
+            **_some_roles(_LIFETIMES, "status installed_on mode profile"),
+        },
+        forms=(("unit", "date", "status"),),
+        rules=row_rules.snapshot_rules,
+    ),
+    "episodes": DatasetKind(
+        "episodes",
+        roles={
+            "unit": _NAME,
+            "time": _AMOUNT,
+            **_some_roles(_LIFETIMES, "entry status mode profile"),
+        },
+        forms=(("unit", "entry", "time", "status"),),
+        rules=row_rules.lifetime_rules,
+    ),
+}
+
+LOGS = {
+    "lifetimes": DatasetKind(
+        "logs of failures",
+        roles={
+            "unit": _NAME,
+            **_some_roles(_LIFETIMES, "time status lower upper entry mode profile"),
+            **_some_roles(_LIFETIMES, "failed_on removed_on"),
+        },
+        forms=(
+            ("unit", "failed_on"),
+            ("unit", "removed_on"),
+            ("unit", "time"),
+            ("unit", "lower", "upper"),
+        ),
+        rules=row_rules.lifetime_rules,
+        time_styles=(("time",), ("lower", "upper"), ("failed_on", "removed_on")),
+    ),
+    # In a log of work orders, a start date is that of the work.
+    "events": replace(
+        _EVENTS,
+        roles=_some_roles(_EVENTS, "system time event date entry count lower upper"),
+    ),
+    "degradation": _DEGRADATION,
+}
+"""These are the kinds of table that are joined to a register."""
+
+_REGISTERED = {
+    **_some_roles(_LIFETIMES, "installed_on removed_on observed_from entry"),
+    "time": _OPTIONAL_AMOUNT,
+}
+_REGISTER = DatasetKind("registers", {"unit": _NAME}, (("unit",),), row_rules.register_rules)
+REGISTERS = {
+    "lifetimes": replace(
+        _REGISTER, roles={"unit": _NAME, **_REGISTERED, "profile": _OPTIONAL_LABEL}
+    ),
+    "events": replace(
+        _REGISTER,
+        roles={"system": _NAME, **_REGISTERED, "size": _AMOUNT},
+        forms=(("system",),),
+        key="system",
+    ),
+    "degradation": _REGISTER,
+}
+
+QUERY_TABLE = DatasetKind("tables", roles={}, forms=((),))
+"""A table for a query gets a role for each column of numbers or dates, once those are known."""

@@ -23,6 +23,8 @@ class Part:
     """This loads every typed role, and the label columns that it is given."""
     reader: Callable[[], Reader]
     """This opens the source again, which is needed only to find the line of a fault."""
+    table_name: str = ""
+    """This is the key of a register or of a query's table, and empty for the main table."""
 
     @property
     def account(self) -> dict[str, Any]:
@@ -30,7 +32,7 @@ class Part:
         return self.reading_log
 
 
-def read_part(reader: Reader) -> Part:
+def read_part(reader: Reader, table_name: str = "") -> Part:
     """Read a whole source into memory."""
     table = pa.Table.from_batches(list(reader))
     return Part(
@@ -38,6 +40,7 @@ def read_part(reader: Reader) -> Part:
         reading_log=reader.reading_log(),
         table=lambda labels: table.select(_columns_to_load(table.schema, labels)),
         reader=lambda: reader,
+        table_name=table_name,
     )
 
 

@@ -10,20 +10,24 @@ import pyarrow as pa
 
 from relcore.errors import InputError, listed, quoted
 from relcore.ingest.cell_types import CellType
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.faults import WHOLE_ROW, BadRows, Fault
+from relcore.ingest.formats.constants import WithConstants
 from relcore.ingest.formats.delimited import CsvSource
 from relcore.ingest.formats.grids import HeaderFinder
 from relcore.ingest.formats.parquet import ParquetSource
 from relcore.ingest.formats.sources import Batch, Source
 from relcore.ingest.headers import matching
-from relcore.ingest.records.layout import find_layout, kind_of, unit_of_times
-from relcore.ingest.records.roles import header_score
+from relcore.ingest.records.censoring import settle_censoring
+from relcore.ingest.records.layout import best_score, find_layout, unit_of_times
 from relcore.ingest.records.row_filter import RowFilter
-from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.settings import Reading, TableReading
 from relcore.ingest.time_units import MILLISECONDS_PER_DAY
+from relcore.ingest.values.date_text import year_around
 from relcore.ingest.values.labels import checked_labels, parse_labels, take_labels, word_indices
 from relcore.ingest.values.parsers import ColumnParsers
-from relcore.samples.arrays import Array
+from relcore.ingest.values.statuses import FAILED, LEFT
+from relcore.samples.arrays import Array, Ints
 
 _STORED_TYPES = {
     CellType.AMOUNT: pa.float64(),
@@ -50,7 +54,7 @@ def open_source(path: Path, name: str, reading: Reading, spell: Spelling) -> Sou
     if signature == _PARQUET_SIGNATURE:
         return ParquetSource(path, name)
     finder = HeaderFinder(
-        score=partial(header_score, kind_of(reading), reading),
+        score=partial(best_score, reading),
         given_line=reading.header_row,
         setting=spell("header_row"),
     )
@@ -72,6 +76,8 @@ class Reader:
         labels: Collection[str] | None = None,
     ) -> None:
         """Prepare to read the roles, and the text columns in `labels` or by default all of them."""
+        if reading.constants:
+            source = WithConstants(source, reading.constants, spell("constants"))
         self.source = source
         self._reading = reading
         self._spell = spell
@@ -80,10 +86,12 @@ class Reader:
         self._roles = self._layout.roles
         self._label_headers = self._needed_labels(labels)
         self._parsers = ColumnParsers(source, self._kind, self._roles, reading, spell)
-        self._filter = RowFilter(source, reading, spell)
+        self._filter = RowFilter(source, self._roles, reading, spell)
         self._time_unit = unit_of_times(source, self._roles, {}, reading, spell)
         self._padded_labels: dict[str, list[str]] = {}
         self._short_rows: list[int] = []
+        self._has_marks = False
+        self._has_left_censoring = False
         self.warnings = [*source.warnings, *self._layout.warnings]
         self.rows = 0
         """This counts the good records that have been read."""
@@ -118,10 +126,15 @@ class Reader:
             for _ in self:
                 pass
 
+    def source_rows(self, records: Ints) -> list[int]:
+        """Return the rows of the source from which these good records came."""
+        self.ensure_read()
+        return self._filter.source_rows(records).tolist()
+
     def place(self, record: int) -> str:
         """Return the file and line from which a good record came."""
-        self.ensure_read()
-        return self.source.place(self._filter.source_row(record))
+        (row,) = self.source_rows(np.array([record]))
+        return self.source.place(row)
 
     def reading_log(self) -> dict[str, Any]:
         """Return how the source was understood. Before it is read, only its header counts."""
@@ -134,7 +147,10 @@ class Reader:
             "set_aside": self.n_bad,
             "roles": self._roles,
             "labels": list(self._layout.labels),
-            "all_failed": self._layout.all_failed,
+            "all_failed": self._layout.all_failed and not self._has_marks,
+            "has_marks": self._has_marks,
+            "has_left_censoring": self._has_left_censoring,
+            "constants": self._reading.constants,
             "time_unit": self._time_unit,
             "warnings": self.warnings,
         }
@@ -154,20 +170,29 @@ class Reader:
     def _records(self, batch: Batch, first_row: int) -> pa.RecordBatch:
         """Parse and check one batch, and return the rows of it that are good records."""
         bad_rows = BadRows(batch, first_row)
-        self._refuse_long_rows(bad_rows)
+        self._refuse_irregular_rows(bad_rows)
         values = self._parsers.parse(bad_rows)
         labels_by_header = self._parse_labels(batch)
         labels = self._check_labels(labels_by_header, bad_rows)
-        if self._layout.all_failed:
-            values["status"] = np.ones(batch.size)
-        self._check_rules(values, labels, bad_rows)
+        if self._kind.has_status:
+            self._settle_statuses(values, bad_rows)
+        with_words = values | self._word_indices(labels)
+        self._check_rules(with_words, bad_rows)
 
         amounts = {
             self._roles[role]: column
             for role, column in values.items()
             if self._kind.roles[role].cell_type.is_number
+            and self._roles[role] not in batch.constants
         }
-        kept = self._filter.keep(bad_rows, amounts, labels_by_header)
+        own_labels = {
+            header: column
+            for header, column in labels_by_header.items()
+            if header not in batch.constants
+        }
+        # In a query's table, a column may have the name of a role without playing it.
+        by_role = {} if isinstance(self._reading, TableReading) else with_words
+        kept = self._filter.keep(bad_rows, by_role, amounts, own_labels)
         self._parsers.count_statuses(kept)
         self._short_rows += [first_row + row for row in batch.widths if kept is None or kept[row]]
         if kept is not None:
@@ -177,19 +202,34 @@ class Reader:
         typed = {role: self._as_stored(role, column) for role, column in values.items()}
         return pa.record_batch(typed | labels)
 
-    def _refuse_long_rows(self, bad_rows: BadRows) -> None:
-        """Mark the rows that have more cells than the header."""
+    def _settle_statuses(self, values: dict[str, Array], bad_rows: BadRows) -> None:
+        """Give each lifetime its status, which a mark on its time may decide."""
+        marked = self._parsers.marked_statuses
+        self._has_marks |= marked is not None
+        if self._layout.all_failed:
+            everyone = np.full(bad_rows.batch.size, FAILED)
+            values["status"] = everyone if marked is None else np.nan_to_num(marked, nan=FAILED)
+        else:
+            settle_censoring(values, marked, lambda role: bad_rows.refuser(self._roles[role]))
+        if "status" in values:
+            self._has_left_censoring |= bool((values["status"] == LEFT).any())
+
+    def _refuse_irregular_rows(self, bad_rows: BadRows) -> None:
+        """Mark the rows with more cells than the header, or with fewer if it is not known which."""
         batch = bad_rows.batch
-        header_width = len(self.source.columns)
+        header_width = len(self.source.columns) - len(batch.constants)
         refuse = bad_rows.refuser(WHOLE_ROW)
-        for n_cells in sorted({width for width in batch.widths.values() if width > header_width}):
+        for n_cells in sorted(set(batch.widths.values())):
+            if n_cells < header_width and not self.source.needs_full_rows:
+                continue
             rows = np.zeros(batch.size, bool)
             rows[[row for row, width in batch.widths.items() if width == n_cells]] = True
             refuse(
                 rows,
                 f"has {n_cells} cells, but the header has {header_width}",
-                "Put a value that holds the delimiter in quotes, "
-                "or give the extra column a header.",
+                "Put a value that holds the delimiter in quotes, or give the extra column a header."
+                if n_cells > header_width
+                else "Write NA in each empty cell.",
             )
 
     def _parse_labels(self, batch: Batch) -> dict[str, pa.DictionaryArray]:
@@ -209,19 +249,25 @@ class Reader:
         for role, header in self._roles.items():
             if role in labels:
                 refuse = bad_rows.refuser(header)
-                labels[role] = checked_labels(labels[role], self._kind.roles[role], refuse)
+                setting = self._spell("event_values") if role == "event" else None
+                labels[role] = checked_labels(labels[role], self._kind.roles[role], refuse, setting)
         return labels
 
-    def _check_rules(
-        self, values: dict[str, Array], labels: Mapping[str, pa.DictionaryArray], bad_rows: BadRows
-    ) -> None:
-        """Mark the rows whose cells contradict each other."""
-        words = {
+    def _word_indices(self, labels: Mapping[str, pa.DictionaryArray]) -> dict[str, Array]:
+        """Return the labels that have a fixed vocabulary, as indices into it."""
+        return {
             role: word_indices(labels[role], self._kind.roles[role])
             for role in self._roles
             if self._kind.roles[role].words
         }
-        for check in self._kind.rules(values | words):
+
+    def _check_rules(self, values: Mapping[str, Array], bad_rows: BadRows) -> None:
+        """Mark the rows whose cells contradict each other. A year may mean any of its days."""
+        columns = dict(values)
+        for role in self._parsers.year_roles:
+            first_day, last_day = year_around(columns[role])
+            columns[role] = first_day if role == "installed_on" else last_day
+        for check in self._kind.rules(columns):
             refuse = bad_rows.refuser(self._roles.get(check.role, WHOLE_ROW))
             refuse(check.bad, check.problem, check.cure)
 
@@ -245,7 +291,7 @@ class Reader:
         self._time_unit = unit_of_times(
             source, self._roles, non_data.units, self._reading, self._spell
         )
-        self.warnings += non_data.warnings()
+        self.warnings += self._filter.warnings()
         for header, padded in self._padded_labels.items():
             names = listed(map(quoted, dict.fromkeys(padded)), most=5)
             self.warnings.append(

@@ -35,7 +35,7 @@ def no_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
 
 def lifetime_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
     """Check lifetimes, whether they are given as ages, as intervals or as dates."""
-    if "installed_on" in columns:
+    if "failed_on" in columns or "removed_on" in columns:
         yield from _dated_lifetime_rules(columns)
         return
     if "upper" in columns:
@@ -70,20 +70,14 @@ def _interval_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
             failed == right_censored,
             "status",
             "contradicts the upper end",
-            "Leave `upper` empty exactly for the units that still work.",
+            "Leave `upper` empty exactly for the units that still work. If the two are the start "
+            "and end of a watch, name them as `entry` and `time` in `columns`.",
         )
 
 
 def _dated_lifetime_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
     """Check that a unit's dates are in order, and that they agree with its status."""
-    for role in ("failed_on", "removed_on"):
-        if role in columns:
-            yield RuleCheck(
-                columns[role] < columns["installed_on"],
-                role,
-                "is before the installation",
-                "Correct a date.",
-            )
+    yield from _not_before_installation(columns, "failed_on", "removed_on")
     if "status" not in columns:
         return
     end_role = "failed_on" if "failed_on" in columns else "removed_on"
@@ -106,23 +100,74 @@ def _dated_lifetime_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
         )
 
 
+def _not_before_installation(columns: Mapping[str, Array], *roles: str) -> Iterator[RuleCheck]:
+    for role in roles:
+        if role in columns and "installed_on" in columns:
+            yield RuleCheck(
+                columns[role] < columns["installed_on"],
+                role,
+                "is before the installation",
+                "Correct a date.",
+            )
+
+
+def side_by_side_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
+    """Check that a row of two lists has a time in one of them."""
+    is_empty = np.isnan(columns["failure_time"]) & np.isnan(columns["suspension_time"])
+    yield RuleCheck(is_empty, "failure_time", "gives no time", "Fill it in, or remove the row.")
+
+
+def snapshot_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
+    """Check that a unit is not seen before it was installed."""
+    return _not_before_installation(columns, "date")
+
+
+def register_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
+    """Check that each system or unit of a register has a size, and its dates and ages in order."""
+    yield from _not_before_installation(columns, "removed_on")
+    if "size" in columns:
+        yield RuleCheck(columns["size"] == 0, "size", "is no size", "Give a size above 0.")
+    if "entry" in columns and "time" in columns:
+        is_late = columns["entry"] > columns["time"]
+        yield RuleCheck(is_late, "entry", "is above the age now", "Correct one of the two.")
+
+
 def event_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:
     """Check that each row is an event with its time or date, or else lists an installation."""
-    is_start = columns["event"] == EVENT_ROLE.vocabulary.index("start")
-    no_event = columns["event"] == EVENT_ROLE.vocabulary.index(NO_EVENT)
-    if "date" not in columns:
-        yield RuleCheck(no_event, "event", "names no event", "Fill it in, or remove the row.")
-        yield RuleCheck(
-            is_start,
-            "event",
-            "needs dates",
-            "A `time` counts from the system's start: remove the row.",
-        )
+
+    def is_event(*names: str) -> Mask:
+        return np.isin(columns["event"], [EVENT_ROLE.vocabulary.index(name) for name in names])
+
+    no_event = is_event(NO_EVENT)
+    if "count" in columns:
+        lacks_count = is_event("corrective") & np.isnan(columns["count"])
+        yield RuleCheck(lacks_count, "count", "gives no count", "Fill it in, with 0 for none.")
+    if "date" in columns:
+        undated = np.isnan(columns["date"])
+        yield RuleCheck(undated & ~no_event, "date", "gives no date", "Fill it in.")
+        may_list_installation = undated & ("installed_on" in columns)
+        yield RuleCheck(no_event & ~may_list_installation, "event", "names no event", "Fill it in.")
         return
-    undated = np.isnan(columns["date"])
-    yield RuleCheck(undated & ~no_event, "date", "gives no date", "Fill it in, or remove the row.")
-    may_list_installation = undated & ("installed_on" in columns)
-    yield RuleCheck(no_event & ~may_list_installation, "event", "names no event", "Fill it in.")
+    yield RuleCheck(no_event, "event", "names no event", "Fill it in.")
+    if "upper" in columns:
+        lower, upper = columns["lower"], columns["upper"]
+        time = np.fmax(lower, upper)
+        is_open = np.isnan(time) | (np.isnan(upper) & is_event("corrective"))
+        yield RuleCheck(is_open, "upper", "gives the period no end", "Fill it in.")
+        yield RuleCheck(
+            lower > upper, "lower", "is above the upper end", "Swap or correct the two."
+        )
+        is_vague_start = is_event("start") & (lower < upper)
+        yield RuleCheck(is_vague_start, "upper", "gives a start two ages", "Leave it empty.")
+    else:
+        time = columns["time"]
+    if "entry" in columns:
+        yield RuleCheck(
+            (columns["entry"] > time) & ~is_event("start"),
+            "entry",
+            "is after this event",
+            "Entry is the system's age when the watch began: correct it, or the time.",
+        )
 
 
 def count_rules(columns: Mapping[str, Array]) -> Iterator[RuleCheck]:

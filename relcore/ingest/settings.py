@@ -1,171 +1,55 @@
-"""The settings of a data set: where its table is, how it is written, and what its rows mean."""
+"""The settings of a data set: where its tables are, and what their rows mean."""
 
-import codecs
-import datetime
 import fnmatch
 import re
-from collections.abc import Callable
+import warnings
 from pathlib import PurePath
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from relcore.errors import PASSWORD, SettingError, nearest, quoted
-from relcore.ingest.kinds import KINDS
-from relcore.ingest.words import without_zero_decimals
-from relcore.settings import Number, Settings, Several, Whole
+from relcore.ingest import kinds
+from relcore.ingest.dialect import Day, Dialect, Spelling
+from relcore.ingest.kinds import KINDS, DatasetKind
+from relcore.settings import Number, Positive, Several
 
-Spelling = Callable[[str], str]
-"""This gives a setting's name as the user writes it, for use in a message.
+# Every class has a method `register`, from `abc`. Pydantic warns of a field that hides it, and
+# takes it for the default in a subclass, unless that declares the field again.
+warnings.filterwarnings("ignore", 'Field name "register" in', UserWarning)
 
-For example, `status_values` may be `datasets.fans.status_values`, or an option of a command.
-"""
+REGISTER = "register"
+FILE_NAME = "$file"
 
-_NAMED_MARKS = {
-    "comma": ",",
-    "semicolon": ";",
-    "tab": "\t",
-    "\\t": "\t",
-    "pipe": "|",
-    "space": " ",
-    "point": ".",
-}
-_NAMED_ORDERS = {"dayfirst": "dmy", "monthfirst": "mdy", "yearfirst": "ymd", "iso": "ymd"}
-_USUAL_ORDERS = ("dmy", "mdy", "ymd")
 _KINDS_THAT_TAKE = {
-    "observed_from": ("lifetimes",),
+    "observed_from": ("lifetimes", "events"),
     "layout": ("lifetimes",),
     "shipped_at": ("lifetimes",),
+    "warranty": ("lifetimes",),
     "duplicates": ("lifetimes", "events"),
     "event_values": ("events",),
+    "register": ("lifetimes", "events", "degradation"),
 }
 _DIALECT_OF_QUERY_FILE = {"encoding": "utf-8", "delimiter": ",", "header_row": 1}
+_SHARED_WITH_TABLES = ("encoding", "delimiter", "decimal", "date_format", "empty_values")
+_TABLE_NAME = re.compile(r"[^\W\d]\w{0,62}")
 
 
-def status_word(text: str) -> str:
-    """Return a status without the padding, case and zero decimals that do not change it."""
-    return without_zero_decimals(text.strip().casefold())
+class SideTable(Dialect):
+    """A register, or a table that a query reads."""
+
+    path: Several[str] = []
+    """A file, a glob or a list of them, relative to this config."""
 
 
-def date_order(date_format: str) -> str | None:
-    """Return the order of day, month and year in a format, such as "dmy", or None if it has none.
-
-    The format is a name such as day-first, a picture such as DD/MM/YYYY, or a strptime pattern.
-    """
-    name = re.sub(r"[-_ ]", "", date_format.lower())
-    if name in _NAMED_ORDERS:
-        return _NAMED_ORDERS[name]
-    if "%" in date_format:
-        directives = re.findall(r"%-?([dmyYbB])", date_format)
-        order = "".join(directives).lower().replace("b", "m")
-        return order if order in (*_USUAL_ORDERS, "ydm") else None
-    letters = re.sub(r"[^dmy]", "", date_format.lower())
-    order = "".join(dict.fromkeys(letters))
-    return order if order in _USUAL_ORDERS else None
+def _path_as_block(given: object) -> object:
+    return {"path": given} if isinstance(given, str | list) else given
 
 
-def _flag_as_word(given: object) -> object:
-    """Turn a boolean back into a word, since YAML reads an unquoted true or false as one."""
-    return str(given).lower() if isinstance(given, bool) else given
-
-
-def _named_mark(given: object) -> object:
-    """Replace a name such as "comma" by its character."""
-    return _NAMED_MARKS.get(given.lower(), given) if isinstance(given, str) else given
-
-
-def _checked_delimiter(mark: str) -> str:
-    if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':
-        raise ValueError("write one character in quotes, or comma, semicolon, tab, pipe or space.")
-    return mark
-
-
-def _checked_encoding(name: str) -> str:
-    """Return Python's own name for an encoding."""
-    try:
-        # A look-up alone would accept codecs such as base64, which do not give text.
-        b"ab".decode(name, "ignore")
-    except (LookupError, ValueError):
-        raise ValueError(
-            f"{quoted(name)} is not an encoding. Write one such as utf-8, cp1252 or cp850."
-        ) from None
-    return codecs.lookup(name).name
-
-
-def _checked_date_format(text: str) -> str:
-    if date_order(text) is None:
-        raise ValueError(
-            f"{quoted(text)} gives no order. "
-            "Write day-first, month-first, or a pattern such as %d/%m/%Y."
-        )
-    return text
-
-
-def _as_day(given: object) -> datetime.date:
-    """Return the day of a date, of a timestamp or of a text in ISO 8601."""
-    # pandas's NaT passes for a date, but is not equal to itself.
-    if isinstance(given, datetime.date) and given == given:
-        return datetime.date(given.year, given.month, given.day)
-    try:
-        return datetime.date.fromisoformat(str(given))
-    except ValueError:
-        raise ValueError(
-            f"{quoted(given)} is not a date. Write it as year-month-day, such as 2024-03-31."
-        ) from None
-
-
-Word = Annotated[str, BeforeValidator(_flag_as_word)]
-Day = Annotated[datetime.date, BeforeValidator(_as_day)]
-Encoding = Annotated[str, AfterValidator(_checked_encoding)]
-Delimiter = Annotated[str, BeforeValidator(_named_mark), AfterValidator(_checked_delimiter)]
-DecimalMark = Annotated[Literal[".", ","], BeforeValidator(_named_mark)]
-DateFormat = Annotated[str, AfterValidator(_checked_date_format)]
-
-
-class StatusValues(Settings):
-    """The words in a status column that mean that a unit failed, or that it still works."""
-
-    failed: Several[Word] = []
-    working: Several[Word] = []
-
-    @model_validator(mode="after")
-    def _check_disjoint(self) -> Self:
-        failed = {status_word(word) for word in self.failed}
-        for word in self.working:
-            if status_word(word) in failed:
-                raise SettingError(
-                    "working", f"{quoted(word)} is under `failed` too. Keep it under one."
-                )
-        return self
-
-
-class Dialect(Settings):
-    """How a file is written. What is not given is detected."""
-
-    columns: dict[str, str | None] = {}
-    """The header of each role whose column has an unusual name. Null leaves the role out."""
-    status_values: StatusValues = StatusValues()
-    """The file's own words for failed and working, beside the usual ones."""
-    event_values: dict[Literal["corrective", "preventive", "start", "end"], Several[Word]] = {}
-    """The file's own words for each type of event, beside the usual ones."""
-    all_failed: bool = False
-    """True if the table has no status column because every unit failed."""
-    encoding: Encoding | None = None
-    """The encoding of a text file, such as utf-8 or cp1252."""
-    delimiter: Delimiter | None = None
-    """The character that separates the cells of a text file."""
-    sheet: str | None = None
-    """The sheet of a workbook, by its name or else by its number from 1."""
-    header_row: Annotated[Whole, Field(ge=1)] | None = None
-    """The line or row of the header, counted from 1."""
-    decimal: DecimalMark | dict[str, DecimalMark] | None = None
-    """The decimal mark, for all columns or by column."""
-    date_format: DateFormat | dict[str, DateFormat] | None = None
-    """day-first, month-first or a pattern such as %d/%m/%Y, for all columns or by column."""
-    empty_values: Several[Word] = []
-    """More words that stand for an empty number or date, such as 9999-12-31."""
-    totals: bool | None = None
-    """Whether a row that looks like a total is one."""
+PathOrTable = Annotated[
+    SideTable,
+    BeforeValidator(_path_as_block, json_schema_input_type=SideTable | str | list[str]),
+]
 
 
 class Reading(Dialect):
@@ -178,13 +62,17 @@ class Reading(Dialect):
     as_of: Day | None = None
     """The day up to which dated records count. By default it is the latest date in the data."""
     observed_from: Day | None = None
-    """The day on which dated lifetime records began. Units installed before it enter late."""
+    """The day on which dated records began. Units installed before it enter late."""
     time_of_day: bool = False
     """Whether the hour of a date counts in an age."""
     duplicates: Literal["error", "keep_last"] = "error"
     """What to do with a `unit` that has two rows, or an event that is in two files."""
-    layout: Literal["rows", "nevada"] = "rows"
-    """A nevada table has a row for each month's shipments and a column for each month's returns."""
+    layout: Literal["rows", "nevada", "snapshots", "episodes"] = "rows"
+    """What a row of lifetimes is: a unit, a month's shipments, a unit on a date, or a spell."""
+    warranty: Positive | Literal["none"] | None = None
+    """The age after which no failure is recorded. For a Nevada chart, it is in months."""
+    register: PathOrTable | None = None
+    """A table with a row for each system or unit, to which these rows are joined."""
     shipped_at: Literal["start", "middle", "end"] | None = None
     """When in their month of shipment the units of a Nevada chart entered service."""
     bad_rows: Literal["stop", "quarantine"] = "stop"
@@ -200,28 +88,88 @@ class Reading(Dialect):
                 "kind",
                 f"{quoted(self.kind)} is not a kind of data set. {nearest(self.kind, KINDS)}",
             )
-        self._check_roles("columns", self)
-        for key, kinds in _KINDS_THAT_TAKE.items():
+        for key, suited in _KINDS_THAT_TAKE.items():
             is_set = getattr(self, key) != Reading.model_fields[key].default
-            if is_set and self.kind not in kinds:
+            if is_set and self.kind not in suited:
                 raise SettingError(
-                    key, f"this is for {' and '.join(kinds)}, not {self.kind}. Remove it."
+                    key, f"this is for {' and '.join(suited)}, not {self.kind}. Remove it."
                 )
+        self._check_layout()
+        _check_roles("columns", self, self.table_kind())
+        if self.register:
+            _check_roles("register.columns", self.register, kinds.REGISTERS[self.kind])
         if self.as_of and self.observed_from and self.observed_from > self.as_of:
             raise SettingError(
                 "observed_from", f"this is after `as_of`, {self.as_of}. Correct one of them."
             )
         return self
 
-    def _check_roles(self, key: str, dialect: Dialect) -> None:
-        """Refuse a role in a dialect's `columns`, written under `key`, that this kind lacks."""
-        roles = ("shipped_in", "shipped") if self.layout == "nevada" else KINDS[self.kind].roles
-        for role in dialect.columns:
-            if role not in roles:
-                raise SettingError(
-                    f"{key}.{role}",
-                    f"{self.kind} have no such role (write `role: header`). {nearest(role, roles)}",
-                )
+    def _check_layout(self) -> None:
+        if self.layout == "nevada":
+            if self.register:
+                raise SettingError("register", "a Nevada chart names no units. Remove it.")
+            if isinstance(self.warranty, float) and not self.warranty.is_integer():
+                raise SettingError("warranty", "give a Nevada chart's warranty in whole months.")
+        if self.layout in ("snapshots", "episodes") and self.duplicates != "error":
+            problem = f"a unit has several rows in {self.layout}, and all count. Remove it."
+            raise SettingError("duplicates", problem)
+
+    def table_kind(self) -> DatasetKind:
+        """Return the roles and rules of the table that these settings describe."""
+        if self.layout != "rows":
+            return kinds.LAYOUTS[self.layout]
+        return (kinds.LOGS if self.register else KINDS)[self.kind]
+
+    def of_register(self) -> "RegisterReading":
+        """Return the settings by which this data set's register is read."""
+        assert self.register
+        shared = {key: getattr(self, key) for key in ("kind", "time_unit", "time_of_day")}
+        return RegisterReading(**shared, **_dialect(self.register), bad_rows=self.bad_rows)
+
+    def for_file(self, path: str) -> Self:
+        """Return these settings with a file's name in place of $file."""
+        name = PurePath(PurePath(path).name.removesuffix(".gz")).stem
+        constants = {
+            column: name if value == FILE_NAME else value
+            for column, value in self.constants.items()
+        }
+        return self.model_copy(update={"constants": constants})
+
+
+class RegisterReading(Reading):
+    """How the register of a data set of this kind is read."""
+
+    register: None = None
+
+    def table_kind(self) -> DatasetKind:
+        return kinds.REGISTERS[self.kind]
+
+
+class TableReading(Reading):
+    """How a table is read for a query. Its columns have no roles."""
+
+    register: None = None
+
+    def table_kind(self) -> DatasetKind:
+        return kinds.QUERY_TABLE
+
+
+def _dialect(table: Dialect) -> dict[str, Any]:
+    """Return the settings of a dialect that were given."""
+    return {
+        key: getattr(table, key) for key in Dialect.model_fields if key in table.model_fields_set
+    }
+
+
+def _check_roles(key: str, dialect: Dialect, kind: DatasetKind) -> None:
+    """Refuse a role in a dialect's `columns`, written under `key`, that this kind lacks."""
+    for role in dialect.columns:
+        if role not in kind.roles:
+            raise SettingError(
+                f"{key}.{role}",
+                f"{kind.name} have no such role (write `role: header`). "
+                f"{nearest(role, kind.roles)}",
+            )
 
 
 class Dataset(Reading):
@@ -231,10 +179,14 @@ class Dataset(Reading):
     """A file, a glob or a list of them, relative to this config."""
     per_file: dict[str, Dialect] = {}
     """The settings in which some files differ from the rest, by the file's name or a pattern."""
+    register: PathOrTable | None = None
+    """A table with a row for each system or unit, to which these rows are joined."""
     url: str | None = None
     """A SQLAlchemy URL, in place of `path`. Write a password as ${NAME}, from the environment."""
+    tables: dict[str, PathOrTable] = {}
+    """Files for `query` to read, in place of `path`, each under its name in the query."""
     query: str | None = None
-    """The SELECT statement to run on the database at `url`."""
+    """The SELECT statement to run on the database at `url`, or on the `tables`."""
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
@@ -243,33 +195,74 @@ class Dataset(Reading):
             raise SettingError(
                 "url", "a config is stored with each run. Write the password as ${NAME}."
             )
-        if self.path and (self.url or self.query):
+        origins = [key for key in ("path", "url", "tables") if getattr(self, key)]
+        if len(origins) > 1 or (self.path and self.query):
             raise SettingError(
-                "path", "a data set comes from files or from a query, not both. Remove one."
+                origins[0],
+                "a data set comes from files or from a query, not both. Keep one of `path`, `url` "
+                "and `tables`. A query reads the files under `tables`.",
             )
-        if not self.path and not (self.url and self.query):
-            if self.url:
-                missing = "query"
-            elif self.query:
-                missing = "url"
-            else:
-                missing = "path"
+        if not self.path and not (origins and self.query):
+            missing = "query" if origins else "url" if self.query else "path"
             raise SettingError(
-                missing, "this setting is needed. Give `path`, or else `url` and `query`."
+                missing,
+                "this setting is needed. Give `path`, or else `query` with `url` or `tables`.",
             )
         for pattern, dialect in self.per_file.items():
-            self._check_roles(f"per_file.{pattern}.columns", dialect)
+            _check_roles(f"per_file.{pattern}.columns", dialect, self.table_kind())
+        self._check_side_tables()
         return self
 
-    def reading_of(self, path: str) -> Reading:
-        """Return the settings for one file: the data set's, as changed by `per_file`."""
-        settings: dict[str, object] = {key: getattr(self, key) for key in Reading.model_fields}
-        if self.url:
-            settings |= _DIALECT_OF_QUERY_FILE
+    def _check_side_tables(self) -> None:
+        names = [name.casefold() for name in self.tables]
+        for name, table in self.tables.items():
+            if not _TABLE_NAME.fullmatch(name) or names.count(name.casefold()) > 1:
+                problem = "give each table a name of its own, in letters, digits and underscores."
+                raise SettingError(f"tables.{name}", problem)
+            if table.columns:
+                problem = "a table's columns have no roles. Rename them in the query, with AS."
+                raise SettingError(f"tables.{name}.columns", problem)
+        for key, table in self.side_tables().items():
+            if not table.path:
+                raise SettingError(f"{key}.path", "this setting is needed. Add it.")
+
+    def side_tables(self) -> dict[str, SideTable]:
+        """Return the register and the query's tables, each by its key in these settings."""
+        tables = {f"tables.{name}": table for name, table in self.tables.items()}
+        return {REGISTER: self.register, **tables} if self.register else tables
+
+    def reading_of(self, path: str, table: str = "") -> Reading:
+        """Return the settings for one file of the main table, or of one of the `side_tables`."""
+        if table == REGISTER:
+            return self.of_register().for_file(path)
+        if table:
+            return self._reading_of_table(self.side_tables()[table], path).for_file(path)
+        settings: dict[str, Any] = {key: getattr(self, key) for key in Reading.model_fields}
+        if self.query:
+            settings |= _DIALECT_OF_QUERY_FILE | {"totals": bool(self.totals)}
+        if self.tables:
+            settings |= {"decimal": "."}
+        return Reading.model_validate(self._per_file(settings, path)).for_file(path)
+
+    def _reading_of_table(self, table: SideTable, path: str) -> TableReading:
+        """A table takes from the data set those settings of a dialect that name no column."""
+        shared = {key: getattr(self, key) for key in _SHARED_WITH_TABLES}
+        settings = {key: value for key, value in shared.items() if not isinstance(value, dict)}
+        settings |= {"kind": self.kind, "bad_rows": self.bad_rows, "time_of_day": True}
+        return TableReading.model_validate(self._per_file(settings | _dialect(table), path))
+
+    def _per_file(self, settings: dict[str, Any], path: str) -> dict[str, Any]:
+        """Return the settings as `per_file` changes them. Its constants add to the others."""
         for pattern, dialect in self.per_file.items():
             if names_file(pattern, path):
-                settings |= {key: getattr(dialect, key) for key in dialect.model_fields_set}
-        return Reading.model_validate(settings)
+                constants = settings.get("constants", {}) | dialect.constants
+                settings = settings | _dialect(dialect) | {"constants": constants}
+        return settings
+
+
+def spelling_within(table: str, spell: Spelling) -> Spelling:
+    """Return the names of a side table's settings. Some are only those of its data set."""
+    return lambda key: spell(f"{table}.{key}" if table and key in Dialect.model_fields else key)
 
 
 def names_file(pattern: str, path: str) -> bool:

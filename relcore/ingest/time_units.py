@@ -14,6 +14,8 @@ UNITS = meanings_by_word(
     km="kilometers kilometres kilometer",
     miles="mi mile",
     cycles="cycle zyklen",
+    kilocycles="kcycles thousands_of_cycles",
+    megacycles="mcycles millions_of_cycles",
 )
 
 SECONDS_PER_DAY = 86_400

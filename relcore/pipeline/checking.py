@@ -8,8 +8,15 @@ from pathlib import Path
 from relcore.config.project import Config
 from relcore.errors import SettingError
 from relcore.ingest.faults import listing
-from relcore.ingest.parts import read_part
-from relcore.pipeline.inputs import assembly, check_headers, for_each, input_files, open_reader
+from relcore.pipeline.inputs import (
+    assembly,
+    check_headers,
+    for_each,
+    input_files,
+    open_reader,
+    parsed,
+)
+from relcore.report.account import account
 from relcore.report.reading import described
 from relcore.samples.records import Records
 from relcore.wording import counted
@@ -23,7 +30,7 @@ def checked_project(config: Config) -> Iterator[str]:
             read = for_each(config.datasets, partial(_read, config, Path(scratch), lines))
         finally:  # What was understood helps to explain what was not.
             yield from lines
-        records = dict(zip(config.datasets, read, strict=True))
+        records = {name: rows for name, (rows, _) in zip(config.datasets, read, strict=True)}
         for name, settings in config.analyses.items():
             analysis = config.analysis(name, lambda dataset, _: records[dataset], lambda _: {})
             try:
@@ -33,20 +40,28 @@ def checked_project(config: Config) -> Iterator[str]:
                 raise config.located(f"analyses.{name}", error) from None
             yield f"{name} ({settings.method}): {counted(len(groups), 'group')}"
             yield from (f"  ! {warning}" for warning in groups.warnings)
+        yield "In all, to check by eye:"
+        for name, (_, summary) in zip(config.datasets, read, strict=True):
+            yield f"  {name}: {summary}"
 
 
-def _read(config: Config, scratch: Path, lines: list[str], dataset: str) -> Records:
-    """Return a data set's records, and append to `lines` how its files were understood."""
+def _read(config: Config, scratch: Path, lines: list[str], dataset: str) -> tuple[Records, str]:
+    """Return a data set's records and their account. Append to `lines` how its files were read."""
     files = input_files(config, dataset, scratch)
-    readers = for_each(files, partial(open_reader, config, dataset))
-    check_headers(config, dataset, {reader.source.name: reader.account() for reader in readers})
+    headers = for_each(files, lambda file: open_reader(config, dataset, file).reading_log())
+    check_headers(config, dataset, files, headers)
     labels = [label for settings in config.analyses.values() for label in settings.labels()]
-    parts = for_each(readers, read_part)
-    records, reading_logs = assembly(config, dataset, parts).records(labels)
+    parts = for_each(files, partial(parsed, config, dataset, scratch))
+    records, log = assembly(config, dataset, parts).assembled(labels)
+    found_in_assembly = {part: faults for part, _, faults in log.faults()}
 
     in_unit = f", in {records.time_unit}" if records.time_unit else ""
     lines.append(f"{dataset} ({records.kind}{in_unit})")
-    for reader, reading_log in zip(readers, reading_logs, strict=True):
+    for index, (part, reading_log) in enumerate(zip(parts, log.by_part, strict=True)):
+        reader = part.reader()
+        faults = [*found_in_assembly.get(index, []), *reader.faults]
         lines += described(reader.source.name, reading_log)
-        lines += [f"      {line}" for line in listing(reader.source, reader.faults, reader.n_bad)]
-    return records
+        lines += [
+            f"      {line}" for line in listing(reader.source, faults, reading_log["set_aside"])
+        ]
+    return records, account(records, log.by_part[0])

@@ -15,6 +15,7 @@ from relcore.pipeline.inputs import InputFile, assembly, check_headers, for_each
 from relcore.pipeline.plan import ARCHIVE, Plan, Step
 from relcore.pipeline.receipts import holds, read_receipt, write_receipt
 from relcore.samples.records import Records
+from relcore.store.history import stored_name
 from relcore.store.publish import Linked
 
 QUARANTINE = "quarantine"
@@ -49,13 +50,14 @@ def _stored_reading_log(plan: Plan, dataset: str, file: InputFile) -> dict[str, 
 def check_new_headers(plan: Plan, dataset: str) -> None:
     """Check a data set's headers before any job starts. A file read before is not opened."""
 
-    def reading_log(file: InputFile) -> tuple[str, dict[str, Any]]:
+    def reading_log(file: InputFile) -> dict[str, Any]:
         try:
-            return file.name, _stored_reading_log(plan, dataset, file)
+            return _stored_reading_log(plan, dataset, file)
         except RelcoreError:
-            return file.name, open_reader(plan.config, dataset, file).account()
+            return open_reader(plan.config, dataset, file).account()
 
-    check_headers(plan.config, dataset, dict(for_each(plan.files[dataset], reading_log)))
+    files = plan.files[dataset]
+    check_headers(plan.config, dataset, files, for_each(files, reading_log))
 
 
 def ingest(plan: Plan, step: Step, log: TextIO) -> None:
@@ -67,8 +69,11 @@ def ingest(plan: Plan, step: Step, log: TextIO) -> None:
     for file in files:
         digests |= read_receipt(plan.out, _receipt(plan, dataset, file))["files"]
     parts = _parts(plan, dataset)
-    check_headers(plan.config, dataset, {part.name: part.account for part in parts})
-    reading_logs = assembly(plan.config, dataset, parts).accounts()
+    check_headers(plan.config, dataset, files, [part.reading_log for part in parts])
+    dataset_log = assembly(plan.config, dataset, parts).checked()
+    reading_logs = dataset_log.by_part
+    for part, source, faults in dataset_log.faults():
+        reading_logs[part][QUARANTINE] = quarantine_rows(source, faults)
     write_receipt(plan.out, step.receipt, step.key, receipts, digests, accounts=reading_logs)
 
 
@@ -106,6 +111,7 @@ def _parts(plan: Plan, dataset: str) -> list[Part]:
             _stored_reading_log(plan, dataset, file),
             partial(stored_table, plan.part(dataset, file)),
             partial(open_reader, plan.config, dataset, file, plan.out / ARCHIVE / file.sha256),
+            file.table,
         )
         for file in plan.files[dataset]
     ]
@@ -124,7 +130,8 @@ def published_inputs(plan: Plan) -> tuple[list[dict[str, Any]], list[Linked]]:
     for dataset, files in plan.files.items():
         reading_logs = read_receipt(plan.out, plan.ingests[dataset].receipt)["accounts"]
         for file, reading_log in zip(files, reading_logs, strict=True):
-            names = {"dataset": dataset, "path": file.path}
+            names = {"dataset": stored_name(dataset, file.table), "path": file.path}
+            found_in_assembly = reading_log.pop(QUARANTINE, [])
             # The counts have columns of their own, so they are taken out of the log.
             counts = {name: reading_log.pop(name) for name in ("rows_read", "rows_used")}
             inputs.append(
@@ -132,6 +139,7 @@ def published_inputs(plan: Plan) -> tuple[list[dict[str, Any]], list[Linked]]:
             )
             if reading_log["set_aside"]:
                 path = products(plan, dataset, file).quarantine
-                rows = json.loads(path.read_text(encoding="utf-8"))
+                rows = json.loads(path.read_text(encoding="utf-8")) + found_in_assembly
+                rows.sort(key=lambda row: row["line"])
                 quarantines.append(Linked(names, QUARANTINE, {QUARANTINE: rows}))
     return inputs, quarantines

@@ -12,6 +12,7 @@ from typing import Any, TextIO
 from relcore import __version__
 from relcore.errors import RelcoreError
 from relcore.files import canonical, digest, write_text
+from relcore.memory import OUT_OF_MEMORY
 from relcore.pipeline import analysing, ingesting
 from relcore.pipeline.code import bundle
 from relcore.pipeline.environment import environment, git_commit, libraries
@@ -61,6 +62,8 @@ def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
     """Return an error that tells the user what to do about any exception in a step."""
     if isinstance(error, RelcoreError):
         return error
+    if isinstance(error, MemoryError):
+        return RelcoreError(f"{step} failed: {OUT_OF_MEMORY}")
     if isinstance(error, OSError):
         return RelcoreError(
             f"{step} failed: {error}. Check the disk's room and the folder's rights, and run again."

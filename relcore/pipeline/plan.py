@@ -35,7 +35,7 @@ TEXT_EXPANSION = 4
 COMPRESSED_EXPANSION = 20
 
 # These settings act on a data set's rows together, so no file is parsed again for them.
-_DATASET_WIDE = {"as_of", "observed_from", "duplicates", "shipped_at", "max_bad_share"}
+_DATASET_WIDE = {"as_of", "observed_from", "duplicates", "shipped_at", "warranty", "max_bad_share"}
 
 # This code only shows results, so nothing is fitted again when it changes.
 PRESENTATION = ("relcore.charts", "relcore.fitted.display", "relcore.methods.charting")
@@ -94,7 +94,11 @@ class Plan:
     @cached_property
     def key(self) -> str:
         """Return the run's identity: the digest of its input files, its settings and the code."""
-        contents = {name: [file.sha256 for file in files] for name, files in self.files.items()}
+        # A file's name is among its contents where a constant takes it up.
+        contents = {
+            name: [self.part_key(name, file) for file in files]
+            for name, files in self.files.items()
+        }
         return digest([contents, self.config.resolved(), self.code_sha256])
 
     @property
@@ -109,9 +113,9 @@ class Plan:
 
     def part_key(self, dataset: str, file: InputFile) -> str:
         """Return the digest of all that decides how one file is parsed."""
-        settings = self.config.datasets[dataset].reading_of(file.path)
+        settings = self.config.datasets[dataset].reading_of(file.path, file.table)
         reading = settings.model_dump(mode="json", exclude=_DATASET_WIDE)
-        return digest([file.sha256, reading, code_behind("relcore.ingest.parts")])
+        return digest([file.sha256, file.table, reading, code_behind("relcore.ingest.parts")])
 
     def part(self, dataset: str, file: InputFile) -> Path:
         """Return the path of the Parquet file that holds one input file's parsed rows."""

@@ -35,6 +35,10 @@ def _choices(reading_log: Mapping[str, Any]) -> Iterator[str]:
     columns = [f"{role} = {quoted(header)}" for role, header in roles.items()]
     yield f"columns: {listed(columns, MOST_COLUMNS_LISTED)}"
 
+    if constants := reading_log.get("constants"):
+        values = [f"{name} = {quoted(value)}" for name, value in constants.items()]
+        yield f"constants: {listed(values)}"
+
     for key in _CHOICES_BY_COLUMN:
         if by_header := reading_log.get(key):
             forms = [f"{_named(form)} in {quoted(header)}" for header, form in by_header.items()]
@@ -42,6 +46,8 @@ def _choices(reading_log: Mapping[str, Any]) -> Iterator[str]:
 
     if reading_log["all_failed"]:
         yield "status: every unit failed"
+    elif reading_log.get("has_marks") and not reading_log["statuses"]:
+        yield "status: 250+ or >250 = working, <250 = failed before, a plain time = failed"
     elif reading_log["statuses"]:
         meanings = [
             f"{quoted(word)} = {meaning} ({counted(n_rows, 'row')})"

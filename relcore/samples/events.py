@@ -1,14 +1,13 @@
 """The histories of repairable systems."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from relcore.errors import InputError, quoted
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.records import Records, ranked
 
 # Events at one time are sorted by kind: a failure comes first, and the end of observation last.
 CORRECTIVE, PREVENTIVE, END = range(3)
@@ -17,11 +16,19 @@ EVENT_NAMES = ("corrective", "preventive", "end")
 NO_EVENT = len(EVENT_NAMES)
 
 
+class Windows(NamedTuple):
+    """The spans of age in which systems were watched, sorted by system and age."""
+
+    system: Ints
+    start: Array
+    end: Array
+
+
 @dataclass(frozen=True)
 class Events:
     """The events of some systems, sorted by system and time.
 
-    Each row closes a stretch of running time, which is its `gap`.
+    Each row closes a stretch of running time under watch, which is its `gap`.
     """
 
     system: Ints
@@ -29,6 +36,14 @@ class Events:
     names: Sequence[str]
     time: Array
     kind: Ints
+    since: Array
+    """The age at which each gap began: that of the row before, unless a window opened later."""
+    earliest: Array
+    """Each row's failures came between this age and its `time`. For most rows the two are equal."""
+    failures: Array
+    """The number of failures in each row. Only a span of ages can have more than one."""
+    size: Array | None = None
+    """Each system's size, such as a pipe's length, which multiplies its hazard."""
     in_service: Mask | None = None
     """For dated events: the rows that end an observation only because the records end."""
 
@@ -44,8 +59,46 @@ class Events:
 
     @cached_property
     def gap(self) -> Array:
-        """Return the time since the system's previous event, or since it was new."""
-        return np.where(self.first, self.time, np.diff(self.time, prepend=0.0))
+        """Return the time since the system's previous event, or since its window opened."""
+        return self.time - self.since
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Return each system's size, which is 1 unless the records give it."""
+        return np.ones(len(self.names)) if self.size is None else self.size
+
+    @cached_property
+    def exposure(self) -> float:
+        """Return the running time under watch of all systems, each weighted by its size."""
+        return float((self.gap * self.sizes[self.system]).sum())
+
+    @cached_property
+    def windows(self) -> Windows:
+        opens = self.first | (self.since > np.roll(self.time, 1))
+        return Windows(self.system[opens], self.since[opens], self.time[np.r_[opens[1:], True]])
+
+    @cached_property
+    def is_span(self) -> Mask:
+        """Say which rows give their failures only as a count within a span of ages."""
+        return self.earliest < self.time
+
+    @cached_property
+    def is_tied(self) -> Mask:
+        """Say which failures are recorded at the very age at which their gap began."""
+        return self.failed & (self.gap == 0) & ~self.is_span
+
+    @cached_property
+    def ended_watch(self) -> Mask:
+        """Say which failures ended their system's watch. Of several at that age, the last did."""
+        at_end = self.failed & ~self.is_span & (self.time == self.last_age[self.system])
+        return at_end & ~np.r_[at_end[1:] & ~self.first[1:], False]
+
+    @cached_property
+    def is_complete(self) -> bool:
+        """Say whether the age at each action is known, from the day when each system was new."""
+        windows = self.windows
+        is_unbroken = len(windows.system) == len(self.names) and not windows.start.any()
+        return is_unbroken and not self.is_span.any()
 
     @cached_property
     def previous(self) -> Ints:
@@ -59,7 +112,7 @@ class Events:
     @cached_property
     def n_failures(self) -> Array:
         """Return each system's number of failures."""
-        return self.by_system(self.failed.astype(float))
+        return self.by_system(self.failures)
 
     def by_system(self, terms: Array) -> Array:
         """Add up terms that have a column for each row, into a column for each system."""
@@ -76,8 +129,8 @@ class Events:
         return self.system[self.in_service]
 
     @property
-    def watched(self) -> Array:
-        """Return how long each system was observed."""
+    def last_age(self) -> Array:
+        """Return each system's age when it was last observed."""
         return self.time[self.last]
 
     @property
@@ -85,44 +138,4 @@ class Events:
         """Return how long each system had run since its last maintenance, when last observed."""
         action_time = np.where(self.kind == END, 0.0, self.time)
         last_action = np.maximum.reduceat(action_time, np.flatnonzero(self.first))
-        return self.watched - last_action
-
-
-def events(records: Records, rows: Ints) -> Events:
-    """Return the histories in these rows of an `events` data set."""
-    systems = ranked(records.labels["system"], rows)
-    words = records.labels["event"]
-    kind_of_word = np.array([EVENT_NAMES.index(word) for word in words.names])
-    kind = kind_of_word[words.codes[rows]]
-    time = records.numbers["time"][rows]
-
-    order = np.lexsort((kind, time, systems.codes))
-    source_rows = rows[order]
-    in_service = None
-    if "in_service" in records.numbers:
-        in_service = records.numbers["in_service"][source_rows] > 0
-    histories = Events(systems.codes[order], systems.names, time[order], kind[order], in_service)
-    _check_nothing_follows_an_end(histories, lambda row: records.place(source_rows[row]))
-    return histories
-
-
-def _check_nothing_follows_an_end(histories: Events, place: Callable[[int], str]) -> None:
-    """Refuse a history that goes on after its `end` row. `place` gives a row's file and line."""
-    after_end = np.flatnonzero((histories.kind[:-1] == END) & ~histories.first[1:]) + 1
-    if not len(after_end):
-        return
-    later = after_end[histories.gap[after_end] > 0]
-    row = later[0] if len(later) else after_end[0]
-    end = row - 1
-    system = quoted(histories.names[histories.system[row]])
-    if len(later):
-        raise InputError(
-            f"{place(row)}: system {system} has an event at {histories.time[row]:g}, "
-            f"after its end at {histories.time[end]:g} ({place(end)}).\n"
-            "Correct one of the two times, or keep only the system's last `end` row."
-        )
-    # An end sorts last among the events at one time, so only another end can follow it at once.
-    raise InputError(
-        f"{place(row)}: system {system} has a second end ({place(end)}).\n"
-        "Keep one, or give different systems different names."
-    )
+        return self.last_age - last_action

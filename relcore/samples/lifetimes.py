@@ -26,6 +26,7 @@ _ROW_FIELDS = (
     "mode",
     "level",
     "in_service",
+    "unit",
 )
 
 
@@ -55,10 +56,15 @@ class Lifetimes:
     """Each row's stress level or mission profile."""
     in_service: Mask | None = None
     """The units that are still in use, where the data tell them from those removed unfailed."""
+    unit: Ints | None = None
+    """Each row's unit, where a unit may have several episodes."""
 
     @cached_property
     def n_units(self) -> Array:
         """Return each group's number of units."""
+        if self.unit is not None:
+            group_of_unit = np.unique(self.group + 1j * self.unit).real.astype(np.intp)
+            return np.bincount(group_of_unit, minlength=self.n_groups).astype(float)
         if self.n_groups == 1 and self.count is None:
             return np.array([float(len(self.time))])
         return np.bincount(self.group, self.count, self.n_groups).astype(float)
@@ -200,6 +206,8 @@ def all_lifetimes(records: Records) -> Lifetimes:
         sample = replace(sample, time=np.maximum(sample.time, sample.entry))
     if "in_service" in records.numbers:
         sample = replace(sample, in_service=records.numbers["in_service"] > 0)
+    if records.has_episodes:
+        sample = replace(sample, unit=records.labels["unit"].codes)
     if "mode" in records.labels:
         sample = _with_modes(sample, records.labels["mode"])
     return sample
@@ -214,7 +222,23 @@ def selected(sample: Lifetimes, groups: Groups, level: Ints | None = None) -> Li
     if sample.count is not None:
         counted = sample.count > 0
         sample = sample.take(counted, sample.group[counted], sample.n_groups)
+    if sample.unit is not None:
+        sample = _with_episodes_joined(sample)
     return _at_risk_on_entry(_with_failures_at_zero_limited(sample))
+
+
+def _with_episodes_joined(sample: Lifetimes) -> Lifetimes:
+    """Make one row of a unit's episodes that follow each other in the same group and level."""
+    assert sample.unit is not None and sample.entry is not None
+    order = np.lexsort((sample.failed, sample.time, sample.entry, sample.unit))
+    goes_on = sample.entry[order][1:] == sample.time[order][:-1]
+    for column in (sample.unit, sample.group, sample.level):
+        if column is not None:
+            goes_on &= np.diff(column[order]) == 0
+    is_first, is_last = np.ones((2, len(order)), bool)
+    is_first[1:] = is_last[:-1] = ~goes_on
+    joined = sample.take(order[is_last], sample.group[order[is_last]], sample.n_groups)
+    return replace(joined, entry=sample.entry[order[is_first]])
 
 
 def reweighted(
@@ -234,7 +258,7 @@ def reweighted(
         copy_number = np.repeat(np.arange(n_copies), len(distinct_rows))
         copies = source.take(np.tile(distinct_rows, n_copies), copy_number, n_copies)
         # The exponential weights of a row's units add up to one gamma variable.
-        yield replace(copies, count=rng.gamma(np.tile(units_per_row, n_copies)))
+        yield replace(copies, unit=None, count=rng.gamma(np.tile(units_per_row, n_copies)))
 
 
 def _censoring_columns(records: Records) -> tuple[Array, Mask, Array | None]:

@@ -39,6 +39,8 @@ class Records:
     """For a label column, this gives the number that each label spells in its own file, or NaN."""
     headers: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """For a label column, this says how the files head it."""
+    has_episodes: bool = False
+    """If this is true, the rows with the same `unit` are stretches of one life."""
 
 
 def ranked(labels: Labels, rows: Ints) -> Labels:

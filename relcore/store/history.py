@@ -290,3 +290,20 @@ def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]
     )
     cursor = connection.execute(query.order_by(log.run_id))
     return list(cursor.keys()), list(cursor)
+
+
+def stored_name(dataset: str, table: str) -> str:
+    """Return the `dataset` of a file in `inputs`. A register or a query's table has its own."""
+    return f"{dataset}.{table}" if table else dataset
+
+
+def inputs_of(run: Run, dataset: str) -> list[tuple[str, Row]]:
+    """Return a data set's input files, each with the key of its side table or an empty one."""
+    settings = run.settings["datasets"][dataset]
+    tables = ["", *(f"tables.{name}" for name in settings.get("tables", ()))]
+    if settings.get("register"):
+        tables.append("register")
+    table_of = {stored_name(dataset, table): table for table in tables}
+    return [
+        (table_of[row["dataset"]], row) for row in run.rows("inputs") if row["dataset"] in table_of
+    ]

@@ -197,7 +197,7 @@ def test_an_error_lists_the_first_bad_rows_and_their_number(read):
     assert (
         said.count("f.csv, line"),
         "has 30 bad rows" in said,
-        said.count("under failed or working"),
+        said.count("or under working"),
     ) == (8, True, 1)
 
 

@@ -80,7 +80,7 @@ def test_the_order_of_day_and_month_is_the_columns_or_is_asked_for(read):
 @pytest.mark.parametrize(
     ("row", "message"),
     [
-        ("2020-01-01,9999-12-31", "not between 1905"),
+        ("2020-01-01,9999-12-31", "not between 1800"),
         ("2020-01-01,2020-02-30", "is not a date"),
         ("2020-01-01,150", "is not a date"),
         ("2020-01-01,2019-01-01", "is before the installation"),

@@ -72,7 +72,7 @@ def test_only_a_file_of_bare_times_is_taken_as_all_failed(read):
         ("time,status,count\n1,1,1.5\n", "is not a whole number"),
         ("lower,upper\n1,2\n5,3\n", 'line 3, column "lower": "5" is above the upper end'),
         ("lower,upper,lot\n,,a\n", "has no upper end"),
-        ("lower,upper,status\n5,5,0\n", "contradicts the upper end"),
+        ("lower,upper,status\n5,7,0\n", "contradicts the upper end"),
         ("time,status,entry\n5,0,6\n", 'column "entry": "6" is after the end'),
         ("when,status\n5,0\n", "line 1: there is no column for `time`"),
         ("time,status,lower,upper\n5,0,5,\n", "in two ways"),

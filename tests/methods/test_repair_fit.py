@@ -174,7 +174,7 @@ def test_an_event_after_the_end_is_refused_with_both_lines(project):
 
 def test_an_unknown_event_or_a_nameless_system_is_refused():
     for row, message in (
-        ((1, 5, "washed"), "Write corrective or preventive or end"),
+        ((1, 5, "washed"), "`event_values`, under corrective or preventive or end"),
         ((None, 5, "end"), "gives no name"),
     ):
         with pytest.raises(InputError, match=message):

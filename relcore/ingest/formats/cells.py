@@ -14,7 +14,10 @@ import pyarrow.compute as pc
 
 from relcore.samples.arrays import Ints, Mask
 
-EMPTY_WORDS = ("", "na", "n/a", "nan", "nat", "null", "none", "-", "--", "\u2013", "\u2014", "\\n")
+EMPTY_WORDS = (
+    *("", "na", "n/a", "nan", "nat", "null", "none"),
+    *("*", "-", "--", "\u2013", "\u2014", "\\n"),
+)
 """In lower case, these stand for an empty cell. The last is the \\N of a database's dump."""
 
 _FIRST_WITH_EXPONENT = 1e16  # From here on, Python prints a float with an exponent.

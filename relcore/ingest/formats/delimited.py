@@ -11,18 +11,27 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
 from relcore.errors import InputError
+from relcore.ingest.dialect import Dialect, Spelling
+from relcore.ingest.formats import aligned
 from relcore.ingest.formats.encoding import LONGEST_LINE, examine_text
-from relcore.ingest.formats.grids import GridSource, HeaderFinder, NumberedRow, filled_cells
+from relcore.ingest.formats.grids import (
+    GridSource,
+    HeaderFinder,
+    NumberedRow,
+    filled_cells,
+    starts_with_record,
+)
 from relcore.ingest.formats.sources import MOST_COLUMNS, Batch
-from relcore.ingest.settings import Dialect, Spelling
 
-DELIMITERS = (",", ";", "\t", "|")
+TAB, SPACE = "\t", " "
+DELIMITERS = (",", ";", TAB, "|")
 BLOCK_BYTES = 4 << 20
 MOST_CELLS_IN_ROW = 10 * MOST_COLUMNS
 """This leaves room for the empty cells with which a spreadsheet pads its rows."""
@@ -32,6 +41,16 @@ _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[,;\t|]*$', re.IGNORECASE)
 
 # Python's limit holds for the whole process, and is otherwise below that of a line.
 csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+
+
+class _Merit(NamedTuple):
+    """How well a delimiter suits a file. The fields are compared in their order."""
+
+    score: int
+    splits_record: bool
+    """This is true if the file has no header, and no delimiter but a decimal comma is left."""
+    width: int
+    is_ragged: bool
 
 
 class CsvSource(GridSource):
@@ -46,20 +65,26 @@ class CsvSource(GridSource):
         self.name = name
         self._file = examine_text(path, name, dialect.encoding, spell("encoding"))
         self.delimiter = dialect.delimiter or self._detect_delimiter(finder)
+        self._finder = finder
         self._find_header(finder)
+        is_list_with_commas = not self.has_header and dialect.decimal == self.delimiter == ","
+        if is_list_with_commas and not dialect.delimiter:
+            self.delimiter = ";"
+            self._find_header(finder)
+        self.needs_full_rows = self.delimiter == SPACE and not dialect.delimiter
         if len(self.columns) == 1 and not dialect.delimiter:
             self._allow_decimal_commas(dialect, spell)
         self.detected = {
             "encoding": self._file.encoding,
             "delimiter": self.delimiter,
-            "header_row": self.header_line,
+            "header_row": self.header_line if self.has_header else "none",
         }
         if self._file.is_gzipped:
             self.format += ", gzip"
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         rows_done = 0
-        suits_arrow = not self._file.has_padded_quotes and self.delimiter != " "
+        suits_arrow = not self._file.has_padded_quotes and self.delimiter != SPACE
         if suits_arrow:
             with suppress(pa.ArrowInvalid):
                 for batch in self._arrow_batches():
@@ -79,18 +104,30 @@ class CsvSource(GridSource):
         if declared := _DECLARED_DELIMITER.match(first_line):
             return declared[1]
 
-        def score_and_width(delimiter: str) -> tuple[int, int]:
-            top: list[NumberedRow] = []
-            # Quotes may seem unclosed under the wrong delimiter. The rows before them still count.
-            with suppress(InputError):
-                top.extend(itertools.islice(self._split_rows(delimiter), finder.rows_needed))
-            score, index = finder.best(top)
-            if index is None:
-                return score, 0
-            _, header = top[index]
-            return score, len(header)
+        merits = {mark: self._merit(mark, finder) for mark in DELIMITERS}
+        best = max(DELIMITERS, key=lambda mark: merits[mark])
+        # Spaces also part the words of a header, so they come last.
+        if merits[best].score or (merits[best].width > 1 and not merits[best].is_ragged):
+            return best
+        spaces = self._merit(SPACE, finder)
+        is_table = spaces.width > 1 and not spaces.is_ragged
+        return SPACE if is_table and (spaces.score or merits[best].width < 2) else best
 
-        return max(DELIMITERS, key=score_and_width)
+    def _merit(self, delimiter: str, finder: HeaderFinder) -> _Merit:
+        top: list[NumberedRow] = []
+        # Quotes may seem unclosed under the wrong delimiter. The rows before them still count.
+        with suppress(InputError):
+            top.extend(itertools.islice(self._table_rows(delimiter, finder), finder.rows_needed))
+        score, index = finder.best(top)
+        if index is None:
+            return _Merit(score, False, 0, True)
+        has_no_header = not score and starts_with_record(top)
+        if has_no_header:
+            index = 0
+        header, *below = (row for _, row in top[index:])
+        n_unlike = sum(len(row) != len(header) for row in below)
+        is_split = len(header) > 1 and not re.search(r"[;\t|]", "".join(header))
+        return _Merit(score, has_no_header and is_split, len(header), 2 * n_unlike > len(below))
 
     def _allow_decimal_commas(self, dialect: Dialect, spell: Spelling) -> None:
         """Take the commas in a table of one column as parts of its numbers."""
@@ -137,7 +174,15 @@ class CsvSource(GridSource):
             yield from file
 
     def _rows(self) -> Iterator[NumberedRow]:
-        return self._split_rows(self.delimiter)
+        return self._table_rows(self.delimiter, self._finder)
+
+    def _table_rows(self, delimiter: str, finder: HeaderFinder) -> Iterator[NumberedRow]:
+        """Return the rows, in which a run of spaces or tabs may stand for one delimiter."""
+        if delimiter == SPACE:
+            return aligned.split_at_spaces(self._text_lines(), finder)
+        if delimiter == TAB:
+            return aligned.without_runs(self._split_rows(TAB), finder)
+        return self._split_rows(delimiter)
 
     def _split_rows(self, delimiter: str) -> Iterator[NumberedRow]:
         """Yield the rows that Python's csv module finds with this delimiter."""
@@ -147,7 +192,7 @@ class CsvSource(GridSource):
         reader = csv.reader(
             lines,
             delimiter=delimiter,
-            skipinitialspace=self._file.has_padded_quotes or delimiter == " ",
+            skipinitialspace=self._file.has_padded_quotes,
             strict=True,
         )
         line = 1

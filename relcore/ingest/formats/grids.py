@@ -22,7 +22,8 @@ BATCH_COLUMNS = 10
 NumberedRow = tuple[int, Sequence[Any]]
 """This is the line on which a row starts, counted from 1, and the row's cells."""
 
-_STARTS_AS_NUMBER = re.compile(r"\s*[+-]?[.,]?\d")
+_STARTS_AS_NUMBER = re.compile(r"\s*[<>+-]?[.,]?\d")
+_IS_VALUE = re.compile(r"[<>+-]?[.,]?\d[\d.,:/eE+-]{0,40}")
 
 
 class HeaderGuess(NamedTuple):
@@ -82,6 +83,24 @@ def _number_pattern(row: Sequence[Any]) -> list[bool]:
     return [bool(_STARTS_AS_NUMBER.match(text)) for text in row_texts(row)]
 
 
+def starts_with_record(top: Sequence[NumberedRow]) -> bool:
+    """Return whether the first row has numbers, and the next has them in no other place."""
+    rows = [row for _, row in top if filled_cells(row)]
+    if not rows or not any(_IS_VALUE.fullmatch(text) for text in filled_cells(rows[0])):
+        return False
+    first_texts = row_texts(rows[0])
+    patterns = zip(
+        first_texts, _number_pattern(rows[0]), _number_pattern(rows[:2][-1]), strict=False
+    )
+    return all(first or not second or len(text) < 2 for text, first, second in patterns)
+
+
+def is_all_numbers(row: Sequence[Any]) -> bool:
+    """Return whether a row has numbers or dates, and nothing else."""
+    texts = filled_cells(row)
+    return bool(texts) and all(map(_IS_VALUE.fullmatch, texts))
+
+
 class GridSource(Source):
     """A table that a person may have laid out. A subclass gives its rows, and finds its header."""
 
@@ -96,9 +115,9 @@ class GridSource(Source):
     def header_place(self) -> str:
         return f"{self.name}, {self.row_word} {self.header_line}"
 
-    def sample(self, column: str) -> list[str]:
+    def top(self, column: str) -> list[str]:
         index = self.columns.index(column)
-        return filled_cells([row[index] for row in self._sample_rows if index < len(row)])
+        return row_texts([row[index] if index < len(row) else "" for row in self._sample_rows])
 
     def lines(self, rows: Sequence[int]) -> list[Any]:
         wanted = set(rows)
@@ -123,7 +142,13 @@ class GridSource(Source):
                 f"Correct {finder.setting}."
             )
         self.header_line, header = top[index]
-        self._body_start = index + 1
+        self.has_header = bool(score or finder.given_line) or not starts_with_record(top)
+        if self.has_header:
+            self._body_start = index + 1
+        else:
+            self._body_start = next(i for i, (_, row) in enumerate(top) if filled_cells(row))
+            self.header_line, _ = top[self._body_start]
+            header = [""] * max(len(row) for _, row in top)
         self.columns = self._tidy_headers(row_texts(header))
         self._sample_rows = [row for _, row in itertools.islice(self._body(), SAMPLE_ROWS)]
         if score and not finder.given_line and self._sample_rows:

@@ -8,23 +8,32 @@ import pyarrow.parquet as pq
 
 from relcore.errors import InputError, quoted
 from relcore.ingest.formats.sources import Batch, Source
+from relcore.memory import OUT_OF_MEMORY, usable_memory
 
 BATCH_ROWS = 500_000
+LEAST_BYTES_PER_ROW = 24
+"""No analysis takes less memory than this."""
 
 
 class ParquetSource(Source):
     """A Parquet file, without its lists and structs, which can be neither roles nor labels."""
 
     format = "parquet"
+    may_hold_totals = False
 
     def __init__(self, path: Path, name: str) -> None:
         self.path = path
         self.name = name
         try:
             with pq.ParquetFile(path) as file:
-                schema = file.schema_arrow
+                schema, n_rows = file.schema_arrow, file.metadata.num_rows
         except (pa.ArrowException, OSError) as error:
             raise self._damaged_error(error) from None
+        if n_rows * LEAST_BYTES_PER_ROW > (memory := usable_memory()):
+            raise InputError(
+                f"{name}: its {n_rows:,} rows need more than the {memory / 2**30:.1f} GiB of "
+                "memory here. Merge equal rows into one with a `count`, or use a larger machine."
+            )
         field_names = [field.name for field in schema if not pa.types.is_nested(field.type)]
         self.columns = self._tidy_headers(field_names)
         if len(set(field_names)) < len(field_names):
@@ -44,6 +53,8 @@ class ParquetSource(Source):
                 for batch in file.iter_batches(BATCH_ROWS, columns=field_names):
                     arrays = {column: batch[self._field_names[column]] for column in columns}
                     yield Batch(arrays, batch.num_rows)
+        except MemoryError:
+            raise InputError(f"{self.name}: {OUT_OF_MEMORY}") from None
         except (pa.ArrowException, OSError) as error:
             raise self._damaged_error(error) from None
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +29,13 @@ class Batch:
     size: int
     widths: Mapping[int, int] = field(default_factory=dict)
     """This counts the cells of each row that is shorter than the header, or filled beyond it."""
+    constants: Collection[str] = ()
+    """These columns come from the settings, and say nothing of what a row is."""
+
+    def as_written(self) -> "Batch":
+        """Return the batch with only the columns that its file has."""
+        own = {name: column for name, column in self.columns.items() if name not in self.constants}
+        return Batch(own, self.size, self.widths)
 
 
 class Source(ABC):
@@ -41,6 +48,12 @@ class Source(ABC):
     """Messages call a row by this word."""
     has_schema = True
     """A table with a schema was written by a program, and so holds no titles or notes."""
+    has_header = True
+    may_hold_totals = True
+    needs_full_rows = False
+    """If this is true, it is not known which cells a short row lacks."""
+    constants: Collection[str] = ()
+    """These are the columns that come from the settings."""
     detected: Mapping[str, Any] = {}
     """This holds what was detected, by the name of the setting that overrides it."""
     warnings: Sequence[str] = ()
@@ -49,13 +62,16 @@ class Source(ABC):
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         """Yield these columns, a stretch of rows at a time. Each call starts at the top."""
 
-    def sample(self, column: str) -> list[str]:
-        """Return the filled cells among the first rows of a column."""
+    def top(self, column: str) -> list[str]:
+        """Return the texts of the first rows of a column."""
         batch = next(self.batches([column]), None)
         if batch is None:
             return []
-        texts = cells.as_text(batch.columns[column].slice(0, SAMPLE_ROWS)).to_pylist()
-        return [text.strip() for text in texts if text.strip()]
+        return cells.trimmed(batch.columns[column].slice(0, SAMPLE_ROWS)).to_pylist()
+
+    def sample(self, column: str) -> list[str]:
+        """Return the filled cells among the first rows of a column."""
+        return [text for text in self.top(column) if text]
 
     def lines(self, rows: Sequence[int]) -> list[Any]:
         """Return the numbers by which the user knows these rows, which must be in order."""
@@ -73,7 +89,7 @@ class Source(ABC):
 
     def is_padding(self, column: str) -> bool:
         """Return whether a column has neither a header nor, in its first rows, a value."""
-        is_unnamed = column == _default_header(self.columns.index(column))
+        is_unnamed = column == default_header(self.columns.index(column))
         return is_unnamed and not self.sample(column)
 
     def columns_that_may_mark_totals(self) -> Sequence[str]:
@@ -93,14 +109,15 @@ class Source(ABC):
         headers = []
         uses: Counter[str] = Counter()
         for index, name in enumerate(names):
-            header = " ".join(str(name).split()) or _default_header(index)
+            header = " ".join(str(name).split()) or default_header(index)
             uses[header] += 1
             # With its number in brackets, a repeated header is still a candidate for its role.
             headers.append(header if uses[header] == 1 else f"{header} ({uses[header]})")
         return headers
 
 
-def _default_header(index: int) -> str:
+def default_header(index: int) -> str:
+    """Return the name of a column that has none."""
     return f"column {index + 1}"
 
 
@@ -125,6 +142,9 @@ class FrameSource(Source):
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         arrays = {column: _as_arrow(self._series(column)) for column in columns}
         yield Batch(arrays, len(self.frame))
+
+    def top(self, column: str) -> list[str]:
+        return cells.trimmed(_as_arrow(self._series(column).iloc[:SAMPLE_ROWS])).to_pylist()
 
     def lines(self, rows: Sequence[int]) -> list[Any]:
         return [self.frame.index[row] for row in rows]

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from relcore.errors import InputError, listed, nearest, printable, quoted
+from relcore.ingest.dialect import Dialect, Spelling
 from relcore.ingest.formats import sheet_reader
 from relcore.ingest.formats.grids import GridSource, HeaderFinder, NumberedRow, filled_cells
-from relcore.ingest.settings import Dialect, Spelling
 
 MOST_UNPACKED = 1 << 30
 LEAST_MEMORY = 512 << 20
@@ -47,7 +47,8 @@ class WorkbookSource(GridSource):
             self._sheet = self._likeliest_sheet(sheets, finder, spell)
         self.name = f"{name}, sheet {quoted(self._sheet.name)}"
         self._find_header(finder)
-        self.detected = {"sheet": self._sheet.name, "header_row": self.header_line}
+        header_row = self.header_line if self.has_header else "none"
+        self.detected = {"sheet": self._sheet.name, "header_row": header_row}
 
     def _rows(self) -> Iterator[NumberedRow]:
         return self._sheet.rows()

@@ -17,6 +17,7 @@ _EFFECT_OF_MISSING_ROLE = {
     "entry": "its units count as watched from new",
     "observed_from": "its units count as watched from new",
     "removed_on": "none of its units counts as removed",
+    "size": "each of its systems has the size 1",
     "unit": "its units are not checked for repeats",
 }
 
@@ -39,7 +40,7 @@ def disagreements(logs: Mapping[str, ReadingLog]) -> dict[str, list[str]]:
                 continue
             problem = f"there is no `{role}` column, though {having[0]} has one"
             if role == "status":
-                if log["all_failed"]:
+                if log["all_failed"] and not log["has_marks"]:
                     raise InputError(
                         f"{name}: {problem}. Add it, so that no survivor is taken for a failure."
                     )

@@ -1,34 +1,32 @@
 """Putting a data set's parts together into the records that analyses read.
 
 The reader has judged each row alone. Here comes all that takes several rows or files to decide:
-whether the files agree, which rows are repeats, and the day to which ages are counted.
+whether the files agree, which rows are repeats, how a log joins its register, and the day to which
+ages are counted.
 """
 
 import datetime
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from relcore.errors import InputError, quoted
-from relcore.ingest.faults import bad_rows_error
-from relcore.ingest.kinds import KINDS
+from relcore.errors import InputError
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.parts import Part
-from relcore.ingest.records import dated, duplicates, nevada
+from relcore.ingest.records import duplicates, nevada, shapes, snapshots
+from relcore.ingest.records.ageing import Calendar
 from relcore.ingest.records.agreement import disagreements, is_dated
 from relcore.ingest.records.dataset_log import DatasetLog
-from relcore.ingest.records.dated import AgedRows
 from relcore.ingest.records.joined import JoinedParts
-from relcore.ingest.settings import Reading, Spelling
-from relcore.ingest.time_units import DAYS_IN, SECONDS_PER_DAY, unit_named
-from relcore.ingest.values.date_text import as_date, as_days
-from relcore.samples.arrays import Ints
+from relcore.ingest.records.registers import Register
+from relcore.ingest.records.rows import Rows
+from relcore.ingest.settings import REGISTER, Reading
 from relcore.samples.groups import lookalikes
-from relcore.samples.records import Labels, Records
-
-_LAST_SECOND_OF_DAY = 1 - 1 / SECONDS_PER_DAY
+from relcore.samples.records import Records
 
 
 @dataclass(frozen=True)
@@ -36,6 +34,7 @@ class Assembly:
     """The parts of one data set, with the settings by which they are put together."""
 
     parts: Sequence[Part]
+    """The main table's parts come first, then a register's, and then those of a query's tables."""
     reading: Reading
     spell: Spelling
     run_as_of: datetime.date | None = None
@@ -43,69 +42,65 @@ class Assembly:
 
     def records(self, labels: Collection[str]) -> tuple[Records, list[dict[str, Any]]]:
         """Return the records with these label columns, and each part's final reading log."""
-        log = self._check_parts()
-        return self._assemble(labels, log), log.by_part
+        records, log = self.assembled(labels)
+        return records, log.by_part
 
-    def reading_logs(self) -> list[dict[str, Any]]:
-        """Return each part's final reading log, loading the rows only if they can add to it."""
+    def assembled(self, labels: Collection[str]) -> tuple[Records, DatasetLog]:
+        """Return the records with these label columns, and all that was learnt on the way."""
         log = self._check_parts()
-        roles = {role for part in self.parts for role in part.reading_log["roles"]}
+        return self._assemble(labels, log), log
+
+    def checked(self) -> DatasetLog:
+        """Return the data set's log, loading the rows only if they can add to it."""
+        log = self._check_parts()
+        roles = {role for part in self._main for role in part.reading_log["roles"]}
         if self._has_dates or roles.intersection(self._label_roles):
             self._assemble((), log)
-        return log.by_part
+        return log
+
+    def reading_logs(self) -> list[dict[str, Any]]:
+        """Return each part's final reading log."""
+        return self.checked().by_part
 
     accounts = reading_logs
 
-    @property
-    def _name(self) -> str:
-        """The file that is named in an error about the whole data set."""
-        return self.parts[0].name
+    @cached_property
+    def _main(self) -> list[Part]:
+        return [part for part in self.parts if not part.table_name]
 
-    @property
-    def _is_nevada(self) -> bool:
-        return self.reading.layout == "nevada"
+    @cached_property
+    def _register_parts(self) -> list[Part]:
+        return [part for part in self.parts if part.table_name == REGISTER]
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        logs = [part.reading_log for part in (*self._main, *self._register_parts)]
+        year_roles = {role for log in logs for role in log["years_alone"]}
+        as_of = self.run_as_of or self.reading.as_of
+        return Calendar(self._main[0].name, self.reading, self.spell, as_of, year_roles)
 
     @property
     def _has_dates(self) -> bool:
-        return self._is_nevada or is_dated(self.parts[0].reading_log)
-
-    @property
-    def _as_of(self) -> datetime.date | None:
-        return self.run_as_of or self.reading.as_of
+        return self.reading.layout == "nevada" or is_dated(self._main[0].reading_log)
 
     @property
     def _label_roles(self) -> list[str]:
-        return [name for name, role in KINDS[self.reading.kind].roles.items() if role.is_label]
+        return [name for name, role in self.reading.table_kind().roles.items() if role.is_label]
 
     def _check_parts(self) -> DatasetLog:
         """Check the parts against each other and the settings, and start the data set's log."""
-        log = DatasetLog(self.parts)
-        warnings = disagreements({part.name: part.reading_log for part in self.parts})
-        for index, part in enumerate(self.parts):
-            log.warn(*warnings[part.name], part=index)
-        self._check_bad_share()
+        log = DatasetLog(self.parts, self.reading, self.spell)
+        for first, parts in ((0, self._main), (len(self._main), self._register_parts)):
+            warnings = disagreements({part.name: part.reading_log for part in parts})
+            for index, part in enumerate(parts, first):
+                log.warn(*warnings[part.name], part=index)
+        log.check_bad_rows()
         self._warn_of_rows_set_aside(log)
-        if self.reading.kind == "counts" and len(self.parts) > 1:
-            duplicates.warn_of_repeated_counts(self.parts, log)
+        if self.reading.kind == "counts" and len(self._main) > 1:
+            duplicates.warn_of_repeated_counts(self._main, log)
         if not self._has_dates:
-            self._check_undated(log)
+            self._calendar.check_unneeded(log, ("as_of", "observed_from", "warranty"))
         return log
-
-    def _check_bad_share(self) -> None:
-        """Raise if too many rows were set aside, and list those of the file with the most."""
-        n_bad = sum(part.reading_log["set_aside"] for part in self.parts)
-        n_read = sum(part.reading_log["rows_read"] for part in self.parts)
-        limit = self.reading.max_bad_share
-        if n_bad / n_read <= limit:
-            return
-        worst = max(self.parts, key=lambda part: part.reading_log["set_aside"])
-        reader = worst.reader()
-        reader.ensure_read()
-        closing = (
-            f"{n_bad:,} of the data set's {n_read:,} rows are bad, which is above "
-            f"{self.spell('max_bad_share')}, {limit:g}. Mend them, or raise it."
-        )
-        raise bad_rows_error(reader.source, reader.faults, reader.n_bad, closing)
 
     def _warn_of_rows_set_aside(self, log: DatasetLog) -> None:
         """Warn where the loss of a bad row changes what other rows mean."""
@@ -114,156 +109,116 @@ class Assembly:
                 "the systems of the rows set aside are used without them. "
                 "A lost failure makes a system look better, and a lost `end` worse."
             )
-        elif self.reading.duplicates == "keep_last":
+        elif self.reading.duplicates == "keep_last" or self.reading.layout == "snapshots":
             warning = "where a unit's last row was set aside, an earlier row stands in for it."
+        elif self.reading.register and self.reading.kind == "lifetimes":
+            warning = "a unit whose failure was set aside counts as working, so lives look longer."
         else:
             return
-        for index, part in enumerate(self.parts):
-            if part.reading_log["set_aside"]:
+        for index, reading_log in enumerate(log.by_part[: len(self._main)]):
+            if reading_log["set_aside"] and warning not in reading_log["warnings"]:
                 log.warn(warning, part=index)
 
-    def _check_undated(self, log: DatasetLog) -> None:
-        """Refuse the settings that need dates, and warn that the run's `--as-of` has no effect."""
-        for key in ("as_of", "observed_from"):
-            if getattr(self.reading, key):
-                raise InputError(
-                    f"{self._name}: there are no dates for {self.spell(key)} to act on. Remove it."
-                )
-        if self.run_as_of and self.reading.kind != "profiles":
-            log.warn(
-                "there are no dates, so every row is used, "
-                f"whether or not it was known on {self.run_as_of}."
+    def _assemble(self, wanted: Collection[str], log: DatasetLog) -> Records:
+        """Join the parts, drop repeated rows, add the register, and turn any dates into ages."""
+        reading, calendar = self.reading, self._calendar
+        labels = list(dict.fromkeys([*wanted, *self._label_roles]))
+        tables = [self._joined(labels, log)]
+        rows = self._distinct_rows(tables[0], wanted, log)
+        if reading.layout == "nevada":
+            rows = nevada.lifetimes(tables[0], rows, calendar, log)
+        if "failure_time" in rows.numbers:
+            rows = shapes.with_lists_stacked(rows)
+        if reading.kind == "events" and "upper" in rows.numbers:
+            rows = shapes.with_period_ends(rows, log)
+        if self._register_parts:
+            tables.append(
+                JoinedParts(self._register_parts, len(self._main), labels, self.spell, log)
             )
+            rows = self._with_register(rows, tables[1].rows(labels), log)
+        if reading.layout == "snapshots":
+            calendar.log_span(rows, log)
+            rows = snapshots.lives(rows, log)
+        if reading.layout == "episodes":
+            rows = shapes.episodes(rows, log)
+        log.check_bad_rows()
+        self._warn_of_rows_set_aside(log)
 
-    def _assemble(self, wanted_labels: Collection[str], log: DatasetLog) -> Records:
-        """Join the parts, drop the repeated rows, and turn any dates into ages."""
-        label_names = list(dict.fromkeys([*wanted_labels, *self._label_roles]))
-        joined = JoinedParts(self.parts, label_names, self.spell)
-        numbers = joined.numbers()
-        as_of = _optional_days(self._as_of) if self._has_dates else None
-        # None stands for all the rows, which spares a large data set a copy of every column.
-        rows = duplicates.distinct_rows(joined, as_of, self.reading, self.spell, log)
-        labels = self._labels(joined, wanted_labels, log)
-        time_unit = self.reading.time_unit
-        resolution = None
-        if self._has_dates:
-            time_unit = time_unit or ("months" if self._is_nevada else "days")
-            unit = self._calendar_unit(time_unit)
-            aged = self._ages(joined, labels, rows, unit, log)
-            rows = aged.source_rows
-            numbers = aged.numbers
-            labels = _take_labels(labels, rows) | aged.labels
-            resolution = 1 / DAYS_IN[unit]
-            log.record("ages_in", time_unit)
-        elif rows is not None:
-            numbers = {role: values[rows] for role, values in numbers.items()}
-            labels = _take_labels(labels, rows)
-
-        def place(row: int) -> str:
-            return joined.place(row if rows is None else rows[row])
+        ages_are_from_dates = reading.layout == "nevada" or bool(
+            {"date", "installed_on"} & rows.numbers.keys()
+        )
+        if ages_are_from_dates:
+            rows = calendar.ages(rows, log)
+        elif reading.kind == "events":
+            rows = shapes.without_ignored(rows, log)
+        elif reading.layout == "snapshots":
+            calendar.check_unneeded(
+                log, ("observed_from", "warranty"), "the ages come from a meter"
+            )
+        if any(part.reading_log["has_left_censoring"] for part in self._main):
+            rows = shapes.with_left_censoring_as_intervals(rows)
+        if not rows.size:
+            raise InputError(
+                f"{self._main[0].name}: no row is left to analyse. Check the settings."
+            )
 
         pa.default_memory_pool().release_unused()
         return Records(
-            kind=self.reading.kind,
-            size=joined.size if rows is None else len(rows),
-            numbers=numbers,
-            labels=labels,
-            place=place,
-            time_unit=time_unit,
-            resolution=resolution,
-            numerals=joined.label_numbers,
-            headers=joined.label_headers(),
+            kind=reading.kind,
+            size=rows.size,
+            numbers=rows.numbers,
+            labels=rows.labels,
+            place=log.places(rows),
+            time_unit=calendar.time_unit if ages_are_from_dates else reading.time_unit,
+            resolution=calendar.resolution if ages_are_from_dates else None,
+            numerals=lambda name: {
+                text: number
+                for table in tables
+                for text, number in table.label_numbers(name).items()
+            },
+            headers={
+                name: spelt for table in tables for name, spelt in table.label_headers().items()
+            },
+            has_episodes=reading.layout == "episodes",
         )
 
-    def _labels(
-        self, joined: JoinedParts, wanted: Collection[str], log: DatasetLog
-    ) -> dict[str, Labels]:
-        """Return the label columns to keep, and warn of names in them that look alike."""
+    def _joined(self, labels: Sequence[str], log: DatasetLog) -> JoinedParts:
+        """Return the main table's parts as one. Of snapshots, only the rows that matter stay."""
+        origins = None
+        if self.reading.layout == "snapshots":
+            origins = snapshots.deciding_rows(self._main, self._calendar.as_of_day, log)
+            if not len(origins):
+                raise self._calendar.too_early_error()
+        return JoinedParts(self._main, 0, labels, self.spell, log, origins)
+
+    def _distinct_rows(self, joined: JoinedParts, wanted: Collection[str], log: DatasetLog) -> Rows:
+        """Return the rows that no later one repeats, and warn of names in them that look alike."""
+        reading = self.reading
+        joined.numbers()
+        as_of = self._calendar.as_of_day if self._has_dates else None
+        repeated = duplicates.repeated_rows(joined, as_of, reading, self.spell, log)
         names = joined.label_names()
-        if self.reading.kind == "lifetimes" and "unit" not in wanted:
+        is_plain = reading.kind == "lifetimes" and reading.layout == "rows" and not reading.register
+        if is_plain and "unit" not in wanted:
             # Serial numbers serve only to find repeats, and there may be millions of them.
             names = [name for name in names if name != "unit"]
-        labels = {name: joined.labels(name) for name in names}
+        rows = joined.rows(names)
         for role in self._label_roles:
-            if role in labels:
-                log.warn(*lookalikes(role, labels[role].names))
-        return labels
+            if role in rows.labels:
+                log.warn(*lookalikes(role, rows.labels[role].names))
+        if not len(repeated):
+            return rows
+        return rows.take(np.setdiff1d(np.arange(rows.size), repeated, assume_unique=True))
 
-    def _calendar_unit(self, time_unit: str) -> str:
-        """Return the usual name of the unit of ages, which must be one that dates can measure."""
-        unit = unit_named(time_unit)
-        if unit is None or unit not in DAYS_IN:
-            raise InputError(
-                f"{self._name}: dates cannot give ages in {quoted(time_unit)}. "
-                f"Set {self.spell('time_unit')} to one of {', '.join(DAYS_IN)}."
-            )
-        return unit
-
-    def _ages(
-        self,
-        joined: JoinedParts,
-        labels: Mapping[str, Labels],
-        rows: Ints | None,
-        unit: str,
-        log: DatasetLog,
-    ) -> AgedRows:
-        """Turn these dated rows into ages, and log the rows that this leaves out."""
-        if rows is None:
-            rows = np.arange(joined.size)
-        if self._is_nevada:
-            as_of = _optional_days(self._as_of)
-            aged = nevada.lifetimes(joined, as_of, unit, self.reading, self.spell, log)
-        else:
-            aged = self._ages_of_rows(joined, labels, rows, DAYS_IN[unit], log)
-        for reason, is_left_out in aged.left_out.items():
-            log.leave_out(reason, joined.part_of(rows[is_left_out]))
-        if not len(aged.source_rows):
-            raise InputError(
-                f"{self._name}: no unit was under watch by {self._as_of or 'the latest date'}. "
-                f"Choose a later date for {self.spell('as_of')}, "
-                f"or an earlier one for {self.spell('observed_from')}."
-            )
-        return replace(aged, source_rows=rows[aged.source_rows], left_out={})
-
-    def _ages_of_rows(
-        self,
-        joined: JoinedParts,
-        labels: Mapping[str, Labels],
-        rows: Ints,
-        unit_days: float,
-        log: DatasetLog,
-    ) -> AgedRows:
-        """Return the ages of dated lifetimes or events."""
-        as_of = self._end_of_records(joined, log)
-        columns = {role: values[rows] for role, values in joined.numbers().items()}
+    def _with_register(self, rows: Rows, registered: Rows, log: DatasetLog) -> Rows:
+        """Return the rows with the register's dates and labels, and with those that have no row."""
+        key, first_day = self.reading.table_kind().key, self._calendar.with_earliest_installation
+        register = Register(registered, key, log, self.spell)
+        rows = self._calendar.within_records(rows, log) if "date" in rows.numbers else rows
+        rows = register.joined(rows)
         if self.reading.kind == "events":
-            return dated.events(
-                columns,
-                _take_labels(labels, rows),
-                as_of,
-                unit_days,
-                place=lambda row: joined.place(rows[row]),
-            )
-        observed_from = _optional_days(self.reading.observed_from)
-        return dated.lifetimes(columns, as_of, observed_from, unit_days)
-
-    def _end_of_records(self, joined: JoinedParts, log: DatasetLog) -> float:
-        """Return and log the moment to which ages are counted, in days since 1970."""
-        dates = dated.all_dates(joined.numbers())
-        as_of = _optional_days(self._as_of)
-        is_given = as_of is not None
-        if as_of is None:
-            as_of = dates.max()
-        elif self.reading.time_of_day:
-            as_of += _LAST_SECOND_OF_DAY
-        log.warn(*dated.as_of_warnings(dates, as_of, is_given, self.spell("as_of")))
-        log.record("as_of", str(as_date(as_of)))
-        return as_of
-
-
-def _optional_days(date: datetime.date | None) -> float | None:
-    return None if date is None else float(as_days(date))
-
-
-def _take_labels(labels: Mapping[str, Labels], rows: Ints) -> dict[str, Labels]:
-    return {name: Labels(column.codes[rows], column.names) for name, column in labels.items()}
+            return register.with_unfailed_systems(rows, first_day)
+        if self.reading.kind == "lifetimes" and self.reading.layout == "rows":
+            return register.with_survivors(rows, first_day)
+        register.leave_out_unlogged(rows)
+        return register.without_too_early(rows, "date", first_day)

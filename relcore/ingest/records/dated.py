@@ -1,20 +1,18 @@
-"""Turning dated lifetimes and events into ages, as they were known on one day.
+"""Turning dated lifetimes into ages, as they were known on one day.
 
 Every date here is in days since 1970, with NaN for an empty cell. `as_of` is the moment up to which
 the records count, and `unit_days` is the length in days of the unit in which ages are wanted.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from relcore.errors import InputError, quoted
-from relcore.ingest.cell_types import NO_EVENT
 from relcore.ingest.kinds import DATE_ROLES
+from relcore.ingest.records.dataset_log import DatasetLog
+from relcore.ingest.records.rows import Rows
 from relcore.ingest.values.date_text import as_date
-from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.records import Labels
+from relcore.samples.arrays import Array
 
 STRAY_DAYS = 366
 """A date this long after all the others may have a mistyped year."""
@@ -23,19 +21,6 @@ QUIET_DAYS = STRAY_DAYS / 4
 """If the records stop this long before `as_of`, they may not be up to date."""
 
 _ROUNDING_DAYS = 1e-9
-
-
-@dataclass(frozen=True)
-class AgedRows:
-    """Rows with ages, made from rows with dates."""
-
-    source_rows: Ints
-    """For each new row, this is the dated row from which it came."""
-    numbers: dict[str, Array]
-    left_out: dict[str, Mask]
-    """This marks, by reason, the dated rows that are not used."""
-    labels: dict[str, Labels] = field(default_factory=dict)
-    """These are the labels that are not simply those of the dated rows."""
 
 
 def all_dates(columns: Mapping[str, Array]) -> Array:
@@ -71,9 +56,10 @@ def as_of_warnings(dates: Array, as_of: float, is_given: bool, setting: str) -> 
 
 
 def lifetimes(
-    columns: Mapping[str, Array], as_of: float, observed_from: float | None, unit_days: float
-) -> AgedRows:
+    rows: Rows, as_of: float, observed_from: float | None, unit_days: float, log: DatasetLog
+) -> Rows:
     """Return each unit's age at its failure, its removal or `as_of`, whichever came first."""
+    columns = rows.numbers
     installed_on = columns["installed_on"]
     never = np.full(len(installed_on), np.nan)
     failed_on = columns.get("failed_on", never)
@@ -90,9 +76,10 @@ def lifetimes(
     failed = failed_on == ended_on
     seen_on_last_day = removal_is_last_sighting & (removed_on >= np.floor(as_of))
     in_service = ~failed & ((removed_on > as_of) | seen_on_last_day)
-    entered_on = _dates_of_entry(columns, observed_from, unit_days)
+    entered_on = dates_of_entry(columns, observed_from, unit_days)
 
     numbers = {
+        "installed_on": installed_on,
         "time": (ended_on - installed_on) / unit_days,
         "status": failed.astype(float),
         "in_service": in_service.astype(float),
@@ -104,18 +91,12 @@ def lifetimes(
 
     installed_later = installed_on > as_of
     ended_before_entry = ~installed_later & (entered_on > ended_on + _ROUNDING_DAYS)
-    rows = np.flatnonzero(~installed_later & ~ended_before_entry)
-    return AgedRows(
-        rows,
-        numbers={role: values[rows] for role, values in numbers.items()},
-        left_out={
-            f"installed after {as_date(as_of)}": installed_later,
-            "ended before they came under watch": ended_before_entry,
-        },
-    )
+    log.leave_out(f"installed after {as_date(as_of)}", rows.origins[installed_later])
+    log.leave_out("ended before they came under watch", rows.origins[ended_before_entry])
+    return rows.only_numbers(**numbers).take(~installed_later & ~ended_before_entry)
 
 
-def _dates_of_entry(
+def dates_of_entry(
     columns: Mapping[str, Array], observed_from: float | None, unit_days: float
 ) -> Array:
     """Return the date of each unit's left truncation, which is the latest of those given."""
@@ -130,84 +111,17 @@ def _dates_of_entry(
     return entered_on
 
 
-def events(
-    columns: Mapping[str, Array],
-    labels: Mapping[str, Labels],
-    as_of: float,
-    unit_days: float,
-    place: Callable[[int], str],
-) -> AgedRows:
-    """Return each event at its system's age. A system with no `end` by `as_of` gets one then."""
-    systems = labels["system"]
-    event = np.array(labels["event"].names, object)[labels["event"].codes]
-    date = columns["date"]
-    is_start = event == "start"
-    is_end = event == "end"
-    started_on = _dates_of_start(columns, systems, is_start, place)
-
-    dated_later = (date > as_of) | (started_on > as_of)
-    has_happened = ~dated_later & ~is_start & (event != NO_EVENT)
-    event_rows = np.flatnonzero(has_happened)
-    # The first row of each system that is still running stands for the end that it is given.
-    has_ended = np.isin(systems.codes, systems.codes[has_happened & is_end])
-    running_rows = np.flatnonzero(~has_ended & (started_on <= as_of))
-    _, first_of_system = np.unique(systems.codes[running_rows], return_index=True)
-    running_rows = running_rows[first_of_system]
-    n_running = len(running_rows)
-
-    # If every system has an end, that is really the day on which it was last seen.
-    end_is_last_sighting = np.isin(systems.codes, systems.codes[is_end]).all()
-    seen_on_last_day = end_is_last_sighting & is_end & (date >= np.floor(as_of))
-
-    rows = np.concatenate([event_rows, running_rows])
-    dates = np.concatenate([date[event_rows], np.full(n_running, as_of)])
-    numbers = {
-        "time": (dates - started_on[rows]) / unit_days,
-        "in_service": np.concatenate([seen_on_last_day[event_rows], np.ones(n_running)]),
-    }
-    new_labels = {
-        name: _filled_from_start(column, systems, is_start, rows) for name, column in labels.items()
-    }
-    new_events = np.concatenate([event[event_rows], np.full(n_running, "end", object)])
-    names, codes = np.unique(new_events.astype(str), return_inverse=True)
-    new_labels["event"] = Labels(codes, names.tolist())
-    return AgedRows(rows, numbers, {f"dated after {as_date(as_of)}": dated_later}, new_labels)
-
-
-def _dates_of_start(
-    columns: Mapping[str, Array], systems: Labels, is_start: Mask, place: Callable[[int], str]
-) -> Array:
-    """Return for each row the date on which its system started, of which there must be one."""
-    date = columns["date"]
-    stated_start = np.where(is_start, date, columns.get("installed_on", np.nan))
-    start_of_system = np.full(len(systems.names), np.nan)
-    np.fmin.at(start_of_system, systems.codes, stated_start)
-    started_on = start_of_system[systems.codes]
-    n_start_events = np.bincount(systems.codes, weights=is_start)[systems.codes]
-
-    def refuse(is_wrong: Mask, problem: str) -> None:
-        if is_wrong.any():
-            row = int(is_wrong.argmax())
-            system = systems.names[systems.codes[row]]
-            raise InputError(f"{place(row)}: system {quoted(system)} {problem}.")
-
-    refuse(np.isnan(started_on), "has no start. Give it a `start` event, or an `installed_on` date")
-    refuse(
-        (stated_start > started_on) | (is_start & (n_start_events > 1)),
-        "has two starts. Keep one, or give different systems different names",
+def within_warranty(rows: Rows, warranty: float, log: DatasetLog) -> Rows:
+    """End each life at the age at which its record ends. An older unit is no longer watched."""
+    rows = log.without(rows, rows.column("entry") >= warranty, "out of warranty before the watch")
+    time, failed = rows.numbers["time"], rows.numbers["status"] == 1
+    is_beyond = time > warranty * (1 + _ROUNDING_DAYS)
+    if n_late := np.count_nonzero(is_beyond & failed):
+        log.warn(
+            f"{n_late:,} rows have a failure after the warranty, and count as working at its end."
+        )
+    return rows.with_numbers(
+        time=np.where(is_beyond, warranty, time),
+        status=(failed & ~is_beyond).astype(float),
+        in_service=np.where(time >= warranty, 0.0, rows.numbers["in_service"]),
     )
-    refuse(date < started_on, "has an event before its start. Correct one of the two dates")
-    return started_on
-
-
-def _filled_from_start(labels: Labels, systems: Labels, is_start: Mask, rows: Ints) -> Labels:
-    """Return the labels of these rows. An empty one is taken from its system's `start` row."""
-    codes = labels.codes[rows]
-    if "" not in labels.names:
-        return Labels(codes, labels.names)
-    empty = labels.names.index("")
-    is_labelled_start = is_start & (labels.codes != empty)
-    code_of_system = np.full(len(systems.names), empty)
-    code_of_system[systems.codes[is_labelled_start]] = labels.codes[is_labelled_start]
-    codes_at_start = code_of_system[systems.codes[rows]]
-    return Labels(np.where(codes == empty, codes_at_start, codes), labels.names)

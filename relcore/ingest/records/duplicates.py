@@ -7,11 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from relcore.errors import InputError, quoted
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.formats import cells
 from relcore.ingest.parts import Part
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.joined import JoinedParts
-from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.records.synonyms import names_role
+from relcore.ingest.settings import Reading
 from relcore.samples.arrays import Ints, Mask
 from relcore.samples.groups import lookalikes
 
@@ -22,35 +24,30 @@ MOST_UNITS_COMPARED = 200_000
 _NO_SERIAL_NUMBER = (*cells.EMPTY_WORDS, "?", "unknown")
 
 
-def distinct_rows(
+def repeated_rows(
     joined: JoinedParts, as_of: float | None, reading: Reading, spell: Spelling, log: DatasetLog
-) -> Ints | None:
-    """Return the rows that no later row repeats, or None if that is all of them.
+) -> Ints:
+    """Return the rows that a later row repeats.
 
     A repeat is an error unless the settings say to keep the last. For dated records, `as_of` is the
     day on which they are taken to be known.
     """
     keep_last = reading.duplicates == "keep_last"
     has_units = any("unit" in part.reading_log["roles"] for part in joined.parts)
+    repeated: Ints = np.empty(0, np.intp)
     if reading.kind == "events":
-        if len(joined.parts) == 1:
-            return None
-        repeated = _repeated_events(joined, keep_last, spell)
-        reason = "repeated in a later file"
-    elif reading.kind == "lifetimes" and has_units:
-        repeated = _repeated_units(joined, as_of, keep_last, spell, log)
-        reason = "replaced by a later row of their unit"
+        if len(joined.parts) > 1:
+            repeated = _repeated_events(joined, keep_last, spell, log)
+            log.leave_out("repeated in a later file", repeated)
+    elif reading.kind == "lifetimes" and reading.layout == "rows" and has_units:
+        repeated = _repeated_units(joined, as_of, reading, spell, log)
+        log.leave_out("replaced by a later row of their unit", repeated)
     elif keep_last:
         raise InputError(
             f"{joined.parts[0].name}: {spell('duplicates')} needs a `unit` column. "
             f"Name it in {spell('columns')}."
         )
-    else:
-        return None
-    if not len(repeated):
-        return None
-    log.leave_out(reason, joined.part_of(repeated))
-    return np.setdiff1d(np.arange(joined.size), repeated, assume_unique=True)
+    return repeated
 
 
 def warn_of_repeated_counts(parts: Sequence[Part], log: DatasetLog) -> None:
@@ -77,22 +74,58 @@ def warn_of_repeated_counts(parts: Sequence[Part], log: DatasetLog) -> None:
 
 
 def _repeated_units(
-    joined: JoinedParts, as_of: float | None, keep_last: bool, spell: Spelling, log: DatasetLog
+    joined: JoinedParts, as_of: float | None, reading: Reading, spell: Spelling, log: DatasetLog
 ) -> Ints:
     """Return the rows of lifetimes whose unit has a later row."""
+    keep_last = reading.duplicates == "keep_last"
     units = joined.label_array("unit")
-    if len(units.dictionary) <= MOST_UNITS_COMPARED:
+    if len(units.dictionary) <= MOST_UNITS_COMPARED and not reading.register:
         log.warn(*lookalikes("unit", units.dictionary.to_pylist()))
     was_known = None
-    if keep_last and as_of is not None:
+    if keep_last and as_of is not None and "installed_on" in joined.numbers():
         # A row from after that day replaces none that was known then.
         was_known = joined.numbers()["installed_on"] < as_of + 1
     rows, last_rows = _superseded(units, was_known)
-    if len(rows):
-        if not keep_last:
-            raise _repeated_units_error(joined, units, rows, last_rows, spell)
-        log.warn(*_wrong_order_warnings(joined, rows, last_rows))
+    if not len(rows):
+        return rows
+    other_shape = _other_shape(joined, rows, last_rows, reading, spell)
+    if not keep_last:
+        cure = other_shape or (
+            "If a unit's last row is its whole record from new, and replaces the others, set "
+            f"{spell('duplicates')} to keep_last. If its rows are snapshots or episodes, set "
+            f"{spell('layout')}; if they are spells to add up, use a `query`."
+        )
+        raise _repeated_units_error(units, rows, last_rows, cure, spell, log)
+    if other_shape:
+        log.warn(f"keep_last may be the wrong way to read these rows. {other_shape}")
+    log.warn(*_wrong_order_warnings(joined, rows, last_rows, log))
     return rows
+
+
+def _other_shape(
+    joined: JoinedParts, rows: Ints, last_rows: Ints, reading: Reading, spell: Spelling
+) -> str | None:
+    """Return advice if the repeats seem to add to a unit's record, and not to replace it."""
+    columns = joined.numbers()
+    if "failed_on" in columns and reading.register:
+        if (columns["failed_on"][rows] != columns["failed_on"][last_rows]).any():
+            return "A unit that fails again is a repairable system: read the log as events."
+    elif "time" in columns:
+        if "entry" in columns and (columns["entry"][rows] < columns["entry"][last_rows]).any():
+            return f"The rows look like episodes of a life: set {spell('layout')} to episodes."
+        labels = joined.parts[0].reading_log["labels"]
+        has_dates = any(names_role(label, "snapshots", "date") for label in labels)
+        # An export of whole lives keeps its failed units, but snapshots drop them.
+        in_last_file = np.arange(joined.size) >= joined.starts[-2]
+        is_gone = (columns["status"] == 1) & ~in_last_file
+        is_gone[rows] = False
+        is_fleet_list = len(joined.parts) > 2 and 2 * len(rows) > joined.size and is_gone.any()
+        if has_dates or is_fleet_list:
+            return (
+                f"The rows look like snapshots, which watch each unit from its first: set "
+                f"{spell('layout')} to snapshots."
+            )
+    return None
 
 
 def _superseded(units: pa.DictionaryArray, among: Mask | None) -> tuple[Ints, Ints]:
@@ -113,25 +146,30 @@ def _superseded(units: pa.DictionaryArray, among: Mask | None) -> tuple[Ints, In
 
 
 def _repeated_units_error(
-    joined: JoinedParts, units: pa.DictionaryArray, rows: Ints, last_rows: Ints, spell: Spelling
+    units: pa.DictionaryArray,
+    rows: Ints,
+    last_rows: Ints,
+    cure: str,
+    spell: Spelling,
+    log: DatasetLog,
 ) -> InputError:
     """Return an error that names the first few repeated units, with both of their lines."""
     shown = zip(rows[:MOST_LISTED].tolist(), last_rows[:MOST_LISTED].tolist(), strict=True)
     lines = [
-        f"{joined.place(last_row)}: unit {quoted(units[row].as_py())} "
-        f"is also at {joined.place(row)}."
+        f"{log.place(last_row)}: unit {quoted(units[row].as_py())} is also at {log.place(row)}."
         for row, last_row in shown
     ]
     if len(rows) > 1:
         lines.append(f"In all, {len(rows):,} rows repeat a unit.")
     lines.append(
-        f"To keep each unit's last row, set {spell('duplicates')} to keep_last. If that column "
-        f"holds no serial numbers, write `unit: null` in {spell('columns')}."
+        f"{cure} If each row is a different unit, write `unit: null` in {spell('columns')}."
     )
     return InputError("\n".join(lines))
 
 
-def _wrong_order_warnings(joined: JoinedParts, rows: Ints, last_rows: Ints) -> Iterator[str]:
+def _wrong_order_warnings(
+    joined: JoinedParts, rows: Ints, last_rows: Ints, log: DatasetLog
+) -> Iterator[str]:
     """Warn if a row that is dropped looks newer than the row that replaces it.
 
     Files are read in the order of their names, in which jan.csv comes after feb.csv.
@@ -148,27 +186,29 @@ def _wrong_order_warnings(joined: JoinedParts, rows: Ints, last_rows: Ints) -> I
         first = looks_newer.argmax()
         yield (
             f"for {looks_newer.sum():,} units, keep_last drops a failure, a removal or a greater "
-            f"age, as {joined.place(last_rows[first])} replaces {joined.place(rows[first])}. "
+            f"age, as {log.place(last_rows[first])} replaces {log.place(rows[first])}. "
             "List the files in `path` from oldest to newest."
         )
 
 
-def _repeated_events(joined: JoinedParts, keep_last: bool, spell: Spelling) -> Ints:
+def _repeated_events(
+    joined: JoinedParts, keep_last: bool, spell: Spelling, log: DatasetLog
+) -> Ints:
     """Return the rows of events that a later file has too.
 
     Equal rows within one file are not repeats, since a system may have two events at once.
     """
     columns = joined.numbers()
     events = joined.labels("event")
-    when = columns["date"] if "date" in columns else columns["time"]
-    keys = np.column_stack([when, joined.labels("system").codes, events.codes])
+    when = [columns[role] for role in ("date", "time", "lower", "upper") if role in columns]
+    keys = np.column_stack([*when, joined.labels("system").codes, events.codes])
     # NaN is not equal to itself, so a missing date needs a stand-in.
     _, key_of_row = np.unique(np.nan_to_num(keys, nan=-1.0), axis=0, return_inverse=True)
     all_rows = np.arange(joined.size)
     last_row_of_key = np.zeros(key_of_row.max() + 1, np.intp)
     np.maximum.at(last_row_of_key, key_of_row, all_rows)
     last_rows = last_row_of_key[key_of_row]
-    part_of_row = joined.part_of(all_rows)
+    part_of_row = log.part_of(all_rows)
     rows = np.flatnonzero(part_of_row < part_of_row[last_rows])
 
     # Each export may well list a system's start or end again, which is no error.
@@ -177,7 +217,7 @@ def _repeated_events(joined: JoinedParts, keep_last: bool, spell: Spelling) -> I
     if len(repairs) and not keep_last:
         row = repairs[0]
         raise InputError(
-            f"{joined.place(last_rows[row])}: this event is also at {joined.place(row)}; "
+            f"{log.place(last_rows[row])}: this event is also at {log.place(row)}; "
             f"{len(repairs):,} repeat in all.\n"
             f"If the exports overlap, set {spell('duplicates')} to keep_last."
         )

@@ -1,51 +1,66 @@
 """Joining the parts of a data set end to end, as one table."""
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import cache
 
 import numpy as np
 import pyarrow as pa
 
 from relcore.errors import InputError
 from relcore.ingest.cell_types import CellType, Role
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.faults import BadRows
 from relcore.ingest.formats.sources import Batch
 from relcore.ingest.headers import matching
 from relcore.ingest.parts import Part
-from relcore.ingest.settings import Spelling
+from relcore.ingest.records.dataset_log import DatasetLog
+from relcore.ingest.records.rows import Rows
 from relcore.ingest.time_units import MILLISECONDS_PER_DAY
 from relcore.ingest.values.decimal_marks import COMMA, POINT, DecimalEvidence
+from relcore.ingest.values.labels import take_labels
 from relcore.ingest.values.numerals import NumberParser
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.records import Labels
 
 
 class JoinedParts:
-    """The rows of all the parts, each of which can still be traced to its file and line."""
+    """The rows of all the parts."""
 
-    def __init__(self, parts: Sequence[Part], labels: Collection[str], spell: Spelling) -> None:
-        """Load the typed roles, and each label under this name, however a file heads it."""
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        first_part: int,
+        labels: Collection[str],
+        spell: Spelling,
+        log: DatasetLog,
+        origins: Ints | None = None,
+    ) -> None:
+        """Load the typed roles, and each label under this name, however a file heads it.
+
+        The parts stand from `first_part` on in the log. `origins`, if given, picks some rows.
+        """
         self.parts = parts
         self._spell = spell
         self._headers_by_part = [_label_headers(part, labels) for part in parts]
-        self._tables = [
-            _load(part, headers) for part, headers in zip(parts, self._headers_by_part, strict=True)
-        ]
+        self.starts = log.starts[first_part : first_part + len(parts) + 1]
+        self._tables = []
+        for index, (part, headers) in enumerate(zip(parts, self._headers_by_part, strict=True)):
+            table = _load(part, headers)
+            if origins is not None:
+                start, end = np.searchsorted(origins, self.starts[index : index + 2])
+                table = _some_rows(table, origins[start:end] - self.starts[index])
+            self._tables.append(table)
         self._table = pa.concat_tables(self._tables, promote_options="default")
         self._numbers: dict[str, Array] | None = None
-        self._reader_of = cache(lambda part: parts[part].reader())
         self.size = self._table.num_rows
-        self.starts: Ints = np.cumsum([0, *(table.num_rows for table in self._tables)])
-        """These are the first row of each part, and then the number of rows in all."""
+        if origins is None and first_part:
+            origins = np.arange(self.starts[0], self.starts[-1])
+        self._origins = origins
 
-    def part_of(self, rows: Ints) -> Ints:
-        """Return the index of the part from which each row came."""
-        return np.searchsorted(self.starts, rows, side="right") - 1
-
-    def place(self, row: int) -> str:
-        """Return the file and line of a row, for which the file may have to be read again."""
-        part = int(self.part_of(np.asarray(row)))
-        return self._reader_of(part).place(int(row - self.starts[part]))
+    def rows(self, labels: Collection[str]) -> Rows:
+        """Return the rows with their numbers, and with those of these labels that they have."""
+        numbers = self.numbers()
+        columns = {name: self.labels(name) for name in self.label_names() if name in labels}
+        return Rows(self.size, numbers, columns, self._origins)
 
     def numbers(self) -> dict[str, Array]:
         """Return the numbers and dates by role."""
@@ -91,7 +106,7 @@ class JoinedParts:
         for part, table, headers in zip(
             self.parts, self._tables, self._headers_by_part, strict=True
         ):
-            if name in headers:
+            if name in headers and table.num_rows:
                 texts = table[name].unify_dictionaries().chunk(0).dictionary
                 values = _parse_numbers(texts, part, headers[name], self._spell)
                 numbers |= zip(texts.to_pylist(), values.tolist(), strict=True)
@@ -131,6 +146,17 @@ def _load(part: Part, label_headers: Mapping[str, str]) -> pa.Table:
         if not pa.types.is_dictionary(field.type)
     }
     return pa.table(labels | typed)
+
+
+def _some_rows(table: pa.Table, rows: Ints) -> pa.Table:
+    """Return these rows, without the names that only the others have."""
+    columns = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_dictionary(column.type):
+            columns[name] = take_labels(column.unify_dictionaries().combine_chunks(), rows)
+        else:
+            columns[name] = column.take(rows)
+    return pa.table(columns)
 
 
 def _parse_numbers(texts: pa.Array, part: Part, header: str, spell: Spelling) -> Array:

@@ -1,23 +1,35 @@
 """Deciding from a table's header what form it has, and which of its columns are labels."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from relcore.errors import InputError, listed, quoted
+from relcore.ingest.dialect import Spelling
+from relcore.ingest.formats.grids import is_all_numbers
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import is_among, parse_header
-from relcore.ingest.kinds import KINDS, TIME_ROLES, DatasetKind
+from relcore.ingest.kinds import INTERVALS, SIDE_BY_SIDE, TIME_ROLES, DatasetKind
 from relcore.ingest.records import nevada_columns
-from relcore.ingest.records.roles import assign_roles, holds_dates
-from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.records.column_types import typed_table
+from relcore.ingest.records.roles import assign_roles, header_score
+from relcore.ingest.records.synonyms import names_role
+from relcore.ingest.records.unused import UnusedColumns, statuses_in
+from relcore.ingest.settings import Reading, TableReading
 from relcore.ingest.time_units import unit_named
+from relcore.ingest.values.statuses import INTERVAL, LEFT
 
-# A column with one of these names changes the results in silence if it is a count and is read as
-# a label, and also the other way round. So either choice gets a warning.
+# These may as well head something else, so reading one as the count gets a warning.
 _LIKELY_COUNT_HEADERS = "n freq"
-_POSSIBLE_COUNT_HEADERS = "number nombre no nr frequency weight weights units number_in_state"
-
+_COUNTS_IN_COLUMNS = (
+    "If a row counts the failures and the suspensions at one time, make a row of each with a "
+    "`query`, as docs/records.md shows."
+)
 _UNIT_OF_MEASURE_HEADERS = "unit units time_unit unite einheit"
+_CONSTANT_ADVICE = {
+    "event": "every row is a failure, write `event: corrective`",
+    "system": "each file is of one system, write `system: $file`",
+    "unit": "each file is of one unit, write `unit: $file`",
+}
 
 
 @dataclass(frozen=True)
@@ -34,31 +46,43 @@ class Layout:
     warnings: tuple[str, ...]
 
 
-def kind_of(reading: Reading) -> DatasetKind:
-    """Return the kind of table that the settings describe, with the user's words for events."""
-    kind = nevada_columns.SHIPMENTS if reading.layout == "nevada" else KINDS[reading.kind]
-    if not reading.event_values:
-        return kind
-    event = kind.roles["event"].with_words(reading.event_values)
-    return replace(kind, roles={**kind.roles, "event": event})
+def kinds_of(reading: Reading) -> list[DatasetKind]:
+    """Return the kinds of table that the settings allow, with the user's words for events."""
+    kind = reading.table_kind()
+    if reading.event_values:
+        event = kind.roles["event"].with_words(reading.event_values)
+        kind = replace(kind, roles={**kind.roles, "event": event})
+    return [kind, *kind.alternatives]
+
+
+def best_score(reading: Reading, headers: Sequence[str]) -> int:
+    """Return how many of these cells name a role, in the first kind of table that they make."""
+    scores = (header_score(kind, reading, headers) for kind in kinds_of(reading))
+    return next(filter(None, scores), 0)
 
 
 def find_layout(source: Source, reading: Reading, spell: Spelling) -> Layout:
     """Return a table's layout, and raise if its columns do not make a data set of its kind."""
-    kind = kind_of(reading)
+    if isinstance(reading, TableReading):
+        kind, warnings = typed_table(source, reading)
+        roles = {header: header for header in kind.roles}
+        labels = {header: header for header in source.columns if header not in roles}
+        return Layout(kind, roles, labels, False, tuple(warnings))
+    kinds = kinds_of(reading)
+    kind = next((kind for kind in kinds if header_score(kind, reading, source.columns)), kinds[0])
     roles = assign_roles(source, kind, reading, spell)
     roles = _roles_of_one_form(source, kind, reading, roles, spell)
     if reading.layout == "nevada":
         kind, roles = nevada_columns.with_months(source, roles, reading)
     labels = _label_headers(source, kind, reading, roles)
-    if kind.name == "lifetimes":
+    if kind.has_status:
         _check_units_column(source, labels)
-    warnings = (
-        *_count_warnings(kind, reading, roles, labels, spell),
-        *_unused_date_warnings(source, reading, roles, labels, spell),
-    )
+    warnings = [
+        *_guessed_role_warnings(source, kind, reading, roles, spell),
+        *UnusedColumns(source, kind, roles, reading, spell).warnings(),
+    ]
     all_failed = _all_failed(source, kind, reading, roles, spell)
-    return Layout(kind, roles, labels, all_failed, warnings)
+    return Layout(kind, roles, labels, all_failed, tuple(warnings))
 
 
 def unit_of_times(
@@ -72,7 +96,7 @@ def unit_of_times(
 
     Nothing is converted, so these must agree with each other and with the settings.
     """
-    if reading.kind == "profiles":
+    if reading.kind == "profiles" or isinstance(reading, TableReading):
         return None
     units = {}
     for role, header in roles.items():
@@ -142,12 +166,25 @@ def _missing_role_error(
     closest = max(kind.forms, key=lambda form: sum(role in roles for role in form))
     missing = next(role for role in closest if role not in roles)
     forms = [" and ".join(f"`{role}`" for role in form) for form in kind.forms]
+    if not source.has_header:
+        return InputError(
+            f"{source.header_place}: the file has no header; {kind.name} need "
+            f"{', or '.join(forms)}.\nGive each one's column by its number, from 1, in "
+            f"{spell('columns')}. If its commas are decimal, set {spell('decimal')}."
+        )
+    if is_all_numbers(source.columns) and source.columns[0] != "0":
+        return InputError(
+            f"{source.header_place}: the headers are numbers, and so may be the first record. "
+            "Read the table again with all its rows, and name the columns."
+        )
     message = (
         f"{source.header_place}: there is no column for `{missing}`; "
         f"{kind.name} need {', or '.join(forms)}.\n"
         f"The columns are: {listed(source.columns)}. "
         f"Name the one for `{missing}` in {spell('columns')}."
     )
+    if missing in _CONSTANT_ADVICE:
+        message += f" If {_CONSTANT_ADVICE[missing]} in {spell('constants')}."
     if nevada_columns.looks_like_chart(source, reading):
         message += f" For a Nevada chart, set {spell('layout')}."
     return InputError(message)
@@ -190,47 +227,48 @@ def _check_units_column(source: Source, labels: Mapping[str, str]) -> None:
             )
 
 
-def _count_warnings(
-    kind: DatasetKind,
-    reading: Reading,
-    roles: Mapping[str, str],
-    labels: Mapping[str, str],
-    spell: Spelling,
+def _guessed_role_warnings(
+    source: Source, kind: DatasetKind, reading: Reading, roles: Mapping[str, str], spell: Spelling
 ) -> Iterator[str]:
-    """Warn of a column that may wrongly have been taken for the count of units, or passed over."""
-    if "count" not in kind.roles or "count" in reading.columns:
-        return
-    if "count" in roles:
-        if is_among(roles["count"], _LIKELY_COUNT_HEADERS):
-            yield (
-                f"column {quoted(roles['count'])} is read as each row's count of units. "
-                f"{spell('columns')} can undo that."
-            )
-        return
-    for header in labels.values():
-        if is_among(header, _POSSIBLE_COUNT_HEADERS):
-            yield (
-                f"column {quoted(header)} is read as a label. "
-                f"If it is the `count`, say so in {spell('columns')}."
-            )
+    """Warn of each role whose header could mean something else, and raise if it well may."""
+    guessed = {role: header for role, header in roles.items() if role not in reading.columns}
+    meanings = {}
+    if is_among(guessed.get("count", ""), _LIKELY_COUNT_HEADERS):
+        meanings["count"] = "each row's count of units"
+    if "size" in guessed:
+        meanings["size"] = "each system's size, which multiplies its rate"
+    if (status := guessed.get("status")) and not names_role(status, kind.name, "status"):
+        meanings["status"] = "the status"
+    if kind is INTERVALS:
+        _check_not_a_watch(source, roles, spell)
+        meanings["upper"] = (
+            f"the age by which a unit failed, after that in {quoted(roles['lower'])}"
+        )
+    if kind is SIDE_BY_SIDE:
+        _check_only_lists(source, roles)
+    for role, meaning in meanings.items():
+        header = quoted(roles[role])
+        yield f"column {header} is read as {meaning}. {spell('columns')} can undo that."
 
 
-def _unused_date_warnings(
-    source: Source,
-    reading: Reading,
-    roles: Mapping[str, str],
-    labels: Mapping[str, str],
-    spell: Spelling,
-) -> Iterator[str]:
-    """Warn of dates that may be those of removal, without which a scrapped unit goes on ageing."""
-    is_dated = reading.kind == "lifetimes" and "installed_on" in roles
-    if not is_dated or "removed_on" in roles or "removed_on" in reading.columns:
-        return
-    for header in labels.values():
-        if holds_dates(source, header):
-            yield (
-                f"the dates in column {quoted(header)} are not used. "
-                f"If they are `removed_on`, say so in {spell('columns')}."
+def _check_not_a_watch(source: Source, roles: Mapping[str, str], spell: Spelling) -> None:
+    """Raise if a start and an end stand beside a plain status, as those of a watch do."""
+    if "status" in roles and not statuses_in(source, roles["status"]) & {INTERVAL, LEFT}:
+        raise InputError(
+            f"{source.header_place}: {quoted(roles['lower'])} and {quoted(roles['upper'])} are "
+            "ambiguous. If each unit was watched from one age to the other, name them as `entry` "
+            f"and `time` in {spell('columns')}; if it failed between them, as `lower` and `upper`."
+        )
+
+
+def _check_only_lists(source: Source, roles: Mapping[str, str]) -> None:
+    """Raise if failures and suspensions have another column, beside which they may be counts."""
+    for header in source.columns:
+        if header not in (*roles.values(), *source.constants) and not source.is_padding(header):
+            raise InputError(
+                f"{source.header_place}: beside {quoted(header)}, "
+                f"{' and '.join(map(quoted, roles.values()))} may be times or counts. If they are "
+                f"lists of times, remove the other columns. {_COUNTS_IN_COLUMNS}"
             )
 
 
@@ -239,9 +277,10 @@ def _all_failed(
 ) -> bool:
     """Return whether every row is a failure because no column can say otherwise.
 
-    That is assumed only of a bare list of times. Of any other table, the user must state it.
+    That is assumed only of a bare list of times, or where marks such as 250+ tell the survivors
+    from the failures. Of any other table, the user must state it.
     """
-    if "status" not in kind.roles or "upper" in roles or "failed_on" in roles:
+    if not kind.has_status or "upper" in roles or "failed_on" in roles:
         return False
     if "status" in roles:
         if reading.all_failed:
@@ -252,9 +291,17 @@ def _all_failed(
             )
         return False
     time_and_count = (roles.get("time"), roles.get("count"))
-    others = [header for header in source.columns if header not in time_and_count]
-    if reading.all_failed or all(map(source.is_padding, others)):
+    others = [
+        header for header in source.columns if header not in (*time_and_count, *source.constants)
+    ]
+    times = source.sample(roles["time"]) if "time" in roles and others else []
+    has_marks = any(time.startswith(">") or time.endswith("+") for time in times)
+    if reading.all_failed or has_marks or all(map(source.is_padding, others)):
         return True
+    if header_score(SIDE_BY_SIDE, Reading(kind=reading.kind), others):
+        raise InputError(
+            f"{source.header_place}: there is no `status` column. {_COUNTS_IN_COLUMNS}"
+        )
     missing = "status" if "time" in roles else "failed_on"
     raise InputError(
         f"{source.header_place}: there is no `{missing}` column to say which units failed. "

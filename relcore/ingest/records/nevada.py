@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.errors import InputError
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.records import lots
+from relcore.ingest.records.ageing import Calendar
 from relcore.ingest.records.dataset_log import DatasetLog
-from relcore.ingest.records.dated import AgedRows
 from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.records.nevada_columns import month_number, months_of_returns
-from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.records.rows import Rows
+from relcore.ingest.records.warranties import check_no_limit
 from relcore.ingest.time_units import DAYS_IN
+from relcore.ingest.values.date_text import as_date
 from relcore.samples.arrays import Array, Ints
 
 SHARE_OF_MONTH = {"start": 0.0, "middle": 0.5, "end": 1.0}
@@ -31,46 +34,58 @@ class _CountedIntervals(NamedTuple):
     upper: Array
     """The upper bound is NaN for units that have not come back."""
     n_units: Array
+    in_service: Array
+    """This is 1 for the units that have not come back, and are still under warranty."""
 
 
-def lifetimes(
-    joined: JoinedParts,
-    as_of: float | None,
-    unit: str,
-    reading: Reading,
-    spell: Spelling,
-    log: DatasetLog,
-) -> AgedRows:
+def lifetimes(joined: JoinedParts, lots_read: Rows, calendar: Calendar, log: DatasetLog) -> Rows:
     """Return the lifetimes of all of a data set's charts, as they were known on the day `as_of`."""
+    reading, spell = calendar.reading, calendar.spell
     if reading.observed_from:
         raise InputError(
             f"{joined.parts[0].name}: a Nevada chart takes no {spell('observed_from')}. Remove it."
         )
     charts = [lots.read_chart(part) for part in joined.parts]
-    lots.check_repeats(charts, joined.place, log)
-    last_month = _last_whole_month(as_of)
-    shipped_at = reading.shipped_at or _infer_shipped_at(charts, last_month)
+    lots.check_repeats(charts, log.place, log)
+    last_whole_month = _last_whole_month(calendar.as_of_day)
+    shipped_at = reading.shipped_at or _infer_shipped_at(charts, last_whole_month)
     assumed = None if reading.shipped_at else shipped_at
     log.record("shipped_at", shipped_at)
+    warranty = reading.warranty if isinstance(reading.warranty, float) else np.inf
 
     groups = []
     for part, chart in enumerate(charts):
-        log.warn(*_chart_warnings(chart.columns, assumed, spell), part=part)
-        for group in _intervals(chart.columns, last_month, shipped_at):
+        columns, name = chart.columns, joined.parts[part].name
+        last_month = _last_month(columns, last_whole_month)
+        log.warn(*_chart_warnings(columns, assumed, warranty, spell), part=part)
+        if reading.warranty is None:
+            log.warn(*check_no_limit(columns, last_month, name, spell), part=part)
+        for group in _intervals(columns, last_month, shipped_at, warranty):
             groups.append(group._replace(rows=joined.starts[part] + group.rows))
 
-    rows = np.concatenate([group.rows for group in groups])
-    lower = np.concatenate([group.lower for group in groups])
-    upper = np.concatenate([group.upper for group in groups])
-    month_length = DAYS_IN["months"] / DAYS_IN[unit]
-    numbers = {
-        "lower": lower * month_length,
-        "upper": upper * month_length,
-        "count": np.concatenate([group.n_units for group in groups]),
-        "in_service": np.isnan(upper).astype(float),
-    }
-    shipped_later = ~np.isin(np.arange(joined.size), rows)
-    return AgedRows(rows, numbers, left_out={"shipped after the last whole month": shipped_later})
+    rows, lower, upper, count, in_service = map(np.concatenate, zip(*groups, strict=True))
+    log.leave_out("shipped after the last whole month", np.setdiff1d(lots_read.origins, rows))
+    first_month = min(chart.columns["shipped_in"].min() for chart in charts)
+    last_month = max(_last_month(chart.columns, last_whole_month) for chart in charts)
+    log.record("dates", [f"{as_date(first_month):%Y-%m}", str(np.datetime64(int(last_month), "M"))])
+    month_length = DAYS_IN["months"] / calendar.unit_days
+    return (
+        lots_read.only_numbers()
+        .take(rows)
+        .with_numbers(
+            lower=lower * month_length,
+            upper=upper * month_length,
+            count=count,
+            in_service=in_service,
+        )
+    )
+
+
+def _last_month(columns: Mapping[str, Array], last_whole_month: float) -> float:
+    """Return a chart's last month that counts. Months at its end with no entry lie ahead."""
+    months = months_of_returns(columns)
+    filled_months = [month for role, month in months.items() if not np.isnan(columns[role]).all()]
+    return min(max(filled_months or months.values()), last_whole_month)
 
 
 def _last_whole_month(as_of: float | None) -> float:
@@ -93,7 +108,7 @@ def _infer_shipped_at(charts: Sequence[lots.NevadaChart], last_month: float) -> 
 
 
 def _chart_warnings(
-    columns: Mapping[str, Array], assumed_shipped_at: str | None, spell: Spelling
+    columns: Mapping[str, Array], assumed_shipped_at: str | None, warranty: float, spell: Spelling
 ) -> Iterator[str]:
     """Yield a warning for each assumption that is made about a chart."""
     if assumed_shipped_at:
@@ -101,8 +116,14 @@ def _chart_warnings(
             f"units are taken to enter service at the {assumed_shipped_at} of their month. "
             f"{spell('shipped_at')} can say otherwise."
         )
+    last_covered = month_number(columns["shipped_in"]) + warranty
+    months = months_of_returns(columns)
+    if n_late := sum(
+        np.nansum(columns[role][month > last_covered]) for role, month in months.items()
+    ):
+        yield f"{n_late:,.0f} returns came after the warranty, and count as working at its end."
     # The roles' names end in year and month, so the greatest is the latest.
-    latest_role = max(months_of_returns(columns))
+    latest_role = max(months)
     if np.isnan(columns[latest_role]).all():
         yield (
             "the last months have no entry, and are taken to lie ahead. "
@@ -111,21 +132,16 @@ def _chart_warnings(
 
 
 def _intervals(
-    columns: Mapping[str, Array], last_whole_month: float, shipped_at: str
+    columns: Mapping[str, Array], last_month: float, shipped_at: str, warranty: float
 ) -> Iterator[_CountedIntervals]:
     """Yield one chart's returns month by month, and then its survivors."""
-    months = months_of_returns(columns)
-    filled_months = [month for role, month in months.items() if not np.isnan(columns[role]).all()]
-    last_month = min(max(filled_months or months.values()), last_whole_month)
-
     shipped_in = month_number(columns["shipped_in"])
     service_start = shipped_in + SHARE_OF_MONTH[shipped_at]
+    last_of_lot = np.minimum(last_month, shipped_in + warranty)
     shipped_rows = np.flatnonzero(shipped_in <= last_month)
     n_surviving = columns["shipped"].copy()
-    for role, month in months.items():
-        if month > last_month:
-            continue
-        rows = shipped_rows[columns[role][shipped_rows] > 0]
+    for role, month in months_of_returns(columns).items():
+        rows = np.flatnonzero((columns[role] > 0) & (month <= last_of_lot))
         n_returned = columns[role][rows]
         n_surviving[rows] -= n_returned
         yield _CountedIntervals(
@@ -133,10 +149,12 @@ def _intervals(
             lower=np.maximum(month - service_start[rows], 0),
             upper=month + 1 - service_start[rows],
             n_units=n_returned,
+            in_service=np.zeros(len(rows)),
         )
     yield _CountedIntervals(
         shipped_rows,
-        lower=last_month + 1 - service_start[shipped_rows],
+        lower=(last_of_lot + 1 - service_start)[shipped_rows],
         upper=np.full(len(shipped_rows), np.nan),
         n_units=n_surviving[shipped_rows],
+        in_service=(shipped_in + warranty > last_month)[shipped_rows].astype(float),
     )

@@ -13,21 +13,16 @@ import numpy as np
 
 from relcore.errors import InputError, quoted
 from relcore.ingest.cell_types import CellType, Role
+from relcore.ingest.dialect import date_order
 from relcore.ingest.formats.sources import Source
-from relcore.ingest.kinds import DatasetKind
+from relcore.ingest.kinds import LAYOUTS, DatasetKind
 from relcore.ingest.row_rules import RuleCheck
-from relcore.ingest.settings import Reading, date_order
+from relcore.ingest.settings import Reading
 from relcore.ingest.values.date_text import MONTHS, as_date, date_candidates, settled_order
 from relcore.ingest.words import TOTAL, folded
 from relcore.samples.arrays import Array
 
-SHIPMENTS = DatasetKind(
-    "nevada",
-    roles={"shipped_in": Role(CellType.MONTH), "shipped": Role(CellType.WHOLE)},
-    forms=(("shipped_in", "shipped"),),
-)
-"""These are the roles of a chart before its months of returns are known."""
-
+_SHIPMENTS = LAYOUTS["nevada"]
 _RETURNS_PREFIX = "returns_"
 _RETURNS_ROLE = Role(CellType.WHOLE, may_be_empty=True)
 _WORDS_BEFORE_MONTH = re.compile(
@@ -73,8 +68,8 @@ def with_months(
         f"{_RETURNS_PREFIX}{np.datetime64(month, 'M')}": header
         for month, header in sorted(header_by_month.items())
     }
-    all_roles = {**SHIPMENTS.roles, **dict.fromkeys(returns, _RETURNS_ROLE)}
-    return replace(SHIPMENTS, roles=all_roles, rules=_chart_rules), roles | returns
+    all_roles = {**_SHIPMENTS.roles, **dict.fromkeys(returns, _RETURNS_ROLE)}
+    return replace(_SHIPMENTS, roles=all_roles, rules=_chart_rules), roles | returns
 
 
 def _headers_by_month(source: Source, headers: list[str], reading: Reading) -> dict[int, str]:

@@ -62,18 +62,18 @@ class NonDataRows:
         if len(suspects) > MOST_EXAMINED:
             suspects = np.concatenate([suspects[:END_ROWS], suspects[-END_ROWS:]])
 
-        first_cells = {}
+        bad_cells = {}
         for row, texts in _texts_by_row(batch, suspects):
             is_at_top = not self._data_has_begun and bool(is_non_data[:row].all())
             if description := self._describe(texts, parsed.amounts, is_at_top):
                 is_non_data[row] = True
                 self._rows_by_description[description].append(parsed.first_row + row)
                 continue
-            first_cells[row] = next((text for text in texts.values() if text), "")
+            bad_cells[row] = texts
             if not self._source.has_schema and _may_be_note(texts, parsed.amounts):
                 self.possible_notes.add(parsed.first_row + row)
 
-        for row in self._totals.find(parsed, is_non_data, first_cells):
+        for row in self._totals.find(parsed, is_non_data, bad_cells):
             is_non_data[row] = True
             self.possible_notes.discard(parsed.first_row + row)
             self._rows_by_description["a row of totals"].append(parsed.first_row + row)
@@ -105,7 +105,7 @@ class NonDataRows:
             cells.as_mask(pc.equal(cells.trimmed(column.take(rows)), ""))
             for column in batch.columns.values()
         ]
-        header_width = len(self._source.columns)
+        header_width = len(self._source.columns) - len(self._source.constants)
         overlong = [row for row, width in batch.widths.items() if width > header_width]
         return np.all(blank_cells, axis=0) & ~np.isin(rows, overlong)
 

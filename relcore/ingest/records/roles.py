@@ -7,14 +7,16 @@ import numpy as np
 
 from relcore.errors import InputError, nearest, quoted
 from relcore.ingest.cell_types import CellType
+from relcore.ingest.dialect import Spelling, StatusValues, status_word
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import bracketed, matching
 from relcore.ingest.kinds import DatasetKind
-from relcore.ingest.records.synonyms import is_role_name, is_synonym
-from relcore.ingest.settings import Reading, Spelling, StatusValues, status_word
+from relcore.ingest.records.synonyms import is_role_name, names_role
+from relcore.ingest.records.unused import holds_sides, statuses_in
+from relcore.ingest.settings import Reading
 from relcore.ingest.time_units import unit_named
-from relcore.ingest.values.date_text import date_candidates
-from relcore.ingest.values.statuses import is_status
+from relcore.ingest.values.date_text import date_candidates, is_year
+from relcore.ingest.values.statuses import FAILED, is_status
 from relcore.ingest.words import LONGEST_NAME
 
 _MOST_CELLS_SCORED = 5000
@@ -22,8 +24,8 @@ _LONGEST_NUMBER = 50
 _NUMBER = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,]*([eE][+-]?\d+)?")
 _UNITS_OF_A_COUNT = ("", "-", "n", "#", "units", "pcs", "pieces", "st", "stk", "stück")
 
-_EASILY_MISTAKEN_ROLES = ("count", "entry")
-"""`Count (cycles)` may be an amount, and `Entry` may be the number of the row."""
+_EASILY_MISTAKEN_ROLES = ("count", "entry", "size")
+"""`Count (cycles)` may be an amount, `Entry` the number of the row, and `Size` a diameter."""
 
 
 def header_score(kind: DatasetKind, reading: Reading, headers: Sequence[str]) -> int:
@@ -33,6 +35,12 @@ def header_score(kind: DatasetKind, reading: Reading, headers: Sequence[str]) ->
         for header in headers[:_MOST_CELLS_SCORED]
         if 0 < len(header) <= LONGEST_NAME and not _NUMBER.fullmatch(header)
     ]
+    if not kind.roles:
+        # Any header will do for a query, but a title stands alone.
+        return int(bool(names) and sum(map(bool, headers)) > 1)
+    if not names or not reading.columns.keys() <= kind.roles.keys():
+        return 0
+    names += reading.constants
     candidates = {role: _headers_naming(role, names, kind, reading) for role in kind.roles}
     has_whole_form = any(all(candidates[role] for role in form) for form in kind.forms)
     if not has_whole_form:
@@ -64,14 +72,26 @@ def assign_roles(
         elif len(candidates) == 1 and _is_needed(role, kind, roles):
             # The column is taken all the same, so that the error will be about its cells.
             roles[role] = candidates[0]
-    return roles
+    return roles | _roles_by_values(source, kind, reading, roles, spell)
 
 
-def holds_dates(source: Source, header: str) -> bool:
-    """Return whether a column starts with any date that could not be a plain number."""
-    return any(
-        date_candidates(cell).is_date and not cell.isdecimal() for cell in source.sample(header)
-    )
+def _roles_by_values(
+    source: Source, kind: DatasetKind, reading: Reading, roles: Mapping[str, str], spell: Spelling
+) -> dict[str, str]:
+    """Return the roles that no header names, but that a column's cells leave in no doubt."""
+    unused = [header for header in source.columns if header not in roles.values()]
+    settled = {*roles, *reading.columns}
+    if not source.has_header and len(source.columns) - len(source.constants) == 1:
+        is_list_of_times = kind.has_status and "time" not in settled and source.columns[0] in unused
+        return {"time": source.columns[0]} if is_list_of_times else {}
+    if not kind.has_status or "status" in settled:
+        return {}
+    unused = [header for header in unused if not holds_sides(source, header)]
+    candidates = [header for header in unused if statuses_in(source, header) - {FAILED}]
+    if not candidates and not reading.all_failed:
+        candidates = [header for header in unused if statuses_in(source, header)]
+    _check_unambiguous("status", candidates, candidates, source, spell)
+    return {"status": candidates[0]} if candidates else {}
 
 
 def _given_roles(source: Source, reading: Reading, spell: Spelling) -> dict[str, str]:
@@ -82,12 +102,14 @@ def _given_roles(source: Source, reading: Reading, spell: Spelling) -> dict[str,
         if wanted is None:
             continue
         headers = matching(wanted, source.columns)
+        if not headers and wanted.isdecimal() and 0 < int(wanted) <= len(source.columns):
+            headers = [source.columns[int(wanted) - 1]]
         given = f"{quoted(wanted)}, which {setting} gives for `{role}`"
         if not headers:
-            raise InputError(
-                f"{source.header_place}: there is no column {given}. "
-                f"{nearest(wanted, source.columns)}"
-            )
+            cure = nearest(wanted, source.columns)
+            if not source.has_header:
+                cure = "The file has no header, so give the column's number, from 1."
+            raise InputError(f"{source.header_place}: there is no column {given}. {cure}")
         if len(headers) > 1:
             raise InputError(
                 f"{source.header_place}: {' and '.join(map(quoted, headers))} could each be "
@@ -108,11 +130,7 @@ def _headers_naming(
     if role in reading.columns:
         wanted = reading.columns[role]
         return [] if wanted is None else matching(wanted, headers)
-    return [
-        header
-        for header in headers
-        if is_role_name(header, role) or is_synonym(header, kind.name, role)
-    ]
+    return [header for header in headers if names_role(header, kind.name, role)]
 
 
 def _likeliest_role(
@@ -172,13 +190,16 @@ def _cells_suit(
     sample = source.sample(header)
     if role.cell_type.is_date:
         month = role.cell_type is CellType.MONTH
-        return not sample or any(date_candidates(cell, month).is_date for cell in sample)
+        are_years = all(map(is_year, sample)) and not (month and sample)
+        return are_years or any(date_candidates(cell, month).is_date for cell in sample)
     if role.cell_type is CellType.STATUS:
         return _has_status(sample, reading.status_values)
     if role.words:
         return any(role.meaning(cell) for cell in sample)
     if role.is_label:
         return not (name == "unit" and _holds_units_of_measure(sample))
+    if name == "size":
+        return False
     if name == "count":
         return _may_be_count(header, sample)
     if name == "entry":
@@ -187,7 +208,7 @@ def _cells_suit(
 
 
 def _has_status(sample: Sequence[str], given: StatusValues) -> bool:
-    given_words = {status_word(word) for word in (*given.failed, *given.working)}
+    given_words = {status_word(word) for words in given.by_meaning().values() for word in words}
     return any(is_status(cell) or status_word(cell) in given_words for cell in sample)
 
 
@@ -224,5 +245,6 @@ def _is_consecutive(sample: Sequence[str]) -> bool:
 def _has_number(sample: Sequence[str]) -> bool:
     """Return whether any cell is a number. One with two points is taken for a date."""
     return any(
-        _NUMBER.fullmatch(cell[:_LONGEST_NUMBER]) and cell.count(".") != 2 for cell in sample
+        _NUMBER.fullmatch(cell[:_LONGEST_NUMBER].strip("<>+")) and cell.count(".") != 2
+        for cell in sample
     )

@@ -15,7 +15,14 @@ import pyarrow.compute as pc
 from relcore.errors import InputError, quoted
 from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Source
-from relcore.ingest.words import BARE_TOTAL, EVERYTHING, LONGEST_NAME, TOTAL, folded
+from relcore.ingest.words import (
+    BARE_TOTAL,
+    EVERYTHING,
+    LONGEST_NAME,
+    TOTAL,
+    folded,
+    without_zero_decimals,
+)
 from relcore.samples.arrays import Array, Mask
 
 RECORDS_OF_A_NAME = 100
@@ -34,6 +41,9 @@ RECORDS_BEYOND_CHANCE = 4
 EXACT_TOLERANCE = 1e-6
 ROUNDING_TOLERANCE = 0.005
 
+_FAILURES = ""
+"""The sum of the statuses is kept under this name, which no column has."""
+
 _TOTAL_PATTERNS = (TOTAL, BARE_TOTAL, EVERYTHING)
 _ANY_TOTAL_PATTERN = "|".join(pattern.pattern for pattern in _TOTAL_PATTERNS)
 
@@ -48,6 +58,8 @@ class ParsedRows:
     amounts: Mapping[str, Array]
     """These are the columns that a total would sum."""
     labels: Mapping[str, pa.DictionaryArray]
+    failed: Array | None = None
+    """This is each row's status, where the table has one. A total may sum that too."""
 
     def amounts_of(self, row: int) -> dict[str, float]:
         """Return the numbers that one row has, by header."""
@@ -108,11 +120,14 @@ class TotalsFinder:
         self._labels_kept_despite_sums: set[str] = set()
 
     def find(
-        self, rows: ParsedRows, is_non_data: Mask, first_cells: Mapping[int, str]
+        self, rows: ParsedRows, is_non_data: Mask, bad_cells: Mapping[int, Mapping[str, str]]
     ) -> list[int]:
-        """Return the totals in a batch. `first_cells` has the first filled cell of each bad row."""
-        if self._has_totals is False:
+        """Return the totals in a batch. `bad_cells` has the cells of each bad row, by header."""
+        if self._has_totals is False or not (self._has_totals or self._source.may_hold_totals):
             return []
+        first_cells = {
+            row: next(filter(None, texts.values()), "") for row, texts in bad_cells.items()
+        }
         labelled = self._rows_labelled_as_totals(rows)
         labelled |= {row: cell for row, cell in first_cells.items() if _may_mark_total(cell)}
         # A total with no label can only be the last good row, or a bad one near the end.
@@ -129,6 +144,8 @@ class TotalsFinder:
                 continue
             self._add_to_sums(rows, slice(summed_up_to, row), is_non_data)
             summed_up_to = row
+            if row not in labelled and self._has_stray_cell(rows, row, bad_cells.get(row, {})):
+                continue
             if self._is_total(rows, row, labelled.get(row), first_cells.get(row)):
                 totals.append(row)
                 summed_up_to = row + 1
@@ -176,6 +193,17 @@ class TotalsFinder:
                     labelled |= dict.fromkeys(rows_with_label.tolist(), label)
         return labelled
 
+    def _has_stray_cell(self, rows: ParsedRows, row: int, texts: Mapping[str, str]) -> bool:
+        """Return whether a bad row has a cell that no total would have, such as a wrong status."""
+        sums = (self._grand_total, self._subtotal)
+        status_sums = {str(round(running.sums[_FAILURES])) for running in sums}
+        amounts = rows.amounts_of(row)
+        return any(
+            text.lower() not in cells.EMPTY_WORDS and without_zero_decimals(text) not in status_sums
+            for header, text in texts.items()
+            if header not in amounts
+        )
+
     def _is_total(
         self, rows: ParsedRows, row: int, label: str | None, first_cell: str | None
     ) -> bool:
@@ -187,11 +215,13 @@ class TotalsFinder:
             return False
         if not label and any(rows.labels_of(row)):
             return False
-        if rows.is_bad[row] or self._has_totals:
+        has_many_records = self._grand_total.n_records >= RECORDS_BEYOND_CHANCE
+        if self._has_totals:
             return True
+        if rows.is_bad[row]:
+            return bool(label) or len(amounts) > 1 or has_many_records
         # The row stands out if it says "All", or has no label although the row above has one.
         stands_out = bool(label) or any(rows.labels_of(row - 1))
-        has_many_records = self._grand_total.n_records >= RECORDS_BEYOND_CHANCE
         if stands_out and (len(amounts) > 1 or has_many_records):
             return True
         if stands_out or (has_many_records and not self._source.has_schema):
@@ -242,6 +272,8 @@ class TotalsFinder:
             header: _sum_of_records(values[stretch], is_record)
             for header, values in rows.amounts.items()
         }
+        if rows.failed is not None:
+            sums[_FAILURES] = _sum_of_records(rows.failed[stretch], is_record)
         n_records = int(np.count_nonzero(is_record))
         self._grand_total.add(sums, n_records)
         self._subtotal.add(sums, n_records)

@@ -13,6 +13,7 @@ import numpy as np
 
 from relcore.ingest.time_units import SECONDS_PER_DAY
 from relcore.ingest.words import folded, word_list
+from relcore.samples.arrays import Array
 
 EPOCH = datetime.date(1970, 1, 1)
 ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}
@@ -21,6 +22,7 @@ ANY_ORDER = ""
 
 _LONGEST_DATE = 80
 _MINUTES_PER_DAY = 1440
+_DAYS_FROM_JULY = 183
 _EXCEL_SERIAL_OF_EPOCH = 25569
 _FIRST_TWO_DIGIT_YEAR = 1969
 
@@ -63,6 +65,7 @@ _ZONE_AFTER_DATE = re.compile(r"(?<=^\d{4}-\d\d-\d\d)(Z|[+-]\d\d:\d\d)$")
 _EXCEL_SERIAL = re.compile(r"[1-7]\d{4}([.,]\d*)?")
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?")
 _COMPACT_MONTH = re.compile(r"(19|20)\d\d[01]\d")
+_YEAR = re.compile(r"(18|19|20)\d\d([.,]0)?")
 _NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d]+")
 
 
@@ -105,6 +108,18 @@ def as_days(date: datetime.date) -> int:
 
 def share_of_day(hours: int, minutes: int, seconds: int) -> float:
     return (3600 * hours + 60 * minutes + seconds) / SECONDS_PER_DAY
+
+
+def is_year(cell: str) -> bool:
+    """Return whether a cell is a year alone, from 1800 on."""
+    return _YEAR.fullmatch(cell) is not None
+
+
+def year_around(days: Array) -> tuple[Array, Array]:
+    """Return the first and the last day of the year whose 1 July each date is."""
+    year = np.nan_to_num(days).astype("M8[D]").astype("M8[Y]")
+    first_day = np.where(np.isnan(days), np.nan, year.astype("M8[D]").astype(float))
+    return first_day, days + _DAYS_FROM_JULY
 
 
 def date_candidates(cell: str, month: bool = False) -> DateCandidates:

@@ -20,6 +20,8 @@ OTHER_MARK = {POINT: COMMA, COMMA: POINT}
 
 AMBIGUOUS_NUMBER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
+CENSORING_MARK = r"^\s*[<>]=?\s*|\s*\+\s*$"
+
 _SPACE_OR_APOSTROPHE = "[ \u00a0\u202f\u2009'\u2019]"
 _SPACED_THOUSANDS = rf"^[+-]?[1-9]\d{{0,2}}({_SPACE_OR_APOSTROPHE}\d{{3}})+([.,]\d*)?$"
 # Accountants write a negative number as (1.5), and SAP writes it as 1.5-.
@@ -52,7 +54,7 @@ def is_numeric(column: pa.Array) -> bool:
     )
 
 
-def number_texts(column: pa.Array) -> pa.Array:
+def number_texts(column: pa.Array, without_marks: bool = False) -> pa.Array:
     """Return each cell's text with a plain minus sign, and with no spaces between thousands.
 
     The typed numbers of a mixed column become empty, since their text need not be parsed.
@@ -62,6 +64,8 @@ def number_texts(column: pa.Array) -> pa.Array:
         texts = pc.if_else(column.field("number").is_valid(), "", texts)
     if not cells.is_ascii(texts):
         texts = pc.replace_substring(pc.utf8_normalize(texts, "NFKC"), _UNICODE_MINUS, "-")
+    if without_marks:
+        texts = pc.replace_substring_regex(texts, CENSORING_MARK, "", max_replacements=1)
     texts = pc.utf8_trim_whitespace(texts)
     may_be_negative = pc.or_(pc.ends_with(texts, ")"), pc.ends_with(texts, "-"))
     if cells.as_mask(may_be_negative).any():
@@ -96,7 +100,7 @@ class DecimalEvidence:
             return self
         if pa.types.is_string(column.type):
             column = pc.unique(column)
-        texts = number_texts(column)
+        texts = number_texts(column, without_marks=True)
         suits_point = matches(texts, NUMBER_PATTERNS[POINT])
         suits_comma = matches(texts, NUMBER_PATTERNS[COMMA])
         self.n_for_point += int((suits_point & ~suits_comma).sum())

@@ -35,18 +35,24 @@ def parse_labels(column: pa.Array) -> tuple[pa.DictionaryArray, list[str]]:
     return labels, [name for name in padded if name]
 
 
-def checked_labels(labels: pa.DictionaryArray, role: Role, refuse: Refuse) -> pa.DictionaryArray:
-    """Refuse the labels that a role does not allow, and replace its known words by meanings."""
+def checked_labels(
+    labels: pa.DictionaryArray, role: Role, refuse: Refuse, setting: str | None = None
+) -> pa.DictionaryArray:
+    """Refuse the labels that a role does not allow, and replace its known words by meanings.
+
+    `setting` is where the user can add words, if there is such a place.
+    """
     codes = labels.indices.to_numpy()
     if not role.may_be_empty:
         is_empty = cells.as_mask(pc.equal(labels.dictionary, ""))
-        refuse(is_empty[codes], "gives no name", "Fill it in, or remove the row.")
+        refuse(is_empty[codes], "gives no name", "Fill it in.")
     if role.words is None:
         return labels
     meanings = [role.meaning(name) for name in labels.dictionary.to_pylist()]
     is_unknown = np.array([meaning is None for meaning in meanings], bool)
     choices = " or ".join(word for word in role.vocabulary if word)
-    refuse(is_unknown[codes], "is not a known word", f"Write {choices}.")
+    cure = f"Add it to {setting}, under {choices}." if setting else f"Write {choices}."
+    refuse(is_unknown[codes], "is not a known word", cure)
     names = [_UNKNOWN_WORD if meaning is None else meaning for meaning in meanings]
     # Several words may have one meaning, so the dictionary has to be made again.
     renamed = pa.DictionaryArray.from_arrays(labels.indices, pa.array(names, pa.string()))

@@ -21,6 +21,7 @@ from relcore.ingest.values.decimal_marks import (
     matches,
     number_texts,
 )
+from relcore.ingest.values.statuses import LEFT, WORKING
 from relcore.samples.arrays import Array, Mask
 
 LARGEST_COUNT = 1e15
@@ -58,9 +59,12 @@ class NumberParser:
         """This is None until a cell needs a mark, and stays so if the column is ambiguous."""
         self.point_is_assumed = False
         """This is true if the mark is a point only because nothing speaks against it."""
+        self.marked_statuses: Array | None = None
+        """If the last batch had times such as 250+, this gives their statuses, and else NaN."""
 
     def parse(self, column: pa.Array, refuse: Refuse) -> Array:
         """Return each cell's number, with NaN for an empty or unreadable cell."""
+        self.marked_statuses = None
         if pa.types.is_temporal(column.type):
             refuse(
                 cells.as_mask(column.is_valid()),
@@ -88,17 +92,18 @@ class NumberParser:
         if not len(values) or (values.min() >= 0 and values.max() <= largest):
             return
         if not self._role.may_be_empty:
-            refuse(np.isnan(values), "gives no number", "Fill it in, or remove the row.")
+            refuse(np.isnan(values), "gives no number", "Fill it in.")
         if self._role.cell_type is not CellType.REAL:
             refuse(
                 values < 0,
                 "is negative",
-                "Times and counts are 0 or more: correct it, or remove the row.",
+                "Times and counts are 0 or more: correct it. If a minus sign marks a unit that "
+                "still works, say that in a status column.",
             )
         refuse(
             np.abs(values) > largest,
             f"is above the limit of {largest:g}",
-            "Correct it, or remove the row.",
+            "Correct it.",
         )
 
     def _convert(self, column: pa.Array, refuse: Refuse) -> Array:
@@ -140,7 +145,8 @@ class NumberParser:
 
     def _parse_text(self, column: pa.Array, refuse: Refuse) -> Array:
         """Convert numbers as people write them, and refuse the cells that are none."""
-        texts = number_texts(column)
+        has_marks = self._role.may_be_marked and self._read_marks(column)
+        texts = number_texts(column, without_marks=has_marks)
         texts = pc.if_else(self._is_empty(texts), None, texts)
         suits = {mark: matches(texts, pattern) for mark, pattern in NUMBER_PATTERNS.items()}
         if not self._mark_is_decided:
@@ -168,11 +174,30 @@ class NumberParser:
         refuse(
             cells.as_mask(texts.is_valid()) & ~is_good,
             "is not a number",
-            "Write it with digits only, such as 1250.5, with no unit or note.",
+            self._cure,
         )
         texts = pc.if_else(is_good, texts, None)
         texts = pc.replace_substring(texts, thousands, "")
         return _as_floats(pc.replace_substring(texts, mark, POINT))
+
+    def _read_marks(self, column: pa.Array) -> bool:
+        """Note the statuses that times such as 250+, >250 and <250 give. Say if there are any."""
+        texts = cells.as_text(column)
+        is_right = matches(texts, r"^\s*>|\d\s*\+\s*$")
+        is_left = matches(texts, r"^\s*<")
+        if is_right.any() or is_left.any():
+            self.marked_statuses = np.select([is_left, is_right], [LEFT, WORKING], np.nan)
+        return self.marked_statuses is not None
+
+    @property
+    def _cure(self) -> str:
+        """What to do with a cell that is no number, without losing what its other signs say."""
+        cure = "Write it as a plain number such as 1250.5, in the unit of the rest of its column."
+        if self._role.may_be_marked:
+            cure += " If a mark or a note says that the unit still works, write 1250.5+."
+        elif self._role.may_be_infinite:
+            cure += " If a mark or a note says that the unit still works, leave the cell empty."
+        return cure
 
     def _decide_mark(self) -> None:
         """Decide the decimal mark, once and for all, from a survey of the whole column."""

@@ -4,18 +4,20 @@ A decimal mark or an order of day and month holds for a whole column. If the fir
 settle it, the parser asks for a survey, which is an extra pass over the source.
 """
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
 from relcore.errors import InputError, nearest, quoted
 from relcore.ingest.cell_types import CellType
+from relcore.ingest.dialect import Spelling
 from relcore.ingest.faults import BadRows, Fault
 from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import matching
 from relcore.ingest.kinds import DatasetKind
-from relcore.ingest.settings import Reading, Spelling
+from relcore.ingest.settings import Reading
 from relcore.ingest.time_units import DAYS_IN, unit_named
 from relcore.ingest.values.date_text import ORDER_NAMES
 from relcore.ingest.values.dates import DateParser
@@ -58,6 +60,21 @@ class ColumnParsers:
             values[role] = parser.parse(bad_rows.batch.columns[header], bad_rows.refuser(header))
         return values
 
+    @property
+    def marked_statuses(self) -> Array | None:
+        """The statuses that marks on the last batch's times give, if it had any."""
+        parser = self._parsers.get("time")
+        return parser.marked_statuses if isinstance(parser, NumberParser) else None
+
+    @property
+    def year_roles(self) -> list[str]:
+        """The roles whose dates are years alone."""
+        return [
+            role
+            for role, parser in self._parsers.items()
+            if isinstance(parser, DateParser) and parser.holds_years
+        ]
+
     def count_statuses(self, kept: Mask | None) -> None:
         """Count the status words in the kept rows of the last batch. None keeps every row."""
         if self._status_parser:
@@ -81,12 +98,18 @@ class ColumnParsers:
             "decimal": marks,
             "label_decimal": given if isinstance(given, str) else None,
             "date_format": formats,
+            "years_alone": self.year_roles,
             "statuses": [[word, meaning, n_rows] for (word, meaning), n_rows in counts],
         }
 
     def finish(self, faults: Sequence[Fault]) -> list[str]:
         """Return warnings about whole columns. Raise if the status column cannot be trusted."""
-        return [*self._check_statuses(faults), *self._decimal_warnings(), *self._clock_warnings()]
+        years = (
+            f"column {quoted(self._roles[role])} holds only years. Each is taken for its 1 July."
+            for role in self.year_roles
+        )
+        checks = (self._check_statuses(faults), self._decimal_warnings(), self._clock_warnings())
+        return list(itertools.chain(*checks, years))
 
     @property
     def _status_parser(self) -> StatusParser | None:

@@ -11,15 +11,29 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from relcore.ingest.dialect import StatusValues, status_word
 from relcore.ingest.faults import Refuse
 from relcore.ingest.formats import cells
 from relcore.ingest.headers import is_among
-from relcore.ingest.settings import StatusValues, status_word
 from relcore.ingest.words import folded, word_list
 from relcore.samples.arrays import Array, Ints, Mask
 
 FAILED = 1.0
 WORKING = 0.0
+LEFT = 2.0
+"""The unit had failed by the time given."""
+# These three say no more than the others, except beside `lower` and `upper`.
+RIGHT, INTERVAL, EXACT = 3.0, 4.0, 5.0
+
+_STATUS_OF_MEANING = {"failed": FAILED, "working": WORKING, "left": LEFT, "interval": INTERVAL}
+_MEANING_OF_STATUS = {
+    FAILED: "failed",
+    EXACT: "failed",
+    WORKING: "working",
+    RIGHT: "working",
+    LEFT: "failed before",
+    INTERVAL: "failed in between",
+}
 
 SURVIVOR_HEADERS = """censored is_censored right_censored suspended suspension survived survivor
     working running alive still_working still_running in_service operating zensiert censuree
@@ -49,11 +63,25 @@ _FAILED_WORDS = word_list(
     en_panne hs ausfall ausgefallen defekt"""
 )
 _WORKING_WORDS = word_list(
-    """s c working censored right_censored suspended suspension survived survivor running
+    """s c working censored pass passed suspended suspension survived survivor running
     operating alive ok in_service not_failed no_failure censure censuree suspendu en_service
     survivant zensiert intakt in_betrieb"""
 )
-_USUAL_WORDS = frozenset([*_FLAGS, *_FAILED_WORDS, *_WORKING_WORDS])
+_CENSORING_WORDS = {
+    "left": LEFT,
+    "left censored": LEFT,
+    "right": RIGHT,
+    "right censored": RIGHT,
+    "interval": INTERVAL,
+    "interval censored": INTERVAL,
+    "exact": EXACT,
+}
+_STATUS_OF_WORD = {
+    **dict.fromkeys(_FAILED_WORDS, FAILED),
+    **dict.fromkeys(_WORKING_WORDS, WORKING),
+    **_CENSORING_WORDS,
+}
+_USUAL_WORDS = frozenset([*_FLAGS, *_STATUS_OF_WORD])
 
 _FEW_WORDS = 5  # With fewer words than this, a pass for each is faster than `np.bincount`.
 
@@ -61,6 +89,16 @@ _FEW_WORDS = 5  # With fewer words than this, a pass for each is faster than `np
 def is_status(cell: str) -> bool:
     """Return whether a cell is one of the usual status words or flags."""
     return _normalised(cell) in _USUAL_WORDS
+
+
+def is_flag(cell: str) -> bool:
+    """Return whether a cell is a plain yes or no, such as 1 or "false"."""
+    return _normalised(cell) in _FLAGS
+
+
+def status_of_word(cell: str) -> float | None:
+    """Return the status that a word gives under any header, or None if it gives none."""
+    return _STATUS_OF_WORD.get(_normalised(cell))
 
 
 def _normalised(cell: str) -> str:
@@ -97,8 +135,11 @@ class StatusParser:
         """A `lenient` column only confirms the dates of failure, so it may hold unknown words."""
         self._setting = setting
         self._lenient = lenient
-        self._given = {_normalised(word): FAILED for word in given.failed}
-        self._given |= {_normalised(word): WORKING for word in given.working}
+        self._given = {
+            _normalised(word): _STATUS_OF_MEANING[meaning]
+            for meaning, words in given.by_meaning().items()
+            for word in words
+        }
         self.marks_survivors = is_among(header, SURVIVOR_HEADERS)
         self._flags_are_ambiguous = _flags_are_ambiguous(header)
         self._header_is_question = self.marks_survivors or not is_among(header, _NEUTRAL_HEADERS)
@@ -110,7 +151,7 @@ class StatusParser:
         """This counts the records by the word as it is written and by its meaning."""
 
     def parse(self, column: pa.Array, refuse: Refuse) -> Array:
-        """Return 1 for each unit that failed, 0 for one that works, and NaN for an unknown word."""
+        """Return each unit's status, such as FAILED or WORKING, with NaN for an unknown word."""
         codes, distinct = cells.factorise(column)
         spellings = [cell.strip() for cell in distinct.to_pylist()]
         words = [_normalised(spelling) for spelling in spellings]
@@ -135,8 +176,7 @@ class StatusParser:
             counts = np.bincount(codes, minlength=len(spellings)).tolist()
         for spelling, status, count in zip(spellings, statuses, counts, strict=True):
             if count and not np.isnan(status):
-                meaning = "failed" if status == FAILED else "working"
-                self.counts[spelling, meaning] += count
+                self.counts[spelling, _MEANING_OF_STATUS[status]] += count
 
     def ambiguity(self, refused: set[str]) -> str | None:
         """Return why the whole column cannot be trusted, given the words that were refused.
@@ -177,9 +217,7 @@ class StatusParser:
             if_true, if_false = WORKING, FAILED
         else:
             if_true, if_false = FAILED, WORKING
-        status_of = dict.fromkeys(_FAILED_WORDS, FAILED)
-        status_of |= dict.fromkeys(_WORKING_WORDS, WORKING)
-        status_of |= dict.fromkeys(_TRUE_FLAGS, if_true)
+        status_of = _STATUS_OF_WORD | dict.fromkeys(_TRUE_FLAGS, if_true)
         status_of |= dict.fromkeys(_FALSE_FLAGS, if_false)
         if self._letters_are_flags:
             status_of |= dict.fromkeys(_TRUE_LETTERS, if_true)
@@ -212,5 +250,6 @@ class StatusParser:
         refuse(
             is_unknown[codes],
             "is not a known status",
-            f"Add it to {self._setting}, under failed or working.",
+            f"Add it to {self._setting}: under failed if the unit failed at that very time, under "
+            "left if at some time before it, or under working.",
         )

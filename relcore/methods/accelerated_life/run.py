@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from relcore.diagnostics import Code
-from relcore.errors import listed
+from relcore.errors import InputError, listed
 from relcore.fitted.figures import Figures
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Conditions, Restored
@@ -79,7 +79,18 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
         rows = self._counted_rows(group)
         is_whole = len(self.groups) == 1
         design = self._whole_design if is_whole else self.settings.design(self.records, rows)
+        if self._all_lives.unit is not None:
+            self._check_constant_stress(rows, self._all_lives.unit[rows], design.level)
         return StressedLives(selected(self._all_lives, group.narrowed(rows), design.level), design)
+
+    def _check_constant_stress(self, rows: Ints, unit: Ints, level: Ints) -> None:
+        _, first_row, owner = np.unique(unit, return_index=True, return_inverse=True)
+        has_changed = level != level[first_row][owner]
+        if has_changed.any():
+            raise InputError(
+                f"{self.records.place(rows[has_changed.argmax()])}: this unit's stress changes, "
+                "but the model takes each unit's stress to be constant. Use a test that holds it."
+            )
 
     def check(self) -> None:
         self.settings.check_parameters(self._whole_design.parameters)

@@ -13,7 +13,7 @@ from relcore.inference.quantities import Level
 from relcore.methods.repair_fit.run import RepairAnalysis
 from relcore.methods.zero_failure.plots import exposure_charts
 from relcore.models.repair.models import MODELS, RepairModel
-from relcore.models.repair.nonparametric import mean_cumulative
+from relcore.models.repair.nonparametric import mean_cumulative, unwatched_ages
 from relcore.samples.arrays import Array
 from relcore.samples.events import Events
 
@@ -26,11 +26,10 @@ def charts(
 ) -> Iterator[Chart]:
     events, confidence = analysis.events(analysis.records_of(group)), analysis.settings.confidence
     if not events.failed.any():
-        running_time = float(events.gap.sum())
-        yield from exposure_charts(0.0, running_time, analysis.times, Assumptions(confidence))
+        yield from exposure_charts(0.0, events.exposure, analysis.times, Assumptions(confidence))
         return
     series = _observed(events, confidence)
-    grid = np.linspace(0, float(events.watched.max()), 41)
+    grid = np.linspace(0, float(events.last_age.max()), 41)
     fitted = [rows for rows in models if rows.name in MODELS]
     for place, rows in enumerate(fitted[:MOST_MODELS]):
         failures = _as_maintained(MODELS[rows.name], rows, events, grid)
@@ -44,7 +43,7 @@ def charts(
 def _observed(events: Events, confidence: float) -> list[Series]:
     failed = np.unique(events.time[events.failed])
     shown = failed[:: 1 + len(failed) // MOST_STEPS]
-    ages = np.unique(np.r_[shown, failed[-1], events.watched.max()])
+    ages = np.unique(np.r_[shown, failed[-1], events.last_age.max()])
     estimates = mean_cumulative(events, ages.tolist(), Level(confidence))
     mean = np.concatenate([estimate.value for estimate in estimates])
     lower, upper = bounds_of(estimates)
@@ -63,9 +62,14 @@ def _as_maintained(model: RepairModel, rows: ModelRows, events: Events, grid: Ar
     values = {p.key: np.array([rows.value(p.key)]) for p in model.parameters}
     shape, scale = model.weibull(values)
     (virtual_ages,), _ = model.ages(values, events)
-    gap_start, hazard, exposure = events.time - events.gap, [], []
+    size = events.sizes[events.system]
+    hazard, exposure = [], []
     for t in grid.tolist():
-        time_run = (t - gap_start).clip(0, events.gap)
-        hazard.append((((virtual_ages + time_run) / scale) ** shape).sum())
-        exposure.append(time_run.sum())
-    return np.r_[0.0, np.cumsum(np.diff(hazard) * np.diff(grid) / np.diff(exposure))]
+        time_run = (t - events.since).clip(0, events.gap)
+        hazard.append(size @ ((virtual_ages + time_run) / scale) ** shape)
+        exposure.append(size @ time_run)
+    # Ages that no system was watched at add nothing, as in the observed curve.
+    watched = np.diff(exposure)
+    rate = np.divide(np.diff(hazard), watched, out=np.zeros(len(watched)), where=watched > 0)
+    covered = np.diff(grid) - np.diff([unwatched_ages(events, t) for t in grid.tolist()])
+    return np.r_[0.0, np.cumsum(rate * covered)]

@@ -24,15 +24,18 @@ from relcore.models.life.location_scale import WEIBULL
 from relcore.models.repair.figures import expected_failures, first_life, virtual_ages
 from relcore.models.repair.likelihood import RepairLikelihood, fit_repair
 from relcore.models.repair.models import MODELS, RepairModel
-from relcore.models.repair.nonparametric import laplace_test, mean_cumulative
+from relcore.models.repair.nonparametric import laplace_test, mean_cumulative, unwatched_ages
 from relcore.models.zero_failure.figures import Asked
 from relcore.models.zero_failure.timed import Exposure, timed_figures
-from relcore.samples.events import PREVENTIVE, Events, events
+from relcore.samples.events import PREVENTIVE, Events
 from relcore.samples.frequency import frequency_table
 from relcore.samples.groups import Groups
+from relcore.samples.histories import events
 
 # The default times stay within this many mean times between failures.
 USUAL_FAILURES = 200
+# If a larger share of the ages was unwatched, the mean cumulative function is clearly too low.
+MOST_UNWATCHED = 0.02
 
 
 class RepairAnalysis(Analysis[RepairFit]):
@@ -62,7 +65,7 @@ class RepairAnalysis(Analysis[RepairFit]):
             return self.settings.times
         histories = self._histories.values()
         running_time = np.concatenate([history.gap for history in histories]).sum()
-        n_failures = sum(int(history.failed.sum()) for history in histories)
+        n_failures = sum(history.failures.sum() for history in histories)
         longest = max(history.time.max() for history in histories)
         return round_times(min(longest, USUAL_FAILURES * running_time / max(n_failures, 1)))
 
@@ -81,8 +84,8 @@ class RepairAnalysis(Analysis[RepairFit]):
                 _exposure(history), Asked(self.times), self.settings.confidence, None
             )
             models += [ModelOutput(name, estimates, None) for name, estimates in figures.items()]
-        n_systems, n_failures = np.array([[len(history.names)], [history.failed.sum()]], float)
-        oldest = history.watched.max(keepdims=True)
+        n_systems, n_failures = np.array([[len(history.names)], [history.failures.sum()]], float)
+        oldest = history.last_age.max(keepdims=True)
         return Output(models, n_systems, n_failures, n_observations=n_failures, oldest=oldest)
 
     def _estimated(self, name: str, history: Events) -> ModelOutput:
@@ -97,6 +100,13 @@ class RepairAnalysis(Analysis[RepairFit]):
         if len(history.names) == 1:
             message = "One system gives the mean cumulative function no bounds."
             diagnostics.note(0, Code.no_bounds, message)
+        if any(unwatched_ages(history, t) > MOST_UNWATCHED * t for t in self.times):
+            diagnostics.note(
+                0,
+                Code.failures_unseen,
+                "At some ages no system was under watch. The mean cumulative function leaves out "
+                "the failures at those ages, and so is too low. Use a fitted model.",
+            )
         by_wald = self.settings.interval == "wald"
         estimates = mean_cumulative(history, self.times, self.settings.level, by_wald)
         return ModelOutput(MEAN_CUMULATIVE, estimates, diagnostics)
@@ -107,12 +117,19 @@ class RepairAnalysis(Analysis[RepairFit]):
         fit = fit_repair(model, history, limits, resolution, settings.search, diagnostics)
         if fit is None or not diagnostics.usable[0]:
             return ModelOutput(model.name, [], diagnostics, [fit] if fit else [])
-        if (history.failed & (history.gap == 0)).any():
+        if history.is_tied.any():
             diagnostics.note(
                 0,
                 Code.tied_failures,
                 "A failure at the same time as the event before it counts as failed within "
                 f"{resolution:g}.",
+            )
+        if 2 * history.is_tied.sum() > history.failures.sum() and not model.constant:
+            diagnostics.note(
+                0,
+                Code.coarse_clock,
+                "Most failures share their time with another, so the shape may be biased. If each "
+                "time stands for a period, give that as `lower` and `upper`.",
             )
         if self.times and model.preventive != 1.0 and (history.kind == PREVENTIVE).any():
             diagnostics.note(
@@ -159,9 +176,11 @@ class RepairAnalysis(Analysis[RepairFit]):
         if group.n_failures:
             return None
         history = self.events(self.records_of(group))
-        ages = history.watched[history.running]
-        cohort = AgedCohort(WEIBULL, frequency_table([ages], None, np.zeros(len(ages), np.intp), 1))
-        longest = float(history.watched.max())
+        ages = history.last_age[history.running]
+        sizes = None if history.size is None else history.size[history.running]
+        table = frequency_table([ages], sizes, np.zeros(len(ages), np.intp), 1)
+        cohort = AgedCohort(WEIBULL, table)
+        longest = float(history.last_age.max())
         units = UnitsInService([cohort], len(history.names), longest, repaired=True)
         return predictive_stand_in(_exposure(history), self.settings.confidence, units)
 
@@ -170,13 +189,16 @@ METHOD = RepairAnalysis
 
 
 def _exposure(unfailed: Events) -> Exposure:
-    return Exposure(ONLY, np.zeros(1), unfailed.gap.sum(keepdims=True))
+    return Exposure(ONLY, np.zeros(1), np.array([unfailed.exposure]))
 
 
 def _screen(history: Events) -> Diagnostics:
     diagnostics = Diagnostics.fresh(1)
     if not history.gap.any():
         diagnostics.mark(0, Status.failed, "No system ran for any time.")
+    if history.size is not None:
+        message = "Rates, scales and expected failures are those of a system of size 1."
+        diagnostics.note(0, Code.assumption, message)
     if not history.failed.any():
         diagnostics.mark(0, Status.no_failures, "Nothing failed, so this model has no estimate.")
         diagnostics.note(

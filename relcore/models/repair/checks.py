@@ -12,6 +12,8 @@ _VARIANCES = np.geomspace(0.01, 300.0, 24)
 _ITERATIONS = 6
 FEWEST_TESTED = 10
 _DEGREES = np.arange(1, 5)
+# Three Gauss points give the mean of such a polynomial over a span exactly.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
 def systems_alike(events: Events, gap_hazards: Array) -> float:
@@ -34,14 +36,28 @@ def systems_alike(events: Events, gap_hazards: Array) -> float:
 def follows_power_law(events: Events, shape: float, shape_is_fitted: bool) -> float:
     """Return the p-value of Neyman's (1937) smooth test, or NaN if there are too few failures.
 
-    Under minimal repair, whatever a system's factor, (age / watch)**shape is uniform over its
-    failures. A fitted shape takes up the linear departure, which is then left out.
+    Under minimal repair, whatever a system's factor, the share of its expected failures that lies
+    before a failure is uniform. A fitted shape takes up the linear departure, which is then left
+    out. A failure in a span counts as spread over it, which errs towards accepting.
     """
-    watch = events.watched[events.system]
-    is_counted = events.failed & (events.time < watch)
-    if is_counted.sum() < FEWEST_TESTED:
+    is_inside = events.is_span | (events.time < events.last_age[events.system])
+    is_counted = events.failed & is_inside & (events.by_system(events.gap) > 0)[events.system]
+    n_counted = events.failures[is_counted]
+    if n_counted.sum() < FEWEST_TESTED:
         return np.nan
-    uniform = (events.time[is_counted] / watch[is_counted]) ** shape
+    # Ages are divided by the system's last, so that a power of them cannot overflow.
+    last_age = np.maximum(events.last_age, np.finfo(float).tiny)[events.system]
+    since, earliest, time = (
+        (age / last_age) ** shape for age in (events.since, events.earliest, events.time)
+    )
+    expected = np.cumsum(time - since)
+    expected -= (expected - (time - since))[events.first][events.system]
+    in_all = expected[events.last][events.system][is_counted]
+    highest = expected[is_counted] / in_all
+    width = (time - earliest)[is_counted] / in_all
+    uniform = highest[:, None] - width[:, None] * (1 + _NODES) / 2
+
     degrees = _DEGREES[1:] if shape_is_fitted else _DEGREES
-    components = eval_legendre(degrees[:, None], 2 * uniform - 1).mean(axis=1)
-    return float(chdtrc(len(degrees), len(uniform) * ((2 * degrees + 1) * components**2).sum()))
+    terms = eval_legendre(degrees[:, None, None], 2 * uniform - 1) @ _WEIGHTS / 2
+    statistic = ((2 * degrees + 1) * (terms @ n_counted) ** 2).sum() / n_counted.sum()
+    return float(chdtrc(len(degrees), statistic))

@@ -114,6 +114,8 @@ def system_ages(
 
     An action at that very time has already had its effect.
     """
+    if model.ignores_actions:
+        return np.tile(events.last_age[systems], (len(values[0]), 1))
     last_rows = events.last[systems]
     final_ages = []
     for batch in _batches(model, values, len(events.gap)):
@@ -142,9 +144,14 @@ def system_factors(
 ) -> tuple[Array, Array]:
     """Return the mean and relative variance of each factor, by parameter point and system.
 
-    This is for a model of minimal repair, under which a system's age is its time on watch.
+    This is for a model of minimal repair, under which the virtual age is the age.
     """
     by_key = named(model, [value[:, None] for value in values])
     shape, scale = model.weibull(by_key)
-    hazard = (events.watched[systems] / scale) ** shape
+    is_wanted = np.isin(events.windows.system, systems)
+    system, start, end = (column[is_wanted] for column in events.windows)
+    present, first_window = np.unique(system, return_index=True)
+    by_window = (end / scale) ** shape - (start / scale) ** shape
+    hazard = np.add.reduceat(by_window, first_window, axis=1)[:, np.searchsorted(present, systems)]
+    hazard *= events.sizes[systems]
     return posterior_factor(events.n_failures[systems], hazard, model.frailty_variance(by_key))

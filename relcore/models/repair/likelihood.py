@@ -1,7 +1,8 @@
 """The likelihood of a virtual-age model, and its maximum.
 
 Each gap between two events contributes minus the cumulative hazard between the virtual ages at
-its two ends. A gap that ends in a failure also contributes the log hazard at its end.
+its two ends. A gap that ends in a failure also contributes the log hazard at its end. A failure
+that is known only to lie in a span of ages contributes the log of the failures expected there.
 Under a frailty model, each system's factor is integrated out of the product over its gaps.
 """
 
@@ -87,10 +88,11 @@ class RepairLikelihood(RowwiseLikelihood):
         self.model = model
         self.events = events
         self.resolution = resolution
-        self.n_failures = float(events.failed.sum())
+        self.n_failures = float(events.failures.sum())
         # A failure at the same recorded time as the event before it has no density to contribute.
-        self.tied_failures = np.flatnonzero(events.failed & (events.gap == 0))
-        self.is_exact_failure = events.failed & (events.gap > 0)
+        is_inexact = events.is_tied | events.is_span
+        self.inexact_rows = np.flatnonzero(is_inexact)
+        self.is_exact_failure = events.failed & ~is_inexact
         self.scale_is_relative = not model.constant and "scale" not in limits
         super().__init__(model.parameters, self._coordinates(limits), limits, events.system)
         if model.frailty:
@@ -104,7 +106,7 @@ class RepairLikelihood(RowwiseLikelihood):
 
     def _coordinates(self, limits: Limits) -> list[Coordinate]:
         """Return the working coordinate of each parameter."""
-        mean_time_between_failures = self.events.gap.sum() / self.n_failures
+        mean_time_between_failures = self.events.exposure / self.n_failures
         between_systems = []
         if self.model.frailty:
             noise = len(self.events.names) / self.n_failures
@@ -151,9 +153,10 @@ class RepairLikelihood(RowwiseLikelihood):
         """Yield the exact bounds of a constant rate that all systems share."""
         if len(self.parameters) > 1 or self.fixed:
             return
-        is_stopped = len(self.events.names) == 1 and bool(self.events.failed[-1])
+        events = self.events
+        is_stopped = len(events.names) == 1 and bool(events.failed[-1] & ~events.is_span[-1])
         means = poisson_mean_bounds(self.n_failures, level.tail, is_stopped)
-        rates = np.clip(means / self.events.gap.sum(), *self.space.coordinates[0].ends or ())
+        rates = np.clip(means / events.exposure, *self.space.coordinates[0].ends or ())
         yield Bounds(ONLY, bounds_at_ends(quantities, [rates], level), "chi_square")
 
     def gap_hazards(self, point: Array) -> Array:
@@ -184,6 +187,8 @@ class RepairLikelihood(RowwiseLikelihood):
         rows = combinations[:, 0].astype(np.intp)
         shapes = combinations[:, 1:]
         unscaled_hazard = _power_difference(log_end_ratio[rows], log_start_ratio[rows], shapes)
+        if self.events.size is not None:
+            unscaled_hazard *= self.events.size[self.events.system]
 
         log_oldest = log_oldest[age_row, 0]
         if self.scale_is_relative:
@@ -212,8 +217,11 @@ class RepairLikelihood(RowwiseLikelihood):
         sum_log_ages = self.summed(log_failure_ages, group, gaps.age_row)
         log_hazard = n_exact * (np.log(shape) - shape * gaps.log_scale) + (shape - 1) * sum_log_ages
         log_likelihood = log_hazard + self._log_survival(gaps, group)
-        if len(self.tied_failures):
-            log_likelihood += self._tied_log_likelihood(gaps, group)
+        if self.events.size is not None:
+            log_sizes = np.log(self.events.size[self.events.system]) * self.is_exact_failure
+            log_likelihood += self.summed(log_sizes[None], group, np.zeros_like(group))
+        if len(self.inexact_rows):
+            log_likelihood += self._inexact_log_likelihood(gaps, group)
         return log_likelihood
 
     def _log_survival(self, gaps: _GapTerms, group: Ints) -> Array:
@@ -227,15 +235,24 @@ class RepairLikelihood(RowwiseLikelihood):
         weights = 1.0 if self.weights is None else self.weights[:, events.last][group]
         return (weights * terms).sum(axis=1)
 
-    def _tied_log_likelihood(self, gaps: _GapTerms, group: Ints) -> Array:
-        """Return the log probability that each tied failure came within the clock's resolution."""
-        age = gaps.start_age[:, self.tied_failures][gaps.age_row]
+    def _inexact_log_likelihood(self, gaps: _GapTerms, group: Ints) -> Array:
+        """Return the terms of the failures that lie in a span, or within the clock's resolution.
+
+        In a Poisson process, any number of failures can share a span. Under the other models,
+        each tied failure is the first since a repair.
+        """
+        events, rows = self.events, self.inexact_rows
+        is_span = events.is_span[rows]
+        age = gaps.start_age[:, rows][gaps.age_row]
+        start = np.where(is_span, events.earliest[rows], age)
+        end = np.where(is_span, events.time[rows], age + self.resolution)
         shape = gaps.shape[:, None]
-        log_scale = gaps.log_scale[:, None]
-        hazard_before = np.exp(shape * (np.log(age) - log_scale))
-        hazard_after = np.exp(shape * (np.log(age + self.resolution) - log_scale))
-        weights = 1.0 if self.weights is None else self.weights[:, self.tied_failures][group]
-        return (weights * log1mexp(hazard_before - hazard_after)).sum(axis=1)
+        log_expected = shape * (np.log(end) - gaps.log_scale[:, None])
+        log_expected += log1mexp(shape * np.log(start / end))
+        log_expected += np.log(events.sizes[events.system[rows]])
+        terms = log_expected if self.model.ignores_actions else log1mexp(-np.exp(log_expected))
+        weights = 1.0 if self.weights is None else self.weights[:, rows][group]
+        return (weights * events.failures[rows] * terms).sum(axis=1)
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         """Return the parameters at each point, with the scale in units of time."""
@@ -302,6 +319,17 @@ def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
     if likelihood.n_failures < likelihood.box.free.sum():
         reasons.append("Too few failures for this model's parameters. Use a simpler one.")
 
+    events = likelihood.events
+    if not (likelihood.model.ignores_actions or events.is_complete):
+        return [
+            "A virtual age cannot be known after late entry, between windows or from counts per "
+            "period. Use a Poisson or power-law model."
+        ]
+    spans = np.unique(events.earliest[events.failed] + 1j * events.time[events.failed])
+    is_one_span = len(spans) == 1 and events.is_span.any()
+    if is_one_span and not likelihood.model.constant and "shape" not in likelihood.fixed:
+        reasons.append("All failures lie in one period, which shows no trend. Use poisson.")
+
     is_variance_free = likelihood.model.frailty and FRAILTY_VARIANCE.key not in likelihood.fixed
     if is_variance_free and len(likelihood.events.names) == 1:
         reasons.append("One system cannot show how systems differ. Use a model with no frailty.")
@@ -322,7 +350,7 @@ def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
 
 def _observed_shares(model: RepairModel, events: Events) -> set[str | float]:
     """Return the shares of those kinds of action after which some system was seen to run on."""
-    ran_on = events.time < events.watched[events.system]
+    ran_on = events.time < events.last_age[events.system]
     kinds = set(events.kind[ran_on].tolist())
     share_by_kind = {CORRECTIVE: model.corrective, PREVENTIVE: model.preventive}
     return {share for kind, share in share_by_kind.items() if kind in kinds}

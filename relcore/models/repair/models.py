@@ -44,6 +44,11 @@ class RepairModel:
         return list(dict.fromkeys(names))
 
     @property
+    def ignores_actions(self) -> bool:
+        """Whether no action changes a system's age, so that its failures are a Poisson process."""
+        return self.corrective == 1.0 and self.preventive == 1.0
+
+    @property
     def parameters(self) -> list[Parameter]:
         between_systems = [FRAILTY_VARIANCE] if self.frailty else []
         if self.constant:
@@ -86,6 +91,8 @@ class RepairModel:
         shares, row_of_point = distinct_pairs(
             self.kept(values, CORRECTIVE), self.kept(values, PREVENTIVE)
         )
+        if self.ignores_actions:
+            return events.since[None], row_of_point
         # The last column serves a system's first gap, which starts from an age of 0.
         kept_by_kind = np.zeros((len(shares), 4))
         kept_by_kind[:, :END] = shares

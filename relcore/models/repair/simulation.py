@@ -66,13 +66,16 @@ def simulate_histories(
     most_failures: int,
     seed: int,
     since_action: Array | float = 0.0,
+    size: Array | float = 1.0,
 ) -> Histories:
     """Simulate failures and repairs from the given virtual ages on, with no preventive action.
 
     `start_ages` has a row for each parameter point and a column for each history. `since_action`
     is the part of each age that was gained since the last action, on which a type I repair works.
+    `size` multiplies each history's hazard.
     """
     shape, scale = (column[:, None] for column in model.weibull(values))
+    scale = scale / size ** (1 / shape)
     kept = model.kept(values, CORRECTIVE)[:, None]
     rng = np.random.default_rng(seed)
     exponentials = _stratified_exponentials(start_ages.shape[1])
