@@ -123,8 +123,8 @@ class Reading(Dialect):
     def of_register(self) -> "RegisterReading":
         """Return the settings by which this data set's register is read."""
         assert self.register
-        shared = {key: getattr(self, key) for key in ("kind", "time_unit", "time_of_day")}
-        return RegisterReading(**shared, **_dialect(self.register), bad_rows=self.bad_rows)
+        shared = {key: getattr(self, key) for key in ("kind", "time_of_day", "bad_rows")}
+        return RegisterReading(**shared, **_dialect(self.register))
 
     def for_file(self, path: str) -> Self:
         """Return these settings with a file's name in place of $file."""

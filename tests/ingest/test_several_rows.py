@@ -199,6 +199,8 @@ def test_a_log_of_ages_needs_each_systems_age_now():
     log = pd.DataFrame({"system": ["a", "a"], "time": [3, 9], "event": "failure"})
     register = pd.DataFrame({"system": ["a", "b"], "hours": [10, 30]})
     assert figures(log, "repair_fit", register=register) == (2, 2, 2 / 40)
+    with pytest.raises(InputError, match="its times are in hours, but"):
+        figures(log, "repair_fit", register=register, time_unit="days")
     with pytest.raises(InputError, match="nothing says how long system"):
         figures(log, "repair_fit", register=register[["system"]])
 
@@ -223,3 +225,14 @@ def test_a_log_that_begins_long_after_its_assets_is_warned_of(first_day, warns):
     with pytest.warns(UserWarning) as warned:
         figures(log, "repair_fit", register=register)
     assert any("`observed_from`" in str(warning.message) for warning in warned) == warns
+
+
+def test_sizes_scale_the_forecast_of_a_group_with_no_failure():
+    def forecast(**register):
+        settings = {"register": {"path": REGISTER, **register}, "where": {"material": "pvc"}}
+        fit = relcore.analyse(ORDERS, **settings, **LOG)
+        rows = relcore.analyse(method="forecast", fit=fit, horizons=30).estimates
+        return rows.set_index("quantity").value.to_dict()
+
+    # Five times the size gives five times the exposure, both so far and to come.
+    assert forecast(columns={"size": "metres"}) == pytest.approx(forecast())

@@ -98,6 +98,11 @@ def test_left_beside_one_time_is_a_failure_before_it(read, content, settings):
         ("120,1\n139,0\n", {"columns": {"time": "120"}}, "has no header"),
         ("S1,120,F\nS2,139,S\n", {}, "by its number"),
         ("time  lot  status\n120  A  1\n130  B  1\n140  B  0\n    15\n", {}, "Write NA in each"),
+        (
+            "system,time,event,failures\n" + "".join(f"a,{n},fail,{n}\n" for n in range(1, 6)),
+            {"kind": "events"},
+            "may number the events",
+        ),
         ("time,status\n100,1\n200,0\n300,2\n", {}, "not a known status"),
         ("time,status\n1,1\n2,0\n3,1\n4,0\n10,maybe\n", {}, "not a known status"),
         ("time,status\n100,1\n200,0\n300,\n", {}, "not a known status"),

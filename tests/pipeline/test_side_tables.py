@@ -78,7 +78,7 @@ def test_a_query_reads_nothing_else_writes_nothing_and_never_varies(project, tex
     [
         ("MOST_SECONDS", 1, "SELECT sum(hash(range)) FROM range(1000000000000)", "limit of 1 s"),
         ("MOST_MEMORY", 1 << 25, "SELECT * FROM range(100000000) ORDER BY hash(range)", "memory"),
-        ("MOST_WRITTEN", 1 << 20, "SELECT * FROM range(1000000000000)", "Have it give fewer"),
+        ("MOST_WRITTEN", 1 << 20, "SELECT * FROM range(1000000)", "Have it give fewer"),
     ],
 )
 def test_a_query_is_stopped_at_its_limits(project, monkeypatch, limit, size, text, message):
@@ -94,6 +94,12 @@ def test_a_column_that_one_cell_keeps_as_text_is_warned_of(project):
         project, "SELECT try_cast(hours AS DOUBLE) AS time FROM t WHERE time > 0", t="../data/t.csv"
     )
     assert '"hours" stays text because of cells such as "lost"' in project.command("check").out
+
+
+def test_rows_that_are_no_records_never_reach_the_query(project):
+    project.write("data/t.csv", "lot,hours\n,(h)\na,9\n\n,\nlot,hours\nb,10\nc,1\nTotal,20\n")
+    query(project, "SELECT max(hours) AS time, count(*) AS count FROM t", t="../data/t.csv")
+    assert "3 units, 3 failures, 0 survivors; exposure 30 " in project.command("check").out
 
 
 def test_a_register_on_another_sheet_is_stored_with_its_own_bad_rows(project):

@@ -34,7 +34,8 @@ _METHODS = {
 
 def config_text(findings: Sequence[Finding], folder: Path) -> tuple[str, int]:
     """Return a config that lies in `folder`, and the number of questions in it."""
-    datasets, analyses = [], []
+    datasets: list[str] = []
+    analyses: list[str] = []
     names: set[str] = set()
     for finding in findings:
         name = _name(finding.table.paths, names)

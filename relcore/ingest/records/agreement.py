@@ -67,12 +67,12 @@ def _check_same_units(logs: Mapping[str, ReadingLog]) -> None:
     styles = {name: "dates" if is_dated(log) else "ages" for name, log in logs.items()}
     time_units = {name: log["time_unit"] for name, log in logs.items()}
     value_units = {name: bracketed(log["roles"].get("value", "")) for name, log in logs.items()}
-    _require_same("times", styles)
-    _require_same("times", time_units)
-    _require_same("values", value_units)
+    require_same("times", styles)
+    require_same("times", time_units)
+    require_same("values", value_units)
 
 
-def _require_same(quantity: str, unit_by_file: Mapping[str, str | None]) -> None:
+def require_same(quantity: str, unit_by_file: Mapping[str, str | None]) -> None:
     """Raise unless all the files that state a unit state the same one."""
     stated = [(name, unit) for name, unit in unit_by_file.items() if unit]
     if not stated:

@@ -19,12 +19,13 @@ from relcore.ingest.dialect import Spelling
 from relcore.ingest.parts import Part
 from relcore.ingest.records import duplicates, nevada, shapes, snapshots
 from relcore.ingest.records.ageing import Calendar
-from relcore.ingest.records.agreement import disagreements, is_dated
+from relcore.ingest.records.agreement import disagreements, is_dated, require_same
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.records.registers import Register
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.settings import REGISTER, Reading
+from relcore.ingest.time_units import unit_named
 from relcore.samples.groups import lookalikes
 from relcore.samples.records import Records
 
@@ -99,6 +100,13 @@ class Assembly:
         if self.reading.kind == "counts" and len(self._main) > 1:
             duplicates.warn_of_repeated_counts(self._main, log)
         if not self._has_dates:
+            units = {
+                part.name: part.reading_log["time_unit"]
+                for part in (*self._main, *self._register_parts)
+            }
+            require_same(
+                "times", {self.spell("time_unit"): unit_named(self.reading.time_unit), **units}
+            )
             self._calendar.check_unneeded(log, ("as_of", "observed_from", "warranty"))
         return log
 

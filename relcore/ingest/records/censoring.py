@@ -31,7 +31,7 @@ def settle_censoring(
             "Give them in two columns, `lower` and `upper`, in place of one time.",
             ambiguous=True,
         )
-    if "time" not in values and "upper" not in values:
+    if "date" in values or not {"time", "upper"} & values.keys():
         refuser("status")(
             status == LEFT,
             "cannot be used beside dates",

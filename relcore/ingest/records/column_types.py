@@ -11,7 +11,9 @@ from relcore.ingest.cell_types import CellType, Role
 from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.kinds import QUERY_TABLE, DatasetKind
+from relcore.ingest.records.non_data_rows import RULED_LINE
 from relcore.ingest.settings import Reading
+from relcore.ingest.time_units import unit_named
 from relcore.ingest.values.date_text import date_candidates
 from relcore.ingest.values.decimal_marks import NUMBER_PATTERNS, matches, number_texts
 
@@ -25,6 +27,8 @@ _CELLS_TRIED = 50
 class _Census:
     """The distinct filled cells of one column, counted batch by batch."""
 
+    header: str
+    n_fillers: int = 0
     n_numbers: int = 0
     n_dates: int = 0
     n_texts: int = 0
@@ -43,6 +47,10 @@ class _Census:
             self.n_texts += len(others)
             return
         for index, cell in enumerate(others.to_pylist()):
+            # The reader leaves out a rule, a repeated header or a row of units in a typed column.
+            if RULED_LINE.fullmatch(cell) or cell == self.header or unit_named(cell.strip("([])")):
+                self.n_fillers += 1
+                continue
             if date_candidates(cell).is_date:
                 self.n_dates += 1
                 continue
@@ -56,6 +64,8 @@ class _Census:
     def cell_type(self) -> CellType:
         if self.n_texts or self.has_names_in_digits or (self.n_numbers and self.n_dates):
             return CellType.LABEL
+        if self.n_fillers and not (self.n_numbers or self.n_dates):
+            return CellType.LABEL
         return CellType.DATE if self.n_dates else CellType.REAL
 
 
@@ -63,7 +73,7 @@ def typed_table(source: Source, reading: Reading) -> tuple[DatasetKind, list[str
     """Return a kind with a role for each such column, named as the column is, and warnings."""
     added_words = [word.strip().lower() for word in reading.empty_values]
     empty_words = pa.array([*cells.EMPTY_WORDS, *added_words])
-    censuses = {header: _Census() for header in source.columns}
+    censuses = {header: _Census(header) for header in source.columns}
     for batch in source.batches(source.columns):
         for header, census in censuses.items():
             census.add(batch.columns[header], empty_words)

@@ -1,6 +1,6 @@
 """Deciding from a table's header what form it has, and which of its columns are labels."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from relcore.errors import InputError, listed, quoted
@@ -8,22 +8,15 @@ from relcore.ingest.dialect import Spelling
 from relcore.ingest.formats.grids import is_all_numbers
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import is_among, parse_header
-from relcore.ingest.kinds import INTERVALS, SIDE_BY_SIDE, TIME_ROLES, DatasetKind
+from relcore.ingest.kinds import SIDE_BY_SIDE, TIME_ROLES, DatasetKind
 from relcore.ingest.records import nevada_columns
 from relcore.ingest.records.column_types import typed_table
+from relcore.ingest.records.guessed import COUNTS_IN_COLUMNS, guessed_role_warnings
 from relcore.ingest.records.roles import assign_roles, header_score
-from relcore.ingest.records.synonyms import names_role
-from relcore.ingest.records.unused import UnusedColumns, statuses_in
+from relcore.ingest.records.unused import UnusedColumns
 from relcore.ingest.settings import Reading, TableReading
 from relcore.ingest.time_units import unit_named
-from relcore.ingest.values.statuses import INTERVAL, LEFT
 
-# These may as well head something else, so reading one as the count gets a warning.
-_LIKELY_COUNT_HEADERS = "n freq"
-_COUNTS_IN_COLUMNS = (
-    "If a row counts the failures and the suspensions at one time, make a row of each with a "
-    "`query`, as docs/records.md shows."
-)
 _UNIT_OF_MEASURE_HEADERS = "unit units time_unit unite einheit"
 _CONSTANT_ADVICE = {
     "event": "every row is a failure, write `event: corrective`",
@@ -78,7 +71,7 @@ def find_layout(source: Source, reading: Reading, spell: Spelling) -> Layout:
     if kind.has_status:
         _check_units_column(source, labels)
     warnings = [
-        *_guessed_role_warnings(source, kind, reading, roles, spell),
+        *guessed_role_warnings(source, kind, reading, roles, spell),
         *UnusedColumns(source, kind, roles, reading, spell).warnings(),
     ]
     all_failed = _all_failed(source, kind, reading, roles, spell)
@@ -227,51 +220,6 @@ def _check_units_column(source: Source, labels: Mapping[str, str]) -> None:
             )
 
 
-def _guessed_role_warnings(
-    source: Source, kind: DatasetKind, reading: Reading, roles: Mapping[str, str], spell: Spelling
-) -> Iterator[str]:
-    """Warn of each role whose header could mean something else, and raise if it well may."""
-    guessed = {role: header for role, header in roles.items() if role not in reading.columns}
-    meanings = {}
-    if is_among(guessed.get("count", ""), _LIKELY_COUNT_HEADERS):
-        meanings["count"] = "each row's count of units"
-    if "size" in guessed:
-        meanings["size"] = "each system's size, which multiplies its rate"
-    if (status := guessed.get("status")) and not names_role(status, kind.name, "status"):
-        meanings["status"] = "the status"
-    if kind is INTERVALS:
-        _check_not_a_watch(source, roles, spell)
-        meanings["upper"] = (
-            f"the age by which a unit failed, after that in {quoted(roles['lower'])}"
-        )
-    if kind is SIDE_BY_SIDE:
-        _check_only_lists(source, roles)
-    for role, meaning in meanings.items():
-        header = quoted(roles[role])
-        yield f"column {header} is read as {meaning}. {spell('columns')} can undo that."
-
-
-def _check_not_a_watch(source: Source, roles: Mapping[str, str], spell: Spelling) -> None:
-    """Raise if a start and an end stand beside a plain status, as those of a watch do."""
-    if "status" in roles and not statuses_in(source, roles["status"]) & {INTERVAL, LEFT}:
-        raise InputError(
-            f"{source.header_place}: {quoted(roles['lower'])} and {quoted(roles['upper'])} are "
-            "ambiguous. If each unit was watched from one age to the other, name them as `entry` "
-            f"and `time` in {spell('columns')}; if it failed between them, as `lower` and `upper`."
-        )
-
-
-def _check_only_lists(source: Source, roles: Mapping[str, str]) -> None:
-    """Raise if failures and suspensions have another column, beside which they may be counts."""
-    for header in source.columns:
-        if header not in (*roles.values(), *source.constants) and not source.is_padding(header):
-            raise InputError(
-                f"{source.header_place}: beside {quoted(header)}, "
-                f"{' and '.join(map(quoted, roles.values()))} may be times or counts. If they are "
-                f"lists of times, remove the other columns. {_COUNTS_IN_COLUMNS}"
-            )
-
-
 def _all_failed(
     source: Source, kind: DatasetKind, reading: Reading, roles: Mapping[str, str], spell: Spelling
 ) -> bool:
@@ -299,9 +247,7 @@ def _all_failed(
     if reading.all_failed or has_marks or all(map(source.is_padding, others)):
         return True
     if header_score(SIDE_BY_SIDE, Reading(kind=reading.kind), others):
-        raise InputError(
-            f"{source.header_place}: there is no `status` column. {_COUNTS_IN_COLUMNS}"
-        )
+        raise InputError(f"{source.header_place}: there is no `status` column. {COUNTS_IN_COLUMNS}")
     missing = "status" if "time" in roles else "failed_on"
     raise InputError(
         f"{source.header_place}: there is no `{missing}` column to say which units failed. "

@@ -26,7 +26,7 @@ _NOTE_CHARACTERS_READ = 500
 _FEWEST_WORDS_IN_SENTENCE = 3
 
 # Besides a ruled line, this matches a Markdown fence and the end-of-file mark of DOS.
-_RULED_LINE = re.compile(r"[-=_+|:*\s]{3,}|```\w*|\x1a")
+RULED_LINE = re.compile(r"[-=_+|:*\s]{3,}|```\w*|\x1a")
 _MAY_BE_UNIT = re.compile(r"|[(\[].*[)\]]|[^\d\s]{1,12}|0/1|1/0")
 _WORD = re.compile(r"(?<![^\s(])[^\W\d]{2,}")
 _FOOTER_OPENING = re.compile(
@@ -118,7 +118,7 @@ class NonDataRows:
             return None
         if any(len(text) > _LONGEST_CELL for text in filled.values()):
             return None
-        if all(map(_RULED_LINE.fullmatch, filled.values())):
+        if all(map(RULED_LINE.fullmatch, filled.values())):
             return "a rule"
         repeats_header = all(folded(text) == folded(header) for header, text in filled.items())
         if repeats_header and len(filled) >= min(2, len(texts)):

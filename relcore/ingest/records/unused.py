@@ -32,7 +32,8 @@ _COUNT_WORD = re.compile(
     r"|^(num|number|no|nr|nb|nombre|n) \w"
 )
 _ENTRY_WORD = re.compile(
-    r"\b(entry|entered|truncat\w*|trunc|start|starting|tstart|initial|begin|first seen|prior)\b"
+    r"\b(entry|entered|truncat\w*|trunc|start|starting|tstart|initial|begin"
+    r"|first seen|observed from|prior)\b"
 )
 _CENSORING_WORD = re.compile(r"cens|zensi|susp|status|state|fail|surviv|event|dead|alive|delta")
 _SIDE_WORD = re.compile(r"\b(side|position|hand|wing|wheel|location|cote|seite)\b")

@@ -36,7 +36,8 @@ def charts(
         series.append(
             Series("dashed" if place else "line", rows.name, grid, failures, colour=place)
         )
-    x, y = Axis("age", TIME, zero=True), Axis("failures per system", zero=True)
+    owner = "system" if events.size is None else "unit of size"
+    x, y = Axis("age", TIME, zero=True), Axis(f"failures per {owner}", zero=True)
     yield Chart("mean_cumulative", "Mean cumulative failures against the models", x, y, series)
 
 

@@ -22,7 +22,8 @@ from relcore.methods.repair_fit.systems import checked, relative_rates
 from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
 from relcore.models.life.location_scale import WEIBULL
 from relcore.models.repair.figures import expected_failures, first_life, virtual_ages
-from relcore.models.repair.likelihood import RepairLikelihood, fit_repair
+from relcore.models.repair.fitting import fit_repair
+from relcore.models.repair.likelihood import RepairLikelihood
 from relcore.models.repair.models import MODELS, RepairModel
 from relcore.models.repair.nonparametric import laplace_test, mean_cumulative, unwatched_ages
 from relcore.models.zero_failure.figures import Asked
@@ -94,13 +95,16 @@ class RepairAnalysis(Analysis[RepairFit]):
             return self._mean_cumulative(history, diagnostics)
         return self._fitted(MODELS[name], history, diagnostics)
 
+    def _has_unwatched_ages(self, history: Events) -> bool:
+        return any(unwatched_ages(history, t) > MOST_UNWATCHED * t for t in self.times)
+
     def _mean_cumulative(self, history: Events, diagnostics: Diagnostics) -> ModelOutput:
         if not diagnostics.usable[0]:
             return ModelOutput(MEAN_CUMULATIVE, [], diagnostics)
         if len(history.names) == 1:
             message = "One system gives the mean cumulative function no bounds."
             diagnostics.note(0, Code.no_bounds, message)
-        if any(unwatched_ages(history, t) > MOST_UNWATCHED * t for t in self.times):
+        if self._has_unwatched_ages(history):
             diagnostics.note(
                 0,
                 Code.failures_unseen,
@@ -130,6 +134,13 @@ class RepairAnalysis(Analysis[RepairFit]):
                 Code.coarse_clock,
                 "Most failures share their time with another, so the shape may be biased. If each "
                 "time stands for a period, give that as `lower` and `upper`.",
+            )
+        if self._has_unwatched_ages(history):
+            diagnostics.note(
+                0,
+                Code.extrapolated,
+                "The expected failures include ages at which no system was watched, where only the "
+                "model speaks.",
             )
         if self.times and model.preventive != 1.0 and (history.kind == PREVENTIVE).any():
             diagnostics.note(
@@ -177,9 +188,12 @@ class RepairAnalysis(Analysis[RepairFit]):
             return None
         history = self.events(self.records_of(group))
         ages = history.last_age[history.running]
-        sizes = None if history.size is None else history.size[history.running]
-        table = frequency_table([ages], sizes, np.zeros(len(ages), np.intp), 1)
-        cohort = AgedCohort(WEIBULL, table)
+        # At a constant rate, the systems together fail as would so many of their mean size.
+        size = history.sizes[history.running].mean() if len(ages) else 1.0
+        life = WEIBULL.in_terms_of(
+            WEIBULL.name, WEIBULL.parameters, lambda values: [values[0], values[1] / size]
+        )
+        cohort = AgedCohort(life, frequency_table([ages], None, np.zeros(len(ages), np.intp), 1))
         longest = float(history.last_age.max())
         units = UnitsInService([cohort], len(history.names), longest, repaired=True)
         return predictive_stand_in(_exposure(history), self.settings.confidence, units)

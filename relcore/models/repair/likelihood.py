@@ -1,4 +1,4 @@
-"""The likelihood of a virtual-age model, and its maximum.
+"""The likelihood of a virtual-age model.
 
 Each gap between two events contributes minus the cumulative hazard between the virtual ages at
 its two ends. A gap that ends in a failure also contributes the log hazard at its end. A failure
@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcore.errors import listed
 from relcore.inference.exact import bounds_at_ends, poisson_mean_bounds
-from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.parameters import Limits
 from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.inference.rowwise import ONLY, RowwiseLikelihood
@@ -24,13 +22,12 @@ from relcore.inference.space import (
     share_coordinate,
     variance_coordinate,
 )
-from relcore.inference.status import Diagnostics, Status
 from relcore.models.frailty import FRAILTY_VARIANCE, log_mixed_poisson
 from relcore.models.life.standard import log1mexp
 from relcore.models.life.weibull_terms import shape_coordinate
 from relcore.models.repair.models import RepairModel, Values, distinct_pairs
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
+from relcore.samples.events import Events
 
 MANY_FAILURES = 500
 """With this many failures, the likelihood has one broad maximum along a single share of age."""
@@ -291,66 +288,3 @@ def _power_difference(log_end: Array, log_start: Array, shape: Array) -> Array:
     difference = np.exp(log_end, out=log_end)
     difference -= np.exp(log_start, out=log_start)
     return difference
-
-
-@np.errstate(all="ignore")
-def fit_repair(
-    model: RepairModel,
-    events: Events,
-    limits: Limits,
-    resolution: float,
-    effort: Effort,
-    diagnostics: Diagnostics,
-) -> Fit | None:
-    """Return the maximum-likelihood fit, or None if there is none; the diagnostics then say why."""
-    if not diagnostics.usable[0]:
-        return None
-    likelihood = RepairLikelihood(model, events, limits, resolution)
-    for reason in _reasons_not_identifiable(likelihood):
-        diagnostics.mark(0, Status.not_identifiable, reason)
-    if not diagnostics.usable[0]:
-        return None
-    return maximise(likelihood, diagnostics, effort)
-
-
-def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
-    """Return a message for each way in which the events cannot determine the free parameters."""
-    reasons = []
-    if likelihood.n_failures < likelihood.box.free.sum():
-        reasons.append("Too few failures for this model's parameters. Use a simpler one.")
-
-    events = likelihood.events
-    if not (likelihood.model.ignores_actions or events.is_complete):
-        return [
-            "A virtual age cannot be known after late entry, between windows or from counts per "
-            "period. Use a Poisson or power-law model."
-        ]
-    spans = np.unique(events.earliest[events.failed] + 1j * events.time[events.failed])
-    is_one_span = len(spans) == 1 and events.is_span.any()
-    if is_one_span and not likelihood.model.constant and "shape" not in likelihood.fixed:
-        reasons.append("All failures lie in one period, which shows no trend. Use poisson.")
-
-    is_variance_free = likelihood.model.frailty and FRAILTY_VARIANCE.key not in likelihood.fixed
-    if is_variance_free and len(likelihood.events.names) == 1:
-        reasons.append("One system cannot show how systems differ. Use a model with no frailty.")
-
-    free_shares = [key for key in likelihood.model.factors if key not in likelihood.fixed]
-    if free_shares and likelihood.fixed.get("shape") == 1:
-        reasons.append(f"With a shape of 1, age has no effect, and nor has {listed(free_shares)}.")
-
-    observed = _observed_shares(likelihood.model, likelihood.events)
-    unobserved = [key for key in free_shares if key not in observed]
-    if unobserved:
-        reasons.append(
-            f"The data do not determine {listed(unobserved)}: no system ran on after such an "
-            "action. Use a simpler model, or hold it with `fixed`."
-        )
-    return reasons
-
-
-def _observed_shares(model: RepairModel, events: Events) -> set[str | float]:
-    """Return the shares of those kinds of action after which some system was seen to run on."""
-    ran_on = events.time < events.last_age[events.system]
-    kinds = set(events.kind[ran_on].tolist())
-    share_by_kind = {CORRECTIVE: model.corrective, PREVENTIVE: model.preventive}
-    return {share for kind, share in share_by_kind.items() if kind in kinds}
