@@ -11,6 +11,7 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q relcore
 	$(BIN)/pytest -q -n auto -rs
 
 schema: .venv/.run

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ analyses:
 """
 
 
-def snapshots(n_days: int):
+def snapshots(n_days: int) -> Iterator[tuple[str, pa.Table]]:
     rng = np.random.default_rng(1)
     serial, hours = np.arange(N_UNITS), rng.integers(0, 40_000, N_UNITS)
     life = SCALE * ((hours / SCALE) ** SHAPE + rng.exponential(size=N_UNITS)) ** (1 / SHAPE)
