@@ -6,7 +6,6 @@ from typing import Any
 
 from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.ingest.dialect import Spelling
-from relcore.ingest.faults import listing
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import matching
 from relcore.ingest.kinds import KINDS
@@ -88,13 +87,11 @@ def read_records(
         require_columns(settings, readers[""].source.name, main, others)
     parts = [read_part(reader, key) for key, reader in readers.items()]
     records, log = Assembly(parts, reading, spell).assembled(labels)
-    found_in_assembly = {part: faults for part, _, faults in log.faults()}
     warnings = []
     for index, (reader, reading_log) in enumerate(zip(readers.values(), log.by_part, strict=True)):
         warnings += [f"{reader.source.name}: {remark}" for remark in remarks(reading_log)]
         # With no store to hold the rows that were set aside, the first of them are named here.
-        if faults := [*found_in_assembly.get(index, []), *reader.faults]:
-            warnings += listing(reader.source, faults, reading_log["set_aside"])
+        warnings += log.bad_row_lines(index)
     return records, warnings
 
 

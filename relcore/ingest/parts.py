@@ -1,5 +1,6 @@
 """The parts of a data set. A part is one source as a typed table, in memory or as Parquet."""
 
+import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -42,6 +43,13 @@ def read_part(reader: Reader, table_name: str = "") -> Part:
         reader=lambda: reader,
         table_name=table_name,
     )
+
+
+def part_on_disk(reader: Reader, path: Path, table_name: str) -> Part:
+    """Read a whole source into a file, so that many parts need little memory."""
+    write_part(reader, path)
+    table = functools.partial(stored_table, path)
+    return Part(reader.source.name, reader.reading_log(), table, lambda: reader, table_name)
 
 
 def write_part(reader: Reader, path: Path) -> None:

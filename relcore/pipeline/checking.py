@@ -7,14 +7,14 @@ from pathlib import Path
 
 from relcore.config.project import Config
 from relcore.errors import SettingError
-from relcore.ingest.faults import listing
+from relcore.files import file_stem
+from relcore.ingest.parts import Part, part_on_disk
 from relcore.pipeline.inputs import (
     assembly,
     check_headers,
     for_each,
     input_files,
     open_reader,
-    parsed,
 )
 from relcore.report.account import account
 from relcore.report.reading import described
@@ -48,20 +48,20 @@ def checked_project(config: Config) -> Iterator[str]:
 def _read(config: Config, scratch: Path, lines: list[str], dataset: str) -> tuple[Records, str]:
     """Return a data set's records and their account. Append to `lines` how its files were read."""
     files = input_files(config, dataset, scratch)
-    headers = for_each(files, lambda file: open_reader(config, dataset, file).reading_log())
-    check_headers(config, dataset, files, headers)
+    readers = for_each(files, partial(open_reader, config, dataset))
+    check_headers(config, dataset, files, [reader.reading_log() for reader in readers])
     labels = [label for settings in config.analyses.values() for label in settings.labels()]
-    parts = for_each(files, partial(parsed, config, dataset, scratch))
+    folder = scratch / file_stem(dataset)
+
+    def parse(index: int) -> Part:
+        return part_on_disk(readers[index], folder / f"part-{index}.parquet", files[index].table)
+
+    parts = for_each(range(len(files)), parse)
     records, log = assembly(config, dataset, parts).assembled(labels)
-    found_in_assembly = {part: faults for part, _, faults in log.faults()}
 
     in_unit = f", in {records.time_unit}" if records.time_unit else ""
     lines.append(f"{dataset} ({records.kind}{in_unit})")
-    for index, (part, reading_log) in enumerate(zip(parts, log.by_part, strict=True)):
-        reader = part.reader()
-        faults = [*found_in_assembly.get(index, []), *reader.faults]
+    for index, (reader, reading_log) in enumerate(zip(readers, log.by_part, strict=True)):
         lines += described(reader.source.name, reading_log)
-        lines += [
-            f"      {line}" for line in listing(reader.source, faults, reading_log["set_aside"])
-        ]
+        lines += [f"      {line}" for line in log.bad_row_lines(index)]
     return records, account(records, log.by_part[0])

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from relcore.config.project import Config
 from relcore.errors import InputError, SettingError, nearest, quoted
-from relcore.files import digest, file_digest, file_stem, shown
+from relcore.files import file_digest, file_stem, shown
 from relcore.ingest.dialect import Spelling
 from relcore.ingest.formats import queries
 from relcore.ingest.formats.paths import expand
-from relcore.ingest.parts import Part, stored_table, write_part
+from relcore.ingest.parts import Part
 from relcore.ingest.reader import Reader, open_source
 from relcore.ingest.records.agreement import disagreements
 from relcore.ingest.records.assembly import Assembly
@@ -128,16 +127,6 @@ def open_reader(config: Config, dataset: str, file: InputFile, copy: Path | None
 def assembly(config: Config, dataset: str, parts: list[Part]) -> Assembly:
     """Return the assembly that joins a data set's parsed files into records."""
     return Assembly(parts, config.datasets[dataset], spelling(dataset), config.as_of)
-
-
-def parsed(config: Config, dataset: str, scratch: Path, file: InputFile) -> Part:
-    """Return a file as a part that waits on disk, so that many files need little memory."""
-    reader = open_reader(config, dataset, file)
-    path = scratch / file_stem(dataset) / f"{digest([file.table, file.path])}.parquet"
-    write_part(reader, path)
-    return Part(
-        file.name, reader.reading_log(), partial(stored_table, path), lambda: reader, file.table
-    )
 
 
 def check_headers(

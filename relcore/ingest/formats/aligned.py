@@ -73,9 +73,8 @@ def _under_header(cells: _Cells, header: _Cells) -> list[str] | None:
     return row
 
 
-def _header_has_runs(top: Sequence[NumberedRow], finder: HeaderFinder) -> bool:
+def _header_has_runs(top: Sequence[NumberedRow], index: int | None) -> bool:
     """Return whether the header has a run of tabs, which no row fills with an unnamed column."""
-    _, index = finder.best(top)
     if index is None or not filled_cells(top[index][1]):
         return False
     header, *rows = (row for _, row in top[index:] if filled_cells(row))
@@ -90,7 +89,7 @@ def without_runs(rows: Iterator[NumberedRow], finder: HeaderFinder) -> Iterator[
     top = list(itertools.islice(rows, finder.rows_needed))
     _, index = finder.best(top)
     header = [] if index is None else top[index][1]
-    if _header_has_runs(top, finder):
+    if _header_has_runs(top, index):
         header = filled_cells(header)
     for number, row in itertools.chain(top, rows):
         overflows = len(row) > len(header) and filled_cells(row[len(header) :])

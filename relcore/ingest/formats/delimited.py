@@ -64,8 +64,8 @@ class CsvSource(GridSource):
     ) -> None:
         self.name = name
         self._file = examine_text(path, name, dialect.encoding, spell("encoding"))
-        self.delimiter = dialect.delimiter or self._detect_delimiter(finder)
         self._finder = finder
+        self.delimiter = dialect.delimiter or self._detect_delimiter()
         self._find_header(finder)
         is_list_with_commas = not self.has_header and dialect.decimal == self.delimiter == ","
         if is_list_with_commas and not dialect.delimiter:
@@ -98,26 +98,27 @@ class CsvSource(GridSource):
                     return
         yield from self._batches_from(rows_done, columns)
 
-    def _detect_delimiter(self, finder: HeaderFinder) -> str:
+    def _detect_delimiter(self) -> str:
         """Return the delimiter that the file declares, or else the one with the best header."""
         first_line = next(self._text_lines(), "").rstrip("\r\n")
         if declared := _DECLARED_DELIMITER.match(first_line):
             return declared[1]
 
-        merits = {mark: self._merit(mark, finder) for mark in DELIMITERS}
+        merits = {mark: self._merit(mark) for mark in DELIMITERS}
         best = max(DELIMITERS, key=lambda mark: merits[mark])
         # Spaces also part the words of a header, so they come last.
         if merits[best].score or (merits[best].width > 1 and not merits[best].is_ragged):
             return best
-        spaces = self._merit(SPACE, finder)
+        spaces = self._merit(SPACE)
         is_table = spaces.width > 1 and not spaces.is_ragged
         return SPACE if is_table and (spaces.score or merits[best].width < 2) else best
 
-    def _merit(self, delimiter: str, finder: HeaderFinder) -> _Merit:
+    def _merit(self, delimiter: str) -> _Merit:
+        finder = self._finder
         top: list[NumberedRow] = []
         # Quotes may seem unclosed under the wrong delimiter. The rows before them still count.
         with suppress(InputError):
-            top.extend(itertools.islice(self._table_rows(delimiter, finder), finder.rows_needed))
+            top.extend(itertools.islice(self._table_rows(delimiter), finder.rows_needed))
         score, index = finder.best(top)
         if index is None:
             return _Merit(score, False, 0, True)
@@ -174,14 +175,14 @@ class CsvSource(GridSource):
             yield from file
 
     def _rows(self) -> Iterator[NumberedRow]:
-        return self._table_rows(self.delimiter, self._finder)
+        return self._table_rows(self.delimiter)
 
-    def _table_rows(self, delimiter: str, finder: HeaderFinder) -> Iterator[NumberedRow]:
+    def _table_rows(self, delimiter: str) -> Iterator[NumberedRow]:
         """Return the rows, in which a run of spaces or tabs may stand for one delimiter."""
         if delimiter == SPACE:
-            return aligned.split_at_spaces(self._text_lines(), finder)
+            return aligned.split_at_spaces(self._text_lines(), self._finder)
         if delimiter == TAB:
-            return aligned.without_runs(self._split_rows(TAB), finder)
+            return aligned.without_runs(self._split_rows(TAB), self._finder)
         return self._split_rows(delimiter)
 
     def _split_rows(self, delimiter: str) -> Iterator[NumberedRow]:

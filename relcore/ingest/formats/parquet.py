@@ -45,6 +45,7 @@ class ParquetSource(Source):
                 "Save them as dates or text."
             )
         self._field_names = dict(zip(self.columns, field_names, strict=True))
+        self._tops: dict[str, list[str]] = {}
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         field_names = [self._field_names[column] for column in columns]
@@ -57,6 +58,12 @@ class ParquetSource(Source):
             raise InputError(f"{self.name}: {OUT_OF_MEMORY}") from None
         except (pa.ArrowException, OSError) as error:
             raise self._damaged_error(error) from None
+
+    def top(self, column: str) -> list[str]:
+        """Each look at a column would decode a whole batch of it, so the first is kept."""
+        if column not in self._tops:
+            self._tops[column] = super().top(column)
+        return self._tops[column]
 
     def _damaged_error(self, error: Exception) -> InputError:
         return InputError(

@@ -89,7 +89,7 @@ class Source(ABC):
 
     def is_padding(self, column: str) -> bool:
         """Return whether a column has neither a header nor, in its first rows, a value."""
-        is_unnamed = column == default_header(self.columns.index(column))
+        is_unnamed = column == _default_header(self.columns.index(column))
         return is_unnamed and not self.sample(column)
 
     def columns_that_may_mark_totals(self) -> Sequence[str]:
@@ -109,14 +109,14 @@ class Source(ABC):
         headers = []
         uses: Counter[str] = Counter()
         for index, name in enumerate(names):
-            header = " ".join(str(name).split()) or default_header(index)
+            header = " ".join(str(name).split()) or _default_header(index)
             uses[header] += 1
             # With its number in brackets, a repeated header is still a candidate for its role.
             headers.append(header if uses[header] == 1 else f"{header} ({uses[header]})")
         return headers
 
 
-def default_header(index: int) -> str:
+def _default_header(index: int) -> str:
     """Return the name of a column that has none."""
     return f"column {index + 1}"
 

@@ -40,7 +40,7 @@ def disagreements(logs: Mapping[str, ReadingLog]) -> dict[str, list[str]]:
                 continue
             problem = f"there is no `{role}` column, though {having[0]} has one"
             if role == "status":
-                if log["all_failed"] and not log["has_marks"]:
+                if log["all_failed"]:
                     raise InputError(
                         f"{name}: {problem}. Add it, so that no survivor is taken for a failure."
                     )

@@ -103,19 +103,26 @@ class DatasetLog:
 
     def faults(self) -> Iterator[tuple[int, Source, list[Fault]]]:
         """Yield each part that has rows from `without_bad`, with its source and their faults."""
-        by_part: dict[int, list[Fault]] = {}
+        for part in self._parts_with_faults():
+            yield part, self._reader_of(part).source, self._faults_of(part)
+
+    def _parts_with_faults(self) -> list[int]:
+        return sorted(
+            {part for bad in self._bad_rows for part in self.part_of(bad.origins).tolist()}
+        )
+
+    def _faults_of(self, part: int) -> list[Fault]:
+        """Return the faults of a part's rows from `without_bad`, in the order of the rows."""
+        faults = []
         for bad in self._bad_rows:
-            parts = self.part_of(bad.origins)
-            for part in np.unique(parts).tolist():
-                own = np.flatnonzero(parts == part)
-                rows = self._reader_of(part).source_rows(bad.origins[own] - self.starts[part])
-                cause = Cause(self.by_part[part]["roles"][bad.role], bad.problem, bad.cure)
-                by_part.setdefault(part, []).extend(
-                    Fault(row, bad.values[index], cause)
-                    for row, index in zip(rows, own.tolist(), strict=True)
-                )
-        for part, faults in sorted(by_part.items()):
-            yield part, self._reader_of(part).source, sorted(faults, key=lambda fault: fault.row)
+            own = np.flatnonzero(self.part_of(bad.origins) == part)
+            if not len(own):
+                continue
+            rows = self._reader_of(part).source_rows(bad.origins[own] - self.starts[part])
+            cause = Cause(self.by_part[part]["roles"][bad.role], bad.problem, bad.cure)
+            for row, index in zip(rows, own.tolist(), strict=True):
+                faults.append(Fault(row, bad.values[index], cause))
+        return sorted(faults, key=lambda fault: fault.row)
 
     def check_bad_rows(self) -> None:
         """Raise if there are bad rows that the settings do not allow to be set aside."""
@@ -144,12 +151,16 @@ class DatasetLog:
                     worst=self.by_part.index(max(logs, key=lambda log: log["set_aside"])),
                 )
 
-    def _error(self, closing: str, worst: int | None = None) -> InputError:
-        """Return an error that lists the bad rows of one part: the worst, or else the first."""
-        late = {part: faults for part, _, faults in self.faults()}
-        part = min(late) if worst is None else worst
+    def bad_row_lines(self, part: int) -> list[str]:
+        """Return lines of text that name the first of a part's bad rows, whoever found them."""
+        if not self.by_part[part]["set_aside"]:
+            return []
         reader = self._reader_of(part)
         reader.ensure_read()
-        faults = [*late.get(part, []), *reader.faults]
-        lines = listing(reader.source, faults, self.by_part[part]["set_aside"])
-        return InputError("\n".join([*lines, closing]))
+        faults = [*self._faults_of(part), *reader.faults]
+        return listing(reader.source, faults, self.by_part[part]["set_aside"])
+
+    def _error(self, closing: str, worst: int | None = None) -> InputError:
+        """Return an error that lists the bad rows of one part: the worst, or else the first."""
+        part = self._parts_with_faults()[0] if worst is None else worst
+        return InputError("\n".join([*self.bad_row_lines(part), closing]))

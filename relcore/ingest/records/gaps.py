@@ -21,9 +21,11 @@ _FEWEST_TIMES_SEEN = 5
 _AGE_BANDS = 10
 
 
-def _exposure(start: Array, end: Array, low: float, high: float) -> float:
-    """Return the time that lives from `start` to `end` spent between two ages."""
-    return float((np.minimum(end, high) - np.maximum(start, low)).clip(0).sum())
+def _exposure(
+    start: Array, end: Array, low: float, high: float, count: Array | float = 1.0
+) -> float:
+    """Return the time that so many lives from `start` to `end` spent between two ages."""
+    return float((count * (np.minimum(end, high) - np.maximum(start, low)).clip(0)).sum())
 
 
 def note_late_start(
@@ -69,14 +71,11 @@ def warranty_warnings(
     if count[failed > 0].sum() < FEWEST_MISSING:
         return
     last = float(time[failed > 0].max())
-
-    def exposure(low: float, high: float) -> float:
-        return float(count @ (np.minimum(time, high) - np.maximum(entry, low)).clip(0))
-
     # The last failure itself is left out, since it sets the limit.
     n_recent = count[(failed > 0) & (time > last / 2)].sum() - 1
-    before = exposure(last / 2, last)
-    if before and n_recent * np.log1p(exposure(last, np.inf) / before) > FEWEST_MISSING:
+    before = _exposure(entry, time, last / 2, last, count)
+    after = _exposure(entry, time, last, np.inf, count)
+    if before and n_recent * np.log1p(after / before) > FEWEST_MISSING:
         yield (
             f"no failure is recorded after the age {last:.4g}, though many units are older. If "
             f"later ones go unreported, set {spell('warranty')}; if not, set it to none."

@@ -11,7 +11,6 @@ from relcore.ingest.dialect import Spelling
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.rows import Rows, stacked
 from relcore.samples.arrays import Ints, Mask
-from relcore.samples.records import Labels
 
 _DATES_IN_LOG = ("date", "failed_on", "removed_on")
 _FOR_DATES = ("installed_on", "observed_from", "entry", "size")
@@ -142,7 +141,8 @@ class Register:
 
     def _warn_of_other_labels(self, logged: Rows, own: Rows) -> None:
         for name in sorted(logged.labels.keys() & own.labels.keys() - {self._key}):
-            if _differ(logged.labels[name], own.labels[name]):
+            in_log = logged.texts(name)
+            if ((in_log != "") & (in_log != own.texts(name))).any():
                 self._log.warn(
                     f"column {quoted(name)} differs from that of the register, which is used."
                 )
@@ -161,10 +161,3 @@ class Register:
             f"register needs each one's age now: fill it in, and name it as `time` in "
             f"{self._spell('register.columns')}."
         )
-
-
-def _differ(logged: Labels, registered: Labels) -> bool:
-    in_log, in_register = (
-        np.array(label.names, object)[label.codes] for label in (logged, registered)
-    )
-    return bool(((in_log != "") & (in_log != in_register)).any())

@@ -44,9 +44,8 @@ def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
             "A virtual age cannot be known after late entry, between windows or from counts per "
             "period. Use a Poisson or power-law model."
         ]
-    spans = np.unique(events.earliest[events.failed] + 1j * events.time[events.failed])
-    is_one_span = len(spans) == 1 and events.is_span.any()
-    if is_one_span and not likelihood.model.constant and "shape" not in likelihood.fixed:
+    is_shape_free = not likelihood.model.constant and "shape" not in likelihood.fixed
+    if is_shape_free and _is_one_period(events):
         reasons.append("All failures lie in one period, which shows no trend. Use poisson.")
 
     is_variance_free = likelihood.model.frailty and FRAILTY_VARIANCE.key not in likelihood.fixed
@@ -65,6 +64,12 @@ def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
             "action. Use a simpler model, or hold it with `fixed`."
         )
     return reasons
+
+
+def _is_one_period(events: Events) -> bool:
+    """Return whether all the failures are counted in one and the same span of ages."""
+    ends = (events.earliest, events.time)
+    return bool(events.is_span.any()) and not any(np.ptp(age[events.failed]) for age in ends)
 
 
 def _observed_shares(model: RepairModel, events: Events) -> set[str | float]:
