@@ -48,6 +48,12 @@ class Code(StrEnum):
     unwatched_ages = auto()
     failures_unseen = auto()
     coarse_clock = auto()
+    too_quiet = auto()
+
+    # These are about the course of the failures.
+    alarm = auto()
+    calendar = auto()
+    poor_record = auto()
 
     # These are about figures and their bounds.
     few_failures = auto()
@@ -59,6 +65,8 @@ class Code(StrEnum):
     no_value = auto()
     numerical_error = auto()
     zero_failure = auto()
+    borrowed = auto()
+    incomplete_total = auto()
     rival_models = auto()
     extrapolated = auto()
     maintenance_ignored = auto()
@@ -84,6 +92,10 @@ WARNINGS = frozenset(
         Code.exposure_lost,
         Code.failures_unseen,
         Code.coarse_clock,
+        Code.too_quiet,
+        Code.alarm,
+        Code.poor_record,
+        Code.incomplete_total,
         Code.mostly_removed,
         Code.maintenance_ignored,
         Code.unclassified,

@@ -50,6 +50,7 @@ class LoadedRun(Mapping[str, Result]):
         self.run_id: int = run.run_id
         self.digest: str = run.digest
         self.created_at: str = run.record["created_at"]
+        self.as_of: str | None = run.as_of
         self._results = results
 
     def __getitem__(self, name: str) -> Result:
@@ -69,8 +70,9 @@ class LoadedRun(Mapping[str, Result]):
 
     def __repr__(self) -> str:
         rows = [[name, result.analysis.settings.method] for name, result in self.items()]
+        dated = f", as of {self.as_of}" if self.as_of else ""
         table = aligned([["analysis", "method"], *rows], "  ")
-        return "\n".join([f"Run {self.run_id}, {self.created_at}", *table])
+        return "\n".join([f"Run {self.run_id}, {self.created_at}{dated}", *table])
 
 
 def load(

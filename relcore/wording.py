@@ -1,7 +1,7 @@
 """Names and numbers as an engineer would write them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 Row = Mapping[str, Any]
@@ -26,7 +26,33 @@ _BEFORE_A_TIME = {
     "failure_probability": "failure probability by",
     "expected_failures": "expected failures by",
     "spares": "spares for",
+    "expected_cost": "expected cost by",
+    "calendar_factor": "drift and season over",
+    "unit_risk": "chance of failing within",
 }
+_IN_WORDS = {
+    "last_year_rate": "last year's failure rate",
+    "frailty_variance": "variance between units or groups",
+}
+MODELS_IN_WORDS = {
+    "fixed_confidence": "zero-failure bound",
+    "integrated_confidence": "zero-failure prediction",
+    "pooled_weibull": "the fleet's weibull",
+    "pooled_exponential": "the fleet's exponential",
+    "kaplan_meier": "Kaplan-Meier",
+    "mle": "maximum likelihood",
+    "poisson_frailty": "poisson, systems that differ",
+    "power_law_frailty": "power law, systems that differ",
+    "gamma_random": "gamma, units that differ",
+    "wiener_random": "wiener, units that differ",
+    "fides_ic": "FIDES",
+    "mil217_ic": "MIL-HDBK-217",
+}
+_WORSE_IF_HIGHER = {
+    *("hazard", "rate", "failure_rate", "failure_probability", "relative_hazard", "relative_rate"),
+    *("expected_failures", "spares", "expected_cost", "cost_rate", "last_year_rate", "alarm"),
+}
+_BETTER_IF_HIGHER = {"reliability", "quantile", "mean_life", "scale", "mu", "remaining_life"}
 _PLURAL_UNITS = {
     "seconds",
     "minutes",
@@ -78,6 +104,11 @@ def figure_name(row: Row, time_unit: str | None = None) -> str:
 
 def _quantity_name(quantity: str, at: Any, time_unit: str | None) -> str:
     """Return the name of a quantity at a time or a probability, or at None."""
+    if quantity.startswith("total_") and quantity.removeprefix("total_") in {
+        *_BEFORE_A_TIME,
+        *_IN_WORDS,
+    }:
+        return f"total {_quantity_name(quantity.removeprefix('total_'), at, time_unit)}"
     if quantity == "quantile":
         return "median life" if at == 0.5 else f"B{100 * at:.10g} life"
     if quantity == "remaining_life":
@@ -87,10 +118,20 @@ def _quantity_name(quantity: str, at: Any, time_unit: str | None) -> str:
     if quantity in _BEFORE_A_TIME and at is not None:
         name = f"{_BEFORE_A_TIME[quantity]} {plain(at)}"
         return f"{name} {time_unit}" if time_unit else name
-    name = quantity.replace("_", " ")
+    name = _IN_WORDS.get(quantity, quantity.replace("_", " "))
     name = name.replace(" p value", " p-value")
     name = name.replace("goodness of fit", "goodness of fit (p-value)")
     return name if at is None else f"{name} at {plain(at)}"
+
+
+def model_name(name: str) -> str:
+    """Return a model's name in words, for a reader who does not write configs."""
+    return MODELS_IN_WORDS.get(name, name.replace("_", " "))
+
+
+def worse_way(quantity: str) -> int:
+    """Return 1 if a figure is the worse the higher it is, -1 if the reverse, and 0 if neither."""
+    return (quantity in _WORSE_IF_HIGHER) - (quantity in _BETTER_IF_HIGHER)
 
 
 def unit_name(row: Row) -> str:
@@ -116,10 +157,22 @@ def bounds(row: Row, digits: int = USUAL_DIGITS) -> str:
     return f"{number(lower, digits)} to {number(upper, digits)}"
 
 
+def bounds_heading(rows: Iterable[Row]) -> str:
+    """Return words such as "95% bounds", if any of these rows has a bound."""
+    return next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
+
+
 def counted(count: int, thing: str, plural: str = "") -> str:
     """Return a count with its noun, such as "1 row" or "1,200 rows"."""
     plural = plural or f"{thing}s"
     return f"{count:,} {thing if count == 1 else plural}"
+
+
+def months_in_words(months: int, count: int) -> str:
+    """Return a number of spans of so many months each, such as "12 quarters"."""
+    if name := {1: "month", 3: "quarter", 6: "half-year", 12: "year"}.get(months):
+        return counted(count, name)
+    return f"{counted(count, 'span')} of {months} months"
 
 
 def movement(row: Row, time_unit: str | None = None) -> list[str]:

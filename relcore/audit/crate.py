@@ -74,6 +74,12 @@ def derived_files(run: Run) -> Iterator[tuple[str, str]]:
             yield f"tables/{view}.csv", _as_csv(rows)
 
 
+def later_files(run: Run) -> Iterator[tuple[str, str]]:
+    """Yield more such files, which the first exports did not have."""
+    facts = {name: run.record[name] for name in ("run_id", "created_at", "label")}
+    yield "tables/runs.csv", _as_csv([{**facts, "as_of": run.as_of, "digest": run.digest}])
+
+
 def _as_csv(rows: Sequence[Row]) -> str:
     """Return the rows as CSV, with the columns in an order that depends on their names alone."""
     header = [column for column in _LEADING_COLUMNS if column in rows[0]]

@@ -16,7 +16,7 @@ from relcore.store.history import Run
 _README = """\
 # relcore run {run_id}
 
-Published at {created_at} by relcore {relcore_version}. Its digest is
+Published at {created_at} by relcore {relcore_version}.{dated} Its digest is
 
     {digest}
 
@@ -28,7 +28,7 @@ Compare that with a copy from outside this file: whoever can alter the file can 
 | `results/` | Each result's rows. A file's SHA-256 is its name, which `run.json` holds |
 | `data/` | The input files, byte for byte. `run.json` holds the SHA-256 of each |
 | `config/` | The config as written, and with its defaults |
-| `tables/` | The figures again, as CSV |
+| `tables/` | The figures again, as CSV. `runs.csv` has the run's `as_of` |
 | `requirements.txt` | The libraries of the run, which used Python {python} on {platform} |
 | `software/` | {software} |
 
@@ -86,6 +86,7 @@ def _texts(run: Run, with_code: bool) -> dict[str, str]:
     """Return the text of each file of the export but the inputs and the metadata, by name."""
     texts = {crate.RUN: run.sealed.text}
     texts.update(crate.derived_files(run))
+    texts.update(crate.later_files(run))
     for sha256 in run.result_digests():
         texts[crate.result_name(sha256)] = run.result(sha256).text
     if with_code:
@@ -105,7 +106,8 @@ def _readme(run: Run, with_code: bool) -> str:
         if commit := run.environment.get("relcore_commit"):
             software += f" The run's was at commit {commit}"
     facts = {name: printable(str(fact)) for name, fact in {**run.record, **run.environment}.items()}
-    text = _README.format(digest=run.digest, software=software, **facts)
+    dated = f" Its records are as of {printable(run.as_of)}." if run.as_of else ""
+    text = _README.format(digest=run.digest, software=software, dated=dated, **facts)
     return text + _WITH_CODE if with_code else text
 
 
@@ -135,6 +137,7 @@ def _metadata(run: Run, listing: dict[str, tuple[int, str]]) -> dict[str, Any]:
             ),
             "identifier": f"sha256:{run.digest}",
             "datePublished": record["created_at"],
+            **({"temporalCoverage": f"../{run.as_of}"} if run.as_of else {}),
             "license": "No licence is granted by this export. Ask the owner of the data.",
             "hasPart": within(""),
             "mentions": {"@id": "#run"},

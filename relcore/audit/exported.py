@@ -105,7 +105,8 @@ class Export:
         # The derived files can be worked out again only from results that are whole.
         results_are_whole = all(actual.get(name) == sha256 for name, sha256 in results.items())
         if results_are_whole:
-            for name, text in crate.derived_files(run):
+            later = (pair for pair in crate.later_files(run) if pair[0] in self.listing)
+            for name, text in (*crate.derived_files(run), *later):
                 expected[name] = hashlib.sha256(text.encode()).hexdigest()
 
         allowed = {*expected, *software, crate.README}

@@ -11,8 +11,8 @@ from relcore.samples.arrays import Array, Ints
 from relcore.units import filled_unit
 
 Numbers = Array | Ints | Sequence[float]
-Scale = Literal["linear", "log", "weibull", "normal", "logistic"]
-"""The last three are probability papers."""
+Scale = Literal["linear", "log", "date", "weibull", "normal", "logistic"]
+"""A date is in days since 1970. The last three are probability papers."""
 
 
 @dataclass(frozen=True)

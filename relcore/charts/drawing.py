@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 
 from relcore.charts.chart import Chart, Numbers, Series
 from relcore.charts.overlay import overlaid
-from relcore.charts.ticks import PAPERS, lay_out, shortened
+from relcore.charts.ticks import PAPERS, lay_out, wrapped
 from relcore.errors import InputError, printable
 from relcore.files import replacing, shown
 from relcore.samples.arrays import Array
@@ -30,6 +30,7 @@ FORMATS = ("png", "svg", "pdf")
 WIDTH, HEIGHT = 5.2, 3.5
 MOST_COLUMNS = 3
 LEGEND_WIDTH = 40
+TITLE_WIDTH = 54
 
 # Colour-blind readers can tell Okabe and Ito's colours apart. Dashes and markers vary with them.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -82,16 +83,20 @@ def figure(charts: Sequence[Chart], group: str = "") -> Figure:
     """
     n_columns = min(len(charts), MOST_COLUMNS)
     n_rows = math.ceil(len(charts) / n_columns)
-    height = max(HEIGHT, *(1.3 + 0.19 * len(chart.y.names) for chart in charts))
-    longest_name = max((len(shortened(n)) for chart in charts for n in chart.y.names), default=0)
-    left = max(0.8, 0.35 + 0.075 * longest_name)
+    names = [wrapped(name).split("\n") for chart in charts for name in chart.y.names]
+    row_height = 0.05 + 0.14 * max(map(len, names), default=1)
+    height = max(HEIGHT, *(1.3 + row_height * len(chart.y.names) for chart in charts))
+    longest_name = max((len(line) for lines in names for line in lines), default=0)
+    left = max(0.9, 0.3 + 0.075 * longest_name)
+    title_lines = max(_title(chart, group).count("\n") for chart in charts)
+    height += 0.17 * title_lines
     inches = np.array([WIDTH * n_columns, height * n_rows])
     with _styled():
         drawn = NotebookFigure(figsize=tuple(inches))
         for place, chart in enumerate(charts):
             row, column = divmod(place, n_columns)
             corner = np.array([left + column * WIDTH, 0.5 + (n_rows - 1 - row) * height])
-            size = np.array([WIDTH - left - 0.25, height - 0.85])
+            size = np.array([WIDTH - left - 0.25, height - 0.85 - 0.17 * title_lines])
             axes = drawn.add_axes((*(corner / inches), *(size / inches)))
             _draw(axes, chart, group)
             _drawn_on[axes] = {group: chart}
@@ -142,6 +147,11 @@ def save(charts: Sequence[Chart], path: Path) -> None:
         figure(charts).savefig(partial, format=form, dpi=150)
 
 
+def _title(chart: Chart, group: str) -> str:
+    width = TITLE_WIDTH // 2 if chart.y.names else TITLE_WIDTH
+    return wrapped(": ".join(filter(None, [group, chart.title])), width)
+
+
 def _draw(axes: Axes, chart: Chart, group: str) -> None:
     if chart.x.scale == "log":
         axes.set_xscale("log")
@@ -153,12 +163,11 @@ def _draw(axes: Axes, chart: Chart, group: str) -> None:
         if series.label:
             handles.append(handle)
             labels.append(
-                "\n".join(shortened(line, LEGEND_WIDTH) for line in series.label.split("\n"))
+                "\n".join(wrapped(line, LEGEND_WIDTH) for line in series.label.split("\n"))
             )
     lay_out(axes, chart)
     axes.grid(visible=True)
-    title = ": ".join(filter(None, [group, chart.title]))
-    axes.set_title(shortened(title, 56), loc="left", fontsize=10, y=1.02)
+    axes.set_title(_title(chart, group), loc="left", fontsize=10, y=1.02)
     if handles or chart.caption:
         legend = axes.legend(
             handles,

@@ -1,10 +1,11 @@
 """The axes of a chart in matplotlib: their labels, limits and ticks."""
 
 import re
+import textwrap
 from collections.abc import Callable
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
 from scipy.special import logit, ndtri
@@ -12,9 +13,13 @@ from scipy.special import logit, ndtri
 from relcore.charts.chart import Axis, Chart
 from relcore.errors import printable
 from relcore.samples.arrays import Array
+from relcore.samples.timeline import day_name
 from relcore.wording import unit_name
 
 MOST_TICKS = 6
+NAME_WIDTH = 32
+MOST_LINES = 8
+_DAYS_FOR_MONTHS = 150
 
 PAPERS: dict[str, Callable[[Array], Array]] = {
     "weibull": lambda share: np.log(-np.log1p(-share)),
@@ -32,9 +37,10 @@ _SHARES = np.array(
 )
 
 
-def shortened(text: str, most: int = 24) -> str:
-    text = printable(text)
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+def wrapped(text: str, width: int = NAME_WIDTH) -> str:
+    """Return text whole, on as many lines as it needs. Only an absurdly long one is cut."""
+    lines = textwrap.wrap(printable(text), width, max_lines=MOST_LINES, placeholder="…")
+    return "\n".join(lines)
 
 
 def lay_out(axes: Axes, chart: Chart) -> None:
@@ -42,10 +48,13 @@ def lay_out(axes: Axes, chart: Chart) -> None:
     x, y = chart.x, chart.y
     axes.set_xlabel(_label(x))
     axes.set_xlim(0 if x.zero else None, x.top)
-    _number_ticks(axes.xaxis, x)
+    if x.scale == "date":
+        _date_ticks(axes.xaxis)
+    else:
+        _number_ticks(axes.xaxis, x)
     axes.set_ylabel(_label(y))
     if y.names:
-        axes.set_yticks(range(len(y.names)), [shortened(name) for name in y.names])
+        axes.set_yticks(range(len(y.names)), [wrapped(name) for name in y.names])
         axes.set_ylim(-0.7, len(y.names) - 0.3)
     elif y.scale in PAPERS:
         _limit_paper(axes, chart)
@@ -57,7 +66,7 @@ def lay_out(axes: Axes, chart: Chart) -> None:
 
 def _label(axis: Axis) -> str:
     unit = unit_name({"unit": axis.unit})
-    return shortened(f"{axis.label} ({unit})" if unit else axis.label, 60)
+    return wrapped(f"{axis.label} ({unit})" if unit else axis.label, 48)
 
 
 def _limit_paper(axes: Axes, chart: Chart) -> None:
@@ -84,6 +93,14 @@ def _paper_ticks(axes: Axes, on_paper: Callable[[Array], Array]) -> None:
         if low <= height <= high and has_room:
             ticks[height] = f"{100 * share:.6g}%"
     axes.set_yticks(list(ticks), list(ticks.values()))
+
+
+def _date_ticks(drawn: DrawnAxis) -> None:
+    low, high = drawn.get_view_interval()
+    locator = dates.AutoDateLocator(minticks=2, maxticks=MOST_TICKS)  # type: ignore[no-untyped-call]
+    drawn.set_major_locator(locator)
+    digits = len("2013-10") if high - low > _DAYS_FOR_MONTHS else len("2013-10-31")
+    drawn.set_major_formatter(ticker.FuncFormatter(lambda day, _: day_name(day)[:digits]))
 
 
 def _number_ticks(drawn: DrawnAxis, axis: Axis) -> None:

@@ -2,18 +2,30 @@
 
 import sys
 import tempfile
+from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, AsOf, ConfigPath, Cores, Out, option
-from relcore.errors import printable
+from relcore.errors import InputError, printable
 from relcore.files import shown
 
 MOST_ALARMS = 20
 CLUSTER_SLOTS = 4
 ALARM_EXIT_CODE = 3
+
+
+class Step(StrEnum):
+    """The values of `--every`."""
+
+    day = "day"
+    week = "week"
+    month = "month"
+    quarter = "quarter"
+    year = "year"
 
 
 def run(
@@ -24,12 +36,21 @@ def run(
         str | None, typer.Option(metavar="TEXT", help="A note to store with a new run.")
     ] = None,
     as_of: AsOf = None,
+    every: Annotated[
+        Step | None,
+        typer.Option(help="Publish a run for each such step, from --from up to --as-of."),
+    ] = None,
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="DATE", help="The first date for --every.")
+    ] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the steps that would run; change nothing.")
     ] = False,
     strict: Annotated[
         bool,
-        typer.Option("--strict", help="Exit with 3 if a requirement is not met or a fit failed."),
+        typer.Option(
+            "--strict", help="Exit with 3 on an alarm, an unmet requirement or a failed fit."
+        ),
     ] = False,
     profile: Annotated[
         str | None, option("P", "slurm, or the folder of a Snakemake profile.")
@@ -47,43 +68,90 @@ def run(
     tables to OUT/summary and prints the headline figures. If no input, setting or code has
     changed, no run is published.
     """
-    from relcore.pipeline.invocation import invoked
     from relcore.store.database import is_in_use
 
     out = out.absolute()
+    if (every is None) != (first is None):
+        raise InputError("--every and --from go together, as in --every month --from 2024-01-31.")
+    earlier: list[str] = []
+    if every and first:
+        *earlier, _ = _dates(config_path, first, as_of, every)
     # With neither a config nor a store the command was mistyped, and must leave no folder behind.
     if dry_run or not (config_path.exists() or is_in_use(out)):
+        if earlier:
+            print(f"First would come a run as of each of: {', '.join(earlier)}.")
         _dry_run(config_path, out, as_of)
         return
-    with invoked(out, wait) as invocation:
-        # Imported under the lock, so that a second run is turned away at once.
-        from relcore.cli.progress import showing_progress
-        from relcore.pipeline import folder
-        from relcore.pipeline.execute import cancel_jobs, execute, profile_folder, usable_cores
-        from relcore.pipeline.snakefile import outcome, planned
-        from relcore.report.summary import FOLDER
-
-        cluster = profile_folder(profile) if profile else None
-        if cluster:
-            invocation.on_interrupt = cancel_jobs
-        default_slots = CLUSTER_SLOTS if cluster else usable_cores()
-        plan, pending = planned(invocation, config_path, label, as_of, cores or default_slots)
-        if pending:
-            with showing_progress(len(pending), live=not (verbose or cluster)):
-                execute(plan, pending, verbose, cluster)
-            folder.tidy(plan)
-        closing_message = outcome(plan, shown(out / FOLDER))
-        alarms = _alarms(out) if strict else []
-        invocation.succeed(plan.run_id)
-    print(closing_message)
-    if plan.published and label:
-        print("The label was not stored, since no run was published.", file=sys.stderr)
+    request = _Request(config_path, out, cores, label, profile, wait, verbose)
+    for date in earlier:
+        request.carry_out(date, is_passing=True)
+    run_id, alarms = request.carry_out(as_of, strict=strict)
     if alarms:
-        lines = [f"--strict: run {plan.run_id} is published, but:", *alarms[:MOST_ALARMS]]
+        lines = [f"--strict: run {run_id} is published, but:", *alarms[:MOST_ALARMS]]
         if len(alarms) > MOST_ALARMS:
             lines.append(f"  and {len(alarms) - MOST_ALARMS:,} more")
         print(*lines, sep="\n", file=sys.stderr)
         raise typer.Exit(ALARM_EXIT_CODE)
+
+
+def _dates(config_path: Path, first: str, as_of: str | None, every: Step) -> list[str]:
+    """Return the dates of a history. With no `as_of`, it ends where the records do."""
+    from relcore.config.project import day_option, load
+    from relcore.pipeline.checking import last_day
+    from relcore.pipeline.schedule import dates
+
+    start, config = day_option("--from", first), load(config_path, as_of)
+    return dates(start, config.as_of or last_day(config), every)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """The options that all the runs of one command share."""
+
+    config_path: Path
+    out: Path
+    cores: int | None
+    label: str | None
+    profile: str | None
+    wait: bool
+    verbose: bool
+
+    def carry_out(
+        self, as_of: str | None, is_passing: bool = False, strict: bool = False
+    ) -> tuple[int, list[str]]:
+        """Make one run and say how it ended. Return its number, and what `strict` objects to."""
+        from relcore.pipeline.invocation import invoked
+
+        with invoked(self.out, self.wait) as invocation:
+            # Imported under the lock, so that a second run is turned away at once.
+            from relcore.cli.progress import showing_progress
+            from relcore.pipeline import folder
+            from relcore.pipeline.execute import cancel_jobs, execute, profile_folder, usable_cores
+            from relcore.pipeline.snakefile import outcome, planned
+            from relcore.report.summary import FOLDER
+
+            cluster = profile_folder(self.profile) if self.profile else None
+            if cluster:
+                invocation.on_interrupt = cancel_jobs
+            slots = self.cores or (CLUSTER_SLOTS if cluster else usable_cores())
+            plan, pending = planned(
+                invocation, self.config_path, self.label, as_of, slots, is_passing
+            )
+            if pending:
+                with showing_progress(len(pending), live=not (self.verbose or cluster)):
+                    execute(plan, pending, self.verbose, cluster)
+                folder.tidy(plan)
+            if is_passing:
+                state = "is already there" if plan.published else "is published"
+                message = f"As of {as_of}: run {plan.run_id} {state}."
+            else:
+                message = outcome(plan, shown(self.out / FOLDER))
+            alarms = _alarms(self.out) if strict else []
+            invocation.succeed(plan.run_id)
+        print(message, flush=True)
+        if plan.published and self.label and not is_passing:
+            print("The label was not stored, since no run was published.", file=sys.stderr)
+        return plan.run_id, alarms
 
 
 def _alarms(out: Path) -> list[str]:

@@ -149,10 +149,14 @@ def load(path: Path, as_of: str | None = None) -> Config:
         )
     document = parse(text, name)
     if as_of is not None and isinstance(document.data, dict):
-        with spelt(lambda _: "--as-of"):
-            option = validated(_AsOfOption, {"as_of": as_of})
-        document.data["as_of"] = str(option.as_of)
+        document.data["as_of"] = str(day_option("--as-of", as_of))
     return checked(document, path.absolute().parent)
+
+
+def day_option(flag: str, text: str) -> datetime.date:
+    """Return the date that an option gives."""
+    with spelt(lambda _: flag):
+        return validated(_AsOfOption, {"as_of": text}).as_of
 
 
 def _read_text(path: Path, name: str) -> str:

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from relcore.decisions.fleet import Scenario
 from relcore.fitted.units import Cohort, cumulative_hazard
 from relcore.inference.draws import ParameterDraws
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
 
 ROUGH_STATES = 48
 """In a rough forecast, this many states, such as ages, stand for all of a cohort's units."""
@@ -24,16 +25,31 @@ _PADDING = 4
 """A power series is damped by `_DAMPING` over its length, and padded to this many lengths."""
 
 
-def first_failures(cohort: Cohort, points: ParameterDraws, horizon: float, rough: bool) -> Array:
+def failed_within(
+    cohort: Cohort, states: Ints | slice, spans: Array, points: ParameterDraws, factor: Array
+) -> Array:
+    """Return the chance of failing within each span from now, by draw, state and span."""
+    return -np.expm1(-factor[:, None, None] * cohort.hazard_within(states, spans, points))
+
+
+def first_failures(
+    cohort: Cohort, points: ParameterDraws, factor: Array, scenario: Scenario, rough: bool
+) -> Array:
     """Return the cumulants of the failures, by order and draw, when no unit is replaced."""
     cohort = cohort.thinned(ROUGH_STATES if rough else max(ROUGH_STATES, MOST_CELLS // len(points)))
-    probability = cohort.failed_within(slice(None), np.array([horizon]), points)[..., 0]
+    spans = scenario.spans(cohort.ages)[:, None]
+    probability = failed_within(cohort, slice(None), spans, points, factor)[..., 0]
     # A unit fails once or not at all, so every moment of its count is that probability.
     return _cumulants(probability, probability, probability) @ cohort.counts
 
 
 def renewals(
-    cohort: Cohort, points: ParameterDraws, horizon: float, n_lives: float, rough: bool
+    cohort: Cohort,
+    points: ParameterDraws,
+    factor: Array,
+    scenario: Scenario,
+    n_lives: float,
+    rough: bool,
 ) -> Array:
     """Return the cumulants of the failures when each failed unit is replaced by a new one.
 
@@ -44,8 +60,10 @@ def renewals(
         return np.full((3, len(points)), np.nan)
     n_steps = _lattice_size(n_lives, len(points), rough)
     # A life is rounded to the nearest step, and the last step's interval ends at the horizon.
-    step_ends = (np.arange(n_steps) + 0.5) * horizon / (n_steps - 0.5)
-    new_unit_failed = -np.expm1(-cumulative_hazard(cohort.distribution, step_ends, points))
+    step = scenario.horizon / (n_steps - 0.5)
+    step_ends = (np.arange(n_steps) + 0.5) * step
+    new_unit_hazard = cumulative_hazard(cohort.distribution, step_ends, points)
+    new_unit_failed = -np.expm1(-factor[:, None] * new_unit_hazard)
     moments = _renewal_moments(np.diff(new_unit_failed, prepend=0.0))
 
     cells_per_state = len(points) * n_steps
@@ -55,9 +73,17 @@ def renewals(
     cumulants = np.zeros((3, len(points)))
     for first in range(0, len(cohort.counts), per_block):
         states = slice(first, first + per_block)
-        first_failure = np.diff(cohort.failed_within(states, step_ends, points), prepend=0.0)
+        spans = scenario.spans(cohort.ages[states])[:, None]
+        failed = failed_within(cohort, states, np.minimum(step_ends, spans), points, factor)
+        first_failure = np.diff(failed, prepend=0.0)
         # The letters stand for draw, unit, step and moment.
-        unit_moments = np.einsum("dus,mds->mdu", first_failure, moments)
+        if (spans == scenario.horizon).all():
+            unit_moments = np.einsum("dus,mds->mdu", first_failure, moments)
+        else:
+            # A warranty that ends some steps early leaves that many fewer after each failure.
+            steps_lost = np.rint((scenario.horizon - spans) / step).astype(np.intp)
+            later = np.minimum(np.arange(n_steps) + steps_lost, n_steps - 1)
+            unit_moments = np.einsum("dus,mdus->mdu", first_failure, moments[:, :, later])
         cumulants += _cumulants(*unit_moments) @ cohort.counts[states]
     return cumulants
 

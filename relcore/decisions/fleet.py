@@ -2,11 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
+
+import numpy as np
 
 from relcore.inference.draws import ParameterDraws
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.records import natural
+from relcore.samples.spells import Spells
+
+_RISK_DIGITS = 11
+"""Risks that agree to this many digits count as equal, and the older unit comes first."""
 
 
 @dataclass(frozen=True)
@@ -17,11 +25,69 @@ class Costs:
     failure: float
 
 
+class Addition(NamedTuple):
+    """So many new units enter service this long from now."""
+
+    at: float
+    units: float
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Which of the failures to come are to be counted."""
+
+    horizon: float
+    replace: bool = False
+    """If this is true, a new unit takes the place of each one that fails."""
+    warranty: float = math.inf
+    """Failures count until the first unit in a place would have reached this age."""
+    additions: Sequence[Addition] = ()
+
+    def spans(self, ages: Array) -> Array:
+        """Return for how long from now the failures count, for units of these ages."""
+        return np.clip(self.warranty - ages, 0.0, self.horizon)
+
+    @property
+    def added(self) -> tuple[Array, Array]:
+        """The ages, none above 0, and the numbers of the units that come in time."""
+        in_time = [addition for addition in self.additions if addition.at < self.horizon]
+        at, units = np.array(sorted(in_time, reverse=True), float).reshape(-1, 2).T
+        return -at, units
+
+
+class Past(NamedTuple):
+    """The dated record of some units, and the cumulative hazard that the fit gives them."""
+
+    spells: Spells
+    cumulative_hazard: Callable[[Array], Array]
+
+
+class Risks(NamedTuple):
+    """Some units, the most at risk first."""
+
+    names: list[str]
+    at: Callable[[ParameterDraws, Array], Array]
+    """This takes draws and their factors, and gives the chance of a failure by draw and unit."""
+
+
+def by_risk(risk: Array, ages: Array, most: int) -> Ints:
+    """Return the places of the greatest risks, in order. Those that are 0 are left out."""
+    with np.errstate(divide="ignore"):
+        order = np.lexsort((-ages, -np.log(risk).round(_RISK_DIGITS)))[:most]
+    return order[risk[order] > 0]
+
+
+def unit_names(serials: Sequence[str], age: float) -> list[str]:
+    """Return the names for some units of one age: their serial numbers, or else that age."""
+    return sorted(filter(None, serials), key=natural) or [f"{age:.10g}"]
+
+
 @dataclass(frozen=True)
 class Fleet(ABC):
     """A fitted model of how a group's units fail, together with the units that are in service.
 
-    The methods take parameter draws, `points`, and give an answer for each draw.
+    The methods take parameter draws, `points`, and give an answer for each draw. A `factor` has an
+    element for each draw, and multiplies the hazard from now on.
     """
 
     best: ParameterDraws
@@ -56,18 +122,28 @@ class Fleet(ABC):
         """The smallest relative saving that can be told from numerical error."""
         return 1e-4
 
-    def most_failures(self, replace: bool) -> float:
+    def most_failures(self, scenario: Scenario) -> float:
         """Return the greatest number of failures that the units in service can have."""
         return math.inf
 
     @abstractmethod
-    def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
+    def failures(
+        self, points: ParameterDraws, factor: Array, scenario: Scenario, rough: bool
+    ) -> Array:
         """Return the first three cumulants of the number of failures within the horizon.
 
         The result has a row for each cumulant and a column for each draw, and is NaN where there
-        are too many failures to follow. With `replace`, a new unit takes the place of each one that
-        fails. A `rough` answer is quicker, and may let a few ages stand for all the units.
+        are too many failures to follow. A `rough` answer is quicker, and may let a few ages stand
+        for all the units.
         """
+
+    @abstractmethod
+    def riskiest(self, scenario: Scenario, most: int) -> Risks:
+        """Return the units in service that are most likely to fail within the horizon."""
+
+    @abstractmethod
+    def past(self) -> list[Past]:
+        """Return the record of the group's units on the calendar, or nothing if it has no dates."""
 
     @abstractmethod
     def periods(self) -> tuple[float, float]:

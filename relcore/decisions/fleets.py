@@ -15,6 +15,13 @@ def fleet_of(model: FittedModel, draws: Draws, seed: int) -> Fleet:
         events = units.events
         longest = float(events.last_age.max())
         return RepairedSystems(
-            draws.best, draws.plausible, longest, units.model, events, events.running, seed
+            draws.best,
+            draws.plausible,
+            longest,
+            units.model,
+            events,
+            events.running,
+            seed,
+            units.spells,
         )
     return ReplacedUnits(draws.best, draws.plausible, units.longest, units, model.distribution)

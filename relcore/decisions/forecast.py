@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, gammaincc
 
-from relcore.decisions.fleet import Fleet
-from relcore.inference.draws import DRAWS
+from relcore.decisions.fleet import Fleet, Scenario
+from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.samples.arrays import Array
 
 _ROUNDING_MARGIN = 1e-6
@@ -70,14 +70,17 @@ class Prediction:
         shift, mean, dispersion = self._components
         unshifted = np.maximum(count - shift, 0)
         size = mean / np.abs(1 - dispersion)
-        poisson = gammaincc(unshifted + 1, mean)
-        binomial = betainc(size - unshifted, unshifted + 1, dispersion)
-        binomial = np.where(unshifted >= size, 1.0, binomial)
-        negative_binomial = betainc(size, unshifted + 1, 1 / dispersion)
-
-        probability = np.where(dispersion < 1, binomial, negative_binomial)
         is_poisson = np.abs(dispersion - 1) < _POISSON_TOLERANCE
-        probability = np.where(is_poisson, poisson, probability)
+        is_binomial = (dispersion < 1) & ~is_poisson
+        is_negative_binomial = ~is_poisson & ~is_binomial
+
+        # A binomial count that has reached its size is certain, and keeps this probability.
+        probability = np.ones(len(mean))
+        probability[is_poisson] = gammaincc(unshifted[is_poisson] + 1, mean[is_poisson])
+        successes = np.where(is_binomial, size - unshifted, size)
+        chance = np.where(is_binomial, dispersion, 1 / dispersion)
+        is_open = is_negative_binomial | (is_binomial & (successes > 0))
+        probability[is_open] = betainc(successes[is_open], unshifted[is_open] + 1, chance[is_open])
         return float(self.weight @ (probability * (count >= shift)))
 
     @np.errstate(all="ignore")
@@ -135,26 +138,35 @@ class PredictionEnvelope:
         return max([chosen, *rivals])
 
 
-def predicted(
-    fleet: Fleet, rivals: Sequence[Fleet], horizon: float, replace: bool
-) -> PredictionEnvelope:
-    """Predict the failures within the horizon, under the chosen model and under its rivals."""
-    chosen = _predict(fleet, horizon, replace)
-    return PredictionEnvelope(chosen, [_predict(rival, horizon, replace) for rival in rivals])
+@dataclass(frozen=True)
+class Factor:
+    """What the calendar multiplies the hazard by, on average over a horizon."""
+
+    value: float = 1.0
+    draws: Array | None = None
+    """These are equally likely, and scattered. There are none if the factor is known."""
+
+    def paired(self, points: ParameterDraws) -> tuple[ParameterDraws, Array]:
+        """Return draws of the parameters, each with a draw of the factor."""
+        if self.draws is None:
+            return points, np.full(len(points), self.value)
+        return points.resampled(len(self.draws)), self.draws
 
 
 @np.errstate(all="ignore")
-def _predict(fleet: Fleet, horizon: float, replace: bool) -> Prediction:
+def predict(fleet: Fleet, scenario: Scenario, factor: Factor) -> Prediction:
     """Predict the failures within the horizon under one model."""
-    if not fleet.in_service:
+    if not (fleet.in_service or scenario.added[1].any()):
         return Prediction(expected=0.0, cumulants=np.zeros((3, 1)), weight=np.ones(1), most=0.0)
 
-    best = fleet.best.thinned(DRAWS) if replace else fleet.best
-    precise = fleet.failures(best, horizon, replace, rough=False) @ best.weight
-    rough = fleet.failures(best, horizon, replace, rough=True) @ best.weight
+    best = fleet.best.thinned(DRAWS) if scenario.replace else fleet.best
+    at_best = np.full(len(best), factor.value)
+    precise = fleet.failures(best, at_best, scenario, rough=False) @ best.weight
+    rough = fleet.failures(best, at_best, scenario, rough=True) @ best.weight
     expected = float(precise[0])
 
-    cumulants = fleet.failures(fleet.plausible, horizon, replace, rough=True)
+    points, factors = factor.paired(fleet.plausible)
+    cumulants = fleet.failures(points, factors, scenario, rough=True)
     known = np.isfinite(cumulants).all(axis=0)
     if not known.any() or np.isnan(expected):
         return Prediction(expected, np.full((3, 1), np.nan), weight=np.ones(1), most=np.inf)
@@ -166,4 +178,4 @@ def _predict(fleet: Fleet, horizon: float, replace: bool) -> Prediction:
     # third cumulant can be near 0, so it takes the variance's ratio.
     mean_ratio, variance_ratio, _ = np.where(rough > 0, precise / rough, 1.0)
     corrected = np.array([[mean_ratio], [variance_ratio], [variance_ratio]]) * cumulants
-    return Prediction(expected, corrected, fleet.plausible.weight, fleet.most_failures(replace))
+    return Prediction(expected, corrected, points.weight, fleet.most_failures(scenario))

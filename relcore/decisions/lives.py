@@ -1,17 +1,18 @@
 """A fleet of units that each have one life, and are replaced when it ends."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from relcore.decisions.counting import first_failures, renewals
-from relcore.decisions.fleet import Costs, Fleet
-from relcore.fitted.units import UnitsInService, cumulative_hazard
+from relcore.decisions.counting import failed_within, first_failures, renewals
+from relcore.decisions.fleet import Costs, Fleet, Past, Risks, Scenario, by_risk, unit_names
+from relcore.fitted.units import AgedCohort, Cohort, UnitsInService, cumulative_hazard
 from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.inference.quadrature import Panels
 from relcore.models.life.model import LifeModel
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.frequency import FrequencyTable
 
 _SCANNED_AGES = np.geomspace(1e-12, 1e9, 2101)
 """The life distribution is tabulated at these multiples of the greatest age on record."""
@@ -24,6 +25,9 @@ _NEARLY_ALL = 0.9999
 MOST_MEDIANS = 10
 """Under a stray tail, a unit that is run to failure is retired after so many median lives."""
 
+_FEW_DRAWS = 24
+"""So many draws of a posterior suffice to rank units, or to give the course of the hazard."""
+
 _GAUSS_ORDER = 5
 _GAUSS_WEIGHTS = Panels(np.array([-1.0, 1.0]), _GAUSS_ORDER).weights[0]
 
@@ -34,7 +38,7 @@ class ReplacedUnits(Fleet):
 
     units: UnitsInService
     new_unit: LifeModel | None
-    """A replacement policy is for units with this life. A forecast does not need it."""
+    """This is the life of a unit that is added, or that a replacement policy is for."""
 
     @property
     def in_service(self) -> float:
@@ -46,23 +50,80 @@ class ReplacedUnits(Fleet):
 
     @property
     def oldest(self) -> float:
-        return max(cohort.oldest for cohort in self.units.cohorts)
+        return max(float(cohort.ages.max(initial=0.0)) for cohort in self.units.cohorts)
 
-    def most_failures(self, replace: bool) -> float:
-        return np.inf if replace or self.units.repaired else self.in_service
+    def most_failures(self, scenario: Scenario) -> float:
+        return np.inf if scenario.replace else self.in_service + scenario.added[1].sum()
 
-    def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
+    def failures(
+        self, points: ParameterDraws, factor: Array, scenario: Scenario, rough: bool
+    ) -> Array:
+        cohorts, (ages, counts) = list(self.units.cohorts), scenario.added
+        if len(ages):
+            cohorts.append(
+                AgedCohort(self._life, FrequencyTable((ages,), counts, np.r_[0, len(ages)]))
+            )
         cumulants = np.zeros((3, len(points)))
-        for place, cohort in enumerate(self.units.cohorts):
-            if replace or self.units.repaired:
-                reliability = np.exp(-self._scanned_by_cohort[place])
-                restricted_mean_life = np.trapezoid(reliability, np.minimum(self._ages, horizon))
-                cumulants += renewals(
-                    cohort, points, horizon, horizon / restricted_mean_life, rough
-                )
+        for place, cohort in enumerate(cohorts):
+            if not len(cohort.counts):
+                continue
+            if scenario.replace:
+                n_lives = self._lives_within(place, scenario.horizon, float(np.median(factor)))
+                cumulants += renewals(cohort, points, factor, scenario, n_lives, rough)
             else:
-                cumulants += first_failures(cohort, points, horizon, rough)
+                cumulants += first_failures(cohort, points, factor, scenario, rough)
         return cumulants
+
+    def _lives_within(self, place: int, horizon: float, factor: float) -> float:
+        """Return about how many lives of a cohort fit the horizon. The additions come last."""
+        by_cohort = self._scanned_by_cohort
+        hazard = by_cohort[place] if place < len(by_cohort) else self._scanned
+        return horizon / np.trapezoid(np.exp(-factor * hazard), np.minimum(self._ages, horizon))
+
+    def riskiest(self, scenario: Scenario, most: int) -> Risks:
+        def risks(cohort: Cohort, states: Ints, points: ParameterDraws, factor: Array) -> Array:
+            in_order, place = np.unique(states, return_inverse=True)
+            spans = scenario.spans(cohort.ages[in_order])[:, None]
+            return failed_within(cohort, in_order, spans, points, factor)[:, place, 0]
+
+        best, cohorts = self.best.thinned(_FEW_DRAWS), self.units.cohorts
+        candidates = []
+        for place, cohort in enumerate(cohorts):
+            risk = best.weight @ risks(
+                cohort, np.arange(len(cohort.ages)), best, np.ones(len(best))
+            )
+            states = by_risk(risk, cohort.ages, most)
+            for state, serials in zip(states.tolist(), cohort.names(states), strict=True):
+                age = float(cohort.ages[state])
+                names = unit_names(serials, age)[:most]
+                candidates += [(risk[state], age, name, place, state) for name in names]
+        risk, ages = np.array([candidate[:2] for candidate in candidates]).reshape(-1, 2).T
+        chosen: dict[str, tuple[int, int]] = {}
+        for index in by_risk(risk, ages, most).tolist():
+            _, _, name, place, state = candidates[index]
+            chosen.setdefault(name, (place, state))
+        places, states = np.array(list(chosen.values()), np.intp).reshape(-1, 2).T
+
+        def at(points: ParameterDraws, factor: Array) -> Array:
+            by_unit = np.empty((len(points), len(places)))
+            for place in np.unique(places).tolist():
+                is_own = places == place
+                by_unit[:, is_own] = risks(cohorts[place], states[is_own], points, factor)
+            return by_unit
+
+        return Risks(list(chosen), at)
+
+    def past(self) -> list[Past]:
+        best = self.best.thinned(_FEW_DRAWS)
+
+        def mean_hazard(life: LifeModel, ages: Array) -> Array:
+            return best.weight @ cumulative_hazard(life, ages, best)
+
+        return [
+            Past(spells, partial(mean_hazard, cohort.distribution))
+            for cohort in self.units.cohorts
+            if (spells := cohort.spells())
+        ]
 
     @property
     def _life(self) -> LifeModel:

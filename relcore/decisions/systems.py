@@ -4,13 +4,16 @@ Under minimal repair each system's failures are a Poisson process, and every fig
 Otherwise the figures are simulated, with the same random numbers for every parameter draw.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from relcore.decisions.fleet import Costs, Fleet
+from relcore.decisions.fleet import Costs, Fleet, Past, Risks, Scenario, by_risk
 from relcore.inference.draws import ParameterDraws
+from relcore.models.frailty import marginal_hazard
 from relcore.models.repair.figures import named, system_ages, system_factors
 from relcore.models.repair.models import RepairModel, Values
 from relcore.models.repair.simulation import (
@@ -22,6 +25,7 @@ from relcore.models.repair.simulation import (
 )
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
+from relcore.samples.spells import Spells
 
 HISTORIES = 20_000
 """A forecast simulates about this many histories, shared among the systems in service."""
@@ -41,6 +45,22 @@ _FEWEST_IN_PERIOD = 1e-4
 """The search starts at a period in which a new system expects no more failures than this."""
 
 
+class _Systems(NamedTuple):
+    """Some systems at the start of a forecast. An array is by system, or by draw and system."""
+
+    ages: Array
+    """These are the virtual ages."""
+    since_action: Array
+    spans: Array
+    """Each system runs for this long."""
+    size: Array
+    frailty: Array
+    spread: Array
+    """These two are the mean and the relative variance of each system's own factor."""
+    weight: Array
+    """Each stands for this many systems."""
+
+
 @dataclass(frozen=True)
 class RepairedSystems(Fleet):
     """Systems that are repaired after each failure, and go on from their virtual ages."""
@@ -50,6 +70,7 @@ class RepairedSystems(Fleet):
     running: Ints
     """The systems in service."""
     seed: int
+    spells: Callable[[], Spells] | None
 
     # Each period needs a simulation of its own, so fewer can be tried.
     SCAN = 42
@@ -84,41 +105,113 @@ class RepairedSystems(Fleet):
     @cached_property
     def _in_order(self) -> Ints:
         """The systems in service, in rising order of their factor and size, or of their age."""
+        if not len(self.running):
+            return self.running
         arguments = self.model, self.events, self.best.values, self.running
         if self.model.frailty or self.events.size is not None:
             factor = system_factors(*arguments)[0][0]
             return self.running[np.argsort(factor * self.events.sizes[self.running])]
         return self.running[np.argsort(system_ages(*arguments)[0])]
 
-    def failures(self, points: ParameterDraws, horizon: float, replace: bool, rough: bool) -> Array:
+    def _present(self, points: ParameterDraws, systems: Ints, scenario: Scenario) -> _Systems:
+        """Return some systems in service as they now are. They stand for all of them."""
+        model, events = self.model, self.events
+        mean, spread = np.ones((len(points), len(systems))), np.zeros((len(points), len(systems)))
+        if model.frailty and len(systems):
+            mean, spread = system_factors(model, events, points.values, systems)
+        return _Systems(
+            ages=system_ages(model, events, points.values, systems),
+            since_action=events.since_action[systems],
+            spans=scenario.spans(events.last_age[systems]),
+            size=events.sizes[systems],
+            frailty=mean,
+            spread=spread,
+            weight=np.full(len(systems), len(self.running) / max(len(systems), 1)),
+        )
+
+    def _added(self, points: ParameterDraws, scenario: Scenario) -> _Systems:
+        """Return the systems yet to come, which are of the mean size."""
+        ages, counts = scenario.added
+        zeros = np.zeros((len(points), len(ages)))
+        variance = self.model.frailty_variance(named(self.model, points.values))
+        return _Systems(
+            ages=zeros,
+            since_action=zeros[0],
+            spans=scenario.spans(ages) + ages,
+            size=np.full(len(ages), self.events.sizes.mean()),
+            frailty=zeros + 1,
+            spread=zeros + variance[:, None],
+            weight=counts,
+        )
+
+    def _hazards(self, points: ParameterDraws, factor: Array, systems: _Systems) -> Array:
+        """Return the hazard that each system would gain with no repair, by draw and system."""
+        shape, scale = (of[:, None] for of in self.model.weibull(named(self.model, points.values)))
+        gained = ((systems.ages + systems.spans) / scale) ** shape - (systems.ages / scale) ** shape
+        return factor[:, None] * systems.frailty * systems.size * gained
+
+    def failures(
+        self, points: ParameterDraws, factor: Array, scenario: Scenario, rough: bool
+    ) -> Array:
         """Return the cumulants of the failures within the horizon, with no preventive action.
 
         A system is always repaired, so `replace` has no effect.
         """
-        systems = _evenly_spaced(self._in_order, ROUGH_SYSTEMS) if rough else self._in_order
-        weight = len(self.running) / len(systems)
-        values = named(self.model, points.values)
-        ages = system_ages(self.model, self.events, points.values, systems)
+        in_order = self._in_order
+        if rough and scenario.warranty < np.inf:
+            # The few that stand for all must be of those still covered.
+            in_order = in_order[self.events.last_age[in_order] < scenario.warranty]
+        chosen = _evenly_spaced(in_order, ROUGH_SYSTEMS) if rough else in_order
+        present = self._present(points, chosen, scenario)
+        present = present._replace(weight=present.weight * len(in_order) / max(self.in_service, 1))
+        cumulants = np.zeros((3, len(points)))
+        for systems in (present, self._added(points, scenario)):
+            if len(systems.weight):
+                cumulants += self._cumulants(points, factor, systems, rough)
+        return cumulants
 
+    def _cumulants(
+        self, points: ParameterDraws, factor: Array, systems: _Systems, rough: bool
+    ) -> Array:
         if _repairs_minimally(self.model):
-            shape, scale = (column[:, None] for column in self.model.weibull(values))
-            factor, spread = system_factors(self.model, self.events, points.values, systems)
-            factor = factor * self.events.sizes[systems]
-            mean = factor * (((ages + horizon) / scale) ** shape - (ages / scale) ** shape)
+            mean = self._hazards(points, factor, systems)
             # Each count is negative binomial, and Poisson where the systems are alike.
-            excess = spread * mean
+            excess = systems.spread * mean
             cumulants = [mean, mean * (1 + excess), mean * (1 + excess) * (1 + 2 * excess)]
-            return weight * np.sum(cumulants, axis=2)
+            return np.array(cumulants) @ systems.weight
 
         n_histories = ROUGH_HISTORIES if rough else HISTORIES
-        per_system = max(FEWEST_HISTORIES_PER_SYSTEM, n_histories // len(systems))
-        start_ages = np.repeat(ages, per_system, axis=1)
-        since_action = np.repeat(self.events.since_action[systems], per_system)
-        size = np.repeat(self.events.sizes[systems], per_system)
+        per_system = max(FEWEST_HISTORIES_PER_SYSTEM, n_histories // len(systems.weight))
+        arrays = (systems.ages, systems.spans, systems.since_action, factor[:, None] * systems.size)
+        ages, spans, since_action, size = (np.repeat(of, per_system, axis=-1) for of in arrays)
+        values = named(self.model, points.values)
         histories = simulate_histories(
-            self.model, values, start_ages, horizon, MOST_FAILURES, self.seed, since_action, size
+            self.model, values, ages, spans, MOST_FAILURES, self.seed, since_action, size
         )
-        return _simulated_cumulants(histories, len(systems), weight)
+        return _simulated_cumulants(histories, systems.weight)
+
+    def riskiest(self, scenario: Scenario, most: int) -> Risks:
+        def risks(systems: Ints, points: ParameterDraws, factor: Array) -> Array:
+            present = self._present(points, systems, scenario)
+            hazards = self._hazards(points, factor, present)
+            return -np.expm1(-marginal_hazard(hazards, present.spread))
+
+        risk = self.best.weight @ risks(self.running, self.best, np.ones(len(self.best)))
+        systems = self.running[by_risk(risk, self.events.last_age[self.running], most)]
+        return Risks([self.events.names[system] for system in systems], partial(risks, systems))
+
+    def past(self) -> list[Past]:
+        """Return the gaps between events, at the virtual ages and with each system's own factor."""
+        if self.spells is None:
+            return []
+        model, events, best = self.model, self.events, self.best
+        spells, values = self.spells(), named(model, [value[:1] for value in best.values])
+        spells = spells.at_ages(model.ages(values, events)[0][0])
+        if model.frailty:
+            frailty, _ = system_factors(model, events, best.values, np.arange(len(events.names)))
+            spells = replace(spells, weight=spells.weight * frailty[0, events.system])
+        shape, scale = (of[:, None] for of in model.weibull(named(model, best.values)))
+        return [Past(spells, lambda ages: best.weight @ (ages / scale) ** shape)]
 
     def periods(self) -> tuple[float, float]:
         return self._periods
@@ -210,20 +303,20 @@ def _evenly_spaced(systems: Ints, most: int) -> Ints:
     return systems[middles.astype(int)]
 
 
-def _simulated_cumulants(histories: Histories, n_systems: int, weight: float) -> Array:
+def _simulated_cumulants(histories: Histories, weight: Array) -> Array:
     """Return the cumulants of a fleet's failures, where each system stands for `weight` systems.
 
     The histories of one system are adjacent, and every system has the same number of them.
     """
-    by_system = (len(histories.expected), n_systems, -1)
+    by_system = (len(histories.expected), len(weight), -1)
     expected = histories.expected.reshape(by_system)
     expected_square = histories.expected_square.reshape(by_system)
-    mean = weight * expected.mean(axis=2).sum(axis=1)
+    mean = expected.mean(axis=2) @ weight
 
     # The sample variance between histories makes up for the bias of a squared sample mean.
     within_histories = (expected_square - expected**2).mean(axis=2)
     between_histories = expected.var(axis=2, ddof=1)
-    variance = weight * (within_histories + between_histories).sum(axis=1).clip(0)
+    variance = ((within_histories + between_histories) @ weight).clip(0)
 
     # A simulated third cumulant would be mostly noise, so this is that of the binomial or negative
     # binomial distribution with the same mean and variance.

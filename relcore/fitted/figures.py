@@ -30,6 +30,8 @@ class Draws:
     """Bounds come from these."""
     effective_size: float = math.inf
     """The plausible points are worth this many independent ones."""
+    is_shared: bool = False
+    """If this is true, the same plausible point of each group has the same fleet's parameters."""
 
 
 class Figures(ABC):

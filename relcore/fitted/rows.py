@@ -16,6 +16,9 @@ Views = Mapping[str, Sequence[Row]]
 """These are the rows of each view, by its name."""
 FigureKey = tuple[str, str, float | None]
 
+WHOLE_FLEET = "{}"
+"""These are the `group_values` of the figures for all groups together."""
+
 STAND_IN = "fixed_confidence"
 """Where nothing has failed, this estimator's figures are quoted."""
 
@@ -65,6 +68,10 @@ class ModelRows:
         return float("nan") if row is None or row["value"] is None else row["value"]
 
 
+def _no_whole() -> "GroupRows":
+    raise LookupError("These rows were gathered without those of the whole fleet.")
+
+
 @dataclass
 class GroupRows:
     """The rows of one group."""
@@ -75,6 +82,8 @@ class GroupRows:
     n_units: int | None
     n_failures: int | None
     models: dict[str, ModelRows] = field(default_factory=dict)
+    whole: Callable[[], "GroupRows"] = field(default=_no_whole, repr=False, compare=False)
+    """In a pooled analysis, this gives the rows for all groups together."""
 
     @property
     def labels(self) -> dict[str, str]:

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from relcore.inference.fit import Fit
-from relcore.samples.arrays import Array, Mask
+from relcore.samples.arrays import Array, Ints, Mask
 
 # This many points are proposed and weighted, and then thinned to at most DRAWS.
 PROPOSALS = 2000
@@ -42,16 +42,25 @@ class ParameterDraws:
         """
         if len(self) <= most:
             return self
-        positions = (np.arange(most) + 0.5) / most
-        picks = np.searchsorted(np.cumsum(self.weight), positions).clip(max=len(self) - 1)
-        kept, times_picked = np.unique(picks, return_counts=True)
+        kept, times_picked = np.unique(systematic(self.weight, most), return_counts=True)
         return ParameterDraws([values[kept] for values in self.values], times_picked / most)
+
+    def resampled(self, count: int) -> "ParameterDraws":
+        """Return exactly so many draws, of equal weight."""
+        picks = systematic(self.weight, count)
+        return ParameterDraws([values[picks] for values in self.values], np.full(count, 1 / count))
 
     def quantiles(self, figures: Array, shares: Sequence[float]) -> Array:
         """Return the weighted quantiles of `figures`, which has an element for each draw."""
         order = np.argsort(figures)
         ranks = np.searchsorted(np.cumsum(self.weight[order]), shares).clip(max=len(self) - 1)
         return figures[order][ranks]
+
+
+def systematic(weight: Array, count: int) -> Ints:
+    """Return the places of so many picks, evenly spaced along the cumulative weight."""
+    positions = (np.arange(count) + 0.5) / count
+    return np.searchsorted(np.cumsum(weight), positions).clip(max=len(weight) - 1)
 
 
 def estimated(fit: Fit, row: int) -> ParameterDraws:
@@ -75,7 +84,7 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[ParameterDraws, float]:
         return estimated(fit, row), np.inf
     points, log_density = _proposals(fit, row, covariance, is_folded, seed)
     group = np.full(len(points), fit.group[row])
-    log_weight = fit.likelihood(points, group) - log_density
+    log_weight = fit.likelihood.around(fit.point[row], points, group) - log_density
     weight = np.exp(np.nan_to_num(log_weight - np.nanmax(log_weight), nan=-np.inf))
 
     # Sorting by the first free coordinate lets the thinning stratify on it.

@@ -126,6 +126,13 @@ class Likelihood(ABC):
         """Return a cheaper likelihood of much the same shape, for the first stages of a search."""
         return self
 
+    def around(self, optimum: Array, point: Array, group: Ints) -> Array:
+        """Return the log-likelihood at many points around one group's optimum, but for a constant.
+
+        It may be approximate, if that is much quicker.
+        """
+        return self(point, group)
+
     def canonical(self, point: Array, group: Ints) -> Array:
         """Return the same models, with interchangeable components in their published order."""
         return point

@@ -1,8 +1,8 @@
 """What a method implements: an analysis, from its inputs to its figures and fitted models."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
@@ -13,10 +13,12 @@ from relcore.errors import InputError, SettingError, listed, quoted
 from relcore.fitted.figures import RecordsNeeded
 from relcore.fitted.model import Restored
 from relcore.fitted.rows import OTHER_ESTIMATORS, GroupRows, ModelRows
+from relcore.fitted.units import InService
 from relcore.methods.output import Output
 from relcore.methods.settings import AnalysisSettings
 from relcore.samples.events import EVENT_NAMES
 from relcore.samples.groups import Groups, select, whole
+from relcore.samples.pooled import PooledSample
 from relcore.samples.records import Records
 from relcore.samples.splits import split_warnings
 
@@ -37,6 +39,17 @@ class Scope(Enum):
     """It gets any number, to work on as arrays. No group's result may depend on another's."""
     POOLED = auto()
     """It gets all the groups, always. Only such a method may give figures for all together."""
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """All the groups of a fit, as a pooled model takes them."""
+
+    sample: PooledSample
+    shape: float | None
+    """The settings hold the Weibull shape at this value, if at any."""
+    in_service: Callable[[GroupRows], InService]
+    """This gives a group's units in service, under a Weibull hazard's shape and scale."""
 
 
 class Analysis(ABC, Generic[S]):
@@ -88,6 +101,14 @@ class Analysis(ABC, Generic[S]):
         """Return what a decision may build on where the model that it asks for has no estimate."""
         return None
 
+    def rivals(self, group: GroupRows, rows: ModelRows) -> list[ModelRows]:
+        """Return the other models for which a decision must allow."""
+        return group.rivals(rows)
+
+    def pooling(self) -> Pooling | None:
+        """Return what a forecast needs to let groups borrow from each other, if they may."""
+        return None
+
     @property
     def records(self) -> Records:
         return self.datasets["dataset"]
@@ -128,6 +149,14 @@ class Analysis(ABC, Generic[S]):
                 "Run the analysis again, or use the relcore of that run."
             )
         return self.each_group[labels]
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, ...], int]:
+        return {labels: place for place, labels in enumerate(self.groups.values)}
+
+    def place_of(self, group: GroupRows) -> int:
+        """Return a group's number among all the groups."""
+        return self._places[self.records_of(group).values[0]]
 
 
 AnyAnalysis = Analysis[Any]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from relcore.charts.chart import Chart
 from relcore.charts.overlay import MOST_OVERLAID, named_chart, overlaid
@@ -14,7 +15,7 @@ from relcore.diagnostics import SEPARATOR, Code, Diagnostic
 from relcore.errors import InputError
 from relcore.fitted.display import parameters_in_brief
 from relcore.fitted.figures import RecordsNeeded
-from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.fitted.rows import WHOLE_FLEET, GroupRows, ModelRows
 from relcore.methods import registry
 from relcore.methods.result import Result
 from relcore.methods.tables import Tables
@@ -70,7 +71,7 @@ def model_charts(result: Result, group: GroupRows, model: ModelRows) -> list[Cha
 def with_charts(result: Result) -> Tables:
     """Return a result's tables, with the charts of the groups that matter most."""
     tables, curves = dict(result.tables), []
-    telling = set(telling_groups(tables))
+    telling = {*telling_groups(tables), WHOLE_FLEET}
     for values in dict.fromkeys(tables["fits"]["group_values"].to_pylist()):
         if values not in telling:
             continue
@@ -102,15 +103,22 @@ def _with_diagnostic(tables: Tables, group: GroupRows, diagnostic: Diagnostic) -
 def telling_groups(tables: Tables, most: int = MOST_CHARTED) -> list[str]:
     """Return the `group_values` of the few groups that matter most.
 
-    Those that miss a requirement come first, then those in doubt, then those with most failures.
+    Those that raise an alarm or miss a requirement come first, then those in doubt, and then those
+    with the most failures.
     """
     fits = tables["fits"].select(["group_values", "n_failures"]).to_pydict()
     verdicts = tables["verdicts"].select(["group_values", "verdict"]).to_pydict()
     failures = dict(zip(*fits.values(), strict=True))
+    if len(failures) > 1:
+        failures.pop(WHOLE_FLEET, None)
+    diagnostics = tables["diagnostics"]
+    alarms = diagnostics.filter(pc.equal(diagnostics["code"], Code.alarm.value))
+    alarmed = set(alarms["group_values"].to_pylist())
     judged = set(zip(*verdicts.values(), strict=True))
 
     def urgency(group: str) -> tuple[bool, bool, int]:
-        return (group, NOT_MET) in judged, (group, INCONCLUSIVE) in judged, failures[group] or 0
+        is_urgent = group in alarmed or (group, NOT_MET) in judged
+        return is_urgent, (group, INCONCLUSIVE) in judged, failures[group] or 0
 
     return sorted(failures, key=urgency, reverse=True)[:most]
 

@@ -1,7 +1,6 @@
 """What `forecast` and `replacement` share: they take fitted models, and never fit."""
 
-from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, TypeVar
@@ -19,7 +18,7 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods import registry
 from relcore.methods.analysis import Analysis
-from relcore.methods.output import FEW_FAILURES, ModelOutput, Output
+from relcore.methods.output import FEW_FAILURES, ModelOutput
 from relcore.methods.result import Result
 from relcore.methods.settings import AnalysisSettings
 from relcore.samples.groups import Groups
@@ -35,6 +34,8 @@ class DecisionSettings(AnalysisSettings):
 
     ABOUT_NEW_UNITS: ClassVar[bool] = False
     """This is true of a decision that is about new units, and not those in service."""
+    STAND_INS: ClassVar[tuple[str, ...]] = (PREDICTIVE,)
+    """A decision's rows may bear these names too, which are no models of the fit."""
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         for key in ("dataset", "group_by", "where"):
@@ -60,7 +61,7 @@ class DecisionSettings(AnalysisSettings):
         if self.model is not None and self.model not in models:
             problem = f"{quoted(self.model)} is not among the models of {name} that can look ahead."
             raise SettingError("model", f"{problem} {nearest(self.model, models)}")
-        self.check_requirements([*models, PREDICTIVE])
+        self.check_requirements([*models, *self.STAND_INS])
 
 
 @dataclass(frozen=True)
@@ -73,12 +74,21 @@ class Fleets:
     is_rough: bool
     """This is true if the draws behind the bounds are worth only a few independent ones."""
     stands_in: bool
-    """This is true if nothing has failed, so that the model is no fit."""
+    """This is true if the model is no fit of the group's own."""
+    is_shared: bool
+    """This is true if the draws of the parameters are those of other groups too."""
 
     @property
     def all(self) -> list[Fleet]:
         return [self.chosen, *self.rivals.values()]
 
+    @property
+    def names(self) -> list[str]:
+        return [self.model.name, *self.rivals]
+
+
+Decide = Callable[[GroupRows, Fleets, Diagnostics], list[Estimate]]
+"""This returns one group's figures."""
 
 D = TypeVar("D", bound=DecisionSettings)
 
@@ -87,10 +97,6 @@ class Decision(Analysis[D]):
     """An analysis of each group of another, from that group's fitted model."""
 
     HAS_ONE_MODEL = True
-
-    @abstractmethod
-    def decide(self, group: GroupRows, fleets: Fleets, diagnostics: Diagnostics) -> list[Estimate]:
-        """Return one group's figures."""
 
     @property
     def _fitted(self) -> Result:
@@ -104,50 +110,47 @@ class Decision(Analysis[D]):
     def time_unit(self) -> str | None:
         return self._fitted.time_unit
 
-    def run(self, groups: Groups) -> Output:
-        (group_values,) = groups.as_json()
-        group, diagnostics = self._fitted.group_rows(group_values), Diagnostics.fresh(1)
-        n_units, n_failures = np.array([[group.n_units], [group.n_failures]], float)
-        if fleets := self.fleets(group_values):
-            _note_doubts(group, fleets, diagnostics)
-            model = ModelOutput(
-                fleets.model.name, self.decide(group, fleets, diagnostics), diagnostics
-            )
-        else:
-            rows = self._chosen_rows(group)
-            diagnostics.mark(0, _status_without_estimate(rows), self._no_estimate)
-            model = ModelOutput(rows.name, [], diagnostics)
-        return Output([model], n_units, n_failures)
+    def decided(self, group: GroupRows, fleets: Fleets | None, decide: Decide) -> ModelOutput:
+        """Return one group's figures, with the doubts about the model that they rest on."""
+        diagnostics = Diagnostics.fresh(1)
+        if fleets is None:
+            rows = self.chosen_rows(group)
+            message = f"There is no estimate to build on: see {self.settings.fit}."
+            diagnostics.mark(0, _status_without_estimate(rows), message)
+            return ModelOutput(rows.name, [], diagnostics)
+        _note_doubts(group, fleets, diagnostics)
+        return ModelOutput(fleets.model.name, decide(group, fleets, diagnostics), diagnostics)
 
-    @property
-    def _no_estimate(self) -> str:
-        return f"There is no estimate to build on: see {self.settings.fit}."
-
-    def _chosen_rows(self, group: GroupRows) -> ModelRows:
-        if self.settings.model is None and group.ranked:
+    def chosen_rows(self, group: GroupRows) -> ModelRows:
+        if self.settings.model:
+            return group.models[self.settings.model]
+        if group.ranked:
             return group.ranked[0]
-        first_listed = self._fitted.analysis.settings.predictive_models()[0]
-        return group.models[self.settings.model or first_listed]
+        predictive = self._fitted.analysis.settings.predictive_models()
+        return next(rows for name, rows in group.models.items() if name in predictive)
 
-    def fleets(self, group_values: str) -> Fleets | None:
-        """Return a group's fleets, or None if it has no estimate to build on."""
-        result, settings = self._fitted, self.settings
-        group = result.group_rows(group_values)
-        rows = self._chosen_rows(group)
+    def own_fleets(self, group: GroupRows) -> Fleets | None:
+        """Return a group's fleets under its own models, or None if it has no estimate."""
+        result, settings, rows = self._fitted, self.settings, self.chosen_rows(group)
         if rows.estimates:
-            rivals = [] if settings.model else group.rivals(rows)
+            rivals = [] if settings.model else result.analysis.rivals(group, rows)
             models = [result.fitted(group, of_model) for of_model in (rows, *rivals)]
-        elif stand_in := result.analysis.stand_in(group, settings.model):
-            models = [result.fitted(group, *stand_in)]
-        else:
-            return None
-        fleets, is_rough = {}, False
-        for model in models:
-            draws = model.draws(settings.seed)
-            fleets[model.name] = fleet_of(model, draws, settings.seed)
-            is_rough |= draws.effective_size < FEW_DRAWS
-        chosen = fleets.pop(models[0].name)
-        return Fleets(models[0], chosen, fleets, is_rough, stands_in=not rows.estimates)
+            return fleets_of(models, settings.seed, stands_in=False)
+        if stand_in := result.analysis.stand_in(group, settings.model):
+            return fleets_of([result.fitted(group, *stand_in)], settings.seed, stands_in=True)
+        return None
+
+
+def fleets_of(models: Sequence[FittedModel], seed: int, stands_in: bool) -> Fleets:
+    """Return the fleets under the chosen model, which comes first, and under its rivals."""
+    draws = [model.draws(seed) for model in models]
+    fleets = {
+        model.name: fleet_of(model, of_model, seed)
+        for model, of_model in zip(models, draws, strict=True)
+    }
+    is_rough = any(of_model.effective_size < FEW_DRAWS for of_model in draws)
+    chosen = fleets.pop(models[0].name)
+    return Fleets(models[0], chosen, fleets, is_rough, stands_in, draws[0].is_shared)
 
 
 def _status_without_estimate(rows: ModelRows) -> Status:

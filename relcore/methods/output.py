@@ -1,7 +1,7 @@
 """What a method hands back for some groups, before it is laid out as rows."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from relcore.inference.fit import Fit
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
+from relcore.methods.settings import TOTAL
 from relcore.samples.arrays import Array, Mask
 from relcore.samples.lifetimes import Lifetimes
 
@@ -36,6 +37,14 @@ class ModelOutput:
         """Say in which groups this model has a diagnostic with one of these codes."""
         return self.diagnostics.has(codes) if self.diagnostics else np.zeros(n_groups, bool)
 
+    def as_total(self) -> "ModelOutput":
+        """Return the same figures, under the names that they have for all groups together."""
+        renamed = [
+            replace(figure, name=replace(figure.name, quantity=TOTAL + figure.name.quantity))
+            for figure in self.estimates
+        ]
+        return replace(self, estimates=renamed)
+
 
 @dataclass(frozen=True)
 class Output:
@@ -48,6 +57,8 @@ class Output:
     """This is the sample size in BIC, where that is not the number of units."""
     oldest: Array | None = None
     """This is the greatest age in each group's data, where its figures count age alike."""
+    each: Sequence["Output"] = ()
+    """Where the groups' models differ, a pooled method gives an output for each group instead."""
     overall: "Output | None" = None
     """A pooled method's figures for all groups together go under the empty `group_key`."""
 

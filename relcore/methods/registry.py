@@ -22,6 +22,8 @@ METHODS = [
     "demonstration",
     "forecast",
     "replacement",
+    "monitor",
+    "pooled_life",
 ]
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import InputError, listed, nearest, quoted
 from relcore.fitted.model import FittedModel, Restored
-from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows, by_group
+from relcore.fitted.rows import STAND_IN, WHOLE_FLEET, GroupRows, ModelRows, by_group
 from relcore.methods.analysis import Analysis, AnyAnalysis
 from relcore.methods.tables import Tables
 from relcore.samples.arrays import Ints
@@ -77,7 +77,7 @@ class Result:
     @property
     def groups(self) -> list[str]:
         """The key of each group, such as "site=Lyon"."""
-        return list(self._group_keys.values())
+        return [key for key in self._group_keys.values() if key or len(self._group_keys) == 1]
 
     @property
     def time_unit(self) -> str | None:
@@ -145,7 +145,7 @@ class Result:
             for view, rows in self._rows_by_group.items()
             if group_values in rows
         }
-        return by_group(views)[0]
+        return replace(by_group(views)[0], whole=lambda: self.group_rows(WHOLE_FLEET))
 
     def fitted(
         self, group: GroupRows, rows: ModelRows, restored: Restored | None = None
@@ -176,7 +176,10 @@ class Result:
     def _group_values(self, group: GroupName) -> str:
         from relcore.methods.group_names import matching_group
 
-        return matching_group(group, self._group_keys)
+        keys = self._group_keys
+        if group is None and len(keys) > 1:
+            keys = {values: key for values, key in keys.items() if values != WHOLE_FLEET}
+        return matching_group(group, keys)
 
     def _best(self, group: GroupRows) -> ModelRows:
         def is_model(rows: ModelRows) -> bool:

@@ -65,7 +65,10 @@ def _outputs(analysis: AnyAnalysis, shard: Shard) -> Iterator[tuple[Groups, Outp
     for batch in groups.each() if analysis.SCOPE is Scope.EACH_GROUP else [groups]:
         with np.errstate(all="ignore"):  # What is not finite is stored as NULL, with its reason.
             output = analysis.run(batch)
-        yield batch, output
+        if output.each:
+            yield from zip(batch.each(), output.each, strict=True)
+        else:
+            yield batch, output
         if output.overall and not is_pooled:
             raise RelcoreError(
                 f"{analysis.settings.method} gives figures for all groups together, but its scope "

@@ -1,6 +1,6 @@
 """The settings that every method has."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
 from pydantic import (
@@ -23,6 +23,9 @@ from relcore.settings import NonNegative, Probability, Settings, Several, Whole,
 Wanted = Annotated[Several[StrictStr | StrictBool | StrictInt | StrictFloat], Field(min_length=1)]
 Times = Annotated[Several[NonNegative], Field(max_length=1000)]
 Shares = Annotated[Several[Probability], Field(max_length=1000)]
+
+TOTAL = "total_"
+"""This leads the name of a figure for all groups together, so that no sum counts it by mistake."""
 
 
 class AnalysisSettings(Settings):
@@ -89,6 +92,15 @@ class AnalysisSettings(Settings):
     def quantities(self) -> list[str]:
         """Return the names of all figures that the method may store."""
         raise NotImplementedError
+
+    @staticmethod
+    def with_totals(quantities: Sequence[str]) -> list[str]:
+        """Return some quantities, and their names for all groups together."""
+        return [*quantities, *(TOTAL + quantity for quantity in quantities)]
+
+    def is_of_whole_fleet(self, quantity: str) -> bool:
+        """Say whether a figure stands under the empty `group_key`, where there are groups too."""
+        return quantity.startswith(TOTAL)
 
     def model_names(self) -> list[str]:
         """Return the names of all models under which it may store them."""

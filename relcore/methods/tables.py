@@ -14,12 +14,13 @@ from relcore.inference.fit import Fit
 from relcore.inference.status import Status
 from relcore.inference.wald import parameter_covariance
 from relcore.lazy import LazyMapping
-from relcore.methods.analysis import AnyAnalysis
+from relcore.methods.analysis import AnyAnalysis, Scope
 from relcore.methods.explaining import ByGroup, final_diagnostics
 from relcore.methods.judging import Verdicts, note_doubtful_figures, verdicts
 from relcore.methods.jury import Jury
 from relcore.methods.output import ModelOutput, Output
 from relcore.methods.ranking import ranking, weigh_unranked
+from relcore.methods.requirements import Requirement
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
 from relcore.units import filled_unit
@@ -73,7 +74,7 @@ _as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
 def tabulate(groups: Groups, output: Output, analysis: AnyAnalysis) -> Tables:
     """Return the tables of some groups."""
-    requirements, time_unit = analysis.settings.require, analysis.time_unit
+    requirements, time_unit = _requirements(groups, analysis), analysis.time_unit
     weigh_unranked(output.models, len(groups))
     fits = [(model.model, fit) for model in output.models for fit in model.fits]
 
@@ -108,6 +109,15 @@ def tabulate(groups: Groups, output: Output, analysis: AnyAnalysis) -> Tables:
         "verdicts": lambda: _stacked(keys(), [*map(_verdict_block, judged())], _VERDICTS),
     }
     return LazyMapping(makers)
+
+
+def _requirements(groups: Groups, analysis: AnyAnalysis) -> list[Requirement]:
+    """Return those that apply: one on the whole fleet is not for its groups, nor the reverse."""
+    settings = analysis.settings
+    if analysis.SCOPE is not Scope.POOLED or not analysis.groups.columns:
+        return settings.require
+    is_whole = not groups.columns
+    return [r for r in settings.require if settings.is_of_whole_fleet(r.quantity) == is_whole]
 
 
 def traits(analysis: AnyAnalysis) -> pa.Table:

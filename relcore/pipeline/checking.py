@@ -1,12 +1,13 @@
 """The work of `relcore check`: all that a run does with the data, short of fitting or storing."""
 
+import datetime
 import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from relcore.config.project import Config
-from relcore.errors import SettingError
+from relcore.errors import InputError, SettingError
 from relcore.files import file_stem
 from relcore.ingest.parts import Part, part_on_disk
 from relcore.pipeline.inputs import (
@@ -19,6 +20,7 @@ from relcore.pipeline.inputs import (
 from relcore.report.account import account
 from relcore.report.reading import described
 from relcore.samples.records import Records
+from relcore.samples.timeline import day_name
 from relcore.wording import counted
 
 
@@ -43,6 +45,16 @@ def checked_project(config: Config) -> Iterator[str]:
         yield "In all, to check by eye:"
         for name, (_, summary) in zip(config.datasets, read, strict=True):
             yield f"  {name}: {summary}"
+
+
+def last_day(config: Config) -> datetime.date:
+    """Return the day up to which the config's dated records go."""
+    with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
+        read = for_each(config.datasets, partial(_read, config, Path(scratch), []))
+    days = [records.timeline.last_day for records, _ in read if records.timeline]
+    if not days:
+        raise InputError("--every needs dated records, and no data set has any. Leave it out.")
+    return datetime.date.fromisoformat(day_name(max(days)))
 
 
 def _read(config: Config, scratch: Path, lines: list[str], dataset: str) -> tuple[Records, str]:

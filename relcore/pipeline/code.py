@@ -7,7 +7,7 @@ from pathlib import Path
 from relcore.files import digest
 
 PACKAGE = Path(__file__).resolve().parent.parent
-SOURCE_SUFFIXES = (".py", ".html", ".css")
+SOURCE_SUFFIXES = (".py", ".html", ".css", ".js")
 
 _IMPORT = re.compile(
     r"^\s*(?:from (relcore[\w.]*) import (\([^)]*\)|.*)|import (relcore[\w.]*))", re.MULTILINE

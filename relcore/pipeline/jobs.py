@@ -13,7 +13,7 @@ from relcore import __version__
 from relcore.errors import RelcoreError
 from relcore.files import canonical, digest, write_text
 from relcore.memory import OUT_OF_MEMORY
-from relcore.pipeline import analysing, ingesting
+from relcore.pipeline import analysing, ingesting, scoring
 from relcore.pipeline.code import bundle
 from relcore.pipeline.environment import environment, git_commit, libraries
 from relcore.pipeline.plan import Plan, Step
@@ -89,10 +89,11 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
     inputs, quarantines = ingesting.published_inputs(plan)
     assert plan.attempt
     results = analysing.published_results(plan)
+    scores = scoring.published_scores(plan)
     run_id = publish(
         plan.out,
         run,
-        {"inputs": inputs, "results": results, "quarantines": quarantines},
+        {"inputs": inputs, "results": results, "quarantines": quarantines, "scores": scores},
         plan.attempt,
     )
     print(f"Published run {run_id}.", file=log)

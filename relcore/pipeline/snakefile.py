@@ -19,6 +19,8 @@ from relcore.pipeline.receipts import holds
 from relcore.pipeline.workers import Workers
 from relcore.report.page import FILE_NAME
 from relcore.report.summary import FOLDER, HEADLINE
+from relcore.store.database import reading
+from relcore.store.history import has_run
 from relcore.store.postgresql import point_to
 
 DEFAULT_CONFIG = "config/config.yaml"
@@ -42,9 +44,18 @@ running = WorkflowState()
 
 
 def planned(
-    invocation: Invocation, config_path: Path, label: str | None, as_of: str | None, slots: int = 1
+    invocation: Invocation,
+    config_path: Path,
+    label: str | None,
+    as_of: str | None,
+    slots: int = 1,
+    is_passing: bool = False,
 ) -> tuple[Plan, list[Step]]:
-    """Return the plan and the steps left to run, and make the folder ready for them."""
+    """Return the plan and the steps left to run, and make the folder ready for them.
+
+    A run that `is_passing` only fills the history. It draws no report, and there is nothing to do
+    for it if the store has it already.
+    """
     folder.sweep(invocation.out)
     config = load(config_path, as_of)
     point_to(invocation.out, config.store)
@@ -55,9 +66,21 @@ def planned(
     scratch = invocation.out / "work/queries"
     plan = make_plan(config, invocation.out, scratch, invocation.attempt, label)
     plan = replace(plan, slots=slots)
+    if is_passing:
+        config.document.data["report"] = False  # The jobs read the config from the saved plan.
+        plan = replace(plan, config=replace(config, report=False))
+        if earlier := _same_run(plan):
+            return replace(plan, newest_key=plan.key, newest_id=earlier), []
     if pending := folder.pending(plan):
         folder.prepare(plan, pending)
     return plan, pending
+
+
+def _same_run(plan: Plan) -> int | None:
+    if not plan.newest_id:
+        return None
+    with reading(plan.out) as connection:
+        return has_run(connection, plan.key)
 
 
 def open_plan(options: Mapping[str, Any], workflow: Any) -> Plan:

@@ -1,16 +1,16 @@
-"""What a manager reads first: the verdicts, and the figures that have moved."""
+"""A run's verdicts, and the conclusions that have changed since the run before."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import sqlalchemy as sa
 
 from relcore.decisions.verdicts import INCONCLUSIVE, MET, NOT_MET
 from relcore.fitted.rows import figure_key
-from relcore.report.stored import groups_of, time_unit
+from relcore.report.stored import time_unit
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis, stored_run
-from relcore.wording import bounds, figure_name, movement, number, plain, unit_name
+from relcore.wording import bounds, figure_name, number, plain, unit_name
 
 Cells = list[list[str]]
 """This is a table of text, whose first row is the header."""
@@ -22,10 +22,13 @@ _WORDS = {verdict: verdict.replace("_", " ") for verdict in (NOT_MET, INCONCLUSI
 """The worst verdict comes first."""
 
 
-def verdict_table(run: Run, analyses: Iterable[StoredAnalysis]) -> Cells:
+def verdict_table(
+    run: Run, analyses: Iterable[StoredAnalysis], named: Callable[[str], str] = str
+) -> Cells:
     """Return every verdict with its figure, the worst first."""
     header = ["verdict", "analysis", "group", "model", "requirement", "estimate", "bounds", "unit"]
     rows = [row for analysis in analyses for row in _verdict_rows(run, analysis)]
+    rows = [[*row[:3], named(row[3]), *row[4:]] for row in rows]
     order = list(_WORDS.values())
     return [header, *sorted(rows, key=lambda row: order.index(row[0]))]
 
@@ -54,27 +57,6 @@ def verdict_counts(table: Cells) -> str:
     return ", ".join(f"{counts[words]:,} {words}" for words in _WORDS.values() if counts[words])
 
 
-def change_table(flagged: Sequence[Row], analyses: Iterable[StoredAnalysis], run: Run) -> Cells:
-    """Return the figures that moved: those of the quoted models first, then by their shift."""
-    names = {row["analysis"] for row in flagged}
-    moved = [analysis for analysis in analyses if analysis.name in names]
-    units = {analysis.name: time_unit(analysis, run) for analysis in moved}
-    quoted = {
-        (analysis.name, group.key, model.name)
-        for analysis in moved
-        for group in groups_of(analysis)
-        if (model := group.quoted)
-    }
-
-    def order(row: Row) -> tuple[bool, float]:
-        is_quoted = (row["analysis"], row["group_key"], row["model"]) in quoted
-        return not is_quoted, -abs(row["shift"] or 0)
-
-    runs = [f"run {run.run_id - 1}", f"run {run.run_id}"]
-    header = ["analysis", "group", "model", "figure", *runs, "shift", "unit"]
-    return [header, *(movement(row, units[row["analysis"]]) for row in sorted(flagged, key=order))]
-
-
 def changed_analyses(before: Run, after: Run) -> list[str]:
     """Return the analyses that are in both runs, with different results."""
     old = {link["analysis"]: link["sha256"] for link in before.rows("results")}
@@ -82,15 +64,22 @@ def changed_analyses(before: Run, after: Run) -> list[str]:
     return [name for name, sha256 in new.items() if old.get(name, sha256) != sha256]
 
 
-def conclusion_changes(before: Run, after: Run) -> Iterator[str]:
-    """Yield a line for each group that came or went, and each status, best model or verdict."""
+def conclusion_changes(before: Run, after: Run, of_models: bool = True) -> Iterator[str]:
+    """Yield a line for each group that came or went, and for each verdict that turned.
+
+    With `of_models`, each status and best model that changed has a line too.
+    """
     for name in changed_analyses(before, after):
         old, new = _conclusions(before.analysis(name)), _conclusions(after.analysis(name))
         yield from _lone_groups(name, old, new, "this group is gone")
         yield from _lone_groups(name, new, old, "this group is new")
         for key, conclusion in new.items():
-            if old.get(key, conclusion) != conclusion:
+            if old.get(key, conclusion) == conclusion:
+                continue
+            if of_models:
                 yield f"{_joined(name, *key)}: {old[key]} -> {conclusion}"
+            elif conclusion in _WORDS:
+                yield f"{_joined(name, *key)}: was {_WORDS[old[key]]}, is now {_WORDS[conclusion]}"
 
 
 def _conclusions(analysis: StoredAnalysis) -> Conclusions:
@@ -109,7 +98,9 @@ def _lone_groups(name: str, these: Conclusions, others: Conclusions, words: str)
     """Yield a line for each group that only these have, first those that miss a requirement."""
     shared = {group for group, _ in others}
     missing_out = {group for (group, _), conclusion in these.items() if conclusion == NOT_MET}
-    lone = dict.fromkeys(group for group, _ in these if group not in shared)
+    # The rows for all groups together are no group.
+    is_grouped = any(group for group, _ in these)
+    lone = dict.fromkeys(g for g, _ in these if g not in shared and (g or not is_grouped))
     for group in sorted(lone, key=lambda group: group not in missing_out):
         alarm = ", with a requirement not met" if group in missing_out else ""
         yield f"{_joined(name, group)}: {words}{alarm}"
@@ -119,11 +110,8 @@ def _joined(*names: str) -> str:
     return ", ".join(filter(None, names))
 
 
-def changed_conclusions(connection: sa.Connection, run: Run) -> list[str]:
-    """Return the changes since the run before, if there is one."""
-    if run.run_id == 1:
-        return []
-    return list(conclusion_changes(stored_run(connection, run.run_id - 1), run))
+def run_before(connection: sa.Connection, run: Run) -> Run | None:
+    return stored_run(connection, run.run_id - 1) if run.run_id > 1 else None
 
 
 def cut(table: Cells, most: int) -> tuple[Cells, int]:

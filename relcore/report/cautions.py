@@ -1,6 +1,6 @@
 """An analysis's diagnostics, gathered so that a reader meets each sentence once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from relcore.diagnostics import REJECTIONS
@@ -30,8 +30,11 @@ class _Subjects:
     is_warning: bool = False
 
 
-def cautions(groups: Sequence[GroupRows]) -> Iterator[Caution]:
-    """Yield each message once, with the models and groups that it is about."""
+def cautions(groups: Sequence[GroupRows], worded: Callable[[str], str] = str) -> Iterator[Caution]:
+    """Yield each message once, with the models and groups that it is about.
+
+    `worded` puts a message or a model's name into other words.
+    """
     by_message: dict[str, _Subjects] = {}
     for group in groups:
         for model in group.models.values():
@@ -42,12 +45,15 @@ def cautions(groups: Sequence[GroupRows]) -> Iterator[Caution]:
                 subjects = by_message.setdefault(diagnostic.message, _Subjects())
                 subjects.models[model.name] = subjects.groups[group.key] = None
                 subjects.is_warning |= diagnostic.is_warning
+    n_groups = sum(bool(group.key) for group in groups)
+    has_choice = any(sum(bool(rows.fit) for rows in g.models.values()) > 1 for g in groups)
     n_models = len({name for group in groups for name, rows in group.models.items() if rows.fit})
-    for message, subjects in by_message.items():
-        names = [listed(subjects.models)] if len(subjects.models) < n_models else []
-        if len(groups) > 1:
-            names.append(_named_groups(list(subjects.groups), len(groups)))
-        text = f"{message} [{' in '.join(names)}]" if names else message
+    for message, subjects in sorted(by_message.items(), key=lambda item: not item[1].is_warning):
+        is_of_some = has_choice and len(subjects.models) < n_models
+        names = [listed(map(worded, subjects.models))] if is_of_some else []
+        if len(groups) > 1 and (keys := list(filter(None, subjects.groups))):
+            names.append(_named_groups(keys, n_groups))
+        text = f"{worded(message)} [{' in '.join(names)}]" if names else worded(message)
         yield Caution(text, subjects.is_warning)
 
 

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from relcore.errors import printable
@@ -13,13 +13,14 @@ from relcore.fitted.rows import (
     ModelRows,
     figure_key,
 )
-from relcore.methods.phrases import Wording, wording_of
+from relcore.methods.phrases import Block, Wording
 from relcore.report.cautions import cautions
-from relcore.report.stored import groups_of, time_unit
+from relcore.report.sections import Analysed
+from relcore.report.stored import groups_of
 from relcore.report.text import aligned
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
-from relcore.wording import bounds, counted, figure_name, number, percent, unit_name
+from relcore.wording import bounds, bounds_heading, counted, figure_name, number, percent, unit_name
 
 WIDTH = 110
 MOST_IN_DETAIL = 2
@@ -28,22 +29,22 @@ MOST_FIGURES = 40
 MOST_ITEMS = 10
 MOST_COLUMNS = 4
 
-Block = str | list[list[str]]
-"""This is a line of text, or a table whose first row is its header."""
-
 
 def headline(analysis: StoredAnalysis, run: Run | None = None) -> list[str]:
     """Return the lines that stand for an analysis in the summary."""
-    groups = groups_of(analysis)
-    layout = Typesetter(wording_of(analysis.method), time_unit(analysis, run))
-    if len(groups) <= MOST_IN_DETAIL:
-        blocks = [block for group in groups for block in layout.details(group, group.key)]
+    analysed = Analysed(analysis, run)
+    layout, groups = Typesetter(analysed.wording, analysed.unit), analysed.groups
+    blocks: list[Block] = []
+    if len(groups) > MOST_IN_DETAIL or (analysed.whole and analysed.wording.cells):
+        blocks += layout.comparison(analysed.worst_first, MOST_GROUPS)
     else:
-        blocks = list(layout.comparison(groups, MOST_GROUPS))
+        blocks += [block for group in groups for block in layout.details(group, group.key)]
+    if analysed.whole and not analysed.wording.cells:
+        blocks += layout.details(analysed.whole, "All groups together")
     lines = [f"{printable(analysis.name)} ({analysis.method})"]
     for block in blocks:
         lines += [f"  {printable(block)}"] if isinstance(block, str) else aligned(block, "    ")
-    return lines + _warning_lines(groups)
+    return lines + _warning_lines(analysed.with_whole)
 
 
 def warnings(analysis: StoredAnalysis) -> list[str]:
@@ -64,13 +65,18 @@ class Typesetter:
 
     wording: Wording
     unit: str | None
+    named: Callable[[str], str] = str
+    """This gives the name under which to show a model."""
 
     def details(self, group: GroupRows, name: str = "") -> Iterator[Block]:
         """Yield one group's counts, its best model, and the figures that have no rank."""
         if opening := ": ".join(filter(None, [name, _counts(group)])):
             yield opening
+        if self.wording.details and group.quoted:
+            yield from self.wording.details(group, group.quoted, self.unit)
+            return
         if group.ranked:
-            yield _ranking(group.ranked)
+            yield _ranking(group.ranked, self.named)
             yield from self._figures(group.ranked[0])
         estimators = []
         for model in group.unranked:
@@ -79,19 +85,20 @@ class Typesetter:
             elif group.ranked and model.n_free is not None:
                 continue  # A fit that could get no rank is not quoted beside one that did.
             elif model.estimates and self.wording.shows_model(group, model):
-                yield f"Model: {model.name}"
+                if group.n_units is not None or group.key or not name:
+                    yield f"Model: {self.named(model.name)}"
                 yield from self._figures(model)
         if estimators:
             yield self._estimators(estimators)
 
     def _figures(self, model: ModelRows) -> Iterator[Block]:
-        n_items = Counter(row["quantity"] for row in model.estimates if row["item"])
+        shown = list(filter(self.wording.shows_figure, model.estimates))
+        n_items = Counter(row["quantity"] for row in shown if row["item"])
         too_many = {
             quantity: count
             for quantity, count in n_items.items()
             if count > MOST_ITEMS and quantity not in self.wording.listed_in_full
         }
-        shown = filter(self.wording.shows_figure, model.estimates)
         rows = [row for row in shown if row["quantity"] not in too_many]
         table = [["", "estimate", bounds_heading(rows), ""]]
         for row in rows[:MOST_FIGURES]:
@@ -112,34 +119,53 @@ class Typesetter:
         for model in models:
             figures = _in_columns(model, columns)
             if any(figures):
-                table.append([model.name, *(_with_level(row) if row else "" for row in figures)])
+                table.append(
+                    [self.named(model.name), *(_with_level(row) if row else "" for row in figures)]
+                )
         return table
 
     def comparison(self, groups: Sequence[GroupRows], most: int) -> Iterator[Block]:
-        """Yield a table with a row for each of the groups that have the most failures."""
-        by_failures = sorted(groups, key=lambda group: -(group.n_failures or 0))
-        chosen = {group.values for group in by_failures[:most]}
-        shown = [(group, group.quoted) for group in groups if group.values in chosen]
+        """Yield a table with a row for each of the first groups."""
+        labels, shown = list(groups[0].labels), groups[:most]
+        header, figures = (self._own_cells if self.wording.cells else self._key_cells)(shown)
+        table = [[*labels, "units", "failures", *header]]
+        for group, cells in zip(shown, figures, strict=True):
+            sizes = ["" if n is None else f"{n:,}" for n in (group.n_units, group.n_failures)]
+            table.append([*group.label_cells(labels), *sizes, *cells])
+        yield table
+        if len(shown) < len(groups):
+            counts = f"{len(shown):,} of {len(groups):,}"
+            yield f"These are the worst {counts} groups; the summary table has all."
+
+    def _own_cells(self, groups: Sequence[GroupRows]) -> tuple[list[str], list[list[str]]]:
+        cells = self.wording.cells
+        rows = [cells(g, g.quoted, self.unit) if cells and g.quoted else {} for g in groups]
+        header = list(dict.fromkeys(heading for row in rows for heading in row))
+        return header, [[row.get(heading, "") for heading in header] for row in rows]
+
+    def _key_cells(self, groups: Sequence[GroupRows]) -> tuple[list[str], list[list[str]]]:
+        shown = [(group, group.quoted) for group in groups]
         models = [model for _, model in shown if model]
         columns = self._columns(models)
         level = bounds_heading([row for model in models for row in model.estimates])
-        header = [*groups[0].labels, "units", "failures", "best model"]
-        table = [header + [cell for row in columns for cell in (self._heading(row), level)]]
-        for group, model in shown:
-            counts = ["" if n is None else f"{n:,}" for n in (group.n_units, group.n_failures)]
-            cells = [*group.label_cells(groups[0].labels), *counts, model.name if model else "none"]
-            for row in _in_columns(model, columns):
+        has_bounds = [
+            any(row and bounds(row) for row in column)
+            for column in zip(*(_in_columns(m, columns) for m in models), strict=True)
+        ]
+        header = ["best model"]
+        for row, is_bounded in zip(columns, has_bounds, strict=True):
+            header += [self._heading(row), level] if is_bounded else [self._heading(row)]
+        table = []
+        for _, model in shown:
+            cells = [self.named(model.name) if model else "none"]
+            for figure, is_bounded in zip(_in_columns(model, columns), has_bounds, strict=True):
                 # A figure that is only a bound must not be read as an estimate.
-                is_estimate = row and row["interval_method"] != "exact"
-                cells.append(number(row["value"]) if row and is_estimate else "")
-                cells.append(bounds(row) if row else "")
+                is_estimate = figure and figure["interval_method"] != "exact"
+                cells.append(number(figure["value"]) if figure and is_estimate else "")
+                if is_bounded:
+                    cells.append(bounds(figure) if figure else "")
             table.append(cells)
-        yield table
-        if len(shown) < len(groups):
-            yield (
-                f"These {len(shown)} of {len(groups):,} groups have the most failures; "
-                "the summary table has all."
-            )
+        return header, table
 
     def _columns(self, models: Sequence[ModelRows]) -> list[Row]:
         """Return the key figures, and one more for each model that has none of those."""
@@ -155,11 +181,6 @@ class Typesetter:
         return f"{name} ({unit_name(row)})" if row["unit"] else name
 
 
-def bounds_heading(rows: Sequence[Row]) -> str:
-    """Return words such as "95% bounds", if any of these rows has a bound."""
-    return next((f"{percent(row['confidence'])} bounds" for row in rows if bounds(row)), "")
-
-
 def _counts(group: GroupRows) -> str:
     model = group.quoted
     is_per_demand = model and figure_key(model.estimates[0]) == ("failure_probability", "", None)
@@ -167,10 +188,12 @@ def _counts(group: GroupRows) -> str:
     return ", ".join(counted(n, thing) for thing, n in counts.items() if n is not None)
 
 
-def _ranking(ranked: Sequence[ModelRows]) -> str:
+def _ranking(ranked: Sequence[ModelRows], named: Callable[[str], str]) -> str:
     if len(ranked) == 1:
-        return f"Model: {ranked[0].name}"
-    (best, best_aic), *others = [(model.name, model.fit["aic"]) for model in ranked if model.fit]
+        return f"Model: {named(ranked[0].name)}"
+    (best, best_aic), *others = [
+        (named(model.name), model.fit["aic"]) for model in ranked if model.fit
+    ]
     behind = ", ".join(f"{name} +{aic - best_aic:.1f}" for name, aic in others)
     return f"Best model: {best} (AIC {best_aic:,.1f}; {behind})"
 

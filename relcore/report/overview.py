@@ -1,20 +1,21 @@
 """The charts that only the store can give: all groups together, and a figure over the runs."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Numbers, Series
 from relcore.fitted.rows import FigureKey, GroupRows, figure_key
 from relcore.methods.phrases import Wording
-from relcore.report.headline import bounds_heading
+from relcore.samples.timeline import day_number
 from relcore.store.digests import Row
-from relcore.wording import figure_name
+from relcore.wording import bounds_heading, figure_name, worse_way
 
-MOST_NAMED = 30
+MOST_NAMED = 50
 MOST_RANKS = 400
 # Figures that span more than this ratio go on a logarithmic axis.
 WIDE_RATIO = 30
@@ -46,7 +47,9 @@ class Overview:
 
     def comparison(self, groups: Sequence[GroupRows]) -> Chart | None:
         """Return a chart of the key figure that most groups have."""
-        rows = sorted(self._commonest_figure(groups), key=lambda row: row["value"])
+        rows = self.commonest_figure(groups)
+        # The last row stands at the top of the chart, and is the worst.
+        rows.sort(key=lambda row: (worse_way(row["quantity"]) or 1) * row["value"])
         if len(rows) < 2:
             return None
         title = "All groups"
@@ -55,7 +58,23 @@ class Overview:
         chart = self._by_name if len(rows) <= MOST_NAMED else self._by_rank
         return chart(rows, title)
 
-    def _commonest_figure(self, groups: Sequence[GroupRows]) -> list[Row]:
+    def worst_first(self, groups: Sequence[GroupRows]) -> list[GroupRows]:
+        """Order the groups by their key figure. Those with no estimate of it come last."""
+        if badness := self.wording.badness:
+            return sorted(
+                groups, key=lambda g: badness(g, g.quoted) if g.quoted else (), reverse=True
+            )
+        rows = {row["group_values"]: row for row in self.commonest_figure(groups)}
+
+        def place(group: GroupRows) -> tuple[bool, float]:
+            if row := rows.get(group.values):
+                return False, -worse_way(row["quantity"]) * row["value"]
+            return True, -(group.n_failures or 0)
+
+        return sorted(groups, key=place)
+
+    def commonest_figure(self, groups: Sequence[GroupRows]) -> list[Row]:
+        """Return the rows of the key figure that most groups have."""
         keys = Counter(figure_key(row) for group in groups if (row := self.key_figure(group)))
         if not keys:
             return []
@@ -75,22 +94,38 @@ class Overview:
         return Chart("groups", title, self._axis(rows), names, series)
 
     def _by_rank(self, rows: Sequence[Row], title: str) -> Chart:
+        rows = rows[::-1]
         ranks = np.unique(np.linspace(0, len(rows) - 1, MOST_RANKS).round().astype(int))
         shown = [rows[rank] for rank in ranks.tolist()]
         series = [*_line_in_band(ranks + 1, shown, "estimate"), *self._levels(rows[0])]
-        x = Axis("groups, in order of the estimate", whole=True)
+        x = Axis("groups, the worst first", whole=True)
         return Chart("groups", title, x, self._axis(rows), series)
 
-    def history(self, rows: Sequence[Row]) -> Chart | None:
-        """Return a chart of one figure's rows, from the runs that changed its analysis."""
-        if len(rows) < 2:
+    def history(self, rows: Sequence[Row], dates: Mapping[int, str | None]) -> Chart | None:
+        """Return a chart of one figure over the runs, by their dates if they have several.
+
+        A run that lacks the figure leaves a gap.
+        """
+        last_day = dates[rows[-1]["run_id"]] or ""
+        # Of the runs for one day the newest stands, and a later day is not yet history.
+        by_day = {day: row for row in rows if (day := dates[row["run_id"]]) and day <= last_day}
+        if len({row["result_id"] for row in by_day.values()}) > 1:
+            x, axis = [day_number(day) for day in sorted(by_day)], Axis("as of", scale="date")
+            rows = [by_day[day] for day in sorted(by_day)]
+        elif len(set(dates.values()) - {None}) > 1:
             return None
-        runs = [row["run_id"] for row in rows]
-        series = _line_in_band(runs, rows, rows[0]["model"])
-        if len(rows) <= MOST_NAMED:
-            series.append(Series("points", "", runs, [row["value"] for row in rows]))
-        series += self._levels(rows[0])
-        return Chart("history", "History", Axis("run", whole=True), self._axis(rows), series)
+        else:
+            rows = [next(same) for _, same in groupby(rows, lambda row: row["result_id"])]
+            x, axis = [row["run_id"] for row in rows], Axis("run", whole=True)
+        known = [row for row in rows if row["value"] is not None]
+        if len(known) < 2:
+            return None
+        series = _line_in_band(x, rows, "estimate")
+        values = series[-1].y
+        # A point between two gaps has no line to show it.
+        if len(rows) <= MOST_NAMED or len(known) < len(rows):
+            series.append(Series("points", "", x, values))
+        return Chart("history", "History", axis, self._axis(known), series + self._levels(known[0]))
 
     def _limits(self, row: Row) -> list[float]:
         on_figure = (verdict for verdict in self.verdicts if figure_key(verdict) == figure_key(row))

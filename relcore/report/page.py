@@ -1,9 +1,13 @@
 """The report: one HTML file, from the store alone."""
 
+import base64
+import hashlib
 import json
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -13,21 +17,28 @@ from relcore.errors import printable
 from relcore.files import write_text
 from relcore.fitted.rows import GroupRows
 from relcore.methods import registry
-from relcore.methods.phrases import wording_of
+from relcore.methods.phrases import Block
+from relcore.methods.settings import TOTAL
 from relcore.report import alerts, sentences
+from relcore.report.brief import answers, doubts
 from relcore.report.cautions import Caution, cautions
+from relcore.report.changes import change_table, going_back, notable_changes
 from relcore.report.gallery import Gallery
-from relcore.report.headline import Block, Typesetter
-from relcore.report.overview import Overview
+from relcore.report.headline import Typesetter
+from relcore.report.plain import in_known_words, in_plain_words
 from relcore.report.reading import remarks
-from relcore.report.stored import groups_of, time_unit
+from relcore.report.sections import Analysed
 from relcore.report.text import is_number
 from relcore.store import history
 from relcore.store.database import reading
 from relcore.store.history import Run, StoredAnalysis
+from relcore.store.scores import scores_of_whole_fleet
+from relcore.wording import bounds, bounds_heading, model_name, number
 
 FILE_NAME = "report.html"
-MOST_ROWS = 25
+MOST_ROWS = 1000
+LONGEST_PLAIN_TABLE = 15
+"""A table with more rows than this scrolls, and can be sorted and filtered."""
 MOST_INPUTS = 200
 MOST_WARNINGS = 12
 
@@ -52,6 +63,7 @@ class Section:
     about: str
     reference: str
     sentence: str
+    whole: Detail | None
     overview: Detail | None
     details: list[Detail]
     cautions: list[Caution]
@@ -81,9 +93,13 @@ def remove_report(out: Path) -> None:
 def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     import jinja2
 
-    analyses = list(run.analyses())
-    verdicts = alerts.verdict_table(run, analyses)
-    changes = alerts.change_table(history.flagged_changes(connection, run.run_id), analyses, run)
+    stored = list(run.analyses())
+    analyses = [Analysed(analysis, run) for analysis in stored]
+    verdicts = alerts.verdict_table(run, stored, model_name)
+    before = alerts.run_before(connection, run)
+    changes = notable_changes(history.flagged_changes(connection, run.run_id), before, run)
+    caveat, dates = going_back(before, run), history.run_dates(connection)
+    layout = _Layout(connection, run, dates, gallery)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -91,20 +107,37 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"text": lambda value: printable(str(value)), "inline": _inline}
-    environment.tests["figure"] = is_number
+    environment.filters |= {
+        "text": lambda value: printable(str(value)),
+        "inline": _inline,
+        "number_columns": _number_columns,
+    }
+    script = Path(__file__).with_name("report.js").read_text(encoding="utf-8")
     return environment.get_template(FILE_NAME).render(
         run=run,
+        caveat=caveat,
+        # Back in time, what is worse than in the run before is not getting worse.
+        answers=answers(
+            analyses, [] if caveat else changes, is_first=before is None or bool(caveat)
+        ),
+        doubts=doubts(analyses),
         verdicts=alerts.cut(verdicts, MOST_ROWS),
         verdict_counts=alerts.verdict_counts(verdicts),
-        changes=alerts.cut(changes, MOST_ROWS // 2),
-        n_changes=len(changes) - 1,
-        turned=alerts.changed_conclusions(connection, run),
+        changes=alerts.cut(change_table(changes, run, model_name), MOST_ROWS),
+        ways=Counter(change.way for change in changes),
+        turned=list(alerts.conclusion_changes(before, run, of_models=False)) if before else [],
         input_remarks=list(_input_remarks(run)),
-        sections=[_section(connection, run, analysis, gallery) for analysis in analyses],
+        sections=[layout.section(analysis) for analysis in analyses],
         inputs=alerts.cut(_input_table(run), MOST_INPUTS),
         most_warnings=MOST_WARNINGS,
+        longest_plain_table=LONGEST_PLAIN_TABLE,
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _number_columns(table: alerts.Cells) -> list[bool]:
+    return [all(map(is_number, filter(None, column[1:]))) for column in zip(*table, strict=True)]
 
 
 def _input_table(run: Run) -> alerts.Cells:
@@ -128,50 +161,109 @@ def _inline(svg: str) -> str:
     return f'{opening} role="img">{rest}'
 
 
-def _section(
-    connection: sa.Connection, run: Run, analysis: StoredAnalysis, gallery: Gallery
-) -> Section:
-    groups, wording = groups_of(analysis), wording_of(analysis.method)
-    unit = time_unit(analysis, run)
-    layout, overview = Typesetter(wording, unit), Overview(wording, analysis.rows("verdicts"), unit)
+@dataclass(frozen=True)
+class _Layout:
+    """Lays out the sections of one run."""
 
-    def pictures(group: str, charts: Sequence[Chart | None]) -> list[tuple[str, str]]:
-        drawable = filter(None, charts)
-        return [(chart.title, gallery.picture(analysis.name, group, chart)) for chart in drawable]
+    connection: sa.Connection
+    run: Run
+    dates: Mapping[int, str | None]
+    gallery: Gallery
 
-    details = []
-    for group, charts in _charted(analysis, groups):
-        over_the_runs = None
-        if row := overview.key_figure(group):
-            rows = history.figure_history(connection, analysis.name, run.run_id, row)
-            over_the_runs = overview.history(rows)
-        sentence, blocks = sentences.of_group(group, overview), list(layout.details(group))
-        drawn = pictures(group.key, [*charts, over_the_runs])
-        details.append(Detail(group.key, sentence, blocks, drawn))
+    def section(self, analysis: Analysed) -> Section:
+        groups, overview = analysis.groups, analysis.overview
+        charts = _stored_charts(analysis.stored)
+        charted = [group for group in analysis.worst_first if group.values in charts]
+        details = [self._detail(analysis, group, charts) for group in charted or groups[:1]]
 
-    together, sentence = None, details[0].sentence
-    if len(groups) > 1:
-        table = list(layout.comparison(groups, MOST_ROWS))
-        together = Detail("", "", table, pictures("", [overview.comparison(groups)]))
-        sentence = sentences.of_groups(groups, overview)
-    method = registry.method(analysis.method)
-    return Section(
-        name=analysis.name,
-        method=analysis.method,
-        about=method.ABOUT,
-        reference=method.REFERENCE,
-        sentence=sentence,
-        overview=together,
-        details=details,
-        cautions=list(cautions(groups)),
-        n_groups=len(groups),
-    )
+        together, sentence = None, details[0].sentence
+        if len(analysis.with_whole) > 1:
+            layout = Typesetter(analysis.wording, analysis.unit, model_name)
+            table = list(layout.comparison(analysis.worst_first, MOST_ROWS))
+            together = Detail(
+                "", "", table, self._pictures(analysis, "", [overview.comparison(groups)])
+            )
+            sentence = sentences.of_groups(groups, overview)
+        whole = self._detail(analysis, analysis.whole, charts) if analysis.whole else None
+        if analysis.whole and analysis.wording.of_all:
+            sentence = analysis.wording.of_all(groups, analysis.whole, analysis.unit)
+        elif whole and whole.sentence:
+            sentence = whole.sentence
+        (whole or details[0]).blocks += self._scores(analysis)
+        method = registry.method(analysis.stored.method)
+        return Section(
+            name=analysis.name,
+            method=analysis.stored.method.replace("_", " "),
+            about=method.ABOUT,
+            reference=method.REFERENCE,
+            sentence=sentence,
+            whole=whole,
+            overview=together,
+            details=details,
+            cautions=list(
+                cautions(analysis.with_whole, partial(in_plain_words, unit=analysis.unit))
+            ),
+            n_groups=len(groups),
+        )
+
+    def _detail(
+        self, analysis: Analysed, group: GroupRows, charts: Mapping[str, list[Chart]]
+    ) -> Detail:
+        wording, unit = analysis.wording, analysis.unit
+        name = "All groups together" if group is analysis.whole else ""
+        blocks = list(Typesetter(wording, unit, model_name).details(group, name))
+        if group.quoted:
+            blocks += wording.more_details(group, group.quoted, unit)
+        of_group = [*charts.get(group.values, ()), self._history(analysis, group)]
+        sentence = sentences.of_group(group, analysis.overview)
+        return Detail(group.key, sentence, blocks, self._pictures(analysis, group.key, of_group))
+
+    def _history(self, analysis: Analysed, group: GroupRows) -> Chart | None:
+        row = analysis.overview.key_figure(group)
+        if row is None:
+            return None
+        if group is analysis.whole and analysis.with_whole[-1].models != group.models:
+            row = {**row, "quantity": TOTAL + row["quantity"]}
+        of_any_model = registry.method(analysis.stored.method).HAS_ONE_MODEL
+        rows = history.figure_history(
+            self.connection, analysis.name, self.run.run_id, row, of_any_model
+        )
+        dates = {row["run_id"]: self.dates[row["run_id"]] for row in rows}
+        return analysis.overview.history(rows, dates)
+
+    def _scores(self, analysis: Analysed) -> Iterator[Block]:
+        """Yield the forecasts that were published under this name, beside what happened."""
+        rows = scores_of_whole_fleet(self.connection, analysis.name, self.run.run_id)
+        if rows:
+            yield [
+                ["forecast of", "up to", "expected", bounds_heading(rows), "happened"],
+                *(
+                    [
+                        row["as_of"],
+                        row["ends_on"],
+                        number(row["expected"], 3),
+                        bounds(row),
+                        number(row["actual"]),
+                    ]
+                    for row in rows[:MOST_ROWS]
+                ),
+            ]
+
+    def _pictures(
+        self, analysis: Analysed, group: str, charts: Sequence[Chart | None]
+    ) -> list[tuple[str, str]]:
+        drawable = [_with_plain_legend(chart) for chart in charts if chart]
+        return [(one.title, self.gallery.picture(analysis.name, group, one)) for one in drawable]
 
 
-def _charted(
-    analysis: StoredAnalysis, groups: Sequence[GroupRows]
-) -> list[tuple[GroupRows, list[Chart]]]:
-    """Return the groups that have charts, or else the first. A chart that repeats is left out."""
+def _with_plain_legend(chart: Chart) -> Chart:
+    """Name in words the models that lead a legend's entries."""
+    series = [replace(one, label=in_known_words(one.label)) for one in chart.series]
+    return replace(chart, series=series, title=in_known_words(chart.title))
+
+
+def _stored_charts(analysis: StoredAnalysis) -> dict[str, list[Chart]]:
+    """Return the charts of each group that has any. A chart that repeats is left out."""
     charts: dict[str, list[Chart]] = {}
     seen = set()
     for row in analysis.rows("curves"):
@@ -179,5 +271,4 @@ def _charted(
         if row["chart"] not in seen:
             of_group.append(Chart.from_json(row["chart"]))
         seen.add(row["chart"])
-    charted = [(group, charts[group.values]) for group in groups if group.values in charts]
-    return charted or [(groups[0], [])]
+    return charts

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from relcore.fitted.rows import GroupRows
 from relcore.methods.phrases import amount, bounded
 from relcore.report.overview import Overview
-from relcore.wording import figure_name
+from relcore.wording import figure_name, model_name
 
 
 def of_group(group: GroupRows, overview: Overview) -> str:
@@ -17,7 +17,8 @@ def of_group(group: GroupRows, overview: Overview) -> str:
     if sentence := overview.wording.sentence(group, model, unit):
         return sentence
     if row := overview.key_figure(group):
-        return f"Under the {model.name} model, the {figure_name(row, unit)} is {bounded(row)}."
+        opening = f"Under the {model_name(model.name)} model"
+        return f"{opening}, the {figure_name(row, unit)} is {bounded(row)}."
     return ""
 
 

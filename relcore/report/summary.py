@@ -1,6 +1,7 @@
 """Writes the summary folder: a table for each analysis, the long tables, and the headline."""
 
 import json
+import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -11,8 +12,11 @@ from relcore.errors import printable
 from relcore.files import file_stem, replacing
 from relcore.fitted.rows import FigureKey, ModelRows, figure_key
 from relcore.report import alerts
-from relcore.report.headline import headline, warning
+from relcore.report.brief import answers
+from relcore.report.changes import Change, change_table, going_back, notable_changes
+from relcore.report.headline import WIDTH, headline, warning
 from relcore.report.reading import remarks
+from relcore.report.sections import Analysed
 from relcore.report.stored import groups_of, time_unit
 from relcore.report.text import aligned, write_csv
 from relcore.report.workbook import Table, write_workbook
@@ -53,7 +57,9 @@ def write_summary(out: Path) -> list[Path]:
         run = history.stored_run(connection)
         analyses = list(run.analyses())
         flagged = history.flagged_changes(connection, run.run_id)
-        changed_conclusions = alerts.changed_conclusions(connection, run)
+        before = alerts.run_before(connection, run)
+        conclusions = list(alerts.conclusion_changes(before, run)) if before else []
+        changes, caveat = notable_changes(flagged, before, run), going_back(before, run)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
 
     wide = {
@@ -63,7 +69,7 @@ def write_summary(out: Path) -> list[Path]:
     tables = {file_stem(name): table for name, table in wide.items()}
     tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
     sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
-    text = "\n\n".join(_sections(run, analyses, flagged, changed_conclusions)) + "\n"
+    text = "\n\n".join(_sections(run, analyses, changes, conclusions, caveat)) + "\n"
 
     folder = out / FOLDER
     with ExitStack() as together:  # No file is replaced until all of them are written.
@@ -90,6 +96,8 @@ def _front_sheets(
         ["label", run.record["label"]],
         ["digest", run.digest],
     ]
+    if run.as_of:
+        facts.append(["as of", run.as_of])
     yield "Run", (["", ""], facts)
     if any(analysis.rows("verdicts") for analysis in analyses):
         yield "Verdicts", long_table("verdicts", analyses, run.run_id)
@@ -100,14 +108,16 @@ def _front_sheets(
 def _sections(
     run: Run,
     analyses: Sequence[StoredAnalysis],
-    flagged: Sequence[Row],
+    changes: Sequence[Change],
     changed_conclusions: Sequence[str],
+    caveat: str,
 ) -> Iterator[str]:
     """Yield the sections of the headline file.
 
     What needs attention comes last, where a terminal leaves it in view.
     """
-    yield f"Run {run.run_id}, {run.record['created_at']}"
+    dated = f", as of {run.as_of}" if run.as_of else ""
+    yield f"Run {run.run_id}, {run.record['created_at']}{dated}"
     for analysis in analyses:
         yield "\n".join(headline(analysis, run))
     if warnings := list(_input_warnings(run.rows("inputs"))):
@@ -121,14 +131,30 @@ def _sections(
             lines.append(f"  and {n_more:,} more; `relcore diff --all` lists them")
         yield "\n".join([f"Changed since run {previous_run}", *lines])
 
-    changes = alerts.change_table(flagged, analyses, run)
     title = f"Moved by more than their uncertainty since run {previous_run}"
-    yield from _alert_section(title, changes, "latest_changes")
+    yield from _alert_section(title, change_table(changes, run), "latest_changes")
 
     verdicts = alerts.verdict_table(run, analyses)
     title = f"Requirements: {alerts.verdict_counts(verdicts)}"
     yield from _alert_section(title, verdicts, "latest_verdicts")
+    yield from _brief([Analysed(analysis, run) for analysis in analyses])
+    if caveat:
+        yield "\n".join(warning(caveat))
     yield f"Digest: {run.digest}"
+
+
+def _brief(analyses: Sequence[Analysed]) -> Iterator[str]:
+    """Yield the report's first screen, as far as methods have findings of their own."""
+    for answer in answers([one for one in analyses if one.wording.findings], [], is_first=True):
+        lines = [answer.title]
+        for name, finding in answer.findings:
+            text = f"{': '.join(filter(None, [finding.subject, finding.text]))} [{name}]"
+            lines += textwrap.wrap(
+                printable(text), WIDTH, initial_indent="  ", subsequent_indent="    "
+            )
+        if answer.n_more:
+            lines.append(f"  and {answer.n_more:,} more, above")
+        yield "\n".join(lines)
 
 
 def _alert_section(title: str, table: alerts.Cells, view: str) -> Iterator[str]:

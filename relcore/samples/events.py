@@ -46,6 +46,8 @@ class Events:
     """Each system's size, such as a pipe's length, which multiplies its hazard."""
     in_service: Mask | None = None
     """For dated events: the rows that end an observation only because the records end."""
+    installed_on: Array | None = None
+    """For dated events: the day on which each system was new."""
 
     @cached_property
     def first(self) -> Mask:

@@ -101,6 +101,7 @@ def events(records: Records, rows: Ints) -> Events:
         in_service=column("in_service", 0.0)[taken] > 0
         if "in_service" in records.numbers
         else None,
+        installed_on=column("installed_on", np.nan)[first] if records.timeline else None,
     )
 
 

@@ -27,6 +27,7 @@ _ROW_FIELDS = (
     "level",
     "in_service",
     "unit",
+    "row",
 )
 
 
@@ -58,6 +59,8 @@ class Lifetimes:
     """The units that are still in use, where the data tell them from those removed unfailed."""
     unit: Ints | None = None
     """Each row's unit, where a unit may have several episodes."""
+    row: Ints | None = None
+    """Each row's place in the records, if the sample was traced to them."""
 
     @cached_property
     def n_units(self) -> Array:
@@ -100,8 +103,11 @@ class Lifetimes:
     @cached_property
     def serving(self) -> FrequencyTable:
         """Return the ages of the units that may still fail."""
-        in_service = ~self.failed if self.in_service is None else self.in_service
-        return self._table(in_service, self.time)
+        return self._table(self.is_serving, self.time)
+
+    @property
+    def is_serving(self) -> Mask:
+        return ~self.failed if self.in_service is None else self.in_service
 
     @cached_property
     def entries(self) -> FrequencyTable:
@@ -213,12 +219,16 @@ def all_lifetimes(records: Records) -> Lifetimes:
     return sample
 
 
-def selected(sample: Lifetimes, groups: Groups, level: Ints | None = None) -> Lifetimes:
+def selected(
+    sample: Lifetimes, groups: Groups, level: Ints | None = None, traced: bool = False
+) -> Lifetimes:
     """Return the rows that `groups` keeps, in its groups, less those with a count of 0.
 
     `level` gives the stress level of each row that `groups` keeps.
     """
     sample = replace(sample.take(groups.rows, groups.index, len(groups)), level=level)
+    if traced:
+        sample = replace(sample, row=groups.row_numbers)
     if sample.count is not None:
         counted = sample.count > 0
         sample = sample.take(counted, sample.group[counted], sample.n_groups)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from relcore.samples.arrays import Array, Ints
+from relcore.samples.timeline import Timeline
 
 # A longer run of digits would not fit a 64-bit integer.
 MOST_DIGITS = 18
@@ -41,6 +42,11 @@ class Records:
     """For a label column, this says how the files head it."""
     has_episodes: bool = False
     """If this is true, the rows with the same `unit` are stretches of one life."""
+    timeline: Timeline | None = None
+    """Dated records have this, and the number `installed_on`. Where a meter gives the ages, each
+    row runs from `observed_from` to `removed_on` instead."""
+    serials: Callable[[Ints], list[str]] | None = None
+    """This gives the `unit` of some rows, which `labels` may lack, as there can be millions."""
 
 
 def ranked(labels: Labels, rows: Ints) -> Labels:

@@ -1,6 +1,5 @@
 """Reads published runs back from the store."""
 
-import itertools
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -74,6 +73,12 @@ class Run:
     @cached_property
     def environment(self) -> dict[str, Any]:
         return json.loads(self.record["environment"])
+
+    @cached_property
+    def as_of(self) -> str | None:
+        """The day up to which the run's dated records go, if it has any."""
+        days = (json.loads(row["reading"]).get("as_of") for row in self.rows("inputs"))
+        return max(filter(None, days), default=None)
 
     def result_digests(self) -> list[str]:
         """Return the SHA-256 of every result that the run links to, once each."""
@@ -240,32 +245,36 @@ def flagged_changes(connection: sa.Connection, run_id: int) -> list[dict[str, An
 
 
 def figure_history(
-    connection: sa.Connection, analysis: str, last_run: int, figure: Row
+    connection: sa.Connection, analysis: str, last_run: int, figure: Row, of_any_model: bool
 ) -> list[dict[str, Any]]:
-    """Return one figure in each run up to `last_run`, but for runs that reused its result."""
+    """Return one figure in each run that has the analysis, up to `last_run`.
+
+    Each row has the `run_id` and the `result_id`. Its other columns are None if the run lacks it.
+    """
     table = RESULT_ROWS["estimates"]
-    keys = ("group_key", "group_values", "model", "quantity", "item", "at_value")
-    query = (
-        sa.select(run_results.c.run_id, table)
-        .join_from(run_results, table, run_results.c.result_id == table.c.result_id)
-        .where(
-            run_results.c.analysis == analysis,
-            run_results.c.run_id <= last_run,
-            table.c.value.is_not(None),
-        )
-        .where(*(table.c[key] == figure[key] for key in keys), table.c.unit == figure["unit"])
+    keys = ["group_key", "group_values", "quantity", "item", "at_value", "unit"]
+    if not of_any_model:
+        keys.append("model")
+    is_figure = sa.and_(
+        run_results.c.result_id == table.c.result_id, *(table.c[key] == figure[key] for key in keys)
     )
-    rows = rows_of(connection, query.order_by(run_results.c.run_id))
-    return [next(same) for _, same in itertools.groupby(rows, lambda row: row["result_id"])]
+    query = (
+        sa.select(run_results.c.run_id, run_results.c.result_id, *_content_columns(table))
+        .outerjoin_from(run_results, table, is_figure)
+        .where(run_results.c.analysis == analysis, run_results.c.run_id <= last_run)
+    )
+    return rows_of(connection, query.order_by(run_results.c.run_id))
 
 
 def alarms(connection: sa.Connection) -> list[dict[str, Any]]:
-    """Return the newest run's unmet requirements, failed fits, and groups with no estimate."""
+    """Return the newest run's unmet requirements, failed fits, alarms and groups with no fit."""
     query = """
         SELECT analysis, group_key, quantity || ' is not ' || requirement AS alarm
         FROM latest_verdicts WHERE verdict = 'not_met'
         UNION ALL SELECT analysis, group_key, 'the fit of ' || model || ' failed'
         FROM latest_diagnostics WHERE code = 'failed' AND severity = 'warning'
+        UNION ALL SELECT analysis, group_key, 'failures have risen by more than chance explains'
+        FROM latest_diagnostics WHERE code = 'alarm'
         UNION ALL SELECT analysis, group_key, 'no model has an estimate'
         FROM latest_fits GROUP BY analysis, group_key
         HAVING count(*) = sum(
@@ -289,7 +298,20 @@ def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]
         log.run_id, log.created_at, log.label, *counts, log.relcore_version, log.digest
     )
     cursor = connection.execute(query.order_by(log.run_id))
-    return list(cursor.keys()), list(cursor)
+    names, rows, dates = list(cursor.keys()), list(cursor), run_dates(connection)
+    return [*names, "as_of"], [(*row, dates.get(row.run_id)) for row in rows]
+
+
+def run_dates(connection: sa.Connection) -> dict[int, str | None]:
+    """Return each run's `as_of`."""
+    return dict(connection.execute(sa.text("SELECT run_id, as_of FROM runs")).tuples().all())
+
+
+def has_run(connection: sa.Connection, run_key: str) -> int | None:
+    """Return the newest run with these inputs, settings and code, if there is one."""
+    return connection.scalar(
+        sa.select(sa.func.max(run_log.c.run_id)).where(run_log.c.run_key == run_key)
+    )
 
 
 def stored_name(dataset: str, table: str) -> str:

@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0006"
+REVISION = "0007"
 
 metadata = sa.MetaData()
 
@@ -89,7 +89,18 @@ run_quarantines = _rows_of(
     sa.Column("result_id", sa.Integer, sa.ForeignKey(results.c.result_id), nullable=False),
     *_required(dataset=sa.Text, path=sa.Text),
 )
-RUN_ROWS = {"inputs": run_inputs, "results": run_results, "quarantines": run_quarantines}
+run_scores = _rows_of(
+    run_log,
+    "run_scores",
+    sa.Column("result_id", sa.Integer, sa.ForeignKey(results.c.result_id), nullable=False),
+    *_required(analysis=sa.Text),
+)
+RUN_ROWS = {
+    "inputs": run_inputs,
+    "results": run_results,
+    "quarantines": run_quarantines,
+    "scores": run_scores,
+}
 """The tables of a run's rows, by their names in the run's digest."""
 
 row_checks = sa.Table(
@@ -166,6 +177,16 @@ RESULT_ROWS = {
         results,
         "result_quarantine",
         *_required(line=sa.BigInteger, column_name=sa.Text, value=sa.Text, reason=sa.Text),
+    ),
+    "scores": _rows_of(
+        results,
+        "result_scores",
+        *_required(forecast_run_id=sa.Integer, group_key=sa.Text, group_values=sa.Text),
+        *_required(model=sa.Text, as_of=sa.Text, at_value=sa.Double, ends_on=sa.Text),
+        *_required(expected=sa.Double),
+        *_optional(lower_bound=sa.Double, upper_bound=sa.Double, confidence=sa.Double),
+        *_optional(spares=sa.Double),
+        *_required(actual=sa.Double),
     ),
 }
 """The tables of a result's rows, by the name of the view that shows each."""

@@ -14,6 +14,7 @@ from relcore.ingest.records.rows import Rows, by_owner
 from relcore.ingest.settings import Reading
 from relcore.ingest.time_units import DAYS_IN, SECONDS_PER_DAY, unit_named
 from relcore.ingest.values.date_text import as_date, as_days, year_around
+from relcore.samples.timeline import Timeline
 
 _LAST_SECOND_OF_DAY = 1 - 1 / SECONDS_PER_DAY
 
@@ -112,11 +113,10 @@ class Calendar:
             as_of = self._end_of_records(rows, log)
             observed_from = _optional_days(reading.observed_from)
             if reading.kind == "events":
-                aged = dated_events.events(rows, as_of, observed_from, unit_days, log)
+                rows = dated_events.events(rows, as_of, observed_from, unit_days, log)
             else:
-                aged = dated.lifetimes(rows, as_of, observed_from, unit_days, log)
-            self._warn_of_gaps(aged, log)
-            rows = aged.without("installed_on")
+                rows = dated.lifetimes(rows, as_of, observed_from, unit_days, log)
+            self._warn_of_gaps(rows, log)
             if isinstance(reading.warranty, float):
                 rows = dated.within_warranty(rows, reading.warranty, log)
         if not rows.size:
@@ -158,8 +158,22 @@ class Calendar:
             elif self.reading.time_of_day:
                 as_of += _LAST_SECOND_OF_DAY
             log.warn(*dated.as_of_warnings(dates, as_of, is_given, self.spell("as_of")))
-        log.record("as_of", str(as_date(as_of)))
+        log.record_timeline(self._timeline(as_of, self.unit_days))
         return as_of
+
+    def _timeline(self, end: float, unit_days: float) -> Timeline:
+        # Midnight belongs to the day that it begins.
+        lag = 0.5 / SECONDS_PER_DAY if self.reading.time_of_day else 1.0
+        is_yearly = bool({"date", "failed_on"} & set(self.year_roles))
+        return Timeline(int(np.floor(end)), float(end), unit_days, lag, is_yearly=is_yearly)
+
+    def record_metered(self, lives: Rows, log: DatasetLog) -> None:
+        """Log the calendar of lives whose ages come from a meter, if any ran for some days."""
+        numbers = lives.numbers
+        days = (numbers["removed_on"] - numbers["observed_from"]).sum()
+        running_time = (numbers["time"] - numbers["entry"]).sum()
+        if days > 0 and running_time > 0:
+            log.record_timeline(self._timeline(numbers["removed_on"].max(), days / running_time))
 
     def _warn_of_gaps(self, aged: Rows, log: DatasetLog) -> None:
         """Warn of running time that seems to lie outside the records."""

@@ -6,9 +6,9 @@ ages are counted.
 """
 
 import datetime
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from relcore.ingest.records.registers import Register
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.settings import REGISTER, Reading
 from relcore.ingest.time_units import unit_named
+from relcore.samples.arrays import Ints
 from relcore.samples.groups import lookalikes
 from relcore.samples.records import Records
 
@@ -163,6 +164,7 @@ class Assembly:
             calendar.check_unneeded(
                 log, ("observed_from", "warranty"), "the ages come from a meter"
             )
+            calendar.record_metered(rows, log)
         if any(part.reading_log["has_left_censoring"] for part in self._main):
             rows = shapes.with_left_censoring_as_intervals(rows)
         if not rows.size:
@@ -188,6 +190,8 @@ class Assembly:
                 name: spelt for table in tables for name, spelt in table.label_headers().items()
             },
             has_episodes=reading.layout == "episodes",
+            timeline=log.timeline,
+            serials=_serials(rows, tables[0]),
         )
 
     def _joined(self, labels: Sequence[str], log: DatasetLog) -> JoinedParts:
@@ -230,3 +234,13 @@ class Assembly:
             return register.with_survivors(rows, first_day)
         register.leave_out_unlogged(rows)
         return register.without_too_early(rows, "date", first_day)
+
+
+def _serials(rows: Rows, joined: JoinedParts) -> Callable[[Ints], list[str]] | None:
+    """Return the function that gives the `unit` of some of these rows, if they have that."""
+    if units := rows.labels.get("unit"):
+        return lambda some: [units.names[code] for code in units.codes[some].tolist()]
+    if "unit" not in joined.label_names():
+        return None
+    traced, column = rows.traced, cache(lambda: joined.label_array("unit"))
+    return lambda some: column().take(some if traced is None else traced[some]).to_pylist()

@@ -16,6 +16,7 @@ from relcore.ingest.records.row_filter import MOST_SET_ASIDE
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.settings import Reading
 from relcore.samples.arrays import Ints, Mask
+from relcore.samples.timeline import Timeline, day_name
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class DatasetLog:
             {**part.reading_log, "warnings": list(part.reading_log["warnings"]), "left_out": {}}
             for part in parts
         ]
+        self.timeline: Timeline | None = None
 
     def part_of(self, origins: Ints) -> Ints:
         """Return the index of the part from which each row came."""
@@ -70,6 +72,11 @@ class DatasetLog:
         """Add an entry to every part's log."""
         for log in self.by_part:
             log[key] = value
+
+    def record_timeline(self, timeline: Timeline) -> None:
+        """Keep the data set's calendar, and log the day up to which it goes."""
+        self.timeline = timeline
+        self.record("as_of", day_name(timeline.last_day))
 
     def leave_out(self, reason: str, origins: Ints) -> None:
         """Record that some good rows are not used after all, and why."""

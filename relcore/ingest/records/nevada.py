@@ -18,9 +18,9 @@ from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.records.nevada_columns import month_number, months_of_returns
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.records.warranties import check_no_limit
-from relcore.ingest.time_units import DAYS_IN
 from relcore.ingest.values.date_text import as_date
 from relcore.samples.arrays import Array, Ints
+from relcore.samples.timeline import MONTH_DAYS, Timeline, first_day
 
 SHARE_OF_MONTH = {"start": 0.0, "middle": 0.5, "end": 1.0}
 """This is how much of the month of shipment has gone when the units enter service."""
@@ -68,9 +68,12 @@ def lifetimes(joined: JoinedParts, lots_read: Rows, calendar: Calendar, log: Dat
     first_month = min(chart.columns["shipped_in"].min() for chart in charts)
     last_month = max(_last_month(chart.columns, last_whole_month) for chart in charts)
     log.record("dates", [f"{as_date(first_month):%Y-%m}", str(np.datetime64(int(last_month), "M"))])
-    month_length = DAYS_IN["months"] / calendar.unit_days
+    last_day, end = int(first_day(np.array(int(last_month) + 1))) - 1, (last_month + 1) * MONTH_DAYS
+    log.record_timeline(Timeline(last_day, end, calendar.unit_days, has_even_months=True))
+    service_start = month_number(lots_read.numbers["shipped_in"]) + SHARE_OF_MONTH[shipped_at]
+    month_length = MONTH_DAYS / calendar.unit_days
     return (
-        lots_read.only_numbers()
+        lots_read.only_numbers(installed_on=service_start * MONTH_DAYS)
         .take(rows)
         .with_numbers(
             lower=lower * month_length,

@@ -90,6 +90,8 @@ def lives(rows: Rows, log: DatasetLog) -> Rows:
             time=end.numbers["time"],
             status=failed.astype(float),
             in_service=in_service.astype(float),
+            observed_from=first.numbers["date"],
+            removed_on=ended_on,
         )
         return log.without_bad(
             aged,

@@ -11,7 +11,7 @@ from relcore.fitted.figures import Figures
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Conditions, Restored
 from relcore.fitted.rows import GroupRows, ModelRows
-from relcore.fitted.units import AgedCohort, UnitsInService
+from relcore.fitted.units import UnitsInService, aged_cohort
 from relcore.inference.fit import Fit
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import fixed_values
@@ -41,6 +41,7 @@ from relcore.models.regression.fitting import (
 from relcore.samples.arrays import Ints
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.records import Records
 
 DIFFERENT_SHAPES = 0.01
 
@@ -81,7 +82,8 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
         design = self._whole_design if is_whole else self.settings.design(self.records, rows)
         if self._all_lives.unit is not None:
             self._check_constant_stress(rows, self._all_lives.unit[rows], design.level)
-        return StressedLives(selected(self._all_lives, group.narrowed(rows), design.level), design)
+        sample = selected(self._all_lives, group.narrowed(rows), design.level, traced=True)
+        return StressedLives(sample, design)
 
     def _check_constant_stress(self, rows: Ints, unit: Ints, level: Ints) -> None:
         _, first_row, owner = np.unique(unit, return_index=True, return_inverse=True)
@@ -162,7 +164,7 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
             parameters=[parameter.key for parameter in accelerated.parameters],
             figures=at({}) if rows.figure("mean_life") else _NO_USE,
             fit=fit,
-            in_service=lambda: _units_in_service(accelerated, lives()),
+            in_service=lambda: _units_in_service(accelerated, lives(), self.records),
             at=at,
         )
 
@@ -170,12 +172,14 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
 METHOD = AcceleratedLifeAnalysis
 
 
-def _units_in_service(accelerated: AcceleratedTime, lives: StressedLives) -> UnitsInService:
+def _units_in_service(
+    accelerated: AcceleratedTime, lives: StressedLives, records: Records
+) -> UnitsInService:
     """Return the units that still work. Each goes on under its own stresses."""
-    sample, design, serving = lives.sample, lives.design, lives.levels.serving
+    sample, levels = lives.sample, lives.levels
     cohorts = [
-        AgedCohort(accelerated.under(design.terms(level)), serving.only(level))
-        for level in np.flatnonzero(serving.sizes).tolist()
+        aged_cohort(accelerated.under(lives.design.terms(level)), levels.only(level), records)
+        for level in range(levels.n_groups)
     ]
     survivors = float(sample.n_units[0] - sample.n_failures[0])
     return UnitsInService(cohorts, survivors, float(sample.longest[0]))

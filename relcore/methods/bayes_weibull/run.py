@@ -158,10 +158,10 @@ class BayesAnalysis(Analysis[BayesWeibull]):
             return Restored(parameters, prior)
 
         def sample() -> Lifetimes:
-            return selected(self._all_lives, self.records_of(group))
+            return selected(self._all_lives, self.records_of(group), traced=True)
 
         def in_service() -> UnitsInService:
-            units = survivors_of(WEIBULL, sample())
+            units = survivors_of(WEIBULL, sample(), self.records)
             return replace(units, longest=units.longest or typical)
 
         posterior = PosteriorFigures(lambda: self._integrated(evidence(sample(), typical)))

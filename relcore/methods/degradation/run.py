@@ -167,10 +167,12 @@ def _in_service(units: DegradingUnits, readings: Readings) -> UnitsInService:
     """Return the units short of the threshold. Each goes on under its last stresses."""
     measured, design = readings.measured(units.passage.process), readings.design
     is_working, last_level = ~readings.has_failed, design.level[readings.paths.last]
+    names = np.array(readings.paths.names, object)[readings.paths.unit[readings.paths.last]]
     cohorts = [
         MeasuredCohort(
             units.under(design.terms(level)),
             measured.take(np.flatnonzero(is_working & (last_level == level))),
+            names[is_working & (last_level == level)].tolist(),
         )
         for level in np.unique(last_level[is_working]).tolist()
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Restored
 from relcore.fitted.nonparametric import CurveFigures
 from relcore.fitted.rows import GroupRows, ModelRows
-from relcore.fitted.units import survivors_of
+from relcore.fitted.units import UnitsInService, survivors_of
 from relcore.fitted.zero_failure import KnownFigures
 from relcore.inference.fit import Fit
 from relcore.inference.likelihood import Likelihood
@@ -19,7 +19,7 @@ from relcore.inference.parameters import fixed_values
 from relcore.inference.quantities import Estimate
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
-from relcore.methods.analysis import FITTING, Analysis, Scope, round_times
+from relcore.methods.analysis import FITTING, Analysis, Pooling, Scope, round_times
 from relcore.methods.estimating import life_estimates
 from relcore.methods.life_fit.settings import COMPETING, KAPLAN_MEIER, LifeFit
 from relcore.methods.life_fit.unfailed import stand_in_figures
@@ -50,6 +50,7 @@ from relcore.models.life.modes import KnownModesLikelihood
 from relcore.models.zero_failure.timed import time_on_test
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.pooled import pooled_lives
 
 
 class LifeFitAnalysis(Analysis[LifeFit]):
@@ -92,7 +93,9 @@ class LifeFitAnalysis(Analysis[LifeFit]):
         models = [self._estimated(name, sample) for name in settings.models]
         _note_bad_fits(models, sample.n_groups)
         diagnostics = [model.diagnostics for model in models if model.diagnostics]
-        models += stand_in_figures(sample, settings, self.times, diagnostics)
+        models += stand_in_figures(
+            sample, settings, settings.assumptions(), self.times, diagnostics
+        )
         return Output(models, sample.n_units, sample.n_failures, oldest=sample.longest)
 
     def _estimated(self, name: str, sample: Lifetimes) -> ModelOutput:
@@ -152,8 +155,21 @@ class LifeFitAnalysis(Analysis[LifeFit]):
             [parameter.key for parameter in model.parameters],
             LikelihoodFigures(fit, model),
             fit,
-            lambda: survivors_of(model, sample()),
+            lambda: self._in_service(model, group),
         )
+
+    def _in_service(self, model: LifeModel, group: GroupRows) -> UnitsInService:
+        sample = selected(self._lives, self.records_of(group), traced=True)
+        return survivors_of(model, sample, self.records)
+
+    def pooling(self) -> Pooling | None:
+        """Limits on the parameters say what the user knows. Of those, a pool can keep a shape."""
+        settings = self.settings
+        shape = settings.assumptions().shape
+        if settings.bounds or len(settings.fixed) > (shape is not None):
+            return None
+        shape = 1.0 if settings.predictive_models() == ["exponential"] else shape
+        return Pooling(pooled_lives(self._all_groups), shape, partial(self._in_service, WEIBULL))
 
     def _likelihood(self, model: LifeModel, sample: Lifetimes) -> Likelihood:
         """Return the likelihood of a single group."""
@@ -173,9 +189,10 @@ class LifeFitAnalysis(Analysis[LifeFit]):
             model = self._catalogue[candidate]
             held = fixed_values(self.settings.limits(model.parameters))
             if len(held) == len(model.parameters):
-                return _held_whole(model, [held[p.key] for p in model.parameters], sample)
+                values = [held[parameter.key] for parameter in model.parameters]
+                return _held_whole(model, values, self._in_service(model, group))
         exposure = time_on_test(sample, ONLY, self.settings.assumptions().shape)
-        units = survivors_of(WEIBULL, sample)
+        units = self._in_service(WEIBULL, group)
         return predictive_stand_in(exposure, self.settings.confidence, units)
 
 
@@ -183,12 +200,12 @@ METHOD = LifeFitAnalysis
 
 
 def _held_whole(
-    model: LifeModel, values: Sequence[float], sample: Lifetimes
+    model: LifeModel, values: Sequence[float], units: UnitsInService
 ) -> tuple[ModelRows, Restored]:
     note = f"Nothing has failed; this takes the fixed parameters of {model.name} as known."
     rows = ModelRows(model.name, diagnostics=[Diagnostic.of(Code.held_parameter, note)])
     figures = KnownFigures(model, values)
-    return rows, Restored([], figures, in_service=lambda: survivors_of(model, sample))
+    return rows, Restored([], figures, in_service=lambda: units)
 
 
 def _goodness(model: LifeModel, sample: Lifetimes, fit: Fit) -> Estimate:

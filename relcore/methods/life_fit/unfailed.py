@@ -2,24 +2,34 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
 from relcore.diagnostics import Code
 from relcore.fitted.rows import STAND_IN
+from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.parameters import RATE
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Diagnostics, Status
-from relcore.methods.life_fit.settings import LifeFit
 from relcore.methods.output import ModelOutput
+from relcore.methods.requirements import Requirement
 from relcore.methods.zero_failure.standing_in import lifetime_figures
 from relcore.models.zero_failure.figures import Asked
 from relcore.samples.lifetimes import Lifetimes
 
 
+class LifeSettings(Protocol):
+    """The settings of any fit of lives that bear on its stand-ins."""
+
+    quantiles: list[float]
+    require: list[Requirement]
+
+
 def stand_in_figures(
     sample: Lifetimes,
-    settings: LifeFit,
+    settings: LifeSettings,
+    assumed: Assumptions,
     times: Sequence[float],
     diagnostics: Sequence[Diagnostics],
 ) -> list[ModelOutput]:
@@ -27,7 +37,6 @@ def stand_in_figures(
     is_unfailed = sample.n_failures == 0
     if not is_unfailed.any():
         return []
-    assumed = settings.assumptions()
     served = Diagnostics(np.where(is_unfailed, Status.ok, Status.failed))
     figures = lifetime_figures(sample, served, Asked(times, settings.quantiles), assumed)
     figures[STAND_IN] += [*_required_figures(figures[STAND_IN], settings, times)]
@@ -44,7 +53,7 @@ def stand_in_figures(
 
 
 def _required_figures(
-    bounds: Sequence[Estimate], settings: LifeFit, times: Sequence[float]
+    bounds: Sequence[Estimate], settings: LifeSettings, times: Sequence[float]
 ) -> Iterator[Estimate]:
     """Yield the bounds that a requirement is about, under the names that a fit would give them."""
     by_quantity = {bound.name.quantity: bound for bound in bounds}

@@ -10,17 +10,16 @@ from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Restored
 from relcore.fitted.nonparametric import MeanCumulativeFigures
 from relcore.fitted.rows import GroupRows, ModelRows
-from relcore.fitted.units import AgedCohort, SystemsInService, UnitsInService
+from relcore.fitted.units import SystemsInService
 from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
-from relcore.methods.analysis import FITTING, Analysis, round_times
+from relcore.methods.analysis import FITTING, Analysis, Pooling, round_times
 from relcore.methods.estimating import estimates_of
 from relcore.methods.output import GOODNESS, ModelOutput, Output
 from relcore.methods.repair_fit.settings import LAPLACE, MEAN_CUMULATIVE, TREND_TEST, RepairFit
 from relcore.methods.repair_fit.systems import checked, relative_rates
 from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
-from relcore.models.life.location_scale import WEIBULL
 from relcore.models.repair.figures import expected_failures, first_life, virtual_ages
 from relcore.models.repair.fitting import fit_repair
 from relcore.models.repair.likelihood import RepairLikelihood
@@ -29,9 +28,10 @@ from relcore.models.repair.nonparametric import laplace_test, mean_cumulative, u
 from relcore.models.zero_failure.figures import Asked
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.samples.events import PREVENTIVE, Events
-from relcore.samples.frequency import frequency_table
 from relcore.samples.groups import Groups
 from relcore.samples.histories import events
+from relcore.samples.pooled import pooled_systems
+from relcore.samples.spells import spells_of_systems
 
 # The default times stay within this many mean times between failures.
 USUAL_FAILURES = 200
@@ -179,23 +179,31 @@ class RepairAnalysis(Analysis[RepairFit]):
             parameters=[parameter.key for parameter in model.parameters],
             figures=LikelihoodFigures(fit, first_life(model), others),
             fit=fit,
-            in_service=lambda: SystemsInService(model, history()),
+            in_service=lambda: self._in_service(model, group),
+        )
+
+    def _in_service(self, model: RepairModel, group: GroupRows) -> SystemsInService:
+        history = self.events(self.records_of(group))
+        spells = partial(spells_of_systems, history, self.records)
+        return SystemsInService(model, history, spells if self.records.timeline else None)
+
+    def pooling(self) -> Pooling | None:
+        settings = self.settings
+        if settings.bounds or settings.fixed.keys() - {"shape"}:
+            return None
+        is_constant = all(MODELS[name].constant for name in settings.predictive_models())
+        return Pooling(
+            pooled_systems(list(self._histories.values()), self._resolution),
+            1.0 if is_constant else settings.fixed.get("shape"),
+            partial(self._in_service, MODELS["power_law"]),
         )
 
     def stand_in(self, group: GroupRows, name: str | None) -> tuple[ModelRows, Restored] | None:
-        """Where nothing has failed, take a constant rate. A repair then makes a system as new."""
+        """Where nothing has failed, take a constant rate."""
         if group.n_failures:
             return None
         history = self.events(self.records_of(group))
-        ages = history.last_age[history.running]
-        # At a constant rate, the systems together fail as would so many of their mean size.
-        size = history.sizes[history.running].mean() if len(ages) else 1.0
-        life = WEIBULL.in_terms_of(
-            WEIBULL.name, WEIBULL.parameters, lambda values: [values[0], values[1] / size]
-        )
-        cohort = AgedCohort(life, frequency_table([ages], None, np.zeros(len(ages), np.intp), 1))
-        longest = float(history.last_age.max())
-        units = UnitsInService([cohort], len(history.names), longest, repaired=True)
+        units = self._in_service(MODELS["power_law"], group)
         return predictive_stand_in(_exposure(history), self.settings.confidence, units)
 
 

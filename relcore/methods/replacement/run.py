@@ -15,8 +15,9 @@ from relcore.fitted.zero_failure import PREDICTIVE
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics
 from relcore.methods.deciding import Decision, Fleets
-from relcore.methods.output import single
+from relcore.methods.output import Output, single
 from relcore.methods.replacement.settings import NAMES, Replacement
+from relcore.samples.groups import Groups
 
 
 class ReplacementAnalysis(Decision[Replacement]):
@@ -37,7 +38,16 @@ class ReplacementAnalysis(Decision[Replacement]):
             self._policies[group.values] = best_policy(fleet, self.settings.costs)
         return self._policies[group.values]
 
-    def decide(self, group: GroupRows, fleets: Fleets, diagnostics: Diagnostics) -> list[Estimate]:
+    def run(self, groups: Groups) -> Output:
+        group = self._fitted.group_rows(groups.as_json()[0])
+        n_units, n_failures = np.array([[group.n_units], [group.n_failures]], float)
+        model = self.decided(group, self.fleets(group.values), self._decide)
+        return Output([model], n_units, n_failures)
+
+    def fleets(self, group_values: str) -> Fleets | None:
+        return self.own_fleets(self._fitted.group_rows(group_values))
+
+    def _decide(self, group: GroupRows, fleets: Fleets, diagnostics: Diagnostics) -> list[Estimate]:
         fleet, costs, level = fleets.chosen, self.settings.costs, self.settings.level
         policy = self.policy(group, fleet)
         bounds = policy_bounds(fleets.all, policy, costs, level.tail)

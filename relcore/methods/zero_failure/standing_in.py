@@ -5,7 +5,7 @@ import numpy as np
 from relcore.diagnostics import Code, Diagnostic
 from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
-from relcore.fitted.units import UnitsInService
+from relcore.fitted.units import InService
 from relcore.fitted.zero_failure import (
     PREDICTIVE,
     Assumptions,
@@ -54,7 +54,7 @@ def restored_estimator(group: GroupRows, rows: ModelRows, assumed: Assumptions) 
 
 
 def predictive_stand_in(
-    exposure: Exposure, confidence: float, units: UnitsInService
+    exposure: Exposure, confidence: float, units: InService
 ) -> tuple[ModelRows, Restored] | None:
     """Return what a decision builds on after one group's time on test, if it has had any."""
     if not exposure.total[0] > 0:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,6 +22,9 @@ from relcore.samples.lifetimes import Lifetimes, reweighted
 
 B, LOG_SIGMA = 0, 1
 GROUPS_PER_BLOCK = 1000
+MOST_ROWS_AROUND = 200
+MERGED_ROWS = 32
+"""For draws, a group with more rows than the first has each of its tables cut to this."""
 
 
 class LocationScaleLikelihood(Likelihood):
@@ -56,6 +60,25 @@ class LocationScaleLikelihood(Likelihood):
         value, gradient, hessian = self.lives.derivatives(*self._b_and_log_sigma(point), group)
         roles = self._roles
         return Derivatives(value, gradient.T[roles].T, hessian.T[roles][:, roles].T)
+
+    def around(self, optimum: Array, point: Array, group: Ints) -> Array:
+        """Merge neighbouring rows, and then tilt the result so that its optimum stays in place."""
+        lives = self.lives
+        tables = {name: getattr(lives, name) for name in ("failures", "survivors", "entries")}
+        if self.sample.n_groups > 1 or sum(map(len, tables.values())) <= MOST_ROWS_AROUND:
+            return self(point, group)
+        merged = replace(
+            lives, **{name: table.thinned(MERGED_ROWS) for name, table in tables.items()}
+        )
+        centre = self._b_and_log_sigma(optimum[None])
+        exact, rough = (of.derivatives(*centre, group[:1]) for of in (lives, merged))
+        moves = np.subtract(self._b_and_log_sigma(point), centre).T
+        slope_error, bend_error = (
+            (exact.gradient - rough.gradient)[0],
+            (exact.hessian - rough.hessian)[0],
+        )
+        correction = moves @ slope_error + ((moves @ bend_error) * moves).sum(axis=1) / 2
+        return merged.derivatives(*self._b_and_log_sigma(point), group).value + correction
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         b, log_sigma = self._b_and_log_sigma(point)

@@ -83,3 +83,16 @@ def create_latest(view: str) -> None:
         f"CREATE VIEW latest_{view} AS SELECT * FROM {view} WHERE run_id = (SELECT max(run_id) "
         "FROM run_log)"
     )
+
+
+def redefine(view: str, old: str, new: str) -> None:
+    """Replace a view, so that users' own views on it keep working."""
+    connection = op.get_bind()
+    if connection.dialect.name == "postgresql":
+        op.execute(sa.text(new.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1)))
+        return
+    query = sa.text("SELECT sql FROM sqlite_master WHERE type = 'view' AND name = :view")
+    # A view that was tampered with is left as it is, for `verify` to find.
+    if (connection.scalar(query, {"view": view}) or "").split() == old.split():
+        op.execute(f"DROP VIEW {view}")
+        op.execute(sa.text(new))

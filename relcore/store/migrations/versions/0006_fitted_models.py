@@ -14,6 +14,7 @@ from relcore.store.migrations.building import (
     create_latest,
     create_sealed,
     of_result,
+    redefine,
     refuse_replacing,
 )
 
@@ -127,8 +128,8 @@ def upgrade() -> None:
     op.execute(sa.text(DIAGNOSTICS))
     create_latest("diagnostics")
     op.execute(sa.text(MODELS))
-    _redefine("comparisons", _earlier("0002_audit").COMPARISONS, COMPARISONS)
-    _redefine("changes", _earlier("0004_decisions").CHANGES, CHANGES)
+    redefine("comparisons", _earlier("0002_audit").COMPARISONS, COMPARISONS)
+    redefine("changes", _earlier("0004_decisions").CHANGES, CHANGES)
 
     connection = op.get_bind()
     if connection.dialect.name == "sqlite":
@@ -146,16 +147,3 @@ def _create_rows(view: str, description: str) -> None:
 
 def _earlier(name: str) -> ModuleType:
     return importlib.import_module(f"relcore.store.migrations.versions.{name}")
-
-
-def _redefine(view: str, old: str, new: str) -> None:
-    """Replace a view, so that users' own views on it keep working."""
-    connection = op.get_bind()
-    if connection.dialect.name == "postgresql":
-        op.execute(sa.text(new.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1)))
-        return
-    query = sa.text("SELECT sql FROM sqlite_master WHERE type = 'view' AND name = :view")
-    # A view that was tampered with is left as it is, for `verify` to find.
-    if (connection.scalar(query, {"view": view}) or "").split() == old.split():
-        op.execute(f"DROP VIEW {view}")
-        op.execute(sa.text(new))

@@ -1,0 +1,156 @@
+"""Forecasts of the calendar's factor, for groups that may move alone or with the rest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from relcore.models.calendar.dynamics import STEADY, Dynamics
+from relcore.models.calendar.filtering import Filtered, Start, Window, filtered, tracked
+from relcore.models.calendar.lexis import Counts
+from relcore.models.calendar.mixtures import Mixture, batches, weights
+from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.timeline import Periods
+
+FREE_TILT = 1.0
+"""This is the prior variance of the tilt, where the age model's shape was fitted to the group."""
+_AGEING_UNDONE = 0.5
+"""A fit by age takes a rise with the calendar for wear. So the candidates that drift have twins in
+which the fleet's mean hazard does not follow its age, at this share of their prior."""
+_MOST_COMPONENTS = 16
+
+
+@dataclass(frozen=True)
+class Series:
+    """Counts under age models. A group has a series for its chosen model and each rival."""
+
+    counts: Counts
+    log_hazard: Array
+    """This is the log of the age model's mean hazard in each period, less its mean over all."""
+    group: Ints
+    is_chosen: Mask
+    has_fitted_shape: Mask
+
+    def sums(self, is_counted: Mask) -> "Series":
+        """Return a series for each row of a mask over the groups, under their chosen models."""
+        groups = self.counts.take(self.is_chosen)
+        summed = groups.sums(is_counted)
+        unaged = is_counted @ (groups.expected * np.exp(-self.log_hazard[self.is_chosen]))
+        log_hazard = np.log((summed.expected + 1e-300) / (unaged + 1e-300))
+        every = np.ones(len(summed), bool)
+        return Series(summed, log_hazard, np.arange(len(summed)), every, ~every)
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Predictions by window and series."""
+
+    steady: Mixture
+    """This is the age model's own, as it would have been fitted before the window."""
+    factor: Mixture
+    """This is the factor on the expected failures, with only the variance that it adds."""
+
+
+@dataclass(frozen=True)
+class _RestOfFleet:
+    """The calendar's factor among all but one fold, for each fold."""
+
+    fold: Ints
+    """This is each group's fold."""
+    path: Array
+    ahead: Mixture
+
+
+def drift(series: Series, periods: Periods, dynamics: Dynamics, windows: Sequence[Window]) -> Drift:
+    """Predict each series in each window, from the periods before that window."""
+    rest = None
+    if series.group.any() and len(dynamics) > 1:
+        rest = _rest_of_fleet(series, periods, dynamics, windows)
+    steady, factor = np.empty((3, len(windows), len(series.group), 1)), None
+    for batch in batches(len(series.group), 2 * len(windows) * len(dynamics)):
+        start = Start(
+            np.zeros(len(batch)), np.where(series.has_fitted_shape[batch], FREE_TILT, 0.0)
+        )
+        mixture = _predicted(series, batch, start, periods, dynamics, windows, rest)
+        mean, variance = mixture.mean[..., [STEADY]], mixture.variance[..., [STEADY]]
+        steady[:, :, batch] = np.ones_like(mean), mean, variance
+        relative = _main_components(
+            Mixture(mixture.weight, mixture.mean, (mixture.variance - variance).clip(0))
+        )
+        if factor is None:
+            factor = np.empty((*steady.shape[:-1], relative.weight.shape[-1]))
+        factor[:, :, batch] = relative.weight, relative.mean, relative.variance
+    assert factor is not None
+    return Drift(Mixture(*steady), Mixture(*factor))
+
+
+def _predicted(
+    series: Series,
+    batch: Ints,
+    start: Start,
+    periods: Periods,
+    dynamics: Dynamics,
+    windows: Sequence[Window],
+    rest: _RestOfFleet | None,
+) -> Mixture:
+    """Return the predictions of all the candidates: alone, without ageing, and with the rest."""
+    counts = series.counts.take(batch)
+    ahead, prior = filtered(counts, periods, dynamics, start, windows), dynamics.prior
+    if dynamics.drifts.any():
+        drifting = dynamics.take(dynamics.drifts & ~dynamics.is_seasonal)
+        ageless = replace(counts, log_age=np.zeros_like(counts.log_age))
+        undone = filtered(ageless, periods, drifting, start, windows, -series.log_hazard[batch])
+        ahead = Filtered.joined([ahead, undone], axis=2)
+        prior = np.r_[prior, _AGEING_UNDONE * drifting.prior]
+    if rest:
+        fold, on_top = rest.fold[series.group[batch]], dynamics.take(~dynamics.is_seasonal)
+        following = replace(counts, expected=counts.expected * np.exp(rest.path[fold]))
+        own = filtered(following, periods, on_top, start, windows)
+        with_rest = replace(
+            own,
+            mean=own.mean + rest.ahead.mean[:, fold],
+            variance=own.variance + rest.ahead.variance[:, fold],
+        )
+        ahead, prior = Filtered.joined([ahead, with_rest], axis=2), np.r_[prior, on_top.prior]
+    # The sums of the other folds overlap, and so have no vote on each other.
+    has_vote = series.is_chosen[batch, None] & (not start.is_anchored)
+    return _weighed(ahead, prior, counts.failures * has_vote, windows)
+
+
+def _weighed(ahead: Filtered, prior: Array, votes: Array, windows: Sequence[Window]) -> Mixture:
+    by_first: dict[int, Array] = {}
+    for window, log_likelihood in zip(windows, ahead.log_likelihood, strict=True):
+        if window.first not in by_first:
+            n_failures = votes[:, : window.first].sum(axis=1)
+            by_first[window.first] = weights(log_likelihood, prior, n_failures)
+    weight = np.array([by_first[window.first] for window in windows])
+    return Mixture(weight, ahead.mean, ahead.variance)
+
+
+def _rest_of_fleet(
+    series: Series, periods: Periods, dynamics: Dynamics, windows: Sequence[Window]
+) -> _RestOfFleet:
+    fold, is_other = series.counts.take(series.is_chosen).folds()
+    rest = series.sums(is_other)
+    # The age models match the failures on the whole, so a steady fleet's factor is 1.
+    start = Start.untilted(len(is_other), is_anchored=True)
+    mixture = _predicted(rest, rest.group, start, periods, dynamics, windows, None)
+    path = tracked(rest.counts, periods, dynamics, start, max(window.first for window in windows))
+    return _RestOfFleet(fold, path, mixture.collapsed())
+
+
+def _main_components(mixture: Mixture) -> Mixture:
+    """Keep the heaviest components, and merge all the others into one."""
+    if mixture.weight.shape[-1] <= _MOST_COMPONENTS:
+        return mixture
+    order = np.argsort(-mixture.weight, axis=-1, kind="stable")
+    arrays = (mixture.weight, mixture.mean, mixture.variance)
+    weight, mean, variance = (np.take_along_axis(array, order, axis=-1) for array in arrays)
+    heavy, light = np.s_[..., : _MOST_COMPONENTS - 1], np.s_[..., _MOST_COMPONENTS - 1 :]
+    left = np.maximum(weight[light].sum(axis=-1, keepdims=True), 1e-300)
+    merged = Mixture(weight[light] / left, mean[light], variance[light]).collapsed()
+    return Mixture(
+        np.concatenate([weight[heavy], left], axis=-1),
+        np.concatenate([mean[heavy], merged.mean], axis=-1),
+        np.concatenate([variance[heavy], merged.variance], axis=-1),
+    )

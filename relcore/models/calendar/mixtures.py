@@ -1,0 +1,105 @@
+"""The candidates' predictions as one, each weighed by how well it has predicted so far."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import betainc, nbdtrik, ndtri, softmax
+
+from relcore.samples.arrays import Array, Ints
+
+_OWN_SHARE = 0.05
+"""However the other groups behave, this share of a group's prior allows it to be unlike them."""
+_FULL_VOTE = 10.0
+"""With this many failures, a group has its full say in what is usual in the fleet."""
+_ROUNDS = 20
+_CELLS_PER_BATCH = 8_000_000
+_PLASTIC_NUMBER = 1.324717957244746
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Normal distributions of the log of a factor, with their weights, along the last axis."""
+
+    weight: Array
+    mean: Array
+    variance: Array
+
+    def __getitem__(self, index: int | Ints | slice | tuple[int | slice, ...]) -> "Mixture":
+        return Mixture(self.weight[index], self.mean[index], self.variance[index])
+
+    def collapsed(self) -> "Mixture":
+        """Return the one normal distribution with the same mean and variance."""
+        mean = (self.weight * self.mean).sum(axis=-1, keepdims=True)
+        spread = self.variance + (self.mean - mean) ** 2
+        variance = (self.weight * spread).sum(axis=-1, keepdims=True)
+        return Mixture(np.ones_like(mean), mean, variance)
+
+    def either(self, other: "Mixture") -> "Mixture":
+        """Return the mixture that is this or the other, with equal chances."""
+        return Mixture(
+            np.concatenate([self.weight, other.weight], axis=-1) / 2,
+            np.concatenate([self.mean, other.mean], axis=-1),
+            np.concatenate([self.variance, other.variance], axis=-1),
+        )
+
+    def factors(self, count: int) -> Array:
+        """Return evenly spread draws of the factor from a single mixture, in a scattered order."""
+        for_component, for_score = _scattered_shares(count)
+        order = np.argsort(self.variance, kind="stable")
+        picks = np.searchsorted(np.cumsum(self.weight[order]), for_component)
+        component = order[picks.clip(max=len(order) - 1)]
+        return np.exp(self.mean[component] + np.sqrt(self.variance[component]) * ndtri(for_score))
+
+    def _negative_binomial(self, expected: Array) -> tuple[Array, Array]:
+        """Return the shape and the odds of a count, given its mean for a factor of 1."""
+        variance = np.maximum(self.variance, 1e-9)
+        return 1 / variance + 0.5, expected[..., None] * np.exp(self.mean) * variance
+
+    def mean_count(self, expected: Array) -> Array:
+        shape, odds = self._negative_binomial(expected)
+        return (self.weight * shape * odds).sum(axis=-1)
+
+    def at_most(self, failures: Array, expected: Array) -> Array:
+        """Return the probability of no more than so many failures."""
+        shape, odds = self._negative_binomial(expected)
+        probability = betainc(shape, failures.clip(0)[..., None] + 1, 1 / (1 + odds))
+        return (failures >= 0) * (self.weight * probability).sum(axis=-1)
+
+    def count_quantile(self, share: float, expected: Array) -> Array:
+        """Return the least count that is not exceeded with this probability, once collapsed."""
+        shape, odds = self.collapsed()._negative_binomial(expected)
+        return np.ceil(nbdtrik(share, shape, 1 / (1 + odds)) - 1e-9)[..., 0].clip(0)
+
+
+@cache
+def _scattered_shares(count: int) -> tuple[Array, Array]:
+    """Return the middles of so many equal strata, in two orders that fill a cube with a third."""
+    steps = np.arange(count) / _PLASTIC_NUMBER ** np.array([[1], [2]]) % 1
+    first, second = (steps.argsort(axis=1).argsort(axis=1) + 0.5) / count
+    return first, second
+
+
+def weights(log_likelihood: Array, prior: Array, n_failures: Array) -> Array:
+    """Return the posterior probabilities of the candidates, by series.
+
+    A series's prior is learnt from the others, as in a Dirichlet process: each of them votes for
+    the candidates that suit it, and the given prior counts as one more.
+    """
+    prior = prior / prior.sum()
+    likelihood = softmax(np.nan_to_num(log_likelihood, nan=-1e300), axis=1)
+    say = np.minimum(n_failures / _FULL_VOTE, 1.0)[:, None]
+    votes = np.zeros_like(likelihood)
+    for _ in range(_ROUNDS):
+        learnt = prior + (votes.sum(axis=0) - votes).clip(0)
+        learnt /= learnt.sum(axis=1, keepdims=True)
+        posterior = likelihood * ((1 - _OWN_SHARE) * learnt + _OWN_SHARE * prior)
+        posterior /= posterior.sum(axis=1, keepdims=True)
+        votes = say * posterior
+    return posterior
+
+
+def batches(n_series: int, cells_each: int) -> list[Ints]:
+    """Deal the series into batches that fit in memory, each a cross-section of the fleet."""
+    count = min(1 + n_series * cells_each // _CELLS_PER_BATCH, n_series)
+    return [np.arange(first, n_series, count) for first in range(count)]

@@ -1,0 +1,109 @@
+"""Finding periods in which far too little failed, as when records are missing."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import pdtr
+
+from relcore.models.calendar.dynamics import CANDIDATES
+from relcore.models.calendar.filtering import Start, Window, filtered
+from relcore.models.calendar.lexis import Counts
+from relcore.models.calendar.mixtures import Mixture, weights
+from relcore.samples.arrays import Array, Mask
+from relcore.samples.timeline import Periods
+
+QUIET_SHARE = 1 / 3
+BY_CHANCE = 1e-3
+"""A quiet period has under that share of the failures expected, and less than this chance."""
+LONGEST_GAP = 3
+"""A lull of more months than this is taken for a real change, unless it is nearly empty."""
+_NEARLY_EMPTY = 0.05
+_PARTLY_QUIET = 2 / 3
+_FEWEST_TO_JUDGE = 5.0
+_MOST_GAPS = 12
+
+
+def quiet_periods(groups: Counts, periods: Periods) -> Mask:
+    """Say in which periods the groups together had far fewer failures than there should be."""
+    is_quiet, first = np.zeros(len(periods), bool), 1
+    groups = groups.until(len(periods))
+    for _ in range(_MOST_GAPS):
+        lull = _next_lull(without_periods(groups, is_quiet), periods, first)
+        if lull is None:
+            break
+        span, is_gap = lull
+        is_quiet[span], first = is_gap, span.stop
+    return is_quiet & ~_recurs_each_year(is_quiet, periods)
+
+
+def without_periods(counts: Counts, is_missing: Mask) -> Counts:
+    """Return the counts as if nothing had been watched in some of the first periods."""
+    is_kept = np.ones(counts.failures.shape[-1], bool)
+    is_kept[: len(is_missing)] = ~is_missing
+    names = ("failures", "expected", "age_score", "age_information")
+    return replace(counts, **{name: getattr(counts, name) * is_kept for name in names})
+
+
+def _next_lull(groups: Counts, periods: Periods, first: int) -> tuple[slice, bool] | None:
+    """Return the next run of quiet periods, and whether it looks like a gap in the records."""
+    fleet = groups.sums()
+    failures, expected = fleet.failures[0], fleet.expected[0]
+    factor = _one_step_ahead(fleet, periods).collapsed()
+    typical = np.exp(factor.mean[:, 0])
+    is_suspect = (failures < QUIET_SHARE * typical * expected) & (failures.cumsum() > failures)
+    is_suspect &= factor.at_most(failures, expected) < BY_CHANCE
+    for period in np.flatnonzero(is_suspect).tolist():
+        if period < first or _is_one_groups_doing(groups, period, typical[period]):
+            continue
+        usual = typical[period] * expected
+        is_over = np.r_[failures[period:] >= QUIET_SHARE * usual[period:], True]
+        span = slice(period, period + int(is_over.argmax()))
+        is_short = (span.stop - span.start) * periods.months <= max(LONGEST_GAP, periods.months)
+        is_gap = is_short or failures[span].sum() < _NEARLY_EMPTY * usual[span].sum()
+        return _with_neighbours(span, groups, typical[max(period - 1, 1)], first), is_gap
+    return None
+
+
+def _with_neighbours(span: slice, groups: Counts, factor: float, first: int) -> slice:
+    """Add the period on either side if it is clearly low too. Gaps do not keep to the calendar."""
+
+    def is_low(period: int) -> bool:
+        if not first <= period < groups.failures.shape[1]:
+            return False
+        failures, usual = _in_all_but_the_largest(groups, period, factor)
+        return failures < _PARTLY_QUIET * usual and bool(pdtr(failures, usual) < 10 * BY_CHANCE)
+
+    return slice(span.start - is_low(span.start - 1), span.stop + is_low(span.stop))
+
+
+def _one_step_ahead(fleet: Counts, periods: Periods) -> Mixture:
+    dynamics = CANDIDATES.within(len(periods) * periods.months)
+    windows = [Window(period, np.ones(1)) for period in range(len(periods))]
+    ahead = filtered(fleet, periods, dynamics, Start.untilted(1), windows)
+    weight = weights(ahead.log_likelihood[:, 0], dynamics.prior, np.zeros(len(windows)))
+    return Mixture(weight, ahead.mean[:, 0], ahead.variance[:, 0])
+
+
+def _is_one_groups_doing(groups: Counts, period: int, factor: float) -> bool:
+    """Say whether all but the largest group failed much as usual, as after a fix to that one."""
+    failures, usual = _in_all_but_the_largest(groups, period, factor)
+    return failures > usual / 2
+
+
+def _in_all_but_the_largest(groups: Counts, period: int, factor: float) -> tuple[float, float]:
+    """Return a period's failures and the usual number. Too small a rest is not taken alone."""
+    usual: Array = factor * groups.expected[:, period]
+    is_counted = np.arange(len(usual)) != usual.argmax()
+    if usual[is_counted].sum() < _FEWEST_TO_JUDGE:
+        is_counted[:] = True
+    return float(groups.failures[is_counted, period].sum()), float(usual[is_counted].sum())
+
+
+def _recurs_each_year(is_quiet: Mask, periods: Periods) -> Mask:
+    """Say which quiet periods were quiet a year before or after too, and so are a season."""
+    year = round(12 / periods.months)
+    recurs = np.zeros_like(is_quiet)
+    if 1 < year < len(is_quiet):
+        recurs[year:] |= is_quiet[:-year]
+        recurs[:-year] |= is_quiet[year:]
+    return recurs
