@@ -1,10 +1,8 @@
-"""Count how often prediction bounds hold what then happens.
+"""Count how often the prediction bounds of an age model hold, in simulated fleets.
 
-This runs on simulated fleets and, given the path of their file, on Backblaze's drives. The file has
-a row for each drive seen in 2013: model, first_seen, last_seen and failed_on.
+Each fleet is a group of one analysis, so none may borrow from the others.
 """
 
-import sys
 import warnings
 
 import numpy as np
@@ -13,14 +11,19 @@ import pandas as pd
 import relcore
 
 FLEETS = 1000
-CUTOFF, END = "2013-09-30", "2013-12-31"
 
 warnings.simplefilter("ignore", UserWarning)
 
 
 def covered(fit, horizon, actual, **settings):
     found = relcore.analyse(
-        method="forecast", fit=fit, horizons=horizon, confidence=0.9, **settings
+        method="forecast",
+        fit=fit,
+        horizons=horizon,
+        confidence=0.9,
+        borrow=False,
+        riskiest=0,
+        **settings,
     ).estimates
     found = found.query("quantity == 'expected_failures'")
     actual = actual[found.group_key.str.removeprefix("fleet=").astype(int)]
@@ -92,50 +95,5 @@ def simulated():
         print("| {} | {:.0f} | {:.0f} | {:.1%} | {:,} |".format(name, *study()), flush=True)
 
 
-def back_test(path):
-    drives = pd.read_csv(path, parse_dates=["first_seen", "last_seen", "failed_on"])
-    columns = {"installed_on": "first_seen", "removed_on": "last_seen"}
-    fit = relcore.analyse(drives, columns=columns, as_of=CUTOFF, group_by="model")
-    days = (pd.Timestamp(END) - pd.Timestamp(CUTOFF)).days
-    found = relcore.analyse(method="forecast", fit=fit, horizons=days, confidence=0.9).estimates
-    found.index = found.group_key.str.removeprefix("model=")
-    table = (
-        found.query("quantity == 'expected_failures'")
-        .assign(
-            units=found.query("quantity == 'units_in_service'").value,
-            actual=drives[
-                (drives.first_seen <= CUTOFF) & (drives.failed_on > CUTOFF)
-            ].model.value_counts(),
-        )
-        .fillna({"actual": 0})
-        .query("units > 0")
-        .sort_values("units", ascending=False)
-    )
-    table["held"] = table.actual.between(table.lower_bound, table.upper_bound)
-    print(
-        "\n| drive model | in service | model | predicted | 90% bounds | actual | |"
-        "\n|---|---|---|---|---|---|---|"
-    )
-    for row in table[(table.units >= 200) | ~table.held].itertuples():
-        bounds, verdict = (
-            f"{row.lower_bound:.0f} to {row.upper_bound:.0f}",
-            "" if row.held else "miss",
-        )
-        cells = (
-            row.Index,
-            f"{row.units:,.0f}",
-            row.model,
-            f"{row.value:.1f}",
-            bounds,
-            f"{row.actual:.0f}",
-            verdict,
-        )
-        print("| " + " | ".join(cells) + " |")
-    totals = f"{table.value.sum():.0f} failures predicted, {table.actual.sum():.0f} actual"
-    print(f"\nOf all {len(table)} drive models, {table.held.sum()} held: {totals}.")
-
-
 if __name__ == "__main__":
-    for path in sys.argv[1:]:
-        back_test(path)
     simulated()

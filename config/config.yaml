@@ -2,6 +2,10 @@
 # Paths start from this file's folder. data/README.md credits each file.
 
 datasets:
+  pumps: # 1,825 pumps at four sites, with dates; these records are simulated
+    kind: lifetimes
+    path: ../data/simulated_pumps.csv
+    as_of: 2024-12-31
   fans: # 70 diesel generator fans, 12 failed
     kind: lifetimes
     path: ../data/fans.csv
@@ -29,6 +33,19 @@ datasets:
   returns: {kind: counts, path: ../data/simulated_returns.csv, time_unit: hours}
 
 analyses:
+  pump_watch: # is anything getting worse?
+    method: monitor
+    dataset: pumps
+    group_by: [site]
+  pump_life:
+    method: pooled_life
+    dataset: pumps
+    group_by: [site]
+    times: [730]
+  pump_spares: # how many will fail next?
+    method: forecast
+    fit: pump_life
+    horizons: [90]
   fan_life:
     method: life_fit
     dataset: fans

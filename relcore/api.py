@@ -135,8 +135,10 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
                           mission_time, test_time, risks, producer_risk, consumer_risk,
                           acceptable_reliability, rejectable_reliability, acceptable_failure_rate,
                           rejectable_failure_rate, failure_rate, prior
+    pooled_life           models, times, quantiles
+    monitor               period
     forecast              fit (a Result, in place of the frame), model, horizons, service_level,
-                          replace
+                          replace, calendar, borrow, riskiest, additions, warranty, failure_cost
     replacement           fit (likewise), model, planned_cost, failure_cost
 
     The settings of a data set say how to read the frame, such as columns, status_values,

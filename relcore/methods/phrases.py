@@ -54,6 +54,8 @@ class Wording:
     """These quantities stand in a table of many groups, before the reliability."""
     listed_in_full: tuple[str, ...] = ()
     """The headline shows every item of these quantities, however many there are."""
+    listed_apart: tuple[str, ...] = ()
+    """These quantities get no columns in the analysis's own table, however few their items."""
     shows_model: Callable[[GroupRows, ModelRows], bool] = lambda group, model: True
     shows_figure: Callable[[Row], bool] = lambda row: row["quantity"] != "hazard"
     """These two say what the headline has room for."""

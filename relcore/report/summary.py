@@ -11,6 +11,7 @@ from typing import Any
 from relcore.errors import printable
 from relcore.files import file_stem, replacing
 from relcore.fitted.rows import FigureKey, ModelRows, figure_key
+from relcore.methods.phrases import wording_of
 from relcore.report import alerts
 from relcore.report.brief import answers
 from relcore.report.changes import Change, change_table, going_back, notable_changes
@@ -265,9 +266,9 @@ def _tabulated_figures(analysis: StoredAnalysis) -> list[tuple[FigureKey, list[R
         return _COLUMN_ORDER.get(quantity, _LAST_IN_ORDER)
 
     # A figure for each of many units belongs in the long table.
-    kept = [
-        (quantity, item, at) for quantity, item, at in by_figure if n_items[quantity] <= MOST_ITEMS
-    ]
+    apart = {quantity for quantity, count in n_items.items() if count > MOST_ITEMS}
+    apart.update(wording_of(analysis.method).listed_apart)
+    kept = [(quantity, item, at) for quantity, item, at in by_figure if quantity not in apart]
     return [(key, by_figure[key]) for key in sorted(kept, key=order)]
 
 

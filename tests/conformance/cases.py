@@ -1,14 +1,16 @@
 """A small analysis of each method, on simulated data in two groups. A new method adds one here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
+import numpy as np
 import pandas as pd
 
 from relcore import analyse
 from relcore.methods.simulation import simulated
 from tests.conftest import ROOT
+from tests.reference import fleets
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,10 @@ RETURNS = pd.concat(
     pd.read_csv(ROOT / "data/simulated_returns.csv").assign(site=site) for site in "AB"
 )
 PROFILES = pd.read_csv(ROOT / "data/simulated_missions.csv")
+DATED = pd.concat(
+    fleets.fleet(np.random.default_rng(seed), 150, 15, per_month=3).assign(site=site)
+    for seed, site in enumerate("AB")
+)
 TRIALS = pd.DataFrame({"site": ["A", "A", "B"], "trials": [10, 5, 30], "failures": 0})
 
 
@@ -97,6 +103,14 @@ CASES = {
     ),
     "wear": Case(lambda k: lives(k, method="degradation", threshold=8), WEAR, "degradation"),
     "bayes": Case(lambda k: lives(k, method="bayes_weibull", prior=priors(k)), LIVES),
+    "pooled": Case(lambda k: lives(k, method="pooled_life"), LIVES),
+    "dated": Case(lambda k: lives(k, method="life_fit"), DATED, takes_any_unit=False),
+    "watch": Case(
+        lambda k: {"method": "monitor", "group_by": ["site"]},
+        DATED,
+        has_models=False,
+        takes_any_unit=False,
+    ),
     "plan": Case(
         lambda k: {
             "method": "demonstration",
@@ -110,9 +124,11 @@ CASES = {
         takes_any_unit=False,
     ),
 }
-for fitted in ("life", "unfailed", "stress", "repair", "wear", "bayes"):
-    CASES[f"{fitted}_ahead"] = Case(forecast, builds_on=fitted, has_models=False)
-for fitted in ("life", "stress", "wear", "bayes"):
+for fitted in ("life", "unfailed", "stress", "repair", "wear", "bayes", "pooled", "dated"):
+    CASES[f"{fitted}_ahead"] = replace(
+        CASES[fitted], settings=forecast, frame=None, builds_on=fitted, has_models=False
+    )
+for fitted in ("life", "stress", "wear", "bayes", "pooled"):
     CASES[f"{fitted}_renewal"] = Case(replacement, builds_on=fitted, has_models=False)
 
 

@@ -14,7 +14,7 @@ from relcore.diagnostics import SEPARATOR
 from relcore.inference import fit as fitting
 from relcore.methods import registry, runner
 from relcore.methods.analysis import Scope
-from relcore.methods.phrases import wording_of
+from relcore.methods.phrases import as_one_group, wording_of
 from relcore.models.zero_failure.figures import RULES
 from tests.conformance.cases import CASES, result_of, write_project
 
@@ -25,6 +25,11 @@ ASKABLE = ("reliability", "hazard", "quantile", "mean_life", "expected_failures"
 NO_DISTRIBUTION = ("trend_test", "sensitivity", *RULES)
 
 every_case = pytest.mark.parametrize("name", CASES)
+
+
+def _keys(rows):
+    """A unit with no serial number is named by its age, which depends on the unit of time."""
+    return rows[KEYS].assign(item=rows.item.mask(rows.quantity == "unit_risk", ""))
 
 
 def test_every_method_has_a_case():
@@ -71,7 +76,7 @@ def test_the_order_of_the_rows_changes_nothing(name):
 def test_the_unit_of_time_only_scales_the_figures(name):
     factor = 1024.0
     expected, scaled = result_of(name).estimates, result_of(name, factor).estimates
-    assert scaled[KEYS].equals(expected[KEYS])
+    assert _keys(scaled).equals(_keys(expected))
     power = expected.unit.map({"hours": 1, "1/hours": -1}).fillna(0)
     power[expected.model.str.startswith("wiener") & (expected.quantity == "sigma")] = -0.5
     in_log_time = expected.unit.str.startswith("ln", na=False)
@@ -88,7 +93,7 @@ def test_each_group_has_plots_and_a_sentence(name):
     result = result_of(name)
     method = result.analysis.settings.method
     for values, key in result.fits[["group_values", "group_key"]].drop_duplicates().values:
-        group = result.group_rows(values)
+        group = as_one_group(result.group_rows(values))
         if registry.optional_part(method, "sentences"):
             assert wording_of(method).sentence(group, group.quoted, "hours").endswith(".")
         assert bool(result.plots(key)) == bool(registry.optional_part(method, "plots"))

@@ -103,10 +103,11 @@ def test_every_life_model_gives_a_forecast_and_a_policy_that_agree_with_its_reli
 
 def test_each_group_uses_its_best_model_or_its_zero_failure_figures(motors):
     fit = analyse(motors, group_by="celsius", models=["exponential", "lognormal"])
-    found = analyse(method="forecast", fit=fit, horizons=1000)
+    found = analyse(method="forecast", fit=fit, horizons=1000, borrow=False)
     assert found.fits.model.tolist() == [
         "integrated_confidence",
         *fit.fits.query("rank == 1").model,
+        "total",
     ]
     assert "Nothing has failed" in found.fits.message[0]
     # Ten units have run 8,064 hours each.
@@ -114,7 +115,7 @@ def test_each_group_uses_its_best_model_or_its_zero_failure_figures(motors):
         10 * 1000 / 81_640
     )
     assert set(
-        analyse(method="forecast", fit=fit, horizons=1, model="exponential").fits.model[1:]
+        analyse(method="forecast", fit=fit, horizons=1, model="exponential").fits.model[1:-1]
     ) == {"exponential"}
 
 

@@ -143,5 +143,7 @@ def test_a_figure_that_moved_is_shown_from_its_old_value_to_its_new(project):
     _, moved = project.run().out.split("Moved by more than their uncertainty since run 1")
     printed = " ".join(moved.split())
     assert "run 1 run 2 shift" in printed
-    # The mean falls by 40 hours, and its standard error was 100/√100.
-    assert numbers_in(printed, "mean life {} {} {} hours") == as_rounded(100, 60, -4)
+    # The mean life falls from 100 to 60 hours. The rate's standard error was a tenth of it.
+    old, new = np.exp(-10 / 100), np.exp(-10 / 60)
+    shown = numbers_in(printed, "worse pump_life exponential reliability at 10 hours {} {} {}")
+    assert shown == as_rounded(old, new, (new - old) / (old * 0.1 * 0.1))

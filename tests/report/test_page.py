@@ -28,6 +28,8 @@ PLOTS = {
     "demonstration": {"tests"},
     "forecast": {"failures_ahead"},
     "replacement": {"cost"},
+    "monitor": {"failures", "annual_rate"},
+    "pooled_life": {"survival"},
 }
 
 
@@ -191,11 +193,10 @@ def test_labels_are_text_in_the_workbook(hostile):
     }
 
 
-@pytest.mark.skipif(
-    not (shutil.which("chromedriver") or os.environ.get("CI")),
-    reason="needs Chromium and its driver",
-)
-def test_a_browser_shows_labels_as_text_with_no_error_and_no_request(hostile):
+@pytest.fixture
+def browser():
+    if not (shutil.which("chromedriver") or os.environ.get("CI")):
+        pytest.skip("needs Chromium and its driver")
     from selenium import webdriver
 
     options = webdriver.ChromeOptions()
@@ -205,20 +206,41 @@ def test_a_browser_shows_labels_as_text_with_no_error_and_no_request(hostile):
     for flag in [*quiet.split(), *["no-sandbox"] * (os.geteuid() == 0)]:
         options.add_argument(f"--{flag}")
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as opened:
+        yield opened
+
+
+def test_a_long_table_is_worst_first_and_can_be_sorted_and_filtered(reported, browser):
+    label = "a label that is far too long to be cut off at its end"
+    rows = "".join(f"{900 + 10 * lot},1,{label} {lot}\n" for lot in range(20))
+    reported.write("data/pumps/jan.csv", f"time,status,site\n{rows}")
+    reported.config["analyses"]["pump_life"]["group_by"] = "site"
+    reported.run()
+    browser.get((reported.out / "report.html").as_uri())
+
+    def lots():
+        cells = browser.find_elements("css selector", ".long tr:not([hidden]) td:first-child")
+        return [int(cell.get_attribute("textContent").removeprefix(label)) for cell in cells]
+
+    assert lots() == list(range(20))
+    for _ in range(2):
+        browser.find_element("xpath", "//*[@class='long']//th[starts-with(., 'B10')]").click()
+    assert lots() == list(range(19, -1, -1))
+    browser.find_element("css selector", ".long input").send_keys("END 1")
+    assert (lots(), browser.get_log("browser")) == ([*range(19, 9, -1), 1], [])
+    assert "end 19" in (reported.out / "plots/pump_life/groups.svg").read_text()
+
+
+def test_a_browser_shows_labels_as_text_with_no_error_and_no_request(hostile, browser):
     address = (hostile.out / "report.html").as_uri()
-    with webdriver.Chrome(
-        options, webdriver.ChromeService(shutil.which("chromedriver"))
-    ) as browser:
-        browser.get(address)
-        text = browser.execute_script("return document.body.innerText")
-        active = browser.execute_script("return document.querySelectorAll('script, img').length")
-        assert ([label in text for label in HOSTILE], active, browser.get_log("browser")) == (
-            [True] * 4,
-            0,
-            [],
-        )
-        events = [
-            json.loads(entry["message"])["message"] for entry in browser.get_log("performance")
-        ]
+    browser.get(address)
+    text = browser.execute_script("return document.body.innerText")
+    active = browser.execute_script("return document.querySelectorAll('script, img').length")
+    assert ([label in text for label in HOSTILE], active, browser.get_log("browser")) == (
+        [True] * 4,
+        0,
+        [],
+    )
+    events = [json.loads(entry["message"])["message"] for entry in browser.get_log("performance")]
     asked = [each["params"] for each in events if each["method"] == "Network.requestWillBeSent"]
     assert [each["request"]["url"] for each in asked if each["documentURL"] == address] == [address]

@@ -21,7 +21,7 @@ def test_many_groups_print_the_worst_and_every_warning_once(project):
     project.write("data/pumps/jan.csv", "time,status,count,site\n" + rows)
     project.config["analyses"]["pump_life"] |= {"group_by": ["site"], "interval": "wald"}
     out = project.run().out
-    assert ("lot99 " in out, "lot50 " in out) == (True, False)
+    assert (out.index("lot0 ") < out.index("lot39 "), "lot50 " in out) == (True, False)
     assert out.count("Fewer than 30 failures") == 1
     assert "29 groups" in out
 

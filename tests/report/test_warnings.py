@@ -71,7 +71,7 @@ def test_a_note_stays_beside_its_result(run, analysis, words):
 )
 def test_the_true_model_with_ample_data_raises_no_doubt(run, analysis):
     # Two of these have a mean life of twice their oldest age, and rightly say so.
-    assert [text for text in run.section(analysis).messages if "mean_life." not in text] == []
+    assert [text for text in run.section(analysis).messages if "mean life." not in text] == []
     assert opening_warnings(run, analysis) == ""
 
 

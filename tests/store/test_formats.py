@@ -10,6 +10,7 @@ from tests.reference.tampering import forge
 
 FORMATS = Path(__file__).with_name("formats")
 STORES = sorted(path.name for path in FORMATS.glob("0*"))
+RUN_COLUMNS = "run_id, created_at, label, relcore_version, code_sha256, config_sha256, digest"
 
 
 def test_the_current_format_has_a_fixture():
@@ -22,8 +23,8 @@ def test_a_store_of_any_format_opens_whole_and_is_backed_up_before_it_is_migrate
 ):
     def contents():
         return [
-            project.sql(f"SELECT * FROM {view} WHERE run_id <= 2")
-            for view in ("runs", "inputs", "estimates")
+            project.sql(f"SELECT {columns} FROM {view} WHERE run_id <= 2")
+            for view, columns in (("runs", RUN_COLUMNS), ("inputs", "*"), ("estimates", "*"))
         ]
 
     shutil.copytree(FORMATS / revision, project.out)

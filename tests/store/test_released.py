@@ -12,6 +12,8 @@ from relcore.store.tables import REVISION
 
 RELEASED = Path(__file__).with_name("formats") / "18b7fff"
 VIEWS = ("runs", "inputs", "fits", "estimates", "covariances", "searches", "verdicts", "plots")
+RUN_COLUMNS = 7
+"""The view `runs` had this many columns. Any others come after them."""
 
 
 @pytest.fixture
@@ -23,7 +25,8 @@ def released(project):
 
 def test_its_store_is_migrated_whole_and_its_digest_still_verifies(released):
     def first_run():
-        return [released.sql(f"SELECT * FROM {view} WHERE run_id = 1") for view in VIEWS]
+        runs, *others = (released.sql(f"SELECT * FROM {view} WHERE run_id = 1") for view in VIEWS)
+        return [runs[0][:RUN_COLUMNS], *others]
 
     before, [(digest,)] = first_run(), released.sql("SELECT digest FROM runs")
     released.run()

@@ -15,7 +15,7 @@ from relcore.store.database import writing
 
 KEYS = "run_id analysis method group_key group_values model"
 VIEWS = {
-    "runs": "run_id created_at label relcore_version code_sha256 config_sha256 digest",
+    "runs": "run_id created_at label relcore_version code_sha256 config_sha256 digest as_of",
     "inputs": "run_id dataset path sha256 rows_read rows_used",
     "fits": f"{KEYS} status message n_units n_failures log_likelihood aic bic rank",
     "estimates": f"{KEYS} quantity item at_value value std_error lower_bound upper_bound "

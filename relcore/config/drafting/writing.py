@@ -128,6 +128,9 @@ def _analyses(name: str, finding: Finding) -> Iterator[str]:
         lines += ["# QUESTION: At what value has a unit failed?", f"threshold: {UNANSWERED}"]
     yield f"  {name}_fit:"
     yield from _indented(iter(lines))
+    if method in ("life_fit", "repair_fit") and any("as_of" in log for log in finding.trial.logs):
+        yield "  # For an alarm when failures rise:"
+        yield f"  # {name}_watch: {{method: monitor, dataset: {name}}}"
     if method != "zero_failure":
         yield "  # For the failures to come and the spares, give a horizon in the unit of the ages:"
         yield f"  # {name}_forecast: {{method: forecast, fit: {name}_fit, horizons: [...]}}"

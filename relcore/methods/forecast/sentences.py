@@ -91,6 +91,7 @@ WORDING = Wording(
     resting_on_no_failure(sentence),
     key_figures=("expected_failures",),
     columns=("expected_failures", "spares"),
+    listed_apart=("unit_risk",),
     shows_figure=_shows_figure,
     more_details=_riskiest,
     findings=_findings,

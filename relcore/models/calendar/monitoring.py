@@ -14,7 +14,7 @@ from relcore.models.calendar.quiet import without_periods
 from relcore.samples.arrays import Array, Mask
 from relcore.samples.timeline import Periods
 
-FALSE_ALARMS = np.array([0.0003, 0.0005, 0.003, 0.0003, 0.0002, 0.0002])
+FALSE_ALARMS = np.array([0.0002, 0.0004, 0.0027, 0.0002, 0.0002, 0.0002])
 """The latest one, two and up to six periods raise the alarm if they are less likely than this.
 
 The tests overlap, so together they raise about 3 false alarms in 1,000. Three periods get the most,
