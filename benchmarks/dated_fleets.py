@@ -46,13 +46,17 @@ def alarms() -> None:
         rise = fleets.step(fleets.month_end(MONTHS - 3), 2.0)
         doubled = settings | {"factor": lambda day: usual(day) * rise(day)}  # noqa: B023
         row = [name]
-        for together, n_steady in ((True, 500), (False, 100)):
-            steady = fleets.groups(rng, n_steady, units=5000, **settings)
-            false = [alarms_at(steady, months, together) for months in range(27, MONTHS + 1, 3)]
-            risen = fleets.groups(rng, n_steady // 2 + 50, units=12_000, **doubled)
-            caught = np.max(
-                [alarms_at(risen, MONTHS - back, together) for back in range(3)], axis=0
-            )
+        for together, n_groups, dates in ((True, 200, range(21, 37, 3)), (False, 100, (30, 36))):
+            steady = fleets.groups(rng, n_groups, units=3000, **settings)
+            false = [alarms_at(steady, months, together) for months in dates]
+            waiting = fleets.groups(rng, n_groups, units=10_000, **doubled)
+            caught = np.zeros(n_groups, bool)
+            for months in range(MONTHS, MONTHS - 3, -1):
+                if together:
+                    caught |= alarms_at(waiting, months, together) > 0
+                elif not caught.all():
+                    missed = waiting[~caught[waiting.site]]
+                    caught[~caught] = alarms_at(missed, months, together)
             row += [
                 f"{np.sum(false):.0f} of {np.size(false):,}",
                 f"{caught.mean():.0%} of {len(caught)}",

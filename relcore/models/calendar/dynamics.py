@@ -1,11 +1,12 @@
 """The ways in which the calendar's factor may move. The records weigh them, so none is a setting.
 
 The log of the factor is a level, plus a season, plus each period's own noise. The level takes
-random steps, and follows a slope that takes such steps too and fades.
+random steps or rare jumps, and follows a slope that takes such steps too and fades.
 """
 
 from dataclasses import dataclass, fields, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,19 +18,32 @@ SLOPE_KEPT = 0.85
 SHORTEST_FOR_SEASON = 13
 """A season is sought only in records that go on for more than this many months."""
 
-# Each is a standard deviation on the log scale, for a month, and has a prior probability.
-_STEPS_OF_LEVEL_AND_SLOPE = {
-    (0.0, 0.0): 0.4,
-    (0.04, 0.0): 0.1,
-    (0.1, 0.0): 0.1,
-    (0.25, 0.0): 0.1,
-    (0.04, 0.015): 0.1,
-    (0.08, 0.05): 0.1,
-    (0.15, 0.12): 0.1,
+JUMP_VARIANCE = 0.8**2
+"""A jump of the level, as from a bad lot or a fix, has this variance."""
+
+
+class _Moves(NamedTuple):
+    """The standard deviations of a month's steps on the log scale, and its chance of a jump."""
+
+    level: float = 0.0
+    slope: float = 0.0
+    jump: float = 0.0
+
+
+# Each has its prior probability.
+_MOVES = {
+    _Moves(): 0.4,
+    _Moves(jump=0.02): 0.1,
+    _Moves(level=0.04): 0.1,
+    _Moves(level=0.1): 0.1,
+    _Moves(level=0.25): 0.1,
+    _Moves(level=0.04, slope=0.015): 0.1,
+    _Moves(level=0.08, slope=0.05): 0.1,
+    _Moves(level=0.15, slope=0.12): 0.1,
 }
 _NOISES = {0.0: 0.55, 0.12: 0.15, 0.3: 0.15, 0.7: 0.15}
 _SEASONS = {0.0: 0.8, 0.2: 0.1, 0.7: 0.1}
-_MOST_BESIDE_SEASON = (0.1, 0.015)
+_MOST_BESIDE_SEASON = _Moves(level=0.1, slope=0.015)
 """Beside larger steps of the level and slope, any one surge could pass for a season."""
 
 
@@ -42,6 +56,8 @@ class Dynamics:
     noise: Array
     season: Array
     """These four are variances."""
+    jump: Array
+    """This is the chance of a jump in one period."""
     prior: Array
 
     def __len__(self) -> int:
@@ -52,7 +68,7 @@ class Dynamics:
 
     @property
     def drifts(self) -> Mask:
-        return self.level_step > 0
+        return (self.level_step > 0) | (self.jump > 0)
 
     @property
     def is_seasonal(self) -> Mask:
@@ -68,18 +84,20 @@ class Dynamics:
             self,
             level_step=self.level_step * months,
             slope_step=self.slope_step * months**3,
+            jump=self.jump * months,
             noise=self.noise / max(months, 1.0),
         )
 
 
 def _candidates() -> Dynamics:
-    rows = [
-        (level**2, slope**2, noise**2, season**2, season_prior * step_prior * noise_prior)
-        for (season, season_prior), ((level, slope), step_prior), (noise, noise_prior) in product(
-            _SEASONS.items(), _STEPS_OF_LEVEL_AND_SLOPE.items(), _NOISES.items()
+    rows = []
+    for season, moves, noise in product(_SEASONS, _MOVES, _NOISES):
+        is_modest = (
+            moves.level <= _MOST_BESIDE_SEASON.level and moves.slope <= _MOST_BESIDE_SEASON.slope
         )
-        if not season or (level <= _MOST_BESIDE_SEASON[0] and slope <= _MOST_BESIDE_SEASON[1])
-    ]
+        if is_modest or not season:
+            prior = _SEASONS[season] * _MOVES[moves] * _NOISES[noise]
+            rows.append((moves.level**2, moves.slope**2, noise**2, season**2, moves.jump, prior))
     return Dynamics(*np.array(rows).T)
 
 

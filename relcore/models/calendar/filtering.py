@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from relcore.models.calendar.dynamics import SLOPE_KEPT, Dynamics
+from relcore.models.calendar.dynamics import JUMP_VARIANCE, SLOPE_KEPT, Dynamics
 from relcore.models.calendar.lexis import Counts
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.timeline import YEAR_DAYS, Periods
@@ -27,6 +27,7 @@ UNKNOWN_LEVEL = 2.0
 _HARMONIC_POWERS = np.array([0.68, 0.2, 0.07, 0.03, 0.015, 0.005])
 """The season's variance is shared so among its harmonics, which makes it smooth but not a sine."""
 _STATES_PER_BLOCK = 250_000
+_LEAST_VARIANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -119,11 +120,27 @@ class Filter:
         mean = np.einsum("is,isc->sc", loading, self.mean)
         with_state = np.einsum("is,ijsc->jsc", loading, self.covariance)
         variance = np.einsum("is,isc->sc", loading, with_state) + self.dynamics.noise
-        precision = 1 / np.maximum(variance, 1e-12)
-
         expected = self.counts.expected[:, [period]] * np.exp(mean.clip(-30, 30))
         failures = np.where(expected > 0, self.counts.failures[:, [period]], 0.0)
-        self.log_likelihood += _log_probability(failures, expected, precision)
+        log_probability = _log_probability(failures, expected, variance)
+
+        # The likelier the count makes a jump, the more room the level gets to move.
+        may_jump = np.flatnonzero(self.dynamics.jump)
+        if len(may_jump):
+            these, chance = np.s_[:, may_jump], self.dynamics.jump[may_jump]
+            wider = _log_probability(
+                failures[these], expected[these], variance[these] + JUMP_VARIANCE
+            )
+            with_jump = np.log(chance) + wider
+            log_probability[these] = np.logaddexp(
+                np.log1p(-chance) + log_probability[these], with_jump
+            )
+            room = self.has_begun * JUMP_VARIANCE * np.exp(with_jump - log_probability[these])
+            for array in (self.covariance[LEVEL, LEVEL], with_state[LEVEL], variance):
+                array[these] += room
+
+        self.log_likelihood += log_probability
+        precision = 1 / np.maximum(variance, _LEAST_VARIANCE)
         # The gamma distribution with these moments of its log is conjugate to the count.
         shift = np.log1p((failures - expected) / (precision + expected))
         self._update(with_state, shift * precision, precision * failures / (precision + failures))
@@ -182,7 +199,8 @@ class Filter:
             # A step of the level acts from its own period on, and one of the slope from the next.
             lag = steps[:, None] - steps
             of_slope = np.where(lag > 0, slope_gain[lag.clip(1) - 1], 0.0)
-            variance += self.dynamics.level_step * ((weights @ (lag >= 0)) ** 2).sum(axis=-1)
+            level_step = self.dynamics.level_step + self.dynamics.jump * JUMP_VARIANCE
+            variance += level_step * ((weights @ (lag >= 0)) ** 2).sum(axis=-1)
             variance += self.dynamics.slope_step * ((weights @ of_slope) ** 2).sum(axis=-1)
         return mean, variance
 
@@ -270,12 +288,12 @@ def _harmonics(periods: Periods, dynamics: Dynamics) -> tuple[Array, Array]:
     return np.r_[np.cos(angles), np.sin(angles)], np.tile(_HARMONIC_POWERS[:count], 2)
 
 
-def _log_probability(failures: Array, expected: Array, precision: Array) -> Array:
+def _log_probability(failures: Array, expected: Array, variance: Array) -> Array:
     """Return the negative binomial's log probability, less the log of the failures' factorial.
 
-    The log of the count's mean is that of `expected`, give or take the precision's inverse root.
+    The log of the count's mean is that of `expected`, with this variance.
     """
-    precision = np.minimum(precision, 1e7)
+    precision = 1 / np.maximum(variance, _LEAST_VARIANCE)
     shape = precision + 0.5
     odds = np.where(expected > 0, expected / precision, 1.0)
     log_probability = gammaln(shape + failures) - gammaln(shape) + failures * np.log(odds)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from relcore.samples.arrays import Array, Ints, Mask
+from relcore.samples.frequency import frequency_table
 from relcore.samples.spells import Spells
 from relcore.samples.timeline import Periods
 
@@ -107,14 +108,16 @@ def _exposure(spells: Spells, periods: Periods, ages: Array) -> Array:
     n_edges = len(periods.edges)
     first_cell = BANDS * np.arange(n_edges)[:, None]
     weight_in_band, age_in_band = np.zeros((2, n_edges * BANDS))
-    # Sorted spells give the same sums to the last bit, whatever the order of the rows.
-    order = np.lexsort((spells.weight, spells.first_age, spells.last_age, spells.start))
-    for block in np.array_split(order, 1 + len(order) * n_edges // _CELLS_PER_BLOCK):
-        start, first_age = spells.start[block], spells.first_age[block]
-        days = np.maximum(spells.end[block] - start, _ROUNDING)
+    # Merged and sorted, the spells give the same sums to the last bit, whatever the rows were.
+    columns = [spells.start, spells.end, spells.first_age, spells.last_age]
+    merged = frequency_table(columns, spells.weight, np.zeros(len(spells.end), np.intp), 1)
+    n_blocks = 1 + len(merged) * n_edges // _CELLS_PER_BLOCK
+    for block in np.array_split(np.arange(len(merged)), n_blocks):
+        start, end, first_age, last_age = (column[block] for column in merged.columns)
+        days = np.maximum(end - start, _ROUNDING)
         share_run = ((periods.edges[:, None] - start) / days).clip(0, 1)
-        age = first_age + share_run * (spells.last_age[block] - first_age)
-        band, weight = _band(age, ages[-1]), spells.weight[block] + np.zeros_like(age)
+        age = first_age + share_run * (last_age - first_age)
+        band, weight = _band(age, ages[-1]), merged.weight[block] + np.zeros_like(age)
         cell, into_band = (first_cell + band).ravel(), weight * (age - ages[band])
         weight_in_band += np.bincount(cell, weight.ravel(), len(weight_in_band))
         age_in_band += np.bincount(cell, into_band.ravel(), len(age_in_band))

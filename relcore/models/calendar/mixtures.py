@@ -90,7 +90,7 @@ def weights(log_likelihood: Array, prior: Array, n_failures: Array) -> Array:
     likelihood = softmax(np.nan_to_num(log_likelihood, nan=-1e300), axis=1)
     say = np.minimum(n_failures / _FULL_VOTE, 1.0)[:, None]
     votes = np.zeros_like(likelihood)
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if len(say) > 1 and say.any() else 1):
         learnt = prior + (votes.sum(axis=0) - votes).clip(0)
         learnt /= learnt.sum(axis=1, keepdims=True)
         posterior = likelihood * ((1 - _OWN_SHARE) * learnt + _OWN_SHARE * prior)

@@ -188,7 +188,8 @@ def expectation(
 
 
 def _candidates(periods: Periods) -> Dynamics:
-    dynamics = CANDIDATES.take(CANDIDATES.slope_step == 0).within(len(periods) * periods.months)
+    is_plain = (CANDIDATES.slope_step == 0) & (CANDIDATES.jump == 0)
+    dynamics = CANDIDATES.take(is_plain).within(len(periods) * periods.months)
     prior = dynamics.prior * np.where(dynamics.drifts, _DOUBT_OF_DRIFT, 1.0)
     return replace(dynamics, prior=prior * np.where(dynamics.noise > 0, _DOUBT_OF_NOISE, 1.0))
 
