@@ -65,10 +65,13 @@ class Factors:
     """The drift has a window for each of these, and then one for each horizon."""
     ahead: Mixture
     """This is the factor by horizon and series."""
+    if_fallen: Mixture | None
+    """If the latest months are too quiet, this is the factor for the case that they are right."""
     is_missing: Mask
 
-    def factor(self, series: int, horizon: float) -> Factor:
-        mixture = self.ahead[self.horizons.index(horizon), series]
+    def factor(self, series: int, horizon: float, has_fallen: bool = False) -> Factor:
+        ahead = self.if_fallen if has_fallen and self.if_fallen else self.ahead
+        mixture = ahead[self.horizons.index(horizon), series]
         whole = mixture.collapsed()
         mean, variance = float(whole.mean[0]), float(whole.variance[0])
         return Factor(
@@ -234,17 +237,20 @@ class Calendar:
 
         is_missing = self.is_quiet | self._is_cut_off
         known, moved = self._drift(series, is_missing, [*back_tests, *ahead])
-        factor = moved.factor[len(back_tests) :]
+        # A model that is drawn to a prior expects more or fewer than there were, and rightly so.
+        past = series.counts.until(n_past)
+        as_fitted = (past.failures.sum(axis=1) + 0.5) / (past.expected.sum(axis=1) + 0.5)
+
+        def beside_the_fit(factor: Mixture) -> Mixture:
+            return replace(factor, mean=factor.mean - np.log(as_fitted)[:, None])
+
+        factor, if_fallen = beside_the_fit(moved.factor[len(back_tests) :]), None
         if self.is_quiet[-1]:
             # Only later records can tell whether the lull is a gap or a real fall.
             is_over = np.cumsum(~self.is_quiet[::-1])[::-1] > 0
             _, fallen = self._drift(series, is_missing & is_over, ahead)
-            factor = factor.either(fallen.factor)
-        # A model that is drawn to a prior expects more or fewer than there were, and rightly so.
-        past = series.counts.until(n_past)
-        as_fitted = (past.failures.sum(axis=1) + 0.5) / (past.expected.sum(axis=1) + 0.5)
-        factor = replace(factor, mean=factor.mean - np.log(as_fitted)[:, None])
-        return Factors(known, moved, self.horizons, back_tests, factor, is_missing)
+            if_fallen = beside_the_fit(fallen.factor)
+        return Factors(known, moved, self.horizons, back_tests, factor, if_fallen, is_missing)
 
     def _drift(
         self, series: Series, is_missing: Mask, windows: Sequence[Window]

@@ -40,8 +40,17 @@ def total(parts: Sequence[Part], of_fleet: Factor, seed: int) -> Prediction:
     if of_fleet.draws is None or not independent.expected > 0:
         return independent
     common = np.resize(_common_factors(parts, of_fleet.draws, cumulants[0]), TOTAL_DRAWS)
-    common = np.minimum(common, independent.most / np.maximum(cumulants[0], 1e-300))
-    return replace(independent, cumulants=cumulants * common)
+    return replace(independent, cumulants=_scaled(cumulants, common, independent.most))
+
+
+def _scaled(cumulants: Array, factor: Array, most: float) -> Array:
+    """Return about the cumulants under another hazard. No more units can fail than there are."""
+    if not np.isfinite(most):
+        return cumulants * factor
+    share = (cumulants[0] / most).clip(1e-300, 1 - 1e-12)
+    new_share = -np.expm1(factor * np.log1p(-share))
+    of_mean, of_survivors = new_share / share, (1 - new_share) / (1 - share)
+    return cumulants * of_mean * np.array([np.ones_like(share), of_survivors, of_survivors])
 
 
 def _common_factors(parts: Sequence[Part], of_fleet: Array, sums: Array) -> Array:

@@ -128,6 +128,8 @@ def test_missing_records_are_named_and_do_not_lower_the_spares(lost):
     assert figures(result, "total_expected_failures")[0] == approx(
         figures(whole, "total_expected_failures")[0], rel=0.1
     )
+    lower, usual = (figures(of, "total_expected_failures")[1].item() for of in (result, whole))
+    assert (lower < usual / 2) == (lost == "2023-12")
 
 
 def test_a_forecast_shows_its_record_and_warns_of_a_poor_one():
@@ -161,3 +163,23 @@ def test_failures_dated_by_year_alone_get_the_forecast_by_age():
     result = forecast(analyse(years, models="exponential"), horizons=365)
     assert "calendar" in set(result.diagnostics.code)
     assert not len(figures(result, "calendar_factor")[0])
+
+
+def test_a_tiny_group_does_not_widen_the_bounds_of_a_large_one():
+    rng = np.random.default_rng(11)
+    large, tiny = (
+        fleets.fleet(rng).assign(site=0),
+        fleets.fleet(rng, 2, per_month=1e-3).assign(site=1),
+    )
+    alone, beside = (
+        figures(forecast(fitted(frame, group_by="site"), confidence=0.95))[:, 0]
+        for frame in (large, pd.concat([large, tiny]))
+    )
+    assert beside == approx(alone, abs=1)
+
+
+def test_a_horizon_in_which_all_fail_has_a_total_of_all():
+    frame = fleets.groups(np.random.default_rng(12), 2, units=500, shape=3.0)
+    result = forecast(fitted(frame, group_by="site", models="weibull"), horizons=50_000)
+    in_service = frame.failed_on.isna().sum()
+    assert figures(result, "total_expected_failures")[:, 0] == approx([in_service] * 3, rel=0.01)

@@ -201,3 +201,9 @@ def test_strict_passes_an_alarm_to_the_scheduler(project, factor, code):
     project.config["datasets"] = {"units": {"kind": "lifetimes", "path": "../data/units.csv"}}
     project.config["analyses"] = {"watch": {"method": "monitor", "dataset": "units"}}
     assert ("have risen" in project.run("--strict", expect=code).err) == bool(code)
+
+
+def test_a_small_fleet_whose_records_stop_is_too_quiet_too():
+    frame = fleets.fleet(np.random.default_rng(7), 1000, per_month=4)
+    diagnostics = monitor(frame, month_end(60)).diagnostics
+    assert "2024-02" in diagnostics.query("code == 'too_quiet'").message.item()

@@ -134,3 +134,8 @@ def test_a_requirement_is_judged_where_its_figure_stands():
 def test_it_needs_groups(fans):
     with pytest.raises(InputError, match="group_by"):
         analyse(fans, "pooled_life")
+
+
+@pytest.mark.parametrize("held", [{"shape": 2.0}, {"frailty_variance": 1.0}])
+def test_a_parameter_can_be_held(held):
+    assert pooled(simulated(0)[0], fixed=held).model("").parameters.items() >= held.items()

@@ -8,7 +8,7 @@ import numpy as np
 
 from relcore.decisions.calendar import Calendar, Member
 from relcore.decisions.fleet import Fleet
-from relcore.decisions.forecast import Factor, PredictionEnvelope, predict
+from relcore.decisions.forecast import Factor, Prediction, PredictionEnvelope, predict
 from relcore.decisions.totals import Part, total
 from relcore.fitted.rows import GroupRows
 from relcore.methods.deciding import Fleets
@@ -16,6 +16,8 @@ from relcore.methods.forecast.settings import POOLED, Forecast
 from relcore.samples.timeline import Timeline
 
 CHART_STEPS = 6
+FALLEN = "(fallen)"
+"""Among a group's predictions, this is the chosen model's if a lull in the records is real."""
 
 
 @dataclass(frozen=True)
@@ -98,30 +100,34 @@ class WholeFleet:
     def factor(self, place: int, horizon: float, name: str | None = None) -> Factor:
         if self.calendar is None or not self.calendar.moves:
             return Factor()
-        factor = self.calendar.of_members.factor(self.series(place, name), horizon)
+        factor = self.calendar.of_members.factor(self.series(place, name), horizon, name == FALLEN)
         if factor.draws is None:
             return factor
         # Groups that share their draws of the parameters must not share those of the factor too.
         turn = np.random.default_rng([self.settings.seed, place]).integers(len(factor.draws))
         return replace(factor, draws=np.roll(factor.draws, turn))
 
-    def fleet_factor(self, horizon: float) -> Factor:
+    def fleet_factor(self, horizon: float, name: str | None = None) -> Factor:
         if self.calendar is None or not self.calendar.moves:
             return Factor()
-        return self.calendar.of_fleet.factor(0, horizon)
+        return self.calendar.of_fleet.factor(0, horizon, name == FALLEN)
 
     def parts(self, place: int, horizon: float) -> dict[str, Part]:
         """Return a group's prediction under each model, the chosen one first."""
         group = self.groups[place]
         scenario, parts = self.settings.scenario(group.rows.labels, horizon), {}
-        for name, fleet in group.by_model.items():
+        fleets = group.by_model
+        if self.calendar and self.calendar.is_quiet[-1]:
+            fleets[FALLEN] = group.fleets.chosen
+        for name, fleet in fleets.items():
             factor = self.factor(place, horizon, name)
             is_shared = group.fleets.is_shared or name.startswith(POOLED)
             parts[name] = Part(predict(fleet, scenario, factor), factor, is_shared)
         return parts
 
     def envelope(self, place: int, parts: dict[str, Part]) -> PredictionEnvelope:
-        own, *rivals = (parts[name].prediction for name in self.groups[place].fleets.names)
+        names = [*self.groups[place].fleets.names, FALLEN]
+        own, *rivals = (parts[name].prediction for name in names if name in parts)
         return PredictionEnvelope(own, rivals)
 
     def total(self, by_group: Sequence[dict[str, Part]], horizon: float) -> PredictionEnvelope:
@@ -131,12 +137,10 @@ class WholeFleet:
         """
         if len(by_group) == 1:
             return self.envelope(0, by_group[0])
-        chosen = [next(iter(parts.values())) for parts in by_group]
+
+        def under(name: str | None) -> Prediction:
+            chosen = (parts.get(name or "", next(iter(parts.values()))) for parts in by_group)
+            return total(list(chosen), self.fleet_factor(horizon, name), self.settings.seed)
+
         rivals = dict.fromkeys(name for parts in by_group for name in list(parts)[1:])
-        variants = [
-            [parts.get(name, own) for parts, own in zip(by_group, chosen, strict=True)]
-            for name in rivals
-        ]
-        factor = self.fleet_factor(horizon)
-        own, *others = (total(parts, factor, self.settings.seed) for parts in (chosen, *variants))
-        return PredictionEnvelope(own, others)
+        return PredictionEnvelope(under(None), [under(name) for name in rivals])

@@ -14,9 +14,8 @@ from relcore.samples.timeline import Periods
 
 FREE_TILT = 1.0
 """This is the prior variance of the tilt, where the age model's shape was fitted to the group."""
-_AGEING_UNDONE = 0.5
-"""A fit by age takes a rise with the calendar for wear. So the candidates that drift have twins in
-which the fleet's mean hazard does not follow its age, at this share of their prior."""
+_FEW_FAILURES, _FEW_BESIDE_OWN = 20, 0.1
+"""The rest of the fleet has few failures if it has this many, and this share of a group's own."""
 _MOST_COMPONENTS = 16
 
 
@@ -57,6 +56,7 @@ class _RestOfFleet:
 
     fold: Ints
     """This is each group's fold."""
+    counts: Counts
     path: Array
     ahead: Mixture
 
@@ -97,11 +97,13 @@ def _predicted(
     counts = series.counts.take(batch)
     ahead, prior = filtered(counts, periods, dynamics, start, windows), dynamics.prior
     if dynamics.drifts.any():
+        # A fit by age takes a rise with the calendar for wear. So each candidate that drifts has a
+        # twin, in which the fleet's mean hazard does not follow its age.
         drifting = dynamics.take(dynamics.drifts & ~dynamics.is_seasonal)
         ageless = replace(counts, log_age=np.zeros_like(counts.log_age))
         undone = filtered(ageless, periods, drifting, start, windows, -series.log_hazard[batch])
         ahead = Filtered.joined([ahead, undone], axis=2)
-        prior = np.r_[prior, _AGEING_UNDONE * drifting.prior]
+        prior = np.r_[prior, drifting.prior]
     if rest:
         fold, on_top = rest.fold[series.group[batch]], dynamics.take(~dynamics.is_seasonal)
         following = replace(counts, expected=counts.expected * np.exp(rest.path[fold]))
@@ -110,11 +112,21 @@ def _predicted(
             own,
             mean=own.mean + rest.ahead.mean[:, fold],
             variance=own.variance + rest.ahead.variance[:, fold],
+            log_likelihood=own.log_likelihood + _log_say(rest.counts.take(fold), counts, windows),
         )
         ahead, prior = Filtered.joined([ahead, with_rest], axis=2), np.r_[prior, on_top.prior]
     # The sums of the other folds overlap, and so have no vote on each other.
     has_vote = series.is_chosen[batch, None] & (not start.is_anchored)
     return _weighed(ahead, prior, counts.failures * has_vote, windows)
+
+
+def _log_say(rest: Counts, own: Counts, windows: Sequence[Window]) -> Array:
+    """Return the log of a share of the prior. A rest with few failures has little to tell."""
+    n_rest, n_own = (
+        np.array([of.failures[:, : window.first].sum(axis=1) for window in windows])
+        for of in (rest, own)
+    )
+    return np.log((n_rest + 1e-6) / (n_rest + _FEW_BESIDE_OWN * n_own + _FEW_FAILURES))[..., None]
 
 
 def _weighed(ahead: Filtered, prior: Array, votes: Array, windows: Sequence[Window]) -> Mixture:
@@ -136,7 +148,7 @@ def _rest_of_fleet(
     start = Start.untilted(len(is_other), is_anchored=True)
     mixture = _predicted(rest, rest.group, start, periods, dynamics, windows, None)
     path = tracked(rest.counts, periods, dynamics, start, max(window.first for window in windows))
-    return _RestOfFleet(fold, path, mixture.collapsed())
+    return _RestOfFleet(fold, rest.counts, path, mixture.collapsed())
 
 
 def _main_components(mixture: Mixture) -> Mixture:

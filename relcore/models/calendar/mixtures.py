@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.special import betainc, nbdtrik, ndtri, softmax
+from scipy.special import betainc, gammaincinv, nbdtrik, ndtri, softmax
 
 from relcore.samples.arrays import Array, Ints
 
@@ -13,6 +13,7 @@ _OWN_SHARE = 0.05
 _FULL_VOTE = 10.0
 """With this many failures, a group has its full say in what is usual in the fleet."""
 _ROUNDS = 20
+_WIDE = 1.0
 _CELLS_PER_BATCH = 8_000_000
 _PLASTIC_NUMBER = 1.324717957244746
 
@@ -35,21 +36,20 @@ class Mixture:
         variance = (self.weight * spread).sum(axis=-1, keepdims=True)
         return Mixture(np.ones_like(mean), mean, variance)
 
-    def either(self, other: "Mixture") -> "Mixture":
-        """Return the mixture that is this or the other, with equal chances."""
-        return Mixture(
-            np.concatenate([self.weight, other.weight], axis=-1) / 2,
-            np.concatenate([self.mean, other.mean], axis=-1),
-            np.concatenate([self.variance, other.variance], axis=-1),
-        )
-
     def factors(self, count: int) -> Array:
         """Return evenly spread draws of the factor from a single mixture, in a scattered order."""
         for_component, for_score = _scattered_shares(count)
         order = np.argsort(self.variance, kind="stable")
         picks = np.searchsorted(np.cumsum(self.weight[order]), for_component)
         component = order[picks.clip(max=len(order) - 1)]
-        return np.exp(self.mean[component] + np.sqrt(self.variance[component]) * ndtri(for_score))
+        variance = self.variance[component]
+        relative = np.exp(np.sqrt(variance) * ndtri(for_score))
+        # So wide a component comes of months without a failure, which leave its lower side open
+        # and not its upper. The gamma distribution, by which it was updated, has that skew.
+        is_wide = variance > _WIDE
+        wide = variance[is_wide]
+        relative[is_wide] = (wide * gammaincinv(1 / wide + 0.5, for_score[is_wide])).clip(1e-12)
+        return np.exp(self.mean[component]) * relative
 
     def _negative_binomial(self, expected: Array) -> tuple[Array, Array]:
         """Return the shape and the odds of a count, given its mean for a factor of 1."""

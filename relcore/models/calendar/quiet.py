@@ -21,19 +21,22 @@ _NEARLY_EMPTY = 0.05
 _PARTLY_QUIET = 2 / 3
 _FEWEST_TO_JUDGE = 5.0
 _MOST_GAPS = 12
+_MOST_TESTED = 12
 
 
 def quiet_periods(groups: Counts, periods: Periods) -> Mask:
     """Say in which periods the groups together had far fewer failures than there should be."""
     is_quiet, first = np.zeros(len(periods), bool), 1
-    groups = groups.until(len(periods))
+    groups, gaps = groups.until(len(periods)), []
     for _ in range(_MOST_GAPS):
         lull = _next_lull(without_periods(groups, is_quiet), periods, first)
         if lull is None:
             break
         span, is_gap = lull
         is_quiet[span], first = is_gap, span.stop
-    return is_quiet & ~_recurs_each_year(is_quiet, periods)
+        if is_gap:
+            gaps.append(span)
+    return is_quiet & ~_recurs_each_year(gaps, periods)
 
 
 def without_periods(counts: Counts, is_missing: Mask) -> Counts:
@@ -50,14 +53,19 @@ def _next_lull(groups: Counts, periods: Periods, first: int) -> tuple[slice, boo
     failures, expected = fleet.failures[0], fleet.expected[0]
     factor = _one_step_ahead(fleet, periods).collapsed()
     typical = np.exp(factor.mean[:, 0])
-    is_suspect = (failures < QUIET_SHARE * typical * expected) & (failures.cumsum() > failures)
-    is_suspect &= factor.at_most(failures, expected) < BY_CHANCE
-    for period in np.flatnonzero(is_suspect).tolist():
-        if period < first or _is_one_groups_doing(groups, period, typical[period]):
+    is_low = (failures < QUIET_SHARE * typical * expected) & (failures.cumsum() > failures)
+    for period in np.flatnonzero(is_low).tolist():
+        if period < first:
             continue
         usual = typical[period] * expected
         is_over = np.r_[failures[period:] >= QUIET_SHARE * usual[period:], True]
         span = slice(period, period + int(is_over.argmax()))
+        # In a small fleet, only several low periods in a row are beyond chance.
+        tested = slice(period, min(span.stop, period + _MOST_TESTED))
+        chances = factor[period].at_most(failures[tested].cumsum(), expected[tested].cumsum())
+        is_by_chance = (chances * np.arange(1, len(chances) + 1) ** 2).min() >= BY_CHANCE
+        if is_by_chance or _is_one_groups_doing(groups, period, typical[period]):
+            continue
         is_short = (span.stop - span.start) * periods.months <= max(LONGEST_GAP, periods.months)
         is_gap = is_short or failures[span].sum() < _NEARLY_EMPTY * usual[span].sum()
         return _with_neighbours(span, groups, typical[max(period - 1, 1)], first), is_gap
@@ -87,7 +95,7 @@ def _one_step_ahead(fleet: Counts, periods: Periods) -> Mixture:
 def _is_one_groups_doing(groups: Counts, period: int, factor: float) -> bool:
     """Say whether all but the largest group failed much as usual, as after a fix to that one."""
     failures, usual = _in_all_but_the_largest(groups, period, factor)
-    return failures > usual / 2
+    return usual >= _FEWEST_TO_JUDGE and failures > usual / 2
 
 
 def _in_all_but_the_largest(groups: Counts, period: int, factor: float) -> tuple[float, float]:
@@ -99,11 +107,12 @@ def _in_all_but_the_largest(groups: Counts, period: int, factor: float) -> tuple
     return float(groups.failures[is_counted, period].sum()), float(usual[is_counted].sum())
 
 
-def _recurs_each_year(is_quiet: Mask, periods: Periods) -> Mask:
-    """Say which quiet periods were quiet a year before or after too, and so are a season."""
-    year = round(12 / periods.months)
-    recurs = np.zeros_like(is_quiet)
-    if 1 < year < len(is_quiet):
-        recurs[year:] |= is_quiet[:-year]
-        recurs[:-year] |= is_quiet[year:]
+def _recurs_each_year(gaps: list[slice], periods: Periods) -> Mask:
+    """Say which periods lie a year from another gap. If quiet themselves, they are a season."""
+    year, place = round(12 / periods.months), np.arange(len(periods))
+    recurs = np.zeros(len(periods), bool)
+    for gap in gaps:
+        if gap.stop - gap.start < year:
+            for other_year in (place - year, place + year):
+                recurs |= (gap.start <= other_year) & (other_year < gap.stop)
     return recurs

@@ -105,7 +105,7 @@ class PooledLikelihood(RowwiseLikelihood):
         shape, scale, variance = weibull_values(values)
         running = self.sums.running(shape)
         n_rows = len(self.sample.intervals) + len(self.cluster)
-        n_blocks = min(1 + len(shape) * n_rows // _INTERVALS_PER_BLOCK, len(shape))
+        n_blocks = min(1 + len(shape) * n_rows // _INTERVALS_PER_BLOCK, max(len(shape), 1))
         arrays = (np.array_split(array, n_blocks) for array in (shape, scale, variance, running))
         blocks = [self._posterior(*block) for block in zip(*arrays, strict=True)]
         return Posterior(*map(np.concatenate, zip(*blocks, strict=True)))

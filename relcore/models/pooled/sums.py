@@ -54,7 +54,7 @@ class WeibullSums:
     def _exactly(self, shapes: Array) -> Array:
         sample, sums = self.sample, []
         n_blocks = min(1 + len(shapes) * len(self._log_ends) // _CELLS_PER_BLOCK, len(shapes))
-        for block in np.array_split(shapes[:, None], n_blocks):
+        for block in np.array_split(shapes[:, None], max(n_blocks, 1)):
             until_end = by_group(sample.ends, np.exp(block * self._log_ends))
             sums.append(until_end - by_group(sample.entries, np.exp(block * self._log_entries)))
         return np.concatenate(sums).clip(0)
