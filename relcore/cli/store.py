@@ -18,8 +18,8 @@ def query(
 ) -> None:
     """Run read-only SQL on the store.
 
-    The views are runs, attempts, inputs, fits, estimates and verdicts; latest_fits,
-    latest_estimates and latest_verdicts show the newest run alone.
+    The views include runs, attempts, inputs, fits, estimates, quoted_estimates, verdicts and
+    forecast_scores; latest_fits, latest_estimates and the like show the newest run alone.
 
     \b
     Example: relcore query "SELECT analysis, model, aic FROM latest_fits WHERE rank = 1"

@@ -89,11 +89,13 @@ def _has_uncertainty(group: GroupRows) -> bool:
 
 def _follows_size(row: Row, before: GroupRows, after: GroupRows) -> bool:
     """Say whether a forecast moved only with the number of units in service."""
-    name = TOTAL * row["quantity"].startswith(TOTAL) + "units_in_service"
-    old, new = (group.quoted.value(name) if group.quoted else 0.0 for group in (before, after))
+    name = f"{TOTAL}units_in_service" if row["quantity"].startswith(TOTAL) else "units_in_service"
+    if not (before.quoted and after.quoted):
+        return False
+    old, new = before.quoted.value(name), after.quoted.value(name)
     if not (old > 0 and new > 0 and row["uncertainty"] and row["change"]):
         return False
-    figure = next(one for one in after.quoted.estimates if figure_key(one) == figure_key(row))  # type: ignore[union-attr]
+    figure = next(one for one in after.quoted.estimates if figure_key(one) == figure_key(row))
     # The number that will fail is uncertain in both runs, and the wider of the two must be passed.
     uncertainty = max(row["uncertainty"] * new / old, figure["std_error"] or 0.0)
     return bool(abs(row["value"] - row["previous_value"] * new / old) <= uncertainty)

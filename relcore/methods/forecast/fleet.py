@@ -15,6 +15,8 @@ from relcore.methods.deciding import Fleets
 from relcore.methods.forecast.settings import POOLED, Forecast
 from relcore.samples.timeline import Timeline
 
+_CONSTANT_RATES = ("exponential", "poisson", "poisson_frailty")
+
 CHART_STEPS = 6
 FALLEN = "(fallen)"
 """Among a group's predictions, this is the chosen model's if a lull in the records is real."""
@@ -29,16 +31,12 @@ class Group:
     for_total: Fleets | None
     """These are its fleets under the pooled fit, if only the total must allow for that."""
 
-    @property
-    def has_fitted_shape(self) -> dict[str, bool]:
-        """Say for each model whether its course with age was fitted to this group alone."""
-        models = self.rows.models
-        return {
-            name: name in models
-            and not name.startswith(("exponential", "poisson"))
-            and (models[name].n_free or 0) > 1
-            for name in self.fleets.names
-        }
+    def has_fitted_shape(self, name: str) -> bool:
+        """Say whether a model's course with age was fitted to this group alone."""
+        rows = self.rows.models.get(name)
+        if rows is None or name in _CONSTANT_RATES:
+            return False
+        return (rows.n_free or 0) > 1
 
     @property
     def by_model(self) -> dict[str, Fleet]:
@@ -81,11 +79,10 @@ class WholeFleet:
         members = []
         for place, group in enumerate(self.groups):
             scenario = settings.scenario(group.rows.labels, max(settings.horizons))
-            for (name, is_fitted), fleet in zip(
-                group.has_fitted_shape.items(), group.fleets.all, strict=True
-            ):
+            for name, fleet in zip(group.fleets.names, group.fleets.all, strict=True):
+                is_chosen = fleet is group.fleets.chosen
                 members.append(
-                    Member(place, fleet, scenario, name == group.fleets.model.name, is_fitted)
+                    Member(place, fleet, scenario, is_chosen, group.has_fitted_shape(name))
                 )
         horizons = list(dict.fromkeys([*settings.horizons, *self.chart_horizons]))
         return Calendar(
