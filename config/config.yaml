@@ -5,7 +5,7 @@ datasets:
   pumps: # 1,825 pumps at four sites, with dates; these records are simulated
     kind: lifetimes
     path: ../data/simulated_pumps.csv
-    as_of: 2024-12-31
+    as_of: '2024-12-31'
   fans: # 70 diesel generator fans, 12 failed
     kind: lifetimes
     path: ../data/fans.csv

@@ -121,13 +121,16 @@ def _compare_figures(
     """Pair the rows of one view by their keys, and add their differences to the comparison."""
     old = _by_key(old_rows)
     new = _by_key(new_rows)
+    old_groups = {row["group_key"] for row in old_rows}
     variances = _variances(new_rows) if view == "covariances" else {}
     for key, row in (old | new).items():
         where = f"{printable(analysis)}, {view} ({row_name(row)})"
         if key not in new:
             comparison.differing.append(f"{where}: only in the stored run")
             continue
-        if key not in old and view == "estimates" and comparison.by_other_code:
+        is_new_total = view == "fits" and not row["group_key"] and "" not in old_groups
+        is_addition = view == "estimates" or is_new_total
+        if key not in old and is_addition and comparison.by_other_code:
             comparison.incidental["added figures"] += 1
             continue
         if key not in old:

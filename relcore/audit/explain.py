@@ -55,8 +55,9 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     for dataset in datasets:
         yield from _dataset(run, dataset)
 
-    # Every model of a group has the same counts, so one fit stands for the group.
-    groups = {fit["group_values"]: fit for fit in analysis.fits}.values()
+    # Every model of a group has the same counts, so one fit stands for it. A total is no group.
+    fits = [fit for fit in analysis.fits if fit["group_key"]] or analysis.fits
+    groups = {fit["group_values"]: fit for fit in fits}.values()
     if any(group["n_units"] is not None for group in groups):
         n_units = sum(group["n_units"] or 0 for group in groups)
         n_failures = sum(group["n_failures"] or 0 for group in groups)

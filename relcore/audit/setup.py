@@ -9,6 +9,9 @@ from relcore.config.project import Config, checked
 from relcore.pipeline.inputs import InputFile
 from relcore.store.history import Run, inputs_of
 
+_BEFORE_THEY_EXISTED = {"forecast": {"calendar": False, "borrow": False}}
+"""By method, these values make a setting do what relcore did before it had that setting."""
+
 
 def input_files(archived_run: ArchivedRun) -> dict[str, list[InputFile]]:
     """Return each data set's files, under their own names but located in the archive."""
@@ -47,5 +50,7 @@ def config_of(run: Run, out: Path) -> Config:
                 for key, value in stored.items()
                 if key in current and current[key] != value and not _has_grown(value, current[key])
             }
+            later = _BEFORE_THEY_EXISTED.get(stored.get("method"), {})
+            former_defaults |= {key: value for key, value in later.items() if key not in stored}
             data[section][name] = data[section][name] | former_defaults
     return checked(replace(document, data=data), out)

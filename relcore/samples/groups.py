@@ -85,6 +85,10 @@ class Groups:
             index=self.index[kept] - first,
         )
 
+    def as_one(self) -> "Groups":
+        """Return the rows of all these groups as one unnamed group."""
+        return Groups((), [()], self.rows, np.zeros(len(self.index), np.intp))
+
     def narrowed(self, rows: Ints) -> "Groups":
         """Return this single group with only these rows."""
         return replace(self, rows=rows, index=np.zeros(len(rows), np.intp))

@@ -32,6 +32,7 @@ def two_sites(**simulation):
 
 
 LIVES = two_sites(model="weibull", parameters={"shape": 2.5, "scale": 100}, size=60, end=110)
+UNLIKE = LIVES.assign(time=LIVES.time * np.where(LIVES.site == "A", 1.0, 2.0))
 UNFAILED = LIVES.assign(status=0)
 STRESSED = two_sites(
     model="weibull",
@@ -103,7 +104,7 @@ CASES = {
     ),
     "wear": Case(lambda k: lives(k, method="degradation", threshold=8), WEAR, "degradation"),
     "bayes": Case(lambda k: lives(k, method="bayes_weibull", prior=priors(k)), LIVES),
-    "pooled": Case(lambda k: lives(k, method="pooled_life"), LIVES),
+    "pooled": Case(lambda k: lives(k, method="pooled_life"), UNLIKE),
     "dated": Case(lambda k: lives(k, method="life_fit"), DATED, takes_any_unit=False),
     "watch": Case(
         lambda k: {"method": "monitor", "group_by": ["site"]},

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from relcore import InputError, analyse
+from relcore.samples.timeline import day_number
 
 DATED = """unit,installed_on,failed_on,removed_on
 a,2020-01-01,2020-01-11,
@@ -101,6 +102,7 @@ def test_a_placeholder_can_be_declared_empty(read):
 def test_records_end_at_the_first_of_failure_removal_and_as_of(read):
     found = read.records(DATED, as_of="2020-01-31")
     assert found == {
+        "installed_on": [day_number("2020-01-01")] * 4 + [day_number("2020-01-11")],
         "time": [10, 20, 25, 5, 20],
         "status": [1, 0, 1, 0, 0],
         "in_service": [0, 0, 0, 0, 1],

@@ -170,7 +170,8 @@ def test_a_size_multiplies_the_exposure_and_the_forecast():
     rate = 3 / (2 * 100 + 30 + 5 * 60)
     assert figures(ORDERS, register=register, **LOG) == (3, 3, rate)
     fit = relcore.analyse(ORDERS, register=register, models="poisson", **LOG)
-    rows = relcore.analyse(method="forecast", fit=fit, horizons=10).estimates.set_index("quantity")
+    by_age = relcore.analyse(method="forecast", fit=fit, horizons=10, calendar=False)
+    rows = by_age.estimates.set_index("quantity")
     assert rows.value["units_in_service"] == 2
     assert rows.value["expected_failures"] == pytest.approx(rate * (2 + 5) * 10, rel=1e-6)
 

@@ -92,6 +92,11 @@ def test_each_forecast_stands_beside_what_its_units_then_did(filled):
     assert sql(filled, joined).n.item() == len(scores)
 
 
+def test_the_total_is_not_counted_as_a_group(filled):
+    assert "3,006 units" in (explained := command(filled.out.parent, "explain", "stock"))
+    assert "in 3 groups" in explained
+
+
 def test_the_quoted_figures_include_the_group_with_no_failure(filled):
     quoted = filled.view("latest_quoted_estimates", analysis="life", quantity="mean_life")
     best = filled.view("latest_fits", analysis="life", rank=1).model.tolist()

@@ -68,3 +68,9 @@ def test_what_its_parameters_cannot_give_is_refused_with_the_reason():
     assert profiled.bounds("quantile", 0.1)[0] > 0  # That one was stored.
     with pytest.raises(relcore.InputError, match=r"saved only the parameters.*Run the analysis"):
         profiled.bounds("quantile", 0.2)
+
+
+def test_its_forecasts_are_read_as_they_were_made_by_age_and_with_no_borrowing(released):
+    settings = [result.analysis.settings for result in relcore.load(released.out).values()]
+    forecasts = [(one.calendar, one.borrow) for one in settings if one.method == "forecast"]
+    assert set(forecasts) == {(False, False)}

@@ -18,24 +18,27 @@ def charts(
     analysis: PooledLifeAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
     rows = models[0] if models else group.quoted
-    if not (group.labels and rows and rows.state):
+    if not (rows and rows.state):
         return
     figures, sample = analysis.restore(group, rows).figures, analysis.sample_of(group)
     assert not isinstance(figures, str)
     confidence, new = analysis.settings.confidence, np.zeros(POINTS)
     ages = np.linspace(0, analysis.longest, POINTS)
-    lower, upper = figures.bounds("reliability", ages, new, Level(confidence))
     _, own = kaplan_meier(sample, ages[ages <= sample.longest[0]].tolist(), [], Level(confidence))
     seen = [figure for figure in own if figure.name.quantity == "reliability" and len(figure.value)]
+    name = "with the fleet" if group.labels else "a group not yet seen"
     series = [
-        Series("band", band_name(confidence, "posterior"), ages, lower=lower, upper=upper),
-        Series("line", "with the fleet", ages, figures.value("reliability", ages, new)),
+        Series("line", name, ages, figures.value("reliability", ages, new)),
         Series(
             "step",
-            "its own records",
+            "the records alone",
             [figure.name.at or 0.0 for figure in seen],
             [figure.value[0] for figure in seen],
             colour=None,
         ),
     ]
+    if group.labels:
+        lower, upper = figures.bounds("reliability", ages, new, Level(confidence))
+        band = Series("band", band_name(confidence, "posterior"), ages, lower=lower, upper=upper)
+        series.insert(0, band)
     yield Chart("survival", "Survival", Axis("age", TIME), Axis("reliability", top=1.0), series)

@@ -182,7 +182,9 @@ class PooledLifeAnalysis(Analysis[PooledLife]):
         return Restored(["relative_hazard"], figures, in_service=partial(self._in_service, group))
 
     def sample_of(self, group: GroupRows) -> Lifetimes:
-        return selected(self._lives, self.records_of(group), traced=True)
+        """Return one group's lives, or those of the whole fleet."""
+        rows = self.records_of(group) if group.labels else self.groups.as_one()
+        return selected(self._lives, rows, traced=True)
 
     def _in_service(self, group: GroupRows) -> UnitsInService:
         return survivors_of(WEIBULL, self.sample_of(group), self.records)
