@@ -1,6 +1,7 @@
 """The units in which age or use is measured, and their names in English, French and German."""
 
 from relcore.ingest.words import folded, meanings_by_word
+from relcore.samples.timeline import MONTH_DAYS, YEAR_DAYS
 
 UNITS = meanings_by_word(
     seconds="s sec secs second secondes sekunden",
@@ -27,8 +28,8 @@ DAYS_IN = {
     "hours": 1 / 24,
     "days": 1,
     "weeks": 7,
-    "months": 365.25 / 12,
-    "years": 365.25,
+    "months": MONTH_DAYS,
+    "years": YEAR_DAYS,
 }
 """These are the units in which the span between two dates can be given, with their lengths."""
 

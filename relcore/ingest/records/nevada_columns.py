@@ -21,6 +21,7 @@ from relcore.ingest.settings import Reading
 from relcore.ingest.values.date_text import MONTHS, as_date, date_candidates, settled_order
 from relcore.ingest.words import TOTAL, folded
 from relcore.samples.arrays import Array
+from relcore.samples.timeline import month_of
 
 _SHIPMENTS = LAYOUTS["nevada"]
 _RETURNS_PREFIX = "returns_"
@@ -32,8 +33,7 @@ _WORDS_BEFORE_MONTH = re.compile(
 
 def month_number(days: Array | float) -> Array:
     """Return the months since 1970 of days since 1970. NaN stays NaN."""
-    dates = np.nan_to_num(days).astype("datetime64[D]")
-    months = dates.astype("datetime64[M]").astype(float)
+    months = month_of(np.nan_to_num(days).astype(np.intp))
     return np.where(np.isnan(days), np.nan, months)
 
 
