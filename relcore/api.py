@@ -124,7 +124,9 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
 
     life_fit              models, times, quantiles, components, custom
     zero_failure          models, times, total_time, trials, failures, prior, shape, sigma
-    accelerated_life      models, stresses, use, times, quantiles
+    accelerated_life      models, stresses, steps, use, times, quantiles
+    regression            models, covariates, categorical, strata, use, times, quantiles
+    compare               models, by, baseline, times, quantiles
     handbook_calibration  models, profiles (a second frame), free, handbook
     repair_fit            models, times, resolution
     degradation           models, threshold, initial, trend, degree, stresses, use, accelerates,

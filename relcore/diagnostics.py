@@ -29,6 +29,8 @@ class Code(StrEnum):
     degenerate = auto()
     models_disagree = auto()
     shapes_differ = auto()
+    not_proportional = auto()
+    not_linear = auto()
     prior_conflict = auto()
     negative_lives = auto()
     rival_optimum = auto()
@@ -38,6 +40,8 @@ class Code(StrEnum):
     # These doubt the data, or say how they were taken.
     suspect_unit = auto()
     wrong_direction = auto()
+    suspect_steps = auto()
+    unknown_modes = auto()
     exposure_lost = auto()
     mostly_removed = auto()
     suspect_labels = auto()
@@ -86,9 +90,13 @@ WARNINGS = frozenset(
         Code.units_differ,
         Code.degenerate,
         Code.shapes_differ,
+        Code.not_proportional,
+        Code.not_linear,
         Code.prior_conflict,
         Code.suspect_unit,
         Code.wrong_direction,
+        Code.suspect_steps,
+        Code.unknown_modes,
         Code.exposure_lost,
         Code.failures_unseen,
         Code.coarse_clock,

@@ -29,9 +29,12 @@ _BEFORE_A_TIME = {
     "expected_cost": "expected cost by",
     "calendar_factor": "drift and season over",
     "unit_risk": "chance of failing within",
+    "incidence": "share failed by",
 }
 _IN_WORDS = {
     "last_year_rate": "last year's failure rate",
+    "outlasts": "chance to outlast the baseline",
+    "p_value": "p-value",
     "frailty_variance": "variance between units or groups",
 }
 MODELS_IN_WORDS = {
@@ -40,6 +43,8 @@ MODELS_IN_WORDS = {
     "pooled_weibull": "the fleet's weibull",
     "pooled_exponential": "the fleet's exponential",
     "kaplan_meier": "Kaplan-Meier",
+    "cox": "Cox",
+    "log_rank": "log-rank test",
     "mle": "maximum likelihood",
     "poisson_frailty": "poisson with frailty",
     "power_law_frailty": "power law with frailty",
@@ -51,8 +56,12 @@ MODELS_IN_WORDS = {
 _WORSE_IF_HIGHER = {
     *("hazard", "rate", "failure_rate", "failure_probability", "relative_hazard", "relative_rate"),
     *("expected_failures", "spares", "expected_cost", "cost_rate", "last_year_rate", "alarm"),
+    *("incidence", "hazard_ratio", "rate_ratio"),
 }
-_BETTER_IF_HIGHER = {"reliability", "quantile", "mean_life", "scale", "mu", "remaining_life"}
+_BETTER_IF_HIGHER = {
+    *("reliability", "quantile", "mean_life", "scale", "mu", "remaining_life"),
+    *("time_ratio", "quantile_ratio", "outlasts", "reliability_without", "quantile_without"),
+}
 _PLURAL_UNITS = {
     "seconds",
     "minutes",
@@ -113,6 +122,10 @@ def _quantity_name(quantity: str, at: Any, time_unit: str | None) -> str:
         return "median life" if at == 0.5 else f"B{100 * at:.10g} life"
     if quantity == "remaining_life":
         return "median remaining life" if at == 0.5 else f"B{100 * at:.10g} remaining life"
+    if quantity == "quantile_ratio":
+        return f"ratio of {_quantity_name('quantile', at, None)}"
+    if quantity in ("quantile_without", "reliability_without"):
+        return f"{_quantity_name(quantity.removesuffix('_without'), at, time_unit)} without"
     if quantity == "saving":
         return "share of cost saved"
     if quantity in _BEFORE_A_TIME and at is not None:
@@ -127,6 +140,11 @@ def _quantity_name(quantity: str, at: Any, time_unit: str | None) -> str:
 def model_name(name: str) -> str:
     """Return a model's name in words, for a reader who does not write configs."""
     return MODELS_IN_WORDS.get(name, name.replace("_", " "))
+
+
+def level_name(item: str) -> str:
+    """Return an item such as "supplier=B" in words."""
+    return item.replace("=", " ", 1)
 
 
 def worse_way(quantity: str) -> int:

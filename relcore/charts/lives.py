@@ -1,6 +1,7 @@
 """What the charts of lives are built from: bands, plotting positions and probability papers."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,6 +65,19 @@ def positions(curve: SurvivalCurve) -> tuple[Array, Array]:
     return curve.right[shown], share[shown]
 
 
+def steps(curve: SurvivalCurve, longest: float) -> tuple[Array, Array]:
+    """Return the corners of a survival curve up to some age, or a selection of very many."""
+    shown = shown_steps(curve)
+    working = np.r_[1.0, np.exp(-curve.hazard[shown])]
+    return np.r_[0.0, curve.right[shown], longest], np.r_[working, working[-1]]
+
+
+def shown_steps(curve: SurvivalCurve) -> Ints:
+    known = np.flatnonzero(np.isfinite(curve.right))
+    places = np.linspace(0, len(known) - 1, min(len(known), 2 * MOST_POINTS)).astype(int)
+    return known[np.unique(places)]
+
+
 def _spread_out(rising: Array) -> Ints:
     """Return the places of a few evenly spaced values."""
     if len(rising) <= MOST_POINTS:
@@ -88,10 +102,11 @@ def probability_by_level(
     names: Sequence[str],
     values: Sequence[Array],
     at_use: Sequence[Array] | None = None,
+    shown: Sequence[int] = (),
 ) -> Chart:
     """Return a probability plot with a line for each level. `values` are by parameter and level."""
     series, shares = [], np.geomspace(0.002, 0.98, 12)
-    for colour, level in enumerate(sorted(most_failed(levels, MOST_LEVELS))):
+    for colour, level in enumerate(shown or sorted(most_failed(levels, MOST_LEVELS))):
         ages = model.age_at(shares, *(value[level] for value in values))
         series.append(Series("line", names[level], ages, shares, colour=colour))
         if curve := empirical(levels, level):
@@ -101,6 +116,17 @@ def probability_by_level(
         series.append(Series("dashed", "use conditions", ages, shares, colour=None))
     name, x, y = paper(model)
     return Chart("probability", f"Probability plot by level, on {name}", x, y, series)
+
+
+def residual_chart(model: LifeModel, residuals: Lifetimes, values: Sequence[Array]) -> Chart:
+    """Return a probability plot of lives that a fit has brought to one set of conditions."""
+    shares, sample = np.geomspace(0.002, 0.98, 30), replace(residuals, level=None)
+    series = [Series("line", model.name, model.age_at(shares, *values), shares)]
+    if curve := empirical(sample, 0):
+        series.append(Series("points", "observed", *positions(curve), colour=None))
+    name, x, y = paper(model)
+    x = replace(x, label="equivalent age")
+    return Chart("probability", f"Lives at typical conditions, on {name}", x, y, series)
 
 
 def agreement(observed: Array, predicted: Array, what: str, unit: str) -> Chart:

@@ -47,6 +47,13 @@ def simulate(
         list[str] | None,
         repeated("--stress", "COLUMN=LAW:V,V", "Such as celsius=arrhenius:80,120."),
     ] = None,
+    step_every: Annotated[
+        float | None, option("T", "Every unit goes through the stresses in turn, so long at each.")
+    ] = None,
+    covariate: Annotated[
+        list[str] | None,
+        repeated("--covariate", "COLUMN=V,V", "Such as make=A,B; or load=normal for a number."),
+    ] = None,
     use: Annotated[
         list[str] | None, repeated("--use", "COLUMN=V", "For degradation under stress.")
     ] = None,
@@ -92,6 +99,8 @@ def simulate(
         "formula": formula,
         "modes": modes or None,
         "stress": _stresses(stress) or None,
+        "step_every": step_every,
+        "covariate": _covariates(covariate) or None,
         "use": pairs("--use", use) or None,
         "trend": trend,
         "degree": degree,
@@ -129,6 +138,10 @@ def _stresses(given: list[str] | None) -> dict[str, dict[str, object]]:
         relationship, _, levels = text.partition(":")
         stresses[column] = {"law": relationship, "values": levels.split(",")}
     return stresses
+
+
+def _covariates(given: list[str] | None) -> dict[str, list[str]]:
+    return {column: text.split(",") for column, text in pairs("--covariate", given).items()}
 
 
 def _read_profiles(path: Path) -> object:

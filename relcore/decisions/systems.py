@@ -108,10 +108,15 @@ class RepairedSystems(Fleet):
         if not len(self.running):
             return self.running
         arguments = self.model, self.events, self.best.values, self.running
-        if self.model.frailty or self.events.size is not None:
+        if self.model.frailty or self.events.size is not None or self.model.coefficients:
             factor = system_factors(*arguments)[0][0]
-            return self.running[np.argsort(factor * self.events.sizes[self.running])]
+            return self.running[np.argsort(factor * self._sizes(self.best, self.running)[0])]
         return self.running[np.argsort(system_ages(*arguments)[0])]
+
+    def _sizes(self, points: ParameterDraws, systems: Ints) -> Array:
+        """Return what multiplies each system's hazard, by draw and system."""
+        sizes = self.model.sizes(named(self.model, points.columns), self.events, systems)
+        return np.broadcast_to(sizes, (len(points), len(systems)))
 
     def _present(self, points: ParameterDraws, systems: Ints, scenario: Scenario) -> _Systems:
         """Return some systems in service as they now are. They stand for all of them."""
@@ -123,7 +128,7 @@ class RepairedSystems(Fleet):
             ages=system_ages(model, events, points.values, systems),
             since_action=events.since_action[systems],
             spans=scenario.spans(events.last_age[systems]),
-            size=events.sizes[systems],
+            size=self._sizes(points, systems),
             frailty=mean,
             spread=spread,
             weight=np.full(len(systems), len(self.running) / max(len(systems), 1)),
@@ -210,6 +215,9 @@ class RepairedSystems(Fleet):
         if model.frailty:
             frailty, _ = system_factors(model, events, best.values, np.arange(len(events.names)))
             spells = replace(spells, weight=spells.weight * frailty[0, events.system])
+        if model.coefficients:
+            by_system = self._sizes(best, np.arange(len(events.names)))[0] / events.sizes
+            spells = replace(spells, weight=spells.weight * by_system[events.system])
         shape, scale = (of[:, None] for of in model.weibull(named(model, best.values)))
         return [Past(spells, lambda ages: best.weight @ (ages / scale) ** shape)]
 

@@ -1,6 +1,6 @@
 """The figures of the curves that need no model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,26 +8,26 @@ import numpy as np
 from relcore.errors import InputError
 from relcore.fitted.figures import Figures, bounds_of
 from relcore.inference.quantities import Estimate, Level
-from relcore.models.life.kaplan_meier import kaplan_meier
 from relcore.models.repair.nonparametric import mean_cumulative
 from relcore.samples.arrays import Array
 from relcore.samples.events import Events
-from relcore.samples.lifetimes import Lifetimes
 
 
-@dataclass(frozen=True)
 class CurveFigures(Figures):
-    """The figures of Kaplan-Meier's or Turnbull's curve. It has steps, and so no hazard."""
-
-    sample: Callable[[], Lifetimes]
-    """This gives the group's records."""
+    """The figures of a curve such as Kaplan-Meier's. It has steps, and so no hazard."""
 
     quantities = ("reliability", "quantile", "mean_life")
+
+    def __init__(
+        self, read_off: Callable[[Sequence[float], Sequence[float], Level], list[Estimate]]
+    ) -> None:
+        """`read_off` gives the figures at some times and shares."""
+        self.read_off = read_off
 
     def _estimates(self, quantity: str, at: Array, level: Level) -> list[Estimate]:
         times = at.tolist() if quantity == "reliability" else []
         shares = at.tolist() if quantity == "quantile" else []
-        _, estimates = kaplan_meier(self.sample(), times, shares, level)
+        estimates = self.read_off(times, shares, level)
         return [estimate for estimate in estimates if estimate.name.quantity == quantity]
 
     def value(self, quantity: str, at: Array, age: Array) -> Array:
@@ -41,7 +41,7 @@ class CurveFigures(Figures):
 
     def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
         if age.any():
-            raise InputError("Kaplan-Meier's bounds are for new units. Leave `age` out.")
+            raise InputError("The bounds of a curve with steps are for new units. Leave `age` out.")
         return bounds_of(self._estimates(quantity, at, level))
 
 

@@ -108,7 +108,7 @@ def _single_fit(
 ) -> Fit:
     log_likelihood = likelihood(point, ONLY)
     none = np.zeros(1, np.intp)
-    search = SearchRecord(ONLY, "saved", log_likelihood, none, none, none, others, rivals)
+    search = SearchRecord(ONLY, "saved", log_likelihood, none, none, none, point, others, rivals)
     diagnostics = Diagnostics.fresh(1)
     return Fit(likelihood, diagnostics, ONLY, point, covariance[None], log_likelihood, search)
 

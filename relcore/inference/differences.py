@@ -43,10 +43,14 @@ class Derivatives(NamedTuple):
     gradient: Array
     hessian: Array
 
+    @classmethod
+    def zeros(cls, count: int, width: int) -> "Derivatives":
+        return cls(np.zeros(count), np.zeros((count, width)), np.zeros((count, width, width)))
+
     def take(self, rows: Ints | Mask) -> "Derivatives":
         return Derivatives(self.value[rows], self.gradient[rows], self.hessian[rows])
 
-    def put(self, rows: Ints | Mask, source: "Derivatives") -> None:
+    def put(self, rows: Ints | Mask | slice, source: "Derivatives") -> None:
         """Overwrite these rows with those of `source`."""
         self.value[rows] = source.value
         self.gradient[rows] = source.gradient

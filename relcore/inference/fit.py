@@ -37,6 +37,8 @@ class SearchRecord:
     starts: Ints
     agreed: Ints
     """How many of the starts reached the best log-likelihood."""
+    point: Array
+    """Where each search ended."""
     local_optima: Mapping[int, Optimum] = field(default_factory=dict)
     """For each group that had a global search: where its local searches ended."""
     rivals: Mapping[int, Optimum] = field(default_factory=dict)
@@ -120,6 +122,7 @@ def _search_locally(likelihood: Likelihood, group: Ints) -> tuple[Optimum, Searc
         evaluations=optimum.steps + 1,
         starts=ones,
         agreed=ones,
+        point=optimum.point,
     )
     return optimum, record
 
@@ -146,6 +149,7 @@ def _search_globally(
         evaluations=np.array([result.evaluations for result in results]),
         starts=np.array([result.starts for result in results]),
         agreed=np.array([result.agreed for result in results]),
+        point=optimum.point,
         local_optima=local_optima,
         rivals=rivals,
     )

@@ -11,6 +11,8 @@ from relcore.inference.quantities import Bounds, Level, Quantity
 from relcore.samples.arrays import Array, Ints, Mask
 
 SUGGESTIONS_PER_PARAMETER = 60
+_MOST_ROWS_AROUND = 2000
+_REGULAR_PER_PARAMETER = 20
 
 
 class Likelihood(ABC):
@@ -39,6 +41,8 @@ class Likelihood(ABC):
     """Whether `suggest` is so dense that breeding is needed only if local searches disagree."""
     has_ridges: bool = False
     """Whether a flat maximum means that parameters are not identifiable, not that they diverge."""
+    is_partial: bool = False
+    """Whether it is of the order of the failures alone, and so cannot be ranked beside others."""
 
     @abstractmethod
     def __call__(self, point: Array, group: Ints) -> Array:
@@ -132,6 +136,16 @@ class Likelihood(ABC):
         It may be approximate, if that is much quicker.
         """
         return self(point, group)
+
+    def around_if_large(self, optimum: Array, point: Array, group: Ints, n_rows: int) -> Array:
+        """Return `around` by a parabola, if there are many rows and enough failures for one."""
+        is_regular = self.sample_size[group[0]] >= _REGULAR_PER_PARAMETER * self.n_free
+        if n_rows <= _MOST_ROWS_AROUND or not is_regular:
+            return self(point, group)
+        one, no_floor = group[:1], np.full(1, -np.inf)
+        hessian = self.derivatives(optimum[None], one, self.box.take(one), no_floor, False).hessian
+        moves = point - optimum
+        return ((moves @ hessian[0]) * moves).sum(axis=1) / 2
 
     def canonical(self, point: Array, group: Ints) -> Array:
         """Return the same models, with interchangeable components in their published order."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy.special import expit
 
 from relcore.samples.arrays import Array
 
@@ -86,3 +87,14 @@ class Running:
         coefficients = self.values[self.rows, panel] @ self.to_antiderivative
         terms = coefficients * legendre.legvander(position, self.order)
         return self.before_panel[self.rows, panel] + terms.sum(axis=1) * (high - low) / 2
+
+
+def tanh_sinh(n_nodes: int) -> tuple[Array, Array]:
+    """Return the nodes and weights of Takahasi and Mori's (1974) rule on (0, 1).
+
+    Unlike Gauss's rule, it copes with a power or a logarithm at either end.
+    """
+    steps = np.linspace(-3.0, 3.0, n_nodes)
+    nodes = expit(np.pi * np.sinh(steps))
+    weights = np.cosh(steps) * nodes * expit(-np.pi * np.sinh(steps))
+    return nodes, weights / weights.sum()

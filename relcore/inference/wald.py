@@ -14,6 +14,9 @@ from relcore.samples.arrays import Array
 # Gradients are central differences with this step, or this share of a standard error if less.
 GRADIENT_STEP = 1e-5
 STEP_PER_STANDARD_ERROR = 1e-2
+# A matrix product rounds differently with the number of groups. So it serves only beyond this many
+# parameters, which no model that is fitted to many groups at once has.
+MOST_SUMMED_IN_TURN = 40
 
 
 class DeltaMethod:
@@ -55,6 +58,9 @@ class DeltaMethod:
 
     def between(self, one: Array, other: Array) -> Array:
         """Return the covariance between two functions, given their gradients."""
+        if len(self.spans) > MOST_SUMMED_IN_TURN:
+            weighted = np.einsum("...ib,ijb->...jb", one, self.covariance, optimize=True)
+            return np.einsum("...jb,...jb->...b", weighted, other, optimize=True)
         covariance = np.zeros(1)
         for i, j in itertools.product(range(len(self.spans)), repeat=2):
             covariance = covariance + one[..., i, :] * self.covariance[i, j] * other[..., j, :]

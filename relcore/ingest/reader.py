@@ -24,7 +24,13 @@ from relcore.ingest.records.row_filter import RowFilter
 from relcore.ingest.settings import Reading, TableReading
 from relcore.ingest.time_units import MILLISECONDS_PER_DAY
 from relcore.ingest.values.date_text import year_around
-from relcore.ingest.values.labels import checked_labels, parse_labels, take_labels, word_indices
+from relcore.ingest.values.labels import (
+    checked_labels,
+    measured_labels,
+    parse_labels,
+    take_labels,
+    word_indices,
+)
 from relcore.ingest.values.parsers import ColumnParsers
 from relcore.ingest.values.statuses import FAILED, LEFT
 from relcore.samples.arrays import Array, Ints
@@ -188,7 +194,7 @@ class Reader:
         own_labels = {
             header: column
             for header, column in labels_by_header.items()
-            if header not in batch.constants
+            if header not in batch.constants and pa.types.is_string(column.dictionary.type)
         }
         # In a query's table, a column may have the name of a role without playing it.
         by_role = {} if isinstance(self._reading, TableReading) else with_words
@@ -235,7 +241,13 @@ class Reader:
     def _parse_labels(self, batch: Batch) -> dict[str, pa.DictionaryArray]:
         """Return the label columns by header, and note the labels whose padding varies."""
         labels_by_header = {}
+        may_be_measured = self.source.stays_in_memory and self._reading.layout != "nevada"
         for header in dict.fromkeys(self._label_headers.values()):
+            if may_be_measured and header not in self._roles.values():
+                measured = measured_labels(batch.columns[header])
+                if measured is not None:
+                    labels_by_header[header] = measured
+                    continue
             labels_by_header[header], padded = parse_labels(batch.columns[header])
             if padded:
                 self._padded_labels.setdefault(header, []).extend(padded)

@@ -122,8 +122,13 @@ class Decision(Analysis[D]):
         return ModelOutput(fleets.model.name, decide(group, fleets, diagnostics), diagnostics)
 
     def chosen_rows(self, group: GroupRows) -> ModelRows:
-        if self.settings.model:
-            return group.models[self.settings.model]
+        if name := self.settings.model:
+            if name not in group.models:
+                problem = (
+                    f"{quoted(self.settings.fit)} has not fitted {quoted(name)} to these data."
+                )
+                raise SettingError("model", f"{problem} {nearest(name, group.models)}")
+            return group.models[name]
         if group.ranked:
             return group.ranked[0]
         predictive = self._fitted.analysis.settings.predictive_models()

@@ -42,7 +42,7 @@ def estimates_of(
     of_parameters = [parameter_quantity(*pair) for pair in enumerate(parameters)]
     wanted = [*of_parameters, *quantities, *_derived(fit, settings)]
     estimates = estimate(fit, wanted, settings.intervals)
-    estimates = [_at_age_zero(figure, starts_working) for figure in estimates]
+    estimates = [at_age_zero(figure, starts_working) for figure in estimates]
     _note_missing_bounds(fit, estimates[len(parameters) :])
     return estimates + itemised_estimates(fit, settings, itemised)
 
@@ -136,7 +136,7 @@ def _derived(fit: Fit, settings: FitSettings) -> list[Quantity]:
     ]
 
 
-def _at_age_zero(figure: Estimate, starts_working: bool) -> Estimate:
+def at_age_zero(figure: Estimate, starts_working: bool) -> Estimate:
     """Settle what needs no estimate at age 0: nothing has failed yet."""
     quantity, value = figure.name.quantity, figure.value
     if figure.name.at != 0:

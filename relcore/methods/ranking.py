@@ -66,7 +66,7 @@ def ranking(models: Sequence[ModelOutput], n_groups: int) -> Ranking:
             on_ridge = fit.diagnostics.status[searched] == Status.not_identifiable
             log_likelihood[searched[on_ridge], column] = fit.search.log_likelihood[on_ridge]
             log_likelihood[fit.group, column] = fit.log_likelihood
-            n_free[fit.group, column] = fit.n_free
+            n_free[fit.group, column] = np.nan if fit.likelihood.is_partial else fit.n_free
             n_distinct[fit.group, column] = fit.likelihood.distinct_failures[fit.group]
     has_few_failures = (n_free > 1) & (n_distinct < n_free)
     return Ranking(log_likelihood, n_free, has_few_failures, is_degenerate, is_rejected)
@@ -96,7 +96,7 @@ def _unranked_heights(fit: Fit, has_few_failures: Mask) -> tuple[Ints, Array]:
     """
     likelihood, status = fit.likelihood, fit.diagnostics.status
     height = np.full(len(status), np.nan)
-    if not likelihood.many_optima:
+    if not (likelihood.many_optima or likelihood.is_partial):
         has_no_maximum = np.flatnonzero(status == Status.no_finite_maximum)
         height[fit.search.group] = fit.search.log_likelihood
         if len(has_no_maximum):

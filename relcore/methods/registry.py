@@ -24,6 +24,8 @@ METHODS = [
     "replacement",
     "monitor",
     "pooled_life",
+    "regression",
+    "compare",
 ]
 
 

@@ -1,7 +1,7 @@
-"""The settings of the methods that take stresses."""
+"""The settings of the methods that take stresses or covariates."""
 
 from collections.abc import Callable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictStr, model_validator
 
@@ -9,7 +9,8 @@ from relcore.errors import InputError, SettingError, nearest
 from relcore.fitted.rows import ModelRows
 from relcore.inference.parameters import Parameter
 from relcore.methods.fit_settings import FitSettings
-from relcore.models.regression.columns import design
+from relcore.models.regression.changing import Step
+from relcore.models.regression.columns import MOST_COLUMNS, design
 from relcore.models.regression.covariates import Conditions, Covariates, Design, Terms, coefficient
 from relcore.models.regression.stresses import LINEAR, THERMAL, Stress
 from relcore.samples.arrays import Ints
@@ -50,53 +51,93 @@ LawOrName = Annotated[
 ]
 
 
-class StressSettings(FitSettings):
-    stresses: Annotated[dict[str, LawOrName], Field(max_length=10)] = {}
-    """Column: its law."""
-    use: dict[str, Annotated[StrictStr | Number, BeforeValidator(_flag_as_text)]] = {}
+Condition = Annotated[StrictStr | Number, BeforeValidator(_flag_as_text)]
+
+
+class CovariateSettings(FitSettings):
+    """What the methods share whose lives or rates depend on some columns."""
+
+    use: dict[str, Condition] = {}
     """Column: its value at use conditions."""
 
+    COLUMNS: ClassVar[str]
+    """This is the setting that lists the columns."""
+
+    def laws(self) -> list[Stress]:
+        raise NotImplementedError
+
+    def schedule(self) -> list[Step]:
+        """Return the steps that every unit goes through, if there are any."""
+        return []
+
+    def condition_columns(self) -> list[str]:
+        """Return the columns that `use` must give."""
+        return [stress.column for stress in self.laws()]
+
     def label_columns(self) -> dict[str, str]:
-        return super().label_columns() | dict.fromkeys(self.stresses, "stresses")
+        stepped = {column for step in self.schedule() for column in step.stresses}
+        read = (stress.column for stress in self.laws() if stress.column not in stepped)
+        return super().label_columns() | dict.fromkeys(read, self.COLUMNS)
+
+    def lacks_for_decision(self, about_new_units: bool) -> str | None:
+        return "use" if about_new_units and self.laws() and not self.use else None
+
+    def design(self, records: Records, rows: Ints) -> Design:
+        return design(self.laws(), self._of_covariates(self.use), records, rows)
+
+    def _of_covariates(self, conditions: Conditions) -> Conditions:
+        """Leave out the conditions that have no coefficient, such as a stratum."""
+        others = set(self.condition_columns()) - {stress.column for stress in self.laws()}
+        return {column: value for column, value in conditions.items() if column not in others}
+
+    def stored_covariates(self, rows: ModelRows, from_records: Callable[[], Design]) -> Covariates:
+        """Return a stored fit's covariates. A run from format 0005 did not save its categories."""
+        items = [row["item"] for row in rows.estimates if row["quantity"] == "coefficient"]
+        if "categories" in rows.state or items == [stress.column for stress in self.laws()]:
+            return Covariates(self.laws(), rows.state.get("categories", {}))
+        return from_records().covariates
+
+    def with_use(self, conditions: Conditions) -> Conditions:
+        """Return use conditions, but for those that a Python user gives."""
+        return {
+            **self.use,
+            **{column: _flag_as_text(value) for column, value in conditions.items()},
+        }
+
+    def terms_at(self, covariates: Covariates, conditions: Conditions) -> Terms:
+        try:
+            return covariates.terms(self._of_covariates(self.with_use(conditions)))
+        except SettingError as error:
+            raise InputError(f"`{error.key}`: {error.problem}") from None
+
+    def possible_coefficients(self) -> list[Parameter]:
+        """Return the coefficients that may exist. Until the data are read, any category may."""
+        columns = [stress.column for stress in self.laws()]
+        categories = [item for item in self.items_written() if item.partition("=")[0] in columns]
+        return [coefficient(item) for item in dict.fromkeys([*columns, *categories])]
+
+    def check_use(self, needed: bool) -> None:
+        columns = self.condition_columns()
+        for column in self.use:
+            if column not in columns:
+                problem = f"this is not under `{self.COLUMNS}`. {nearest(column, columns)}"
+                raise SettingError(f"use.{column}", problem)
+        for column in columns:
+            if (self.use or needed) and column not in self.use:
+                raise SettingError("use", f"give the value of {column} at use conditions.")
+
+
+class StressSettings(CovariateSettings):
+    stresses: Annotated[dict[str, LawOrName], Field(max_length=MOST_COLUMNS)] = {}
+    """Column: its law."""
+
+    COLUMNS: ClassVar[str] = "stresses"
 
     def laws(self) -> list[Stress]:
         return [
             Stress(column, law.law, law.unit, law.categorical)
             for column, law in self.stresses.items()
         ]
-
-    def design(self, records: Records, rows: Ints) -> Design:
-        return design(self.laws(), self.use, records, rows)
-
-    def stored_covariates(self, rows: ModelRows, from_records: Callable[[], Design]) -> Covariates:
-        """Return a stored fit's covariates. A run from format 0005 did not save its categories."""
-        items = [row["item"] for row in rows.estimates if row["quantity"] == "coefficient"]
-        if "categories" in rows.state or items == list(self.stresses):
-            return Covariates(self.laws(), rows.state.get("categories", {}))
-        return from_records().covariates
-
-    def terms_at(self, covariates: Covariates, conditions: Conditions) -> Terms:
-        """Return the terms at use conditions, but for the stresses that a Python user gives."""
-        try:
-            given = {column: _flag_as_text(value) for column, value in conditions.items()}
-            return covariates.terms({**self.use, **given})
-        except SettingError as error:
-            raise InputError(f"`{error.key}`: {error.problem}") from None
-
-    def possible_coefficients(self) -> list[Parameter]:
-        """Return the coefficients that may exist. Until the data are read, any category may."""
-        written = self.items_written()
-        categories = [item for item in written if item.partition("=")[0] in self.stresses]
-        return [coefficient(item) for item in dict.fromkeys([*self.stresses, *categories])]
-
-    def check_use(self, needed: bool) -> None:
-        for column in self.use:
-            if column not in self.stresses:
-                problem = f"this is not under `stresses`. {nearest(column, self.stresses)}"
-                raise SettingError(f"use.{column}", problem)
-        for column in self.stresses:
-            if (self.use or needed) and column not in self.use:
-                raise SettingError("use", f"give the value of {column} at use conditions.")
 
 
 def saved_categories(design: Design) -> dict[str, Any]:

@@ -48,6 +48,8 @@ class Events:
     """For dated events: the rows that end an observation only because the records end."""
     installed_on: Array | None = None
     """For dated events: the day on which each system was new."""
+    covariates: Array | None = None
+    """In a regression: each system's covariates, less those of the model's reference system."""
 
     @cached_property
     def first(self) -> Mask:

@@ -72,6 +72,11 @@ class Lifetimes:
             return np.array([float(len(self.time))])
         return np.bincount(self.group, self.count, self.n_groups).astype(float)
 
+    @property
+    def counts(self) -> Array:
+        """Return the number of units that each row stands for."""
+        return np.broadcast_to(1.0, len(self.time)) if self.count is None else self.count
+
     @cached_property
     def n_failures(self) -> Array:
         """Return each group's number of failures, whether or not their times are exact."""
@@ -160,6 +165,13 @@ class Lifetimes:
         assert self.mode is not None
         rows = self.failed & (self.mode == mode)
         return self.take(rows, self.group[rows], self.n_groups)
+
+    def stretched(self, factor: Array | float) -> "Lifetimes":
+        """Return the sample with all ages multiplied by one factor, or by one for each row."""
+        ages = {name: getattr(self, name) for name in ("time", "upper", "entry")}
+        return replace(
+            self, **{name: age * factor for name, age in ages.items() if age is not None}
+        )
 
     def has(self, rows: Mask) -> Mask:
         """Say which groups have one of these rows."""

@@ -1,6 +1,7 @@
 """A data set's validated columns, as the analyses read them."""
 
 import re
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -20,6 +21,18 @@ class Labels:
 
     codes: Ints
     names: Sequence[str]
+
+
+class ManyNames(Sequence[str]):
+    """The names of a column with very many, such as a load that was measured on each unit.
+
+    They become Python's strings only if something reads them as text.
+    """
+
+    @property
+    @abstractmethod
+    def numbers(self) -> Array:
+        """The number that each name spells, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,22 @@ class Records:
     row runs from `observed_from` to `removed_on` instead."""
     serials: Callable[[Ints], list[str]] | None = None
     """This gives the `unit` of some rows, which `labels` may lack, as there can be millions."""
+
+    def numbers_spelt(self, column: str) -> Array:
+        """Return the number that each of a label column's names spells, or NaN."""
+        names = self.labels[column].names
+        if isinstance(names, ManyNames):
+            return names.numbers
+        spelt = self.numerals(column) if self.numerals else {}
+        return np.array([spelt.get(name, as_number(name)) for name in names])
+
+
+def as_number(text: object) -> float:
+    """Return the number that a label or a setting spells, or NaN."""
+    try:
+        return np.nan if "_" in str(text) else float(str(text))
+    except ValueError:
+        return np.nan
 
 
 def ranked(labels: Labels, rows: Ints) -> Labels:

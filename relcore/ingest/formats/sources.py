@@ -50,6 +50,8 @@ class Source(ABC):
     """A table with a schema was written by a program, and so holds no titles or notes."""
     has_header = True
     may_hold_totals = True
+    stays_in_memory = False
+    """This is true of a table that comes in one batch, and is never written to Parquet."""
     needs_full_rows = False
     """If this is true, it is not known which cells a short row lacks."""
     constants: Collection[str] = ()
@@ -126,6 +128,7 @@ class FrameSource(Source):
 
     format = "data frame"
     row_word = "index"
+    stays_in_memory = True
 
     def __init__(self, frame: Any, name: str = "the data frame") -> None:
         self.frame = frame

@@ -1,14 +1,18 @@
 """Joining the parts of a data set end to end, as one table."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from relcore.errors import InputError
 from relcore.ingest.cell_types import CellType, Role
 from relcore.ingest.dialect import Spelling
 from relcore.ingest.faults import BadRows
+from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Batch
 from relcore.ingest.headers import matching
 from relcore.ingest.parts import Part
@@ -16,10 +20,40 @@ from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.time_units import MILLISECONDS_PER_DAY
 from relcore.ingest.values.decimal_marks import COMMA, POINT, DecimalEvidence
-from relcore.ingest.values.labels import take_labels
+from relcore.ingest.values.labels import MANY_NAMES, take_labels
 from relcore.ingest.values.numerals import NumberParser
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.records import Labels
+from relcore.samples.records import Labels, ManyNames
+
+
+class _ArrowNames(ManyNames):
+    """Many names, which stay in Arrow's array until they are read."""
+
+    def __init__(self, names: pa.Array, numbers: Callable[[], Array]) -> None:
+        self._names, self._numbers = names, numbers
+
+    @cached_property
+    def numbers(self) -> Array:
+        return self._numbers()
+
+    @cached_property
+    def _texts(self) -> list[str]:
+        return cells.as_text(self._names).to_pylist()
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __getitem__(self, place: Any) -> Any:
+        return self._texts[place]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._texts
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self._texts, dtype)
 
 
 class JoinedParts:
@@ -89,7 +123,10 @@ class JoinedParts:
     def labels(self, name: str) -> Labels:
         """Return a label column in the form that analyses take."""
         column = self.label_array(name)
-        return Labels(np.asarray(column.indices), column.dictionary.to_pylist())
+        codes, names = np.asarray(column.indices), column.dictionary
+        if len(names) > MANY_NAMES or not pa.types.is_string(names.type):
+            return Labels(codes, _ArrowNames(names, partial(self._numbers_of, name, names)))
+        return Labels(codes, names.to_pylist())
 
     def label_headers(self) -> dict[str, list[str]]:
         """Return for each label the distinct headers that the files give it."""
@@ -103,14 +140,28 @@ class JoinedParts:
     def label_numbers(self, name: str) -> dict[str, float]:
         """Return the number that each label of a column spells, such as a stress, or else NaN."""
         numbers: dict[str, float] = {}
+        for texts, values in self._numbers_by_part(name):
+            numbers |= zip(cells.as_text(texts).to_pylist(), values.tolist(), strict=True)
+        return numbers
+
+    def _numbers_of(self, name: str, names: pa.Array) -> Array:
+        """Return what `label_numbers` does, as an array beside these names."""
+        by_part = list(self._numbers_by_part(name))
+        if len(by_part) == 1 and by_part[0][0].equals(names):
+            return by_part[0][1]
+        numbers = np.full(len(names), np.nan)
+        for texts, values in by_part:
+            numbers[pc.index_in(texts, names).to_numpy()] = values
+        return numbers
+
+    def _numbers_by_part(self, name: str) -> Iterator[tuple[pa.Array, Array]]:
+        """Yield each part's distinct labels, and the numbers that they spell in that file."""
         for part, table, headers in zip(
             self.parts, self._tables, self._headers_by_part, strict=True
         ):
             if name in headers and table.num_rows:
                 texts = table[name].unify_dictionaries().chunk(0).dictionary
-                values = _parse_numbers(texts, part, headers[name], self._spell)
-                numbers |= zip(texts.to_pylist(), values.tolist(), strict=True)
-        return numbers
+                yield texts, _parse_numbers(texts, part, headers[name], self._spell)
 
 
 def numeric_columns(table: pa.Table) -> dict[str, Array]:

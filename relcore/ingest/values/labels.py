@@ -12,6 +12,8 @@ from relcore.ingest.formats import cells
 from relcore.samples.arrays import Array, Ints
 
 MOST_PADDED_NAMED = 5
+MANY_NAMES = 10_000
+"""A column with more distinct cells than this is turned into Python's strings only on demand."""
 
 _UNKNOWN_WORD = "?"
 
@@ -33,6 +35,19 @@ def parse_labels(column: pa.Array) -> tuple[pa.DictionaryArray, list[str]]:
     spelt_twice = np.flatnonzero(np.bincount(new_codes) > 1)[:MOST_PADDED_NAMED]
     padded = merged.dictionary.take(spelt_twice).to_pylist()
     return labels, [name for name in padded if name]
+
+
+def measured_labels(column: pa.Array) -> pa.DictionaryArray | None:
+    """Return a long column of floats with those floats as its names, and None for any other.
+
+    To spell out a million of them and read them back would take longer than a regression on them.
+    """
+    if not pa.types.is_float64(column.type) or column.null_count or len(column) <= MANY_NAMES:
+        return None
+    if np.diff(np.sort(column.to_numpy())).all():
+        return pa.DictionaryArray.from_arrays(np.arange(len(column), dtype=np.int32), column)
+    labels = pc.dictionary_encode(column)
+    return labels if len(labels.dictionary) > MANY_NAMES else None
 
 
 def checked_labels(

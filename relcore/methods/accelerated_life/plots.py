@@ -13,23 +13,26 @@ from relcore.charts.lives import (
     most_failed,
     positions,
     probability_by_level,
+    residual_chart,
 )
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.fit import Fit
 from relcore.inference.links import LOG
 from relcore.inference.parameters import TIME
 from relcore.methods.accelerated_life.run import AcceleratedLifeAnalysis
-from relcore.methods.accelerated_life.settings import MODELS
+from relcore.methods.accelerated_models import MODELS
 from relcore.models.life.model import LifeModel
 from relcore.models.regression.accelerated_time import AcceleratedTime
-from relcore.models.regression.covariates import as_number
-from relcore.models.regression.fitting import StressedLives
+from relcore.models.regression.residuals import Residuals
+from relcore.models.regression.stressed_lives import StressedLives
 from relcore.models.regression.stresses import POWER, THERMAL, Stress
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.records import as_number
 
 MOST_LEVELS_COMPARED = 30
 POINTS_PER_LEVEL = 20
+MOST_STRESSES_DRAWN = 10
 
 
 def charts(
@@ -41,14 +44,19 @@ def charts(
     design, model = lives.design, MODELS[models[0].name]
     accelerated = AcceleratedTime(model, design.parameters)
     by_level = accelerated.plain_values(saved.values, design.x, design.offset)
-    at_use = accelerated.plain_values(saved.values, *design.use) if design.use else None
-    yield probability_by_level(model, lives.levels, design.level_names, by_level, at_use)
-    for number, stress in enumerate(settings.laws(), 1):
+    if lives.history:
+        residuals = Residuals(accelerated, saved.values, lives, {})
+        yield residual_chart(model, residuals.sample, residuals.plain_values)
+    else:
+        at_use = accelerated.plain_values(saved.values, *design.use) if design.use else None
+        yield probability_by_level(model, lives.levels, design.level_names, by_level, at_use)
+    for number, stress in enumerate(settings.laws()[:MOST_STRESSES_DRAWN], 1):
         if stress.column in design.stresses:
             use = as_number(settings.use.get(stress.column))
             line = _StressLine(accelerated, saved.for_wald, lives, stress, use)
             yield line.chart(f"stress_{number}", settings.confidence)
-    yield from _predicted_ages(model, lives.levels, by_level)
+    if not lives.history:
+        yield from _predicted_ages(model, lives.levels, by_level)
 
 
 def _predicted_ages(
@@ -114,13 +122,19 @@ class _StressLine:
         return Chart(name, f"Life against {stress.column}", x, Axis("life", TIME, "log"), series)
 
     def _observed(self) -> Iterator[Series]:
-        """Yield the lives, moved by the fit to where the other stresses are held."""
+        """Yield the lives, moved by the fit to where the other stresses are held.
+
+        Under changing stress, each is as if the unit had always run at its last level.
+        """
         design, sample, values = self.lives.design, self.lives.sample, self.fit.values
         term, offset = self.stress.terms(self.tested)
         x = np.tile(self.x, (design.n_levels, 1))
         x[:, self.place] = term
         held = self.accelerated.log_scale(values, x, self.offset_of_others + offset)
         stretch = np.exp(held - self.accelerated.log_scale(values, design.x, design.offset))
+        if self.lives.history:
+            log_life = self.accelerated.log_scale(values, design.x, design.offset)
+            sample, stretch = self.lives.alike(log_life), np.exp(held)
         parts = ("failures", sample.failures, None), ("still working", sample.survivors, 2)
         for label, part, colour in parts:
             if len(part) and part.level is not None:

@@ -1,20 +1,25 @@
 """The settings of `method: accelerated_life`."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from relcore.errors import SettingError
+from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.parameters import Parameter
+from relcore.methods.accelerated_models import MODELS
 from relcore.methods.fit_settings import check_models
 from relcore.methods.settings import Shares, Times
-from relcore.methods.stress_settings import StressSettings
-from relcore.models.life.catalogue import life_models
+from relcore.methods.stress_settings import Condition, StressSettings
 from relcore.models.regression.accelerated_time import AcceleratedTime
+from relcore.models.regression.changing import Step
+from relcore.models.regression.stresses import LINEAR
+from relcore.samples.records import as_number
 from relcore.settings import Several
 
-MODELS = {name: model for name, model in life_models().items() if model.scale}
+START = "from"
+MOST_STEPS = 1000
 COMMON_SHAPE = ("common_shape_statistic", "common_shape_p_value")
 QUANTITIES = (
     "reliability",
@@ -22,6 +27,7 @@ QUANTITIES = (
     "quantile",
     "mean_life",
     "acceleration_factor",
+    "hazard_ratio",
     "goodness_of_fit",
 )
 
@@ -36,6 +42,8 @@ class AcceleratedLife(StressSettings):
     """Where to report reliability and hazard at use conditions."""
     quantiles: Shares = [0.1, 0.5]
     """The shares failed whose ages to report."""
+    steps: Annotated[list[dict[str, Condition]], Field(max_length=MOST_STEPS)] = []
+    """One schedule for all units: each step has an age as `from`, and the stresses from then."""
 
     FEEDS_DECISIONS: ClassVar[bool] = True
 
@@ -49,8 +57,14 @@ class AcceleratedLife(StressSettings):
     def predictive_models(self) -> list[str]:
         return list(self.models)
 
-    def lacks_for_decision(self, about_new_units: bool) -> str | None:
-        return "use" if about_new_units and not self.use else None
+    def schedule(self) -> list[Step]:
+        """Return the steps. A stress that one leaves out stays as it was."""
+        schedule = []
+        stresses: dict[str, float | str] = {}
+        for step in self.steps:
+            stresses = stresses | {column: step[column] for column in step if column != START}
+            schedule.append(Step(as_number(step[START]), stresses))
+        return schedule
 
     def check_parameters(self, coefficients: Sequence[Parameter]) -> None:
         self.check_names(self._parameters(coefficients), QUANTITIES)
@@ -66,6 +80,28 @@ class AcceleratedLife(StressSettings):
             raise SettingError("stresses", problem)
         if self.bounds:
             raise SettingError("bounds", "this method takes no bounds. Use `fixed`.")
+        for place in range(len(self.steps)):
+            self._check_step(place)
         self.check_use(needed=bool(self.times))
         self.check_parameters(self.possible_coefficients())
         return self
+
+    def _check_step(self, place: int) -> None:
+        step, key = self.steps[place], f"steps.{place}"
+        start, laws = as_number(step.get(START)), {law.column: law for law in self.laws()}
+        if not place and start != 0:
+            raise SettingError(key, "the first step must say `from: 0`.")
+        if place and not as_number(self.steps[place - 1][START]) < start < math.inf:
+            raise SettingError(key, "give the age at which it starts as `from`, after the last's.")
+        if len(step) == 1:
+            raise SettingError(key, "give the stress from then on, as in {from: 0, volts: 2}.")
+        for column in (column for column in step if column != START):
+            if column not in laws:
+                problem = f"this is not under `stresses`. {nearest(column, laws)}"
+                raise SettingError(f"{key}.{column}", problem)
+            if column not in self.steps[0]:
+                raise SettingError(f"{key}.{column}", "give this stress in the first step too.")
+            law, value = laws[column], step[column]
+            is_name = law.categorical or (law.law in LINEAR and isinstance(value, str))
+            if not is_name and (fault := law.fault(as_number(value))):
+                raise SettingError(f"{key}.{column}", f"{quoted(value)} {fault}.")

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Series, band_name
-from relcore.charts.lives import MOST_POINTS, banded, empirical, paper, positions
+from relcore.charts.lives import banded, empirical, paper, positions, steps
 from relcore.fitted.likelihood import LikelihoodFigures
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.links import LOG, LOG_HAZARD
 from relcore.inference.parameters import RATE, TIME
+from relcore.methods.life_fit.mode_plots import mode_charts
 from relcore.methods.life_fit.run import LifeFitAnalysis
+from relcore.methods.life_fit.settings import COMPETING
 from relcore.methods.zero_failure.plots import lifetime_charts
 from relcore.models.life.turnbull import SurvivalCurve
 from relcore.samples.arrays import Array
@@ -40,6 +42,15 @@ def charts(
     if fits:
         first_failure = float(curve.right[0]) if curve else 0.0
         yield _hazard(ages[1:], first_failure, fits, settings.confidence)
+    if curve and sample.mode is not None and (sample.mode >= 0).any():
+        yield from mode_charts(sample, curve, _by_mode(analysis, group), ages)
+
+
+def _by_mode(analysis: LifeFitAnalysis, group: GroupRows) -> LikelihoodFigures | None:
+    """Return the competing Weibulls, if they were fitted to known modes."""
+    rows = group.models.get(COMPETING)
+    figures = analysis.restore(group, rows).figures if rows and rows.estimates else None
+    return figures if isinstance(figures, LikelihoodFigures) else None
 
 
 def _probability(
@@ -70,7 +81,7 @@ def _survival(
     curve: SurvivalCurve | None, has_intervals: bool, ages: Array, fits: Sequence[LikelihoodFigures]
 ) -> Chart:
     observed = "Turnbull" if has_intervals else "Kaplan-Meier"
-    series = [Series("step", observed, *_steps(curve, ages[-1]), colour=None)] if curve else []
+    series = [Series("step", observed, *steps(curve, ages[-1]), colour=None)] if curve else []
     for place, figures in enumerate(fits):
         model = figures.distribution
         working = np.exp(-np.nan_to_num(model.cumulative_hazard(ages, *figures.fit.values)))
@@ -78,14 +89,6 @@ def _survival(
             Series("dashed" if place else "line", model.name, ages, working, colour=place)
         )
     return Chart("survival", f"Survival against {observed}", _AGE, Axis("reliability"), series)
-
-
-def _steps(curve: SurvivalCurve, longest: float) -> tuple[Array, Array]:
-    known = np.flatnonzero(np.isfinite(curve.right))
-    places = np.linspace(0, len(known) - 1, min(len(known), 2 * MOST_POINTS)).astype(int)
-    shown = known[np.unique(places)]
-    working = np.r_[1.0, np.exp(-curve.hazard[shown])]
-    return np.r_[0.0, curve.right[shown], longest], np.r_[working, working[-1]]
 
 
 def _hazard(

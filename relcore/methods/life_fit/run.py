@@ -21,6 +21,7 @@ from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import FITTING, Analysis, Pooling, Scope, round_times
 from relcore.methods.estimating import life_estimates
+from relcore.methods.life_fit.modes import fitted_modes, observed_modes
 from relcore.methods.life_fit.settings import COMPETING, KAPLAN_MEIER, LifeFit
 from relcore.methods.life_fit.unfailed import stand_in_figures
 from relcore.methods.output import (
@@ -102,12 +103,16 @@ class LifeFitAnalysis(Analysis[LifeFit]):
         settings, times = self.settings, self.times
         if name == KAPLAN_MEIER:
             diagnostics, figures = kaplan_meier(sample, times, settings.quantiles, settings.level)
+            if sample.mode is not None:
+                figures += observed_modes(sample, times, settings.level, diagnostics)
             return ModelOutput(name, figures, diagnostics)
         diagnostics = screen(sample)
         note_failures_at_zero(diagnostics, sample)
         fits, estimates = [], []
         for model, fit in self._fits(self._catalogue[name], sample, diagnostics):
             estimates += life_estimates(model, fit, settings, times, settings.quantiles)
+            if isinstance(fit.likelihood, KnownModesLikelihood):
+                estimates += fitted_modes(model, fit, settings, times)
             estimates.append(_goodness(model, sample, fit))
             fits.append(_comparable(fit))
         return ModelOutput(name, estimates, diagnostics, fits)
@@ -137,7 +142,7 @@ class LifeFitAnalysis(Analysis[LifeFit]):
             return self.sample(self.records_of(group))
 
         if rows.name == KAPLAN_MEIER:
-            return Restored([], CurveFigures(sample))
+            return Restored([], CurveFigures(lambda *asked: kaplan_meier(sample(), *asked)[1]))
         if rows.name not in self._catalogue:
             return restored_estimator(group, rows, self.settings.assumptions())
         model = self._catalogue[rows.name]

@@ -25,6 +25,8 @@ KAPLAN_MEIER = "kaplan_meier"
 COMPETING = "competing_weibull"
 MIXTURE = "weibull_mixture"
 QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "goodness_of_fit")
+OF_MODES = {"incidence": "times", "reliability_without": "times", "quantile_without": "quantiles"}
+"""These are the figures of a failure mode, each with the setting that says where it is taken."""
 
 
 class CustomModel(Settings):
@@ -89,6 +91,7 @@ class LifeFit(FitSettings):
     custom: dict[str, CustomModel] = {}
     """Models of your own, by the name to list under `models`."""
 
+    ASKED_AT: ClassVar[dict[str, str]] = FitSettings.ASKED_AT | OF_MODES
     FEEDS_DECISIONS: ClassVar[bool] = True
 
     def sources(self) -> dict[str, tuple[str, ...]]:
@@ -103,7 +106,7 @@ class LifeFit(FitSettings):
     def quantities(self) -> list[str]:
         catalogue = self.life_models()
         parameters = self.names_of(catalogue[name].parameters for name in self.predictive_models())
-        return [*QUANTITIES, *parameters, *ZERO_FAILURE_QUANTITIES]
+        return [*QUANTITIES, *OF_MODES, *parameters, *ZERO_FAILURE_QUANTITIES]
 
     def predictive_models(self) -> list[str]:
         return [name for name in self.models if name != KAPLAN_MEIER]

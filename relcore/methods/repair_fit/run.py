@@ -14,9 +14,10 @@ from relcore.fitted.units import SystemsInService
 from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
-from relcore.methods.analysis import FITTING, Analysis, Pooling, round_times
+from relcore.methods.analysis import FITTING, Analysis, Pooling
 from relcore.methods.estimating import estimates_of
 from relcore.methods.output import GOODNESS, ModelOutput, Output
+from relcore.methods.repair_fit.histories import GroupHistories, screen_systems
 from relcore.methods.repair_fit.settings import LAPLACE, MEAN_CUMULATIVE, TREND_TEST, RepairFit
 from relcore.methods.repair_fit.systems import checked, relative_rates
 from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
@@ -29,12 +30,9 @@ from relcore.models.zero_failure.figures import Asked
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.samples.events import PREVENTIVE, Events
 from relcore.samples.groups import Groups
-from relcore.samples.histories import events
 from relcore.samples.pooled import pooled_systems
 from relcore.samples.spells import spells_of_systems
 
-# The default times stay within this many mean times between failures.
-USUAL_FAILURES = 200
 # If a larger share of the ages was unwatched, the mean cumulative function is clearly too low.
 MOST_UNWATCHED = 0.02
 
@@ -48,31 +46,19 @@ class RepairAnalysis(Analysis[RepairFit]):
     STATISTICS = (*LAPLACE, GOODNESS.quantity)
 
     @cached_property
-    def _histories(self) -> dict[tuple[str, ...], Events]:
-        groups = self.each_group.items()
-        return {labels: events(self.records, group.row_numbers) for labels, group in groups}
+    def _histories(self) -> GroupHistories:
+        return GroupHistories(self, self.settings.resolution, self.settings.times)
 
     def events(self, group: Groups) -> Events:
-        return self._histories[group.values[0]]
+        return self._histories.of(group)
 
-    @cached_property
-    def _resolution(self) -> float:
-        gaps = (history.gap for history in self._histories.values())
-        return self.settings.resolution or min(float(g[g > 0].min(initial=np.inf)) for g in gaps)
-
-    @cached_property
+    @property
     def times(self) -> Sequence[float]:
-        if self.settings.times is not None:
-            return self.settings.times
-        histories = self._histories.values()
-        running_time = np.concatenate([history.gap for history in histories]).sum()
-        n_failures = sum(history.failures.sum() for history in histories)
-        longest = max(history.time.max() for history in histories)
-        return round_times(min(longest, USUAL_FAILURES * running_time / max(n_failures, 1)))
+        return self._histories.times
 
     def check(self) -> None:
         """Reading the histories refuses one that goes on after its end."""
-        _ = self._histories
+        _ = self._histories.by_group
 
     def run(self, groups: Groups) -> Output:
         history = self.events(groups)
@@ -116,25 +102,12 @@ class RepairAnalysis(Analysis[RepairFit]):
         return ModelOutput(MEAN_CUMULATIVE, estimates, diagnostics)
 
     def _fitted(self, model: RepairModel, history: Events, diagnostics: Diagnostics) -> ModelOutput:
-        settings, resolution = self.settings, self._resolution
+        settings, resolution = self.settings, self._histories.resolution
         limits = settings.limits(model.parameters)
         fit = fit_repair(model, history, limits, resolution, settings.search, diagnostics)
         if fit is None or not diagnostics.usable[0]:
             return ModelOutput(model.name, [], diagnostics, [fit] if fit else [])
-        if history.is_tied.any():
-            diagnostics.note(
-                0,
-                Code.tied_failures,
-                "A failure at the same time as the event before it counts as failed within "
-                f"{resolution:g}.",
-            )
-        if 2 * history.is_tied.sum() > history.failures.sum() and not model.constant:
-            diagnostics.note(
-                0,
-                Code.coarse_clock,
-                "Most failures share their time with another, so the shape may be biased. If each "
-                "time stands for a period, give that as `lower` and `upper`.",
-            )
+        self._histories.note_clock(model, history, diagnostics)
         if self._has_unwatched_ages(history):
             diagnostics.note(
                 0,
@@ -150,7 +123,9 @@ class RepairAnalysis(Analysis[RepairFit]):
             )
         quantities = expected_failures(model, fit.values, self.times, settings.seed)
         estimates = estimates_of(fit, settings, quantities, virtual_ages(model, history))
-        estimates += checked(model, history, fit)
+        assert isinstance(fit.likelihood, RepairLikelihood)
+        expected = history.by_system(fit.likelihood.gap_hazards(fit.point))
+        estimates += checked(model, history, fit, expected)
         if model.frailty:
             estimates += relative_rates(model, history, fit, estimates, settings.level)
         return ModelOutput(model.name, estimates, diagnostics, [fit])
@@ -171,7 +146,7 @@ class RepairAnalysis(Analysis[RepairFit]):
 
         def likelihood() -> RepairLikelihood:
             limits = settings.limits(model.parameters)
-            return RepairLikelihood(model, history(), limits, self._resolution)
+            return RepairLikelihood(model, history(), limits, self._histories.resolution)
 
         fit = SavedFit(model.parameters, rows, likelihood, settings.intervals)
         others = {"expected_failures": partial(expected_failures, model, seed=settings.seed)}
@@ -193,7 +168,7 @@ class RepairAnalysis(Analysis[RepairFit]):
             return None
         is_constant = all(MODELS[name].constant for name in settings.predictive_models())
         return Pooling(
-            pooled_systems(list(self._histories.values()), self._resolution),
+            pooled_systems(list(self._histories.by_group.values()), self._histories.resolution),
             1.0 if is_constant else settings.fixed.get("shape"),
             partial(self._in_service, MODELS["power_law"]),
         )
@@ -215,18 +190,11 @@ def _exposure(unfailed: Events) -> Exposure:
 
 
 def _screen(history: Events) -> Diagnostics:
-    diagnostics = Diagnostics.fresh(1)
-    if not history.gap.any():
-        diagnostics.mark(0, Status.failed, "No system ran for any time.")
-    if history.size is not None:
-        message = "Rates, scales and expected failures are those of a system of size 1."
-        diagnostics.note(0, Code.assumption, message)
-    if not history.failed.any():
-        diagnostics.mark(0, Status.no_failures, "Nothing failed, so this model has no estimate.")
-        diagnostics.note(
-            diagnostics.status == Status.no_failures,
-            Code.zero_failure,
-            "The zero-failure estimators stand in for it, assuming a constant failure rate; "
-            "`mle` gives no finite life.",
-        )
+    diagnostics = screen_systems(history)
+    diagnostics.note(
+        diagnostics.status == Status.no_failures,
+        Code.zero_failure,
+        "The zero-failure estimators stand in for it, assuming a constant failure rate; "
+        "`mle` gives no finite life.",
+    )
     return diagnostics

@@ -26,9 +26,15 @@ class RepairSimulation(Simulation):
     def is_meant_by(cls, given: Mapping[str, Any]) -> bool:
         return given["model"] in MODELS
 
-    @np.errstate(all="ignore")
     def draw(self) -> dict[str, Array]:
-        """Draw the next event of every system that still runs, until none does."""
+        return self.with_sizes(np.ones(self.size))
+
+    @np.errstate(all="ignore")
+    def with_sizes(self, sizes: Array) -> dict[str, Array]:
+        """Draw the next event of every system that still runs, until none does.
+
+        `sizes` multiplies each system's hazard.
+        """
         check_models([self.model], MODELS)
         model, rng = MODELS[self.model], np.random.default_rng(self.seed)
         values = named(model, [np.array([value]) for value in self.values(model.parameters)])
@@ -41,6 +47,7 @@ class RepairSimulation(Simulation):
         factor = np.ones(self.size + 1)
         if variance := model.frailty_variance(values)[0]:
             factor = rng.gamma(1 / variance, variance, self.size + 1)
+        factor[1:] *= sizes
         while len(system):
             hazard = (virtual_age / scale) ** shape
             chance = rng.exponential(size=len(system)) / factor[system]

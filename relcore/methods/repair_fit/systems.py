@@ -13,23 +13,26 @@ from relcore.methods.output import BAD_FIT, goodness
 from relcore.models.frailty import FRAILTY_VARIANCE
 from relcore.models.repair.checks import follows_power_law, systems_alike
 from relcore.models.repair.figures import named, system_factors
-from relcore.models.repair.likelihood import RepairLikelihood
 from relcore.models.repair.models import RepairModel
+from relcore.samples.arrays import Array
 from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
 
 
-def checked(model: RepairModel, events: Events, fit: Fit) -> list[Estimate]:
-    """Note the assumptions that the events reject, and return the test of fit if there is one."""
-    assert isinstance(fit.likelihood, RepairLikelihood)
+def checked(
+    model: RepairModel, events: Events, fit: Fit, expected: Array, is_robust: bool = False
+) -> list[Estimate]:
+    """Note the assumptions that the events reject, and return the test of fit if there is one.
+
+    `expected` has each system's cumulative hazard, for a factor of 1. The bounds of a robust fit
+    allow for systems that differ.
+    """
     takes_systems_alike = not model.frailty and len(events.names) > 1
-    if (
-        takes_systems_alike
-        and systems_alike(events, fit.likelihood.gap_hazards(fit.point)) < BAD_FIT
-    ):
+    if takes_systems_alike and systems_alike(events.n_failures, expected) < BAD_FIT:
+        too_narrow = "a forecast's bounds are" if is_robust else "its bounds are"
         fit.diagnostics.note(
             0,
             Code.units_differ,
-            f"The systems differ by more than this model allows (p < {BAD_FIT}), so its bounds are "
+            f"The systems differ by more than this model allows (p < {BAD_FIT}), so {too_narrow} "
             "too narrow and its trend may be false. Use power_law_frailty.",
         )
     values = named(model, fit.values)

@@ -9,12 +9,13 @@ from relcore.diagnostics import Code
 from relcore.inference.links import LOG, LOG_HAZARD
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate, Level, Name
+from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
 from relcore.inference.wald import wald_bounds
 from relcore.models.life.collapse import last_working
 from relcore.models.life.fitting import screen
 from relcore.models.life.turnbull import MOST_STEPS_WITH_ERRORS, SurvivalCurve, survival_curve
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
 # A reliability that is this close to a level runs along it.
@@ -58,32 +59,78 @@ def kaplan_meier(
     """Return each group's diagnostics, and its quantiles, mean life and reliabilities."""
     sample = sample.as_recorded
     diagnostics = screen(sample)
-    names = [
+    names = _names(times, shares)
+    figures = np.full((len(names), len(_CurveEstimate._fields), sample.n_groups), np.nan)
+    for group in np.flatnonzero(diagnostics.usable).tolist():
+        curve, longest = believable_curve(sample, group, diagnostics)
+        if not len(curve.left):
+            continue
+        is_watched_from_new = not sample.entries.sizes[group]
+        figures[:, :, group] = _read_off(curve, longest, is_watched_from_new, times, shares, level)
+
+    usable = np.flatnonzero(diagnostics.usable)
+    return diagnostics, _estimates(names, figures[:, :, usable], usable, level, "greenwood")
+
+
+@np.errstate(all="ignore")
+def curve_estimates(
+    curve: SurvivalCurve,
+    longest: float,
+    is_watched_from_new: bool,
+    times: Sequence[float],
+    shares: Sequence[float],
+    level: Level,
+) -> list[Estimate]:
+    """Return the same figures of any single curve with steps, such as a unit's in a Cox fit."""
+    names = _names(times, shares)
+    figures = np.full((len(names), len(_CurveEstimate._fields)), np.nan)
+    if len(curve.left):
+        figures[:] = _read_off(curve, longest, is_watched_from_new, times, shares, level)
+    return _estimates(names, figures[:, :, None], ONLY, level, "wald")
+
+
+def believable_curve(
+    sample: Lifetimes, group: int, diagnostics: Diagnostics
+) -> tuple[SurvivalCurve, float]:
+    """Return one group's curve as far as it can be believed, and the age at which it ends."""
+    curve = survival_curve(sample, group)
+    _diagnose(curve, sample, group, diagnostics)
+    return _believable_part(curve, sample, group, diagnostics)
+
+
+def _names(times: Sequence[float], shares: Sequence[float]) -> list[Name]:
+    return [
         *(Name("quantile", TIME, share) for share in shares),
         Name("mean_life", TIME),
         *(Name("reliability", at=t) for t in times),
     ]
-    figures = np.full((len(names), len(_CurveEstimate._fields), sample.n_groups), np.nan)
-    for group in np.flatnonzero(diagnostics.usable).tolist():
-        curve = survival_curve(sample, group)
-        _diagnose(curve, sample, group, diagnostics)
-        curve, longest = _believable_part(curve, sample, group, diagnostics)
-        if not len(curve.left):
-            continue
-        band = _pointwise_band(curve, level, is_watched_from_new=not sample.entries.sizes[group])
-        figures[:, :, group] = [
-            *(_quantile(curve, band, share, longest, level) for share in shares),
-            _mean(curve, level),
-            *(_reliability(curve, band, t, longest) for t in times),
-        ]
 
-    usable = np.flatnonzero(diagnostics.usable)
+
+def _read_off(
+    curve: SurvivalCurve,
+    longest: float,
+    is_watched_from_new: bool,
+    times: Sequence[float],
+    shares: Sequence[float],
+    level: Level,
+) -> list[_CurveEstimate]:
+    band = _pointwise_band(curve, level, is_watched_from_new)
+    return [
+        *(_quantile(curve, band, share, longest, level) for share in shares),
+        _mean(curve, level),
+        *(_reliability(curve, band, t, longest) for t in times),
+    ]
+
+
+def _estimates(
+    names: Sequence[Name], figures: Array, group: Ints, level: Level, method: str
+) -> list[Estimate]:
     estimates = []
-    for name, (value, error, lower, upper) in zip(names, figures[:, :, usable], strict=True):
+    for name, (value, error, lower, upper) in zip(names, figures, strict=True):
         absent = _ABSENT[name.quantity]
-        estimate = Estimate(name, usable, value, error, lower, upper, None, "greenwood", absent)
+        estimate = Estimate(name, group, value, error, lower, upper, None, method, absent)
         estimates.append(estimate.at_level(level))
-    return diagnostics, estimates
+    return estimates
 
 
 def _diagnose(

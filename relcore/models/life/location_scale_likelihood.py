@@ -98,6 +98,11 @@ class LocationScaleLikelihood(Likelihood):
             return super().supremum(group)
         return collapsed_log_likelihood(self.sample)[group]
 
+    def matching_prior(self, point: Array, group: Ints) -> Array:
+        """Return the log-density of the prior under which `own_bounds` integrates."""
+        (b, log_sigma), completeness = self._b_and_log_sigma(point), self.sample.completeness[group]
+        return completeness * log_sigma - (1 - completeness) * b / 2
+
     def start(self, group: Ints) -> Array:
         return np.column_stack(self.lives.start(group, self._box))[:, self._roles]
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import expit
 
 from relcore.inference.parameters import Limits
+from relcore.inference.quadrature import tanh_sinh
 from relcore.models.life.censoring import Factor
 from relcore.models.life.competing import causes, competing_weibull
 from relcore.models.life.likelihood import LifeLikelihood
@@ -17,12 +17,7 @@ from relcore.samples.lifetimes import Lifetimes
 
 _UNKNOWN_MODE = -1
 
-# The tanh-sinh rule on (0, 1) (Takahasi and Mori, 1974). Unlike Gauss's rule, it copes with the
-# powers of t in an interval that starts at 0.
-_STEPS = np.linspace(-3.0, 3.0, 49)
-_NODES = expit(np.pi * np.sinh(_STEPS))
-_WEIGHTS = np.cosh(_STEPS) * _NODES * expit(-np.pi * np.sinh(_STEPS))
-_WEIGHTS /= _WEIGHTS.sum()
+_NODES, _WEIGHTS = tanh_sinh(49)
 
 
 class KnownModesLikelihood(LifeLikelihood):
@@ -54,7 +49,7 @@ class KnownModesLikelihood(LifeLikelihood):
         for cause, mode in enumerate(self.modes):
             of_mode = sample.having_mode(mode)
             factors.append(Factor(of_mode.failures, partial(_log_subdensity, cause)))
-            factors.append(Factor(of_mode.intervals, partial(_log_incidence, cause)))
+            factors.append(Factor(of_mode.intervals, partial(log_incidence, cause)))
         return factors
 
     def start(self, group: Ints) -> Array:
@@ -78,7 +73,7 @@ def _log_subdensity(cause: int, t: Array, *values: Array) -> Array:
     return log_hazard - sum(causes(t, values))
 
 
-def _log_incidence(cause: int, lower: Array, upper: Array, *values: Array) -> Array:
+def log_incidence(cause: int, lower: Array, upper: Array, *values: Array) -> Array:
     """Return the log of the probability of a failure by this cause within an interval.
 
     That is the probability that the cause strikes there, times the mean, over the age at which it

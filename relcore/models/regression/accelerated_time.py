@@ -6,10 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from relcore.inference.links import LOG
 from relcore.inference.parameters import LOG_TIME, RATE, TIME, Parameter
+from relcore.inference.quantities import Itemised, Name
+from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.model import LifeModel
+from relcore.models.life.standard import SMALLEST_EXTREME
 from relcore.models.regression.covariates import Terms, effect
-from relcore.samples.arrays import Array
+from relcore.models.regression.stresses import LINEAR, Stress
+from relcore.samples.arrays import Array, Ints
 
 INTERCEPT = Parameter("intercept", LOG_TIME, low=-np.inf)
 
@@ -71,6 +76,25 @@ class AcceleratedTime:
             model.name, self.parameters, lambda values: self.plain_values(values, *terms)
         )
         return replace(life, threshold=threshold)
+
+    def hazard_ratios(self, owners: Sequence[Stress]) -> Itemised | None:
+        """Return the factor on the hazard for one more of each plain x, where it has just one.
+
+        `owners` gives each coefficient's column.
+        """
+        model = self.model
+        if not isinstance(model, LocationScale) or model.standard is not SMALLEST_EXTREME:
+            return None
+        places = np.flatnonzero([owner.law in LINEAR for owner in owners])
+
+        def log_ratios(values: Sequence[Array], items: Ints) -> Array:
+            shape = values[-1] if self.others else 1.0
+            return -np.column_stack([shape * values[1 + place] for place in places[items]])
+
+        names = [
+            Name("hazard_ratio", item=self.coefficients[place].item) for place in places.tolist()
+        ]
+        return Itemised(names, LOG, log_ratios, cheap=True)
 
 
 def relative(parameter: Parameter) -> Parameter:

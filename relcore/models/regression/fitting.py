@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,28 +12,20 @@ from relcore.inference.likelihood import Likelihood
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics, Status
 from relcore.models.life.fitting import fit_life, rule_out_few_failures, screen
-from relcore.models.life.location_scale import WEIBULL, LocationScale
+from relcore.models.life.location_scale import EXPONENTIAL, WEIBULL, LocationScale
 from relcore.models.life.model import LifeModel
 from relcore.models.regression.accelerated_time import INTERCEPT
+from relcore.models.regression.changing import last_ages
 from relcore.models.regression.covariates import MOST_LEVELS, Design, coefficient
-from relcore.models.regression.levels import by_level
+from relcore.models.regression.exposure_likelihood import ExposureLikelihood
 from relcore.models.regression.likelihood import AcceleratedLikelihood
 from relcore.models.regression.location_scale import LocationScaleRegression
-from relcore.samples.arrays import Ints
-from relcore.samples.lifetimes import Lifetimes
+from relcore.models.regression.stressed_lives import StressedLives
+from relcore.samples.arrays import Array, Ints
 
-
-@dataclass(frozen=True)
-class StressedLives:
-    """One group's lives, each with its level of the design."""
-
-    sample: Lifetimes
-    design: Design
-
-    @cached_property
-    def levels(self) -> Lifetimes:
-        """Return the same lives with a group for each level."""
-        return by_level(self.sample, self.design.n_levels)
+# Under changing stress, the search starts from the best of these multiples of the coefficients
+# that a constant hazard would have. The right one is about the reciprocal of the shape.
+_PILOT_MULTIPLES = (0.0, 0.1, 0.2, 0.35, 0.6, 1.0, 1.6, 2.5)
 
 
 @np.errstate(all="ignore")
@@ -42,14 +33,38 @@ def accelerated_likelihood(
     model: LifeModel, lives: StressedLives, fixed: Mapping[str, float], effort: Effort
 ) -> Likelihood:
     """Return the model's likelihood, with analytic derivatives where it has them."""
-    sample, design = lives.sample, lives.design
+    held = {p.key: fixed[p.key] for p in lives.design.parameters if p.key in fixed}
+    if lives.history:
+        return ExposureLikelihood(model, lives, fixed, _pilot_under_changes(lives, held), effort)
     if isinstance(model, LocationScale):
-        return LocationScaleRegression(model, sample, lives.levels, design, fixed)
-    held = {p.key: fixed[p.key] for p in design.parameters if p.key in fixed}
-    weibull = LocationScaleRegression(WEIBULL, sample, lives.levels, design, held)
-    pilot = maximise(weibull, Diagnostics.fresh(1), effort)
-    linear = np.concatenate(pilot.values[:-1]) if len(pilot.group) else weibull.line.coefficients
-    return AcceleratedLikelihood(model, sample, design, fixed, linear[1:], effort)
+        return LocationScaleRegression(model, lives.sample, lives.levels, lives.design, fixed)
+    return AcceleratedLikelihood(model, lives, fixed, _pilot(WEIBULL, lives, held), effort)
+
+
+def _pilot(model: LocationScale, lives: StressedLives, held: Mapping[str, float]) -> Array:
+    """Return a quick estimate of the coefficients."""
+    likelihood = LocationScaleRegression(model, lives.sample, lives.levels, lives.design, held)
+    fit = maximise(likelihood, Diagnostics.fresh(1), Effort())
+    linear = np.concatenate(fit.values) if len(fit.group) else likelihood.line.coefficients
+    return linear[1 : 1 + len(lives.design.parameters)]
+
+
+def _pilot_under_changes(lives: StressedLives, held: Mapping[str, float]) -> Array:
+    design, sample = lives.design, lives.sample
+    assert sample.level is not None
+    constant = _pilot(EXPONENTIAL, lives.as_totals(), held)
+    is_held = np.array([parameter.key in held for parameter in design.parameters])
+    exact = sample.counts * (sample.failed & (last_ages(sample) == sample.time))
+
+    def height(coefficients: Array) -> float:
+        log_life = design.x @ coefficients + design.offset
+        log_life -= np.average(log_life, weights=lives.failures)
+        alike = replace(lives.alike(log_life), level=None)
+        weibull = fit_life(WEIBULL, alike, {}, Effort(), screen(alike))
+        return weibull.log_likelihood.max(initial=-np.inf) - exact @ log_life[sample.level]
+
+    candidates = [np.where(is_held, constant, share * constant) for share in _PILOT_MULTIPLES]
+    return max(candidates, key=height)
 
 
 @np.errstate(all="ignore")
@@ -83,12 +98,15 @@ class LevelTests:
 
     model: LifeModel
     lives: StressedLives
+    most_levels: int = MOST_LEVELS
     _maxima: dict[bytes, float] = field(default_factory=dict)
 
     @property
     def _is_possible(self) -> bool:
         """A compound model's likelihood ratio does not follow the chi-squared distribution."""
-        return self.lives.design.n_levels <= MOST_LEVELS and self.model.suggest is None
+        has_few_levels = self.lives.design.n_levels <= self.most_levels
+        is_simple = self.model.suggest is None and self.model.scale is not None
+        return has_few_levels and is_simple and self.lives.history is None
 
     @property
     def _n_shapes(self) -> int:
@@ -105,7 +123,7 @@ class LevelTests:
         if len(apart.group) < 2:
             return None
         gain = apart.log_likelihood.sum() - self._with_free_scales(apart.group)
-        return _ratio_test(gain, (len(apart.group) - 1) * self._n_shapes)
+        return ratio_test(gain, (len(apart.group) - 1) * self._n_shapes)
 
     @np.errstate(all="ignore")
     def stress_laws(self, fit: Fit) -> RatioTest | None:
@@ -117,31 +135,32 @@ class LevelTests:
         if not self._is_possible or n_spare < 1:
             return None
         failed = np.flatnonzero(self.lives.levels.n_failures)
-        return _ratio_test(self._with_free_scales(failed) - fit.log_likelihood[0], n_spare)
+        return ratio_test(self._with_free_scales(failed) - fit.log_likelihood[0], n_spare)
 
     def _with_free_scales(self, levels: Ints) -> float:
         """Return the best log-likelihood of these levels with one shape and a scale for each."""
         if levels.tobytes() not in self._maxima:
-            likelihood = accelerated_likelihood(self.model, self._as_factor(levels), {}, Effort())
+            factor = as_factor(self.lives, levels)
+            likelihood = accelerated_likelihood(self.model, factor, {}, Effort())
             fit = maximise(likelihood, Diagnostics.fresh(1), Effort())
             maximum = float(fit.log_likelihood[0]) if len(fit.group) else np.nan
             self._maxima[levels.tobytes()] = maximum
         return self._maxima[levels.tobytes()]
 
-    def _as_factor(self, levels: Ints) -> StressedLives:
-        """Return the lives of these levels, in a design with a coefficient for each."""
-        sample, old_level = self.lives.sample, self.lives.levels.group
-        rows = np.isin(old_level, levels)
-        level = np.searchsorted(levels, old_level[rows])
-        names = [str(place) for place in range(len(levels))]
-        indicators = np.eye(len(levels))[:, 1:]
-        coefficients = [coefficient(name) for name in names[1:]]
-        design = Design(level, names, coefficients, indicators, np.zeros(len(levels)))
-        kept = replace(sample.take(rows, sample.group[rows], 1), level=level)
-        return StressedLives(kept, design)
+
+def as_factor(lives: StressedLives, levels: Ints) -> StressedLives:
+    """Return the lives of these levels, in a design with a coefficient for each but the first."""
+    sample, new_level = lives.sample, np.full(lives.design.n_levels, -1)
+    assert sample.level is not None
+    new_level[levels] = np.arange(len(levels))
+    rows = new_level[sample.level] >= 0
+    level, names = new_level[sample.level[rows]], [lives.design.level_names[at] for at in levels]
+    coefficients = [coefficient(name) for name in names[1:]]
+    design = Design(level, names, coefficients, np.eye(len(levels))[:, 1:], np.zeros(len(levels)))
+    return StressedLives(replace(sample.take(rows, sample.group[rows], 1), level=level), design)
 
 
-def _ratio_test(gain: float, degrees_of_freedom: int) -> RatioTest | None:
+def ratio_test(gain: float, degrees_of_freedom: int) -> RatioTest | None:
     if np.isnan(gain):
         return None
     statistic = 2 * max(gain, 0.0)

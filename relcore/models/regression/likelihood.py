@@ -3,9 +3,12 @@
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from relcore.inference.chain_rule import chained
+from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.fit import Effort
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import LOG_TIME, RATE, Box, Limits
@@ -19,14 +22,17 @@ from relcore.models.regression.accelerated_time import (
     relative,
     stretched,
 )
-from relcore.models.regression.covariates import Design, effect
+from relcore.models.regression.covariates import effect
 from relcore.models.regression.levels import blocks, by_level, cells
+from relcore.models.regression.stressed_lives import StressedLives
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes, reweighted
 
 # The first failure limits a location, but which age that is moves with the coefficients. So the
 # coordinate leaves this much room, and the likelihood itself forbids the rest.
 ROOM_BEYOND_FIRST_FAILURE = 2.0
+MOST_COEFFICIENTS_DIRECTLY = 3
+_STENCIL_SIZE = 30
 
 
 class AcceleratedLikelihood(Likelihood):
@@ -40,25 +46,22 @@ class AcceleratedLikelihood(Likelihood):
     def __init__(
         self,
         model: LifeModel,
-        sample: Lifetimes,
-        design: Design,
+        lives: StressedLives,
         fixed: Mapping[str, float],
         pilot: Array,
         effort: Effort,
     ) -> None:
         """`pilot` is a first estimate of the coefficients, by which all lives are made alike."""
-        assert sample.level is not None
+        sample, design = lives.sample, lives.design
         self.accelerated = AcceleratedTime(model, design.parameters)
         self.parameters, self.fixed = self.accelerated.parameters, fixed
-        self.sample, self.design, self.pilot = sample, design, pilot
+        self.lives, self.sample, self.design, self.pilot = lives, sample, design, pilot
         self.evidence = sample.n_failures
-        self._levels = self._plain_likelihood(by_level(sample, design.n_levels))
 
-        weights = by_level(sample, design.n_levels).n_failures
-        self._middle_x = np.average(design.x, axis=0, weights=weights)
-        self._middle_offset = np.average(design.offset, weights=weights)
+        self._middle_x = np.average(design.x, axis=0, weights=lives.failures)
+        self._middle_offset = np.average(design.offset, weights=lives.failures)
         log_life = (design.x - self._middle_x) @ pilot + design.offset - self._middle_offset
-        alike = replace(_stretched(sample, np.exp(-log_life)[sample.level]), level=None)
+        alike = replace(lives.alike(log_life), level=None)
         self._middle = LifeLikelihood(
             replace(model, coordinates=self._roomy_coordinates),
             alike,
@@ -76,6 +79,10 @@ class AcceleratedLikelihood(Likelihood):
         self.admissible = self._joined_box(self._middle.admissible, self._coefficients.admissible)
         self.many_optima = self._middle.many_optima
 
+    @cached_property
+    def _levels(self) -> LifeLikelihood:
+        return self._plain_likelihood(self.lives.levels)
+
     def _plain_likelihood(self, levels: Lifetimes) -> LifeLikelihood:
         """Return what scores each level's lives. Its own coordinates are never used."""
         return LifeLikelihood(self.accelerated.model, levels, {}, starting_values(levels, Effort()))
@@ -85,7 +92,7 @@ class AcceleratedLikelihood(Likelihood):
         coordinates = model.coordinates(sample, limits)
         if not any(coordinate.wall for coordinate in coordinates):
             return coordinates
-        return model.coordinates(_stretched(sample, ROOM_BEYOND_FIRST_FAILURE), limits)
+        return model.coordinates(sample.stretched(ROOM_BEYOND_FIRST_FAILURE), limits)
 
     def _plain_limits(self, alike: Lifetimes) -> Limits:
         """Hold the coordinate of each fixed parameter. `values` puts in the very values."""
@@ -140,6 +147,54 @@ class AcceleratedLikelihood(Likelihood):
             total[block] = scores.reshape(-1, design.n_levels).sum(axis=1)
         return total
 
+    def derivatives(
+        self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
+    ) -> Derivatives:
+        """With many coefficients, take each level's derivatives by its own log life."""
+        has_many = len(self.pilot) > MOST_COEFFICIENTS_DIRECTLY
+        if not has_many or self.many_optima or INTERCEPT.key in self.fixed:
+            return super().derivatives(point, group, box, floor, rough)
+        found, design = Derivatives.zeros(*point.shape), self.design
+        features = (design.x - self._middle_x) / design.spans
+        # The last of a level's own coordinates is its log life, which is none of the fit's.
+        n_plain = len(self.accelerated.model.parameters)
+        order = self._order + (self._order >= n_plain)
+        for block in blocks(len(point), design.n_levels * _STENCIL_SIZE):
+            limits = Box(box.lower[block], box.upper[block])
+            by_level = self._by_level(point[block], group[block], limits, rough)
+            value, gradient, hessian = chained(by_level, features, n_plain)
+            found.put(block, Derivatives(value, gradient[:, order], hessian[:, order][:, :, order]))
+        return found
+
+    def _by_level(self, point: Array, group: Ints, box: Box, rough: bool) -> Derivatives:
+        design, model = self.design, self.accelerated.model
+        plain, coefficient_point = self._split(point)
+        coefficients = self._coefficients.values(coefficient_point, np.zeros_like(group))
+        log_life = np.column_stack(coefficients) @ (design.x - self._middle_x).T
+        log_life += design.offset - self._middle_offset
+
+        def of_levels(own: Array, cell: Ints) -> Array:
+            at_middle = self._middle.values(own[:, :-1], np.zeros_like(cell))
+            pairs = zip(model.parameters, at_middle, strict=True)
+            values = [stretched(parameter, value, own[:, -1]) for parameter, value in pairs]
+            return self._levels.score(self._levels.factors, values, cell)
+
+        def for_each_level(shared: Array, own: Array | float) -> Array:
+            repeated = np.repeat(shared, design.n_levels, axis=0)
+            return np.c_[repeated, np.broadcast_to(own, len(repeated))]
+
+        lower, upper = self._split(box.lower)[0], self._split(box.upper)[0]
+        limits = Box(for_each_level(lower, -np.inf), for_each_level(upper, np.inf))
+        own, cell = for_each_level(plain, log_life.ravel()), cells(group, design.n_levels)
+        return finite_differences(of_levels, own, cell, limits, np.full(len(own), -np.inf), rough)
+
+    def around(self, optimum: Array, point: Array, group: Ints) -> Array:
+        return self.around_if_large(optimum, point, group, self.design.n_levels)
+
+    def log_prior(self, point: Array, group: Ints) -> Array | None:
+        """Return the plain model's prior at the middle stress. It is flat in the coefficients."""
+        return self._middle.log_prior(self._split(point)[0], np.zeros_like(group))
+
     def _pilot_point(self) -> Array:
         return self._coefficients.point(list(self.pilot[:, None]), np.zeros(1, np.intp))
 
@@ -161,11 +216,6 @@ class AcceleratedLikelihood(Likelihood):
             other = copy.copy(self)
             other._levels = self._plain_likelihood(by_level(copies, self.design.n_levels))
             yield other, copies.n_groups
-
-
-def _stretched(sample: Lifetimes, factor: Array | float) -> Lifetimes:
-    ages = {name: getattr(sample, name) for name in ("time", "upper", "entry")}
-    return replace(sample, **{name: age * factor for name, age in ages.items() if age is not None})
 
 
 def _log_of_scale(unit: str, value: Array) -> Array:

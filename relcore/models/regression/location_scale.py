@@ -106,6 +106,9 @@ class LocationScaleRegression(Likelihood):
         width = len(self.parameters)
         return Derivatives(value, gradient[:, :width], hessian[:, :width, :width])
 
+    def around(self, optimum: Array, point: Array, group: Ints) -> Array:
+        return self.around_if_large(optimum, point, group, self._n_levels)
+
     def values(self, point: Array, group: Ints) -> list[Array]:
         sigma = np.exp(self._log_sigma(point))
         moves = self.line.unscale @ (point[:, : self._n_linear].T * sigma)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.errors import SettingError, listed, quoted
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Mask
 
 BOLTZMANN = 8.617333262e-5
 """This is in eV per kelvin."""
@@ -22,6 +22,7 @@ CELSIUS_LIKE_BELOW = 150.0
 
 _UNIT_IN_HEADER = re.compile(r"(?i)(?:[°º(\[_ ]|deg)([CFK])\s*[)\]]?$|(celsius|fahrenheit|kelvin)")
 _HEADER_END = 200
+_ONE_OF = {"stresses": "stress", "covariates": "covariate"}
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Stress:
     unit: str | None = None
     """A temperature is in C, K or F. None means C, and that the user has not said so."""
     categorical: bool = False
+    setting: str = "stresses"
+    """The user named the column under this setting."""
 
     def kelvin(self, values: Array) -> Array:
         if self.unit == "K":
@@ -47,10 +50,16 @@ class Stress:
             return 1 / (BOLTZMANN * kelvin), -np.log(kelvin) if self.law == "eyring" else no_offset
         return -np.log(values) if self.law in POWER else values, no_offset
 
+    def allows(self, values: Array) -> Mask:
+        """Say which values have no `fault`."""
+        if self.law in THERMAL:
+            return np.isfinite(values) & (self.kelvin(values) > 0)
+        return np.isfinite(values) & ((values > 0) | (self.law not in POWER))
+
     def fault(self, value: float) -> str | None:
         """Say what is wrong with a stress, and how to mend it, if anything is."""
         if not np.isfinite(value):
-            return "is not a number. Give the stress as a number"
+            return f"is not a number. Give the {_ONE_OF[self.setting]} as a number"
         if self.law in THERMAL and self.kelvin(np.array(value)) <= 0:
             return (
                 f"is at or below absolute zero, read in {self.unit or 'C'}. "

@@ -16,12 +16,12 @@ _DEGREES = np.arange(1, 5)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
 
-def systems_alike(events: Events, gap_hazards: Array) -> float:
+def systems_alike(n_failures: Array, hazard: Array) -> float:
     """Return the p-value of the likelihood ratio against a gamma factor for each system.
 
-    Only the factors' mean and variance are fitted anew, so the test errs towards accepting.
+    Both arrays are by system. Only the factors' mean and variance are fitted anew, so the test
+    errs towards accepting.
     """
-    n_failures, hazard = events.n_failures, events.by_system(gap_hazards)
     variance = np.r_[0.0, _VARIANCES / n_failures.mean()][:, None]
     mean = np.ones_like(variance)
     for _ in range(_ITERATIONS):

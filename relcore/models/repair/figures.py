@@ -153,5 +153,5 @@ def system_factors(
     present, first_window = np.unique(system, return_index=True)
     by_window = (end / scale) ** shape - (start / scale) ** shape
     hazard = np.add.reduceat(by_window, first_window, axis=1)[:, np.searchsorted(present, systems)]
-    hazard *= events.sizes[systems]
+    hazard *= model.sizes(by_key, events, systems)
     return posterior_factor(events.n_failures[systems], hazard, model.frailty_variance(by_key))

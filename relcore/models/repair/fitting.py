@@ -4,6 +4,7 @@ import numpy as np
 
 from relcore.errors import listed
 from relcore.inference.fit import Effort, Fit, maximise
+from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Limits
 from relcore.inference.status import Diagnostics, Status
 from relcore.models.frailty import FRAILTY_VARIANCE
@@ -25,38 +26,39 @@ def fit_repair(
     if not diagnostics.usable[0]:
         return None
     likelihood = RepairLikelihood(model, events, limits, resolution)
-    for reason in _reasons_not_identifiable(likelihood):
+    for reason in reasons_not_identifiable(model, events, likelihood):
         diagnostics.mark(0, Status.not_identifiable, reason)
     if not diagnostics.usable[0]:
         return None
     return maximise(likelihood, diagnostics, effort)
 
 
-def _reasons_not_identifiable(likelihood: RepairLikelihood) -> list[str]:
+def reasons_not_identifiable(
+    model: RepairModel, events: Events, likelihood: Likelihood
+) -> list[str]:
     """Return a message for each way in which the events cannot determine the free parameters."""
     reasons = []
-    if likelihood.n_failures < likelihood.box.free.sum():
+    if events.failures.sum() < likelihood.box.free.sum():
         reasons.append("Too few failures for this model's parameters. Use a simpler one.")
 
-    events = likelihood.events
-    if not (likelihood.model.ignores_actions or events.is_complete):
+    if not (model.ignores_actions or events.is_complete):
         return [
             "A virtual age cannot be known after late entry, between windows or from counts per "
             "period. Use a Poisson or power-law model."
         ]
-    is_shape_free = not likelihood.model.constant and "shape" not in likelihood.fixed
+    is_shape_free = not model.constant and "shape" not in likelihood.fixed
     if is_shape_free and _is_one_period(events):
         reasons.append("All failures lie in one period, which shows no trend. Use poisson.")
 
-    is_variance_free = likelihood.model.frailty and FRAILTY_VARIANCE.key not in likelihood.fixed
-    if is_variance_free and len(likelihood.events.names) == 1:
+    is_variance_free = model.frailty and FRAILTY_VARIANCE.key not in likelihood.fixed
+    if is_variance_free and len(events.names) == 1:
         reasons.append("One system cannot show how systems differ. Use a model with no frailty.")
 
-    free_shares = [key for key in likelihood.model.factors if key not in likelihood.fixed]
+    free_shares = [key for key in model.factors if key not in likelihood.fixed]
     if free_shares and likelihood.fixed.get("shape") == 1:
         reasons.append(f"With a shape of 1, age has no effect, and nor has {listed(free_shares)}.")
 
-    observed = _observed_shares(likelihood.model, likelihood.events)
+    observed = _observed_shares(model, events)
     unobserved = [key for key in free_shares if key not in observed]
     if unobserved:
         reasons.append(

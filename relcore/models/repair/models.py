@@ -36,6 +36,10 @@ class RepairModel:
     """Whether the hazard is constant, so that its rate is the only parameter."""
     frailty: bool = False
     """Whether each system's hazard has a gamma factor of its own."""
+    coefficients: tuple[Parameter, ...] = ()
+    """In a regression, the hazard is multiplied by exp(Σ coefficient·x)."""
+    reference: tuple[float, ...] = ()
+    """The figures of a regression are those of a system with this x."""
 
     @property
     def factors(self) -> list[str]:
@@ -52,16 +56,30 @@ class RepairModel:
     def parameters(self) -> list[Parameter]:
         between_systems = [FRAILTY_VARIANCE] if self.frailty else []
         if self.constant:
-            return [Parameter("rate", RATE), *between_systems]
+            return [Parameter("rate", RATE), *between_systems, *self.coefficients]
         shares = [Parameter(name, high=1.0, closed=True) for name in self.factors]
-        return [Parameter("shape"), Parameter("scale", TIME), *shares, *between_systems]
+        weibull = Parameter("shape"), Parameter("scale", TIME)
+        return [*weibull, *shares, *between_systems, *self.coefficients]
 
     def weibull(self, values: Values) -> tuple[Array, Array]:
         """Return the shape and the scale of the time to a new system's first failure."""
         if self.constant:
-            rate = values["rate"]
-            return np.ones_like(rate), 1 / rate
-        return values["shape"], values["scale"]
+            shape, scale = np.ones_like(values["rate"]), 1 / values["rate"]
+        else:
+            shape, scale = values["shape"], values["scale"]
+        if self.coefficients:
+            scale = scale * np.exp(-self._effect(values, np.array(self.reference)) / shape)
+        return shape, scale
+
+    def sizes(self, values: Values, events: Events, systems: Ints) -> Array:
+        """Return what multiplies these systems' hazards. The values must be columns."""
+        if events.covariates is None:
+            return events.sizes[systems]
+        return events.sizes[systems] * np.exp(self._effect(values, events.covariates[systems]))
+
+    def _effect(self, values: Values, x: Array) -> Array:
+        terms = (values[p.key] * x[..., place] for place, p in enumerate(self.coefficients))
+        return sum(terms, np.zeros(1))
 
     def frailty_variance(self, values: Values) -> Array:
         """Return the variance of the systems' factors, which is 0 where all are alike."""

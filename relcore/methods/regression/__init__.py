@@ -1,0 +1,1 @@
+"""This folder holds all that belongs to `method: regression`."""

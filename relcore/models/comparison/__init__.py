@@ -1,0 +1,1 @@
+"""Comparisons between the lives of several levels, such as suppliers or designs."""

@@ -1,0 +1,148 @@
+"""A life model fitted to several levels, as one likelihood with the parameters of them all."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logit
+
+from relcore.inference.differences import Derivatives
+from relcore.inference.fit import Fit, SearchRecord
+from relcore.inference.likelihood import Likelihood
+from relcore.inference.links import LOG, LOGIT
+from relcore.inference.parameters import Box
+from relcore.inference.quadrature import tanh_sinh
+from relcore.inference.quantities import Name, Quantity
+from relcore.inference.status import Diagnostics
+from relcore.models.life.location_scale_likelihood import LocationScaleLikelihood
+from relcore.models.life.model import LifeModel
+from relcore.samples.arrays import Array, Ints
+from relcore.samples.frequency import batch_sizes
+
+_NODES, _WEIGHTS = tanh_sinh(161)
+
+
+class JointLikelihood(Likelihood):
+    """Group g is the sum of the groups `members[g]` of another likelihood, which are levels."""
+
+    def __init__(
+        self, levels: Likelihood, members: Ints, items: Sequence[str], n_rows: int
+    ) -> None:
+        """`items` names the members' places, and `n_rows` counts the rows of all levels."""
+        self.levels, self.members, self._n_rows = levels, members, n_rows
+        self.parameters = [replace(p, item=item) for item in items for p in levels.parameters]
+        self.fixed = {
+            p.key: levels.fixed[p.name] for p in self.parameters if p.name in levels.fixed
+        }
+        self.box, self.admissible = (
+            Box(self._joined(of.lower[members]), self._joined(of.upper[members]))
+            for of in (levels.box, levels.admissible)
+        )
+        self.evidence = levels.evidence[members].min(axis=1)
+        self._parts = [(levels, column) for column in members.T]
+
+    @staticmethod
+    def _joined(by_member: Array) -> Array:
+        return by_member.reshape(len(by_member), -1)
+
+    def _each(self, point: Array, group: Ints) -> Iterator[tuple[Likelihood, Array, Ints, slice]]:
+        """Yield each member's likelihood, with its points, its groups and its coordinates."""
+        width = len(self.levels.parameters)
+        for place, (likelihood, member) in enumerate(self._parts):
+            own = slice(place * width, (place + 1) * width)
+            yield likelihood, point[:, own], member[group], own
+
+    @property
+    def distinct_failures(self) -> Array:
+        return self.levels.distinct_failures[self.members].sum(axis=1)
+
+    def __call__(self, point: Array, group: Ints) -> Array:
+        return np.sum([part(own, member) for part, own, member, _ in self._each(point, group)], 0)
+
+    def derivatives(
+        self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
+    ) -> Derivatives:
+        total, no_floor = Derivatives.zeros(*point.shape), np.full(len(point), -np.inf)
+        for part, own, member, place in self._each(point, group):
+            limits = Box(box.lower[:, place], box.upper[:, place])
+            value, gradient, hessian = part.derivatives(own, member, limits, no_floor, rough)
+            total.value[:] += value
+            total.gradient[:, place], total.hessian[:, place, place] = gradient, hessian
+        return total
+
+    def values(self, point: Array, group: Ints) -> list[Array]:
+        parts = self._each(point, group)
+        return [value for part, own, member, _ in parts for value in part.values(own, member)]
+
+    def start(self, group: Ints) -> Array:
+        return np.hstack([part.start(member[group]) for part, member in self._parts])
+
+    def log_prior(self, point: Array, group: Ints) -> Array | None:
+        total = np.zeros(len(point))
+        for part, own, member, _ in self._each(point, group):
+            if isinstance(part, LocationScaleLikelihood):
+                total += part.matching_prior(own, member)
+            elif (prior := part.log_prior(own, member)) is not None:
+                total += prior
+            else:
+                return None
+        return total
+
+    def resampled(
+        self, group: int, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Likelihood, int]]:
+        for n_copies in batch_sizes(count, self._n_rows):
+            copies = copy.copy(self)
+            copies._parts = [
+                (next(self.levels.resampled(member, n_copies, rng))[0], np.arange(n_copies))
+                for member in self.members[group].tolist()
+            ]
+            yield copies, n_copies
+
+
+def joint_fit(by_level: Fit, likelihood: JointLikelihood, diagnostics: Diagnostics) -> Fit:
+    """Put the levels' own estimates side by side. They are independent."""
+    rows = np.searchsorted(by_level.group, likelihood.members)
+    (n_groups, n_members), width = rows.shape, by_level.point.shape[1]
+    covariance = np.einsum("gmij,mn->gminj", by_level.covariance[rows], np.eye(n_members))
+    covariance = covariance.reshape(n_groups, n_members * width, n_members * width)
+    point, height = by_level.point[rows].reshape(n_groups, -1), by_level.log_likelihood[rows].sum(1)
+
+    search, group, ones = by_level.search, np.arange(n_groups), np.ones(n_groups, np.intp)
+    steps = search.evaluations[np.searchsorted(search.group, likelihood.members)].sum(axis=1)
+    record = SearchRecord(group, search.optimiser, height, steps, ones, ones, point)
+    return Fit(likelihood, diagnostics, group, point, covariance, height, record)
+
+
+def quantile_ratio(model: LifeModel, share: float) -> Quantity:
+    """Return the second member's quantile over the first's."""
+    width = len(model.parameters)
+
+    def log_ratio(values: Sequence[Array]) -> Array:
+        return np.log(model.age_at(share, *values[width:]) / model.age_at(share, *values[:width]))
+
+    absent = "A ratio of lives is NULL where the model makes one of them negative."
+    return Quantity(Name("quantile_ratio", at=share), LOG, log_ratio, absent=absent)
+
+
+def outlasts(model: LifeModel) -> Quantity:
+    """Return the chance that a unit of the second member outlasts one of the first."""
+    width = len(model.parameters)
+
+    def outlasted(values: Sequence[Array], by: Sequence[Array]) -> tuple[Array, Array]:
+        """Return the chance and its complement, as means over the quantiles of one of the two."""
+        ages = model.age_at(_NODES, *(value[:, None] for value in values))
+        hazard = model.cumulative_hazard(ages, *(value[:, None] for value in by))
+        return np.exp(-hazard) @ _WEIGHTS, -np.expm1(-hazard) @ _WEIGHTS
+
+    def log_odds(values: Sequence[Array]) -> Array:
+        first, second = values[:width], values[width:]
+        longer, shorter = outlasted(first, second)
+        other_shorter, other_longer = outlasted(second, first)
+        # The integrand is smooth over the quantiles of the one whose lives scatter less.
+        scatter = [model.age_at(0.75, *of) - model.age_at(0.25, *of) for of in (first, second)]
+        odds = np.where(scatter[0] <= scatter[1], longer / shorter, other_longer / other_shorter)
+        return np.log(odds).clip(logit(1e-15), logit(1 - 1e-15))
+
+    return Quantity(Name("outlasts"), LOGIT, log_odds)
