@@ -7,6 +7,7 @@ import argparse
 import multiprocessing
 from collections.abc import Iterable
 
+import effects
 import lives
 import units
 from cell import Cell, measure
@@ -51,7 +52,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     jobs = [
         (cell, options.sets)
-        for cell in (*lives.cells(), *units.cells())
+        for cell in (*lives.cells(), *units.cells(), *effects.cells())
         if any(part in f"{cell.method} {cell.design} {cell.size}" for part in options.only or [""])
     ]
     print(HEADER, "|---" * 8 + "|", sep="\n")

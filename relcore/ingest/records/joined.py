@@ -115,7 +115,7 @@ class JoinedParts:
 
     def label_array(self, name: str) -> pa.DictionaryArray:
         """Return a label column, which is empty in the rows of a file that lacks it."""
-        column = self._table[name].unify_dictionaries().combine_chunks()
+        column = _as_one_array(self._table[name])
         if column.null_count:
             return column.dictionary_decode().fill_null("").dictionary_encode()
         return column
@@ -160,7 +160,7 @@ class JoinedParts:
             self.parts, self._tables, self._headers_by_part, strict=True
         ):
             if name in headers and table.num_rows:
-                texts = table[name].unify_dictionaries().chunk(0).dictionary
+                texts = _as_one_array(table[name]).dictionary
                 yield texts, _parse_numbers(texts, part, headers[name], self._spell)
 
 
@@ -190,13 +190,20 @@ def _label_headers(part: Part, labels: Collection[str]) -> dict[str, str]:
 def _load(part: Part, label_headers: Mapping[str, str]) -> pa.Table:
     """Return a part's typed roles, and these labels under the names that were asked for."""
     table = part.table(list(label_headers.values()))
-    labels = {name: table[header] for name, header in label_headers.items()}
-    typed = {
-        field.name: table[field.name]
-        for field in table.schema
-        if not pa.types.is_dictionary(field.type)
-    }
-    return pa.table(labels | typed)
+    columns = dict(zip(table.column_names, table.columns, strict=True))
+    typed = {name: of for name, of in columns.items() if not pa.types.is_dictionary(of.type)}
+    del table
+    # Each batch has a dictionary of its own. One column at a time, those make way for a single one.
+    for header in dict.fromkeys(label_headers.values()):
+        columns[header] = _as_one_array(columns[header])
+        pa.default_memory_pool().release_unused()
+    return pa.table({name: columns[header] for name, header in label_headers.items()} | typed)
+
+
+def _as_one_array(labels: pa.ChunkedArray) -> pa.DictionaryArray:
+    if labels.num_chunks == 1:
+        return labels.chunk(0)
+    return labels.unify_dictionaries().combine_chunks()
 
 
 def _some_rows(table: pa.Table, rows: Ints) -> pa.Table:
@@ -204,7 +211,7 @@ def _some_rows(table: pa.Table, rows: Ints) -> pa.Table:
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_dictionary(column.type):
-            columns[name] = take_labels(column.unify_dictionaries().combine_chunks(), rows)
+            columns[name] = take_labels(_as_one_array(column), rows)
         else:
             columns[name] = column.take(rows)
     return pa.table(columns)

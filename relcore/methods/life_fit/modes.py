@@ -77,11 +77,21 @@ def observed_modes(
         for mode, incidence in incidences.items():
             for t in times:
                 figures = np.array(_read_off(incidence, curve, longest, t, level))
+                if figures[0] == 0:
+                    figures[2:] = 0.0, _most_if_unseen(lives, t, level)
                 value, error, lower, upper = figures[:, None]
                 name, only = Name("incidence", at=t, item=mode), np.array([group])
                 figure = Estimate(name, only, value, error, lower, upper, None, METHOD, _ABSENT)
                 estimates.append(figure.at_level(level))
     return estimates
+
+
+def _most_if_unseen(lives: Lifetimes, t: float, level: Level) -> float:
+    """Return the upper bound for a mode that no unit has had, of those followed from new to t."""
+    is_followed = lives.failed | (lives.time >= t)
+    if lives.entry is not None:
+        is_followed &= lives.entry == 0
+    return 1 - level.tail ** (1 / (lives.counts @ is_followed)) if t else 0.0
 
 
 def _read_off(

@@ -1,7 +1,7 @@
 """The life of a unit under a Cox fit: as a curve with steps, and smoothed for looking ahead."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,21 +79,31 @@ class Baseline:
         self, x: Array, stratum: int, times: Sequence[float], shares: Sequence[float], level: Level
     ) -> list[Estimate]:
         """Return a unit's quantiles, mean life and reliabilities, off its curve."""
-        curve, is_watched_from_new = self.curve(x, stratum), not self.earliest(stratum)
-        longest = self.longest(stratum)
+        curve = self._with_doubt(self.curve(x, stratum), x, stratum)
+        longest, is_watched_from_new = self.longest(stratum), not self.earliest(stratum)
         return curve_estimates(curve, longest, is_watched_from_new, times, shares, level)
 
     def curve(self, x: Array, stratum: int) -> SurvivalCurve:
-        """Return a unit's curve, whose variance allows for the coefficients' (Tsiatis, 1981)."""
+        """Return a unit's curve, with the variance that it would have under known coefficients."""
         sums, own = self.sums, self._ages_of(stratum)
-        scaled = (x - self._likelihood.centre) / self._likelihood.spreads
-        risk = np.exp(scaled @ sums.point - sums.highest[stratum])
-        hazard = np.cumsum(sums.hazard_steps[own])
-        gradient = np.outer(hazard, scaled) - np.cumsum(self._step_slopes[own], axis=0)
-        variance = np.cumsum(sums.step_variances[own])
-        variance += ((gradient @ self.fit.covariance[0]) * gradient).sum(axis=1)
-        ages = sums.sets.ages[own]
-        return SurvivalCurve(ages, ages, risk * hazard, risk**2 * variance)
+        risk, ages = self._risk(x, stratum), sums.sets.ages[own]
+        variance = risk**2 * np.cumsum(sums.step_variances[own])
+        return SurvivalCurve(ages, ages, risk * np.cumsum(sums.hazard_steps[own]), variance)
+
+    def _scaled(self, x: Array) -> Array:
+        return (x - self._likelihood.centre) / self._likelihood.spreads
+
+    def _risk(self, x: Array, stratum: int) -> Array:
+        return np.exp(self._scaled(x) @ self.sums.point - self.sums.highest[stratum])
+
+    def _with_doubt(self, curve: SurvivalCurve, x: Array, stratum: int) -> SurvivalCurve:
+        """Add the variance that comes of the coefficients' own (Tsiatis, 1981)."""
+        gradient = np.cumsum(self._step_slopes[self._ages_of(stratum)], axis=0)
+        gradient *= -self._risk(x, stratum)
+        for column, term in zip(gradient.T, self._scaled(x), strict=True):
+            column += curve.hazard * term
+        of_coefficients = np.einsum("ti,ti->t", gradient @ self.fit.covariance[0], gradient)
+        return replace(curve, variance=curve.variance + of_coefficients)
 
     @cached_property
     def _knots(self) -> list[_Knots]:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -61,6 +62,27 @@ class ExposureLikelihood(AcceleratedLikelihood):
     ) -> Derivatives:
         """A row depends on several levels at once, so there is no short way by level."""
         return finite_differences(self, point, group, box, floor, rough)
+
+    def log_prior(self, point: Array, group: Ints) -> Array | None:
+        """Return a prior that is flat in the log hazard ratio of each stress that changes.
+
+        Steps show how the hazard jumps, which is the coefficient times the shape. A prior that is
+        flat in the coefficient itself would make the lives at use conditions too long.
+        """
+        prior, model = super().log_prior(point, group), self.accelerated.model
+        if prior is None:
+            return None
+        values = self._middle.values(self._split(point)[0], np.zeros_like(group))
+        median = model.age_at(0.5, *values)
+        return prior + self._n_changing * (np.log(median) + model.log_hazard(median, *values))
+
+    @cached_property
+    def _n_changing(self) -> int:
+        """The number of free coefficients whose x changes during some unit's life."""
+        assert self.lives.history is not None and self.sample.level is not None
+        rows, levels = self.lives.history.durations["time"].nonzero()
+        changes = (self.design.x[levels] != self.design.x[self.sample.level[rows]]).any(axis=0)
+        return int((changes & self._coefficients.box.free[0]).sum())
 
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
