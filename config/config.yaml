@@ -14,6 +14,10 @@ datasets:
     kind: lifetimes
     path: ../data/motor_insulation.csv
     time_unit: hours
+  capacitors: # 64 glass capacitors, at two temperatures and four voltages
+    kind: lifetimes
+    path: ../data/capacitors.csv
+    time_unit: hours
   cracks: # 167 turbine parts, inspected eight times
     kind: lifetimes
     path: ../data/turbine_cracks.csv
@@ -86,6 +90,17 @@ analyses:
     stresses: {celsius: arrhenius}
     use: {celsius: 130}
     times: [20000]
+  capacitor_heat: # does 10 °C more shorten their life?
+    method: compare
+    dataset: capacitors
+    by: celsius
+    quantiles: [0.1]
+  capacitor_drivers: # what drives their failures?
+    method: regression
+    dataset: capacitors
+    models: [cox]
+    covariates: [volts, celsius]
+    categorical: [celsius]
   motor_renewal:
     method: replacement
     fit: motor_life

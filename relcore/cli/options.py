@@ -49,7 +49,11 @@ def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     """Return the values of a repeated NAME=VALUE option, by name."""
     values = {}
     for text in given or ():
+        # A name may hold an equals sign in its brackets, as coefficient[make=B] does.
         name, equals, value = text.partition("=")
+        if "[" in name and "]" not in name and "]=" in value:
+            name, equals, value = text.partition("]=")
+            name += "]"
         if not equals:
             raise InputError(
                 f"{option}: {quoted(text)} has no equals sign. Write it as NAME=VALUE."

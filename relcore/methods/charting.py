@@ -47,7 +47,8 @@ def charts_of(
     except (ArithmeticError, ValueError, IndexError) as error:
         message = f"A plot could not be made from these data ({type(error).__name__}: {error})."
         problem = Diagnostic.of(Code.no_plot, message)
-    if charts and models and models[0].rank:
+    has_room = charts and not (charts[0].caption or charts[0].y.names)
+    if has_room and models and models[0].rank:
         charts[0] = replace(charts[0], caption=parameters_in_brief(result.fitted(group, models[0])))
     return charts, problem
 

@@ -122,11 +122,6 @@ def test_only_a_last_episode_is_in_service():
     [
         ({"start": [0, 0, 0, 5, 40, 0]}, {}, "begins before the one at"),
         ({"status": [1, 1, 0, 0, 0, 1]}, {}, "follows its failure"),
-        (
-            {"volts": [1, 2, 1, 1, 1, 2]},
-            {"method": "accelerated_life", "stresses": {"volts": "inverse_power"}},
-            "stress changes",
-        ),
     ],
 )
 def test_episodes_that_make_no_single_life_are_refused(change, settings, message):

@@ -122,19 +122,15 @@ class _StressLine:
         return Chart(name, f"Life against {stress.column}", x, Axis("life", TIME, "log"), series)
 
     def _observed(self) -> Iterator[Series]:
-        """Yield the lives, moved by the fit to where the other stresses are held.
-
-        Under changing stress, each is as if the unit had always run at its last level.
-        """
+        """Yield the lives, moved by the fit to where the other stresses are held."""
+        if self.lives.history:
+            return  # A life under changing stress belongs to no one level.
         design, sample, values = self.lives.design, self.lives.sample, self.fit.values
         term, offset = self.stress.terms(self.tested)
         x = np.tile(self.x, (design.n_levels, 1))
         x[:, self.place] = term
         held = self.accelerated.log_scale(values, x, self.offset_of_others + offset)
         stretch = np.exp(held - self.accelerated.log_scale(values, design.x, design.offset))
-        if self.lives.history:
-            log_life = self.accelerated.log_scale(values, design.x, design.offset)
-            sample, stretch = self.lives.alike(log_life), np.exp(held)
         parts = ("failures", sample.failures, None), ("still working", sample.survivors, 2)
         for label, part, colour in parts:
             if len(part) and part.level is not None:

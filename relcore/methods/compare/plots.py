@@ -1,6 +1,7 @@
 """The charts of a comparison: the levels together, their likelihood contours, and the ratios."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -37,7 +38,8 @@ def charts(
             np.array([best.value(parameter.name, item=item) for item in levels.items])
             for parameter in model.parameters
         ]
-        yield probability_by_level(model, lives, levels.items, values, shown=shown)
+        chart = probability_by_level(model, lives, levels.items, values, shown=shown)
+        yield replace(chart, caption=model.name)
         if saved.whole.n_free[0] == len(saved.parameters) and len(model.parameters) == 2:
             yield _contours(saved.whole, levels, shown, analysis.settings.confidence)
     if levels.lives.failures.any():

@@ -116,7 +116,9 @@ class CoxModels:
                 "until then; a life model does not.",
             )
         times, shares = self.accelerated.times, settings.quantiles
-        return baseline.figures(lives.design.use[0], stratum, times, shares, settings.level)
+        figures = baseline.figures(lives.design.use[0], stratum, times, shares, settings.level)
+        # Cox's curve never falls to 0, so it has no mean.
+        return [figure for figure in figures if figure.name.quantity != "mean_life"]
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
         settings = self.analysis.settings
@@ -138,9 +140,10 @@ class CoxModels:
             terms = settings.terms_at(covariates, conditions)
             return CoxFigures(fit, terms, partial(self._stratum_at, lives, conditions))
 
+        has_use = any(row["quantity"] in ("quantile", "reliability") for row in rows.estimates)
         return Restored(
             parameters=[parameter.key for parameter in covariates.parameters],
-            figures=at({}) if rows.figure("mean_life") else NO_USE,
+            figures=at({}) if has_use else NO_USE,
             fit=fit,
             in_service=lambda: self._in_service(fit.baseline),
             at=at,

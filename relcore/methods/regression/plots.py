@@ -59,5 +59,5 @@ def _baselines(fit: SavedCox) -> Chart:
         series.append(
             Series("step", ", ".join(lives.stratum_names[stratum]), *curve, colour=colour)
         )
-    title = f"Survival of the {'unit under `use`' if design.use else 'average unit'}, by Cox"
+    title = f"Survival {'at use conditions' if design.use else 'of the average unit'}, by Cox"
     return Chart("baseline", title, Axis("age", TIME, zero=True), Axis("reliability"), series)

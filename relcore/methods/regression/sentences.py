@@ -29,7 +29,7 @@ def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
         text = f"{opening}, {'; '.join(_effect(row, model) for row in clear[::-1][:MOST_NAMED])}."
     if len(clear) > MOST_NAMED:
         text += f" The table has {counted(len(clear) - MOST_NAMED, 'more clear effect')}."
-    return " ".join(filter(None, [text, life_sentence(model, unit, "For the unit under `use`")]))
+    return " ".join(filter(None, [text, life_sentence(model, unit, "At use conditions")]))
 
 
 def _is_clear(ratio: Row, model: ModelRows, n_ratios: int) -> bool:

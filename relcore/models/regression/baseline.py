@@ -23,6 +23,8 @@ FAILURES_PER_KNOT = 10
 MOST_KNOTS = 16
 FEWEST_FOR_A_TREND = 6
 """A stratum with fewer failures than this gets a constant hazard."""
+SHARE_FOR_TREND = 0.3
+"""Beyond its last knot, the hazard goes on as over this share of the failures, the latest."""
 FEWEST_AT_RISK = 10
 """The smoothed hazard ends at the age that this many units reached, or a tenth of few units."""
 
@@ -173,7 +175,7 @@ class Baseline:
         """Return a life that follows the curve by straight lines on Weibull paper.
 
         Its parameters are the coefficients, and each stratum's log cumulative hazard at its knots.
-        The first line runs back to the earliest age under watch, and the last runs on for ever.
+        The first line runs back to the earliest age under watch, and a last one runs on for ever.
         """
         knots, x = self._knots[stratum], terms[0] - self._likelihood.centre
         own = slice(*self._first_values[stratum : stratum + 2])
@@ -218,10 +220,14 @@ def _broken_line(at: Array, knots: Array, heights: Sequence[Array]) -> tuple[Arr
     """Return the height and slope of the line through some knots. A single one has the slope 1."""
     if len(knots) == 1:
         return heights[0] + at - knots[0], np.ones(1)
-    ends = np.r_[-np.inf, knots[1:-1], np.inf]
+    ends = np.r_[-np.inf, knots[1:]]
     height, slope = heights[0], np.zeros(1)
     for piece, width in enumerate(np.diff(knots)):
         own_slope = (heights[piece + 1] - heights[piece]) / width
         height = height + own_slope * (np.clip(at, ends[piece], ends[piece + 1]) - knots[piece])
         slope = np.where(at > ends[piece], own_slope, slope)
+    earlier = -1 - max(round(len(knots) * SHARE_FOR_TREND), 1)
+    trend = (heights[-1] - heights[earlier]) / (knots[-1] - knots[earlier])
+    height = height + trend * np.maximum(at - knots[-1], 0.0)
+    slope = np.where(at > knots[-1], trend, slope)
     return height, slope
