@@ -45,6 +45,8 @@ class Figures(ABC):
     """These can be computed at any time or share."""
     distribution: LifeModel | None = None
     """This is the life of a new unit, as a function of the parameters that `draws` gives."""
+    has_steps: bool = False
+    """A curve with steps allows for units that fail at the age 0."""
 
     @abstractmethod
     def value(self, quantity: str, at: Array, age: Array) -> Array:

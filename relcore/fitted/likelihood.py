@@ -92,3 +92,6 @@ class LikelihoodFigures(Figures):
             for point, survived in zip(at.tolist(), age.tolist(), strict=True)
         ]
         return self.fit.bounds(quantities, level)
+
+    def draws(self, seed: int) -> Draws:
+        return self.fit.draws(seed)

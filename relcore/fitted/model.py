@@ -260,7 +260,7 @@ class FittedModel:
             # No time passes, so nothing can fail, unless the model allows lives below 0.
             is_certain = (at == 0) & (is_positive | (age > 0))
             value = 1.0 if quantity == "reliability" else 0.0
-            if figures.distribution is not None:
+            if figures.distribution is not None and not figures.has_steps:
                 lower, upper = np.where(is_certain, value, [lower, upper])
         least, most = _LIMITS.get(quantity, (0.0 if is_positive else -np.inf, np.inf))
         is_unasked_lower = (level.sides == "upper") & np.isnan(lower)

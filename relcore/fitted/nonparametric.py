@@ -17,6 +17,7 @@ class CurveFigures(Figures):
     """The figures of a curve such as Kaplan-Meier's. It has steps, and so no hazard."""
 
     quantities = ("reliability", "quantile", "mean_life")
+    has_steps = True
 
     def __init__(
         self, read_off: Callable[[Sequence[float], Sequence[float], Level], list[Estimate]]

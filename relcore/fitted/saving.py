@@ -126,7 +126,8 @@ def wald_fit(parameters: Sequence[Parameter], rows: ModelRows) -> Fit | None:
     places = {parameter.key: place for place, parameter in enumerate(parameters)}
     covariance = np.zeros((len(parameters), len(parameters)))
     for row in rows.covariances:
-        covariance[places[row["parameter"]], places[row["other_parameter"]]] = row["covariance"]
+        if row["parameter"] in places and row["other_parameter"] in places:
+            covariance[places[row["parameter"]], places[row["other_parameter"]]] = row["covariance"]
     for parameter, variance in zip(parameters, np.diag(covariance), strict=True):
         row = rows.figure(parameter.name, item=parameter.item) or {}
         if row.get("std_error") and not variance:

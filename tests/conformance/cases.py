@@ -56,6 +56,23 @@ DATED = pd.concat(
     fleets.fleet(np.random.default_rng(seed), 150, 15, per_month=3).assign(site=site)
     for seed, site in enumerate("AB")
 )
+COVARIATES = {"load": ["normal"], "make": ["A", "B"]}
+EFFECTS = {"coefficient[load]": 0.5, "coefficient[make=B]": -0.7}
+MAKES = two_sites(
+    model="cox",
+    parameters={"shape": 2, "scale": 100, **EFFECTS},
+    covariate=COVARIATES,
+    size=80,
+    end=110,
+)
+SYSTEMS = two_sites(
+    model="power_law_frailty",
+    parameters={"shape": 1.5, "scale": 40, "frailty_variance": 0.5, **EFFECTS},
+    covariate=COVARIATES,
+    size=24,
+    end=150,
+)
+SYSTEMS["system"] = SYSTEMS.site + SYSTEMS.system.astype(str)
 TRIALS = pd.DataFrame({"site": ["A", "A", "B"], "trials": [10, 5, 30], "failures": 0})
 
 
@@ -77,6 +94,7 @@ def replacement(k):
 
 
 STRESSES = {"stresses": {"volts": "inverse_power"}, "use": {"volts": 22}}
+DRIVERS = {"method": "regression", "covariates": list(COVARIATES), "use": {"load": 1, "make": "B"}}
 LIFE_MODELS = ["exponential", "weibull", "gamma", "kaplan_meier"]
 
 CASES = {
@@ -90,6 +108,11 @@ CASES = {
         lambda k: lives(k, method="accelerated_life", models=["weibull", "gamma"], **STRESSES),
         STRESSED,
     ),
+    "drivers": Case(lambda k: lives(k, models=["cox", "weibull"], **DRIVERS), MAKES),
+    "rates": Case(
+        lambda k: lives(k, models=["power_law", "power_law_frailty"], **DRIVERS), SYSTEMS, "events"
+    ),
+    "makes": Case(lambda k: {"method": "compare", "by": "make", "group_by": ["site"]}, MAKES),
     "handbook": Case(
         lambda k: {"method": "handbook_calibration", "group_by": ["site"], "models": ["fides_ic"]},
         RETURNS,
@@ -125,11 +148,12 @@ CASES = {
         takes_any_unit=False,
     ),
 }
-for fitted in ("life", "unfailed", "stress", "repair", "wear", "bayes", "pooled", "dated"):
+RENEWED = ("life", "stress", "wear", "bayes", "pooled", "drivers")
+for fitted in (*RENEWED, "unfailed", "repair", "dated", "rates"):
     CASES[f"{fitted}_ahead"] = replace(
         CASES[fitted], settings=forecast, frame=None, builds_on=fitted, has_models=False
     )
-for fitted in ("life", "stress", "wear", "bayes", "pooled"):
+for fitted in RENEWED:
     CASES[f"{fitted}_renewal"] = Case(replacement, builds_on=fitted, has_models=False)
 
 

@@ -22,7 +22,7 @@ FIGURES = ["value", "std_error", "lower_bound", "upper_bound"]
 KEYS = ["group_key", "model", "quantity", "item"]
 WITH_MODELS = [name for name, case in CASES.items() if case.has_models]
 ASKABLE = ("reliability", "hazard", "quantile", "mean_life", "expected_failures")
-NO_DISTRIBUTION = ("trend_test", "sensitivity", *RULES)
+NO_DISTRIBUTION = ("trend_test", "sensitivity", "log_rank", *RULES)
 
 every_case = pytest.mark.parametrize("name", CASES)
 
@@ -105,11 +105,12 @@ def models_of(result):
         yield result.model(group, name)
 
 
-def assert_gives_its_own_rows(model):
+def assert_gives_its_own_rows(whole):
     """Asked anew, a model gives each stored figure that it can compute, with its bounds."""
-    for row in model.estimates:
+    for row in whole.estimates:
         if row["quantity"] not in ASKABLE or row["value"] is None:
             continue
+        model = whole.at(dict([row["item"].split("=")])) if "=" in row["item"] else whole
         at = [] if row["at_value"] is None else [row["at_value"]]
         where = model.name, row["quantity"], at
         assert getattr(model, row["quantity"])(*at) == approx(row["value"], 1e-7), where

@@ -8,6 +8,7 @@ import numpy as np
 from relcore.diagnostics import Code
 from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.fitted.figures import Figures
+from relcore.fitted.levels import SavedLevel
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Conditions, Restored
 from relcore.fitted.rows import GroupRows, ModelRows
@@ -119,18 +120,16 @@ class CompareAnalysis(Analysis[Compare]):
                 raise InputError(
                     f"{rows.name} has no fit of {quoted(item)}. {nearest(item, items)}"
                 )
-            first = items.index(item) * len(model.parameters)
-            own = slice(first, first + len(model.parameters))
-            return LikelihoodFigures(
-                fit, model.in_terms_of(model.name, parameters, lambda v: v[own])
-            )
+            own = [parameter for parameter in parameters if parameter.item == item]
+            level = SavedLevel(own, rows, likelihood, settings.intervals, fit, items.index(item))
+            return LikelihoodFigures(level, model)
 
         def at(conditions: Conditions) -> Figures:
             if list(conditions) != [settings.by]:
                 raise InputError(f"Give a level of {quoted(settings.by)}, and nothing else.")
             return of_level(f"{settings.by}={as_label(conditions[settings.by])}")
 
-        return Restored([p.key for p in parameters], of_level(rows.state["baseline"]), fit, at=at)
+        return Restored([p.key for p in parameters], of_level(rows.state["baseline"]), at=at)
 
 
 METHOD = CompareAnalysis

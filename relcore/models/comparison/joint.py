@@ -115,6 +115,17 @@ def joint_fit(by_level: Fit, likelihood: JointLikelihood, diagnostics: Diagnosti
     return Fit(likelihood, diagnostics, group, point, covariance, height, record)
 
 
+def member_fit(joint: Fit, place: int) -> Fit:
+    """Take one level's own fit out of a joint fit of a single group."""
+    assert isinstance(joint.likelihood, JointLikelihood)
+    levels, group = joint.likelihood.levels, joint.likelihood.members[:, place]
+    own = slice(place * len(levels.parameters), (place + 1) * len(levels.parameters))
+    point, covariance = joint.point[:, own], joint.covariance[:, own, own]
+    height, diagnostics = levels(point, group), Diagnostics.fresh(len(levels.box.lower))
+    search = replace(joint.search, group=group, log_likelihood=height, point=point)
+    return Fit(levels, diagnostics, group, point, covariance, height, search)
+
+
 def quantile_ratio(model: LifeModel, share: float) -> Quantity:
     """Return the second member's quantile over the first's."""
     width = len(model.parameters)
