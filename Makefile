@@ -32,6 +32,7 @@ bench: .venv-bench/.ready
 	.venv-bench/bin/python -m compileall -q relcore
 	.venv-bench/bin/python benchmarks/speed.py
 	.venv-bench/bin/python benchmarks/bayes_and_plans.py
+	.venv-bench/bin/python benchmarks/cox.py
 	.venv-bench/bin/python benchmarks/workflow.py
 
 .venv-bench/.ready: benchmarks/requirements.txt pyproject.toml

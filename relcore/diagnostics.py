@@ -39,6 +39,7 @@ class Code(StrEnum):
 
     # These doubt the data, or say how they were taken.
     suspect_unit = auto()
+    far_value = auto()
     wrong_direction = auto()
     suspect_steps = auto()
     unknown_modes = auto()
@@ -75,6 +76,7 @@ class Code(StrEnum):
     extrapolated = auto()
     maintenance_ignored = auto()
     assumption = auto()
+    assumed_hazard = auto()
     setting_needed = auto()
     not_proven_optimal = auto()
     no_plot = auto()
@@ -94,6 +96,7 @@ WARNINGS = frozenset(
         Code.not_linear,
         Code.prior_conflict,
         Code.suspect_unit,
+        Code.far_value,
         Code.wrong_direction,
         Code.suspect_steps,
         Code.unknown_modes,
@@ -137,7 +140,7 @@ class Diagnostic:
     @property
     def is_inherited(self) -> bool:
         """Say whether whatever builds on the model must repeat this."""
-        return self.is_warning or self.code in DOUBTFUL_OPTIMA
+        return self.is_warning or self.code in (*DOUBTFUL_OPTIMA, Code.assumed_hazard)
 
     def with_severity(self, severity: str) -> "Diagnostic":
         return replace(self, severity=severity)

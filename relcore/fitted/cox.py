@@ -12,6 +12,7 @@ from relcore.models.life.model import LifeModel
 from relcore.models.regression.baseline import Baseline
 from relcore.models.regression.covariates import Terms
 from relcore.models.regression.cox import StratifiedLives
+from relcore.models.regression.smoothing import SmoothBaseline
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,15 @@ class SavedCox(SavedFit):
     def baseline(self) -> Baseline:
         return Baseline(self.whole, self.lives())
 
+    @cached_property
+    def smooth(self) -> SmoothBaseline:
+        return SmoothBaseline(self.baseline)
+
     def draws(self, seed: int) -> Draws:
         """Return the coefficients, followed by the parameters of the smoothed baseline."""
         of_coefficients = super().draws(seed)
-        plausible = self.baseline.draws(of_coefficients.plausible, seed)
-        return Draws(self.baseline.estimate(), plausible, of_coefficients.effective_size)
+        plausible = self.smooth.draws(of_coefficients.plausible, seed)
+        return Draws(self.smooth.estimate(), plausible, of_coefficients.effective_size)
 
 
 class CoxFigures(CurveFigures):
@@ -41,4 +46,4 @@ class CoxFigures(CurveFigures):
 
     @cached_property
     def distribution(self) -> LifeModel:  # type: ignore[override]
-        return self._fit.baseline.smoothed(self._stratum(), self._terms)
+        return self._fit.smooth.life(self._stratum(), self._terms)

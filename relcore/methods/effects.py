@@ -9,10 +9,13 @@ from scipy.special import ndtr
 
 from relcore.diagnostics import Code
 from relcore.errors import listed
+from relcore.inference.fit import Fit
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Diagnostics
+from relcore.inference.wald import parameter_covariance
 from relcore.methods.fit_settings import FitSettings
 from relcore.methods.output import BAD_FIT, single
+from relcore.models.regression.checks import joint_test
 from relcore.models.regression.covariates import Design
 from relcore.models.regression.screening import failures_by_name
 from relcore.samples.arrays import Array
@@ -23,6 +26,7 @@ F = TypeVar("F", bound=FitSettings)
 MOST_PROFILED = 25
 MOST_CELLS_PROFILED = 100_000
 MOST_NAMED = 6
+_LEAST_EIGENVALUE = 1e-10
 
 
 def affordable(settings: F, design: Design) -> F:
@@ -50,7 +54,7 @@ def ratios(estimates: Sequence[Estimate], quantity: str) -> Iterator[Estimate]:
 
 
 def effect_figures(
-    estimates: Sequence[Estimate], ratio: str, design: Design, failures: Array
+    fit: Fit, estimates: Sequence[Estimate], ratio: str, design: Design, failures: Array
 ) -> list[Estimate]:
     """Return the coefficients' ratios and tests, and the failures at each level of a text column.
 
@@ -58,7 +62,8 @@ def effect_figures(
     """
     counts = (pair for by_item in failures_by_name(design, failures) for pair in by_item.items())
     by_level = [single(Name("level_failures", item=item), count) for item, count in counts]
-    return [*ratios(estimates, ratio), *_wald_tests(estimates), *by_level]
+    tests = [*_wald_tests(estimates), *_joint_tests(fit, design)]
+    return [*ratios(estimates, ratio), *tests, *by_level]
 
 
 def _wald_tests(estimates: Sequence[Estimate]) -> Iterator[Estimate]:
@@ -67,6 +72,22 @@ def _wald_tests(estimates: Sequence[Estimate]) -> Iterator[Estimate]:
         if figure.std_error is not None and np.isfinite(figure.std_error).all():
             p_value = 2 * ndtr(-np.abs(figure.value / figure.std_error))
             yield Estimate(Name("wald_p_value", item=figure.name.item), figure.group, p_value)
+
+
+def _joint_tests(fit: Fit, design: Design) -> Iterator[Estimate]:
+    """Yield Wald's test of each column that has several coefficients, and that of all together."""
+    places = np.flatnonzero([p.name == "coefficient" for p in fit.likelihood.parameters])
+    covariance = parameter_covariance(fit)[..., 0][np.ix_(places, places)]
+    errors = np.sqrt(np.diag(covariance))
+    scores, correlation = np.concatenate(fit.values)[places] / errors, covariance / errors
+    correlation /= errors[:, None]
+    columns = np.array([owner.column for owner in design.covariates.owners], object)
+    tested = {column: (columns == column) & (errors > 0) for column in design.covariates.categories}
+    tested = {column: own for column, own in tested.items() if own.sum() > 1} | {"": errors > 0}
+    for item, own in tested.items():
+        if own.any() and np.isfinite(between := correlation[np.ix_(own, own)]).all():
+            test = joint_test(scores[own], between, _LEAST_EIGENVALUE)
+            yield single(Name("joint_p_value", item=item), float(test.p_value))
 
 
 def rejected(p_values: Mapping[str, float]) -> str:

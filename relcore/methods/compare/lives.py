@@ -10,6 +10,7 @@ from relcore.diagnostics import WARNING, Code, Diagnostic
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
 from relcore.inference.likelihood import Likelihood
+from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.compare.levels import ComparedLevels, simultaneous
@@ -25,6 +26,9 @@ from relcore.samples.arrays import Ints
 
 FAILURES_FOR_RATIO_TEST = 10
 """With fewer failures at a level, the likelihood ratio rejects too often."""
+SHARES_SEARCHED = np.linspace(0.002, 0.998, 499)
+CLEAR_GAP = 0.05
+"""Two curves cross clearly if each has, at some age, this much more of its units failed."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +136,8 @@ class LevelFits:
         if by_level.n_free[0] > 1:
             test = LevelTests(model, lives, most_levels=len(self.levels.items)).common_shape()
             yield from _rows(COMMON_SHAPE, test)
+            if test and test.p_value < BAD_FIT:
+                yield from self._crossings(model, by_level)
         p_values = goodness_of_fit(model, lives.levels, by_level)
         if n_tested := np.count_nonzero(~np.isnan(p_values)):
             worst = self.levels.named(by_level.group[[np.nanargmin(p_values)]])
@@ -139,6 +145,20 @@ class LevelFits:
             yield goodness(
                 diagnostics, min(np.nanmin(p_values) * n_tested, 1.0), complaint, BAD_FIT
             )
+
+    def _crossings(self, model: LifeModel, by_level: Fit) -> Iterator[Estimate]:
+        """Yield the age at which a level's curve clearly crosses the baseline's, on the record."""
+        levels, place = self.levels, int(np.searchsorted(by_level.group, self.levels.baseline or 0))
+        ages = model.age_at(SHARES_SEARCHED, *(value[place] for value in by_level.values))
+        longest = levels.lives.levels.longest
+        for row, level in enumerate(by_level.group.tolist()):
+            own = model.cumulative_hazard(ages, *(value[row] for value in by_level.values))
+            gap = -np.expm1(-own) - SHARES_SEARCHED
+            gap[ages > min(longest[level], longest[by_level.group[place]])] = np.nan
+            if (gap > CLEAR_GAP).any() and (gap < -CLEAR_GAP).any():
+                last = np.flatnonzero(gap[:-1] * gap[1:] <= 0)[0]
+                age = ages[last] + np.diff(ages)[last] * gap[last] / -np.diff(gap)[last]
+                yield single(Name("crossing_age", TIME, item=levels.items[level]), age)
 
     def _against_one_fit(self, model: LifeModel, by_level: Fit) -> RatioTest | None:
         levels, settings = self.levels.lives.levels, self.settings

@@ -79,7 +79,7 @@ class CompareAnalysis(Analysis[Compare]):
             else:
                 models.append(fits.output(name, diagnostics))
             if len(levels.items) > 2 and diagnostics.usable[0]:
-                message = "The bounds of each ratio are widened, so that they hold for all levels at once."
+                message = "The ratios' bounds are widened, to hold for all levels at once."
                 diagnostics.note(0, Code.other_interval, message)
         return Output(models, sample.n_units, sample.n_failures)
 

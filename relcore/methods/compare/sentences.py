@@ -7,7 +7,7 @@ from relcore.diagnostics import REJECTIONS, Code
 from relcore.errors import listed
 from relcore.fitted.rows import GroupRows, ModelRows, Row
 from relcore.methods.compare.settings import CONTRASTS, LOG_RANK
-from relcore.methods.phrases import Wording, within
+from relcore.methods.phrases import Wording, amount, within
 from relcore.wording import counted, figure_name, level_name, number, percent
 
 MOST_NAMED = 3
@@ -31,6 +31,12 @@ class _Comparison:
         every = _items(self.ranks, "level_failures") or _items(self.life, "mean_life")
         return next(item for item in every if item not in self.others)
 
+    @property
+    def risk(self) -> float:
+        """The level at which a test counts, which goes with that of the bounds."""
+        rows = [*self.ranks.estimates, *self.life.estimates]
+        return 1 - next(row["confidence"] for row in rows if row["confidence"])
+
     def ratios(self, item: str) -> list[Row]:
         rows = (row for row in self.life.estimates if row["quantity"] == "quantile_ratio")
         return [row for row in rows if row["item"] == item and row["value"] is not None]
@@ -38,18 +44,21 @@ class _Comparison:
     def verdict(self, item: str) -> str:
         """Say how a level lasts. Several B-lives are looked at, so a test must agree."""
         sides = {_side(row) for row in self.ratios(item)} - {UNDECIDED}
-        if len(sides) > 1:
+        if len(sides) > 1 or self.life.figure("crossing_age", item=item):
             return CROSSING
         test = self.ranks.figure("adjusted_p_value", item=item)
-        if test and test["value"] is not None and test["value"] < 1 - test["confidence"]:
+        if test and test["value"] is not None and test["value"] < self.risk:
             side = LONGER if self.ranks.value("excess_failures", item=item) < 0 else SHORTER
             return CROSSING if sides - {side} else side
-        if sides and self.life.value("p_value") < 1 - self.ratios(item)[0]["confidence"]:
+        if sides and self.life.value("p_value") < self.risk:
             return sides.pop()
         return UNDECIDED
 
     def size(self, item: str) -> str:
         """Say by how much a level differs: by its first clear B-life, or else its hazard."""
+        if crossing := self.life.figure("crossing_age", item=item):
+            early = map(_life_ratio, self.ratios(item)[:1])
+            return ", and ".join([*early, f"the curves cross at the age {amount(crossing)}"])
         ratios, hazard = self.ratios(item), self.ranks.figure("hazard_ratio", item=item)
         clear = [row for row in ratios if _side(row) != UNDECIDED]
         if ratios and (clear or not hazard or self.verdict(item) == UNDECIDED):
@@ -110,7 +119,11 @@ def _of_many(comparison: _Comparison, items: Sequence[str]) -> str:
     verdicts = {item: comparison.verdict(item) for item in items}
     baseline, clauses = level_name(comparison.baseline), []
     if set(verdicts.values()) == {UNDECIDED}:
-        return f"The data cannot tell any of the other {len(items)} levels from {baseline}."
+        text = f"cannot tell any of the other {len(items)} levels from {baseline}."
+        test = comparison.ranks.figure("p_value") or comparison.life.figure("p_value")
+        if test and test["value"] is not None and test["value"] < comparison.risk:
+            return f"The levels are not all alike, though the data {text} Try another `baseline`."
+        return f"The data {text}"
     for verdict in (LONGER, SHORTER, CROSSING):
         alike = [item for item in items if verdicts[item] == verdict]
         lasts = "differs by age" if verdict == CROSSING else f"lasts {verdict}"
@@ -125,7 +138,15 @@ def _of_many(comparison: _Comparison, items: Sequence[str]) -> str:
     return text
 
 
-_SHOWN = (*CONTRASTS, "p_value", "adjusted_p_value", "common_shape_p_value", "quantile", "shape")
+_SHOWN = (
+    *CONTRASTS,
+    "p_value",
+    "adjusted_p_value",
+    "common_shape_p_value",
+    "crossing_age",
+    "quantile",
+    "shape",
+)
 
 WORDING = Wording(
     sentence,

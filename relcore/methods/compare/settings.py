@@ -23,6 +23,7 @@ TESTS = (
     "adjusted_p_value",
     "proportional_hazards_p_value",
     "goodness_of_fit",
+    "crossing_age",
 )
 COUNTS = ("level_failures", "expected_if_alike", "excess_failures")
 CONTRASTS = ("quantile_ratio", "outlasts", "hazard_ratio")

@@ -91,7 +91,7 @@ def _most_if_unseen(lives: Lifetimes, t: float, level: Level) -> float:
     is_followed = lives.failed | (lives.time >= t)
     if lives.entry is not None:
         is_followed &= lives.entry == 0
-    return 1 - level.tail ** (1 / (lives.counts @ is_followed)) if t else 0.0
+    return float(1 - level.tail ** (1 / (lives.counts @ is_followed))) if t else 0.0
 
 
 def _read_off(

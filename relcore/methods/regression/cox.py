@@ -32,6 +32,7 @@ from relcore.models.regression.columns import combinations, filled_labels
 from relcore.models.regression.covariates import as_label
 from relcore.models.regression.cox import StratifiedLives, fit_cox
 from relcore.models.regression.partial_likelihood import PartialLikelihood
+from relcore.models.regression.smoothing import FEWEST_FOR_A_TREND, SmoothBaseline
 from relcore.models.regression.stressed_lives import StressedLives, counted
 from relcore.samples.arrays import Ints
 from relcore.samples.groups import Groups
@@ -91,10 +92,11 @@ class CoxModels:
             return ModelOutput(COX, [], diagnostics, [fit] if fit else [])
 
         estimates = estimates_of(fit, settings, [])
-        estimates += effect_figures(estimates, "hazard_ratio", design, stressed.failures)
+        estimates += effect_figures(fit, estimates, "hazard_ratio", design, stressed.failures)
         baseline = Baseline(fit, lives)
         estimates += self._at_use(baseline, diagnostics)
         estimates += _proportional_hazards(fit, baseline)
+        _note_assumed_hazards(baseline, diagnostics)
         sums = baseline.sums
         note_curved_effects(linear_effects(design, sums.observed(), sums.expected()), diagnostics)
         return ModelOutput(COX, estimates, diagnostics, [fit], {0: saved_categories(design)})
@@ -145,7 +147,7 @@ class CoxModels:
             parameters=[parameter.key for parameter in covariates.parameters],
             figures=at({}) if has_use else NO_USE,
             fit=fit,
-            in_service=lambda: self._in_service(fit.baseline),
+            in_service=lambda: self._in_service(fit.smooth),
             at=at,
         )
 
@@ -161,16 +163,32 @@ class CoxModels:
             raise InputError(f"No unit is in the stratum {quoted(', '.join(labels))}. {choices}")
         return names.index(labels)
 
-    def _in_service(self, baseline: Baseline) -> UnitsInService:
+    def _in_service(self, smooth: SmoothBaseline) -> UnitsInService:
         """Return the units that still work. Each goes on with its latest covariates."""
+        baseline = smooth.baseline
         sample, design, cohorts = baseline.lives.sample, baseline.lives.design, []
         risk = design.x @ np.concatenate(baseline.fit.values)
         for stratum, rows in enumerate(baseline.rows_by_stratum):
             own = sample.take(rows, np.zeros(len(rows), np.intp), 1)
-            life_under = partial(baseline.smoothed, stratum)
+            life_under = partial(smooth.life, stratum)
             cohorts += cohorts_by_risk(life_under, own, design, risk, self.analysis.records)
         survivors = float(sample.n_units[0] - sample.n_failures[0])
         return UnitsInService(cohorts, survivors, float(sample.longest[0]))
+
+
+def _note_assumed_hazards(baseline: Baseline, diagnostics: Diagnostics) -> None:
+    """Say where a decision cannot follow the curve."""
+    sets, n_strata = baseline.sums.sets, len(baseline.lives.stratum_names)
+    failures = np.bincount(sets.stratum_of_age, sets.n_failing, n_strata)
+    places = []
+    if n_sparse := np.count_nonzero(failures < FEWEST_FOR_A_TREND):
+        where = f"in {n_sparse:,} of the {n_strata:,} strata, which have" if n_strata > 1 else "on"
+        places.append(f"{where} fewer than {FEWEST_FOR_A_TREND} failures")
+    if earliest := max(map(baseline.earliest, range(n_strata))):
+        places.append(f"at the ages, up to {earliest:g}, at which no unit was yet under watch")
+    if places:
+        message = f"A decision assumes a Weibull hazard {', and '.join(places)}."
+        diagnostics.note(0, Code.assumed_hazard, message)
 
 
 def _proportional_hazards(fit: Fit, baseline: Baseline) -> Iterator[Estimate]:

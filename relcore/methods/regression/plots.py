@@ -33,7 +33,8 @@ def charts(
         ratios = ratio_rows(rows)
         label = ratios[0]["quantity"].replace("_", " ")
         name = f"forest_{rows.name}" if place else "forest"
-        yield forest(name, f"Effects, by {model_name(rows.name)}", label, ratios)
+        if any(row["value"] for row in ratios):
+            yield forest(name, f"Effects, by {model_name(rows.name)}", label, ratios)
     for rows in shown:
         fit = analysis.restore(group, rows).fit
         if isinstance(fit, SavedCox):

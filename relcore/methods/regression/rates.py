@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from relcore.diagnostics import Code
-from relcore.errors import InputError, quoted
+from relcore.errors import InputError, listed, quoted
 from relcore.fitted.figures import Figures
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Conditions, Restored
@@ -15,7 +15,7 @@ from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import SystemsInService
 from relcore.inference.fit import Fit, maximise
 from relcore.inference.parameters import Parameter
-from relcore.inference.status import Status
+from relcore.inference.status import Diagnostics, Status
 from relcore.methods.accelerated_models import NO_USE
 from relcore.methods.analysis import Analysis
 from relcore.methods.effects import affordable, effect_figures, note_curved_effects
@@ -27,7 +27,7 @@ from relcore.methods.repair_fit.systems import checked
 from relcore.methods.stress_settings import saved_categories
 from relcore.models.regression.checks import linear_effects
 from relcore.models.regression.covariates import Covariates, Design
-from relcore.models.regression.rates import RateLikelihood, with_robust_covariance
+from relcore.models.regression.rates import RateLikelihood, origin_of, with_robust_covariance
 from relcore.models.regression.screening import name_runaway_coefficients, screen_covariates
 from relcore.models.repair.checks import systems_alike
 from relcore.models.repair.figures import expected_failures, first_life, named
@@ -104,16 +104,18 @@ class RateModels:
                 settings = settings.model_copy(update={"interval": "wald"})
             message = "The errors and bounds allow for systems that differ beyond the covariates."
             diagnostics.note(0, Code.other_interval, message)
-        quantities = []
+        quantities, origin = [], origin_of(design)
+        _note_origin(design, origin, diagnostics)
         if design.use:
-            at_use = _model(name, design.covariates, design.use[0])
+            at_use = _model(name, design.covariates, design.use[0] - origin)
             quantities = expected_failures(at_use, fit.values, self.histories.times, settings.seed)
         estimates = estimates_of(fit, settings, quantities)
-        estimates += effect_figures(estimates, "rate_ratio", design, failures)
+        estimates += effect_figures(fit, estimates, "rate_ratio", design, failures)
         estimates += checked(likelihood.model, history, fit, expected, is_robust)
         note_curved_effects(_linear_effects(fit, history, design, expected, is_robust), diagnostics)
         self.histories.note_clock(likelihood.model, history, diagnostics)
-        return ModelOutput(name, estimates, diagnostics, [fit], {0: saved_categories(design)})
+        state = saved_categories(design) | ({"origin": origin.tolist()} if origin.any() else {})
+        return ModelOutput(name, estimates, diagnostics, [fit], {0: state})
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
         settings = self.analysis.settings
@@ -129,7 +131,8 @@ class RateModels:
         )
 
         def at(conditions: Conditions) -> Figures:
-            model = _model(rows.name, covariates, settings.terms_at(covariates, conditions)[0])
+            x = settings.terms_at(covariates, conditions)[0]
+            model = _model(rows.name, covariates, x - np.array(rows.state.get("origin", 0.0)))
             others = {"expected_failures": partial(expected_failures, model, seed=settings.seed)}
             return LikelihoodFigures(fit, first_life(model), others)
 
@@ -147,13 +150,19 @@ class RateModels:
         x, records = design.x[design.level], self.analysis.records
         reference = design.use[0] if design.use else x.mean(axis=0)
         spells = partial(spells_of_systems, history, records) if records.timeline else None
-        model = _model(name, design.covariates, reference)
+        model = _model(name, design.covariates, reference - origin_of(design))
         return SystemsInService(model, replace(history, covariates=x - reference), spells)
 
 
 def _model(name: str, covariates: Covariates, reference: Array) -> RepairModel:
     coefficients = tuple(covariates.parameters)
     return replace(RATE_MODELS[name], coefficients=coefficients, reference=tuple(reference))
+
+
+def _note_origin(design: Design, origin: Array, diagnostics: Diagnostics) -> None:
+    pairs = zip(design.parameters, origin.tolist(), strict=True)
+    if moved := listed(f"{parameter.item} = {value:.12g}" for parameter, value in pairs if value):
+        diagnostics.note(0, Code.assumption, f"The rate or the scale is that at {moved}, not 0.")
 
 
 def _differ(history: Events, expected: Array, fit: Fit) -> bool:

@@ -81,7 +81,7 @@ class RegressionAnalysis(Analysis[Regression]):
             return ModelOutput(name, [], diagnostics, [fit])
 
         estimates = self.accelerated.figures(accelerated, fit, lives)
-        estimates += effect_figures(estimates, "time_ratio", lives.design, lives.failures)
+        estimates += effect_figures(fit, estimates, "time_ratio", lives.design, lives.failures)
         residuals = self.accelerated.residuals(accelerated, fit, lives)
         estimates += distribution_test(residuals, diagnostics)
         estimates += _common_shape(residuals, diagnostics)

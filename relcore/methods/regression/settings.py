@@ -23,7 +23,7 @@ RATE_MODELS = {name: model for name, model in REPAIR_MODELS.items() if model.ign
 RATIOS = ("hazard_ratio", "time_ratio", "rate_ratio")
 PROPORTIONAL = ("proportional_hazards_statistic", "proportional_hazards_p_value")
 COMMON_SHAPE = ("common_shape_statistic", "common_shape_p_value")
-TESTS = ("wald_p_value", "goodness_of_fit", *PROPORTIONAL, *COMMON_SHAPE)
+TESTS = ("wald_p_value", "joint_p_value", "goodness_of_fit", *PROPORTIONAL, *COMMON_SHAPE)
 AT_USE = ("reliability", "hazard", "quantile", "mean_life", "expected_failures")
 QUANTITIES = (*RATIOS, *TESTS, *AT_USE, "level_failures")
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
+from relcore.diagnostics import Code
 from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.rowwise import ONLY
@@ -84,7 +85,26 @@ def fit_accelerated(
     likelihood = accelerated_likelihood(model, lives, fixed, effort)
     holds_onset = "relative_onset" in fixed
     rule_out_few_failures(model, lives.sample, likelihood, ONLY, holds_onset, diagnostics)
-    return maximise(likelihood, diagnostics, effort) if diagnostics.usable[0] else None
+    if not diagnostics.usable[0]:
+        return None
+    fit = maximise(likelihood, diagnostics, effort)
+    if model.suggest and len(fit.group):
+        _note_spikes(fit)
+    return fit
+
+
+def _note_spikes(fit: Fit) -> None:
+    """Free coefficients can line some failures up, and a component then shrinks on to them."""
+    box, parameters = fit.likelihood.box, fit.likelihood.parameters
+    names = np.array([parameter.name for parameter in parameters])
+    at_upper_limit = box.free[0] & (fit.point[0] >= box.upper[0])
+    if at_upper_limit[names == "shape"].any() and box.free[0, names == "coefficient"].any():
+        fit.diagnostics.note(
+            0,
+            Code.degenerate,
+            "A component has shrunk to a spike on a few failures that the coefficients line up, "
+            "and only the limit on its shape stops it. This is no maximum, so it gets no rank.",
+        )
 
 
 class RatioTest(NamedTuple):

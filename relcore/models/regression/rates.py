@@ -24,7 +24,18 @@ from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import Events
 from relcore.samples.frequency import FrequencyTable, frequency_table
 
-_MOST_LEVERAGE = 0.9
+_MOST_LEVERAGE = 0.999
+_FARTHEST_ZERO = 50
+
+
+def origin_of(design: Design) -> Array:
+    """Return the covariates that the rate or the scale stands for.
+
+    They are 0, unless that lies so far from a column, as from a year, that the rate there would
+    overflow. The origin is then the column's least value.
+    """
+    least = design.x.min(axis=0)
+    return np.where(np.abs(least) > _FARTHEST_ZERO * design.spans, least, 0.0)
 
 
 class RateLikelihood(RowwiseLikelihood):
@@ -44,6 +55,7 @@ class RateLikelihood(RowwiseLikelihood):
         self.model, self.events, self.resolution = model, events, resolution
         x, n_failures = design.x[design.level], events.n_failures
         self._mean_x = np.average(x, axis=0, weights=n_failures)
+        self._origin = origin_of(design)
         self._features = (x - self._mean_x) / design.spreads
         ages = np.maximum((events.earliest + events.time) / 2, resolution)
         self._age = np.exp(np.average(np.log(ages), weights=events.failures))
@@ -152,10 +164,10 @@ class RateLikelihood(RowwiseLikelihood):
         return found
 
     def values(self, point: Array, group: Ints) -> list[Array]:
-        """Return the parameters. The rate or the scale is that of covariates that are all 0."""
+        """Return the parameters. The rate or the scale is that at the covariates' origin."""
         values = super().values(point, group)
         shape, log_level, _ = self._unpacked(point[:, : self._n_plain])
-        log_level = log_level - effect(values[self._n_plain :], self._mean_x)
+        log_level = log_level - effect(values[self._n_plain :], self._mean_x - self._origin)
         scale = self._age * np.exp(-log_level / shape)
         values[self._level_at] = 1 / scale if self.model.constant else scale
         return values
@@ -187,18 +199,29 @@ class RateLikelihood(RowwiseLikelihood):
         by_system = self._by_system(point, self.box.take(ONLY), rough=False)
         return gradients_by_row(by_system.gradient, self._features, self._level_at)
 
+    def scores_per_failure(self) -> Array:
+        """Return what one failure more, at a typical age, adds to each system's gradient."""
+        of_level = np.zeros((len(self._features), self._n_plain))
+        of_level[:, self._level_at] = 1.0
+        return gradients_by_row(of_level, self._features, self._level_at)
+
 
 def with_robust_covariance(fit: Fit) -> Fit:
     """Return a fit whose covariance comes from the scatter between its systems.
 
-    This is the jackknife over systems, to first order in each one's score (Mancl and DeRouen,
-    2001), and holds however the systems differ.
+    This is the sandwich of MacKinnon and White (1985), their HC2. A system that is fitted largely
+    by its own failures shows little scatter, so in proportion to its leverage it is also given the
+    variance that the systems' mean scatter implies.
     """
     likelihood = fit.likelihood
     assert isinstance(likelihood, RateLikelihood)
-    covariance, scores = fit.covariance[0], likelihood.scores(fit.point)
-    unleveraged = scores / (1 - likelihood.leverages(fit.point))[:, None]
-    moves = unleveraged @ covariance
+    leverage, expected = likelihood.leverages(fit.point), likelihood.expected(fit.point)
+    excess = (likelihood.events.n_failures - expected) ** 2 - (1 - leverage) * expected
+    frailty_variance = max(excess.sum() / ((1 - leverage) @ expected**2), 0.0)
+    implied = leverage * expected * (1 + frailty_variance * expected)
+    own = likelihood.scores(fit.point) / np.sqrt(1 - leverage)[:, None]
+    lent = likelihood.scores_per_failure() * np.sqrt(implied)[:, None]
+    moves = np.r_[own, lent] @ fit.covariance[0]
     return replace(fit, covariance=(moves.T @ moves)[None])
 
 

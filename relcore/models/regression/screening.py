@@ -15,6 +15,9 @@ _MOST_NAMED = 6
 # A search that ends with a coordinate beyond this was running away with it.
 _FAR_COORDINATE = 4.0
 _SHARE_OF_FARTHEST = 0.25
+# A value is far if it lies this many times the range of the middle 80% away from them.
+_FAR_SPREADS = 50
+_LEVELS_FOR_QUANTILES = 20_000
 
 
 def screen_covariates(
@@ -24,6 +27,7 @@ def screen_covariates(
 
     The failures are by level.
     """
+    _note_far_values(design, diagnostics)
     for column, names in design.covariates.categories.items():
         if len(names) == 1:
             problem = (
@@ -37,9 +41,24 @@ def screen_covariates(
             0,
             Status.no_finite_maximum,
             f"Nothing failed at {listed(unfailed, _MOST_NAMED)}, so a coefficient is infinite. "
-            "Merge such a level with another, or leave it out with `where`. The method compare "
-            "can test it.",
+            "Merge such a level with another, or leave it out with `where`. For lifetimes, "
+            "the method compare can test it.",
         )
+
+
+def _note_far_values(design: Design, diagnostics: Diagnostics) -> None:
+    for column, values in design.stresses.items():
+        some = values[:: 1 + len(values) // _LEVELS_FOR_QUANTILES]
+        low, high = np.quantile(some, [0.1, 0.9], method="nearest")
+        farthest = max(values.min(), values.max(), key=lambda value: abs(2 * value - low - high))
+        if abs(farthest - (low + high) / 2) > _FAR_SPREADS * (high - low) > 0:
+            diagnostics.note(
+                0,
+                Code.far_value,
+                f"{quoted(column)} has the value {farthest:g}, while most lie from {low:.3g} to "
+                f"{high:.3g}. That alone can decide the fit, or stop it. If it stands for "
+                '"unknown", leave its rows out with `where`; if it is real, use the logarithm.',
+            )
 
 
 def failures_by_name(design: Design, failures: Array) -> Iterator[dict[str, float]]:
@@ -62,7 +81,8 @@ def _unfailed_levels(design: Design, failures: Array, fixed: Mapping[str, float]
 
 def name_runaway_coefficients(fit: Fit) -> None:
     """Where a search found no maximum, name the coefficients that it was running away with."""
-    if fit.diagnostics.usable[0] or not len(fit.search.group):
+    has_far_value = any(entry.code == Code.far_value for _, entry in fit.diagnostics.entries)
+    if fit.diagnostics.usable[0] or has_far_value or not len(fit.search.group):
         return
     likelihood = fit.likelihood
     is_coefficient = np.array([p.name == "coefficient" for p in likelihood.parameters])
