@@ -32,7 +32,7 @@ def fit(
     time_unit: str | None = None,
     **settings: Any,
 ) -> FittedModel:
-    """Fit a life distribution by maximum likelihood, and return it.
+    """Fit a life distribution by maximum likelihood unless told otherwise, and return it.
 
     The data are lists, arrays or Series of one length:
 
@@ -44,8 +44,12 @@ def fit(
     The settings are those of `life_fit`:
 
     model       exponential, weibull, lognormal, loglogistic, gamma, normal, gumbel, weibull3,
-                bertholon, bathtub, competing_weibull, weibull_mixture, limited_weibull or
+                bertholon, bathtub, competing_weibull, weibull_mixture, limited_weibull,
+                birnbaum_saunders, inverse_gaussian, frechet, gompertz, generalised_gamma or
                 kaplan_meier. Of a list, the one with the lowest AIC is returned
+    estimator   "likelihood"; "rank_x" or "rank_y", for rank regression; or "corrected", for a
+                Weibull shape less its bias
+    ranks       the median ranks of a rank regression: "benard" or "exact"
     confidence  the level of the bounds
     sides       "two", "lower" or "upper"
     interval    how bounds are made: "auto", "wald", "profile" or "bootstrap"
@@ -122,13 +126,13 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     Every method takes: group_by, where, confidence, sides, seed, require.
     Every fit by likelihood takes: interval, resamples, fixed, bounds, derive, effort.
 
-    life_fit              models, times, quantiles, components, custom
+    life_fit              models, times, quantiles, components, custom, estimator, ranks
     zero_failure          models, times, total_time, trials, failures, prior, shape, sigma
     accelerated_life      models, stresses, steps, use, times, quantiles
     regression            models, covariates, categorical, strata, use, times, quantiles
     compare               models, by, baseline, times, quantiles
     handbook_calibration  models, profiles (a second frame), free, handbook
-    repair_fit            models, times, resolution
+    repair_fit            models, times, resolution, goal_mtbf
     degradation           models, threshold, initial, trend, degree, stresses, use, accelerates,
                           resolution, times, quantiles
     bayes_weibull         prior, times, quantiles
@@ -141,6 +145,7 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     monitor               period
     forecast              fit (a Result, in place of the frame), model, horizons, service_level,
                           replace, calendar, borrow, riskiest, additions, warranty, failure_cost
+    system                blocks (each `fit` a Result), structure, times, quantiles, time_unit
     replacement           fit (likewise), model, planned_cost, failure_cost
 
     The settings of a data set say how to read the frame, such as columns, status_values,
@@ -158,6 +163,8 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
         inputs["profiles"] = FrameSource(_as_frame(settings["profiles"]), "the profiles")
     inputs |= {key: value for key, value in settings.items() if isinstance(value, Result)}
     given = {key: value for key, value in settings.items() if key not in inputs}
+    if isinstance(given.get("blocks"), Mapping):
+        given["blocks"] = _with_fits_named(given["blocks"], inputs)
     register = given.get("register")
     if isinstance(register, pd.DataFrame | os.PathLike):
         register = {"path": register}
@@ -171,6 +178,17 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
     return result
+
+
+def _with_fits_named(
+    blocks: Mapping[str, Any], inputs: dict[str, Table | Result]
+) -> dict[str, Any]:
+    """Move each block's result to the inputs, and leave its name, as a config would have it."""
+    named = dict(blocks)
+    for name, block in blocks.items():
+        if isinstance(block, Mapping) and isinstance(fit := block.get("fit"), Result):
+            inputs[f"blocks.{name}.fit"], named[name] = fit, {**block, "fit": fit.name}
+    return named
 
 
 def _as_frame(given: object) -> pd.DataFrame:

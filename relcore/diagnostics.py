@@ -35,11 +35,13 @@ class Code(StrEnum):
     negative_lives = auto()
     rival_optimum = auto()
     lone_optimum = auto()
+    unlikely_estimate = auto()
     not_tested = auto()
 
     # These doubt the data, or say how they were taken.
     suspect_unit = auto()
     far_value = auto()
+    repeated_block = auto()
     wrong_direction = auto()
     suspect_steps = auto()
     unknown_modes = auto()
@@ -66,6 +68,7 @@ class Code(StrEnum):
     no_bounds = auto()
     open_bound = auto()
     other_interval = auto()
+    other_estimator = auto()
     held_parameter = auto()
     no_value = auto()
     numerical_error = auto()
@@ -95,8 +98,10 @@ WARNINGS = frozenset(
         Code.not_proportional,
         Code.not_linear,
         Code.prior_conflict,
+        Code.unlikely_estimate,
         Code.suspect_unit,
         Code.far_value,
+        Code.repeated_block,
         Code.wrong_direction,
         Code.suspect_steps,
         Code.unknown_modes,

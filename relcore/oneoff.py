@@ -37,7 +37,8 @@ def analyse_sources(
     register = tables.pop(REGISTER, None)
     how_to_read = {key: given[key] for key in given if tables and key in Reading.model_fields}
     own = {key: given[key] for key in given if key not in how_to_read}
-    names = {key: key for key in tables} | {key: result.name for key, result in upstream.items()}
+    names = {key: key for key in tables}
+    names |= {key: result.name for key, result in upstream.items() if "." not in key}
     with spelt(spell):
         settings = registry.analysis_settings(own | names)
         _check_upstream(settings, upstream)

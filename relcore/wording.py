@@ -30,11 +30,15 @@ _BEFORE_A_TIME = {
     "calendar_factor": "drift and season over",
     "unit_risk": "chance of failing within",
     "incidence": "share failed by",
+    "importance": "importance at",
+    "gain_if_perfect": "gain if perfect at",
 }
 _IN_WORDS = {
     "last_year_rate": "last year's failure rate",
     "outlasts": "chance to outlast the baseline",
     "p_value": "p-value",
+    "current_mtbf": "current MTBF",
+    "time_to_goal": "time to the goal",
     "frailty_variance": "variance between units or groups",
 }
 MODELS_IN_WORDS = {
@@ -45,6 +49,9 @@ MODELS_IN_WORDS = {
     "kaplan_meier": "Kaplan-Meier",
     "cox": "Cox",
     "log_rank": "log-rank test",
+    "birnbaum_saunders": "Birnbaum-Saunders",
+    "inverse_gaussian": "inverse Gaussian",
+    "frechet": "Fréchet",
     "mle": "maximum likelihood",
     "poisson_frailty": "poisson with frailty",
     "power_law_frailty": "power law with frailty",
@@ -60,6 +67,7 @@ _WORSE_IF_HIGHER = {
 }
 _BETTER_IF_HIGHER = {
     *("reliability", "quantile", "mean_life", "scale", "mu", "remaining_life"),
+    *("current_mtbf", "growth_rate"),
     *("time_ratio", "quantile_ratio", "outlasts", "reliability_without", "quantile_without"),
 }
 _PLURAL_UNITS = {

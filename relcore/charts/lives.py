@@ -61,8 +61,13 @@ def positions(curve: SurvivalCurve) -> tuple[Array, Array]:
     share = np.where(curve.left == curve.right, (after + before) / 2, after)
     has_age = (curve.right > 0) & np.isfinite(curve.right)
     shown = np.flatnonzero((share < 1) & (after > before) & has_age)
-    shown = shown[_spread_out(np.log(share[shown] / (1 - share[shown])))]
-    return curve.right[shown], share[shown]
+    return thinned_positions(curve.right[shown], share[shown])
+
+
+def thinned_positions(ages: Array, shares: Array) -> tuple[Array, Array]:
+    """Return the points of a probability plot, or of very many a selection that keeps the tails."""
+    shown = _spread_out(np.log(shares / (1 - shares)))
+    return ages[shown], shares[shown]
 
 
 def steps(curve: SurvivalCurve, longest: float) -> tuple[Array, Array]:

@@ -49,6 +49,12 @@ def fit(
     interval: Annotated[
         str, typer.Option(metavar="KIND", help="auto, wald, profile or bootstrap.")
     ] = "auto",
+    estimator: Annotated[
+        str, typer.Option(metavar="KIND", help="likelihood, rank_x, rank_y or corrected.")
+    ] = "likelihood",
+    ranks: Annotated[
+        str, typer.Option(metavar="KIND", help="For rank regression: benard or exact.")
+    ] = "benard",
     components: Annotated[
         int, typer.Option(metavar="N", help="For competing_weibull and weibull_mixture.")
     ] = 2,
@@ -103,6 +109,8 @@ def fit(
         "quantiles": quantiles,
         "confidence": confidence,
         "interval": interval,
+        "estimator": estimator,
+        "ranks": ranks,
         "components": components,
         "fixed": pairs("--fixed", fixed),
         "columns": {role: header or None for role, header in pairs("--column", columns).items()},

@@ -44,6 +44,9 @@ class CoxFigures(CurveFigures):
         super().__init__(read_off)
         self._fit, self._terms, self._stratum = fit, terms, stratum
 
+    def draws(self, seed: int) -> Draws:
+        return self._fit.draws(seed)
+
     @cached_property
     def distribution(self) -> LifeModel:  # type: ignore[override]
         return self._fit.smooth.life(self._stratum(), self._terms)

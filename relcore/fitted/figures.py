@@ -60,6 +60,10 @@ class Figures(ABC):
         """Return the parameters that the data leave plausible."""
         raise InputError("This model has no parameters to draw. Choose one that has.")
 
+    def matching_draws(self, seed: int) -> ParameterDraws | None:
+        """Return other draws, if those of `draws` do not give the figures' own bounds."""
+        return None
+
 
 def bounds_of(estimates: Sequence[Estimate]) -> tuple[Array, Array]:
     """Return the lower and the upper bounds of one group's estimates, with NaN for none."""

@@ -9,7 +9,7 @@ import numpy as np
 from relcore.fitted.figures import LIFE_QUANTITIES, Draws, Figures, bounds_of
 from relcore.fitted.rows import ModelRows
 from relcore.fitted.saving import restored_fit, stored_values, wald_fit
-from relcore.inference.draws import estimated, plausible
+from relcore.inference.draws import ParameterDraws, estimated, matching, plausible
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import Intervals, estimate
 from relcore.inference.likelihood import Likelihood
@@ -76,11 +76,16 @@ class LikelihoodFigures(Figures):
     def quantities(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*LIFE_QUANTITIES, *self.others)
 
+    @property
+    def values(self) -> Sequence[Array]:
+        """The estimates of the parameters, each as an array of one."""
+        return self.fit.values
+
     def value(self, quantity: str, at: Array, age: Array) -> Array:
         if quantity not in self.others:
-            return life_figure(self.distribution, quantity, at, age, self.fit.values)
-        figures = self.others[quantity](self.fit.values, at.tolist())
-        return np.concatenate([figure.value(self.fit.values) for figure in figures])
+            return life_figure(self.distribution, quantity, at, age, self.values)
+        figures = self.others[quantity](self.values, at.tolist())
+        return np.concatenate([figure.value(self.values) for figure in figures])
 
     def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
         if quantity in self.others:
@@ -95,3 +100,6 @@ class LikelihoodFigures(Figures):
 
     def draws(self, seed: int) -> Draws:
         return self.fit.draws(seed)
+
+    def matching_draws(self, seed: int) -> ParameterDraws | None:
+        return matching(self.fit.whole, 0, seed)

@@ -13,6 +13,7 @@ from relcore.fitted.figures import Draws, Figures, RecordsNeeded
 from relcore.fitted.likelihood import SavedFit
 from relcore.fitted.rows import GroupRows, ModelRows, Row
 from relcore.fitted.units import InService
+from relcore.inference.draws import ParameterDraws
 from relcore.inference.quantities import Level
 from relcore.models.life.model import LifeModel
 from relcore.samples.arrays import Array
@@ -193,7 +194,13 @@ class FittedModel:
 
     def draws(self, seed: int = 0) -> Draws:
         """Return the parameters that the data leave plausible, as weighted points."""
-        return (self._restored.fit or self._figures).draws(seed)
+        if isinstance(self._restored.figures, str) and self._restored.fit:
+            return self._restored.fit.draws(seed)
+        return self._figures.draws(seed)
+
+    def matching_draws(self, seed: int = 0) -> ParameterDraws | None:
+        """Return draws whose quantiles are the model's own bounds, where `draws` gives others."""
+        return self._figures.matching_draws(seed)
 
     def in_service(self) -> InService:
         """Return the units that may still fail, which is what a forecast is about."""

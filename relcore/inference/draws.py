@@ -1,10 +1,13 @@
 """Weighted draws of the parameters that the data leave plausible, by importance sampling."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
+from math import isqrt
 
 import numpy as np
+from scipy.special import chdtri, ndtri
 
 from relcore.inference.fit import Fit
 from relcore.samples.arrays import Array, Ints, Mask
@@ -16,6 +19,9 @@ DRAWS = 400
 DEGREES_OF_FREEDOM = 5
 # A spread at 0 is proposed on the scale of the longest of these moves that the data hardly mind.
 TRIAL_MOVES = np.geomspace(0.005, 3.0, 20)
+
+StandardDraws = Callable[[int], Array]
+"""This gives points of a standard multivariate t distribution of some width."""
 
 
 @dataclass(frozen=True)
@@ -78,22 +84,40 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[ParameterDraws, float]:
     fleet with few failures gives the shape its exact distribution. A parameter on a bound stays
     there, unless it is the spread between units.
     """
+    draws = _weighted(fit, row, partial(_random_t, seed), lambda points, group: 0.0)
+    effective_size = float(1 / (draws.weight**2).sum()) if fit.covariance[row].any() else np.inf
+    return draws.thinned(DRAWS), effective_size
+
+
+@np.errstate(all="ignore")
+def matching(fit: Fit, row: int, seed: int) -> ParameterDraws | None:
+    """Return draws whose quantiles are those of the model's own bounds, if it knows their prior."""
+    if fit.likelihood.matching_prior(fit.point[[row]], fit.group[[row]]) is None:
+        return None
+    return _weighted(fit, row, partial(_even_t, seed), fit.likelihood.matching_prior)
+
+
+def _weighted(
+    fit: Fit,
+    row: int,
+    standard: StandardDraws,
+    log_prior: Callable[[Array, Ints], Array | float | None],
+) -> ParameterDraws:
     covariance, is_folded = _proposal_covariance(fit, row)
     free = np.diag(covariance) > 0
     if not free.any():
-        return estimated(fit, row), np.inf
-    points, log_density = _proposals(fit, row, covariance, is_folded, seed)
+        return estimated(fit, row)
+    points, log_density = _proposals(fit, row, covariance, is_folded, standard)
     group = np.full(len(points), fit.group[row])
     log_weight = fit.likelihood.around(fit.point[row], points, group) - log_density
+    log_weight += log_prior(points, group)
     weight = np.exp(np.nan_to_num(log_weight - np.nanmax(log_weight), nan=-np.inf))
 
     # Sorting by the first free coordinate lets the thinning stratify on it.
     order = np.argsort(points[:, free][:, 0])
     order = order[weight[order] > 0]
     values = fit.likelihood.values(points[order], group[order])
-    draws = ParameterDraws(values, weight[order] / weight.sum())
-    effective_size = float(1 / (draws.weight**2).sum())
-    return draws.thinned(DRAWS), effective_size
+    return ParameterDraws(values, weight[order] / weight.sum())
 
 
 def _proposal_covariance(fit: Fit, row: int) -> tuple[Array, Mask]:
@@ -109,7 +133,7 @@ def _proposal_covariance(fit: Fit, row: int) -> tuple[Array, Mask]:
 
 
 def _proposals(
-    fit: Fit, row: int, covariance: Array, is_folded: Mask, seed: int
+    fit: Fit, row: int, covariance: Array, is_folded: Mask, standard: StandardDraws
 ) -> tuple[Array, Array]:
     """Return the estimate and points around it inside the box, with the log density of each.
 
@@ -117,7 +141,9 @@ def _proposals(
     moves upwards only.
     """
     free = np.diag(covariance) > 0
-    standard_draws, log_density = _standard_t_draws(int(free.sum()), seed)
+    standard_draws = standard(int(free.sum()))
+    exponent = -(DEGREES_OF_FREEDOM + free.sum()) / 2
+    log_density = exponent * np.log1p((standard_draws**2).sum(axis=1) / DEGREES_OF_FREEDOM)
     variances, axes = np.linalg.eigh(covariance[np.ix_(free, free)])
     points = np.tile(fit.point[row], (len(standard_draws), 1))
     points[:, free] += standard_draws @ (axes * np.sqrt(variances.clip(0))) @ axes.T
@@ -129,15 +155,22 @@ def _proposals(
 
 
 @lru_cache(maxsize=8)
-def _standard_t_draws(width: int, seed: int) -> tuple[Array, Array]:
-    """Return antithetic pairs of multivariate t draws, and their log density less that at 0."""
+def _random_t(seed: int, width: int) -> Array:
     rng = np.random.default_rng(seed)
-    n_pairs = PROPOSALS // 2
-    normal = rng.normal(size=(n_pairs, width))
-    chi_square = rng.chisquare(DEGREES_OF_FREEDOM, (n_pairs, 1))
-    half = normal / np.sqrt(chi_square / DEGREES_OF_FREEDOM)
-    draws = np.concatenate([half, -half])
+    normal = rng.normal(size=(PROPOSALS // 2, width))
+    return _antithetic(normal, rng.chisquare(DEGREES_OF_FREEDOM, (len(normal), 1)))
 
-    squared_radius = (draws**2).sum(axis=1)
-    exponent = -(DEGREES_OF_FREEDOM + width) / 2
-    return draws, exponent * np.log1p(squared_radius / DEGREES_OF_FREEDOM)
+
+@lru_cache(maxsize=8)
+def _even_t(seed: int, width: int) -> Array:
+    """Return points that are spread more evenly than random ones, by Richtmyer's sequence."""
+    primes = (n for n in itertools.count(2) if all(n % factor for factor in range(2, isqrt(n) + 1)))
+    steps = np.sqrt(list(itertools.islice(primes, width + 1)))
+    shift = np.random.default_rng(seed).random(width + 1)
+    shares = (shift + np.outer(np.arange(PROPOSALS // 2), steps)) % 1
+    return _antithetic(ndtri(shares[:, 1:]), chdtri(DEGREES_OF_FREEDOM, shares[:, :1]))
+
+
+def _antithetic(normal: Array, chi_square: Array) -> Array:
+    half = normal / np.sqrt(chi_square / DEGREES_OF_FREEDOM)
+    return np.concatenate([half, -half])

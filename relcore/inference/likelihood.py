@@ -105,6 +105,10 @@ class Likelihood(ABC):
         """
         return None
 
+    def matching_prior(self, point: Array, group: Ints) -> Array | None:
+        """Return `log_prior`, also for a model that has no use for it but in `own_bounds`."""
+        return self.log_prior(point, group)
+
     def own_bounds(
         self,
         point: Array,

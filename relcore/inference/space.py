@@ -73,15 +73,15 @@ def log_coordinate(size: PerGroup, low: PerGroup = 0.0, high: PerGroup = math.in
 
 
 def linear_coordinate(
-    size: PerGroup, low: PerGroup = -math.inf, high: PerGroup = math.inf
+    size: PerGroup, low: PerGroup = -math.inf, high: PerGroup = math.inf, origin: PerGroup = 0.0
 ) -> Coordinate:
-    """Return the coordinate value / size."""
+    """Return the coordinate (value − origin) / size."""
 
     def to_value(x: Array, known: Mapping[str, Array], group: Ints) -> Array:
-        return x * _for_groups(size, group)
+        return _for_groups(origin, group) + x * _for_groups(size, group)
 
     def to_working(value: Array, known: Mapping[str, Array], group: Ints) -> Array:
-        return value / _for_groups(size, group)
+        return (value - _for_groups(origin, group)) / _for_groups(size, group)
 
     return Coordinate(to_value, to_working, ends=(low, high))
 

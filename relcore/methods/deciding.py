@@ -122,28 +122,39 @@ class Decision(Analysis[D]):
         return ModelOutput(fleets.model.name, decide(group, fleets, diagnostics), diagnostics)
 
     def chosen_rows(self, group: GroupRows) -> ModelRows:
-        if name := self.settings.model:
-            if name not in group.models:
-                problem = (
-                    f"{quoted(self.settings.fit)} has not fitted {quoted(name)} to these data."
-                )
-                raise SettingError("model", f"{problem} {nearest(name, group.models)}")
-            return group.models[name]
-        if group.ranked:
-            return group.ranked[0]
-        predictive = self._fitted.analysis.settings.predictive_models()
-        return next(rows for name, rows in group.models.items() if name in predictive)
+        return chosen_rows(self._fitted, group, self.settings.model)
 
     def own_fleets(self, group: GroupRows) -> Fleets | None:
         """Return a group's fleets under its own models, or None if it has no estimate."""
-        result, settings, rows = self._fitted, self.settings, self.chosen_rows(group)
-        if rows.estimates:
-            rivals = [] if settings.model else result.analysis.rivals(group, rows)
-            models = [result.fitted(group, of_model) for of_model in (rows, *rivals)]
-            return fleets_of(models, settings.seed, stands_in=False)
-        if stand_in := result.analysis.stand_in(group, settings.model):
-            return fleets_of([result.fitted(group, *stand_in)], settings.seed, stands_in=True)
-        return None
+        models, stands_in = open_models(self._fitted, group, self.settings.model)
+        return fleets_of(models, self.settings.seed, stands_in) if models else None
+
+
+def chosen_rows(result: Result, group: GroupRows, name: str | None) -> ModelRows:
+    """Return the rows of the model with this name, or else of the best that can look ahead."""
+    if name:
+        if name not in group.models:
+            problem = f"{quoted(result.name)} has not fitted {quoted(name)} to these data."
+            raise SettingError("model", f"{problem} {nearest(name, group.models)}")
+        return group.models[name]
+    if group.ranked:
+        return group.ranked[0]
+    able = result.analysis.settings.predictive_models() or [PREDICTIVE]
+    first = next(iter(group.models.values()))
+    return next((rows for name, rows in group.models.items() if name in able), first)
+
+
+def open_models(
+    result: Result, group: GroupRows, name: str | None
+) -> tuple[list[FittedModel], bool]:
+    """Return the model to build on and then its rivals, and whether it only stands in for a fit."""
+    rows = chosen_rows(result, group, name)
+    if rows.estimates:
+        rivals = [] if name else result.analysis.rivals(group, rows)
+        return [result.fitted(group, of_model) for of_model in (rows, *rivals)], False
+    if stand_in := result.analysis.stand_in(group, name):
+        return [result.fitted(group, *stand_in)], True
+    return [], False
 
 
 def fleets_of(models: Sequence[FittedModel], seed: int, stands_in: bool) -> Fleets:

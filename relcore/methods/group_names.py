@@ -7,7 +7,7 @@ from typing import Any
 from relcore.errors import InputError, listed, nearest, quoted
 
 
-def matching_group(group: Mapping[str, Any] | str | None, keys: Mapping[str, str]) -> str:
+def matching_group(group: Mapping[str, Any] | str | float | None, keys: Mapping[str, str]) -> str:
     """Return a group's `group_values`. `keys` gives each group's key under its own."""
     if group is None:
         if len(keys) == 1:
@@ -24,7 +24,7 @@ def matching_group(group: Mapping[str, Any] | str | None, keys: Mapping[str, str
         matches = [values for values in keys if labels[values] == as_text]
         matches = matches or [values for values in keys if _agree(labels[values], group)]
     else:
-        wanted = str(group)
+        wanted = f"{group:.12g}" if isinstance(group, float) else str(group)
         matches = [values for values, key in keys.items() if key == wanted]
         # With one grouping column, its label is enough.
         matches = matches or [

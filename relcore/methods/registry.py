@@ -26,6 +26,7 @@ METHODS = [
     "pooled_life",
     "regression",
     "compare",
+    "system",
 ]
 
 

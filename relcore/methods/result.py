@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-GroupName = Mapping[str, Any] | str | None
+GroupName = Mapping[str, Any] | str | float | None
 """A group is named by its labels, as {"site": "Lyon"}, or by its key, as "site=Lyon"."""
 
 _OF_A_MODEL = ("fits", "estimates", "covariances", "diagnostics", "models")
@@ -43,6 +43,8 @@ class Result:
     ) -> None:
         self.analysis, self.tables = analysis, tables
         self.name, self.run_id = name or analysis.settings.method, run_id
+        self.identity = name or id(self)
+        """Two results with the same identity are of the same analysis."""
 
     @cached_property
     def estimates(self) -> "pd.DataFrame":
@@ -91,7 +93,7 @@ class Result:
         `group` gives the labels, as in {"site": "Lyon"}, or the `group_key`. Where nothing has
         failed, the best model is the zero-failure estimator `fixed_confidence`.
         """
-        rows = self.group_rows(self._group_values(group))
+        rows = self.group_rows(self.group_values(group))
         chosen = self._best(rows) if name is None else _named(rows, name)
         if not chosen.estimates:
             raise InputError(_why_no_estimate(rows, chosen))
@@ -105,7 +107,7 @@ class Result:
         from relcore.charts.drawing import figure
         from relcore.methods.charting import charts_of, telling_groups
 
-        values = telling_groups(self.tables)[0] if group is None else self._group_values(group)
+        values = telling_groups(self.tables)[0] if group is None else self.group_values(group)
         rows = self.group_rows(values)
         charts, problem = charts_of(self, rows)
         if problem:
@@ -122,7 +124,7 @@ class Result:
 
         if isinstance(groups, str | Mapping):
             groups = [groups]
-        chosen = None if groups is None else [self._group_values(group) for group in groups]
+        chosen = None if groups is None else [self.group_values(group) for group in groups]
         return overlaid_figure(self, kind, chosen)
 
     def __repr__(self) -> str:
@@ -173,7 +175,8 @@ class Result:
         columns = self.tables["fits"].select(["group_values", "group_key"]).to_pydict()
         return dict(zip(*columns.values(), strict=True))
 
-    def _group_values(self, group: GroupName) -> str:
+    def group_values(self, group: GroupName) -> str:
+        """Return the `group_values` of the group that a user names, or else of the only one."""
         from relcore.methods.group_names import matching_group
 
         keys = self._group_keys

@@ -153,6 +153,7 @@ for fitted in (*RENEWED, "unfailed", "repair", "dated", "rates"):
     CASES[f"{fitted}_ahead"] = replace(
         CASES[fitted], settings=forecast, frame=None, builds_on=fitted, has_models=False
     )
+CASES["ranks"] = Case(lambda k: lives(k, method="life_fit", estimator="rank_x"), LIVES)
 for fitted in RENEWED:
     CASES[f"{fitted}_renewal"] = Case(replacement, builds_on=fitted, has_models=False)
 

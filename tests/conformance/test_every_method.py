@@ -33,7 +33,9 @@ def _keys(rows):
 
 
 def test_every_method_has_a_case():
-    assert {case.settings(1)["method"] for case in CASES.values()} == set(registry.METHODS)
+    """A system has no groups and several inputs, so tests/methods/test_system.py checks it."""
+    methods = {case.settings(1)["method"] for case in CASES.values()}
+    assert methods | {"system"} == set(registry.METHODS)
 
 
 @every_case

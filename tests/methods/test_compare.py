@@ -52,6 +52,10 @@ def test_the_ratios_and_the_chance_to_outlast_are_those_of_separate_fits():
     assert result.model().at(lot="B").quantile(0.5) == approx(b.median(), 1e-4)
 
 
+def test_the_levels_are_drawn_together_with_their_contours():
+    assert len(compare(lots(20, A=(2, 100), B=(3, 130))).plots()) == 3
+
+
 def test_another_baseline_turns_the_figures_round():
     frame = lots(20, A=(2, 100), B=(3, 130))
     one, other = compare(frame), compare(frame, baseline="B")

@@ -129,7 +129,7 @@ class CompareAnalysis(Analysis[Compare]):
                 raise InputError(f"Give a level of {quoted(settings.by)}, and nothing else.")
             return of_level(f"{settings.by}={as_label(conditions[settings.by])}")
 
-        return Restored([p.key for p in parameters], of_level(rows.state["baseline"]), at=at)
+        return Restored([p.key for p in parameters], of_level(rows.state["baseline"]), fit, at=at)
 
 
 METHOD = CompareAnalysis

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Series, band_name
-from relcore.charts.lives import banded, empirical, paper, positions, steps
+from relcore.charts.lives import banded, empirical, paper, positions, steps, thinned_positions
 from relcore.fitted.likelihood import LikelihoodFigures
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.links import LOG, LOG_HAZARD
@@ -14,6 +14,7 @@ from relcore.methods.life_fit.mode_plots import mode_charts
 from relcore.methods.life_fit.run import LifeFitAnalysis
 from relcore.methods.life_fit.settings import COMPETING
 from relcore.methods.zero_failure.plots import lifetime_charts
+from relcore.models.life.rank_regression import median_ranks
 from relcore.models.life.turnbull import SurvivalCurve
 from relcore.samples.arrays import Array
 
@@ -36,7 +37,10 @@ def charts(
     curve, longest = empirical(sample, 0), float(sample.longest[0])
     ages = longest * np.linspace(0, 1, 81) ** 1.5
     if fits:
-        yield _probability(curve, longest, fits[0], settings.confidence)
+        points = positions(curve) if curve else (np.empty(0), np.empty(0))
+        if settings.estimator in ("rank_x", "rank_y"):
+            points = thinned_positions(*median_ranks(sample, settings.ranks))
+        yield _probability(points, longest, fits[0], settings.confidence)
     if fits or curve:
         yield _survival(curve, bool(sample.intervals.sizes[0]), ages, fits)
     if fits:
@@ -54,11 +58,11 @@ def _by_mode(analysis: LifeFitAnalysis, group: GroupRows) -> LikelihoodFigures |
 
 
 def _probability(
-    curve: SurvivalCurve | None, longest: float, best: LikelihoodFigures, confidence: float
+    points: tuple[Array, Array], longest: float, best: LikelihoodFigures, confidence: float
 ) -> Chart:
     model = best.distribution
     name, x, y = paper(model)
-    times, shares = positions(curve) if curve else (np.empty(0), np.empty(0))
+    times, shares = points
     first = times[0] if len(times) else longest / 100
     if x.scale == "log":
         ages = np.geomspace(0.85 * first, 1.2 * longest, 70)
@@ -68,7 +72,8 @@ def _probability(
     def log_cumulative_hazard(values: Sequence[Array]) -> Array:
         return np.log(model.cumulative_hazard(ages[:, None], *values))
 
-    working, lower, upper = banded(best.fit.for_wald, LOG_HAZARD, log_cumulative_hazard, confidence)
+    _, lower, upper = banded(best.fit.for_wald, LOG_HAZARD, log_cumulative_hazard, confidence)
+    working = np.exp(-model.cumulative_hazard(ages, *best.values))
     series = [
         Series("band", band_name(confidence), ages, lower=1 - upper, upper=1 - lower),
         Series("line", model.name, ages, 1 - working),
@@ -84,7 +89,7 @@ def _survival(
     series = [Series("step", observed, *steps(curve, ages[-1]), colour=None)] if curve else []
     for place, figures in enumerate(fits):
         model = figures.distribution
-        working = np.exp(-np.nan_to_num(model.cumulative_hazard(ages, *figures.fit.values)))
+        working = np.exp(-np.nan_to_num(model.cumulative_hazard(ages, *figures.values)))
         series.append(
             Series("dashed" if place else "line", model.name, ages, working, colour=place)
         )
@@ -99,7 +104,8 @@ def _hazard(
     def log_hazard(values: Sequence[Array]) -> Array:
         return best.distribution.log_hazard(ages[:, None], *values)
 
-    hazard, lower, upper = banded(best.fit.for_wald, LOG, log_hazard, confidence)
+    _, lower, upper = banded(best.fit.for_wald, LOG, log_hazard, confidence)
+    hazard = np.exp(log_hazard(best.values)[:, 0])
     upper[ages < 0.9 * first_failure] = np.nan  # There, Wald's bounds fan out to no purpose.
     series = [
         Series("band", band_name(confidence), ages, lower=lower, upper=upper),
@@ -107,7 +113,7 @@ def _hazard(
     ]
     for place, figures in enumerate(others, 1):
         model = figures.distribution
-        other_hazard = np.exp(model.log_hazard(ages, *figures.fit.values))
+        other_hazard = np.exp(model.log_hazard(ages, *figures.values))
         series.append(Series("dashed", model.name, ages, other_hazard, colour=place))
     highest_bound = np.nanmax(np.fmax(upper, hazard)[EARLY_POINTS:])
     top = 1.1 * min(highest_bound, 3 * np.nanmax(hazard[EARLY_POINTS:]))

@@ -7,9 +7,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from relcore.diagnostics import Code, Diagnostic
-from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
+from relcore.fitted.likelihood import SavedFit
 from relcore.fitted.model import Restored
 from relcore.fitted.nonparametric import CurveFigures
+from relcore.fitted.other_estimate import life_figures
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import UnitsInService, survivors_of
 from relcore.fitted.zero_failure import KnownFigures
@@ -21,8 +22,9 @@ from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import FITTING, Analysis, Pooling, Scope, round_times
 from relcore.methods.estimating import life_estimates
+from relcore.methods.life_fit.estimators import other_estimate, rule_out_unranked
 from relcore.methods.life_fit.modes import fitted_modes, observed_modes
-from relcore.methods.life_fit.settings import COMPETING, KAPLAN_MEIER, LifeFit
+from relcore.methods.life_fit.settings import COMPETING, KAPLAN_MEIER, LIKELIHOOD, LifeFit
 from relcore.methods.life_fit.unfailed import stand_in_figures
 from relcore.methods.output import (
     BAD_FIT,
@@ -45,7 +47,7 @@ from relcore.models.life.fitting import (
 )
 from relcore.models.life.goodness import goodness_of_fit
 from relcore.models.life.kaplan_meier import kaplan_meier
-from relcore.models.life.location_scale import WEIBULL
+from relcore.models.life.location_scale import WEIBULL, LocationScale
 from relcore.models.life.model import LifeModel
 from relcore.models.life.modes import KnownModesLikelihood
 from relcore.models.zero_failure.timed import time_on_test
@@ -62,7 +64,7 @@ class LifeFitAnalysis(Analysis[LifeFit]):
     REFERENCE = f"{FITTING}; docs/methods/life-fit.md"
     SETTINGS = LifeFit
     SCOPE = Scope.BATCH
-    STATISTICS = ("goodness_of_fit",)
+    STATISTICS = ("goodness_of_fit", "correlation")
 
     @cached_property
     def _lives(self) -> Lifetimes:
@@ -108,6 +110,8 @@ class LifeFitAnalysis(Analysis[LifeFit]):
             return ModelOutput(name, figures, diagnostics)
         diagnostics = screen(sample)
         note_failures_at_zero(diagnostics, sample)
+        if settings.estimator != LIKELIHOOD:
+            return self._by_other_estimator(name, sample, diagnostics)
         fits, estimates = [], []
         for model, fit in self._fits(self._catalogue[name], sample, diagnostics):
             estimates += life_estimates(model, fit, settings, times, settings.quantiles)
@@ -116,6 +120,20 @@ class LifeFitAnalysis(Analysis[LifeFit]):
             estimates.append(_goodness(model, sample, fit))
             fits.append(_comparable(fit))
         return ModelOutput(name, estimates, diagnostics, fits)
+
+    def _by_other_estimator(
+        self, name: str, sample: Lifetimes, diagnostics: Diagnostics
+    ) -> ModelOutput:
+        settings, times, model = self.settings, self.times, self._catalogue[name]
+        assert isinstance(model, LocationScale)
+        rule_out_unranked(model, sample, settings, diagnostics)
+        ((_, fit),) = self._fits(model, sample, diagnostics)
+        if not len(fit.group):
+            return ModelOutput(name, [], diagnostics, [fit])
+        at_maximum = life_estimates(model, fit, settings, times, settings.quantiles)
+        other = other_estimate(model, fit, at_maximum, sample, settings, times)
+        estimates = [*other.estimates, _goodness(model, sample, fit)]
+        return ModelOutput(name, estimates, diagnostics, [other.fit], other.state)
 
     def _fits(
         self, model: LifeModel, sample: Lifetimes, diagnostics: Diagnostics
@@ -158,7 +176,7 @@ class LifeFitAnalysis(Analysis[LifeFit]):
         )
         return Restored(
             [parameter.key for parameter in model.parameters],
-            LikelihoodFigures(fit, model),
+            life_figures(fit, model),
             fit,
             lambda: self._in_service(model, group),
         )

@@ -1,22 +1,24 @@
 """The settings of `method: life_fit`."""
 
 import keyword
-from collections.abc import Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from relcore.errors import SettingError, nearest, quoted
+from relcore.errors import SettingError, listed, nearest, quoted
 from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.formula import CONSTANTS, FUNCTIONS, parse
 from relcore.inference.parameters import fixed_values
 from relcore.methods.fit_settings import FitSettings, FormulaText, Range, check_models
 from relcore.methods.settings import Shares, Times
-from relcore.models.life.catalogue import life_models
+from relcore.models.life.catalogue import SHADOWABLE, life_models
 from relcore.models.life.competing import competing_weibull
 from relcore.models.life.custom import AGE, candidates, custom_model
+from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.model import LifeModel
+from relcore.models.life.rank_regression import Ranks
 from relcore.models.zero_failure.figures import ESTIMATORS, RULES
 from relcore.models.zero_failure.figures import QUANTITIES as ZERO_FAILURE_QUANTITIES
 from relcore.settings import Settings, Several, Whole
@@ -24,6 +26,7 @@ from relcore.settings import Settings, Several, Whole
 KAPLAN_MEIER = "kaplan_meier"
 COMPETING = "competing_weibull"
 MIXTURE = "weibull_mixture"
+LIKELIHOOD, CORRECTED = "likelihood", "corrected"
 QUANTITIES = ("reliability", "hazard", "quantile", "mean_life", "goodness_of_fit")
 OF_MODES = {"incidence": "times", "reliability_without": "times", "quantile_without": "quantiles"}
 """These are the figures of a failure mode, each with the setting that says where it is taken."""
@@ -88,11 +91,21 @@ class LifeFit(FitSettings):
     """The shares failed whose ages to report; 0.1 is the B10 life."""
     components: Annotated[Whole, Field(ge=1, le=10)] = 2
     """For weibull_mixture, and for competing_weibull where no mode is known."""
+    estimator: Literal["likelihood", "rank_x", "rank_y", "corrected"] = "likelihood"
+    """Or rank regression on X or Y; or the likelihood's Weibull, less the bias of its shape."""
+    ranks: Ranks = "benard"
+    """For rank regression: Benard's approximation of the median ranks, or the exact ones."""
     custom: dict[str, CustomModel] = {}
     """Models of your own, by the name to list under `models`."""
 
     ASKED_AT: ClassVar[dict[str, str]] = FitSettings.ASKED_AT | OF_MODES
     FEEDS_DECISIONS: ClassVar[bool] = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _weibull_if_corrected(cls, given: Any) -> Any:
+        is_corrected = isinstance(given, Mapping) and given.get("estimator") == CORRECTED
+        return {"models": ["weibull"], **given} if is_corrected else given
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("lifetimes",)}
@@ -106,7 +119,7 @@ class LifeFit(FitSettings):
     def quantities(self) -> list[str]:
         catalogue = self.life_models()
         parameters = self.names_of(catalogue[name].parameters for name in self.predictive_models())
-        return [*QUANTITIES, *OF_MODES, *parameters, *ZERO_FAILURE_QUANTITIES]
+        return [*QUANTITIES, "correlation", *OF_MODES, *parameters, *ZERO_FAILURE_QUANTITIES]
 
     def predictive_models(self) -> list[str]:
         return [name for name in self.models if name != KAPLAN_MEIER]
@@ -132,8 +145,9 @@ class LifeFit(FitSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        reserved = life_models().keys() - {model.name for model in SHADOWABLE}
         for name in self.custom:
-            if name in (*life_models(), KAPLAN_MEIER, *ESTIMATORS, *RULES):
+            if name in (*reserved, KAPLAN_MEIER, *ESTIMATORS, *RULES):
                 problem = "this is the name of one of relcore's models. Choose another."
                 raise SettingError(f"custom.{name}", problem)
             if name not in self.models:
@@ -143,7 +157,24 @@ class LifeFit(FitSettings):
         self.check_parameters(self.items_written())
         if MIXTURE in self.models:
             self._check_weights()
+        if self.estimator != LIKELIHOOD:
+            self._check_estimator()
+        if self.ranks != "benard" and self.estimator in (LIKELIHOOD, CORRECTED):
+            raise SettingError("ranks", "this is for `estimator: rank_x` or `rank_y`. Set one.")
         return self
+
+    def _check_estimator(self) -> None:
+        catalogue = self.life_models()
+        suitable = [name for name, model in catalogue.items() if isinstance(model, LocationScale)]
+        if self.estimator == CORRECTED:
+            suitable = ["weibull"]
+        for name in self.predictive_models():
+            if name not in suitable:
+                problem = f"{self.estimator} does not fit {name}. List only {listed(suitable)}."
+                raise SettingError("models", problem)
+        if self.bounds or (self.fixed and self.estimator == CORRECTED):
+            key = "bounds" if self.bounds else "fixed"
+            raise SettingError(key, f"the estimator {self.estimator} takes none. Remove this.")
 
     def _check_weights(self) -> None:
         parameters = self.life_models()[MIXTURE].parameters

@@ -1,4 +1,4 @@
-"""The mean cumulative function against the models."""
+"""The mean cumulative function against the models, and the Duane plot."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,6 +11,7 @@ from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Level
 from relcore.methods.repair_fit.run import RepairAnalysis
+from relcore.methods.repair_fit.settings import POWER_LAW
 from relcore.methods.zero_failure.plots import exposure_charts
 from relcore.models.repair.models import MODELS, RepairModel
 from relcore.models.repair.nonparametric import mean_cumulative, unwatched_ages
@@ -39,6 +40,31 @@ def charts(
     owner = "system" if events.size is None else "unit of size"
     x, y = Axis("age", TIME, zero=True), Axis(f"failures per {owner}", zero=True)
     yield Chart("mean_cumulative", "Mean cumulative failures against the models", x, y, series)
+    power_law = group.models.get(POWER_LAW)
+    is_of_interest = power_law in models[:1] or analysis.settings.goal_mtbf
+    if power_law and power_law.estimates and is_of_interest:
+        yield _duane(events, power_law, analysis.settings.goal_mtbf)
+
+
+def _duane(events: Events, rows: ModelRows, goal: float | None) -> Chart:
+    """Return the MTBF against age on log scales, where the power law is a straight line."""
+    failed = np.unique(events.time[events.failed & (events.time > 0)])
+    ages = failed[np.unique(np.geomspace(1, len(failed), MOST_STEPS).astype(int) - 1)]
+    shape, scale, reached = rows.value("shape"), rows.value("scale"), float(events.last_age.max())
+    to_goal = np.nan_to_num(rows.value("time_to_goal"))
+    line = np.geomspace(ages[0], reached + min(to_goal, 100 * reached), 20)
+    cumulative = line / (line / scale) ** shape
+    series = [
+        Series("line", "cumulative", line, cumulative),
+        Series("dashed", "current", line, cumulative / shape, colour=1),
+    ]
+    # Failures at ages that nobody watched are missing from the count.
+    if not unwatched_ages(events, reached):
+        mean = np.concatenate([e.value for e in mean_cumulative(events, ages.tolist(), Level())])
+        series.append(Series("points", "observed", ages, ages / mean, colour=None))
+    if goal:
+        series.append(Series("level", "goal", [], [goal], colour=2))
+    return Chart("duane", "Duane plot", Axis("age", TIME, "log"), Axis("MTBF", TIME, "log"), series)
 
 
 def _observed(events: Events, confidence: float) -> list[Series]:

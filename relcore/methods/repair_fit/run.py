@@ -17,8 +17,15 @@ from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import FITTING, Analysis, Pooling
 from relcore.methods.estimating import estimates_of
 from relcore.methods.output import GOODNESS, ModelOutput, Output
+from relcore.methods.repair_fit.growth import growth_quantities, with_growth
 from relcore.methods.repair_fit.histories import GroupHistories, screen_systems
-from relcore.methods.repair_fit.settings import LAPLACE, MEAN_CUMULATIVE, TREND_TEST, RepairFit
+from relcore.methods.repair_fit.settings import (
+    LAPLACE,
+    MEAN_CUMULATIVE,
+    POWER_LAW,
+    TREND_TEST,
+    RepairFit,
+)
 from relcore.methods.repair_fit.systems import checked, relative_rates
 from relcore.methods.zero_failure.standing_in import predictive_stand_in, restored_estimator
 from relcore.models.repair.figures import expected_failures, first_life, virtual_ages
@@ -122,7 +129,11 @@ class RepairAnalysis(Analysis[RepairFit]):
                 "The expected failures are those of a new system that gets no preventive action.",
             )
         quantities = expected_failures(model, fit.values, self.times, settings.seed)
+        if model.name == POWER_LAW:
+            quantities += growth_quantities(history)
         estimates = estimates_of(fit, settings, quantities, virtual_ages(model, history))
+        if model.name == POWER_LAW:
+            estimates = with_growth(estimates, fit, history, settings)
         assert isinstance(fit.likelihood, RepairLikelihood)
         expected = history.by_system(fit.likelihood.gap_hazards(fit.point))
         estimates += checked(model, history, fit, expected)

@@ -4,6 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from relcore.errors import SettingError
 from relcore.methods.fit_settings import FitSettings, check_models
 from relcore.methods.settings import Times
 from relcore.models.repair.models import MODELS
@@ -13,6 +14,8 @@ from relcore.settings import Positive, Several
 MEAN_CUMULATIVE = "mean_cumulative"
 TREND_TEST = "trend_test"
 QUANTITIES = ("expected_failures", "virtual_age", "relative_rate", "goodness_of_fit")
+GROWTH = ("current_mtbf", "growth_rate", "time_to_goal")
+POWER_LAW = "power_law"
 LAPLACE = ("laplace_statistic", "laplace_p_value")
 
 _USUAL_MODELS = [
@@ -36,6 +39,8 @@ class RepairFit(FitSettings):
     """The horizons for a system's expected failures."""
     resolution: Positive | None = None
     """How soon a second failure at the same time is taken to come; by default the least gap."""
+    goal_mtbf: Positive | None = None
+    """For power_law: the MTBF that a growth test is to reach, to get the time still needed."""
 
     ASKED_AT: ClassVar[dict[str, str]] = FitSettings.ASKED_AT | {"expected_failures": "times"}
     FEEDS_DECISIONS: ClassVar[bool] = True
@@ -45,7 +50,7 @@ class RepairFit(FitSettings):
 
     def quantities(self) -> list[str]:
         parameters = self.names_of(MODELS[name].parameters for name in self.predictive_models())
-        return [*QUANTITIES, *LAPLACE, *parameters, *ZERO_FAILURE_QUANTITIES]
+        return [*QUANTITIES, *GROWTH, *LAPLACE, *parameters, *ZERO_FAILURE_QUANTITIES]
 
     def models_for(self, n_systems: int) -> list[str]:
         if n_systems > 1 or self.models != _USUAL_MODELS:
@@ -62,4 +67,6 @@ class RepairFit(FitSettings):
     def _consistent(self) -> Self:
         check_models(self.models, [*MODELS, MEAN_CUMULATIVE])
         self.check_names([MODELS[name].parameters for name in self.predictive_models()], QUANTITIES)
+        if self.goal_mtbf and POWER_LAW not in self.models:
+            raise SettingError("goal_mtbf", "this needs the model power_law. Add it to `models`.")
         return self

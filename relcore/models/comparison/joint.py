@@ -15,7 +15,6 @@ from relcore.inference.parameters import Box
 from relcore.inference.quadrature import tanh_sinh
 from relcore.inference.quantities import Name, Quantity
 from relcore.inference.status import Diagnostics
-from relcore.models.life.location_scale_likelihood import LocationScaleLikelihood
 from relcore.models.life.model import LifeModel
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.frequency import batch_sizes
@@ -81,12 +80,9 @@ class JointLikelihood(Likelihood):
     def log_prior(self, point: Array, group: Ints) -> Array | None:
         total = np.zeros(len(point))
         for part, own, member, _ in self._each(point, group):
-            if isinstance(part, LocationScaleLikelihood):
-                total += part.matching_prior(own, member)
-            elif (prior := part.log_prior(own, member)) is not None:
-                total += prior
-            else:
+            if (prior := part.matching_prior(own, member)) is None:
                 return None
+            total += prior
         return total
 
     def resampled(

@@ -18,18 +18,22 @@ _FAR_HAZARD = 600
 _FRACTION_TERMS = 8
 
 
-def log_density(x: Array, shape: Array) -> Array:
-    """Return the log-density at unit scale, in a form in which large shapes lose no digits."""
-    ratio = x / shape
-    stirling_error = np.where(
+def stirling_error(shape: Array) -> Array:
+    """Return what ln Γ(shape) has beyond Stirling's approximation."""
+    return np.where(
         shape < STIRLING_FROM,
         gammaln(shape) - (shape - 0.5) * np.log(shape) + shape - 0.5 * np.log(2 * np.pi),
         stirling_series(shape),
     )
+
+
+def log_density(x: Array, shape: Array) -> Array:
+    """Return the log-density at unit scale, in a form in which large shapes lose no digits."""
+    ratio = x / shape
     return (
         shape * (np.log(ratio) - (ratio - 1))
         + 0.5 * np.log(shape / (2 * np.pi))
-        - stirling_error
+        - stirling_error(shape)
         - np.log(x)
     )
 

@@ -8,7 +8,13 @@ import numpy as np
 from relcore.inference.parameters import LOG_TIME, RATE, TIME, Limits, Parameter
 from relcore.inference.space import Coordinate, linear_coordinate, log_coordinate
 from relcore.models.life.model import LifeModel
-from relcore.models.life.standard import LOGISTIC, NORMAL, SMALLEST_EXTREME, Standard
+from relcore.models.life.standard import (
+    LARGEST_EXTREME,
+    LOGISTIC,
+    NORMAL,
+    SMALLEST_EXTREME,
+    Standard,
+)
 from relcore.models.life.starting_values import rough_mean
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes
@@ -127,6 +133,7 @@ _SHAPE_SCALE = Naming(
 EXPONENTIAL = location_scale("exponential", SMALLEST_EXTREME, _RATE)
 WEIBULL = location_scale("weibull", SMALLEST_EXTREME, _SHAPE_SCALE)
 LOGLOGISTIC = location_scale("loglogistic", LOGISTIC, _SHAPE_SCALE)
+FRECHET = location_scale("frechet", LARGEST_EXTREME, _SHAPE_SCALE)
 LOGNORMAL = location_scale("lognormal", NORMAL, _mu_sigma(LOG_TIME, ""))
 GAUSSIAN = location_scale("normal", NORMAL, _mu_sigma(TIME, TIME), logarithmic=False)
 GUMBEL = location_scale("gumbel", SMALLEST_EXTREME, _mu_sigma(TIME, TIME), logarithmic=False)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from scipy.special import expit, gamma, log_expit, log_ndtr, logit, ndtri
+from scipy.special import expit, exprel, gamma, log_expit, log_ndtr, logit, ndtri
 
 from relcore.samples.arrays import Array
 
@@ -34,7 +34,7 @@ class Standard:
     log_survival: Callable[[Array], Curve]
     log_cdf: Callable[[Array], Array]
     log_hazard: Callable[[Array], Array]
-    quantile: Callable[[float], Array]
+    quantile: Callable[[Array | float], Array]
     mean: float
     exp_mean: Callable[[Array], Array]
     """This returns the mean of exp(sigma·Z), or NaN where there is none."""
@@ -62,6 +62,21 @@ def _extreme_survival(z: Array) -> Curve:
     return minus_exp, minus_exp, minus_exp
 
 
+def _extreme_log_cdf(z: Array) -> Array:
+    return np.where(z < _FAR_LEFT, z, log1mexp(-np.exp(z)))
+
+
+def _largest_density(z: Array) -> Curve:
+    log_density, slope, curvature = _extreme_density(-z)
+    return log_density, -slope, curvature
+
+
+def _largest_survival(z: Array) -> Curve:
+    minus_log_cdf = np.exp(np.minimum(-z, -_FAR_LEFT))
+    hazard = 1 / exprel(minus_log_cdf)
+    return _extreme_log_cdf(-z), -hazard, hazard * (1 - minus_log_cdf - hazard)
+
+
 def _normal_density(z: Array) -> Curve:
     return -0.5 * z * z - _LOG_ROOT_TWO_PI, -z, np.full_like(z, -1.0)
 
@@ -86,11 +101,20 @@ def _logistic_survival(z: Array) -> Curve:
 SMALLEST_EXTREME = Standard(
     log_density=_extreme_density,
     log_survival=_extreme_survival,
-    log_cdf=lambda z: np.where(z < _FAR_LEFT, z, log1mexp(-np.exp(z))),
+    log_cdf=_extreme_log_cdf,
     log_hazard=np.asarray,
     quantile=lambda share: np.log(-np.log1p(-share)),
     mean=-np.euler_gamma,
     exp_mean=lambda sigma: gamma(1 + sigma),
+)
+LARGEST_EXTREME = Standard(
+    log_density=_largest_density,
+    log_survival=_largest_survival,
+    log_cdf=lambda z: -np.exp(-z),
+    log_hazard=lambda z: _largest_density(z)[0] - _extreme_log_cdf(-z),
+    quantile=lambda share: -np.log(-np.log(share)),
+    mean=np.euler_gamma,
+    exp_mean=lambda sigma: np.where(sigma < 1, gamma(1 - sigma), np.nan),
 )
 NORMAL = Standard(
     log_density=_normal_density,

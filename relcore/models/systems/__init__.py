@@ -1,0 +1,1 @@
+"""Block diagrams: the life of a system, from those of its blocks."""
