@@ -140,7 +140,8 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
                           component_cost, failure_cost, reliability, allowed_failures, shape,
                           mission_time, test_time, risks, producer_risk, consumer_risk,
                           acceptable_reliability, rejectable_reliability, acceptable_failure_rate,
-                          rejectable_failure_rate, failure_rate, prior
+                          rejectable_failure_rate, acceptable_mtbf, rejectable_mtbf, failure_rate,
+                          mtbf, prior, units, trials, total_time, failures, true_values
     pooled_life           models, times, quantiles
     monitor               period
     forecast              fit (a Result, in place of the frame), model, horizons, service_level,

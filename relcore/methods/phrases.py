@@ -62,7 +62,7 @@ class Wording:
     of_all: Callable[[Sequence[GroupRows], GroupRows, str | None], str] | None = None
     """This gives the sentence on the groups and the whole fleet, if that is not the fleet's own."""
     details: Blocks | None = None
-    """This gives what to show of one group, in place of the list of its figures."""
+    """This gives what to show of one group, in place of the list of its figures, if anything."""
     more_details: Blocks = lambda group, model, unit: ()
     """The report shows this of a group too."""
     cells: Callable[[GroupRows, ModelRows, str | None], dict[str, str]] | None = None

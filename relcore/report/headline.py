@@ -72,8 +72,9 @@ class Typesetter:
         """Yield one group's counts, its best model, and the figures that have no rank."""
         if opening := ": ".join(filter(None, [name, _counts(group)])):
             yield opening
-        if self.wording.details and group.quoted:
-            yield from self.wording.details(group, group.quoted, self.unit)
+        details, quoted = self.wording.details, group.quoted
+        if details and quoted and (blocks := list(details(group, quoted, self.unit))):
+            yield from blocks
             return
         if group.ranked:
             yield _ranking(group.ranked, self.named)

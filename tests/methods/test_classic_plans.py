@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from relcore import InputError
 from tests.lookup import figure
-from tests.methods.plans import numbers, planned
+from tests.methods.plans import curve, numbers, planned, values
 
 
 @pytest.mark.parametrize(("allowed", "longer"), [(0, 1), (1, 1), (3, 1.5)])
@@ -57,7 +57,7 @@ def test_a_risk_plan_is_the_smallest_that_meets_both_risks(risks, timed):
         }
     size, allowed, *found = planned(
         "risk", risks=risks, producer_risk=0.05, consumer_risk=0.05, **options
-    ).estimates.value
+    ).estimates.value[:4]
     assert found == approx(both(size, allowed), abs=1e-6)
     assert max(found) <= 0.05 + 1e-9
     assert all(
@@ -78,7 +78,7 @@ def test_the_producers_risk_keeps_its_digits_when_the_test_can_hardly_fail():
     }
     size, allowed, producer, _ = planned(
         "risk", risks="posterior", **RISKS, **levels
-    ).estimates.value
+    ).estimates.value[:4]
     assert (size, allowed, producer) == approx((8, 7, stats.beta.cdf(0.01, 9, 500)))
 
 
@@ -95,3 +95,67 @@ def test_baze_gives_the_posterior_its_confidence():
         planned("baze", failure_rate=2e-4, confidence=0.9, prior={"a": 1.5, "b": 2000}), "test_time"
     ).value
     assert stats.gamma(1.5, scale=1 / (2000 + time)).cdf(2e-4) == approx(0.9)
+
+
+@pytest.mark.parametrize("allowed", [0, 2, 40])
+def test_an_mtbf_test_is_the_chi_square_one(allowed):
+    result = planned("baze", mtbf=1000, confidence=0.9, allowed_failures=allowed, units=4)
+    time = 1000 * stats.chi2.ppf(0.9, 2 * allowed + 2) / 2
+    assert values(result, "test_time") + values(result, "time_per_test") == approx([time, time / 4])
+    mtbf, passing = curve(result, "mtbf")
+    assert passing == approx(stats.poisson.cdf(allowed, time / mtbf))
+    assert passing[mtbf == 1000] == approx([0.1])
+    assert passing.min() < 0.01 < 0.99 < passing.max()
+
+
+def test_a_timed_test_counts_its_failures_so_far():
+    test = {"failure_rate": 1e-3, "confidence": 0.9, "allowed_failures": 2, "total_time": 3000}
+    result = planned("baze", **test, failures=1)
+    assert values(result, "test_time") == approx([500 * stats.chi2.ppf(0.9, 6) - 3000])
+    assert values(result, "confidence_demonstrated") == approx([stats.poisson.sf(1, 3)])
+    assert values(result, "operating_characteristic", [1e-3]) == approx([0.1])
+    assert planned("baze", **test, failures=3).fits.status.tolist() == ["failed"]
+
+
+@pytest.mark.parametrize(("units", "allowed"), [(1, 0), (10, 0), (10, 3), (10, 9), (10**9, 2)])
+def test_given_units_run_until_a_bad_product_would_seldom_pass(units, allowed):
+    life = {"reliability": 0.95, "shape": 1.7, "mission_time": 1000}
+    result = planned("success_run", **life, confidence=0.9, units=units, allowed_failures=allowed)
+    (time,) = values(result, "time_per_test")
+    reliability, passing = curve(result, "reliability")
+    failing = -np.expm1(np.log(reliability) * (time / 1000) ** 1.7)
+    assert passing == approx(stats.binom.cdf(allowed, units, failing))
+    assert passing[reliability == 0.95] == approx([0.1])
+
+
+def test_given_tests_say_what_passing_would_show():
+    result = planned("success_run", units=20, confidence=0.9, reliability=0.95)
+    assert values(result, "reliability_if_passed") == approx([0.1 ** (1 / 20)])
+    assert values(result, "confidence_if_passed") == approx([1 - 0.95**20])
+    longer = planned("success_run", units=5, confidence=0.9, shape=2, mission_time=1, test_time=2)
+    assert values(longer, "reliability_if_passed") == approx([0.1 ** (1 / 20)])
+
+
+def test_a_risk_plans_curve_goes_through_its_two_risks():
+    result = planned("risk", acceptable_mtbf=2000, rejectable_mtbf=1000, **RISKS, true_values=1500)
+    time, allowed, producer, consumer = result.estimates.value[:4]
+    assert values(result, "operating_characteristic", [2000, 1000]) == approx(
+        [1 - producer, consumer]
+    )
+    assert values(result, "pass_probability") == approx([stats.poisson.cdf(allowed, time / 1500)])
+
+
+@pytest.mark.parametrize(
+    ("plan", "options", "message"),
+    [
+        ("baze", {}, "or the MTBF"),
+        ("baze", {"mtbf": 10, "failure_rate": 0.1}, "Give one"),
+        ("success_run", {"units": 2, "allowed_failures": 2}, "shows nothing"),
+        ("success_run", {"reliability": 0.9, "units": 2, "mission_time": 5}, "Weibull shape"),
+        ("success_run", {"reliability": 0.9, "shape": 2, "mission_time": 5}, "number of units"),
+        ("success_run", {"units": 2, "shape": 2, "mission_time": 5}, "needs this"),
+    ],
+)
+def test_an_incomplete_plan_is_refused(plan, options, message):
+    with pytest.raises(InputError, match=message):
+        planned(plan, **options)

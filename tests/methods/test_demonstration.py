@@ -13,7 +13,7 @@ from scipy import optimize, stats
 from relcore import InputError
 from relcore.models.demonstration.tasks import Task
 from tests.lookup import figure, fit_row
-from tests.methods.plans import numbers, planned
+from tests.methods.plans import curve, numbers, planned, values
 
 
 def named(demands, **columns):
@@ -312,3 +312,55 @@ def test_the_plan_command(relcore_command):
     assert [
         relcore_command("plan", *words).code for words in ([], ["--demands", "x", "--target", 0.9])
     ] == [2, 2]
+
+
+def test_given_tests_get_their_probability_with_no_target(relcore_command):
+    tasks = {"start": {"demands": 4, "passed": 96}, "run": {"mission_time": 10, "passed": 90}}
+    result = planned("predictive", tasks=tasks)
+    assert values(result, "probability") == approx([0.96 * 0.9])
+    reliability, passing = curve(result, "reliability")
+    assert passing == approx(reliability**96)
+    rate, passing = curve(result, "failure_rate")
+    assert passing == approx(np.exp(-90 * rate))
+    # Both of two components fail with the probability E[θ²], where θ is Beta(1, 3).
+    pair = planned("redundancy", tasks=named([1], passed=[3]), needed=1, components=2)
+    assert values(pair, "probability") == approx([1 - 2 / (4 * 5)])
+    printed = relcore_command("plan", "--demands", "a=1,b=4", "--passed", "b=96,a=9").out
+    assert "0.8640" in printed
+
+
+@settings(max_examples=20)
+@given(st.floats(1e-4, 1e4), st.floats(0, 300))
+def test_a_cost_plan_in_time_has_its_closed_form_in_any_unit(unit, prior_time):
+    task = {"mission_time": 100 * unit, "test_cost": 2 / unit, "failure_cost": 400}
+    tasks = {"run": task | {"prior": {"a": 2, "b": prior_time * unit}}}
+    for limit, most in (({}, np.inf), ({"budget": 60}, 30), ({"time_limit": 20 * unit}, 20)):
+        result = planned("cost", tasks=tasks, **limit)
+        time = np.clip(200 - prior_time, 0, most)
+        assert values(result, "test_time")[0] / unit == approx(time, abs=1e-7)
+        assert values(result, "expected_cost") == approx([2 * time + 80_000 / (prior_time + time)])
+
+
+@settings(max_examples=25)
+@given(task_lists, st.floats(30, 400), st.floats(10, 150), costs, st.sampled_from([0, 25]))
+def test_a_mixed_cost_plan_is_the_brute_force_optimum(rows, budget, limit, cost, prior_time):
+    rows, n = rows[:2], np.arange(130.0)
+    spent, taken = grid([row[3] * n for row in rows]), grid([2 * n for _ in rows])
+    failures = grid([np.where(b + n > 0, 700 * m * a / (a + b + n), np.inf) for m, a, b, _ in rows])
+    most = np.minimum((budget - spent) / cost, limit - taken)
+    time = np.maximum(np.minimum(np.sqrt(5000 / cost) - prior_time, most), 1e-300)
+    best = (spent + failures + cost * time + 5000 / (prior_time + time))[most >= 0].min()
+    run = {"mission_time": 10, "test_cost": cost, "failure_cost": 500, "prior": {"b": prior_time}}
+    tasks = {"run": run} | as_tasks(rows, test_time=[2] * len(rows), failure_cost=[700] * len(rows))
+    result = planned("cost", budget=budget, time_limit=limit, tasks=tasks)
+    assert values(result, "expected_cost") == approx([best], rel=1e-9)
+
+
+def test_tasks_in_time_share_both_limits():
+    tasks = {
+        name: {"mission_time": 100, "failure_cost": 1e4, "test_cost": cost}
+        for name, cost in (("cheap", 1), ("dear", 9))
+    }
+    # Either limit alone would break the other, so both are met exactly.
+    result = planned("cost", tasks=tasks, budget=400, time_limit=100)
+    assert values(result, "test_time") == approx([62.5, 37.5])

@@ -1,27 +1,41 @@
-"""How a plan's size follows from what it must show, and its cost from its redundancy."""
+"""The charts of a plan: its size, its operating characteristic, and its sequential path."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from relcore.charts.chart import Axis, Chart, Series
 from relcore.errors import InputError
 from relcore.fitted.rows import GroupRows, ModelRows
-from relcore.inference.parameters import TIME
+from relcore.inference.parameters import RATE, TIME
 from relcore.inference.quantities import Name
-from relcore.methods.demonstration.planners import PlanFigures, Progress, planned
+from relcore.methods.demonstration.curves import CURVE
+from relcore.methods.demonstration.planners import PlanFigures, is_only_judged, planned
+from relcore.methods.demonstration.progress import Progress
 from relcore.methods.demonstration.run import DemonstrationAnalysis
+from relcore.methods.demonstration.scales import Scale
+from relcore.methods.demonstration.sequential import wald_test
 from relcore.methods.demonstration.settings import Demonstration
+from relcore.models.demonstration.sequential import Decision
 
 MOST_TASKS = 30
 OTHER_COMPONENTS = 3
+MOST_STEPS = 1000
 
 # Each plan's size is drawn against this setting; by default against its `target`.
 _AIMS = {"success_run": "reliability", "baze": "confidence", "risk": "consumer_risk"}
 # The other aims leave these multiples of the chosen one's risk.
 _RISK_FACTORS = (4.0, 2.8, 2.0, 1.4, 0.7, 0.5, 0.35, 0.25)
+
+_SIZE_AXES = {"tests": Axis("tests", zero=True), "test_time": Axis("test time", TIME, zero=True)}
+_TRUE_AXES = {
+    Scale.reliability: Axis("true reliability"),
+    Scale.failure_rate: Axis("true failure rate", RATE, zero=True),
+    Scale.mtbf: Axis("true MTBF", TIME, scale="log"),
+}
 
 
 def charts(
@@ -30,20 +44,73 @@ def charts(
     settings, plan = analysis.settings, group.quoted
     if plan is None:
         return
-    if settings.plan == "cost":
-        yield _tests_by_task(plan)
-        return
-    alternatives = _Alternatives(settings, analysis.progress(analysis.records_of(group)), plan)
-    yield from alternatives.against_aim()
-    if alternatives.components:
-        yield alternatives.against_redundancy()
+    progress = analysis.progress(analysis.records_of(group))
+    if settings.plan == "sequential":
+        yield _sequential(settings, progress, plan)
+    elif settings.plan == "cost":
+        yield from _by_task(plan)
+    elif not is_only_judged(settings):
+        alternatives = _Alternatives(settings, progress, plan)
+        yield from alternatives.against_aim()
+        if alternatives.components:
+            yield alternatives.against_redundancy()
+    yield from _against_truth(settings, plan)
 
 
-def _tests_by_task(plan: ModelRows) -> Chart:
-    rows = [row for row in plan.estimates if row["quantity"] == "tests"][:MOST_TASKS]
-    series = [Series("points", "", [row["value"] for row in rows], np.arange(len(rows)))]
-    x, y = Axis("tests", zero=True), Axis("", names=[row["item"] for row in rows])
-    return Chart("tests", "Tests by task", x, y, series)
+def _by_task(plan: ModelRows) -> Iterator[Chart]:
+    for quantity, x in _SIZE_AXES.items():
+        if rows := [row for row in plan.estimates if row["quantity"] == quantity][:MOST_TASKS]:
+            series = [Series("points", "", [row["value"] for row in rows], np.arange(len(rows)))]
+            y = Axis("", names=[row["item"] for row in rows])
+            yield Chart(quantity, f"{x.label.capitalize()} by task", x, y, series)
+
+
+def _against_truth(settings: Demonstration, plan: ModelRows) -> Iterator[Chart]:
+    """Yield the operating characteristic, and the expected length of a sequential test."""
+    curves = {
+        CURVE: ("Operating characteristic", Axis("chance of passing", zero=True, top=1.02)),
+        "expected_tests": ("Expected length", _SIZE_AXES["tests"]),
+        "expected_test_time": ("Expected length", _SIZE_AXES["test_time"]),
+    }
+    goals = settings.goals()
+    labels = ["acceptable", "rejectable"] if len(goals) > 1 else ["to be demonstrated"]
+    for (quantity, (title, y)), (scale, x) in product(curves.items(), _TRUE_AXES.items()):
+        rows = [r for r in plan.estimates if (r["quantity"], r["item"]) == (quantity, scale)]
+        curve = {row["at_value"]: plan.value(quantity, row["at_value"], scale) for row in rows}
+        if np.isnan(list(curve.values())).all():
+            continue
+        series = [Series("line", "", list(curve), list(curve.values()))]
+        series += [
+            Series("points", label, [goal], [curve[goal]], colour=colour)
+            for goal, label, colour in zip(goals, labels, (2, 1), strict=False)
+        ]
+        # A plan with tasks of both kinds has a second curve, for those in time.
+        name = quantity if scale is settings.scale else f"{quantity}_in_time"
+        yield Chart(name, title, x, y, series)
+
+
+def _sequential(settings: Demonstration, progress: Progress, plan: ModelRows) -> Chart:
+    test = wald_test(settings)
+    size, failures = progress.path()
+    usual_reach = test.line(test.accept_limit, np.array(max(2 * test.typical_failures, 3.0)))
+    reach = max(float(usual_reach), 1.1 * size[-1])
+    series = []
+    for limit, label, colour in (
+        (test.reject_limit, "reject, on or above", 1),
+        (test.accept_limit, "accept, on or below", 2),
+    ):
+        ends = np.array([max(-limit / test.fall, 0.0), reach])
+        series.append(Series("line", label, ends, test.failures_at(limit, ends), colour=colour))
+    if settings.has_results:
+        kept = np.unique(np.linspace(0, len(size) - 1, MOST_STEPS).round().astype(int))
+        verdict = Decision(round(plan.value("decision"))).words
+        judged = [plan.value("judged_at")], [plan.value("judged_failures")]
+        # Within a row the order is unknown, so a straight line joins the totals.
+        series.append(Series("dashed", "results so far", size[kept], failures[kept]))
+        series.append(Series("points", f"decision: {verdict}", *judged))
+    x = _SIZE_AXES["test_time" if test.timed else "tests"]
+    y = Axis("failures", zero=True, whole=True)
+    return Chart("sequential", "Sequential test", x, y, series)
 
 
 @dataclass(frozen=True)
@@ -87,11 +154,14 @@ class _Alternatives:
     def _sizes(self) -> Iterator[tuple[str, Axis]]:
         """Yield the quantities in which the plan's size is measured."""
         tests = self.chosen.first("total_tests") or self.chosen.first("tests")
+        if self.settings.plan == "success_run" and self.settings.units:
+            yield "time_per_test", Axis("time per test", TIME, zero=True)
+            return
         is_timed = bool(self.chosen.first("test_time"))
         if tests and (tests["value"] or not is_timed):
-            yield tests["quantity"], Axis("tests", zero=True)
+            yield tests["quantity"], _SIZE_AXES["tests"]
         if is_timed:
-            yield "test_time", Axis("test time", TIME, zero=True)
+            yield "test_time", _SIZE_AXES["test_time"]
 
     def against_redundancy(self) -> Chart:
         components = self.components or 0

@@ -1,7 +1,5 @@
 """`method: demonstration`"""
 
-import math
-
 import numpy as np
 
 from relcore.diagnostics import Code
@@ -9,8 +7,11 @@ from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.inference.quantities import Name
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import Analysis
-from relcore.methods.demonstration.planners import PlanFigures, Progress, planned
-from relcore.methods.demonstration.settings import Demonstration
+from relcore.methods.demonstration.curves import fixed_curves
+from relcore.methods.demonstration.planners import PlanFigures, planned
+from relcore.methods.demonstration.progress import Progress
+from relcore.methods.demonstration.sequential import NO_REJECTION, TOO_LONG, sequential_plan
+from relcore.methods.demonstration.settings import CURVES, Demonstration
 from relcore.methods.output import ModelOutput, Output, single
 from relcore.models.demonstration.predictive import MOST_SPARES
 from relcore.samples.arrays import Ints
@@ -24,7 +25,7 @@ class DemonstrationAnalysis(Analysis[Demonstration]):
         "docs/methods/demonstration.md"
     )
     SETTINGS = Demonstration
-    STATISTICS = ("optimality_gap",)
+    STATISTICS = ("optimality_gap", *CURVES)
     IS_EXACT = True
 
     def check(self) -> None:
@@ -33,9 +34,10 @@ class DemonstrationAnalysis(Analysis[Demonstration]):
 
     def progress(self, group: Groups) -> Progress:
         """Return the tests that a group has had so far."""
-        progress = Progress()
+        progress, settings = Progress(), self.settings
         if not self.has_records:
-            return progress
+            amount = settings.trials or settings.total_time or 0
+            return Progress({"": np.array([amount])}, {"": np.array([settings.failures or 0])})
         records, roles = self.records, self._roles()
         for task, rows in self._rows_by_task(group.row_numbers).items():
             if task not in roles:
@@ -45,15 +47,15 @@ class DemonstrationAnalysis(Analysis[Demonstration]):
             if len(lacking := rows[np.isnan(amounts)]):
                 problem = f"this test is counted in `{roles[task]}`. Give that."
                 raise InputError(f"{records.place(lacking[0])}: {problem}")
-            progress.amount[task] = math.fsum(amounts)
-            progress.failures[task] = math.fsum(records.numbers["failures"][rows])
+            progress.amounts[task] = amounts
+            progress.failures[task] = records.numbers["failures"][rows]
         return progress
 
     def _roles(self) -> dict[str, str]:
         """Return the column in which each task's testing is counted."""
         if tasks := self.settings.tasks:
             return {name: "trials" if task.demands else "time" for name, task in tasks.items()}
-        return {"": "time" if self.settings.plan == "baze" else "trials"}
+        return {"": "time" if self.settings.scale.is_timed else "trials"}
 
     def _rows_by_task(self, rows: Ints) -> dict[str, Ints]:
         tasks = list(self._roles())
@@ -69,28 +71,41 @@ class DemonstrationAnalysis(Analysis[Demonstration]):
 
     def run(self, groups: Groups) -> Output:
         settings, progress = self.settings, self.progress(groups)
-        diagnostics, n_failures = Diagnostics.fresh(1), sum(progress.failures.values())
+        diagnostics, n_failures = Diagnostics.fresh(1), progress.all_failures
         figures = PlanFigures()
-        if n_failures > (settings.allowed_failures or 0):
+        if settings.plan == "sequential":
+            figures = sequential_plan(settings, progress, diagnostics)
+        elif n_failures > (settings.allowed_failures or 0):
             diagnostics.mark(0, Status.failed, _why_void(settings, progress))
         else:
             figures = planned(settings, progress)
+            figures |= fixed_curves(settings, progress, figures)
         if figures.get(Name("optimality_gap")):
             _note_not_proven(settings, diagnostics)
-        estimates = [single(name, value) for name, value in figures.items()]
+        if figures.get(Name("probability")) == 0:
+            message = "A task with no test passed, and no proper prior, puts the probability at 0."
+            diagnostics.note(0, Code.assumption, message)
+        estimates = [single(name, value, _why_absent(name)) for name, value in figures.items()]
         models = [ModelOutput(settings.plan, estimates, diagnostics)]
-        return Output(models, n_failures=np.array([n_failures]) if self.has_records else None)
+        return Output(
+            models, n_failures=np.array([n_failures], float) if self.has_records else None
+        )
 
 
 METHOD = DemonstrationAnalysis
 
 
+def _why_absent(name: Name) -> str:
+    """Return why a figure may have no value. Only a sequential test has such figures."""
+    return NO_REJECTION if name.quantity == "reject_at" else TOO_LONG
+
+
 def _why_void(settings: Demonstration, progress: Progress) -> str:
-    tasks = listed(task for task, count in progress.failures.items() if count and task)
+    tasks = listed(task for task in progress.failures if task and progress.n_failures(task))
     where = f" (in {tasks})" if tasks else ""
     return (
         f"The plan is void: it allows {settings.allowed_failures or 'no'} failures, but the tests "
-        f"so far had {sum(progress.failures.values()):g}{where}. "
+        f"so far had {progress.all_failures}{where}. "
         "Remove the cause, and demonstrate afresh."
     )
 

@@ -1,43 +1,32 @@
 """The settings of `method: demonstration`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from relcore.errors import InputError, SettingError
+from relcore.methods.demonstration.checks import check_plan
+from relcore.methods.demonstration.scales import Scale
 from relcore.methods.settings import AnalysisSettings
-from relcore.settings import NonNegative, Positive, Probability, Settings, Whole
+from relcore.settings import NonNegative, Positive, Probability, Settings, Several, Whole
 
 Count = Annotated[Whole, Field(ge=1, le=10_000)]
 
-_LEVELS = (
-    "acceptable_reliability",
-    "rejectable_reliability",
-    "acceptable_failure_rate",
-    "rejectable_failure_rate",
-)
 _SIZES = (
     *("tests", "total_tests", "tests_eq3", "tests_eq4"),
-    *("test_time", "time_per_test", "components", "allowed_failures"),
+    *("test_time", "time_per_test", "units", "components", "allowed_failures"),
 )
 _PROBABILITIES = (
     *("probability", "probability_demonstrated", "confidence_demonstrated"),
-    *("producer_risk", "consumer_risk"),
+    *("reliability_if_passed", "confidence_if_passed", "producer_risk", "consumer_risk"),
 )
 _COSTS = ("total_cost", "expected_cost", "optimality_gap")
-
-# Each plan's needed settings, and its optional ones.
-PLANS = {
-    "predictive": (("tasks", "target"), ()),
-    "cost": (("tasks",), ("budget", "time_limit")),
-    "redundancy": (
-        ("tasks", "target", "needed", "component_cost", "failure_cost"),
-        ("components",),
-    ),
-    "success_run": (("reliability",), ("allowed_failures", "shape", "mission_time", "test_time")),
-    "risk": (("producer_risk", "consumer_risk"), ("risks", "prior", *_LEVELS)),
-    "baze": (("failure_rate",), ("prior",)),
-}
+_SEQUENTIAL = (
+    *("accept_at", "reject_at"),
+    *("decision", "judged_at", "judged_failures", "left_to_accept"),
+)
+CURVES = ("operating_characteristic", "expected_tests", "expected_test_time")
+_AT_TRUE_VALUES = ("pass_probability", *CURVES)
 
 
 class PlanPrior(Settings):
@@ -73,6 +62,13 @@ class TaskSettings(Settings):
     passed: NonNegative = 0.0
     """Tests already passed, or time already run."""
 
+    @property
+    def time_taken(self) -> float:
+        """One test, or one unit of time on test, takes this much of the plan's time limit."""
+        if self.test_time is not None:
+            return self.test_time
+        return 1.0 if self.mission_time else 0.0
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if (self.demands is None) == (self.mission_time is None):
@@ -90,10 +86,10 @@ class Demonstration(AnalysisSettings):
     """How much testing demonstrates a reliability."""
 
     method: Literal["demonstration"]
-    plan: Literal["predictive", "cost", "redundancy", "success_run", "risk", "baze"]
+    plan: Literal["predictive", "cost", "redundancy", "success_run", "risk", "baze", "sequential"]
     tasks: Annotated[dict[str, TaskSettings], Field(min_length=1, max_length=1000)] | None = None
     target: Probability | None = None
-    """The probability of no failure in service."""
+    """The probability of no failure in service. Without it, the tests passed are judged."""
     budget: Positive | None = None
     time_limit: Positive | None = None
     needed: Count | None = None
@@ -103,6 +99,8 @@ class Demonstration(AnalysisSettings):
     failure_cost: NonNegative | None = None
     reliability: Probability | None = None
     allowed_failures: Whole | None = None
+    units: Annotated[Whole, Field(ge=1)] | None = None
+    """How many units there are to test."""
     shape: Positive | None = None
     mission_time: Positive | None = None
     test_time: Positive | None = None
@@ -113,74 +111,61 @@ class Demonstration(AnalysisSettings):
     rejectable_reliability: Probability | None = None
     acceptable_failure_rate: Positive | None = None
     rejectable_failure_rate: Positive | None = None
+    acceptable_mtbf: Positive | None = None
+    rejectable_mtbf: Positive | None = None
     failure_rate: Positive | None = None
+    mtbf: Positive | None = None
+    """In place of failure_rate: the mean time between failures."""
     prior: PlanPrior | None = None
+    trials: Whole | None = None
+    """In place of a data set: the trials so far."""
+    total_time: NonNegative | None = None
+    """In place of a data set: the time on test so far."""
+    failures: Whole | None = None
+    """The failures in those trials, or in that time."""
+    true_values: Annotated[Several[Positive], Field(max_length=50)] = []
+    """Reliabilities, failure rates or MTBFs, as in the plan, at which to give pass_probability."""
     time_unit: str | None = None
     """The unit of the times, where there is no data set."""
+
+    ASKED_AT: ClassVar[dict[str, str]] = dict.fromkeys(_AT_TRUE_VALUES, "true_values")
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         return {"dataset": ("counts",)} if self.dataset else {}
 
     def quantities(self) -> list[str]:
-        return [*_SIZES, *_PROBABILITIES, *_COSTS]
+        return [*_SIZES, *_PROBABILITIES, *_COSTS, *_SEQUENTIAL, *_AT_TRUE_VALUES]
 
     def model_names(self) -> list[str]:
         return [self.plan]
 
+    @property
+    def scale(self) -> Scale:
+        """This is how the plan states a product's level. Among tasks, those on demand decide."""
+        if self.tasks:
+            has_demands = any(task.demands for task in self.tasks.values())
+            return Scale.reliability if has_demands else Scale.failure_rate
+        for scale in Scale:
+            if getattr(self, scale) or getattr(self, f"acceptable_{scale}"):
+                return scale
+        return Scale.reliability
+
+    @property
+    def has_results(self) -> bool:
+        """This is true if a data set, or the settings that stand in for one, give tests so far."""
+        return bool(self.dataset) or self.trials is not None or self.total_time is not None
+
+    def goals(self) -> list[float]:
+        """Return the values that the plan names on its scale: one, or the good and the bad."""
+        keys = (self.scale, f"acceptable_{self.scale}", f"rejectable_{self.scale}")
+        return [value for key in keys if (value := getattr(self, key))]
+
     def levels(self) -> tuple[bool, float, float]:
         """Return whether the test is timed, and the good and the bad chance or rate of failure."""
-        good, bad, good_rate, bad_rate = (getattr(self, key) for key in _LEVELS)
-        if good and bad and good > bad and not (good_rate or bad_rate):
-            return False, 1 - good, 1 - bad
-        if good_rate and bad_rate and good_rate < bad_rate and not (good or bad):
-            return True, good_rate, bad_rate
-        raise SettingError(
-            "plan", f"give {_LEVELS[0]} above {_LEVELS[1]}, or {_LEVELS[2]} below {_LEVELS[3]}."
-        )
+        good, bad = map(self.scale.level, self.goals())
+        return self.scale.is_timed, good, bad
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self._check_keys()
-        for name, task in (self.tasks or {}).items():
-            self._check_task(name, task)
-        if self.components and self.needed and self.components < self.needed:
-            problem = f"this is fewer than the {self.needed} that are needed."
-            raise SettingError("components", problem)
-        is_given = [value is not None for value in (self.shape, self.mission_time, self.test_time)]
-        if any(is_given) and not all(is_given):
-            raise SettingError("shape", "give `shape`, `mission_time` and `test_time` together.")
-        if self.plan == "risk":
-            self._check_risks()
+        check_plan(self)
         return self
-
-    def _check_keys(self) -> None:
-        needed, optional = PLANS[self.plan]
-        of_any_plan = (key for plan in PLANS.values() for keys in plan for key in keys)
-        for key in dict.fromkeys(of_any_plan):
-            if key in needed and getattr(self, key) is None:
-                raise SettingError(key, f"the plan {self.plan} needs this. Add it.")
-            if key not in (*needed, *optional) and getattr(self, key) is not None:
-                raise SettingError(key, f"the plan {self.plan} does not use this. Remove it.")
-        for key in ("group_by", "where"):
-            if getattr(self, key) and not self.dataset:
-                raise SettingError(key, "this needs a data set.")
-
-    def _check_task(self, name: str, task: TaskSettings) -> None:
-        if task.mission_time and self.plan != "predictive":
-            problem = "only the predictive plan takes tasks in continuous time."
-            raise SettingError(f"tasks.{name}.mission_time", problem)
-        needed = "this plan needs it for every task. Add it."
-        if self.plan == "cost" and task.failure_cost is None:
-            raise SettingError(f"tasks.{name}.failure_cost", needed)
-        if self.time_limit and task.test_time is None:
-            raise SettingError(f"tasks.{name}.test_time", needed)
-
-    def _check_risks(self) -> None:
-        timed, _, _ = self.levels()
-        _, prior_exposure = (self.prior or PlanPrior()).values(timed)
-        if self.risks in ("average", "posterior") and not prior_exposure:
-            problem = f"{self.risks} risks need a prior with both parameters above 0."
-            raise SettingError("prior", problem)
-        if self.dataset:
-            problem = "the two risks hold for a whole test, so this plan reads no tests so far."
-            raise SettingError("dataset", problem)

@@ -23,8 +23,11 @@ _LEAST_PRIOR_PROBABILITY = 1e-250
 _FEWEST_EXPECTED = 1e-6
 _MOST_EXPECTED = 1e9
 
+# An operating characteristic is stored at the levels with about these chances of passing.
+_PASS_CHANCES = np.r_[0.002, 0.01, 0.025, np.linspace(0.05, 0.95, 19), 0.975, 0.99, 0.998]
 
-def at_most(failures: int, trials: int, probability: float) -> float:
+
+def at_most(failures: int, trials: float, probability: float) -> float:
     """Return the binomial probability of no more than so many failures."""
     if trials <= failures:
         return 1.0
@@ -41,12 +44,51 @@ def success_run(failure_probability: float, confidence: float, allowed: int) -> 
     return first_true(suffice, allowed + 1)
 
 
+def hazard_shown(trials: int, confidence: float, allowed: int) -> float:
+    """Return the upper bound on a trial's cumulative hazard, after a test that just passes."""
+    failure_chance = special.betaincinv(allowed + 1, trials - allowed, confidence)
+    if failure_chance < 0.5:
+        return -math.log1p(-failure_chance)
+    return -math.log(special.betainccinv(trials - allowed, allowed + 1, confidence))
+
+
 def baze(failure_rate: float, confidence: float, a: float, b: float) -> float:
     """Return the time without a failure that bounds the rate, under a Gamma(a, b) prior.
 
-    This is the Bayesian zero-failure test of Martz and Waller (1979).
+    This is the Bayesian zero-failure test of Martz and Waller (1979). Each failure that is allowed
+    adds 1 to `a`.
     """
     return max(float(special.gammaincinv(a, confidence)) / failure_rate - b, 0.0)
+
+
+@dataclass(frozen=True)
+class FixedTest:
+    """A test of so many trials, or so much time, that passes with at most `allowed` failures.
+
+    A true level is a failure rate if the test is `timed`, and else a mission's failure probability.
+    """
+
+    timed: bool
+    size: float
+    allowed: int
+    missions_per_trial: float = 1.0
+    """A trial has this many times the cumulative hazard of a mission."""
+
+    def pass_probability(self, level: float) -> float:
+        """Return the probability of passing, at a true level."""
+        if self.timed:
+            return float(special.pdtr(self.allowed, level * self.size))
+        if self.missions_per_trial != 1:
+            level = -math.expm1(self.missions_per_trial * math.log1p(-level))
+        return at_most(self.allowed, self.size, level)
+
+    @np.errstate(all="ignore")
+    def telling_levels(self) -> Array:
+        """Return true levels that span the operating characteristic. No test has NaN or inf."""
+        if self.timed:
+            return special.gammainccinv(self.allowed + 1, _PASS_CHANCES) / self.size
+        per_trial = special.betainccinv(self.allowed + 1, self.size - self.allowed, _PASS_CHANCES)
+        return -np.expm1(np.log1p(-per_trial) / self.missions_per_trial)
 
 
 @dataclass(frozen=True)
@@ -66,12 +108,6 @@ class Risks:
     a: float = 1.0
     """The prior is Gamma(a, b) if the test is `timed`, and else Beta(a, b)."""
     b: float = 1.0
-
-    def _pass_probability(self, size: float, allowed: int, level: float) -> float:
-        """Return the probability of passing, at a known failure rate or probability."""
-        if self.timed:
-            return float(special.pdtr(allowed, level * size))
-        return at_most(allowed, int(size), level)
 
     def _log_predictive(self, size: float, failures: Array) -> Array:
         """Return the log of the negative binomial or beta-binomial probability of the failures."""
@@ -109,7 +145,7 @@ class Risks:
     def producer(self, size: float, allowed: int) -> float:
         """Return the producer's risk in a test that passes with at most `allowed` failures."""
         if self.kind == "classical":
-            return 1 - self._pass_probability(size, allowed, self.good)
+            return 1 - FixedTest(self.timed, size, allowed).pass_probability(self.good)
         passing = np.arange(allowed + 1.0)
         predictive = np.exp(self._log_predictive(size, passing))
         rejected = 1 - predictive.sum()
@@ -129,7 +165,7 @@ class Risks:
     def consumer(self, size: float, allowed: int) -> float:
         """Return the consumer's risk in a test that passes with at most `allowed` failures."""
         if self.kind == "classical":
-            return self._pass_probability(size, allowed, self.bad)
+            return FixedTest(self.timed, size, allowed).pass_probability(self.bad)
         passing = np.arange(allowed + 1.0)
         log_predictive = self._log_predictive(size, passing)
         bad = self._posterior_bad(size, passing)
