@@ -86,7 +86,7 @@ def test_close_levels_keep_their_lines_and_say_what_is_missing():
     result = planned("sequential", acceptable_mtbf=1010, rejectable_mtbf=1000, **RISKS)
     assert values(result, "accept_at")[0] == approx(-ACCEPT / (1 / 1000 - 1 / 1010))
     assert np.isnan(values(result, "producer_risk")).all()
-    assert "too close" in result.fits.message[0]
+    assert "too long" in result.fits.message[0]
 
 
 @pytest.mark.parametrize(

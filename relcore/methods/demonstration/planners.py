@@ -223,6 +223,8 @@ def _baze(settings: Demonstration, progress: Progress) -> PlanFigures:
     allowed = settings.allowed_failures or 0
     (rate,) = map(settings.scale.level, settings.goals())
     test_time = classic.baze(rate, settings.confidence, a + allowed, b)
+    if not math.isfinite(rate + test_time):
+        raise SettingError(settings.scale, "this is too extreme. Use another unit of time.")
     figures = {Name("test_time", TIME): test_time}
     if allowed:
         figures[Name("allowed_failures")] = allowed

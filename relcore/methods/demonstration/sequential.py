@@ -23,8 +23,8 @@ _LEAST_LISTED = 20
 
 NO_REJECTION = "So few failures cannot reject, so their reject_at is NULL."
 TOO_LONG = (
-    "The two levels lie too close for the true risks, the expected length and the whole operating "
-    "characteristic to be computed, so some are NULL. The lines and the decision hold."
+    "This test is too long to follow to its end at every true level, so some of its chances and "
+    "expected lengths are NULL. The lines and the decision hold."
 )
 
 

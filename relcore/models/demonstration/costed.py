@@ -17,6 +17,7 @@ from relcore.samples.arrays import Array, Mask
 
 _LOG_PRICE_RANGE = (-60.0, 60.0)
 _BISECTIONS = 45
+_SURE_DIGITS = 11
 # Plans are completed with their tasks in continuous time in batches of this many.
 _BATCH = 256
 # Without limits, these are the prices of money and of time.
@@ -103,11 +104,16 @@ def cost_plan(
     on_demand, in_time = stakes[: len(tasks)], stakes[len(tasks) :]
     if not tasks:
         times = in_time.best_within(limits[None])[0]
-        return TestingPlan([], float(in_time.priced_cost(times, _FACE_VALUE))), times.tolist()
+        return TestingPlan([], float(in_time.priced_cost(times, _FACE_VALUE))), _rounded(times)
     prices = stakes.shadow_prices(limits[None] * ROOM_FOR_ROUNDING)[0]
     plan = _whole_tests(on_demand, in_time, prices, limits)
     times = in_time.best_within(limits[None] - on_demand.spent(np.array(plan.tests)))[0]
-    return plan, times.tolist()
+    return plan, _rounded(times)
+
+
+def _rounded(times: Array) -> list[float]:
+    """Drop the digits that the bisection leaves open, so that a limit of 1 gives a time of 1."""
+    return [float(f"{time:.{_SURE_DIGITS}g}") for time in times]
 
 
 def _whole_tests(on_demand: _Stakes, in_time: _Stakes, prices: Array, limits: Array) -> TestingPlan:
