@@ -35,6 +35,7 @@ _BEFORE_A_TIME = {
 }
 _IN_WORDS = {
     "last_year_rate": "last year's failure rate",
+    "decision": "decision (1 accept, 0 go on, -1 reject)",
     "outlasts": "chance to outlast the baseline",
     "p_value": "p-value",
     "current_mtbf": "current MTBF",

@@ -172,8 +172,6 @@ def performance(test: WaldTest, true_levels: tuple[float, ...]) -> Performance:
             undecided[:, :-1] = undecided[:, 1:]
             undecided[:, -1] = 0.0
             fewest += 1
-            # Left to dwindle, a level's chances become subnormal numbers, which are slow.
-            undecided[undecided < negligible * _NEGLIGIBLE] = 0.0
         if size == reject_at[fatal]:
             fatal += 1
 
