@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import effects
 import lives
+import toolbox
 import units
 from cell import Cell, measure
 
@@ -52,7 +53,7 @@ if __name__ == "__main__":
     options = parser.parse_args()
     jobs = [
         (cell, options.sets)
-        for cell in (*lives.cells(), *units.cells(), *effects.cells())
+        for cell in (*lives.cells(), *units.cells(), *effects.cells(), *toolbox.cells())
         if any(part in f"{cell.method} {cell.design} {cell.size}" for part in options.only or [""])
     ]
     print(HEADER, "|---" * 8 + "|", sep="\n")
