@@ -127,7 +127,8 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     Every fit by likelihood takes: interval, resamples, fixed, bounds, derive, effort.
 
     life_fit              models, times, quantiles, components, custom, estimator, ranks
-    zero_failure          models, times, total_time, trials, failures, prior, shape, sigma
+    zero_failure          models, times, total_time, trials, failures, prior, shape, sigma,
+                          loglogistic_shape
     accelerated_life      models, stresses, steps, use, times, quantiles
     regression            models, covariates, categorical, strata, use, times, quantiles
     compare               models, by, baseline, times, quantiles

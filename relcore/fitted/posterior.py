@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gamma
 
 from relcore.fitted.figures import Draws, Figures
 from relcore.inference.draws import DRAWS, ParameterDraws
@@ -47,18 +46,12 @@ class PosteriorFigures(Figures):
         if quantity == "quantile":
             return self.posterior.predictive_age(at)
         if quantity == "mean_life":
-            return self._mean_life()
+            return self.posterior.mean_life()
         if quantity == "reliability":
             return self.posterior.reliability(age + at)[0] / self.posterior.reliability(age)[0]
         surviving = self._points.weight * self._at_points("reliability", at, 0.0)
         hazard = np.where(surviving > 0, self._at_points("hazard", at, 0.0), 0.0)
         return float(surviving @ hazard / surviving.sum())
-
-    def _mean_life(self) -> float:
-        """Go by way of the scale's mean, whose existence and far tail are settled by analysis."""
-        shape, scale = self._points.values
-        gamma_factor = np.average(gamma(1 + 1 / shape), weights=self._points.weight * scale)
-        return float(self.posterior.scale_moments()[0] * gamma_factor)
 
     def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
         shares = [level.tail, 1 - level.tail]
@@ -76,3 +69,23 @@ class PosteriorFigures(Figures):
 
     def draws(self, seed: int) -> Draws:
         return Draws(self._points, self._points.thinned(2 * DRAWS + 1))
+
+
+@dataclass(frozen=True)
+class WeibayesFigures(Figures):
+    """The figures after no failure. Each is a one-sided bound, on the cautious side."""
+
+    weibayes: PosteriorFigures
+    confidence: float
+
+    def _cautious(self, quantity: str, at: Array, age: Array, confidence: float) -> Array:
+        lower, upper = self.weibayes.bounds(quantity, at, age, Level(confidence, "lower"))
+        return upper if quantity == "hazard" else lower
+
+    def value(self, quantity: str, at: Array, age: Array) -> Array:
+        return self._cautious(quantity, at, age, self.confidence)
+
+    def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
+        bound = self._cautious(quantity, at, age, level.confidence)
+        no_bound = np.full_like(bound, np.inf)
+        return (-no_bound, bound) if quantity == "hazard" else (bound, no_bound)

@@ -11,10 +11,11 @@ from relcore.fitted.figures import Draws, Figures
 from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
 from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.inference.quantities import Level
-from relcore.models.life.location_scale import EXPONENTIAL, LOGNORMAL, WEIBULL
+from relcore.models.life.location_scale import EXPONENTIAL, LOGLOGISTIC, LOGNORMAL, WEIBULL
 from relcore.models.life.model import LifeModel
 from relcore.models.life.quantities import life_figure
 from relcore.models.zero_failure.figures import EXACT, RULES, Prior
+from relcore.models.zero_failure.known_spread import KnownSpread
 from relcore.models.zero_failure.timed import Exposure
 from relcore.samples.arrays import Array
 
@@ -114,18 +115,30 @@ class Assumptions:
     shape: float | None = None
     sigma: float | None = None
     prior: Prior | None = None
+    loglogistic_shape: float | None = None
+
+    @property
+    def known_spread(self) -> KnownSpread | None:
+        """The distribution of the lives, if it is neither exponential nor Weibull."""
+        if self.sigma:
+            return KnownSpread(LOGNORMAL, self.sigma)
+        if self.loglogistic_shape:
+            return KnownSpread(LOGLOGISTIC, self.loglogistic_shape)
+        return None
 
     def __str__(self) -> str:
         if self.shape:
             return f"a Weibull shape of {self.shape:g}"
         if self.sigma:
             return f"a lognormal sigma of {self.sigma:g}"
+        if self.loglogistic_shape:
+            return f"a log-logistic shape of {self.loglogistic_shape:g}"
         return "a constant failure rate"
 
 
 def estimator_figures(group: GroupRows, rows: ModelRows, assumed: Assumptions) -> Figures:
     """Return an estimator's figures at any age, from its stored rows."""
-    if rows.name in RULES or (assumed.sigma and rows.name == PREDICTIVE):
+    if rows.name in RULES or (assumed.known_spread and rows.name == PREDICTIVE):
         raise InputError(
             f"{rows.name} gives figures, which are in `estimates`, but no distribution of lives. "
             f"Ask for {STAND_IN}."
@@ -157,9 +170,9 @@ def _plugged_in(rows: ModelRows, assumed: Assumptions, column: str = "value") ->
     if rows.figure("failure_probability"):
         return KnownFigures(EXPONENTIAL, [-np.log1p(-stored("failure_probability"))])
     # The life that `mle` gives after no failure is infinite, and so is stored as NULL.
-    if assumed.sigma:
-        mu = np.nan_to_num(stored("mu"), nan=np.inf)
-        return KnownFigures(LOGNORMAL, [float(mu), assumed.sigma])
+    if known := assumed.known_spread:
+        location = np.nan_to_num(stored(known.location.quantity), nan=np.inf)
+        return KnownFigures(known.model, known.values(float(location)))
     shape = assumed.shape or 1.0
     mean_life = np.nan_to_num(
         stored("mean_life"), nan=np.nan if column == "lower_bound" else np.inf

@@ -95,6 +95,7 @@ def replacement(k):
 
 STRESSES = {"stresses": {"volts": "inverse_power"}, "use": {"volts": 22}}
 DRIVERS = {"method": "regression", "covariates": list(COVARIATES), "use": {"load": 1, "make": "B"}}
+SHAPE_ALONE = {"shape": {"alpha": 3, "beta": 4}}
 LIFE_MODELS = ["exponential", "weibull", "gamma", "kaplan_meier"]
 
 CASES = {
@@ -104,6 +105,7 @@ CASES = {
     ),
     "unfailed": Case(lambda k: lives(k, method="life_fit", models=["weibull"]), UNFAILED),
     "zero": Case(lambda k: lives(k, method="zero_failure", shape=2), UNFAILED),
+    "zero_logistic": Case(lambda k: lives(k, method="zero_failure", loglogistic_shape=2), UNFAILED),
     "stress": Case(
         lambda k: lives(k, method="accelerated_life", models=["weibull", "gamma"], **STRESSES),
         STRESSED,
@@ -127,6 +129,8 @@ CASES = {
     ),
     "wear": Case(lambda k: lives(k, method="degradation", threshold=8), WEAR, "degradation"),
     "bayes": Case(lambda k: lives(k, method="bayes_weibull", prior=priors(k)), LIVES),
+    "shape_known": Case(lambda k: lives(k, method="bayes_weibull", prior=SHAPE_ALONE), LIVES),
+    "weibayes": Case(lambda k: lives(k, method="bayes_weibull", prior=SHAPE_ALONE), UNFAILED),
     "pooled": Case(lambda k: lives(k, method="pooled_life"), UNLIKE),
     "dated": Case(lambda k: lives(k, method="life_fit"), DATED, takes_any_unit=False),
     "watch": Case(
@@ -149,7 +153,7 @@ CASES = {
     ),
 }
 RENEWED = ("life", "stress", "wear", "bayes", "pooled", "drivers")
-for fitted in (*RENEWED, "unfailed", "repair", "dated", "rates"):
+for fitted in (*RENEWED, "unfailed", "weibayes", "repair", "dated", "rates"):
     CASES[f"{fitted}_ahead"] = replace(
         CASES[fitted], settings=forecast, frame=None, builds_on=fitted, has_models=False
     )

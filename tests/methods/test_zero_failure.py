@@ -34,6 +34,7 @@ def test_each_figure_is_the_fixed_confidence_bound_at_the_level_it_amounts_to():
         {"frame": some_failed, "prior": {"a": 2, "b": 500}, "times": 90},
         {"frame": UNFAILED, "shape": 2.5, "times": 200},
         {"frame": UNFAILED, "sigma": 0.8, "times": 200},
+        {"frame": UNFAILED, "loglogistic_shape": 1.5, "times": 200},
         {"trials": 40, "failures": 3, "prior": {"a": 1, "b": 9}},
         {"trials": 40},
     ):
@@ -201,7 +202,7 @@ def test_exact_gives_chi_square_and_clopper_pearson_bounds_on_the_sides_asked_fo
     assert np.isnan(row.lower_bound)
 
 
-@pytest.mark.parametrize("assumed", [{}, {"shape": 2}, {"sigma": 0.5}])
+@pytest.mark.parametrize("assumed", [{}, {"shape": 2}, {"sigma": 0.5}, {"loglogistic_shape": 2}])
 def test_each_b_life_is_where_its_estimators_reliability_falls_that_far(assumed):
     lives = {"time": [400, 900], "status": [0, 0], "count": [5, 3]}
     rows = analyse(lives, "zero_failure", quantiles=0.1, **assumed).estimates
@@ -236,3 +237,44 @@ def test_exact_judges_from_both_sides_and_is_a_model():
     assert list(result.verdicts[["model", "verdict"]].iloc[0]) == ["exact", "met"]
     expected = np.exp(-100 * stats.chi2.ppf([0.975, 0.025], [8, 6]) / 2e4)
     assert result.model().bounds("reliability", 100) == approx(expected)
+
+
+@pytest.mark.parametrize("shape", [0.5, 3])
+def test_a_known_loglogistic_shape_gives_the_closed_forms_of_equal_times(shape):
+    lives = {"time": [1000], "status": [0], "count": [20]}
+    result = analyse(lives, "zero_failure", loglogistic_shape=shape, times=[400, 1000])
+
+    def life(alpha):
+        return stats.fisk(shape, scale=1000 * (alpha ** (-1 / 20) - 1) ** (-1 / shape))
+
+    for name, alpha in (("fixed_confidence", 0.05), ("minmax_likelihood", 0.5)):
+        assert figure(result, "reliability", 400, model=name).value == approx(life(alpha).sf(400))
+        assert figure(result, "scale", model=name).value == approx(life(alpha).median())
+        assert result.model(name=name).quantile(0.1) == approx(life(alpha).ppf(0.1))
+    mean_life = figure(result, "mean_life", model="fixed_confidence").value
+    assert mean_life == approx(life(0.05).mean() if shape > 1 else np.nan, nan_ok=True)
+    integrated = [
+        figure(result, "reliability", t, model="integrated_confidence").value for t in (400, 1000)
+    ]
+    assert integrated == approx([integrate.quad(lambda a: life(a).sf(400), 0, 1)[0], 20 / 21])
+
+
+def test_a_loglogistic_fit_with_a_fixed_shape_gets_its_own_stand_in():
+    result = analyse(UNFAILED, models="loglogistic", fixed={"shape": 2})
+    scale = figure(result, "scale", model="fixed_confidence").value
+    assert np.prod(stats.fisk(2, scale=scale).sf([100, 250]) ** [5, 2]) == approx(0.05)
+
+
+def test_late_entrants_may_rule_out_no_loglogistic_scale():
+    # However short the scale, this unit survives with a probability above (80/100)² = 0.64.
+    lives = {"time": [100], "status": [0], "entry": [80]}
+    result = analyse(lives, "zero_failure", loglogistic_shape=2, times=50, quantiles=0.1)
+    assert figure(result, "reliability", model="fixed_confidence").value == 0
+    assert figure(result, "quantile", model="integrated_confidence").value == 0
+    assert "entered late" in fit_row(result, model="fixed_confidence").message
+
+
+@pytest.mark.parametrize("other", [{"shape": 2}, {"sigma": 1}, {"models": "exact"}])
+def test_a_loglogistic_shape_excludes_the_other_distributions(other):
+    with pytest.raises(InputError, match="Remove"):
+        estimate(UNFAILED, loglogistic_shape=2, **other)

@@ -185,6 +185,14 @@ def test_the_zero_failure_plots_show_the_closed_forms(run):
     assert integrated.y == as_stored(10_000 / (10_000 + integrated.x))
     by_level = run.curve("unfailed", "confidence", kind="line")
     assert by_level.y == as_stored((1 - by_level.x) ** (500 / 10_000))
+    by_level = run.curve("unfailed", "horizons", label="horizon 500")
+    assert by_level.y == as_stored((1 - by_level.x) ** (500 / 10_000))
+    # Section 4.2 of the paper: the confidence is an inverse gamma distribution of the MTTF.
+    confidence = run.curve("unfailed", "mttf", kind="line")
+    assert confidence.y == approx(1 - np.exp(-10_000 / confidence.x), rel=1e-4)
+    density = run.curve("unfailed", "mttf_density", kind="line")
+    assert density.y == approx(10_000 / density.x**2 * np.exp(-10_000 / density.x), rel=1e-4)
+    assert run.curve("unfailed", "mttf_density", label="confidence mode").x == as_stored([5000])
 
     by_trials = run.curve("all_passed", "estimators", label="fixed confidence")
     assert by_trials.y == as_stored(1 - 0.05 ** (1 / by_trials.x))

@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from relcore.diagnostics import Code
+from relcore.diagnostics import Code, Diagnostic
 from relcore.fitted.model import Restored
-from relcore.fitted.posterior import PosteriorFigures
-from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.fitted.posterior import PosteriorFigures, WeibayesFigures
+from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
 from relcore.fitted.units import UnitsInService, survivors_of
+from relcore.fitted.zero_failure import PREDICTIVE
 from relcore.inference.fit import Effort
 from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import Analysis, round_times
+from relcore.methods.bayes_weibull.screening import WEIBAYES, screened
 from relcore.methods.bayes_weibull.settings import (
     POSTERIOR,
     PRIOR,
@@ -22,11 +24,11 @@ from relcore.methods.bayes_weibull.settings import (
     STATISTICS,
     BayesWeibull,
 )
-from relcore.methods.output import BAD_FIT, ModelOutput, Output, note_failures_at_zero
+from relcore.methods.output import BAD_FIT, ModelOutput, Output
 from relcore.models.bayes import figures
-from relcore.models.bayes.evidence import WeibullData, evidence, no_evidence
+from relcore.models.bayes.evidence import WeibayesData, WeibullData, evidence, no_evidence
 from relcore.models.bayes.posterior import Posterior, posteriors
-from relcore.models.bayes.priors import ScalePrior, ShapePrior
+from relcore.models.bayes.priors import AnyScalePrior, ScalePrior, ShapePrior, informative
 from relcore.models.life.fitting import fit_life, screen
 from relcore.models.life.goodness import goodness_of_fit
 from relcore.models.life.location_scale import WEIBULL
@@ -49,12 +51,18 @@ class BayesAnalysis(Analysis[BayesWeibull]):
     STATISTICS = STATISTICS
 
     @cached_property
-    def priors(self) -> tuple[ScalePrior, ShapePrior]:
-        return self.settings.prior.scale.prior(), self.settings.prior.shape.prior()
+    def priors(self) -> tuple[AnyScalePrior, ShapePrior]:
+        return self.settings.prior.at_step()
+
+    @property
+    def _has_scale_prior(self) -> bool:
+        return self.settings.prior.scale is not None
 
     @property
     def _typical_time(self) -> float:
-        return self.priors[0].a
+        """This serves where the data show no time. Under a flat prior no figure then exists."""
+        scale, _ = self.priors
+        return scale.a if isinstance(scale, ScalePrior) else 1.0
 
     @cached_property
     def _all_lives(self) -> Lifetimes:
@@ -73,8 +81,19 @@ class BayesAnalysis(Analysis[BayesWeibull]):
             return Output([self._prior, *self._sensitivity(None)])
         sample = selected(self._all_lives, groups)
         data = evidence(sample, self._typical_time)
-        models = [self._posterior(sample, data), self._prior, *self._sensitivity(data)]
+        diagnostics = screened(sample, data, *self.priors)
+        posterior = self._posterior(sample, data, diagnostics)
+        alternatives = self._sensitivity(data)
+        models = [posterior, self._prior, *alternatives]
+        if diagnostics.status[0] == Status.no_failures:
+            models.append(self._lower_bounds(data))
         return Output(models, sample.n_units, sample.n_failures, oldest=sample.longest)
+
+    @np.errstate(all="ignore")
+    def _lower_bounds(self, unfailed: WeibullData) -> ModelOutput:
+        weibayes, settings = self._integrated(WeibayesData.of(unfailed)), self.settings
+        bounds = figures.lower_bounds(weibayes, self.times, settings.quantiles, settings.confidence)
+        return ModelOutput(STAND_IN, bounds, None)
 
     @np.errstate(all="ignore")
     def _integrated(self, data: WeibullData) -> Posterior:
@@ -89,17 +108,19 @@ class BayesAnalysis(Analysis[BayesWeibull]):
     @np.errstate(all="ignore")
     def _prior(self) -> ModelOutput:
         level, estimates, diagnostics = self.settings.level, [], Diagnostics.fresh(1)
-        for prior in self.priors:
+        for prior in informative(*self.priors):
             quantiles = prior.quantile(np.array(figures.shares_of(level))).tolist()
             estimates += figures.parameter(prior.NAME, prior.moments(), quantiles, level)
-        if self.times or self.settings.quantiles:
+        if self._has_scale_prior and (self.times or self.settings.quantiles):
             estimates += self._predictions(self._integrated(no_evidence(self._typical_time)))
         _note_missing_deviations(estimates, diagnostics)
-        return ModelOutput(PRIOR, estimates + figures.hyperparameters(self.priors), diagnostics)
+        estimates += figures.hyperparameters(informative(*self.priors))
+        return ModelOutput(PRIOR, estimates, diagnostics)
 
     @np.errstate(all="ignore")
-    def _posterior(self, sample: Lifetimes, data: WeibullData) -> ModelOutput:
-        diagnostics = _screen(sample, data, self.priors[1])
+    def _posterior(
+        self, sample: Lifetimes, data: WeibullData, diagnostics: Diagnostics
+    ) -> ModelOutput:
         if not diagnostics.usable[0]:
             return ModelOutput(POSTERIOR, [], diagnostics)
         fine, coarse = posteriors(*self.priors, data, (FINE, COARSE))
@@ -129,7 +150,7 @@ class BayesAnalysis(Analysis[BayesWeibull]):
                 "priors, so the figures may mislead. Compare other models with life_fit.",
             )
         values = {estimate.name.quantity: estimate.value for estimate in estimates}
-        for prior in self.priors:
+        for prior in informative(*self.priors):
             (prior_level,) = prior.cdf(values[f"{prior.NAME}_median"])
             estimates.append(figures.point(f"{prior.NAME}_prior_level", prior_level))
         estimates.append(figures.point("conflict_p_value", conflict))
@@ -140,9 +161,10 @@ class BayesAnalysis(Analysis[BayesWeibull]):
     def _sensitivity(self, data: WeibullData | None) -> list[ModelOutput]:
         estimates, absent = [], "At some levels a mean does not exist, and is NULL."
         for level, scale, shape in self.settings.prior.alternatives():
-            estimates += figures.hyperparameters([scale, shape], level)
-            moments = {"prior_scale": scale.moments(), "prior_shape": shape.moments()}
-            if data and data.shape_moments(shape) >= 0:
+            priors = informative(scale, shape)
+            estimates += figures.hyperparameters(priors, level)
+            moments = {f"prior_{prior.NAME}": prior.moments() for prior in priors}
+            if data and data.has_posterior(scale, shape):
                 (posterior,) = posteriors(scale, shape, data, (COARSE,))
                 moments |= {"scale": posterior.scale_moments(), "shape": posterior.shape_moments()}
             for name, (mean, sd) in moments.items():
@@ -153,19 +175,37 @@ class BayesAnalysis(Analysis[BayesWeibull]):
         parameters, typical = ["shape", "scale"], self._typical_time
         if rows.name == SENSITIVITY:
             return Restored([], "The sensitivity is no model. Its figures are in `estimates`.")
+        if rows.name == PRIOR and not self._has_scale_prior:
+            return Restored(["shape"], "A prior on the shape alone says nothing of a unit's life.")
         if rows.name == PRIOR:
             prior = PosteriorFigures(lambda: self._integrated(no_evidence(typical)))
             return Restored(parameters, prior)
+        if rows.name == STAND_IN:
+            bounds = WeibayesFigures(self._weibayes(group), self.settings.confidence)
+            return Restored(["scale"], bounds)
+        posterior = PosteriorFigures(lambda: self._integrated(self._evidence(group)))
+        return Restored(parameters, posterior, in_service=partial(self._in_service, group))
 
-        def sample() -> Lifetimes:
-            return selected(self._all_lives, self.records_of(group), traced=True)
+    def stand_in(self, group: GroupRows, name: str | None) -> tuple[ModelRows, Restored] | None:
+        """Where only lower bounds exist, average over their confidence, as `zero_failure` does."""
+        if STAND_IN not in group.models:
+            return None
+        message = f"Nothing has failed, so this comes from {WEIBAYES}. It is no fit."
+        rows = ModelRows(PREDICTIVE, diagnostics=[Diagnostic.of(Code.zero_failure, message)])
+        return rows, Restored([], self._weibayes(group), None, partial(self._in_service, group))
 
-        def in_service() -> UnitsInService:
-            units = survivors_of(WEIBULL, sample(), self.records)
-            return replace(units, longest=units.longest or typical)
+    def _sample_of(self, group: GroupRows) -> Lifetimes:
+        return selected(self._all_lives, self.records_of(group), traced=True)
 
-        posterior = PosteriorFigures(lambda: self._integrated(evidence(sample(), typical)))
-        return Restored(parameters, posterior, in_service=in_service)
+    def _evidence(self, group: GroupRows) -> WeibullData:
+        return evidence(self._sample_of(group), self._typical_time)
+
+    def _weibayes(self, group: GroupRows) -> PosteriorFigures:
+        return PosteriorFigures(lambda: self._integrated(WeibayesData.of(self._evidence(group))))
+
+    def _in_service(self, group: GroupRows) -> UnitsInService:
+        units = survivors_of(WEIBULL, self._sample_of(group), self.records)
+        return replace(units, longest=units.longest or self._typical_time)
 
 
 METHOD = BayesAnalysis
@@ -175,21 +215,6 @@ def _weibull_p_value(sample: Lifetimes) -> float:
     """Return the test of fit of the most likely Weibull, or 1 if there can be none."""
     fit = fit_life(WEIBULL, sample, {}, Effort(), screen(sample))
     return float(np.fmin.reduce(goodness_of_fit(WEIBULL, sample, fit), initial=1.0))
-
-
-def _screen(sample: Lifetimes, data: WeibullData, shape: ShapePrior) -> Diagnostics:
-    diagnostics = Diagnostics.fresh(1)
-    note_failures_at_zero(diagnostics, sample)
-    diagnostics.mark(np.isinf(sample.longest), Status.failed, "Every time in the data set is 0.")
-    if data.shape_moments(shape) < 0:
-        diagnostics.mark(
-            0,
-            Status.failed,
-            f"The posterior is improper: {data.exact:g} tied failures that nothing outlived suit "
-            f"ever larger shapes. A shape prior with beta above {data.growth:g} would work, as "
-            "would giving the failures as intervals.",
-        )
-    return diagnostics
 
 
 def _note_missing_deviations(estimates: Sequence[Estimate], diagnostics: Diagnostics) -> None:

@@ -3,6 +3,7 @@
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.methods.bayes_weibull.settings import POSTERIOR
 from relcore.methods.phrases import Wording, life_sentence
+from relcore.methods.zero_failure.sentences import or_stand_in
 
 
 def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
@@ -15,4 +16,4 @@ def is_shown(group: GroupRows, model: ModelRows) -> bool:
     return model is group.quoted
 
 
-WORDING = Wording(sentence, shows_model=is_shown)
+WORDING = Wording(or_stand_in(sentence), shows_model=is_shown)

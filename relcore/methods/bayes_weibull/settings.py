@@ -7,9 +7,12 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import model_validator
 
 from relcore.errors import InputError, SettingError
+from relcore.fitted.rows import STAND_IN
 from relcore.methods.requirements import Requirement
 from relcore.methods.settings import AnalysisSettings, Shares, Times
 from relcore.models.bayes.priors import (
+    AnyScalePrior,
+    FlatScalePrior,
     ScalePrior,
     ShapePrior,
     assess_scale,
@@ -79,15 +82,24 @@ class ShapeSettings(_PriorSettings):
 
 
 class Priors(Settings):
-    scale: ScaleSettings
+    scale: ScaleSettings | None = None
+    """By default the scale's prior is flat in its logarithm, which leaves it to the data."""
     shape: ShapeSettings
 
-    def alternatives(self) -> Iterator[tuple[float, ScalePrior, ShapePrior]]:
+    @property
+    def given(self) -> list[_PriorSettings]:
+        return [self.scale, self.shape] if self.scale else [self.shape]
+
+    def at_step(self, step: int = 0) -> tuple[AnyScalePrior, ShapePrior]:
+        """Return the two priors at a step of the sensitivity analysis."""
+        return self.scale.prior(step) if self.scale else FlatScalePrior(), self.shape.prior(step)
+
+    def alternatives(self) -> Iterator[tuple[float, AnyScalePrior, ShapePrior]]:
         """Yield the priors at each of the five levels that both can have."""
         for step in _STEPS:
-            if level := self.scale.level(step) or self.shape.level(step):
+            if level := self.given[0].level(step) or self.shape.level(step):
                 try:
-                    yield level, self.scale.prior(step), self.shape.prior(step)
+                    yield level, *self.at_step(step)
                 except InputError:
                     continue
 
@@ -97,7 +109,7 @@ class BayesWeibull(AnalysisSettings):
 
     method: Literal["bayes_weibull"]
     prior: Priors
-    """The priors of the scale and of the shape."""
+    """The prior of the shape, and that of the scale if there is one."""
     times: Times | None = None
     """Where to report the predictive reliability."""
     quantiles: Shares = [0.1, 0.5]
@@ -116,7 +128,7 @@ class BayesWeibull(AnalysisSettings):
         return ["reliability", "quantile", *parameters, *priors, *STATISTICS]
 
     def model_names(self) -> list[str]:
-        return [POSTERIOR, PRIOR, SENSITIVITY]
+        return [POSTERIOR, PRIOR, SENSITIVITY, *([] if self.prior.scale else [STAND_IN])]
 
     def predictive_models(self) -> list[str]:
         return [POSTERIOR]
@@ -132,4 +144,9 @@ class BayesWeibull(AnalysisSettings):
         for key in ("group_by", "where"):
             if getattr(self, key) and not self.dataset:
                 raise SettingError(key, "this needs a data set.")
+        if self.times and not (self.dataset or self.prior.scale):
+            problem = (
+                "a shape alone gives no reliability. Add a data set, or `scale` under `prior`."
+            )
+            raise SettingError("times", problem)
         return self

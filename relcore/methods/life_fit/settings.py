@@ -134,6 +134,8 @@ class LifeFit(FitSettings):
             return Assumptions(self.confidence, shape=self.fixed["shape"])
         if "lognormal" in self.models and "sigma" in self.fixed:
             return Assumptions(self.confidence, sigma=self.fixed["sigma"])
+        if "loglogistic" in self.models and "shape" in self.fixed:
+            return Assumptions(self.confidence, loglogistic_shape=self.fixed["shape"])
         return Assumptions(self.confidence)
 
     def check_parameters(self, modes: Sequence[str]) -> None:

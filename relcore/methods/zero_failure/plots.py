@@ -1,6 +1,6 @@
 """The curves of Gerville-Réache, Couallier and Bayle (2017)."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import round_times
+from relcore.methods.zero_failure.mean_life_plots import mean_life_charts
 from relcore.methods.zero_failure.run import ZeroFailureAnalysis
 from relcore.methods.zero_failure.standing_in import lifetime_figures
 from relcore.models.zero_failure.figures import ESTIMATORS, Asked, Figures
@@ -23,7 +24,10 @@ from relcore.samples.lifetimes import Lifetimes, lifetimes
 
 ByEstimator = dict[str, list[Estimate]]
 
-_LEVELS = np.r_[0.01, np.linspace(0.05, 0.95, 19), 0.975, 0.99]
+_LEVELS = np.r_[0.001, 0.01, np.linspace(0.05, 0.95, 19), 0.975, 0.99, 0.999]
+_MOST_HORIZONS = 6
+# A single horizon is shown among these multiples of itself.
+_AROUND_HORIZON = (0.25, 0.5, 1.0, 2.0)
 _CONFIDENCE = Axis("confidence", zero=True, top=1.0)
 
 
@@ -48,8 +52,7 @@ def lifetime_charts(
         at_level = replace(assumed, confidence=confidence)
         return lifetime_figures(sample, Diagnostics.fresh(1), Asked(times), at_level)
 
-    horizon = max(times, default=0.0) or float(sample.longest[0])
-    return _timed_charts(figures, horizon, assumed.confidence)
+    return _timed_charts(figures, times, float(sample.longest[0]), assumed.confidence)
 
 
 def exposure_charts(
@@ -63,14 +66,17 @@ def exposure_charts(
     def figures(times: Sequence[float], confidence: float) -> Figures:
         return timed_figures(exposure, Asked(times), confidence, assumed.prior)
 
-    horizon = max(times, default=0.0) or max(round_times(total))
-    yield from _timed_charts(figures, horizon, assumed.confidence)
+    yield from _timed_charts(figures, times, max(round_times(total)), assumed.confidence)
 
 
 def _timed_charts(
-    figures: Callable[[Sequence[float], float], Figures], horizon: float, confidence: float
+    figures: Callable[[Sequence[float], float], Figures],
+    asked: Sequence[float],
+    default_horizon: float,
+    confidence: float,
 ) -> Iterator[Chart]:
     """`figures` gives one group's, for some times and a confidence."""
+    horizon = max(asked, default=0.0) or default_horizon
 
     def reliabilities(times: Sequence[float], level: float) -> ByEstimator:
         return _of_quantity(figures(times, level), "reliability")
@@ -81,10 +87,26 @@ def _timed_charts(
         return
     title = "Each estimator against the horizon"
     yield Chart("estimators", title, x, Axis("reliability"), _lines(curves, times, "value"))
-    bounds = [reliabilities([horizon], level)[STAND_IN][0].value[0] for level in _LEVELS]
+
+    horizons = _horizons(asked, horizon)
+    by_level = [figures(horizons, level) for level in _LEVELS]
+    rows = [_of_quantity(at_level, "reliability")[STAND_IN] for at_level in by_level]
+    bounds = np.array([[estimate.value[0] for estimate in row] for row in rows])
+    by_horizon = dict(zip(horizons, bounds.T.tolist(), strict=True))
     y = Axis(f"reliability at {horizon:,.6g}", TIME)
-    yield _against_confidence(bounds, reliabilities([horizon], confidence), y)
+    yield _against_confidence(by_horizon[horizon], reliabilities([horizon], confidence), y)
     yield _levels(x, _lines(curves, times, "confidence"))
+    yield _for_several_horizons(by_horizon)
+    yield from mean_life_charts(_LEVELS, by_level, figures([], confidence))
+
+
+def _horizons(asked: Sequence[float], horizon: float) -> list[float]:
+    """Return a few rising times, which include `horizon`: those asked for, if there are several."""
+    times = sorted({t for t in asked if t > 0})
+    if len(times) < 2:
+        return [horizon * factor for factor in _AROUND_HORIZON]
+    places = np.linspace(0, len(times) - 1, min(len(times), _MOST_HORIZONS))
+    return [times[round(place)] for place in places]
 
 
 def _trial_charts(failures: float, trials: float, assumed: Assumptions) -> Iterator[Chart]:
@@ -140,6 +162,15 @@ def _against_confidence(bounds: Sequence[float], marked: ByEstimator, y: Axis) -
         level = np.ravel(estimate.confidence or 0.0)
         series.append(Series("points", name.replace("_", " "), level, estimate.value, colour=place))
     return Chart("confidence", "Reliability against confidence", _CONFIDENCE, y, series)
+
+
+def _for_several_horizons(bounds: Mapping[float, Sequence[float]]) -> Chart:
+    series = [
+        Series("line", f"horizon {horizon:,.6g}", _LEVELS, of_horizon, colour=place)
+        for place, (horizon, of_horizon) in enumerate(bounds.items())
+    ]
+    title = "Reliability against confidence, by horizon"
+    return Chart("horizons", title, _CONFIDENCE, Axis("least reliability"), series)
 
 
 def _levels(x: Axis, series: Sequence[Series]) -> Chart:

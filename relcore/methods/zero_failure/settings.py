@@ -10,6 +10,7 @@ from relcore.methods.settings import AnalysisSettings, Shares, Times
 from relcore.models.zero_failure.figures import ESTIMATORS, EXACT, QUANTITIES, RULES, Prior
 from relcore.settings import NonNegative, Positive, Settings, Several, Whole
 
+_SPREADS = ("shape", "sigma", "loglogistic_shape")
 _NEEDS_AGES = "this needs each unit's age, which a total does not give. Use a `lifetimes` data set."
 _NEEDS_DATA = "this needs a data set."
 _NEEDS_TOTAL = "this goes with `total_time` or `trials`."
@@ -46,18 +47,24 @@ class ZeroFailure(AnalysisSettings):
     """The known shape of Weibull lives."""
     sigma: Positive | None = None
     """The known sigma of lognormal lives."""
+    loglogistic_shape: Positive | None = None
+    """The known shape of log-logistic lives."""
+
+    @property
+    def _spreads(self) -> list[str]:
+        return [key for key in _SPREADS if getattr(self, key)]
 
     def sources(self) -> dict[str, tuple[str, ...]]:
         if self.total_time or self.trials:
             return {}
-        return {"dataset": ("lifetimes",) if self.shape or self.sigma else ("lifetimes", "counts")}
+        return {"dataset": ("lifetimes",) if self._spreads else ("lifetimes", "counts")}
 
     def quantities(self) -> list[str]:
         return list(QUANTITIES)
 
     def assumptions(self) -> Assumptions:
         prior = Prior(self.prior.a, self.prior.b) if self.prior else None
-        return Assumptions(self.confidence, self.shape, self.sigma, prior)
+        return Assumptions(self.confidence, self.shape, self.sigma, prior, self.loglogistic_shape)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -66,7 +73,7 @@ class ZeroFailure(AnalysisSettings):
         if len(given) > 1:
             raise SettingError(given[1], f"give either this or `{given[0]}`, not both.")
         if self.total_time or self.trials:
-            misplaced = dict.fromkeys(("shape", "sigma"), _NEEDS_AGES)
+            misplaced = dict.fromkeys(_SPREADS, _NEEDS_AGES)
             misplaced |= dict.fromkeys(("group_by", "where"), _NEEDS_DATA)
         else:
             misplaced = dict.fromkeys(("failures", "time_unit"), _NEEDS_TOTAL)
@@ -79,6 +86,9 @@ class ZeroFailure(AnalysisSettings):
         if self.sigma and (self.shape or self.prior):
             problem = "lognormal lives take neither `shape` nor `prior`. Remove one or the other."
             raise SettingError("sigma", problem)
+        if self.loglogistic_shape and (self.shape or self.sigma or self.prior):
+            problem = "log-logistic lives take no `shape`, `sigma` or `prior`. Remove one of them."
+            raise SettingError("loglogistic_shape", problem)
         self._check_models()
         return self
 
@@ -88,8 +98,10 @@ class ZeroFailure(AnalysisSettings):
             if model not in known:
                 problem = f"{quoted(model)} is not an estimator. {nearest(model, known)}"
                 raise SettingError("models", problem)
-            if model == EXACT and self.sigma:
-                problem = f"`{EXACT}` is for trials, or for lives of a known `shape`. Remove it."
+            if model == EXACT and self.assumptions().known_spread:
+                problem = (
+                    f"`{EXACT}` is for trials, or for exponential or Weibull lives. Remove it."
+                )
                 raise SettingError("models", problem)
             if model == "bayes" and not self.prior:
                 problem = "`bayes` needs a prior. Add `prior: {a: ..., b: ...}`."

@@ -4,7 +4,7 @@ import numpy as np
 
 from relcore.diagnostics import Code, Diagnostic
 from relcore.fitted.model import Restored
-from relcore.fitted.rows import GroupRows, ModelRows
+from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
 from relcore.fitted.units import InService
 from relcore.fitted.zero_failure import (
     PREDICTIVE,
@@ -14,7 +14,7 @@ from relcore.fitted.zero_failure import (
 )
 from relcore.inference.status import Diagnostics, Status
 from relcore.models.zero_failure.figures import Asked, Figures
-from relcore.models.zero_failure.lognormal import lognormal_figures
+from relcore.models.zero_failure.known_spread import known_spread_figures
 from relcore.models.zero_failure.timed import Exposure, time_on_test, timed_figures
 from relcore.samples.lifetimes import Lifetimes
 
@@ -30,15 +30,24 @@ def lifetime_figures(
     """Return the figures of the groups that `diagnostics` has not ruled out."""
     exposure = time_on_test(sample, np.arange(sample.n_groups))
     diagnostics.mark(exposure.total <= 0, Status.failed, NO_EXPOSURE)
-    if assumed.sigma:
+    if known := assumed.known_spread:
+        spread = known.model.naming.spread
         diagnostics.mark(
             sample.n_failures > 0,
             Status.failed,
-            "The estimators for a known sigma need data with no failure. "
-            "Use life_fit with `fixed: {sigma: ...}`.",
+            f"The estimators for a known {spread} need data with no failure. "
+            f"Use life_fit with `models: {known.model.name}` and `fixed: {{{spread}: ...}}`.",
         )
         usable = np.flatnonzero(diagnostics.usable)
-        return lognormal_figures(sample, usable, assumed.sigma, asked, assumed.confidence)
+        figures = known_spread_figures(sample, usable, known, asked, assumed.confidence)
+        location = next(bound for bound in figures[STAND_IN] if bound.name == known.location)
+        diagnostics.note(
+            usable[location.value == known.location_at(np.array(-np.inf))],
+            Code.assumption,
+            f"The units all entered late, and would often have survived under {assumed} "
+            "however short the lives of new ones. So some bounds are 0. Watch them for longer.",
+        )
+        return figures
     diagnostics.note(
         diagnostics.usable & (sample.intervals.sizes > 0),
         Code.assumption,

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import exprel, logsumexp
+from scipy.special import logsumexp
 
 from relcore.inference.quadrature import Panels
-from relcore.models.bayes.evidence import LEAST_EXPONENT, WeibullData
-from relcore.models.bayes.priors import ScalePrior, ShapePrior
+from relcore.models.bayes.evidence import LEAST_EXPONENT, RowSums, WeibullData
+from relcore.models.bayes.priors import AnyScalePrior, ScalePrior, ShapePrior
 from relcore.samples.arrays import Array
 
 LEAST_EXCESS = 1e-11
@@ -35,6 +35,9 @@ _TAIL_REACH = 50.0
 _ALONG_TAIL = np.array([1.5, 4.0, 9.0, 17.0, 30.0, _TAIL_REACH])
 # This far beyond a cliff, the density is below exp(−exp(7)).
 _CLIFF_FOOT = 7
+# A wide interval makes a plateau, with no curvature. Under a flat prior, the peak is therefore
+# taken to be at most this wide in shape·log-scale.
+_WIDEST_PEAK = 2.0
 # With this many failures for each interval, the peak is too sharp for a cliff to matter.
 _MANY_FAILURES = 50
 
@@ -80,7 +83,7 @@ class Slices:
 class JointDensity:
     """The product of the two priors and the likelihood. The scale's prior is in the data's unit."""
 
-    scale_prior: ScalePrior
+    scale_prior: AnyScalePrior
     shape_prior: ShapePrior
     data: WeibullData
 
@@ -97,72 +100,70 @@ class JointDensity:
     def slices(self, log_excess: Array, order: int) -> Slices:
         """Return the density at these values of ln(shape − 1), on Gauss's rule of this order."""
         shape = 1 + np.maximum(np.exp(log_excess), LEAST_EXCESS)
-        log_exposure = self.data.log_exposure(shape)
-        panels = Panels(self._inner_knots(shape, log_exposure), order)
+        sums = self.data.row_sums(shape)
+        panels = Panels(self._inner_knots(sums), order)
         log_scale = panels.nodes.reshape(len(shape), -1)
         log_density = (
-            self.data.log_likelihood(shape, log_exposure, log_scale)
+            self.data.log_likelihood(sums, log_scale)
             + self.scale_prior.log_density_of_log(log_scale)
             + self.shape_prior.log_density_of_log(log_excess)[:, None]
         )
         return Slices(shape, panels, np.where(np.isnan(log_density), -np.inf, log_density))
 
-    def _inner_mode(self, shape: Array, log_exposure: Array) -> tuple[Array, Array]:
+    def _inner_mode(self, sums: RowSums) -> tuple[Array, Array]:
         """Return each shape's modal log-scale, and the standard deviation that the curvature gives.
 
         The slope's root is bisected in arcsinh(shape·log-scale), which is as fine as it need be
         both near 0 and far from it.
         """
-        data, b = self.data, self.scale_prior.b
-        log_a = np.log(self.scale_prior.a)
-        log_spans = data.log_spans(shape)
-        weight = data.intervals.weight[:, None]
+        shape = sums.shape
         high = np.arcsinh(1e3 * shape)
         low = -high
-        of_intervals = 0.0
+        of_intervals = np.zeros_like(shape)
         for _ in range(32 + int(np.log2(high.max() / 7))):
             middle = (low + high) / 2
             log_divisor = np.sinh(middle)
-            of_prior = np.exp(b * (log_a - log_divisor / shape))
-            exposure = np.exp(log_exposure - log_divisor)
-            if len(log_spans):
-                spanned = np.exp(np.minimum(log_spans - log_divisor, 6.0))
-                of_intervals = (weight / exprel(spanned)).sum(axis=0)
-            rising = b * (of_prior - 1) / shape + exposure - data.exact - of_intervals > 0
+            of_prior, prior_curvature = self.scale_prior.slopes_of_log(log_divisor / shape)
+            exposure = np.exp(sums.log_exposure - log_divisor)
+            if sums.spans:
+                of_intervals = sums.spans.slope(log_divisor[:, None])[:, 0]
+            rising = of_prior / shape + exposure - self.data.exact - of_intervals > 0
             low = np.where(rising, middle, low)
             high = np.where(rising, high, middle)
-        root_curvature = np.hypot(
-            b * np.sqrt(of_prior), shape * np.sqrt(exposure + 1e-3 * of_intervals)
-        )
-        return log_divisor / shape, 1 / root_curvature
+        of_data = shape * np.sqrt(exposure + 1e-3 * of_intervals)
+        width = 1 / np.hypot(np.sqrt(prior_curvature), of_data)
+        if not isinstance(self.scale_prior, ScalePrior):
+            width = np.minimum(width, _WIDEST_PEAK / shape)
+        return log_divisor / shape, width
 
-    def _cliff_knots(self, shape: Array, log_exposure: Array) -> list[Array]:
+    def _cliff_knots(self, sums: RowSums) -> list[Array]:
         """Return knots around the cliffs of the prior, the exposure and the narrowest interval."""
-        shapes = shape[:, None]
-        of_prior = np.log(self.scale_prior.a) + _AROUND_PRIOR_CLIFF / self.scale_prior.b
-        cliffs = [of_prior + np.zeros_like(shapes)]
+        shapes = sums.shape[:, None]
+        cliffs = []
+        if isinstance(self.scale_prior, ScalePrior):
+            of_prior = np.log(self.scale_prior.a) + _AROUND_PRIOR_CLIFF / self.scale_prior.b
+            cliffs.append(of_prior + np.zeros_like(shapes))
         if len(self.data.at_risk):
-            cliffs.append((log_exposure[:, None] + _AROUND_CLIFF) / shapes)
-        if len(self.data.intervals):
-            narrowest = self.data.log_spans(shape).min(axis=0)
-            cliffs.append((narrowest[:, None] + _AROUND_CLIFF) / shapes)
+            cliffs.append((sums.log_exposure[:, None] + _AROUND_CLIFF) / shapes)
+        if sums.spans:
+            cliffs.append((sums.spans.narrowest[:, None] + _AROUND_CLIFF) / shapes)
         return cliffs
 
-    def _inner_knots(self, shape: Array, log_exposure: Array) -> Array:
+    def _inner_knots(self, sums: RowSums) -> Array:
         """Return the ends of the panels in the log-scale, with a row for each shape."""
         data, b = self.data, self.scale_prior.b
         failures = data.failures
-        shapes = shape[:, None]
-        mode, width = (column[:, None] for column in self._inner_mode(shape, log_exposure))
+        shapes = sums.shape[:, None]
+        mode, width = (column[:, None] for column in self._inner_mode(sums))
         peak_start = mode - _PEAK_REACH * width
         peak_end = mode + _PEAK_REACH * width
-        cliffs = self._cliff_knots(shape, log_exposure)
+        cliffs = self._cliff_knots(sums)
 
         # Far out the density falls exponentially, and more slowly for each moment.
         density_rate = b + failures + failures * (shapes - 1)
         moment_rate = b + failures - self.n_scale_moments + failures * (shapes - 1)
         slowest_rate = moment_rate
-        if len(data.intervals):
+        if len(data.intervals) and b + data.exact > 0:
             # Before their cliff, the intervals add nothing to that rate.
             slowest_rate = np.minimum(moment_rate, b + data.exact * shapes)
         tails = [mode + _ALONG_TAIL / density_rate, mode + _ALONG_TAIL / slowest_rate]
@@ -173,9 +174,10 @@ class JointDensity:
             tail_start = np.maximum(peak_end, np.max([cliff[:, -1:] for cliff in cliffs], axis=0))
         last = np.maximum(tail_start + _TAIL_REACH / moment_rate, peak_end)
 
-        foot_of_prior = np.log(self.scale_prior.a) - _CLIFF_FOOT / b
-        foot_of_exposure = (log_exposure[:, None] - _CLIFF_FOOT - np.log1p(failures)) / shapes
-        first = np.minimum(np.maximum(foot_of_prior, foot_of_exposure), peak_start)
+        foot = (sums.log_exposure[:, None] - _CLIFF_FOOT - np.log1p(failures)) / shapes
+        if isinstance(self.scale_prior, ScalePrior):
+            foot = np.maximum(foot, np.log(self.scale_prior.a) - _CLIFF_FOOT / b)
+        first = np.minimum(foot, peak_start)
 
         peak = [mode, mode - _AROUND_MODE * width, mode + _AROUND_MODE * width]
         reach = _PEAK_REACH * width

@@ -9,15 +9,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relcore.models.bayes.priors import ScalePrior, ShapePrior
-from relcore.models.life.censoring import log_failure_probability_from_log
-from relcore.models.life.standard import log1mexp
+from relcore.models.bayes.priors import AnyScalePrior, ShapePrior
+from relcore.models.bayes.spans import Spans
 from relcore.samples.arrays import Array
 from relcore.samples.frequency import FrequencyTable, frequency_table
 from relcore.samples.lifetimes import Lifetimes
 
 # Exponents are kept above this, because arithmetic on subnormal numbers is slow.
 LEAST_EXPONENT = -700.0
+
+
+@dataclass(frozen=True)
+class RowSums:
+    """All that the likelihood needs of the rows, for each of some shapes."""
+
+    shape: Array
+    log_exposure: Array
+    """This is the log of the sum of last^shape − first^shape over the stretches at risk."""
+    spans: Spans | None
+    """This is None if no unit failed within an interval."""
 
 
 @dataclass(frozen=True)
@@ -41,36 +51,45 @@ class WeibullData:
     def failures(self) -> float:
         return self.exact + float(self.intervals.counts[0])
 
-    def log_exposure(self, shape: Array) -> Array:
-        """Return, for each shape, the log of the sum of last^shape − first^shape."""
+    def row_sums(self, shape: Array) -> RowSums:
+        """Return the sums over the rows, for each of these shapes."""
+        return RowSums(shape, self._log_exposure(shape), self._spans(shape))
 
+    def _log_exposure(self, shape: Array) -> Array:
         def exposure(last: Array, first: Array, shape: Array) -> Array:
             at_last = np.exp(np.maximum(shape * last, LEAST_EXPONENT))
             return at_last * -np.expm1(shape * (first - last))
 
         return np.log(self.at_risk.total(exposure, np.zeros(len(shape), np.intp), shape))
 
-    def log_spans(self, shape: Array) -> Array:
-        """Return ln(upper^shape − lower^shape), by interval and shape."""
-        lower, upper = (column[:, None] for column in self.intervals.columns)
-        return shape * upper + log1mexp(shape * (lower - upper))
+    def _spans(self, shape: Array) -> Spans | None:
+        if not len(self.intervals):
+            return None
+        lower, upper = self.intervals.columns
+        log_spans = (power * upper + np.log(-np.expm1(power * (lower - upper))) for power in shape)
+        return Spans(log_spans, self.intervals.weight)
 
-    def log_likelihood(self, shape: Array, log_exposure: Array, log_scale: Array) -> Array:
+    def log_likelihood(self, sums: RowSums, log_scale: Array) -> Array:
         """Return the log-likelihood, less the constant that the unit of time adds.
 
-        `log_exposure` has an element, and `log_scale` a row, for each shape.
+        `log_scale` has a row for each shape.
         """
-        shapes = shape[:, None]
+        shapes = sums.shape[:, None]
         log_divisor = shapes * log_scale
         log_hazards = (
             self.exact * (np.log(shapes) - log_divisor) + (shapes - 1) * self.sum_of_log_times
         )
-        total = log_hazards - np.exp(log_exposure[:, None] - log_divisor)
-        for weight, log_span in zip(self.intervals.weight, self.log_spans(shape), strict=True):
-            total += weight * log_failure_probability_from_log(log_span[:, None] - log_divisor)
+        total = log_hazards - np.exp(sums.log_exposure[:, None] - log_divisor)
+        if sums.spans:
+            total += sums.spans.log_probability(log_divisor)
         return np.where(np.isnan(total), -np.inf, total)
 
-    def scale_moments(self, scale: ScalePrior, shape: ShapePrior) -> int:
+    def has_posterior(self, scale: AnyScalePrior, shape: ShapePrior) -> bool:
+        """Return whether the posterior is proper. A flat prior needs a survival and a failure."""
+        is_scale_bounded = scale.b > 0 or (len(self.at_risk) > 0 and self.failures > 0)
+        return is_scale_bounded and self.shape_moments(shape) >= 0
+
+    def scale_moments(self, scale: AnyScalePrior, shape: ShapePrior) -> int:
         """Return how many of the scale's first two posterior moments exist.
 
         The tail falls as the power b + failures·shape, which is least at a shape of 1. The moment
@@ -82,7 +101,7 @@ class WeibullData:
             order < tail_index or (order == tail_index and borderline_exists) for order in (1, 2)
         )
 
-    def has_borderline_moment(self, scale: ScalePrior, shape: ShapePrior) -> bool:
+    def has_borderline_moment(self, scale: AnyScalePrior, shape: ShapePrior) -> bool:
         """Return whether a moment of the scale only just exists, and so rests on shapes near 1."""
         return self.scale_moments(scale, shape) == scale.b + self.failures
 
@@ -93,6 +112,27 @@ class WeibullData:
     def shape_tail_rate(self, shape: ShapePrior) -> float:
         """Return the rate at which the shape's highest moment's integrand falls in ln(shape)."""
         return shape.beta - self.shape_moments(shape) - self.growth
+
+
+class WeibayesData(WeibullData):
+    """Data with no failure, read as Weibayes reads them: as if the first failure were imminent.
+
+    Given the shape, the failures that the units could expect then follow the unit exponential
+    distribution, whose quantiles are the exact confidence bounds. The shape keeps its prior.
+    """
+
+    @classmethod
+    def of(cls, unfailed: WeibullData) -> "WeibayesData":
+        """Return that reading of some units' survivals."""
+        return cls(unfailed.unit, 1.0, 0.0, unfailed.at_risk, unfailed.intervals, growth=0.0)
+
+    def log_likelihood(self, sums: RowSums, log_scale: Array) -> Array:
+        """The exposure stands in for the failure's age, so that no shape is favoured."""
+        return super().log_likelihood(sums, log_scale) + sums.log_exposure[:, None]
+
+    def scale_moments(self, scale: AnyScalePrior, shape: ShapePrior) -> int:
+        """Nothing bounds the scale from above."""
+        return 0
 
 
 def no_evidence(unit: float) -> WeibullData:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate, Level, Name
 from relcore.inference.rowwise import ONLY
 from relcore.models.bayes.posterior import Posterior
 from relcore.models.bayes.priors import ScalePrior, ShapePrior
+from relcore.models.zero_failure.figures import as_bound
 
 _UNITS = {"scale": TIME, "scale_a": TIME}
 
@@ -107,6 +108,22 @@ def predictions(
     return estimates
 
 
+def lower_bounds(
+    weibayes: Posterior, times: Sequence[float], shares: Sequence[float], confidence: float
+) -> list[Estimate]:
+    """Return one-sided bounds on the scale, the B-lives and the reliabilities."""
+    tail = 1 - confidence
+    values = {Name("scale", TIME): weibayes.age_quantile(0.0, tail)}
+    for share in shares:
+        values[Name("quantile", TIME, share)] = weibayes.age_quantile(
+            np.log(-np.log1p(-share)), tail
+        )
+    for t in times:
+        values[Name("reliability", at=t)] = weibayes.reliability_quantile(t, tail)
+    estimates = (Estimate(name, ONLY, np.array([value])) for name, value in values.items())
+    return [as_bound(estimate, confidence) for estimate in estimates]
+
+
 def largest_difference(fine: Sequence[Estimate], coarse: Sequence[Estimate]) -> float:
     """Return how far two rules' figures differ: absolutely for reliabilities, else relatively."""
     differences = [0.0]
@@ -123,20 +140,20 @@ def largest_difference(fine: Sequence[Estimate], coarse: Sequence[Estimate]) -> 
 def conflict_p_value(posterior: Posterior) -> float:
     """Return the p-value of a test of conflict between the priors and the data.
 
-    Each parameter is turned into a score that is standard normal under its prior. The test sets how
-    far the data moved the scores' means against how far such data tend to move them.
+    Each parameter that has a proper prior is turned into a score that is standard normal under it.
+    The test sets how far the data moved the scores' means against how far such data tend to.
     """
     density = posterior.density
-    scale_levels = density.scale_prior.cdf(np.exp(posterior.log_scale))
     slice_levels = density.shape_prior.cdf(posterior.slices.shape)
-    shape_levels = np.repeat(slice_levels, posterior.nodes_per_slice)
-    scores = ndtri(np.array([scale_levels, shape_levels]).clip(1e-300, 1 - 1e-16))
+    levels = [np.repeat(slice_levels, posterior.nodes_per_slice)]
+    if isinstance(density.scale_prior, ScalePrior):
+        levels.insert(0, density.scale_prior.cdf(np.exp(posterior.log_scale)))
+    scores = ndtri(np.array(levels).clip(1e-300, 1 - 1e-16))
 
     # Over the data that the priors predict, the posterior mean varies by the variance that the data
     # remove.
     covariance = np.cov(scores, aweights=posterior.mass, ddof=0)
-    variance_removed, axes = np.linalg.eigh(np.eye(2) - covariance)
+    variance_removed, axes = np.linalg.eigh(np.eye(len(scores)) - covariance)
     shift = scores @ posterior.mass @ axes
     chi_square = (shift**2 / np.maximum(variance_removed, _LEAST_VARIANCE_REMOVED)).sum()
-    # This is the chi-square distribution's tail, for two degrees of freedom.
-    return float(np.exp(-chi_square / 2))
+    return float(chdtrc(len(scores), chi_square))

@@ -1,18 +1,17 @@
 """The moments, quantiles and predictions of a Weibull's posterior, by nested quadrature."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import optimize
-from scipy.special import logsumexp
+from scipy.special import gammaln, logsumexp
 
 from relcore.inference.draws import ParameterDraws
 from relcore.inference.quadrature import Panels, Running
 from relcore.models.bayes.density import FARTHEST, LEAST_EXCESS, JointDensity
 from relcore.models.bayes.evidence import LEAST_EXPONENT, WeibullData
-from relcore.models.bayes.priors import ScalePrior, ShapePrior
+from relcore.models.bayes.priors import AnyScalePrior, ShapePrior
 from relcore.samples.arrays import Array
 
 # Nodes with less probability than these are left out of averages, and out of the draws.
@@ -60,6 +59,13 @@ class Posterior:
         first, second = log_moment(1), log_moment(2)
         mean = self.unit * np.exp(first)
         return mean, mean * np.sqrt(np.expm1(second - 2 * first))
+
+    def mean_life(self) -> float:
+        """Return a new unit's mean life, which exists if the scale's mean does."""
+        if self.density.n_scale_moments < 1:
+            return np.nan
+        log_terms = self.slices.log_moment(1) + gammaln(1 + 1 / self.slices.shape)
+        return self.unit * np.exp(logsumexp(log_terms + self.log_weights) - self.log_total)
 
     def shape_moments(self) -> tuple[float, float]:
         """Return the shape's mean and standard deviation, or NaN for one that does not exist."""
@@ -184,9 +190,9 @@ def _invert(function: Callable[[float], float], target: float, ends: Array) -> f
 
 
 def posteriors(
-    scale: ScalePrior, shape: ShapePrior, data: WeibullData, orders: tuple[int, ...]
+    scale: AnyScalePrior, shape: ShapePrior, data: WeibullData, orders: tuple[int, ...]
 ) -> list[Posterior]:
     """Return the posterior on Gauss's rule of each order. Their differences estimate the error."""
-    density = JointDensity(replace(scale, a=scale.a / data.unit), shape, data)
+    density = JointDensity(scale.in_units_of(data.unit), shape, data)
     knots = density.outer_knots()
     return [Posterior(density, knots, order) for order in orders]

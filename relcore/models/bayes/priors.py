@@ -1,4 +1,4 @@
-"""The paper's two priors, and their assessment from an expert's interval."""
+"""The paper's two priors, their assessment from an expert's interval, and a flat prior."""
 
 import math
 from collections.abc import Callable
@@ -38,6 +38,15 @@ class ScalePrior:
         z = self.b * (math.log(self.a) - log_scale)
         return math.log(self.b) + z - np.exp(z)
 
+    def slopes_of_log(self, log_scale: Array) -> tuple[Array, Array]:
+        """Return that log-density's first derivative, and its second with the sign changed."""
+        power = np.exp(self.b * (math.log(self.a) - log_scale))
+        return self.b * (power - 1), self.b**2 * power
+
+    def in_units_of(self, unit: float) -> "ScalePrior":
+        """Return the prior of the scale's ratio to this time."""
+        return ScalePrior(self.a / unit, self.b)
+
     def density(self, x: Array) -> Array:
         return np.exp(self.log_density_of_log(np.log(x))) / x
 
@@ -53,6 +62,31 @@ class ScalePrior:
         log_second = special.gammaln(1 - 2 / self.b) if self.b > 2 else np.nan
         mean = self.a * np.exp(log_first)
         return mean, mean * np.sqrt(np.expm1(log_second - 2 * log_first))
+
+
+@dataclass(frozen=True)
+class FlatScalePrior:
+    """The density is 1/scale, which is flat in ln(scale) and has no finite integral.
+
+    This is Jeffreys's prior for a scale, and the limit of `ScalePrior` as b falls to 0.
+    """
+
+    b: ClassVar[float] = 0.0
+
+    def log_density_of_log(self, log_scale: Array) -> Array:
+        """Return the log-density of ln(scale), up to a constant."""
+        return np.zeros_like(log_scale)
+
+    def slopes_of_log(self, log_scale: Array) -> tuple[Array, Array]:
+        """Return that log-density's first two derivatives."""
+        return np.zeros_like(log_scale), np.zeros_like(log_scale)
+
+    def in_units_of(self, unit: float) -> "FlatScalePrior":
+        """Return this prior, which is the same in every unit of time."""
+        return self
+
+
+AnyScalePrior = ScalePrior | FlatScalePrior
 
 
 @dataclass(frozen=True)
@@ -94,6 +128,11 @@ class ShapePrior:
         mean = 1 + alpha / (beta - 1) if beta > 1 else np.nan
         sd = math.sqrt(alpha * (alpha + beta - 1) / (beta - 2)) / (beta - 1) if beta > 2 else np.nan
         return mean, sd
+
+
+def informative(scale: AnyScalePrior, shape: ShapePrior) -> list[ScalePrior | ShapePrior]:
+    """Return those of the two priors that are distributions, and so have figures of their own."""
+    return [scale, shape] if isinstance(scale, ScalePrior) else [shape]
 
 
 def sensitivity_levels(confidence: float) -> dict[int, float]:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relcore.models.life.standard import SMALLEST_EXTREME, log1mexp
+from relcore.models.life.standard import log1mexp
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.frequency import FrequencyTable
 from relcore.samples.lifetimes import Lifetimes
@@ -96,8 +96,3 @@ def log_interval_probability(
 def log_failure_probability(hazard: Array) -> Array:
     """Return the log of the probability that a working unit fails while H rises by `hazard`."""
     return log1mexp(-hazard)
-
-
-def log_failure_probability_from_log(log_hazard: Array) -> Array:
-    """Return `log_failure_probability` from the log of the rise, which itself might underflow."""
-    return SMALLEST_EXTREME.log_cdf(log_hazard)
