@@ -297,3 +297,13 @@ def test_lives_that_no_weibull_fits_get_a_warning():
     prior = {"scale": {"a": 600, "b": 1.5}, "shape": {"alpha": 2, "beta": 2.5}}
     found = analyse(lives, "bayes_weibull", prior=prior).diagnostics
     assert "bad_fit" in set(found.code[found.severity == "warning"])
+
+
+def test_forty_million_inspected_failures_keep_the_likelihoods_standard_errors():
+    time = stats.weibull_min(2, scale=100).ppf(np.linspace(0.01, 0.99, 40))
+    frame = pd.DataFrame({"lower": 0.8 * time, "upper": 1.3 * time, "count": 10**6})
+    result = bayes(frame, prior=prior(), times=[], quantiles=[])
+    likelihood = analyse(frame, models="weibull", interval="wald")
+    for name in ("scale", "shape"):
+        found, expected = posterior(result, name), figure(likelihood, name)
+        assert (found.value, found.std_error) == approx((expected.value, expected.std_error), 1e-4)

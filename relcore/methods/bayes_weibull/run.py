@@ -86,13 +86,19 @@ class BayesAnalysis(Analysis[BayesWeibull]):
         alternatives = self._sensitivity(data)
         models = [posterior, self._prior, *alternatives]
         if diagnostics.status[0] == Status.no_failures:
-            models.append(self._lower_bounds(data))
+            models.append(self._lower_bounds(data, diagnostics))
         return Output(models, sample.n_units, sample.n_failures, oldest=sample.longest)
 
     @np.errstate(all="ignore")
-    def _lower_bounds(self, unfailed: WeibullData) -> ModelOutput:
-        weibayes, settings = self._integrated(WeibayesData.of(unfailed)), self.settings
-        bounds = figures.lower_bounds(weibayes, self.times, settings.quantiles, settings.confidence)
+    def _lower_bounds(self, unfailed: WeibullData, diagnostics: Diagnostics) -> ModelOutput:
+        shares, confidence = self.settings.quantiles, self.settings.confidence
+        bounds, rougher = (
+            figures.lower_bounds(rule, self.times, shares, confidence)
+            for rule in posteriors(*self.priors, WeibayesData.of(unfailed), (FINE, COARSE))
+        )
+        if (error := figures.largest_difference(bounds, rougher)) > DOUBTFUL_ERROR:
+            message = f"The quadrature's error in the lower bounds may reach {error:.1%}."
+            diagnostics.note(0, Code.numerical_error, message)
         return ModelOutput(STAND_IN, bounds, None)
 
     @np.errstate(all="ignore")

@@ -35,8 +35,9 @@ _TAIL_REACH = 50.0
 _ALONG_TAIL = np.array([1.5, 4.0, 9.0, 17.0, 30.0, _TAIL_REACH])
 # This far beyond a cliff, the density is below exp(−exp(7)).
 _CLIFF_FOOT = 7
-# A wide interval makes a plateau, with no curvature. Under a flat prior, the peak is therefore
-# taken to be at most this wide in shape·log-scale.
+# Under a flat prior, a wide interval makes a plateau between two cliffs. It gets this many knots,
+_PLATEAU_KNOTS = 8
+# and since it has no curvature, a peak is taken to be at most this wide in shape·log-scale.
 _WIDEST_PEAK = 2.0
 # With this many failures for each interval, the peak is too sharp for a cliff to matter.
 _MANY_FAILURES = 50
@@ -147,6 +148,9 @@ class JointDensity:
             cliffs.append((sums.log_exposure[:, None] + _AROUND_CLIFF) / shapes)
         if sums.spans:
             cliffs.append((sums.spans.narrowest[:, None] + _AROUND_CLIFF) / shapes)
+            if not isinstance(self.scale_prior, ScalePrior):
+                plateau = np.linspace(sums.log_exposure, sums.spans.narrowest, _PLATEAU_KNOTS)
+                cliffs.append(plateau.T / shapes)
         return cliffs
 
     def _inner_knots(self, sums: RowSums) -> Array:

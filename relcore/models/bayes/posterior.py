@@ -50,15 +50,19 @@ class Posterior:
 
     def scale_moments(self) -> tuple[float, float]:
         """Return the scale's mean and standard deviation, or NaN for one that does not exist."""
-
-        def log_moment(order: int) -> float:
-            if order > self.density.n_scale_moments:
-                return np.nan
-            return logsumexp(self.slices.log_moment(order) + self.log_weights) - self.log_total
-
-        first, second = log_moment(1), log_moment(2)
-        mean = self.unit * np.exp(first)
-        return mean, mean * np.sqrt(np.expm1(second - 2 * first))
+        n_moments = self.density.n_scale_moments
+        if n_moments < 1:
+            return np.nan, np.nan
+        log_mean = logsumexp(self.slices.log_moment(1) + self.log_weights) - self.log_total
+        mean = self.unit * np.exp(log_mean)
+        if n_moments < 2:
+            return mean, np.nan
+        # A difference of the first two moments would lose a large sample's variance to rounding.
+        log_ratio = self.slices.log_scale - log_mean
+        log_deviation = np.maximum(log_ratio, 0) + np.log(-np.expm1(-np.abs(log_ratio)))
+        log_mass = self.slices.log_weighted + (self.log_weights - self.log_total)[:, None]
+        terms = np.exp(np.maximum(log_mass + 2 * log_deviation, LEAST_EXPONENT))
+        return mean, mean * np.sqrt(terms.sum())
 
     def mean_life(self) -> float:
         """Return a new unit's mean life, which exists if the scale's mean does."""

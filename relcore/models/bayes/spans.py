@@ -24,7 +24,7 @@ _NODES = chebyshev.chebpts1(_NODES_PER_STRETCH)
 _MOMENTS_TO_WEIGHTS = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES_PER_STRETCH - 1))
 
 # With z = s − d, the term ln(1 − exp(−exp(z))) is z below the first, and 0 above the second.
-_LINEAR_BELOW = -32.0
+_LINEAR_BELOW = -25.0
 _ZERO_ABOVE = 4.0
 
 
