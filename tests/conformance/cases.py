@@ -105,7 +105,10 @@ CASES = {
     ),
     "unfailed": Case(lambda k: lives(k, method="life_fit", models=["weibull"]), UNFAILED),
     "zero": Case(lambda k: lives(k, method="zero_failure", shape=2), UNFAILED),
-    "zero_logistic": Case(lambda k: lives(k, method="zero_failure", loglogistic_shape=2), UNFAILED),
+    "zero_logistic": Case(
+        lambda k: lives(k, method="zero_failure", loglogistic_shape=2, models=["fixed_confidence"]),
+        UNFAILED,
+    ),
     "stress": Case(
         lambda k: lives(k, method="accelerated_life", models=["weibull", "gamma"], **STRESSES),
         STRESSED,
@@ -129,7 +132,7 @@ CASES = {
     ),
     "wear": Case(lambda k: lives(k, method="degradation", threshold=8), WEAR, "degradation"),
     "bayes": Case(lambda k: lives(k, method="bayes_weibull", prior=priors(k)), LIVES),
-    "shape_known": Case(lambda k: lives(k, method="bayes_weibull", prior=SHAPE_ALONE), LIVES),
+    "shape_alone": Case(lambda k: lives(k, method="bayes_weibull", prior=SHAPE_ALONE), LIVES),
     "weibayes": Case(lambda k: lives(k, method="bayes_weibull", prior=SHAPE_ALONE), UNFAILED),
     "pooled": Case(lambda k: lives(k, method="pooled_life"), UNLIKE),
     "dated": Case(lambda k: lives(k, method="life_fit"), DATED, takes_any_unit=False),

@@ -127,7 +127,8 @@ def test_a_model_gives_the_figures_that_were_stored(name):
         assert_gives_its_own_rows(model)
 
 
-@pytest.mark.parametrize("name", WITH_MODELS)
+# Each Weibayes figure is a bound of its own, and a ratio of two bounds would be no bound.
+@pytest.mark.parametrize("name", [name for name in WITH_MODELS if name != "weibayes"])
 def test_a_model_is_one_distribution_at_any_age(name):
     model = result_of(name).model({"site": "A"})
     if CASES[name].conditions:

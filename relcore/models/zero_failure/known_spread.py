@@ -132,7 +132,7 @@ def known_spread_figures(
         return (alpha * z_weights).sum(axis=-1).clip(0, 1)
 
     def level_of(log_t: Array, failure_probability: Array | float) -> Array:
-        mu = log_t - sigma * standard.quantile(failure_probability)  # type: ignore[arg-type]
+        mu = log_t - sigma * standard.quantile(failure_probability)
         return -np.expm1(log_likelihood(np.maximum(mu, log_of_zero), group))
 
     def integrated(t: float) -> Estimate:
