@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from relcore.cli.matrices import print_matrices
 from relcore.cli.options import AsOf, Format, FormatOption, option, pairs, print_analysis, repeated
-from relcore.errors import printable
+from relcore.errors import InputError, printable
 
 if TYPE_CHECKING:
     from relcore.methods.result import Result
@@ -89,6 +90,9 @@ def fit(
     plot: Annotated[
         Path | None, option("FILE", "Draw the fit to a .png, .svg or .pdf file.")
     ] = None,
+    fisher: Annotated[
+        bool, typer.Option("--fisher", help="Show each model's Fisher matrix and its inverse.")
+    ] = False,
     form: FormatOption = Format.table,
 ) -> None:
     """Fit life models to one file, with no config and no store.
@@ -128,8 +132,11 @@ def fit(
     given = {key: value for key, value in given.items() if value is not None}
     result, remarks = analyse_sources({"dataset": file}, given, _option)
     if plot:
-        _draw(result, plot)
-    print_analysis(form, file.stem, "life_fit", result.tables)
+        _draw(result, plot, file)
+    if form is Format.table or not fisher:
+        print_analysis(form, file.stem, "life_fit", result.tables)
+    if fisher:
+        print_matrices(form, result)
     for remark in remarks:
         print(printable(remark), file=sys.stderr)
 
@@ -145,14 +152,21 @@ def _set_dotted(settings: dict[str, Any], key: str, value: str) -> None:
     _set_dotted(settings[block], rest, value)
 
 
-def _draw(result: "Result", path: Path) -> None:
+def _draw(result: "Result", path: Path, data: Path) -> None:
     """Draw the charts of the groups that matter most, as the panels of one figure."""
     from relcore.charts.drawing import save
     from relcore.methods.charting import charts_of, telling_groups
+    from relcore.methods.truth import truth_of
 
-    panels = []
+    panels, truth = [], None
+    try:
+        truth = truth_of(data)
+    except InputError as error:
+        print(printable(f"{error} So no true curve is drawn."), file=sys.stderr)
     for group in map(result.group_rows, telling_groups(result.tables)):
         charts, problem = charts_of(result, group)
+        if truth and not group.key:
+            charts = [truth.drawn_on(chart) for chart in charts]
         prefix = f"{group.key}: " if group.key else ""
         panels += [replace(chart, title=prefix + chart.title) for chart in charts]
         if problem:

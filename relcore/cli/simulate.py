@@ -38,7 +38,7 @@ def simulate(
         float | None, option("T", "Units come under watch at ages up to this.")
     ] = None,
     formula: Annotated[
-        str | None, option("TEXT", "The cumulative hazard of a model of your own.")
+        str | None, option("TEXT", "Your own cumulative hazard, or trend of degradation.")
     ] = None,
     modes: Annotated[
         bool, typer.Option("--modes", help="Record each failure's cause (competing_weibull).")
@@ -80,12 +80,15 @@ def simulate(
 ) -> None:
     """Draw a simulated data set, as CSV.
 
-    Fit it to see whether this amount of data can identify the model.
+    Fit it to see whether this amount of data can identify the model. Lives that are written
+    with --out keep their true model beside them, and `relcore fit --plot` draws it.
 
     \b
     Example: relcore simulate weibull --parameter shape=2 --parameter scale=1000 --size 50 --end 800
     """
-    from relcore.methods.simulation import simulated
+    from relcore.methods.life_fit.simulator import LifeSimulation
+    from relcore.methods.simulation import simulation_for
+    from relcore.methods.truth import save_truth
     from relcore.settings import spelt
 
     given = {
@@ -113,8 +116,11 @@ def simulate(
         raise InputError(f"{shown(out)} is already there. Choose another --out, or remove it.")
     settings = {key: value for key, value in given.items() if value is not None}
     with spelt(_option_name):
-        columns = simulated(method, **settings)
+        simulation = simulation_for(method, settings)
+        columns = simulation.draw()
     _write(columns, out)
+    if out and isinstance(simulation, LifeSimulation):
+        save_truth(simulation, out)
 
 
 def _write(columns: Mapping[str, Any], out: Path | None) -> None:
@@ -133,10 +139,12 @@ def _write(columns: Mapping[str, Any], out: Path | None) -> None:
 
 def _stresses(given: list[str] | None) -> dict[str, dict[str, object]]:
     """Return each stress's life-stress relationship and levels, from the values of `--stress`."""
+    from relcore.methods.stress_settings import law_or_formula
+
     stresses: dict[str, dict[str, object]] = {}
     for column, text in pairs("--stress", given).items():
         relationship, _, levels = text.partition(":")
-        stresses[column] = {"law": relationship, "values": levels.split(",")}
+        stresses[column] = {**law_or_formula(relationship), "values": levels.split(",")}
     return stresses
 
 

@@ -1,4 +1,4 @@
-"""A fitted model as text, as HTML and as a plot."""
+"""A fitted model as text, as HTML, as data frames and as a plot."""
 
 import html
 import textwrap
@@ -11,11 +11,14 @@ import numpy as np
 from relcore.charts.chart import Axis, Chart, Series
 from relcore.charts.overlay import named_chart
 from relcore.errors import InputError, printable
+from relcore.fitted.fisher import fisher_matrix
 from relcore.fitted.model import FittedModel
+from relcore.fitted.rows import ModelRows
 from relcore.inference.parameters import TIME
 from relcore.wording import counted, number, percent, unit_name
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -105,6 +108,20 @@ def _span(lower: float, upper: float) -> str:
     if not np.isfinite(upper):
         return f"at least {number(lower)}"
     return f"{number(lower)} to {number(upper)}"
+
+
+def matrix_frames(rows: ModelRows) -> tuple["pd.DataFrame", "pd.DataFrame"]:
+    """Return a model's Fisher matrix and its inverse, labelled by parameter."""
+    import pandas as pd
+
+    fisher = fisher_matrix(rows)
+    if fisher is None:
+        raise InputError(
+            f"{rows.name} has no Fisher matrix. That takes a likelihood fit with a free parameter, "
+            "whose errors come from that matrix. Any other covariance is in the view `covariances`."
+        )
+    keys = list(fisher.parameters)
+    return pd.DataFrame(fisher.information, keys, keys), pd.DataFrame(fisher.covariance, keys, keys)
 
 
 def plot_model(model: FittedModel, kind: str | None, ax: "Axes | None") -> "Figure":

@@ -126,6 +126,23 @@ class FittedModel:
         return list(self._rows.estimates)
 
     @property
+    def fisher_matrix(self) -> Any:
+        """The observed Fisher matrix, as a data frame whose rows and columns are the parameters.
+
+        It leaves out those that are held, lie on a bound, or follow from the others.
+        """
+        from relcore.fitted.display import matrix_frames
+
+        return matrix_frames(self._rows)[0]
+
+    @property
+    def covariance(self) -> Any:
+        """The inverse of `fisher_matrix`, as a data frame."""
+        from relcore.fitted.display import matrix_frames
+
+        return matrix_frames(self._rows)[1]
+
+    @property
     def distribution(self) -> LifeModel | None:
         """The formulas of a new unit's life, which take the parameters that `draws` gives."""
         figures = self._restored.figures

@@ -23,12 +23,12 @@ from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import Analysis, round_times
 from relcore.methods.effects import affordable
 from relcore.methods.estimating import estimates_of, itemised_estimates, life_estimates
+from relcore.methods.life_stress_settings import LifeStressSettings
 from relcore.methods.output import goodness, note_failures_at_zero
-from relcore.methods.stress_settings import CovariateSettings
-from relcore.models.life.catalogue import life_models
-from relcore.models.life.fitting import screen
+from relcore.methods.stress_settings import saved_categories
+from relcore.models.life.fitting import rule_out_falling, screen
 from relcore.models.regression.accelerated_time import AcceleratedTime
-from relcore.models.regression.fitting import accelerated_likelihood
+from relcore.models.regression.fitting import accelerated_likelihood, fit_accelerated
 from relcore.models.regression.residuals import Residuals
 from relcore.models.regression.stressed_lives import (
     StressedLives,
@@ -40,7 +40,6 @@ from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes
 
-MODELS = {name: model for name, model in life_models().items() if model.scale}
 NO_USE = "A life needs its conditions. Give them to `at`, or give the analysis a `use`."
 
 
@@ -51,7 +50,7 @@ class AcceleratedModels:
     analysis: Analysis[Any]
 
     @property
-    def settings(self) -> CovariateSettings:
+    def settings(self) -> LifeStressSettings:
         return self.analysis.settings
 
     @cached_property
@@ -81,7 +80,33 @@ class AcceleratedModels:
         return lives_by_row(self.all_lives, group, settings.design(records, group.row_numbers))
 
     def fixed(self, accelerated: AcceleratedTime) -> Mapping[str, float]:
-        return fixed_values(self.settings.limits(accelerated.parameters))
+        return fixed_values(self.settings.limits(accelerated.parameters)) | accelerated.held
+
+    def model(self, name: str, lives: StressedLives) -> AcceleratedTime:
+        return AcceleratedTime.of(self.settings.life_models()[name], lives.design)
+
+    def fit(
+        self, accelerated: AcceleratedTime, lives: StressedLives, diagnostics: Diagnostics
+    ) -> Fit | None:
+        """Fit the model. A user's own is then checked over the ages that the data stand for."""
+        fixed, design = self.fixed(accelerated), lives.design
+        fit = fit_accelerated(accelerated.model, lives, fixed, self.settings.search, diagnostics)
+        if not (fit and len(fit.group) and accelerated.origin):
+            return fit
+        if design.use is None:
+            message = f"With no use conditions, the parameters hold at {design.level_names[0]}."
+            diagnostics.note(0, Code.assumption, message)
+        at_origin = lives.alike(accelerated.log_scale(fit.values, design.x, design.offset))
+        times = self.times if design.use else ()
+        return rule_out_falling(accelerated.under(accelerated.origin), fit, at_origin, times)
+
+    def state(self, accelerated: AcceleratedTime, lives: StressedLives) -> dict[str, Any]:
+        """Return what `restore` needs beyond the parameters."""
+        state = saved_categories(lives.design)
+        if accelerated.origin:
+            x, offset = accelerated.origin
+            state["origin"] = {"x": x.tolist(), "offset": float(offset)}
+        return state
 
     def screened(self, lives: StressedLives) -> Diagnostics:
         diagnostics = screen(lives.sample)
@@ -113,7 +138,10 @@ class AcceleratedModels:
             return self.lives(self.analysis.records_of(group))
 
         covariates = settings.stored_covariates(rows, lambda: lives().design)
-        accelerated = AcceleratedTime(MODELS[rows.name], covariates.parameters)
+        saved = rows.state.get("origin")
+        origin = (np.array(saved["x"]), saved["offset"]) if saved else None
+        model = settings.life_models()[rows.name]
+        accelerated = AcceleratedTime(model, covariates.parameters, origin)
 
         def likelihood() -> Likelihood:
             fixed = self.fixed(accelerated)

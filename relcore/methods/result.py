@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import InputError, listed, nearest, quoted
+from relcore.fitted.fisher import with_information
 from relcore.fitted.model import FittedModel, Restored
-from relcore.fitted.rows import STAND_IN, WHOLE_FLEET, GroupRows, ModelRows, by_group
+from relcore.fitted.rows import STAND_IN, WHOLE_FLEET, GroupRows, ModelRows, Row, by_group
 from relcore.methods.analysis import Analysis, AnyAnalysis
 from relcore.methods.tables import Tables
 from relcore.samples.arrays import Ints
@@ -65,6 +66,25 @@ class Result:
     def covariances(self) -> "pd.DataFrame":
         """The covariance of each pair of estimated parameters."""
         return self._frame("covariances")
+
+    @cached_property
+    def fisher_matrices(self) -> "pd.DataFrame":
+        """The rows of `covariances`, with the observed Fisher matrix in the column `information`.
+
+        A parameter that follows from the others, as a mixture's last weight does, has no rows.
+        """
+        return self._frame_of(self.fisher_table())
+
+    def fisher_table(self) -> pa.Table:
+        """Return the rows of `fisher_matrices`, without the columns of the run and analysis."""
+        covariances = self.tables["covariances"]
+        rows: list[Row] = []
+        for group in map(self.group_rows, self._group_keys):
+            for model in group.models.values():
+                rows += with_information(model)
+        return pa.Table.from_pylist(
+            rows, covariances.schema.append(pa.field("information", pa.float64()))
+        )
 
     @cached_property
     def searches(self) -> "pd.DataFrame":
@@ -196,9 +216,11 @@ class Result:
         return self.fits.iloc[:, 3:].drop(columns=["group_values", "message"])
 
     def _frame(self, view: str) -> "pd.DataFrame":
+        return self._frame_of(self.tables[view])
+
+    def _frame_of(self, table: pa.Table) -> "pd.DataFrame":
         import pandas as pd
 
-        table = self.tables[view]
         leading = {
             "method": pa.scalar(self.analysis.settings.method),
             "analysis": pa.scalar(self.name),

@@ -52,6 +52,11 @@ class Simulation(Settings):
 
 def simulated(method: str | None = None, **given: Any) -> dict[str, Array]:
     """Return a simulated data set for a method, by default the one that the settings point to."""
+    return simulation_for(method, given).draw()
+
+
+def simulation_for(method: str | None, given: Mapping[str, Any]) -> Simulation:
+    """Return the checked settings of a method's simulation."""
     modules = {name: registry.optional_part(name, "simulator") for name in registry.METHODS}
     simulations = {name: module.SIMULATION for name, module in modules.items() if module}
     # A later method is the more particular: degradation takes stresses too.
@@ -64,4 +69,4 @@ def simulated(method: str | None = None, **given: Any) -> dict[str, Array]:
         if key not in simulations[method].model_fields:
             problem = f"this does not apply to {method}. Remove it, or name another method."
             raise SettingError(key, problem)
-    return validated(simulations[method], given).draw()
+    return validated(simulations[method], given)

@@ -5,32 +5,53 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictStr, model_validator
 
-from relcore.errors import InputError, SettingError, nearest
+from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.fitted.rows import ModelRows
+from relcore.inference.formula import parse
 from relcore.inference.parameters import Parameter
-from relcore.methods.fit_settings import FitSettings
+from relcore.methods.fit_settings import FitSettings, FormulaText
 from relcore.models.regression.changing import Step
 from relcore.models.regression.columns import MOST_COLUMNS, design
 from relcore.models.regression.covariates import Conditions, Covariates, Design, Terms, coefficient
-from relcore.models.regression.stresses import LINEAR, THERMAL, Stress
+from relcore.models.regression.stresses import LINEAR, OWN, THERMAL, Stress
 from relcore.samples.arrays import Ints
 from relcore.samples.records import Records
 from relcore.settings import Number, Settings
 
 LawName = Literal["arrhenius", "eyring", "basquin", "inverse_power", "cox", "log_linear"]
+STRESS = "S"
 
 
 class StressLaw(Settings):
     """How a stress acts on life."""
 
-    law: LawName
+    law: LawName | None = None
+    formula: FormulaText | None = None
+    """In place of a law: what the coefficient multiplies, as a formula of the stress S."""
     unit: Literal["C", "K", "F"] | None = None
     """Of a temperature; C by default."""
     categorical: bool = False
     """For `cox`: take the values as names, even if they are numbers."""
 
+    def of(self, column: str) -> Stress:
+        return Stress(column, self.law or OWN, self.unit, self.categorical, formula=self.formula)
+
+    def check_variable(self, column: str, key: str) -> None:
+        """Refuse a formula of anything but this stress, as S or by its column's name."""
+        if self.formula is None:
+            return
+        names = parse(self.formula).names
+        if not names or not set(names) <= {STRESS, column}:
+            raise SettingError(
+                key,
+                f"write the formula in {STRESS}, the value of {quoted(column)}, and numbers alone, "
+                f"as in sqrt({STRESS}). The coefficient that multiplies it is fitted.",
+            )
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if (self.law is None) == (self.formula is None):
+            raise SettingError("law", "give either a `law` or a `formula`.")
         if self.unit and self.law not in THERMAL:
             raise SettingError("unit", "only arrhenius and eyring take a unit. Remove it.")
         if self.categorical and self.law not in LINEAR:
@@ -38,8 +59,14 @@ class StressLaw(Settings):
         return self
 
 
+def law_or_formula(text: str) -> dict[str, str]:
+    """Return the setting that some text stands for. A single word is the name of a law."""
+    is_word = text.replace("-", "_").replace(" ", "_").isidentifier()
+    return {"law": text} if is_word or not text else {"formula": text}
+
+
 def _as_block(given: Any) -> Any:
-    return {"law": given} if isinstance(given, str) else given
+    return law_or_formula(given) if isinstance(given, str) else given
 
 
 def _flag_as_text(given: Any) -> Any:
@@ -47,7 +74,7 @@ def _flag_as_text(given: Any) -> Any:
 
 
 LawOrName = Annotated[
-    StressLaw, BeforeValidator(_as_block, json_schema_input_type=StressLaw | LawName)
+    StressLaw, BeforeValidator(_as_block, json_schema_input_type=StressLaw | LawName | str)
 ]
 
 
@@ -134,10 +161,13 @@ class StressSettings(CovariateSettings):
     COLUMNS: ClassVar[str] = "stresses"
 
     def laws(self) -> list[Stress]:
-        return [
-            Stress(column, law.law, law.unit, law.categorical)
-            for column, law in self.stresses.items()
-        ]
+        return [law.of(column) for column, law in self.stresses.items()]
+
+    @model_validator(mode="after")
+    def _formulas_are_of_their_stress(self) -> Self:
+        for column, law in self.stresses.items():
+            law.check_variable(column, f"stresses.{column}.formula")
+        return self
 
 
 def saved_categories(design: Design) -> dict[str, Any]:

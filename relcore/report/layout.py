@@ -1,5 +1,6 @@
 """What the report shows of each analysis."""
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,6 +16,7 @@ from relcore.report import sentences
 from relcore.report.cautions import Caution, cautions
 from relcore.report.gallery import Gallery
 from relcore.report.headline import Typesetter
+from relcore.report.matrices import matrix_blocks
 from relcore.report.plain import in_known_words, in_plain_words
 from relcore.report.sections import Analysed
 from relcore.store import history
@@ -23,6 +25,7 @@ from relcore.store.scores import scores_of_whole_fleet
 from relcore.wording import bounds, bounds_heading, model_name, number
 
 MOST_ROWS = 1000
+MOST_IN_MATRIX = 15
 
 
 @dataclass
@@ -34,6 +37,8 @@ class Detail:
     blocks: list[Block]
     pictures: list[tuple[str, str]]
     """Each is a title and an SVG."""
+    matrices: Sequence[Block] = ()
+    """These are the Fisher matrix and its inverse, which the page folds away."""
 
 
 @dataclass
@@ -107,7 +112,8 @@ class Layout:
             blocks += wording.more_details(group, group.quoted, unit)
         of_group = [*charts.get(group.values, ()), self._history(analysis, group)]
         sentence = sentences.of_group(group, analysis.overview)
-        return Detail(group.key, sentence, blocks, self._pictures(analysis, group.key, of_group))
+        pictures = self._pictures(analysis, group.key, of_group)
+        return Detail(group.key, sentence, blocks, pictures, _matrices(analysis.stored, group))
 
     def _history(self, analysis: Analysed, group: GroupRows) -> Chart | None:
         row = analysis.overview.key_figure(group)
@@ -145,6 +151,23 @@ class Layout:
     ) -> list[tuple[str, str]]:
         drawable = [_with_plain_legend(chart) for chart in charts if chart]
         return [(one.title, self.gallery.picture(analysis.name, group, one)) for one in drawable]
+
+
+def _matrices(analysis: StoredAnalysis, group: GroupRows) -> list[Block]:
+    """Return the matrices of the model that is quoted, unless they are too wide for a page."""
+    model = group.quoted
+    if model is None:
+        return []
+    keys = group.values, model.name
+    covariances, states = (
+        [row for row in analysis.rows(view) if (row["group_values"], row["model"]) == keys]
+        for view in ("covariances", "models")
+    )
+    if len(covariances) > MOST_IN_MATRIX**2:
+        return []
+    state = json.loads(states[0]["state"]) if states else {}
+    model = replace(model, covariances=covariances, state=state)
+    return list(matrix_blocks(model, model_name(model.name)))
 
 
 def _with_plain_legend(chart: Chart) -> Chart:

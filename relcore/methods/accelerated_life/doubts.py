@@ -11,7 +11,7 @@ from relcore.inference.quantities import Estimate
 from relcore.inference.status import Diagnostics
 from relcore.models.regression.covariates import Design
 from relcore.models.regression.stressed_lives import StressedLives
-from relcore.models.regression.stresses import LINEAR
+from relcore.models.regression.stresses import LINEAR, OWN
 
 # Ages that are in order count as a sign if chance would put them so less often than this.
 BY_CHANCE = 0.02
@@ -55,7 +55,7 @@ def note_reversed_laws(
     """Warn where life clearly rises with a stress whose law says that it falls."""
     coefficients = [figure for figure in estimates if figure.name.quantity == "coefficient"]
     for stress, figure in zip(design.covariates.owners, coefficients, strict=True):
-        if stress.law in LINEAR or figure.std_error is None:
+        if stress.law in (*LINEAR, OWN) or figure.std_error is None:
             continue
         if figure.value[0] < _CLEARLY_NEGATIVE * figure.std_error[0]:
             diagnostics.note(

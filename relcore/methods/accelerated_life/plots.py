@@ -20,7 +20,6 @@ from relcore.inference.fit import Fit
 from relcore.inference.links import LOG
 from relcore.inference.parameters import TIME
 from relcore.methods.accelerated_life.run import AcceleratedLifeAnalysis
-from relcore.methods.accelerated_models import MODELS
 from relcore.models.life.model import LifeModel
 from relcore.models.regression.accelerated_time import AcceleratedTime
 from relcore.models.regression.residuals import Residuals
@@ -41,8 +40,8 @@ def charts(
     if not models or not (saved := analysis.restore(group, models[0]).fit):
         return
     settings, lives = analysis.settings, analysis.lives(analysis.records_of(group))
-    design, model = lives.design, MODELS[models[0].name]
-    accelerated = AcceleratedTime(model, design.parameters)
+    accelerated = analysis.models.model(models[0].name, lives)
+    design, model = lives.design, accelerated.model
     by_level = accelerated.plain_values(saved.values, design.x, design.offset)
     if lives.history:
         residuals = Residuals(accelerated, saved.values, lives, {})

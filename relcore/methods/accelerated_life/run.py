@@ -15,7 +15,6 @@ from relcore.inference.status import Diagnostics, Status
 from relcore.methods.accelerated_life.doubts import note_reversed_laws, note_suspect_steps
 from relcore.methods.accelerated_life.settings import COMMON_SHAPE, AcceleratedLife
 from relcore.methods.accelerated_models import (
-    MODELS,
     AcceleratedModels,
     distribution_test,
     note_how_lives_were_taken,
@@ -23,10 +22,9 @@ from relcore.methods.accelerated_models import (
 from relcore.methods.analysis import FITTING, Analysis
 from relcore.methods.estimating import itemised_estimates
 from relcore.methods.output import BAD_FIT, ModelOutput, Output, goodness, single
-from relcore.methods.stress_settings import saved_categories
 from relcore.models.regression.accelerated_time import AcceleratedTime
 from relcore.models.regression.covariates import MOST_LEVELS
-from relcore.models.regression.fitting import LevelTests, fit_accelerated
+from relcore.models.regression.fitting import LevelTests
 from relcore.models.regression.stressed_lives import StressedLives
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes
@@ -65,16 +63,14 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
 
     def run(self, groups: Groups) -> Output:
         lives = self.lives(groups)
-        coefficients = lives.design.parameters
-        models = [AcceleratedTime(MODELS[name], coefficients) for name in self.settings.models]
+        models = [self.models.model(name, lives) for name in self.settings.models]
         outputs = [self._estimated(model, lives) for model in models]
         return Output(outputs, lives.sample.n_units, lives.sample.n_failures)
 
     def _estimated(self, accelerated: AcceleratedTime, lives: StressedLives) -> ModelOutput:
         model, diagnostics = accelerated.model, self.models.screened(lives)
         note_suspect_steps(lives, diagnostics)
-        fixed = self.models.fixed(accelerated)
-        fit = fit_accelerated(model, lives, fixed, self.settings.search, diagnostics)
+        fit = self.models.fit(accelerated, lives, diagnostics)
         if diagnostics.status[0] == Status.no_finite_maximum:
             _note_unfailed_levels(lives, diagnostics)
         if fit is None or not diagnostics.usable[0]:
@@ -89,7 +85,7 @@ class AcceleratedLifeAnalysis(Analysis[AcceleratedLife]):
         estimates += itemised_estimates(fit, self.settings, factors)
         estimates += self._tests(accelerated, fit, lives)
         note_how_lives_were_taken(lives, diagnostics)
-        state = {0: saved_categories(lives.design)}
+        state = {0: self.models.state(accelerated, lives)}
         return ModelOutput(model.name, estimates, diagnostics, [fit], state)
 
     def _tests(

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.parameters import Parameter
-from relcore.methods.accelerated_models import MODELS
 from relcore.methods.fit_settings import check_models
+from relcore.methods.life_stress_settings import LifeStressSettings
 from relcore.methods.settings import Shares, Times
 from relcore.methods.stress_settings import Condition, StressSettings
 from relcore.models.regression.accelerated_time import AcceleratedTime
@@ -32,7 +32,7 @@ QUANTITIES = (
 )
 
 
-class AcceleratedLife(StressSettings):
+class AcceleratedLife(StressSettings, LifeStressSettings):
     """Life at use conditions, from tests under stress."""
 
     method: Literal["accelerated_life"]
@@ -70,11 +70,13 @@ class AcceleratedLife(StressSettings):
         self.check_names(self._parameters(coefficients), QUANTITIES)
 
     def _parameters(self, coefficients: Sequence[Parameter]) -> list[Sequence[Parameter]]:
-        return [AcceleratedTime(MODELS[name], coefficients).parameters for name in self.models]
+        models = self.life_models()
+        return [AcceleratedTime(models[name], coefficients).parameters for name in self.models]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        check_models(self.models, MODELS)
+        self.check_custom((), (*QUANTITIES, *COMMON_SHAPE))
+        check_models(self.models, self.life_models())
         if not self.stresses:
             problem = "name each stress column and its law, as in {celsius: arrhenius}."
             raise SettingError("stresses", problem)

@@ -2,29 +2,28 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
 from relcore.errors import SettingError
-from relcore.methods.accelerated_models import MODELS
 from relcore.methods.fit_settings import check_models
 from relcore.methods.life_fit.simulator import WatchedSimulation
+from relcore.methods.life_stress_settings import MODELS
 from relcore.methods.simulation import MOST_ROWS, Simulation
-from relcore.methods.stress_settings import LawName
+from relcore.methods.stress_settings import StressLaw
 from relcore.models.life.simulate import draw_lives, simulate
 from relcore.models.regression.accelerated_time import AcceleratedTime
 from relcore.models.regression.columns import design
 from relcore.models.regression.covariates import Conditions, Design
-from relcore.models.regression.stresses import Stress
 from relcore.samples.arrays import Array
 from relcore.samples.records import Labels, Records
-from relcore.settings import Number, Positive, Settings
+from relcore.settings import Number, Positive
 
 
-class Levels(Settings):
-    law: LawName
+class Levels(StressLaw):
     values: Annotated[list[Number], Field(min_length=1, max_length=100)]
 
 
@@ -37,11 +36,12 @@ class StressedSimulation(Simulation):
         """Deal the units out in turn over every combination of the levels."""
         labels, columns, unit = {}, {}, np.arange(self.size)
         for column, levels in self.stress.items():
+            levels.check_variable(column, "stress")
             unit, codes = np.divmod(unit, len(levels.values))
             labels[column] = Labels(codes, [repr(value) for value in levels.values])
             columns[column] = np.array(levels.values)[codes]
         records = Records("", self.size, {}, labels, lambda _: "--stress")
-        stresses = [Stress(column, levels.law, "C") for column, levels in self.stress.items()]
+        stresses = [replace(levels.of(column), unit="C") for column, levels in self.stress.items()]
         return design(stresses, use, records, np.arange(self.size)), columns
 
 

@@ -21,7 +21,7 @@ from relcore.samples.arrays import Array, Mask
 from relcore.samples.paths import Paths
 
 # First increments this many times as steep as the others suggest that the paths did not start at
-# 0. A power trend is steep at first by itself.
+# 0. A power trend may be steep at first by itself, and so may a user's own.
 STEEP_START, STEEP_START_OF_POWER = 5, 20
 # A gauge is coarse if the increments scatter by less than this many steps, or if so many are 0.
 LEAST_SCATTER_IN_STEPS = 0.7
@@ -88,7 +88,8 @@ class Readings:
             return
         is_first, pace = paths.start == 0, np.abs(rise) / (paths.end - paths.start)
         if settings.initial is None and paths.initial == 0 and not is_first.all():
-            steep = STEEP_START_OF_POWER if settings.trend == "power" else STEEP_START
+            may_be_steep = settings.trend == "power" or not isinstance(settings.trend, str)
+            steep = STEEP_START_OF_POWER if may_be_steep else STEEP_START
             if pace[is_first].mean() > steep * pace[~is_first].mean():
                 yield Diagnostic.of(
                     Code.suspect_initial,

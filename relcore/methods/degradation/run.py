@@ -14,6 +14,7 @@ from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import MeasuredCohort, UnitsInService
 from relcore.inference.fit import Fit, maximise
 from relcore.inference.quantities import Estimate
+from relcore.inference.status import Status
 from relcore.methods.analysis import FITTING, Analysis, round_times
 from relcore.methods.degradation.checking import checked
 from relcore.methods.degradation.readings import Readings
@@ -23,6 +24,7 @@ from relcore.methods.output import GOODNESS, ModelOutput, Output
 from relcore.methods.stress_settings import saved_categories
 from relcore.models.degradation.likelihood import DegradationLikelihood
 from relcore.models.degradation.lives import DegradingUnits, Starts, remaining_lives
+from relcore.models.degradation.own_trend import OwnTrend
 from relcore.models.degradation.passage import FirstPassage
 from relcore.models.degradation.process import Process
 from relcore.models.regression.covariates import Covariates
@@ -30,6 +32,11 @@ from relcore.samples.groups import Groups
 from relcore.samples.paths import paths
 
 _NO_THRESHOLD = "Give a `threshold` to get lives."
+_FALLS = (
+    "At its best point, this trend falls or has no value by the age {age:g}, but it must rise for "
+    "as long as units are read or still work. Change its formula, or narrow its parameters' ranges."
+)
+_FEW_WORKING = 1e-4
 
 
 class DegradationAnalysis(Analysis[Degradation]):
@@ -85,11 +92,35 @@ class DegradationAnalysis(Analysis[Degradation]):
         if not diagnostics.usable[0]:
             return ModelOutput(process.model, [], diagnostics)
         fit = maximise(self._likelihood(process, readings), diagnostics, self.settings.search)
+        if age := self._age_of_fall(process, readings, fit):
+            # This is the cause, whatever the search made of it.
+            diagnostics = readings.screen(process)
+            diagnostics.mark(0, Status.failed, _FALLS.format(age=age))
+            return ModelOutput(process.model, [], diagnostics)
         if not diagnostics.usable[0]:
             return ModelOutput(process.model, [], diagnostics, [fit])
         estimates = self._figures(process, readings, fit)
         estimates += checked(readings.increments(process), fit)
         return ModelOutput(process.model, estimates, diagnostics, [fit], {0: _state(readings)})
+
+    def _age_of_fall(self, process: Process, readings: Readings, fit: Fit) -> float | None:
+        """Return an age that matters by which a user's trend has fallen, where the search ended.
+
+        The ages that matter are those that were read, and those at which new units still work.
+        """
+        trend, last = process.trend, float(readings.paths.end.max())
+        if not isinstance(trend, OwnTrend):
+            return None
+        values = fit.likelihood.values(fit.search.point, fit.search.group)
+        of_trend = process.under(values, np.ones(1)).trend
+        if not trend.rises(of_trend, last).all():
+            return last
+        age = trend.first_fall(of_trend, last)
+        if age is None or not (self.settings.threshold and len(fit.group)):
+            return None
+        life = self._units(process, readings.design.covariates, _state(readings)).life
+        working = np.exp(-life.cumulative_hazard(np.array([age]), *values))
+        return None if working[0] < _FEW_WORKING else age
 
     def _figures(self, process: Process, readings: Readings, fit: Fit) -> list[Estimate]:
         settings, design = self.settings, readings.design

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from relcore.errors import SettingError
 from relcore.inference.parameters import Parameter
+from relcore.methods.degradation.trend_settings import TrendFormula, TrendSetting
 from relcore.methods.fit_settings import check_models
 from relcore.methods.settings import AnalysisSettings, Shares, Times
 from relcore.methods.stress_settings import StressSettings
@@ -21,6 +22,12 @@ QUANTITIES = (
     "acceleration_factor",
     "goodness_of_fit",
 )
+TAKEN = {
+    *QUANTITIES,
+    "coefficient",
+    *(parameter.key for model in MODELS for parameter in Process(model, Trend()).parameters([])),
+}
+"""A parameter of a user's trend cannot have one of these names."""
 
 
 class Threshold(Settings):
@@ -45,8 +52,8 @@ class Degradation(StressSettings):
     method: Literal["degradation"]
     models: Annotated[Several[str], Field(min_length=1)] = list(MODELS)
     """The processes. In the random ones, each unit has a rate of its own."""
-    trend: Literal["linear", "power", "exponential", "polynomial"] = "linear"
-    """How the mean of the measure grows with time."""
+    trend: TrendSetting = "linear"
+    """How the mean of the measure grows with time: a name, or {formula, parameters}."""
     degree: Annotated[Whole, Field(ge=2, le=5)] = 2
     """Of a polynomial trend."""
     threshold: ThresholdOrLevel | None = None
@@ -78,7 +85,9 @@ class Degradation(StressSettings):
         return None if self.threshold else "threshold"
 
     def process(self, model: str) -> Process:
-        return Process(model, Trend(self.trend, self.degree), self.accelerates == "scale")
+        given = self.trend
+        trend = given.trend() if isinstance(given, TrendFormula) else Trend(given, self.degree)
+        return Process(model, trend, self.accelerates == "scale")
 
     def check_parameters(self, coefficients: Sequence[Parameter]) -> None:
         self.check_names(self._parameters(coefficients), QUANTITIES)
@@ -90,13 +99,22 @@ class Degradation(StressSettings):
     def _consistent(self) -> Self:
         check_models(self.models, MODELS)
         self.check_use(needed=True)
+        self._check_trend()
         self.check_parameters(self.possible_coefficients())
         if self.degree != 2 and self.trend != "polynomial":
             raise SettingError("degree", "this goes with `trend: polynomial`.")
         if self.times and not self.threshold:
             raise SettingError("times", "reliability needs a `threshold`. Add one.")
+        return self
+
+    def _check_trend(self) -> None:
+        if isinstance(self.trend, TrendFormula):
+            for key in self.trend.parameters:
+                if key in TAKEN:
+                    problem = "this name is taken. Choose another."
+                    raise SettingError(f"trend.parameters.{key}", problem)
+            return
         for key, (low, _) in self.limits(Trend("polynomial", self.degree).parameters).items():
             if low < 0:
                 section = "fixed" if key in self.fixed else "bounds"
                 raise SettingError(section, f"a negative {key} could make the trend fall.")
-        return self

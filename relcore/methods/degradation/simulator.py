@@ -6,11 +6,16 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from relcore.errors import SettingError
+from relcore.errors import SettingError, quoted
+from relcore.inference.formula import parse
 from relcore.methods.accelerated_life.simulator import StressedSimulation
-from relcore.methods.fit_settings import check_models
+from relcore.methods.degradation.settings import TAKEN
+from relcore.methods.degradation.trend_settings import TrendName
+from relcore.methods.fit_settings import FormulaText, check_models
 from relcore.methods.simulation import MOST_ROWS
+from relcore.models.degradation.own_trend import OwnTrend
 from relcore.models.degradation.process import MODELS, Process, Trend
+from relcore.models.life.custom import AGE
 from relcore.samples.arrays import Array
 from relcore.settings import Number, Positive, Whole
 
@@ -18,7 +23,9 @@ from relcore.settings import Number, Positive, Whole
 class DegradationSimulation(StressedSimulation):
     end: Positive
     inspect_every: Positive
-    trend: Literal["linear", "power", "exponential", "polynomial"] = "linear"
+    trend: TrendName = "linear"
+    formula: FormulaText | None = None
+    """A trend of the user's own, in place of `trend`."""
     degree: Annotated[Whole, Field(ge=2, le=5)] = 2
     accelerates: Literal["shape_rate", "scale"] = "shape_rate"
     use: dict[str, Number] = {}
@@ -29,6 +36,18 @@ class DegradationSimulation(StressedSimulation):
         return (
             given["model"] in MODELS and given["model"] != "gamma"
         ) or "shape_rate" in given.get("parameters", ())
+
+    def _trend(self) -> Trend:
+        if self.formula is None:
+            return Trend(self.trend, self.degree)
+        if self.trend != "linear":
+            raise SettingError("trend", "the formula is the trend. Remove one of the two.")
+        formula = parse(self.formula)
+        for name in formula.names:
+            if name in TAKEN:
+                raise SettingError("formula", f"the name {quoted(name)} is taken. Choose another.")
+        ranges = {name: (-np.inf, np.inf) for name in formula.names if name != AGE}
+        return OwnTrend(formula=formula, ranges=ranges)
 
     @np.errstate(all="ignore")
     def draw(self) -> dict[str, Array]:
@@ -41,14 +60,14 @@ class DegradationSimulation(StressedSimulation):
             problem = "give one value for each stress: the parameters hold at those conditions."
             raise SettingError("use", problem)
 
-        process = Process(self.model, Trend(self.trend, self.degree), self.accelerates == "scale")
+        process = Process(self.model, self._trend(), self.accelerates == "scale")
         design, stresses = self.assign(self.use)
         values = [np.array([x]) for x in self.values(process.parameters(design.parameters))]
         log_factor = design.log_factors(values[process.first_coefficient :], design.level)
         law = process.under(values, np.exp(log_factor).T)
         time = np.arange(n_readings + 1, dtype=np.float64) * self.inspect_every
         gain = process.trend.gain(time[:-1], np.diff(time), law.trend)
-        if not (gain > 0).all():
+        if not (np.isfinite(gain) & (gain > 0)).all():
             raise SettingError("parameters", "this trend does not keep rising.")
 
         rng, size = np.random.default_rng(self.seed), (self.size, n_readings)

@@ -10,11 +10,9 @@ from relcore.charts.lives import residual_chart, steps
 from relcore.fitted.cox import SavedCox
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.parameters import TIME
-from relcore.methods.accelerated_models import MODELS
 from relcore.methods.regression.run import RegressionAnalysis
 from relcore.methods.regression.sentences import ratio_rows
 from relcore.methods.regression.settings import COX
-from relcore.models.regression.accelerated_time import AcceleratedTime
 from relcore.models.regression.residuals import Residuals
 from relcore.wording import model_name
 
@@ -39,9 +37,9 @@ def charts(
         fit = analysis.restore(group, rows).fit
         if isinstance(fit, SavedCox):
             yield _baselines(fit)
-        elif fit and rows.name in MODELS:
+        elif fit and rows.name in analysis.settings.life_models():
             lives = analysis.accelerated.lives(analysis.records_of(group))
-            accelerated = AcceleratedTime(MODELS[rows.name], lives.design.parameters)
+            accelerated = analysis.accelerated.model(rows.name, lives)
             residuals = Residuals(accelerated, fit.values, lives, {})
             yield residual_chart(accelerated.model, residuals.sample, residuals.plain_values)
 

@@ -9,6 +9,7 @@ import numpy as np
 from relcore.diagnostics import Code
 from relcore.errors import InputError, listed, quoted
 from relcore.fitted.figures import Figures
+from relcore.fitted.fisher import OTHER_COVARIANCE
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
 from relcore.fitted.model import Conditions, Restored
 from relcore.fitted.rows import GroupRows, ModelRows
@@ -115,6 +116,7 @@ class RateModels:
         note_curved_effects(_linear_effects(fit, history, design, expected, is_robust), diagnostics)
         self.histories.note_clock(likelihood.model, history, diagnostics)
         state = saved_categories(design) | ({"origin": origin.tolist()} if origin.any() else {})
+        state |= {OTHER_COVARIANCE: True} if is_robust else {}
         return ModelOutput(name, estimates, diagnostics, [fit], {0: state})
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:

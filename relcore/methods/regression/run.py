@@ -10,7 +10,6 @@ from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Diagnostics
 from relcore.methods.accelerated_models import (
-    MODELS,
     AcceleratedModels,
     distribution_test,
     note_how_lives_were_taken,
@@ -21,9 +20,6 @@ from relcore.methods.output import BAD_FIT, ModelOutput, Output, single
 from relcore.methods.regression.cox import CoxModels
 from relcore.methods.regression.rates import RateModels
 from relcore.methods.regression.settings import COMMON_SHAPE, COX, RATE_MODELS, TESTS, Regression
-from relcore.methods.stress_settings import saved_categories
-from relcore.models.regression.accelerated_time import AcceleratedTime
-from relcore.models.regression.fitting import fit_accelerated
 from relcore.models.regression.residuals import Residuals
 from relcore.models.regression.screening import name_runaway_coefficients, screen_covariates
 from relcore.models.regression.stressed_lives import StressedLives
@@ -70,10 +66,10 @@ class RegressionAnalysis(Analysis[Regression]):
         return Output(models, lives.sample.n_units, lives.failures.sum(keepdims=True))
 
     def _estimated(self, name: str, lives: StressedLives) -> ModelOutput:
-        accelerated = AcceleratedTime(MODELS[name], lives.design.parameters)
+        accelerated = self.accelerated.model(name, lives)
         diagnostics, fixed = self.accelerated.screened(lives), self.accelerated.fixed(accelerated)
         screen_covariates(lives.design, lives.failures, fixed, diagnostics)
-        fit = fit_accelerated(accelerated.model, lives, fixed, self.settings.search, diagnostics)
+        fit = self.accelerated.fit(accelerated, lives, diagnostics)
         if fit is None:
             return ModelOutput(name, [], diagnostics)
         if not diagnostics.usable[0]:
@@ -87,7 +83,8 @@ class RegressionAnalysis(Analysis[Regression]):
         estimates += _common_shape(residuals, diagnostics)
         note_curved_effects(residuals.linear_effects(), diagnostics)
         note_how_lives_were_taken(lives, diagnostics)
-        return ModelOutput(name, estimates, diagnostics, [fit], {0: saved_categories(lives.design)})
+        state = {0: self.accelerated.state(accelerated, lives)}
+        return ModelOutput(name, estimates, diagnostics, [fit], state)
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
         if rows.name in RATE_MODELS:

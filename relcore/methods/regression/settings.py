@@ -8,10 +8,9 @@ from pydantic import Field, model_validator
 
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.parameters import Parameter
-from relcore.methods.accelerated_models import MODELS as LIFE_MODELS
-from relcore.methods.fit_settings import check_models
+from relcore.methods.fit_settings import FitSettings, check_models
+from relcore.methods.life_stress_settings import LifeStressSettings
 from relcore.methods.settings import Shares, Times
-from relcore.methods.stress_settings import CovariateSettings
 from relcore.models.regression.accelerated_time import AcceleratedTime
 from relcore.models.regression.columns import MOST_COLUMNS
 from relcore.models.regression.stresses import Stress
@@ -28,7 +27,7 @@ AT_USE = ("reliability", "hazard", "quantile", "mean_life", "expected_failures")
 QUANTITIES = (*RATIOS, *TESTS, *AT_USE, "level_failures")
 
 
-class Regression(CovariateSettings):
+class Regression(LifeStressSettings):
     """How covariates act on the lives of units, or on the failure rates of repairable systems."""
 
     method: Literal["regression"]
@@ -46,7 +45,7 @@ class Regression(CovariateSettings):
     """The shares failed whose ages to report, for that unit."""
 
     COLUMNS: ClassVar[str] = "covariates"
-    ASKED_AT: ClassVar[dict[str, str]] = CovariateSettings.ASKED_AT | {"expected_failures": "times"}
+    ASKED_AT: ClassVar[dict[str, str]] = FitSettings.ASKED_AT | {"expected_failures": "times"}
     FEEDS_DECISIONS: ClassVar[bool] = True
 
     def sources(self) -> dict[str, tuple[str, ...]]:
@@ -92,7 +91,7 @@ class Regression(CovariateSettings):
                 return replace(RATE_MODELS[name], coefficients=tuple(coefficients)).parameters
             if name == COX:
                 return coefficients
-            return AcceleratedTime(LIFE_MODELS[name], coefficients).parameters
+            return AcceleratedTime(self.life_models()[name], coefficients).parameters
 
         return [of_model(name) for name in self.predictive_models()]
 
@@ -102,14 +101,16 @@ class Regression(CovariateSettings):
         self._check_columns()
         if self.bounds:
             raise SettingError("bounds", "this method takes no bounds. Use `fixed`.")
-        for key in sorted(self.fixed.keys() & {"rate", "scale"}):
+        own = {key for model in self.custom.values() for key in model.parameters}
+        for key in sorted(self.fixed.keys() & ({"rate", "scale"} - own)):
             raise SettingError(f"fixed.{key}", "a regression cannot hold this. Remove it.")
         self.check_use(needed=bool(self.times))
         self.check_parameters(self.possible_coefficients())
         return self
 
     def _check_models(self, models: Sequence[str]) -> None:
-        check_models(models, [COX, *LIFE_MODELS, *RATE_MODELS])
+        self.check_custom([COX, *RATE_MODELS], QUANTITIES)
+        check_models(models, [COX, *self.life_models(), *RATE_MODELS])
         if len({name in RATE_MODELS for name in models}) > 1:
             problem = "some of these are for lifetimes and some for events. List one kind."
             raise SettingError("models", problem)

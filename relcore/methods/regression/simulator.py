@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from relcore.errors import SettingError
-from relcore.methods.accelerated_models import MODELS
 from relcore.methods.fit_settings import check_models
 from relcore.methods.life_fit.simulator import WatchedSimulation
+from relcore.methods.life_stress_settings import MODELS
 from relcore.methods.regression.settings import COX, RATE_MODELS
 from relcore.methods.repair_fit.simulator import RepairSimulation
 from relcore.models.life.location_scale import WEIBULL

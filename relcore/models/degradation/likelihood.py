@@ -9,6 +9,7 @@ from relcore.inference.parameters import Limits
 from relcore.inference.rowwise import ONLY, RowwiseLikelihood
 from relcore.inference.space import (
     Coordinate,
+    Space,
     coupled,
     log_coordinate,
     soft_coordinate,
@@ -16,6 +17,7 @@ from relcore.inference.space import (
     variance_coordinate,
 )
 from relcore.models.degradation.increments import Increments
+from relcore.models.degradation.own_trend import OwnTrend
 from relcore.samples.arrays import Array, Ints
 
 POWER_RANGE = (0.05, 20.0)
@@ -44,9 +46,10 @@ class DegradationLikelihood(RowwiseLikelihood):
         self.n_units = len(increments.first)
 
         own = self._gamma_coordinates if process.is_gamma else self._wiener_coordinates
+        self._of_trend = self._trend_coordinates(limits)
         coordinates = [
             *own(limits),
-            *self._trend_coordinates(limits),
+            *self._of_trend,
             *self._random_coordinates(limits),
             *design.coordinates(limits),
         ]
@@ -57,6 +60,7 @@ class DegradationLikelihood(RowwiseLikelihood):
             self.cluster = increments.unit
         trend_and_stress = [*process.trend.parameters, *design.parameters]
         self.many_optima = any(parameter.key not in self.fixed for parameter in trend_and_stress)
+        self.has_ridges = isinstance(process.trend, OwnTrend) and self.many_optima
 
     @property
     def sample_size(self) -> Array:
@@ -157,6 +161,8 @@ class DegradationLikelihood(RowwiseLikelihood):
 
     def _trend_coordinates(self, limits: Limits) -> list[Coordinate]:
         trend = self.process.trend
+        if isinstance(trend, OwnTrend):
+            return trend.coordinates(limits)
         if trend.kind == "linear":
             return []
         if trend.kind == "power":
@@ -220,7 +226,15 @@ class DegradationLikelihood(RowwiseLikelihood):
         of_stresses = np.full(len(self.increments.design.parameters), _COEFFICIENT_SCATTER)
         scatter = np.r_[_RATE_SCATTER, _DISPERSION_SCATTER, of_trend, of_stresses]
         moves = rng.normal(size=(_CANDIDATES_PER_PARAMETER * start.size, start.size))
-        return [np.r_[start, start + scatter * moves]]
+        points = np.r_[start, start + scatter * moves]
+        if isinstance(process.trend, OwnTrend):
+            # Nothing is known of a user's parameters but their ranges.
+            first, trend = len(process.increment_parameters), process.trend
+            space = Space(trend.parameters, self._of_trend, 1)
+            values = trend.candidates(rng, len(points))
+            in_ranges = space.point(values, np.zeros(len(points), np.intp))
+            points[:, first : first + len(values)] = in_ranges
+        return [points]
 
 
 def _deviation(small_variance: float, key: str, limits: Limits) -> Coordinate:

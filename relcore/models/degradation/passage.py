@@ -7,7 +7,7 @@ import numpy as np
 
 from relcore.models.degradation import closed_form, moving_boundary
 from relcore.models.degradation.passage_table import PassageTable
-from relcore.models.degradation.process import Law, Process
+from relcore.models.degradation.process import Law, Process, Trend
 from relcore.models.life import numerical
 from relcore.samples.arrays import Array, Ints
 
@@ -19,6 +19,7 @@ _QUANTILES_PER_BLOCK = 500
 _MEANS_PER_BLOCK = 50
 _HAZARDS_PER_BLOCK = 20_000
 _NEGLIGIBLE_SD = 1e-9
+_CERTAIN_HAZARD = 1e3
 
 
 def problems_of(
@@ -46,6 +47,10 @@ class FirstPassage:
     """A typical time, around which the numerical searches are laid out."""
 
     @property
+    def _trend(self) -> Trend:
+        return self.process.trend.extrapolated()
+
+    @property
     def _closed_form(self) -> bool:
         """Whether a formula serves, so that no integral equation is needed."""
         process = self.process
@@ -64,11 +69,11 @@ class FirstPassage:
         *trend_values: Array,
     ) -> Array:
         """Return the cumulative hazard after a multiple of the typical time, by its formula."""
-        is_gamma, trend, t = self.process.is_gamma, self.process.trend, multiple * self.unit
+        is_gamma, trend, t = self.process.is_gamma, self._trend, multiple * self.unit
         gain, bend = trend.gain(start, t, trend_values), np.zeros(())
         if not is_gamma:
             dispersion, spread = dispersion * np.sqrt(t), spread * gain
-            if trend_values:
+            if trend.kind != "linear":
                 bend = np.nan_to_num(t * trend.slope(start + t, trend_values) / gain - 1)
         rise = closed_form.Rise(rate * gain, dispersion, spread, bend, drift_slope * gain)
         passed, working = closed_form.fixed_threshold(is_gamma, distance, rise)
@@ -78,12 +83,16 @@ class FirstPassage:
             passed, working = np.where(is_gaussian, averaged, (passed, working))
         return np.where(passed < 0.5, -np.log1p(-passed), -np.log(working))
 
+    def _finite_hazard(self, multiple: Array, *problems: Array) -> Array:
+        """At a pole of the trend all paths pass, and a search must not take that for overflow."""
+        return np.minimum(self._hazard(multiple, *problems), _CERTAIN_HAZARD)
+
     def _solved(self, problems: Sequence[Array]) -> PassageTable:
         """Return the distributions as a table, by solving the integral equation."""
         distance, distance_sd, start, drift, sigma, _, _, *trend_values = problems
         # Where the units are alike, their distances all have the same standard deviation.
         sd, values = float(distance_sd.max(initial=0.0)), [drift, sigma, *trend_values]
-        return moving_boundary.passage(self.process.trend, sd, self.unit, distance, start, values)
+        return moving_boundary.passage(self._trend, sd, self.unit, distance, start, values)
 
     def cumulative_hazard(self, t: Array, problems: Sequence[Array]) -> Array:
         """Return the cumulative hazard at the times `t`, which broadcast against the problems."""
@@ -106,7 +115,7 @@ class FirstPassage:
             if self._closed_form:
                 hazards = -np.log1p(-np.array(shares))
                 columns = [column[:, None] for column in block]
-                multiples = numerical.age_at(self._hazard, hazards, columns, _LOG_TIMES)
+                multiples = numerical.age_at(self._finite_hazard, hazards, columns, _LOG_TIMES)
                 quantiles.append(self.unit * multiples)
             else:
                 table = self._solved(block)
@@ -118,7 +127,7 @@ class FirstPassage:
         if not self._closed_form:
             return self._solved(problems).mean()
         multiples = [
-            numerical.mean_life(self._hazard, block, [], _LOG_TIMES)
+            numerical.mean_life(self._finite_hazard, block, [], _LOG_TIMES)
             for block in _blocks(problems, _MEANS_PER_BLOCK)
         ]
         return self.unit * np.concatenate(multiples)

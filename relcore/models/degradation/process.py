@@ -49,6 +49,10 @@ class Trend:
             return [Parameter("growth", RATE, closed=True)]
         return []
 
+    def extrapolated(self) -> "Trend":
+        """Return the trend for lives, which must have a value at every age."""
+        return self
+
     def gain(self, start: Array, span: Array, values: Sequence[Array]) -> Array:
         """Return Λ(start + span) − Λ(start), without cancellation over a short span."""
         end = start + span
@@ -119,8 +123,8 @@ class Process:
 
     @property
     def _rate_unit(self) -> str:
-        # Under a power trend, the unit of the rate depends on the power, so it has no name.
-        return "" if self.trend.kind == "power" else RATE
+        # Under a power or a user's formula, the unit of the rate is the trend's, and has no name.
+        return "" if self.trend.kind in ("power", "own") else RATE
 
     @property
     def increment_parameters(self) -> list[Parameter]:

@@ -12,7 +12,8 @@ from relcore.inference.quantities import Itemised, Name
 from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.model import LifeModel
 from relcore.models.life.standard import SMALLEST_EXTREME
-from relcore.models.regression.covariates import Terms, effect
+from relcore.models.regression.covariates import Design, Terms, effect
+from relcore.models.regression.own_life import is_own
 from relcore.models.regression.stresses import LINEAR, Stress
 from relcore.samples.arrays import Array, Ints
 
@@ -40,6 +41,19 @@ class AcceleratedTime:
 
     model: LifeModel
     coefficients: Sequence[Parameter]
+    origin: Terms | None = None
+    """A user's own model holds at these conditions: its x count from here, with no intercept."""
+
+    @classmethod
+    def of(cls, model: LifeModel, design: Design) -> "AcceleratedTime":
+        """Return the model on a design. An origin is at use conditions, or else the first level."""
+        origin = (design.use or design.terms(0)) if is_own(model) else None
+        return cls(model, design.parameters, origin)
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The values that the model itself holds fixed."""
+        return {INTERCEPT.key: 0.0} if is_own(self.model) else {}
 
     @cached_property
     def scale(self) -> Parameter:
@@ -55,11 +69,17 @@ class AcceleratedTime:
         return (INTERCEPT, *self.coefficients, *map(relative, self.others))
 
     def log_scale(self, values: Sequence[Array], x: Array, offset: Array | float) -> Array:
+        if self.origin:
+            origin_x, origin_offset = self.origin
+            x, offset = x - origin_x, offset - origin_offset
         return values[0] + offset + effect(values[1 : 1 + len(self.coefficients)], x)
 
     def plain_values(self, values: Sequence[Array], x: Array, offset: Array | float) -> list[Array]:
         """Return the plain model's parameters at these terms, which broadcast with the values."""
-        log_scale = self.log_scale(values, x, offset)
+        return self.at_log_scale(values, self.log_scale(values, x, offset))
+
+    def at_log_scale(self, values: Sequence[Array], log_scale: Array) -> list[Array]:
+        """Return the plain model's parameters where ln(scale) is as given."""
         others = iter(values[1 + len(self.coefficients) :])
         unit_scale = np.array(0.0 if self.scale.unit == LOG_TIME else 1.0)
         return [

@@ -21,6 +21,7 @@ from relcore.models.regression.covariates import MOST_LEVELS, Design, coefficien
 from relcore.models.regression.exposure_likelihood import ExposureLikelihood
 from relcore.models.regression.likelihood import AcceleratedLikelihood
 from relcore.models.regression.location_scale import LocationScaleRegression
+from relcore.models.regression.own_life import is_own
 from relcore.models.regression.stressed_lives import StressedLives
 from relcore.samples.arrays import Array, Ints
 
@@ -79,7 +80,9 @@ def fit_accelerated(
     """Fit the model, unless `diagnostics` or the design rules it out before any search."""
     if not diagnostics.usable[0]:
         return None
-    if reason := lives.design.confounded(fixed, INTERCEPT.key not in fixed):
+    # A user's own parameters do the work of the intercept.
+    has_intercept = is_own(model) or INTERCEPT.key not in fixed
+    if reason := lives.design.confounded(fixed, has_intercept):
         diagnostics.mark(0, Status.not_identifiable, reason)
         return None
     likelihood = accelerated_likelihood(model, lives, fixed, effort)
@@ -88,7 +91,7 @@ def fit_accelerated(
     if not diagnostics.usable[0]:
         return None
     fit = maximise(likelihood, diagnostics, effort)
-    if model.suggest and len(fit.group):
+    if model.suggest and not is_own(model) and len(fit.group):
         _note_spikes(fit)
     return fit
 

@@ -53,7 +53,7 @@ class AcceleratedLikelihood(Likelihood):
     ) -> None:
         """`pilot` is a first estimate of the coefficients, by which all lives are made alike."""
         sample, design = lives.sample, lives.design
-        self.accelerated = AcceleratedTime(model, design.parameters)
+        self.accelerated = AcceleratedTime.of(model, design)
         self.parameters, self.fixed = self.accelerated.parameters, fixed
         self.lives, self.sample, self.design, self.pilot = lives, sample, design, pilot
         self.evidence = sample.n_failures

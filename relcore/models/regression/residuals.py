@@ -47,9 +47,7 @@ class Residuals:
     @property
     def plain_values(self) -> list[Array]:
         """The parameters of the distribution that those lives should follow."""
-        no_terms = np.zeros(len(self.accelerated.coefficients))
-        offset = self._typical_log_life - self.values[0]
-        return self.accelerated.plain_values(self.values, no_terms, offset)
+        return self.accelerated.at_log_scale(self.values, np.array([self._typical_log_life]))
 
     @property
     def _has_plain_rows(self) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.errors import SettingError, listed, quoted
+from relcore.inference.formula import parse
 from relcore.samples.arrays import Array, Mask
 
 BOLTZMANN = 8.617333262e-5
@@ -15,6 +16,7 @@ BOLTZMANN = 8.617333262e-5
 THERMAL = ("arrhenius", "eyring")
 POWER = ("basquin", "inverse_power")
 LINEAR = ("cox", "log_linear")
+OWN = "formula"
 
 # Temperatures that all lie above the first and reach the second look like kelvin.
 KELVIN_LIKE = (200.0, 273.0)
@@ -36,6 +38,8 @@ class Stress:
     categorical: bool = False
     setting: str = "stresses"
     """The user named the column under this setting."""
+    formula: str | None = None
+    """Under a user's own law, this gives x. Its one variable is the stress."""
 
     def kelvin(self, values: Array) -> Array:
         if self.unit == "K":
@@ -45,6 +49,10 @@ class Stress:
     def terms(self, values: Array) -> tuple[Array, Array]:
         """Return what the coefficient multiplies, and the offset that is added besides."""
         no_offset = np.zeros_like(values)
+        if self.formula:
+            formula = parse(self.formula)
+            with np.errstate(all="ignore"):
+                return formula(dict.fromkeys(formula.names, values)), no_offset
         if self.law in THERMAL:
             kelvin = self.kelvin(values)
             return 1 / (BOLTZMANN * kelvin), -np.log(kelvin) if self.law == "eyring" else no_offset
@@ -52,6 +60,9 @@ class Stress:
 
     def allows(self, values: Array) -> Mask:
         """Say which values have no `fault`."""
+        if self.formula:
+            x, _ = self.terms(values)
+            return np.isfinite(values) & np.isfinite(x)
         if self.law in THERMAL:
             return np.isfinite(values) & (self.kelvin(values) > 0)
         return np.isfinite(values) & ((values > 0) | (self.law not in POWER))
@@ -65,6 +76,8 @@ class Stress:
                 f"is at or below absolute zero, read in {self.unit or 'C'}. "
                 "Correct it, or set the stress's `unit`"
             )
+        if self.formula and not self.allows(np.array(value)):
+            return f"gives {quoted(self.formula)} no finite value. Correct it, or the formula"
         if self.law in POWER and value <= 0:
             return f"is not positive, as the {self.law} law needs. Correct it, or use `log_linear`"
         return None

@@ -1,0 +1,35 @@
+"""The settings that `accelerated_life` and `regression` share: which life models they know."""
+
+from collections.abc import Collection
+
+from relcore.errors import SettingError
+from relcore.methods.life_fit.settings import CustomModel
+from relcore.methods.stress_settings import CovariateSettings
+from relcore.models.life.catalogue import life_models
+from relcore.models.life.model import LifeModel
+from relcore.models.regression.own_life import with_time_factor
+
+MODELS = {name: model for name, model in life_models().items() if model.scale}
+
+
+class LifeStressSettings(CovariateSettings):
+    custom: dict[str, CustomModel] = {}
+    """Life models of your own, by the name to list under `models`. They hold at use conditions."""
+
+    def life_models(self) -> dict[str, LifeModel]:
+        own = {name: with_time_factor(given.model(name)) for name, given in self.custom.items()}
+        return MODELS | own
+
+    def check_custom(self, other_models: Collection[str], quantities: Collection[str]) -> None:
+        """Refuse a user's model that is not listed, or whose names mean something else."""
+        for name, given in self.custom.items():
+            if name in (*MODELS, *other_models):
+                problem = "this is the name of one of relcore's models. Choose another."
+                raise SettingError(f"custom.{name}", problem)
+            if name not in self.predictive_models():
+                problem = "this model would not be fitted. List it under `models`."
+                raise SettingError(f"custom.{name}", problem)
+            for key in given.parameters:
+                if key in (*quantities, "intercept", "coefficient"):
+                    problem = "this name is taken. Choose another."
+                    raise SettingError(f"custom.{name}.parameters.{key}", problem)
