@@ -1,5 +1,6 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -59,3 +60,30 @@ def test_bad_options_are_named(relcore_command, words, message):
     ended = relcore_command("simulate", *words.split())
     assert (ended.code, ended.out) == (2, "")
     assert message in ended.err
+
+
+def test_the_plot_of_a_fit_shows_the_true_curve(relcore_command, tmp_path, monkeypatch):
+    charts = []
+    monkeypatch.setattr("relcore.charts.drawing.save", lambda drawn, _: charts.extend(drawn))
+    relcore_command(*WEIBULL, "--end", 120, "--out", "a.csv")
+    assert relcore_command("fit", "a.csv", "--model", "lognormal", "--plot", "a.png").code == 0
+    truths = {
+        "probability": lambda t: -np.expm1(-((t / 100) ** 2)),
+        "survival": lambda t: np.exp(-((t / 100) ** 2)),
+        "hazard": lambda t: 2 * t / 100**2,
+    }
+    assert [chart.name for chart in charts] == list(truths)
+    for chart in charts:
+        curve = chart.series[-1]
+        assert curve.label == "true weibull"
+        assert curve.y == approx(truths[chart.name](curve.x))
+
+
+@pytest.mark.parametrize("spoilt", ["a.csv", "a.csv.truth.json"])
+def test_a_changed_file_gets_no_true_curve(relcore_command, tmp_path, spoilt):
+    relcore_command(*WEIBULL, "--out", "a.csv")
+    with (tmp_path / spoilt).open("a") as file:
+        file.write("5,1\n")
+    ended = relcore_command("fit", "a.csv", "--model", "weibull", "--plot", "a.svg")
+    assert "no true curve" in ended.err
+    assert "true weibull" not in (tmp_path / "a.svg").read_text()

@@ -1,4 +1,6 @@
+import re
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -173,3 +175,22 @@ def test_returns_that_the_model_cannot_explain_get_a_warning():
     odd = frame.assign(failures=frame.failures * np.where(frame.profile == "p3", 3, 1))
     found = [fit_row(calibrated(each, phases, handbook=CONSTANTS)).message for each in (frame, odd)]
     assert ["does not fit" in message for message in found] == [False, True]
+
+
+DATA = Path(__file__).parents[2] / "data"
+
+
+def test_the_profiles_of_the_docs_give_all_fourteen_also_away_from_the_guides_values():
+    trials = pd.read_csv(DATA / "simulated_trials.csv")
+    frame = returns(fides(trials, FIDES_TRUTH), 8.76e10)
+    result = calibrated(frame, trials, free="all", interval="wald")
+    assert fit_row(result).status == "ok"
+    assert_recovered(result, FIDES_TRUTH)
+    assert all(figure(result, key).std_error < 0.25 * value for key, value in FIDES_TRUTH.items())
+
+
+def test_the_command_of_the_docs_gives_the_returns_that_ship(relcore_command):
+    page = (DATA.parent / "docs/methods/handbook.md").read_text()
+    words = re.search(r"\$ relcore (simulate .*) --out", page)[1].split()
+    ended = relcore_command(*(DATA.parent / w if w.startswith("data/") else w for w in words))
+    assert ended.out == (DATA / "simulated_trial_returns.csv").read_text()

@@ -32,6 +32,10 @@ _NEGLIGIBLE_THRESHOLDS = 1e-6
 """The grid starts too late for this share of the thresholds, the nearest ones."""
 _LONGEST_WINDOW = 18.0
 """The length of the grid in log time, for a passage that may never come."""
+_EARLY = 2.0
+"""The onset of passages lasts until paths this many standard deviations high have passed."""
+_ONSETS_PER_WINDOW = 10.0
+"""Under a trend that levels off, the grid is at most this many times as long as the onset."""
 
 # The ends of the grid are sought within this distance in log time of the typical time.
 _SEARCH_RADIUS = 60.0
@@ -86,7 +90,9 @@ def _solve(
         return drift * trend.gain(start, t, trend_values)
 
     n_ages = _AGES_FOR_GAUSSIAN_THRESHOLD if threshold_sd else _AGES_FOR_FIXED_THRESHOLD
-    log_first, window, complete = _window(mean_path, sigma, distance, threshold_sd, typical_time)
+    log_first, window, complete = _window(
+        mean_path, sigma, distance, threshold_sd, typical_time, trend.may_level_off
+    )
     log_step = window / (n_ages - 1)
     log_time = log_first + log_step * np.arange(n_ages)
     t = np.exp(log_time)
@@ -116,6 +122,7 @@ def _window(
     distance: Array,
     threshold_sd: float,
     typical_time: float,
+    may_level_off: bool,
 ) -> tuple[Array, Array, Mask]:
     """Return the start and the length of the grid in log time, and whether it holds all passages.
 
@@ -138,22 +145,31 @@ def _window(
     def lowest_past_farthest(t: Array) -> Array:
         return mean_path(t) - _REACH * sigma * np.sqrt(t) - farthest
 
-    log_first = _log_first_root(highest_past_nearest, typical_time, len(distance))
+    def high_past_near(t: Array) -> Array:
+        near = np.maximum(distance - _EARLY * threshold_sd, nearest)
+        return mean_path(t) + _EARLY * sigma * np.sqrt(t) - near
+
+    earliest = np.full(distance.shape, np.log(typical_time) - _SEARCH_RADIUS)
+    log_first = _log_first_root(highest_past_nearest, earliest, 2 * _SEARCH_RADIUS)
     log_first = np.where(np.isnan(log_first), np.log(typical_time), log_first)
-    log_last = _log_first_root(lowest_past_farthest, typical_time, len(distance))
+    log_last = _log_first_root(lowest_past_farthest, log_first, longest_complete)
     length = log_last - log_first
     complete = length < longest_complete
-    return log_first, np.where(complete, length, _LONGEST_WINDOW), complete
+    if complete.all() or not may_level_off:
+        return log_first, np.where(complete, length, _LONGEST_WINDOW), complete
+    # Under a trend that levels off, most paths may pass within a short time and a few never.
+    # The grid must then be fine enough for the many.
+    onset = _log_first_root(high_past_near, log_first, _LONGEST_WINDOW) - log_first
+    open_length = np.fmin(_ONSETS_PER_WINDOW * onset, _LONGEST_WINDOW)
+    return log_first, np.where(complete, length, open_length), complete
 
 
-def _log_first_root(function: Callable[[Array], Array], typical_time: float, n_rows: int) -> Array:
+def _log_first_root(function: Callable[[Array], Array], low: Array, width: float) -> Array:
     """Return the log of the first age at which each row of a function is positive, or else NaN.
 
-    The function may have several roots, so the first is bracketed on finer and finer grids and is
-    then interpolated.
+    The search starts at the log ages `low`, and goes on for `width`. The function may have several
+    roots, so the first is bracketed on finer and finer grids and is then interpolated.
     """
-    low = np.full((n_rows, 1), np.log(typical_time) - _SEARCH_RADIUS)
-    width = 2 * _SEARCH_RADIUS
     for _ in range(_SEARCH_ROUNDS):
         width /= _SEARCH_CELLS
         on_grid = function(np.exp(low + width * np.arange(_SEARCH_CELLS + 1)))
@@ -161,7 +177,7 @@ def _log_first_root(function: Callable[[Array], Array], typical_time: float, n_r
         first_positive = np.maximum(positive.argmax(axis=1), 1)
         cell_start = low[:, 0] + width * (first_positive - 1)
         low = np.where(positive.any(axis=1), cell_start, np.nan)[:, None]
-    rows = np.arange(n_rows)
+    rows = np.arange(len(low))
     before = on_grid[rows, first_positive - 1, None]
     after = on_grid[rows, first_positive, None]
     return low + width * np.clip(before / (before - after), 0, 1)

@@ -38,7 +38,7 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class OwnTrend(Trend):
-    """Λ(t) is a formula. Where that falls or has no value, the gain is NaN."""
+    """Λ(t) is a formula. A gain that is negative, or has no value, is NaN."""
 
     kind: str = "own"
     formula: Formula
@@ -67,14 +67,19 @@ class OwnTrend(Trend):
 
     def gain(self, start: Array, span: Array, values: Sequence[Array]) -> Array:
         at_start = self.formula(self._variables(start, values))
-        at_end, last_slope = self.formula.with_slope(self._variables(start + span, values), AGE)
+        at_end = self.formula(self._variables(start + span, values))
         gain = at_end - at_start
         is_short = span < _SHORT_SPAN * start
         if is_short.any():
             gain = np.where(is_short, span * self.slope(start + span / 2, values), gain)
-        rounding = _ROUNDING * np.abs(at_end)
-        falls = (gain < -rounding) | (last_slope * (start + span) < -rounding)
-        return np.where(falls, np.nan, np.maximum(gain, 0.0))
+        return np.where(gain < -_ROUNDING * np.abs(at_end), np.nan, np.maximum(gain, 0.0))
+
+    def rising_gain(self, start: Array, span: Array, values: Sequence[Array]) -> Array:
+        """Return the gain, or NaN also where the trend has begun to fall by the span's end."""
+        end = start + span
+        level, slope = self.formula.with_slope(self._variables(end, values), AGE)
+        falls = slope * end < -_ROUNDING * np.abs(level)
+        return np.where(falls, np.nan, self.gain(start, span, values))
 
     def slope(self, t: Array, values: Sequence[Array]) -> Array:
         _, slope = self.formula.with_slope(self._variables(t, values), AGE)
@@ -83,7 +88,7 @@ class OwnTrend(Trend):
     def rises(self, values: Sequence[Array], last: float) -> Mask:
         """Say, for each set of values, whether the trend is finite and rises from 0 to `last`."""
         ages = last * _SHARES_CHECKED[None]
-        gains = self.gain(ages[:, :-1], np.diff(ages), [value[:, None] for value in values])
+        gains = self.rising_gain(ages[:, :-1], np.diff(ages), [value[:, None] for value in values])
         total = gains.sum(axis=1)
         return np.isfinite(total) & (total > 0)
 
@@ -92,7 +97,7 @@ class OwnTrend(Trend):
         log_share, step = np.full(span.shape, -_LOG_RANGE), _LOG_RANGE
         for _ in range(_BISECTIONS):
             step /= 2
-            goes_on = np.isfinite(self.gain(start, span * np.exp(log_share + step), values))
+            goes_on = np.isfinite(self.rising_gain(start, span * np.exp(log_share + step), values))
             log_share += step * goes_on
         span = span * np.exp(log_share)
         gain = self.gain(start, span, values)
@@ -103,7 +108,7 @@ class OwnTrend(Trend):
         """Return the age after `start` from which one trend falls or has no value, but a pole."""
         ages = start * np.geomspace(1, 1e12, 4000)
         spans = np.diff(ages)
-        stops = np.flatnonzero(~np.isfinite(self.gain(ages[:-1], spans, values)))[:1]
+        stops = np.flatnonzero(~np.isfinite(self.rising_gain(ages[:-1], spans, values)))[:1]
         if not len(stops):
             return None
         # Going back a step keeps a stop that lies on the grid inside the span.
@@ -120,7 +125,7 @@ class _Extrapolated(Trend):
     own: OwnTrend
 
     def gain(self, start: Array, span: Array, values: Sequence[Array]) -> Array:
-        gain = self.own.gain(start, span, values)
+        gain = self.own.rising_gain(start, span, values)
         has_stopped = ~np.isfinite(gain)
         if has_stopped.any():
             start, span, *values = (

@@ -49,6 +49,11 @@ class Trend:
             return [Parameter("growth", RATE, closed=True)]
         return []
 
+    @property
+    def may_level_off(self) -> bool:
+        """Whether Λ may come to a halt, as only a user's own formula can."""
+        return self.kind == "own"
+
     def extrapolated(self) -> "Trend":
         """Return the trend for lives, which must have a value at every age."""
         return self
