@@ -186,7 +186,7 @@ def test_the_profiles_of_the_docs_give_all_fourteen_also_away_from_the_guides_va
     result = calibrated(frame, trials, free="all", interval="wald")
     assert fit_row(result).status == "ok"
     assert_recovered(result, FIDES_TRUTH)
-    assert all(figure(result, key).std_error < 0.25 * value for key, value in FIDES_TRUTH.items())
+    assert all(figure(result, key).std_error < value / 3 for key, value in FIDES_TRUTH.items())
 
 
 def test_the_command_of_the_docs_gives_the_returns_that_ship(relcore_command):

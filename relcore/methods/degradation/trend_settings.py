@@ -4,7 +4,7 @@ import keyword
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
 from relcore.errors import SettingError, nearest, quoted
 from relcore.inference.formula import CONSTANTS, FUNCTIONS, parse
@@ -72,5 +72,5 @@ def _name_or_formula(given: Any) -> TrendName | TrendFormula:
 
 TrendSetting = Annotated[
     TrendName | TrendFormula,
-    PlainValidator(_name_or_formula, json_schema_input_type=TrendName | TrendFormula),
+    BeforeValidator(_name_or_formula),
 ]
