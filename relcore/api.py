@@ -129,8 +129,8 @@ def analyse(frame: pd.DataFrame | None = None, method: str = "life_fit", **setti
     life_fit              models, times, quantiles, components, custom, estimator, ranks
     zero_failure          models, times, total_time, trials, failures, prior, shape, sigma,
                           loglogistic_shape
-    accelerated_life      models, stresses, steps, use, times, quantiles
-    regression            models, covariates, categorical, strata, use, times, quantiles
+    accelerated_life      models, custom, stresses, steps, use, times, quantiles
+    regression            models, custom, covariates, categorical, strata, use, times, quantiles
     compare               models, by, baseline, times, quantiles
     handbook_calibration  models, profiles (a second frame), free, handbook
     repair_fit            models, times, resolution, goal_mtbf
