@@ -131,6 +131,12 @@ analyses:
       scale: {interval: [10000, 40000], confidence: 0.8}
       shape: {interval: [1.05, 2], confidence: 0.8}
     times: [8000]
+  cooling: # a made-up unit that needs its power and two of three fans
+    method: system
+    blocks: {fan: {fit: fan_life, model: weibull}, power: {rate: 0.000002}}
+    structure: {series: [power, {at_least: 2, of: fan, copies: 3}]}
+    times: [5000]
+    quantiles: [0.1]
   standby_tests: # needs no data
     method: demonstration
     plan: predictive

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import gamma
+from scipy.special import gamma, gammaincinv
 
 from relcore.errors import InputError
 from relcore.fitted.figures import Draws, Figures
@@ -86,6 +86,22 @@ class EstimatorFigures(Figures):
         bound = self.bound.value(quantity, at, age)
         no_bound = np.full_like(bound, np.inf)
         return (-no_bound, bound) if quantity == "hazard" else (bound, no_bound)
+
+    def draws(self, seed: int) -> Draws:
+        """Return even strata of the rate's gamma distribution, if the estimator has one."""
+        if self.gamma_shape is None:
+            raise InputError(
+                f"This gives no distribution of a rate. Take the model {PREDICTIVE}, of times "
+                "under a constant rate or a known Weibull shape."
+            )
+        strata = gammaincinv(self.gamma_shape, (np.arange(DRAWS) + 0.5) / DRAWS)
+        points = self._at_rates(strata / self.gamma_shape, np.full(DRAWS, 1 / DRAWS))
+        return Draws(points, points)
+
+    def _at_rates(self, relative_rates: Array, weight: Array) -> ParameterDraws:
+        shape, scale = self.life.values
+        scales = scale / relative_rates ** (1 / shape)
+        return ParameterDraws([np.full(len(scales), shape), scales], weight)
 
 
 @dataclass(frozen=True)
@@ -186,15 +202,8 @@ class UnfailedFigures(EstimatorFigures):
 
     def draws(self, seed: int) -> Draws:
         """The failures that the test could expect follow the unit exponential distribution."""
-        shape, scale = self.life.values
-
-        def points(expected_failures: Array, weight: Array) -> ParameterDraws:
-            scales = scale / expected_failures ** (1 / shape)
-            return ParameterDraws([np.full(len(scales), shape), scales], weight)
-
-        nodes, weights = np.polynomial.laguerre.laggauss(LAGUERRE_NODES)
-        strata = -np.log1p(-(np.arange(DRAWS) + 0.5) / DRAWS)
-        return Draws(points(nodes, weights), points(strata, np.full(DRAWS, 1 / DRAWS)))
+        best = self._at_rates(*np.polynomial.laguerre.laggauss(LAGUERRE_NODES))
+        return Draws(best, super().draws(seed).plausible)
 
 
 def unfailed_figures(exposure: Exposure, confidence: float) -> UnfailedFigures:
