@@ -1,4 +1,4 @@
-"""The coverage of a system's bounds on simulated tests of its blocks, and the time of large ones."""
+"""The coverage of a system's bounds on simulated tests of its blocks, and its speed."""
 
 import sys
 import time

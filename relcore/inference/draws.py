@@ -110,7 +110,7 @@ def _weighted(
     points, log_density = _proposals(fit, row, covariance, is_folded, standard)
     group = np.full(len(points), fit.group[row])
     log_weight = fit.likelihood.around(fit.point[row], points, group) - log_density
-    log_weight += log_prior(points, group)
+    log_weight += np.asarray(log_prior(points, group))
     weight = np.exp(np.nan_to_num(log_weight - np.nanmax(log_weight), nan=-np.inf))
 
     # Sorting by the first free coordinate lets the thinning stratify on it.
