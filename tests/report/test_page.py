@@ -30,6 +30,9 @@ PLOTS = {
     "replacement": {"cost"},
     "monitor": {"failures", "annual_rate"},
     "pooled_life": {"survival"},
+    "compare": {"probability", "contours", "survival"},
+    "regression": {"forest"},
+    "system": {"reliability", "importance"},
 }
 
 
