@@ -44,11 +44,12 @@ def explained(run: Run, name: str) -> Iterator[str]:
 
 def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     """Yield lines on the data sets behind an analysis, and on how much of them it used."""
-    settings = run.settings["analyses"][analysis.name]
-    if settings.get("fit"):
-        yield f"  It builds on the analysis {settings['fit']}, whose data are:"
-        settings = run.settings["analyses"][settings["fit"]]
-    datasets = [settings[key] for key in ("dataset", "profiles") if settings.get(key)]
+    if behind := _analyses_behind(run, analysis.name):
+        noun = "analysis" if len(behind) == 1 else "analyses"
+        yield f"  It builds on the {noun} {', '.join(behind)}, whose data are:"
+    sources = [run.settings["analyses"][name] for name in (analysis.name, *behind)]
+    named = (source.get(key) for source in sources for key in ("dataset", "profiles"))
+    datasets = list(dict.fromkeys(filter(None, named)))
     if not datasets:
         yield "  None: it follows from the settings."
         return
@@ -61,9 +62,19 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     if any(group["n_units"] is not None for group in groups):
         n_units = sum(group["n_units"] or 0 for group in groups)
         n_failures = sum(group["n_failures"] or 0 for group in groups)
-        subject = "`where` keeps" if settings.get("where") else "The analysis has"
+        subject = "`where` keeps" if sources[-1].get("where") else "The analysis has"
         sizes = f"{counted(n_units, 'unit')} and {counted(n_failures, 'failure')}"
         yield f"  {subject} {sizes}, in {counted(len(groups), 'group')}."
+
+
+def _analyses_behind(run: Run, name: str) -> list[str]:
+    """Return the analyses that one builds on, at any depth."""
+    names = [name]
+    for each in names:
+        settings = run.settings["analyses"][each]
+        fits = [part.get("fit") for part in (settings, *settings.get("blocks", {}).values())]
+        names += [fit for fit in dict.fromkeys(fits) if fit and fit not in names]
+    return names[1:]
 
 
 def _dataset(run: Run, dataset: str) -> Iterator[str]:

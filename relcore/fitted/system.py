@@ -26,6 +26,8 @@ _LOG_STEP = 1e-5
 _TABLE_HAZARDS = np.geomspace(1e-6, 30, 50)
 _TABLE_MEDIAN = int(np.searchsorted(_TABLE_HAZARDS, np.log(2)))
 _TABLE_FACTORS = np.exp(np.sinh(np.linspace(-4.2, 4.2, 50)))
+_COARSE_STEP = 4
+"""A very large diagram takes only every so many of those ages."""
 _POINTS_FOR_MEAN = 16
 """Each step of the table is cut into so many, to integrate the reliability."""
 _LAST_HAZARD = 15.0
@@ -182,7 +184,9 @@ class SystemFigures(Figures):
         ages = self._predictive.age_at(-np.expm1(-_TABLE_HAZARDS), np.ones(1))
         ages = ages[np.isfinite(ages) & (ages > 0)]
         middle = ages[min(_TABLE_MEDIAN, len(ages) - 1)] if len(ages) else 1
-        return np.unique(np.r_[ages, middle * _TABLE_FACTORS])
+        ages = np.unique(np.r_[ages, middle * _TABLE_FACTORS])
+        step = _COARSE_STEP if self.assembly.size * DRAWS > _WORK else 1
+        return np.union1d(ages[::step], ages[-1])
 
     def _table(self, reach: Reach) -> Array:
         """Return the system's cumulative hazard, by draw and tabulated age."""

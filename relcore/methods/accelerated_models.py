@@ -125,6 +125,8 @@ class AcceleratedModels:
         else:
             at_use = accelerated.under(design.use)
             estimates = life_estimates(at_use, fit, settings, self.times, quantiles)
+        if "hazard_ratio" in settings.derive:  # A user's own figure keeps its name.
+            return estimates
         hazard_ratios = accelerated.hazard_ratios(design.covariates.owners)
         return estimates + itemised_estimates(fit, settings, hazard_ratios)
 

@@ -107,3 +107,8 @@ def test_a_goal_that_is_met_or_out_of_reach_is_said_to_be(shape, goal, time, sai
 def test_a_goal_needs_the_power_law():
     with pytest.raises(RelcoreError, match="power_law"):
         analyse(growth_test(), "repair_fit", models="poisson", goal_mtbf=10)
+
+
+def test_a_users_own_figure_keeps_its_name():
+    result = grown(growth_test(), derive={"growth_rate": "100 * (1 - shape)"})
+    assert figure(result, "growth_rate").value == approx(100 - 100 * figure(result, "shape").value)

@@ -361,3 +361,10 @@ def test_a_mixture_that_shrinks_on_to_a_line_of_failures_gets_no_rank():
     result = regress(frame, ["weibull", "weibull_mixture"], ["load"], interval="wald")
     assert "degenerate" in codes(result, "weibull_mixture")
     assert fit_row(result, model="weibull")["rank"] == 1
+
+
+def test_a_users_own_hazard_ratio_keeps_its_name_under_stress():
+    derive = {"hazard_ratio": "exp(-shape * coefficient[load] * 10)"}
+    settings = {"models": "weibull", "stresses": {"load": "cox"}, "interval": "wald"}
+    own, plain = (analyse(units(), "accelerated_life", derive=d, **settings) for d in (derive, {}))
+    assert figure(own, "hazard_ratio").value == approx(figure(plain, "hazard_ratio").value ** 10)

@@ -73,6 +73,12 @@ def test_any_diagram_with_repeats_is_exact(structure):
         assert figure(result, "gain_if_perfect", item=name).value == approx(perfect - reliability)
 
 
+def test_the_order_of_the_blocks_changes_nothing():
+    blocks, structure = {name: {"fit": fitted(ord(name))} for name in "ab"}, {"series": ["a", "b"]}
+    one, other = (system(structure, given) for given in (blocks, dict(reversed(blocks.items()))))
+    pd.testing.assert_frame_equal(one.estimates, other.estimates)
+
+
 def test_copies_have_their_closed_forms():
     result = system({"at_least": 2, "of": "a", "copies": 3}, known(a=0.001), times=[0, 400])
     r = np.exp(-0.4)
@@ -277,6 +283,10 @@ def test_a_system_runs_from_a_config_and_loads(relcore_command, tmp_path):
     )
     assert model.bounds("quantile", 0.1) == approx((stored.lower_bound, stored.upper_bound))
     assert "matters most" in (tmp_path / "results/report.html").read_text()
+
+    assert "analyses station, pumps" in (explained := relcore_command("explain", "renew").out)
+    assert "p.csv" in explained
+    assert relcore_command("replay", 1).code == 0
 
     blocks["power"] = {"fit": "station"}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))

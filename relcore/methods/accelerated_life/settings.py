@@ -27,7 +27,6 @@ QUANTITIES = (
     "quantile",
     "mean_life",
     "acceleration_factor",
-    "hazard_ratio",
     "goodness_of_fit",
 )
 
@@ -52,7 +51,7 @@ class AcceleratedLife(StressSettings, LifeStressSettings):
 
     def quantities(self) -> list[str]:
         parameters = self.names_of(self._parameters(self.possible_coefficients()))
-        return [*QUANTITIES, *parameters, *COMMON_SHAPE]
+        return [*QUANTITIES, "hazard_ratio", *parameters, *COMMON_SHAPE]
 
     def predictive_models(self) -> list[str]:
         return list(self.models)
@@ -75,7 +74,7 @@ class AcceleratedLife(StressSettings, LifeStressSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.check_custom((), (*QUANTITIES, *COMMON_SHAPE))
+        self.check_custom((), (*QUANTITIES, "hazard_ratio", *COMMON_SHAPE))
         check_models(self.models, self.life_models())
         if not self.stresses:
             problem = "name each stress column and its law, as in {celsius: arrhenius}."

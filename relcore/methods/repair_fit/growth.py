@@ -9,7 +9,7 @@ from relcore.fitted.figures import bounds_of
 from relcore.inference.fit import Fit
 from relcore.inference.intervals import estimate
 from relcore.inference.parameters import TIME
-from relcore.inference.quantities import Estimate, Level, Name, Quantity
+from relcore.inference.quantities import Estimate, Level, Name
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
 from relcore.methods.repair_fit.settings import RepairFit
@@ -22,24 +22,19 @@ _AHEAD = np.geomspace(1, 1e6, 25)
 FAR_AHEAD = 2.0
 
 
-def growth_quantities(history: Events) -> list[Quantity]:
-    return [mtbf(float(history.last_age.max())), growth_rate()]
+def growth_figures(fit: Fit, history: Events, settings: RepairFit) -> list[Estimate]:
+    """Return the MTBF reached, the growth rate and the time to any goal.
 
-
-def with_growth(
-    estimates: list[Estimate], fit: Fit, history: Events, settings: RepairFit
-) -> list[Estimate]:
-    """Give the MTBF reached Crow's bounds where they hold, and add the time to any goal."""
-    place = next(n for n, figure in enumerate(estimates) if figure.name.quantity == "current_mtbf")
-    current, level = estimates[place], settings.level
+    A figure that the user derives under one of these names takes its place.
+    """
+    age, level = float(history.last_age.max()), settings.level
+    current, rate = estimate(fit, [mtbf(age), growth_rate()], settings.intervals)
     is_plain = settings.interval == "auto" and not settings.limits(fit.likelihood.parameters)
     if is_plain and (factors := crow_factors(history, level.tail)) is not None:
         lower, upper = factors[:, None] * current.value
         current = replace(current, lower=lower, upper=upper, method="crow").at_level(level)
-    estimates = [*estimates[:place], current, *estimates[place + 1 :]]
-    if settings.goal_mtbf:
-        estimates.append(_time_to_goal(current, fit, float(history.last_age.max()), settings))
-    return estimates
+    to_goal = [_time_to_goal(current, fit, age, settings)] if settings.goal_mtbf else []
+    return [one for one in (current, rate, *to_goal) if one.name.quantity not in settings.derive]
 
 
 def _time_to_goal(current: Estimate, fit: Fit, age: float, settings: RepairFit) -> Estimate:

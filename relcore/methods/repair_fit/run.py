@@ -17,7 +17,7 @@ from relcore.inference.status import Diagnostics, Status
 from relcore.methods.analysis import FITTING, Analysis, Pooling
 from relcore.methods.estimating import estimates_of
 from relcore.methods.output import GOODNESS, ModelOutput, Output
-from relcore.methods.repair_fit.growth import growth_quantities, with_growth
+from relcore.methods.repair_fit.growth import growth_figures
 from relcore.methods.repair_fit.histories import GroupHistories, screen_systems
 from relcore.methods.repair_fit.settings import (
     LAPLACE,
@@ -129,11 +129,9 @@ class RepairAnalysis(Analysis[RepairFit]):
                 "The expected failures are those of a new system that gets no preventive action.",
             )
         quantities = expected_failures(model, fit.values, self.times, settings.seed)
-        if model.name == POWER_LAW:
-            quantities += growth_quantities(history)
         estimates = estimates_of(fit, settings, quantities, virtual_ages(model, history))
         if model.name == POWER_LAW:
-            estimates = with_growth(estimates, fit, history, settings)
+            estimates += growth_figures(fit, history, settings)
         assert isinstance(fit.likelihood, RepairLikelihood)
         expected = history.by_system(fit.likelihood.gap_hazards(fit.point))
         estimates += checked(model, history, fit, expected)

@@ -20,6 +20,7 @@ from relcore.methods.result import Result
 from relcore.methods.system.settings import Block, System, fit_key
 from relcore.models.life.location_scale import EXPONENTIAL
 from relcore.models.systems.assembly import Assembly
+from relcore.models.systems.structure import names_of
 from relcore.samples.arrays import Ints
 
 
@@ -41,7 +42,9 @@ class Blocks:
 
     def assembled(self, analysis: Analysis[System], within: str = "") -> Assembly:
         blocks: dict[str, int | Assembly] = {}
-        for name, block in analysis.settings.blocks.items():
+        # The order of the keys in a config must change no result, so that of the diagram counts.
+        for name in dict.fromkeys(names_of(analysis.settings.diagram)):
+            block = analysis.settings.blocks[name]
             if block.rate is not None:
                 blocks[name] = self._known(block.rate)
                 continue
@@ -118,7 +121,7 @@ class Blocks:
         yield from (entry for entry in chosen.diagnostics if entry.is_inherited or stands_in)
         if rivals:
             others = listed(model.name for model in rivals)
-            message = f"The life is {chosen.name}'s, and the bounds allow for {others} too."
+            message = f"The model is {chosen.name}, and the bounds allow for {others} too."
             yield Diagnostic.of(Code.rival_models, message)
         if any(of_model.effective_size < FEW_DRAWS for of_model in draws):
             message = "The likelihood is so irregular that the bounds are rough."

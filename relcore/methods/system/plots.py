@@ -32,7 +32,7 @@ def charts(
         points = Series("spans", "", rises, np.arange(len(shown)), np.zeros(len(shown)), rises)
         x = Axis(f"rise in reliability at {plain(first['at_value'])}", zero=True)
         y = Axis("", names=[row["item"] for row in shown])
-        yield Chart("importance", "Gain if one block never failed", x, y, [points])
+        yield Chart("importance", "Gain from a perfect block", x, y, [points])
 
 
 def _reliability(analysis: SystemAnalysis, blocks: Sequence[str]) -> Chart:

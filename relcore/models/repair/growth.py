@@ -24,14 +24,14 @@ def growth_rate() -> Quantity:
     return Quantity(Name("growth_rate"), _ONE_LESS, lambda values: np.log(values[0]))
 
 
-def mtbf(age: float, quantity: str = "current_mtbf") -> Quantity:
+def mtbf(age: float) -> Quantity:
     """Return one over the intensity at an age."""
 
     def log_mtbf(values: Sequence[Array]) -> Array:
         shape, scale = values
         return np.log(age / shape) - shape * np.log(age / scale)
 
-    return Quantity(Name(quantity, TIME), LOG, log_mtbf)
+    return Quantity(Name("current_mtbf", TIME), LOG, log_mtbf)
 
 
 def crow_factors(events: Events, tail: float) -> Array | None:
