@@ -5,7 +5,7 @@ start of that process and the reading of the file.
 """
 
 import gc
-import resource
+import re
 import shutil
 import statistics
 import subprocess
@@ -72,7 +72,7 @@ def fit_here(tool, path):
     runs = (
         [by_relcore(frame) for _ in range(REPEATS)] if tool == "relcore" else [by_lifelines(frame)]
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    peak = int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**20
     print(statistics.median(seconds for seconds, _ in runs), runs[0][1], peak)
 
 
