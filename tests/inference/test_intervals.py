@@ -114,14 +114,26 @@ def test_the_bootstrap_depends_on_the_seed_and_on_nothing_else(fans):
     assert drawn(fans) == drawn(counted) == drawn(beside, group_by="lot") != drawn(fans, seed=1)
 
 
+# These models do not include the exponential, and a bootstrap agrees only where the model is true.
+OWN_TRUTHS = {
+    "lognormal": [6, 1],
+    "loglogistic": [2, 500],
+    "normal": [700, 100],
+    "gumbel": [700, 100],
+    "frechet": [2, 500],
+    "birnbaum_saunders": [0.7, 500],
+    "inverse_gaussian": [600, 1500],
+}
+
+
 @pytest.mark.parametrize("name", life_models())
 @pytest.mark.parametrize("interval", ["profile", "bootstrap"])
 def test_with_much_data_every_models_bounds_approach_walds(name, interval):
     source, truth = (
         (name, compound.MODELS[name][1]) if name in compound.MODELS else ("weibull", [1, 600])
     )
-    if name in ("lognormal", "loglogistic", "normal", "gumbel"):
-        source, truth = name, {"lognormal": [6, 1], "loglogistic": [2, 500]}.get(name, [700, 100])
+    if name in OWN_TRUTHS:
+        source, truth = name, OWN_TRUTHS[name]
     frame = pd.DataFrame(
         simulate(life_models()[source], truth, 400, Watch(end=2400, entry_up_to=1), 5)
     )
