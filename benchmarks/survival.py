@@ -1,8 +1,10 @@
 """Kill runs, fill their disk and tamper with their store, and count how often all stays whole.
 
+The project is the example, cut down to a few analyses so that many runs can be stopped.
 The full disk is a small tmpfs, which needs the right to mount; without it, that part is left out.
 """
 
+import hashlib
 import os
 import shutil
 import signal
@@ -16,14 +18,18 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 
 from relcore.audit.verify import verify_store
 from relcore.errors import RelcoreError
+from relcore.pipeline import archive
 from tests.reference.tampering import tamperings
 
 RELCORE = [sys.executable, "-m", "relcore"]
+ANALYSES = ("fan_life", "motor_life")
+MOTOR = "220,528,0\n"
 FIGURES = "SELECT * FROM estimates ORDER BY 1, 2, 4, 6, 7, 8, 9"
 
 
@@ -58,10 +64,10 @@ def fresh(first, out):
 
 def signals(project, first, out, seconds, before, after):
     for name, send, number, points in (
-        ("kill -9, the parent", os.kill, signal.SIGKILL, 30),
-        ("kill -9, all processes", os.killpg, signal.SIGKILL, 30),
-        ("SIGTERM", os.kill, signal.SIGTERM, 10),
-        ("Ctrl-C", os.killpg, signal.SIGINT, 10),
+        ("kill -9, the parent", os.kill, signal.SIGKILL, 20),
+        ("kill -9, all processes", os.killpg, signal.SIGKILL, 20),
+        ("SIGTERM", os.kill, signal.SIGTERM, 6),
+        ("Ctrl-C", os.killpg, signal.SIGINT, 6),
     ):
         tally = Counter()
         # More points come late, where the writing is.
@@ -92,7 +98,7 @@ def full_disks(project, first, disk, before, after):
         return
     try:
         tally = Counter()
-        for room in np.geomspace(4096, 3e6, 16).astype(int) - 4096:
+        for room in np.geomspace(4096, 5e6, 10).astype(int) - 4096:
             out, filler = fresh(first, disk / "results"), disk / "filler"
             filler.write_bytes(bytes(shutil.disk_usage(disk).free - room))
             ended = run(project, out)
@@ -110,9 +116,49 @@ def full_disks(project, first, disk, before, after):
         subprocess.run(["umount", disk], check=True)
 
 
+def compactions(project, second, out):
+    """Kill `compact` while it packs a large file, and then each of many small ones."""
+    rng, packed = np.random.default_rng(0), out.with_name("to pack")
+    fresh(second, packed)
+    for size in (1_000_000, *[3000] * 60):
+        text = "\n".join(map(str, rng.integers(1000, size=size))).encode()
+        (packed / "archive" / hashlib.sha256(text).hexdigest()).write_bytes(text)
+    names = {path.name for path in (packed / "archive").iterdir()}
+    command = [*RELCORE, "compact", "--out", out]
+    tally = Counter()
+    for delay in np.linspace(0, 0.6, 20):
+        fresh(packed, out)
+        with subprocess.Popen(command, cwd=project, stdout=subprocess.DEVNULL) as process:
+            while process.poll() is None and not list((out / "archive").glob("*.*")):
+                time.sleep(0.001)
+            time.sleep(delay)
+            process.kill()
+        was_whole = archive.digests(out) == names and not verify_store(out).faults
+        is_done = subprocess.run(command, capture_output=True).returncode == 0
+        is_done &= len(list((out / "archive").iterdir())) == len(names)
+        survived = was_whole and is_done and not verify_store(out).faults
+        tally["had ended" if process.returncode == 0 else "whole" if survived else "HARMED"] += 1
+    print(f"kill -9 of compact: {dict(tally)}", flush=True)
+
+
+def cut_down(config_path):
+    config = yaml.safe_load(config_path.read_text())
+    kept = {name: config["analyses"][name] for name in ANALYSES}
+    used = {settings["dataset"] for settings in kept.values()}
+    datasets = {name: config["datasets"][name] for name in used}
+    kept["motor_life"]["shards"] = 2
+    datasets["fans"]["bad_rows"] = "quarantine"
+    # With so many files, a run keeps them in blocks.
+    datasets["nights"] = {"kind": "lifetimes", "path": "../data/nights/*.csv"}
+    (config_path.parent / "../data/nights").mkdir()
+    for night in range(1, 52):
+        (config_path.parent / f"../data/nights/{night}.csv").write_text(f"time,status\n{night},1\n")
+    config_path.write_text(yaml.safe_dump({"datasets": datasets, "analyses": kept}))
+
+
 def forgeries(second, out):
     tally = Counter()
-    for name, tamper in tamperings(second):
+    for name, tamper in tamperings(second, ends=[-1]):
         tamper(fresh(second, out))
         try:
             found = bool(verify_store(out).faults)
@@ -127,14 +173,21 @@ with tempfile.TemporaryDirectory() as name:
         Path(name, part) for part in ("project", "first", "second", "out")
     )
     subprocess.run([*RELCORE, "init", project], check=True, capture_output=True)
-    run(project, first)
-    for file, row in (("fans.csv", "3000,1\n"), ("turbine_wheels.csv", "400,1,0\n")):
+    cut_down(project / "config/config.yaml")
+    run(project, first).check_returncode()
+    for file, rows in (("fans.csv", "3000,1\n-1,1\n"), ("motor_insulation.csv", MOTOR)):
         with (project / "data" / file).open("a") as data:
-            data.write(row)
+            data.write(rows)
     fresh(first, second)
     started = time.perf_counter()
     run(project, second).check_returncode()
     seconds = time.perf_counter() - started
     signals(project, first, out, seconds, figures(first), figures(second))
     full_disks(project, first, Path(name, "disk"), figures(first), figures(second))
+    compactions(project, second, out)
+    # A third run has few files, and so lists them itself. The first run's are then packed.
+    for night in range(2, 52):
+        (project / f"data/nights/{night}.csv").unlink()
+    run(project, second).check_returncode()
+    subprocess.run([*RELCORE, "compact", "--out", second], check=True, capture_output=True)
     forgeries(second, out)

@@ -8,17 +8,15 @@ MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RecursionError)
 """The exceptions that can come of reading a record that someone has altered."""
 
 LONGEST_QUOTE = 80
-MOST_CHARACTERS_SEARCHED = 1000
-"""Only so much of a quoted text is searched for passwords, which keeps the search quick."""
 MOST_CHOICES_LISTED = 30
-
-PASSWORD = re.compile(
-    # As in ://user:secret@host, where what follows the colon is neither ${NAME} nor a port.
-    r"(?i)(://[^\s:/]{0,100}:)(?!\$\{\w+\}@|\d{1,5}[/?])[^\n]{1,200}?(?=@[^@\s]*(?:\s|$))"
-    # As in ?password=secret.
-    r"|((?:[?&;]\w{0,9}|%3B)(?:password|passwd|pwd)(?:=|%3D))(?!\$\{)[^\s&;]+"
+OUT_OF_MEMORY = (
+    "the data do not fit in memory. Merge equal rows into one with a `count`, leave out unused "
+    "columns, or use a larger machine."
 )
-"""Matches a password in a URL. Whichever group takes part holds the text just before it."""
+
+PASSWORD_KEY = re.compile(r"(?i)(?:password|passwd|pwd)(?:=|%3D)")
+"""This matches the name of a password among a URL's options, as in ?password=secret."""
+_VARIABLE_OR_PORT = re.compile(r"\$\{\w+\}|\d{1,5}/\w*\?\w+=[^@]*")
 
 
 class RelcoreError(Exception):
@@ -56,13 +54,25 @@ def printable(text: str) -> str:
 
 
 def without_password(text: str) -> str:
-    """Return the text with asterisks for any password in a URL."""
-    return PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", text)
+    """Return the text with asterisks for all that could be a password in a URL.
+
+    Nothing marks the end of a password that was not escaped, so this hides more and never less.
+    """
+    start, separator, url = text.partition("://")
+    if not separator:
+        return text
+    credentials, at, host = url.rpartition("@")
+    user, colon, password = credentials.partition(":")
+    if colon and not _VARIABLE_OR_PORT.fullmatch(password):
+        url = f"{user}:***{at}{host}"
+    if key := PASSWORD_KEY.search(url):
+        url = f"{url[: key.end()]}***"
+    return f"{start}{separator}{url}"
 
 
 def quoted(text: object) -> str:
     """Return users' text in quotes for a message: printable, short, and with no password."""
-    shown = printable(without_password(str(text)[:MOST_CHARACTERS_SEARCHED]))
+    shown = printable(without_password(str(text))[: LONGEST_QUOTE + 1])
     if len(shown) > LONGEST_QUOTE:
         shown = shown[: LONGEST_QUOTE - len("...")] + "..."
     return f'"{shown}"'

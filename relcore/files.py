@@ -5,23 +5,35 @@ import json
 import os
 import re
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from relcore.errors import RelcoreError
+from relcore.portable import sync_folder
+
 _PLAIN_NAME = re.compile(r"[a-z0-9_][a-z0-9_-]{0,79}", re.IGNORECASE | re.ASCII)
-_RESERVED = {"estimates", "fits"}  # The summary folder has long tables of these names.
+_LONG_TABLES = ("estimates", "fits")  # The summary folder has files of these names.
+_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
 _READABLE_LENGTH = 60
 _DIGEST_LENGTH = 8
 PARTIAL = ".partial"
+RENAMING_PAUSES = (0.05, 0.2, 0.75, 2.0)
+"""Windows cannot replace a file that is open, and a virus scanner opens each for a moment."""
+
+
+def is_device(name: str) -> bool:
+    """Return whether Windows keeps this name for a device, whatever suffix follows it."""
+    return bool(_DEVICE.fullmatch(name))
 
 
 def file_stem(name: str) -> str:
-    """Return a user's name as part of a path.
+    """Return a user's name as part of a path that any system takes.
 
     A plain name stands for itself. Any other is simplified, and gets a digest to keep it apart.
     """
-    if _PLAIN_NAME.fullmatch(name) and name.casefold() not in _RESERVED:
+    if _PLAIN_NAME.fullmatch(name) and name.lower() not in _LONG_TABLES and not is_device(name):
         return name
     readable = re.sub(r"[^A-Za-z0-9]+", "_", name)[:_READABLE_LENGTH]
     return f"{readable}-{digest(name)[:_DIGEST_LENGTH]}"
@@ -55,20 +67,27 @@ def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
         yield partial
         with partial.open("r+b") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        _rename(partial, path)
         if durable:
-            _sync_folder(path.parent)
+            sync_folder(path.parent)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _sync_folder(folder: Path) -> None:
-    """Wait until the names of a folder's files are on the disk."""
-    descriptor = os.open(folder, os.O_RDONLY)
+def _rename(partial: Path, path: Path) -> None:
+    """Put a file in the place of another, and wait a little if a program holds either open."""
+    for pause in RENAMING_PAUSES:
+        with suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause)
     try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        partial.replace(path)
+    except PermissionError as error:
+        raise RelcoreError(
+            f"{shown(path)} cannot be replaced ({error.strerror}). If another program, such as "
+            "Excel, has it open, close it there and run again."
+        ) from None
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:

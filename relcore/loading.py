@@ -2,31 +2,28 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from functools import cache, partial
 from pathlib import Path
 from typing import Literal
 
 import pyarrow as pa
-import sqlalchemy as sa
 
-from relcore.audit.archive import archived, fault
-from relcore.audit.archived_run import ArchivedRun, opened_run
+from relcore.audit.archived_run import ArchivedRun, in_store, opened_run
+from relcore.audit.records import archived_records
 from relcore.audit.setup import config_of
 from relcore.config.project import Config
 from relcore.errors import InputError, RelcoreError, nearest, printable, quoted
 from relcore.fitted.figures import RecordsNeeded
 from relcore.fitted.rows import unclassified
-from relcore.ingest.parts import read_part
 from relcore.lazy import LazyMapping
 from relcore.methods.result import Result
 from relcore.methods.tables import Tables
-from relcore.pipeline.inputs import InputFile, assembly, open_reader
 from relcore.report.stored import time_unit
 from relcore.report.text import aligned
 from relcore.samples.records import Records
 from relcore.store import postgresql, sqlite
-from relcore.store.history import Run, StoredAnalysis, inputs_of, stored_run, whole
+from relcore.store.history import Run, StoredAnalysis, whole
 from relcore.store.tables import RESULT_ROWS
 
 Opener = Callable[[int | None], AbstractContextManager[ArchivedRun]]
@@ -112,26 +109,14 @@ def load(
 
 def _opener(source: str) -> Opener:
     if "://" in source and not source.startswith(_SQLITE_URL):
-        return partial(_in_store, partial(postgresql.reading, source), None)
+        return partial(in_store, partial(postgresql.reading, source), None)
     path = Path(source.removeprefix(_SQLITE_URL)).expanduser().absolute()
     if source.startswith(_SQLITE_URL) or (path.suffix in (".sqlite", ".db") and path.is_file()):
-        return partial(_in_store, partial(sqlite.reading, path), path.parent)
+        return partial(in_store, partial(sqlite.reading, path), path.parent)
     if not path.exists():
         cure = "Give a results folder, an export, or a store's URL."
         raise InputError(f"{printable(source)} is not there. {cure}")
     return partial(opened_run, path)
-
-
-@contextmanager
-def _in_store(
-    connect: Callable[[], AbstractContextManager[sa.Connection]],
-    folder: Path | None,
-    run_id: int | None,
-) -> Iterator[ArchivedRun]:
-    """Open a run of a store that is named directly. Its archive may lie in `folder`."""
-    with connect() as connection:
-        run = stored_run(connection, run_id)
-        yield ArchivedRun(run, lambda row: folder and archived(folder, row["sha256"]))
 
 
 def _tables(analysis: StoredAnalysis, run: Run) -> Tables:
@@ -158,22 +143,12 @@ def _archived_records(
     opener: Opener, run: Run, config: Config, dataset: str, labels: Sequence[str]
 ) -> Records:
     """Read a data set again from the run's archived files, once they match their digests."""
-    needs = f"This needs the records of run {run.run_id}"
     try:
         with opener(run.run_id) as opened:
-            parts = []
-            for table, row in inputs_of(run, dataset):
-                path = opened.file(row)
-                if problem := fault(path, row["sha256"]):
-                    raise RecordsNeeded(
-                        f"{needs}, but the archived copy of {printable(row['path'])} {problem}. "
-                        "Load the run from its results folder, or from an export."
-                    )
-                file = InputFile(row["path"], row["path"], row["sha256"], str(path), table)
-                parts.append(read_part(open_reader(config, dataset, file), table))
-            records, _ = assembly(config, dataset, parts).records(labels)
+            return archived_records(opened, config, dataset, labels)
     except RecordsNeeded:
         raise
     except RelcoreError as error:
-        raise RecordsNeeded(f"{needs}, which cannot be read again. {error}") from None
-    return records
+        raise RecordsNeeded(
+            f"This needs the records of run {run.run_id}, which cannot be read again. {error}"
+        ) from None

@@ -3,14 +3,41 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import sqlalchemy as sa
 
-from relcore.errors import SettingError, printable, without_password
+from relcore.errors import PASSWORD_KEY, SettingError, printable, without_password
 
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
+_DELIMITERS = re.compile(r"[@:/?&;=#\s]+")
+_PORT_AND_PATH = re.compile(r"\d{1,5}[/?]")
+_PORT_AND_OPTION = re.compile(r"\d{1,5}(/[\w.-]*)?\?\w+=")
+
+
+def holds_password(url: str, is_prose: bool = False) -> bool:
+    """Return whether a URL holds a password, or a part of one, that is not written as ${NAME}.
+
+    What SQLAlchemy takes for a password may be a port, and all up to the @ of a later option or,
+    in prose, of an e-mail address.
+    """
+    password = _password(url)
+    if (_PORT_AND_PATH if is_prose else _PORT_AND_OPTION).match(password):
+        password = ""
+    # A connection string within the query has its own, encoded, `PWD=`.
+    after_keys = PASSWORD_KEY.split(unquote(url))[1:]
+    in_query = [re.split(r"[&;\s]", text, maxsplit=1)[0] for text in after_keys]
+    return any(_VARIABLE.sub("", text).strip("'\"{},") for text in (password, *in_query))
+
+
+def _password(url: str) -> str:
+    """Return the password before a URL's host, whatever is wrong with its scheme or host."""
+    credentials, at, _ = url.partition("://")[2].rpartition("@")
+    with suppress(sa.exc.ArgumentError, ValueError):
+        return (sa.make_url(f"any://{credentials}@host").password or "") if at else ""
+    return credentials.partition(":")[2]
 
 
 def resolved_url(written: str, key: str) -> tuple[sa.URL, Callable[[object], str]]:
@@ -28,10 +55,12 @@ def resolved_url(written: str, key: str) -> tuple[sa.URL, Callable[[object], str
         ) from None
 
     secrets.add(url.password or "")
-    # A password with a bare @ in it is parsed as part of the host, which errors quote.
-    whole_password = "".join(re.findall(r"://[^:/]*:(.*)@", text))
-    secrets.update(re.split(r"[@:/]", whole_password))
-    secrets |= {form for secret in secrets for form in (quote(secret, safe=""), quote(secret))}
+    # A password with a bare @ or & is parsed as a host or as further options, which errors quote.
+    before_host = text.partition("://")[2].rpartition("@")[0].partition(":")[2]
+    for stretch in (before_host, *PASSWORD_KEY.split(unquote(text))[1:]):
+        secrets.update(_DELIMITERS.split(stretch))
+    forms = (unquote, quote, partial(quote, safe=""))
+    secrets |= {form(secret) for secret in secrets for form in forms}
 
     # SQLAlchemy's own default for PostgreSQL is a driver that relcore does not install.
     if url.drivername in ("postgresql", "postgres"):
@@ -60,8 +89,8 @@ def _filled_in(written: str, key: str) -> tuple[str, set[str]]:
 
 def _without_secrets(secrets: set[str], message: object) -> str:
     """Return a message on one line, with asterisks for each secret."""
-    text = " ".join(str(message).split())
+    text = str(message)
     # The longest go first, since one secret may hold another.
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         text = text.replace(secret, "***")
-    return printable(without_password(text))
+    return printable(without_password(" ".join(text.split())))

@@ -76,7 +76,7 @@ def compare(stored: Run, replayed: Run) -> Comparison:
     comparison = Comparison(
         by_other_code=stored.record["code_sha256"] != replayed.record["code_sha256"]
     )
-    for old, new in zip(stored.rows("inputs"), replayed.rows("inputs"), strict=True):
+    for old, new in zip(stored.inputs, replayed.inputs, strict=True):
         for column in ("rows_read", "rows_used"):
             where = printable(f"input {old['path']}: {column}")
             comparison.add_cell(where, old[column], new[column])

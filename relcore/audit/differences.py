@@ -6,6 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from relcore.audit.software import SHORT_DIGEST, software_changes
 from relcore.errors import listed, printable
 from relcore.report.alerts import changed_analyses, conclusion_changes
 from relcore.report.text import aligned
@@ -14,13 +15,12 @@ from relcore.store.history import Run, comparisons
 from relcore.wording import counted, movement
 
 MOST_LINES = 20
-SHORT_DIGEST = 12
 
 
 def input_changes(before: Run, after: Run) -> list[str]:
     """Return a line for each input file that was added, changed, renamed or removed."""
-    old = {(row["dataset"], row["path"]): row for row in before.rows("inputs")}
-    new = {(row["dataset"], row["path"]): row for row in after.rows("inputs")}
+    old = {(row["dataset"], row["path"]): row for row in before.inputs}
+    new = {(row["dataset"], row["path"]): row for row in after.inputs}
     # A file whose path has gone was renamed if its bytes are there under a new path.
     gone = {(row["dataset"], row["sha256"]): row for key, row in old.items() if key not in new}
     lines = []
@@ -60,36 +60,6 @@ def setting_changes(before: Any, after: Any, place: str = "") -> Iterator[str]:
 
 def _json(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
-
-
-def software_changes(before: Run, after: Run) -> list[str]:
-    """Return a line for each version of relcore, Python or a library that differs."""
-    old = _versions(before)
-    new = _versions(after)
-    lines = [
-        f"{name}: {version} -> {new[name]}"
-        for name, version in old.items()
-        if name in new and new[name] != version
-    ]
-    # A result that has not changed is carried over, so it may be older than its run's libraries.
-    for link in before.rows("results"):
-        environment = json.loads(link["environment"])
-        versions = {"Python": environment["python"], **environment["libraries"]}
-        for name, version in versions.items():
-            if name in old and version != old[name]:
-                lines.append(f"{name}: {version}, with which {link['analysis']} was computed")
-    return lines
-
-
-def _versions(run: Run) -> dict[str, str]:
-    """Return the version of each piece of software that made a run."""
-    return {
-        "relcore": run.record["relcore_version"],
-        "relcore's code": run.record["code_sha256"][:SHORT_DIGEST],
-        "Python": run.environment["python"],
-        "platform": run.environment["platform"],
-        **run.environment["libraries"],
-    }
 
 
 def moved_figures(connection: sa.Connection, before: Run, after: Run) -> list[Row]:

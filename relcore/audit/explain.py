@@ -5,6 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 
+from relcore.audit.software import RELEASES
 from relcore.config.document import parse
 from relcore.errors import printable
 from relcore.methods import registry
@@ -138,9 +139,12 @@ def _search(row: Row | None) -> str:
 def _software(run: Run, link: Row) -> Iterator[str]:
     """Yield lines on the code of the run, and on where this result was computed."""
     yield f"  relcore {run.record['relcore_version']}, code {run.record['code_sha256']}"
-    for key, whose in (("relcore_commit", "relcore's"), ("project_commit", "The project's")):
-        if run.environment.get(key):
-            yield f"  {whose} git commit: {run.environment[key]}"
+    if release := RELEASES.get(run.record["code_sha256"]):
+        yield f"  That is the code of commit {release}."
+    for key, whose in (("relcore", "relcore's"), ("project", "The project's")):
+        if commit := run.environment.get(f"{key}_commit"):
+            edits = ", with uncommitted edits" if run.environment.get(f"{key}_dirty") else ""
+            yield f"  {whose} git commit: {commit}{edits}"
     environment = json.loads(link["environment"])
     libraries = ", ".join(f"{name} {version}" for name, version in environment["libraries"].items())
     yield (

@@ -5,238 +5,182 @@ Nothing in it is trusted: no member is unpacked under its own name, or run.
 
 import hashlib
 import json
-import re
 import shutil
-import stat
-import struct
-import zipfile
-import zlib
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from urllib.parse import unquote
 
-from relcore.audit import crate
+from relcore.audit import crate, pages, source
+from relcore.audit.members import Members, members_of
+from relcore.audit.software import has_archived_source
 from relcore.audit.verify import Verification
-from relcore.errors import MALFORMED, InputError, RelcoreError, printable, quoted
-from relcore.files import digest, shown
+from relcore.errors import MALFORMED, RelcoreError, printable
+from relcore.files import digest
 from relcore.store.digests import Row, Sealed
-from relcore.store.history import Run
+from relcore.store.history import CACHED_RESULTS, Run
 from relcore.wording import counted
-
-GIB = 2**30
-MOST_JSON_BYTES = 2 * GIB
-MOST_BYTES = 200 * GIB
-MOST_COMPRESSION_RATIO = 1000
-ALWAYS_ALLOWED_BYTES = GIB // 4
-"""An export that unpacks to no more than this may have any compression ratio."""
-
-_UNICODE_PATH_FIELD = 0x7075
-_FIELD_HEADER = struct.Struct("<HH")
-
-# This matches an absolute path, a drive or URL, a backslash, a step to the parent, or a NUL.
-_OUTSIDE = re.compile(r"^[/~]|^[A-Za-z][A-Za-z0-9+.-]*:|\\|(^|/)\.\.(/|$)|\0")
 
 
 class Export:
-    """An open export, whose paths and size have been found safe."""
+    """An open export."""
 
-    def __init__(self, file: zipfile.ZipFile, name: str) -> None:
-        self._file = file
-        self.name = name
-        members = [member for member in file.infolist() if not member.is_dir()]
-        self.names = Counter(member.filename for member in members)
-        self._require_safe_paths()
-        self._require_safe_size(members)
-
+    def __init__(self, members: Members) -> None:
+        self._members = members
+        self.name = members.name
         graph = {entity["@id"]: entity for entity in self._json(crate.METADATA)["@graph"]}
-        self.listing = {
+        self._listing = {
             key: entity.get("sha256") for key, entity in graph.items() if entity["@type"] == "File"
         }
         """The SHA-256 that the metadata gives for each file."""
+        self._exporter = graph.get(crate.EXPORTER, {}).get("version")
         root = graph["./"]
-        for key in (*self.listing, *(part["@id"] for part in root["hasPart"])):
-            self._require_inside(unquote(key))
+        for key in (*self._listing, *(part["@id"] for part in root["hasPart"])):
+            members.require_inside(unquote(key))
 
         recorded_digest = root["identifier"].removeprefix("sha256:")
-        self.run = Run(Sealed(self._json(crate.RUN)), recorded_digest, self._result)
-        for row in self.run.rows("inputs"):
-            self._require_inside(crate.input_name(row))
+        read_result = lru_cache(maxsize=CACHED_RESULTS)(self._result)
+        self.run = Run(Sealed(self._json(crate.RUN)), recorded_digest, read_result)
 
     def unpack(self, row: Row, folder: Path) -> Path | None:
         """Unpack an input file under a name of relcore's choosing, or return None if absent."""
-        name = crate.input_name(row)
+        name = self._input_name(row)
         target = folder / digest(name)
-        if name not in self.names:
+        if name not in self._members.copies:
             return None
         if not target.exists():
-            with self._open(name) as source, target.open("wb") as copy:
-                shutil.copyfileobj(source, copy)
+            with self._members.opened(name) as member, target.open("wb") as copy:
+                shutil.copyfileobj(member, copy)
         return target
 
+    def source(self) -> bytes | None:
+        """Return the exported source as the document that an archive would hold, if it is there."""
+        files = {
+            name.removeprefix(crate.SOFTWARE): self._members.read(name).decode(errors="replace")
+            for name in self._members.copies
+            if name.startswith(crate.SOFTWARE)
+        }
+        return source.document_of(files) if files else None
+
     def verify(self) -> Verification:
-        """Check every file against the run's digest, and against the metadata's listing."""
-        run = self.run
-        actual = {name: self._sha256(name) for name in self.names if name != crate.METADATA}
-        software = {name for name in (*actual, *self.listing) if name.startswith(crate.WORKFLOW)}
-        faults = [
-            f"{printable(name)} is there twice."
-            for name, copies in self.names.items()
-            if copies > 1
-        ]
-        faults += self._file_faults(actual, software)
-        if software and not faults and self._code_sha256(software) != run.record["code_sha256"]:
-            faults.append(f"{crate.WORKFLOW} was changed: it is not the code that made the run.")
+        """Check every file against the run's digest, and against the export's own listings."""
+        run, copies = self.run, self._members.copies
+        actual = {name: self._members.sha256(name) for name in copies}
+        faults = [f"{printable(name)} is there twice." for name in copies if copies[name] > 1]
+        faults += self._file_faults(actual)
+        document = self.source()
+        if document is None and has_archived_source(run):
+            faults.append(f"{crate.SOFTWARE} is missing.")
+        if document and not faults and not source.is_code(document, run.record["code_sha256"]):
+            faults.append(f"{crate.SOFTWARE} was changed: it is not the code that made the run.")
 
-        checked = f"The export of run {run.run_id}, with its {counted(len(actual), 'file')}"
-        if not software:
+        checked = f"The export of run {run.run_id}, with its {counted(len(actual) - 1, 'file')}"
+        if document is None:
             checked += " and without relcore's source"
-        return Verification(faults, {run.run_id: actual[crate.RUN]}, checked)
+        verification = Verification(faults, {run.run_id: actual[crate.RUN]}, checked)
+        if self._has_checksums:
+            verification.export_checksum = actual.get(crate.CHECKSUMS)
+            if not faults:
+                faults += self._checksum_faults(actual)
+            if not faults and self._exporter == pages.exporter():
+                faults += self._page_faults(actual, has_source=document is not None)
+            else:
+                verification.unproven = [crate.REPORT, crate.README]
+        return verification
 
-    def _file_faults(self, actual: dict[str, str], software: set[str]) -> Iterator[str]:
+    @property
+    def _has_checksums(self) -> bool:
+        """The exports of relcore 0.1 have no checksums, no report, and fewer tables."""
+        names = (crate.CHECKSUMS, crate.REPORT)
+        is_listed = any(name in self._listing or name in self._members.copies for name in names)
+        return is_listed or has_archived_source(self.run)
+
+    def _input_name(self, row: Row) -> str:
+        name = crate.input_name(row) if self._has_checksums else crate.first_input_name(row)
+        self._members.require_inside(name)
+        return name
+
+    def _file_faults(self, actual: Mapping[str, str]) -> Iterator[str]:
         """Yield a sentence for each file that is missing, added or changed, given their digests."""
-        run = self.run
-        expected = {crate.RUN: run.digest}
-        expected |= {crate.input_name(row): row["sha256"] for row in run.rows("inputs")}
-        results = {crate.result_name(sha256): sha256 for sha256 in run.result_digests()}
-        expected |= results
-        # The derived files can be worked out again only from results that are whole.
-        results_are_whole = all(actual.get(name) == sha256 for name, sha256 in results.items())
-        if results_are_whole:
-            later = (pair for pair in crate.later_files(run) if pair[0] in self.listing)
-            for name, text in (*crate.derived_files(run), *later):
-                expected[name] = hashlib.sha256(text.encode()).hexdigest()
-
-        allowed = {*expected, *software, crate.README}
-        for name in dict.fromkeys([*expected, *self.listing, *actual]):
-            listed = self.listing.get(name)
+        expected, is_complete = self._expected(actual)
+        free = {crate.README, *([crate.REPORT, crate.CHECKSUMS] if self._has_checksums else [])}
+        for name in dict.fromkeys([*expected, *sorted(free), *self._listing, *actual]):
+            listed = self._listing.get(name)
+            is_allowed = name in expected or name in free or name.startswith(crate.SOFTWARE)
             if name not in actual:
                 yield f"{printable(name)} is missing."
-            elif listed is None or (results_are_whole and name not in allowed):
+            elif name in (crate.METADATA, crate.CHECKSUMS):
+                continue
+            elif listed is None or (is_complete and not is_allowed):
                 yield f"{printable(name)} was added, or its entry in {crate.METADATA} was removed."
             elif actual[name] != expected.get(name, listed):
                 yield f"{printable(name)} was changed."
             elif actual[name] != listed:
                 yield f"The entry of {printable(name)} in {crate.METADATA} was changed."
 
+    def _expected(self, actual: Mapping[str, str]) -> tuple[dict[str, str], bool]:
+        """Return the SHA-256 of each file that follows from the run's digest, and if that is all.
+
+        What is derived from the results can be worked out again only if those are whole.
+        """
+        run = self.run
+        expected = {crate.RUN: run.digest}
+
+        def expect_results(digests: list[str]) -> bool:
+            results = {crate.result_name(sha256): sha256 for sha256 in digests}
+            expected.update(results)
+            return all(actual.get(name) == sha256 for name, sha256 in results.items())
+
+        if not expect_results([link["sha256"] for link in run.links()]):
+            return expected, False
+        expected |= {self._input_name(row): row["sha256"] for row in run.inputs}
+        if not expect_results(run.result_digests()):
+            return expected, False
+        if self._has_checksums:
+            derived = crate.derived_files(run)
+        else:
+            derived = crate.first_derived_files(run, has_runs=crate.RUNS_TABLE in self._listing)
+        return expected | {name: _sha256(text) for name, text in derived.items()}, True
+
+    def _checksum_faults(self, actual: Mapping[str, str]) -> Iterator[str]:
+        others = {name: sha256 for name, sha256 in actual.items() if name != crate.CHECKSUMS}
+        if _sha256(crate.checksums(others)) != actual[crate.CHECKSUMS]:
+            yield f"{crate.CHECKSUMS} was changed, or a file was, with its other listing."
+
+    def _page_faults(self, actual: Mapping[str, str], has_source: bool) -> Iterator[str]:
+        """Write the pages again, which only the software that made the export can do."""
+        for name, text in pages.pages(self.run, has_source).items():
+            if _sha256(text) != actual[name]:
+                yield f"{name} was changed."
+
     def _result(self, sha256: str) -> Sealed:
         return Sealed(self._json(crate.result_name(sha256)))
 
-    def _code_sha256(self, names: set[str]) -> str:
-        """Return the digest of the exported source, as `whole_code` would compute it."""
-        package = {}
-        workflow = {}
-        for name in names:
-            text = self._read(name).decode(errors="replace")
-            if name.startswith(crate.PACKAGE):
-                package[name.removeprefix(crate.PACKAGE)] = text
-            else:
-                workflow[name.removeprefix(crate.WORKFLOW)] = text
-        return digest([package, workflow])
-
-    def _require_safe_paths(self) -> None:
-        """Raise if any member could lead whoever unpacks it outside the export's folder."""
-        for member in self._file.infolist():
-            unix_mode = member.external_attr >> 16
-            if stat.S_ISLNK(unix_mode) or _has_second_name(member.extra):
-                raise self._outside(member.filename)
-            self._require_inside(member.filename)
-
-    def _require_safe_size(self, members: list[zipfile.ZipInfo]) -> None:
-        """Raise if the members would unpack to so much that the file may be a zip bomb."""
-        unpacked = sum(member.file_size for member in members)
-        packed = sum(member.compress_size for member in members)
-        plausible = max(MOST_COMPRESSION_RATIO * packed, ALWAYS_ALLOWED_BYTES)
-        if unpacked > min(MOST_BYTES, plausible):
-            raise InputError(
-                f"{self.name} would unpack to {unpacked:,} bytes. "
-                f"The limits are {MOST_BYTES // GIB} GiB, and {MOST_COMPRESSION_RATIO:,} times "
-                "its size. Is this the right file?"
-            )
-
-    def _require_inside(self, path: str) -> None:
-        if _OUTSIDE.search(path):
-            raise self._outside(path)
-
-    def _outside(self, path: str) -> InputError:
-        return InputError(
-            f"{self.name} is refused: its path {quoted(path)} points outside it. "
-            "Ask for a new export."
-        )
-
-    @contextmanager
-    def _open(self, name: str) -> Iterator[IO[bytes]]:
-        """Open a member, and report any fault in unpacking it as damage."""
-        if name not in self.names:
-            raise RelcoreError(f"{self.name}: {printable(name)} is missing. Ask for a new export.")
-        try:
-            with self._file.open(name) as member:
-                yield member
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            NotImplementedError,
-            RuntimeError,
-        ) as error:
-            raise RelcoreError(
-                f"{self.name}: {printable(name)} is damaged ({error}). Ask for a new export."
-            ) from None
-
-    def _sha256(self, name: str) -> str:
-        with self._open(name) as member:
-            return hashlib.file_digest(member, "sha256").hexdigest()  # type: ignore[call-overload]
-
-    def _read(self, name: str) -> bytes:
-        """Return a member's bytes, unless there are too many to hold in memory."""
-        if name in self.names and self._file.getinfo(name).file_size > MOST_JSON_BYTES:
-            raise InputError(
-                f"{self.name}: {printable(name)} is over the limit of {MOST_JSON_BYTES // GIB} GiB."
-            )
-        with self._open(name) as member:
-            return member.read()
-
     def _json(self, name: str) -> Any:
         try:
-            return json.loads(self._read(name))
+            return json.loads(self._members.read(name))
         except (json.JSONDecodeError, UnicodeDecodeError):
             raise RelcoreError(
                 f"{self.name}: {printable(name)} was changed: it is not JSON. Ask for a new export."
             ) from None
 
 
-def _has_second_name(extra: bytes) -> bool:
-    """Return whether a member's extra fields hold Info-ZIP's Unicode path.
-
-    `unzip` would use that name in place of the one that is checked here.
-    """
-    while len(extra) >= _FIELD_HEADER.size:
-        field, length = _FIELD_HEADER.unpack_from(extra)
-        if field == _UNICODE_PATH_FIELD:
-            return True
-        extra = extra[_FIELD_HEADER.size + length :]
-    return False
+def _sha256(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @contextmanager
 def opened_export(path: Path) -> Iterator[Export]:
     """Open an export. Within the block, a record of the wrong form is reported as a change."""
-    try:
-        file = zipfile.ZipFile(path)
-    except (OSError, zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
-        problem = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{shown(path)} is not an export ({problem}). Give a file from `relcore export`."
-        ) from None
-    try:
-        with file:
-            yield Export(file, shown(path))
-    except RelcoreError:
-        raise
-    except MALFORMED as error:
-        raise RelcoreError(
-            f"{shown(path)} was changed: {crate.RUN}, {crate.METADATA} or a result lacks its "
-            f"proper form ({error!r}). Ask for a new export."
-        ) from None
+    with members_of(path) as members:
+        try:
+            yield Export(members)
+        except RelcoreError:
+            raise
+        except MALFORMED as error:
+            raise RelcoreError(
+                f"{members.name} was changed: {crate.RUN}, {crate.METADATA} or a result lacks its "
+                f"proper form ({error!r}). Ask for a new export."
+            ) from None

@@ -23,7 +23,7 @@ def input_files(archived_run: ArchivedRun) -> dict[str, list[InputFile]]:
             file = InputFile(row["path"], row["path"], row["sha256"], location, table)
             files.setdefault(dataset, []).append(file)
     # The run's settings are sorted by name, but its inputs are in the order of its config.
-    order = [row["dataset"] for row in run.rows("inputs")]
+    order = [row["dataset"] for row in run.inputs]
     return {dataset: files[dataset] for dataset in dict.fromkeys(order) if dataset in files}
 
 

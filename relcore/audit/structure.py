@@ -61,6 +61,10 @@ def structure_faults(connection: sa.Connection) -> Iterator[str]:
                 yield f"The trigger {printable(name)} was added."
         elif actual[kind, name] != expected[kind, name]:
             yield f"The {kind} {name} was redefined."
+
+
+def integrity_faults(connection: sa.Connection) -> Iterator[str]:
+    """Yield a sentence for each fault that SQLite finds in its file, all of which it reads."""
     if connection.dialect.name == "sqlite":
         # A view may answer from an index, and an index can be made to disagree with its table.
         check = f"PRAGMA integrity_check({MOST_INTEGRITY_PROBLEMS})"

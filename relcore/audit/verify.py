@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from relcore.audit.archive import archive_faults
 from relcore.audit.rows import row_faults
-from relcore.audit.structure import structure_faults
-from relcore.errors import listed, printable
+from relcore.audit.software import has_archived_source
+from relcore.audit.structure import integrity_faults, structure_faults
+from relcore.errors import MALFORMED, RelcoreError, listed, printable, quoted
+from relcore.pipeline import archive
 from relcore.store.database import reading
 from relcore.store.digests import Sealed, sealed_attempt
 from relcore.store.history import MOST_RUNS, Run, numbered_result, rows_of, stored_run
@@ -38,33 +40,74 @@ class Verification:
     """The digest of each run as it was recomputed, by the run's number."""
     checked: str = ""
     """A phrase that says how much was checked."""
+    export_checksum: str | None = None
+    """The SHA-256 of an export's list of checksums."""
+    unproven: list[str] = field(default_factory=list)
+    """The files of an export for which only that checksum can vouch, and not the run's digest."""
 
 
-def verify_store(out: Path) -> Verification:
-    """Check a results folder's store and archive: their structure, and every digest."""
+def verify_store(out: Path, since: int | Literal["latest"] | None = None) -> Verification:
+    """Check a results folder's store and archive: their structure, and every digest.
+
+    With `since`, the runs before that one are checked only as links of the chain: their results
+    and their files are not read.
+    """
     with reading(out, any_text=True) as connection:
         faults = list(structure_faults(connection))
+        if since is None:
+            faults += integrity_faults(connection)
         # Rows cannot be read with any trust from a damaged table or file.
         if any(fault.startswith(("The table", "The database")) for fault in faults):
             return Verification(faults)
-        audit = _StoreAudit(connection)
+        first = None
+        if since is not None:
+            first = stored_run(connection, None if since == "latest" else since).run_id
+        audit = _StoreAudit(connection, first)
         faults += audit.run_faults()
         faults += audit.result_faults()
         faults += audit.attempt_faults()
         faults += audit.orphan_faults()
-    faults += archive_faults(out, audit.files)
-    checked = (
-        f"{counted(len(audit.digests), 'run')}, {counted(len(audit.runs_by_result), 'result')}, "
-        f"{counted(len(audit.files), 'archived file')} and {counted(audit.n_attempts, 'attempt')}"
+    # A failed run may have left other files, which must match their names too.
+    others = dict.fromkeys(archive.digests(out) if first is None else (), "of no published run")
+    faults += _archive_faults(out, others | audit.files)
+
+    runs = counted(len(audit.digests), "run")
+    attempts = counted(audit.n_attempts, "attempt")
+    contents = (
+        counted(len(audit.runs_by_result), "result"),
+        counted(len(audit.files), "archived file"),
     )
+    checked = f"{runs}, {', '.join(contents)} and {attempts}"
+    if first is not None:
+        checked = (
+            f"The chain of {runs} and {attempts}, and from run {first} on {' and '.join(contents)}"
+        )
     return Verification(faults, audit.digests, checked)
+
+
+def _archive_faults(out: Path, descriptions: Mapping[str, str]) -> Iterator[str]:
+    """Yield a sentence for each of these archived files that is missing or has changed."""
+    for sha256 in sorted(descriptions, key=str):
+        paths = archive.copies(out, sha256)
+        if not paths:
+            is_digest = archive.SHA256.fullmatch(str(sha256))
+            name = f"{archive.ARCHIVE}/{sha256}" if is_digest else quoted(sha256)
+            yield f"{name} ({descriptions[sha256]}) is missing."
+        for path in paths:
+            problem = archive.fault(path, sha256)
+            if problem and not path.exists():  # `compact` has packed it meanwhile.
+                problem = archive.fault(path.with_suffix(archive.PACKED), sha256)
+            if problem:
+                yield f"{archive.ARCHIVE}/{path.name} ({descriptions[sha256]}) {problem}."
 
 
 class _StoreAudit:
     """The checks of a store's rows. `run_faults` comes first, and notes what the others need."""
 
-    def __init__(self, connection: sa.Connection) -> None:
+    def __init__(self, connection: sa.Connection, first_run: int | None) -> None:
         self.connection = connection
+        self.first_run = first_run
+        """The results and files of earlier runs are left out. None stands for a full check."""
         self.digests: dict[int, str] = {}
         self.files: dict[str, str] = {}
         """A description of each input file, by its SHA-256."""
@@ -72,6 +115,7 @@ class _StoreAudit:
             lambda: defaultdict(list)
         )
         """For each result's SHA-256, the runs that have it under each name."""
+        self._named_by_blocks: set[str] = set()
         self.n_attempts = 0
 
     def run_faults(self) -> Iterator[str]:
@@ -83,7 +127,9 @@ class _StoreAudit:
             if not isinstance(run_id, int) or abs(run_id) > MOST_RUNS:
                 continue
             run = stored_run(self.connection, run_id)
-            self._note_contents(run)
+            self.digests[run_id] = run.sealed.sha256
+            if run_id >= (self.first_run or run_id):
+                self._note_contents(run)
             positions = self._positions(RUN_ROWS, "run_id", run_id)
             # The first format kept neither attempts nor checksums.
             needs_checks = "attempt" in run.sealed.parts
@@ -92,14 +138,25 @@ class _StoreAudit:
             )
 
     def _note_contents(self, run: Run) -> None:
-        """Note a run's recomputed digest, and the files and results that it refers to."""
-        self.digests[run.run_id] = run.sealed.sha256
-        for row in run.rows("inputs"):
+        """Note the files and the results that a run refers to."""
+        inputs = list(run.rows("inputs"))
+        # What a damaged record hides here, its digest shows.
+        with suppress(*MALFORMED, RelcoreError):
+            if has_archived_source(run):
+                description = f"relcore's source, first used by run {run.run_id}"
+                self.files.setdefault(run.record["code_sha256"], description)
+        for link in run.rows("input_blocks"):
+            if link["sha256"] not in self.runs_by_result:
+                with suppress(RelcoreError):
+                    inputs += run.result(link["sha256"]).parts.get("inputs", [])
+        for row in inputs:
             description = printable(f"{row['path']}, first read by run {run.run_id}")
             self.files.setdefault(row["sha256"], description)
-        links = [link for part in RUN_ROWS if part != "inputs" for link in run.rows(part)]
-        for link in links:
-            name = str(link.get("analysis") or link.get("path"))
+            if quarantine := row.get("quarantine_sha256"):
+                self._named_by_blocks.add(quarantine)
+                self.runs_by_result[quarantine][str(row["path"])].append(run.run_id)
+        for link in run.links():
+            name = str(link.get("analysis") or link.get("path") or "the input files")
             self.runs_by_result[link["sha256"]][name].append(run.run_id)
 
     def result_faults(self) -> Iterator[str]:
@@ -108,8 +165,14 @@ class _StoreAudit:
         for table in RUN_ROWS.values():
             if "result_id" in table.c:
                 linked.update(self.connection.scalars(sa.select(table.c.result_id)))
-        for result_id, sha256, method in self.connection.execute(results.select()).all():
-            if result_id not in linked or sha256 not in self.runs_by_result:
+        stored = self.connection.execute(results.select()).all()
+        for sha256 in self._named_by_blocks - {row.sha256 for row in stored}:
+            yield f"The result {printable(str(sha256))} was removed: an input file refers to it."
+        for result_id, sha256, method in stored:
+            if self.first_run and sha256 not in self.runs_by_result:
+                continue
+            is_linked = result_id in linked or sha256 in self._named_by_blocks
+            if not is_linked or sha256 not in self.runs_by_result:
                 yield f"Result {result_id} was added, or its run was removed: no run has it."
                 continue
             uses = "; ".join(
@@ -146,11 +209,15 @@ class _StoreAudit:
 
     def orphan_faults(self) -> Iterator[str]:
         """Yield a sentence for rows that belong to nothing, which no digest would reach."""
-        owners = (("Run", run_log.c.run_id, RUN_ROWS), ("Result", results.c.result_id, RESULT_ROWS))
+        owners = [("Run", run_log.c.run_id, RUN_ROWS)]
+        if self.first_run is None:
+            owners.append(("Result", results.c.result_id, RESULT_ROWS))
         for kind, key, tables in owners:
             for table in tables.values():
                 for owner in self._values_not_in(table.c[key.name], sa.select(key)):
                     yield f"{kind} {owner} was removed, or its rows in {table.name} were added."
+        if self.first_run:
+            return
         digests = sa.union(sa.select(run_log.c.digest), sa.select(results.c.sha256))
         for sha256 in self._values_not_in(row_checks.c.sha256, digests):
             yield (

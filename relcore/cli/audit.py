@@ -10,9 +10,11 @@ import typer
 
 from relcore.cli.options import DEFAULT_OUT, Cores, Format, FormatOption, Out, option, print_rows
 from relcore.errors import InputError, printable, quoted
-from relcore.files import shown
+from relcore.files import replacing, shown
+from relcore.report.text import write_csv
 
 if TYPE_CHECKING:
+    from relcore.audit.archived_run import ArchivedRun
     from relcore.audit.compare import Comparison
 
 MOST_FAULTS = 50
@@ -25,6 +27,10 @@ def verify(
     digest: Annotated[
         str | None, option("D", "A run's digest, from a copy that was kept elsewhere.")
     ] = None,
+    since: Annotated[
+        str | None,
+        option("RUN", "Read the results and files only of this run, or `latest`, and later ones."),
+    ] = None,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Check that no run, row, view or archived file has changed.
@@ -32,22 +38,27 @@ def verify(
     Whoever can write to the store can also rebuild every digest, or drop the last runs. Only
     --digest shows that.
     """
-    from relcore.audit.archived_run import is_export
+    from relcore.audit.archived_run import export_at
     from relcore.audit.exported import opened_export
     from relcore.audit.verify import verify_store
 
     trusted_digest = None if digest is None else _parsed_digest(digest)
     source = file or out
-    if is_export(source):
-        with opened_export(source) as export:
+    if export_path := export_at(source):
+        with opened_export(source := export_path) as export:
             verification = export.verify()
-    else:
+    elif since is None:
         verification = verify_store(source)
+    else:
+        first_run = _run_number(since)
+        verification = verify_store(source, "latest" if first_run is None else first_run)
 
     digests = verification.digests
+    newest = max(digests, default=None)
     trusted_run = next((run_id for run_id in digests if digests[run_id] == trusted_digest), None)
+    is_checksum = trusted_digest is not None and trusted_digest == verification.export_checksum
     faults = verification.faults
-    if trusted_digest and trusted_run is None:
+    if trusted_digest and trusted_run is None and not is_checksum:
         faults.insert(
             0,
             f"No run has the digest {trusted_digest}: it was removed or rewritten, or is another "
@@ -57,13 +68,21 @@ def verify(
         _fail(f"{shown(source)} does not verify:", list(dict.fromkeys(faults)))
 
     print(f"Verified. {verification.checked}: all as published.")
-    newest = max(digests, default=None)
+    if is_checksum:
+        print("The digest given is the export's checksum, which vouches for every file.")
+        return
     if trusted_run is not None:
         caveat = "" if trusted_run == newest else " Later runs rest on the store alone."
         print(f"The digest given is that of run {trusted_run}.{caveat}")
     if newest is not None and trusted_run != newest:
         print(
             f"The digest of run {newest} is {digests[newest]}. Keep a copy elsewhere, for --digest."
+        )
+    if verification.unproven:
+        print(
+            f"Other software wrote {' and '.join(verification.unproven)}, so the run's digest does "
+            "not vouch for them. Give the export's checksum as --digest, or read the report that "
+            "`relcore report` writes from the export."
         )
 
 
@@ -87,18 +106,27 @@ def replay(
     ] = None,
     out: Out = DEFAULT_OUT,
     cores: Cores = None,
+    own_code: Annotated[
+        bool,
+        typer.Option(
+            "--own-code", help="Run the source that was archived with the run. Trust it first."
+        ),
+    ] = False,
 ) -> None:
     """Compute a run again from the archive, and compare. The store is not changed."""
-    from relcore.audit.archived_run import opened_run
+    from relcore.audit.archived_run import export_at, opened_run
     from relcore.audit.replay import replay
     from relcore.cli.progress import showing_progress
     from relcore.store.history import record_faults
 
-    if run and Path(run).is_file():
+    if run and Path(run).exists() and export_at(Path(run)):
         opened = opened_run(Path(run), None)
     else:
         opened = opened_run(out, _run_number(run))
     with opened as archived_run:
+        if own_code:
+            _replay_with_own_code(archived_run, cores)
+            return
         replayed = replay(archived_run, cores, lambda steps: showing_progress(steps, live=True))
         comparison = replayed.comparison
         name = f"Run {archived_run.run.run_id}"
@@ -106,13 +134,26 @@ def replay(
         if versions:
             versions.insert(0, "Versions that differ:")
         if comparison.differing:
-            closing = versions or ["The software is the same."]
+            closing = [*versions, *replayed.diagnosis]
             _fail(f"{name}: the replay differs.", comparison.differing, closing)
         faults = record_faults(archived_run.run)
 
     _print_agreement(name, comparison, versions)
     if faults:
         _fail("But the stored run is not as it was published:", faults)
+
+
+def _replay_with_own_code(archived_run: "ArchivedRun", cores: int | None) -> None:
+    """Pass on what the run's own relcore says of its replay, and which libraries it lacks."""
+    from relcore.audit.replay import replay_with_own_code
+    from relcore.audit.software import installed, what_to_install
+
+    exit_code, printed = replay_with_own_code(archived_run, cores)
+    lines = printed.splitlines() or ["The archived source did not finish its replay."]
+    lines += [line for line in what_to_install(archived_run.run, installed()) if line not in lines]
+    print(*map(printable, lines), sep="\n")
+    if exit_code:
+        raise typer.Exit(1)
 
 
 def _print_agreement(name: str, comparison: "Comparison", versions: list[str]) -> None:
@@ -138,7 +179,16 @@ def _print_agreement(name: str, comparison: "Comparison", versions: list[str]) -
 
 def explain(
     analysis: Annotated[str, typer.Argument(metavar="ANALYSIS", help="Its name in the config.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE.csv]", help="A new file, for --rows.")
+    ] = None,
     run: Annotated[int | None, option("N", "The run.  [default: the newest]")] = None,
+    rows: Annotated[
+        bool, typer.Option("--rows", help="Write the records as the run used them, as CSV.")
+    ] = False,
+    group: Annotated[
+        str | None, option("KEY", "The group for --rows, such as site=Lyon.  [default: all]")
+    ] = None,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Tell where one result came from: files, rows, settings, method and convergence."""
@@ -146,8 +196,39 @@ def explain(
     from relcore.audit.explain import explained
     from relcore.store.history import whole
 
+    if not rows and (file or group):
+        raise InputError("A file and --group go with --rows. Add that, or leave them out.")
+    _require_new(file)
     with opened_run(out, run) as archived_run:
-        print(*explained(whole(archived_run.run), analysis), sep="\n")
+        stored = whole(archived_run.run)
+        if rows:
+            _write_rows(archived_run, analysis, group, file)
+        else:
+            print(*explained(stored, analysis), sep="\n")
+
+
+def _write_rows(
+    archived_run: "ArchivedRun", analysis: str, group: str | None, path: Path | None
+) -> None:
+    """Write the records behind an analysis to a file, or else to standard output."""
+    from relcore.audit.records import rows_behind
+    from relcore.pipeline.code import whole_code
+
+    header, rows = rows_behind(archived_run, analysis, group)
+    if path is None:
+        write_csv(sys.stdout, header, rows)
+    else:
+        with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            write_csv(file, header, rows)
+        print(f"Wrote {shown(path)}")
+    if archived_run.run.record["code_sha256"] != whole_code():
+        remark = "relcore has changed since this run. `relcore replay` shows if that matters."
+        print(remark, file=sys.stderr)
+
+
+def _require_new(path: Path | None) -> None:
+    if path and path.exists():
+        raise InputError(f"{shown(path)} is already there. Choose another name, or remove it.")
 
 
 def diff(
@@ -167,10 +248,13 @@ def diff(
 
     With csv or json, prints the figures alone.
     """
+    from relcore.audit.archived_run import export_at
     from relcore.audit.differences import MOST_LINES, described_difference, moved_figures
     from relcore.store.database import reading
     from relcore.store.history import stored_run, whole
 
+    if export_at(out):
+        raise InputError(f"{shown(out)} is an export, which holds one run. Give a results folder.")
     with reading(out) as connection:
         after = whole(stored_run(connection, second))
         if first is None and after.run_id == 1:
@@ -191,23 +275,26 @@ def export(
     file: Annotated[Path, typer.Argument(metavar="FILE.zip", help="A new file to write.")],
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Pack one run, with its data, config, results and software versions, as an RO-Crate."""
+    """Pack one run, with its data, config, results, report and source, as an RO-Crate."""
     from relcore.audit.archived_run import opened_run
     from relcore.audit.export import export
+    from relcore.audit.software import where_the_source_is
+    from relcore.config.passwords import line_with_password
 
-    if file.exists():
-        raise InputError(f"{shown(file)} is already there. Choose another name, or remove it.")
+    _require_new(file)
     with opened_run(out, _run_number(run)) as archived_run:
-        with_code = export(archived_run, file)
-        print(
-            f"Wrote run {archived_run.run.run_id} to {shown(file)}. Send its digest apart: "
-            f"{archived_run.run.digest}"
+        exported = export(archived_run, file)
+        stored = archived_run.run
+    print(f"Wrote run {stored.run_id} to {shown(file)}. Send its digest apart: {stored.digest}")
+    print(f"For whoever has no relcore, send the export's checksum too: {exported.checksum}")
+    if not exported.has_source:
+        remark = f"The relcore of that run archived no source. {where_the_source_is(stored)}"
+        print(remark, file=sys.stderr)
+    if line := line_with_password(stored.record["config_text"]):
+        remark = (
+            f"Line {line} of that run's config holds a password. Change it before you send this."
         )
-    if not with_code:
-        print(
-            "relcore's code has changed since that run, so the export names its version only.",
-            file=sys.stderr,
-        )
+        print(remark, file=sys.stderr)
 
 
 def _run_number(text: str | None) -> int | None:

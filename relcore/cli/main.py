@@ -13,8 +13,8 @@ import typer
 
 from relcore import __version__
 from relcore.cli import audit, fit, plan, prior, project, run, simulate, store
-from relcore.errors import RelcoreError
-from relcore.memory import OUT_OF_MEMORY
+from relcore.errors import OUT_OF_MEMORY, RelcoreError
+from relcore.portable import prepare_streams, provide_caches
 
 # Imports and rows make millions of objects and few cycles, which the garbage collector would
 # search again and again at its usual thresholds.
@@ -42,6 +42,7 @@ for command in (
     audit.verify,
     audit.replay,
     audit.export,
+    store.compact,
 ):
     app.command()(command)
 
@@ -79,9 +80,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(*GC_THRESHOLDS)
     atexit.register(gc.freeze)  # This spares a last collection on the way out.
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # Cron's locale may not know a label's letters.
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
+    provide_caches()
     try:
         app()
     except RelcoreError as error:

@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +12,8 @@ import typer
 from relcore.cli.options import DEFAULT_CONFIG, DEFAULT_OUT, AsOf, ConfigPath, Cores, Out, option
 from relcore.errors import InputError, printable
 from relcore.files import shown
+from relcore.pipeline.workers import Workers
+from relcore.portable import usable_cores
 
 MOST_ALARMS = 20
 CLUSTER_SLOTS = 4
@@ -43,6 +45,10 @@ def run(
     first: Annotated[
         str | None, typer.Option("--from", metavar="DATE", help="The first date for --every.")
     ] = None,
+    recompute: Annotated[
+        bool,
+        typer.Option("--recompute", help="Compute everything again, and publish a new run."),
+    ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="List the steps that would run; change nothing.")
     ] = False,
@@ -80,12 +86,15 @@ def run(
     if dry_run or not (config_path.exists() or is_in_use(out)):
         if earlier:
             print(f"First would come a run as of each of: {', '.join(earlier)}.")
-        _dry_run(config_path, out, as_of)
+        _dry_run(config_path, out, as_of, recompute)
         return
-    request = _Request(config_path, out, cores, label, profile, wait, verbose)
-    for date in earlier:
-        request.carry_out(date, is_passing=True)
-    run_id, alarms = request.carry_out(as_of, strict=strict)
+    with Workers() as workers:
+        request = _Request(
+            config_path, out, cores, label, profile, wait, verbose, recompute, workers
+        )
+        for date in earlier:
+            request.carry_out(date, is_passing=True)
+        run_id, alarms = request.carry_out(as_of, strict=strict)
     if alarms:
         lines = [f"--strict: run {run_id} is published, but:", *alarms[:MOST_ALARMS]]
         if len(alarms) > MOST_ALARMS:
@@ -115,6 +124,8 @@ class _Request:
     profile: str | None
     wait: bool
     verbose: bool
+    recompute: bool
+    workers: Workers
 
     def carry_out(
         self, as_of: str | None, is_passing: bool = False, strict: bool = False
@@ -126,7 +137,7 @@ class _Request:
             # Imported under the lock, so that a second run is turned away at once.
             from relcore.cli.progress import showing_progress
             from relcore.pipeline import folder
-            from relcore.pipeline.execute import cancel_jobs, execute, profile_folder, usable_cores
+            from relcore.pipeline.execute import cancel_jobs, execute, profile_folder
             from relcore.pipeline.snakefile import outcome, planned
             from relcore.report.summary import FOLDER
 
@@ -135,23 +146,37 @@ class _Request:
                 invocation.on_interrupt = cancel_jobs
             slots = self.cores or (CLUSTER_SLOTS if cluster else usable_cores())
             plan, pending = planned(
-                invocation, self.config_path, self.label, as_of, slots, is_passing
+                invocation, self.config_path, self.label, as_of, slots, is_passing, self.recompute
             )
             if pending:
                 with showing_progress(len(pending), live=not (self.verbose or cluster)):
-                    execute(plan, pending, self.verbose, cluster)
+                    execute(plan, pending, self.workers, self.verbose, cluster)
                 folder.tidy(plan)
             if is_passing:
                 state = "is already there" if plan.published else "is published"
                 message = f"As of {as_of}: run {plan.run_id} {state}."
             else:
                 message = outcome(plan, shown(self.out / FOLDER))
+            remarks = [] if is_passing else _carried_over(self.out)
             alarms = _alarms(self.out) if strict else []
             invocation.succeed(plan.run_id)
         print(message, flush=True)
+        for remark in remarks:
+            print(remark, file=sys.stderr)
         if plan.published and self.label and not is_passing:
             print("The label was not stored, since no run was published.", file=sys.stderr)
         return plan.run_id, alarms
+
+
+def _carried_over(out: Path) -> list[str]:
+    """Return a remark if some of the newest run's results are from other libraries than today's."""
+    from relcore.audit.software import installed, outdated_results
+    from relcore.store.database import reading
+    from relcore.store.history import stored_run
+
+    with reading(out) as connection:
+        lines = outdated_results(stored_run(connection), installed())
+    return [*lines, "`relcore run --recompute` computes them again."] if lines else []
 
 
 def _alarms(out: Path) -> list[str]:
@@ -168,7 +193,7 @@ def _alarms(out: Path) -> list[str]:
     return lines
 
 
-def _dry_run(config_path: Path, out: Path, as_of: str | None) -> None:
+def _dry_run(config_path: Path, out: Path, as_of: str | None, recompute: bool) -> None:
     """Print what a run would do, and write nothing to the results folder."""
     from relcore.config.project import load
     from relcore.pipeline import folder
@@ -176,6 +201,7 @@ def _dry_run(config_path: Path, out: Path, as_of: str | None) -> None:
 
     with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
         plan = make_plan(load(config_path, as_of), out, Path(scratch))
+        plan = replace(plan, recompute=recompute)
         steps = [f"  {printable(str(step))}" for step in folder.pending(plan)]
     if plan.published:
         print(f"Run {plan.run_id} is up to date.")

@@ -1,12 +1,28 @@
-"""The commands `relcore query`, `runs` and `report`, which read the store."""
+"""The commands `relcore query`, `runs`, `report` and `compact`."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from relcore.cli.options import DEFAULT_OUT, Format, FormatOption, Out, option, print_rows
-from relcore.files import shown
+from relcore.errors import InputError, RelcoreError
+from relcore.files import shown, write_text
+
+if TYPE_CHECKING:
+    import sqlalchemy as sa
+
+
+def _opened(out: Path) -> "AbstractContextManager[sa.Connection]":
+    """Open a store or an export. The code for exports is slow to import, so a store skips it."""
+    from relcore.store.database import is_in_use, reading
+
+    if is_in_use(out):
+        return reading(out)
+    from relcore.audit.archived_run import opened_store
+
+    return opened_store(out)
 
 
 def query(
@@ -26,16 +42,15 @@ def query(
     """
     from relcore.store.query import query
 
-    with query(out, sql) as (header, rows):
+    with _opened(out) as connection, query(connection, sql) as (header, rows):
         print_rows(form, header, rows)
 
 
 def runs(out: Out = DEFAULT_OUT, form: FormatOption = Format.table) -> None:
     """List the published runs, oldest first."""
-    from relcore.store.database import reading
     from relcore.store.history import run_list
 
-    with reading(out) as connection:
+    with _opened(out) as connection:
         print_rows(form, *run_list(connection))
 
 
@@ -46,10 +61,55 @@ def report(
     ] = None,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Write a run's report, from the store alone. With no option, writes OUT/report.html."""
+    """Write a run's report, from the store alone. With no option, writes OUT/report.html.
+
+    The report of an export is written beside it.
+    """
+    from relcore.audit.archived_run import export_at
     from relcore.report.page import FILE_NAME, write_report
 
-    default_name = FILE_NAME if run is None else f"report-{run}.html"
-    path = to or out / default_name
-    write_report(out, run, path)
+    if export := export_at(out):
+        path = _report_of_export(export, run, to)
+    else:
+        path = to or out / (FILE_NAME if run is None else f"report-{run}.html")
+        write_report(out, run, path)
     print(f"Wrote {shown(path)}")
+
+
+def _report_of_export(export: Path, run_id: int | None, to: Path | None) -> Path:
+    from relcore.audit.archived_run import opened_run
+    from relcore.audit.pages import report_of
+    from relcore.store.history import whole
+
+    place = export.resolve()
+    path = to or place.with_name(f"{place.name.removesuffix('.zip')}-report.html")
+    with opened_run(export, run_id) as archived_run:
+        write_text(path, report_of(whole(archived_run.run)))
+    return path
+
+
+def compact(
+    out: Out = DEFAULT_OUT,
+    wait: Annotated[
+        bool, typer.Option("--wait", help="Queue behind a run that is in progress.")
+    ] = False,
+) -> None:
+    """Compress with gzip each archived file that the newest run does not use."""
+    from relcore.pipeline import archive
+    from relcore.pipeline.invocation import holding_lock
+    from relcore.store.database import is_in_use, reading
+    from relcore.store.history import stored_run, whole
+    from relcore.wording import counted
+
+    if not is_in_use(out):
+        raise InputError(f"{shown(out)} holds no store. Give a results folder as --out.")
+    with holding_lock(out, wait):
+        with reading(out) as connection:
+            newest = whole(stored_run(connection))
+            in_use = {newest.record["code_sha256"], *(row["sha256"] for row in newest.inputs)}
+        done = archive.compact(out, in_use)
+    sizes = f", from {done.bytes_before:,} to {done.bytes_after:,} bytes" if done.n_files else ""
+    print(f"Compressed {counted(done.n_files, 'archived file')}{sizes}.")
+    if done.faults:
+        title = "These were left as they are. Restore them from a backup:"
+        raise RelcoreError("\n".join([title, *done.faults]))

@@ -13,7 +13,8 @@ from typing import Any, TypeVar
 from pydantic import Field
 
 from relcore.config.document import MOST_BYTES, Document, parse
-from relcore.errors import PASSWORD, InputError, SettingError, nearest, quoted
+from relcore.config.passwords import line_with_password
+from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.files import shown
 from relcore.ingest.dialect import Day
 from relcore.ingest.formats.encoding import detected
@@ -141,8 +142,7 @@ def load(path: Path, as_of: str | None = None) -> Config:
     """Read and check a config file. `as_of` overrides the setting of that name."""
     name = shown(path)
     text = _read_text(path, name)
-    if secret := PASSWORD.search(text):
-        line = text.count("\n", 0, secret.start()) + 1
+    if line := line_with_password(text):
         raise InputError(
             f"{name}, line {line}: this holds a password, and a config is stored with each run. "
             "Write it as ${NAME}, and set that environment variable."

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from relcore.errors import PASSWORD, SettingError, nearest, quoted
+from relcore.errors import SettingError, nearest, quoted
 from relcore.ingest import kinds
 from relcore.ingest.dialect import Day, Dialect, Spelling
 from relcore.ingest.kinds import KINDS, DatasetKind
@@ -187,14 +187,12 @@ class Dataset(Reading):
     """Files for `query` to read, in place of `path`, each under its name in the query."""
     query: str | None = None
     """The SELECT statement to run on the database at `url`, or on the `tables`."""
+    timeout: Positive | None = Field(None, exclude=True)
+    """The seconds that the query may take: by default 3600 at a `url`, and 600 on `tables`."""
 
     @model_validator(mode="after")
     def _check_origin(self) -> Self:
-        """Require either files or a query, and keep passwords out of the config."""
-        if self.url and PASSWORD.search(self.url):
-            raise SettingError(
-                "url", "a config is stored with each run. Write the password as ${NAME}."
-            )
+        """Require either files or a query."""
         origins = [key for key in ("path", "url", "tables") if getattr(self, key)]
         if len(origins) > 1 or (self.path and self.query):
             raise SettingError(
@@ -208,6 +206,8 @@ class Dataset(Reading):
                 missing,
                 "this setting is needed. Give `path`, or else `query` with `url` or `tables`.",
             )
+        if self.timeout and not self.query:
+            raise SettingError("timeout", "only a `query` has a time limit. Remove this.")
         for pattern, dialect in self.per_file.items():
             _check_roles(f"per_file.{pattern}.columns", dialect, self.table_kind())
         self._check_side_tables()

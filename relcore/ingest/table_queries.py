@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 from relcore.errors import InputError, SettingError, listed, printable
 from relcore.ingest.formats import cells
 from relcore.ingest.reader import Reader
+from relcore.portable import child_environment
 
 MOST_SECONDS = 600
 MOST_MEMORY = 4 << 30
@@ -25,7 +26,9 @@ _LONGEST_MESSAGE = 1000
 _LARGEST_EXACT = 2**53
 
 
-def run_query(query: str, tables: Mapping[str, Sequence[Reader]], path: Path) -> None:
+def run_query(
+    query: str, tables: Mapping[str, Sequence[Reader]], path: Path, seconds: float | None = None
+) -> None:
     """Write to `path` the rows of a query on these tables, each of which may have several files."""
     path.parent.mkdir(parents=True, exist_ok=True)
     copies = {name: str(path.with_name(f"{index}.parquet")) for index, name in enumerate(tables)}
@@ -36,16 +39,18 @@ def run_query(query: str, tables: Mapping[str, Sequence[Reader]], path: Path) ->
     # The program is not imported, since DuckDB takes long to load.
     program = find_spec("relcore.ingest.formats.query_runner")
     assert program and program.origin
+    seconds = seconds or MOST_SECONDS
     try:
         process = subprocess.run(
             [sys.executable, "-P", program.origin],
             input=json.dumps(job | limits).encode(),
             capture_output=True,
-            timeout=MOST_SECONDS,
+            timeout=seconds,
+            env=child_environment(),
         )
     except subprocess.TimeoutExpired:
         problem = (
-            f"it ran for over its limit of {MOST_SECONDS:g} s. Check its joins, or simplify it."
+            f"it ran for over its limit of {seconds:g} s. Check its joins, or raise `timeout`."
         )
         raise SettingError("query", problem) from None
     if process.returncode == _REFUSED:

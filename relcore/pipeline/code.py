@@ -1,10 +1,11 @@
 """Digests of relcore's code: the whole of it for a run, and the part behind each step."""
 
+import hashlib
 import re
 from functools import cache
 from pathlib import Path
 
-from relcore.files import digest
+from relcore.files import canonical, digest
 
 PACKAGE = Path(__file__).resolve().parent.parent
 SOURCE_SUFFIXES = (".py", ".html", ".css", ".js")
@@ -28,9 +29,14 @@ def sources() -> tuple[dict[str, str], dict[str, str]]:
     return _texts(modules, PACKAGE), _texts(rules, bundle())
 
 
+def source_document() -> bytes:
+    """Return all the package's and the workflow's files as JSON. Its SHA-256 names the code."""
+    return canonical(sources()).encode()
+
+
 def whole_code() -> str:
     """Return the digest of all the package's and the workflow's files."""
-    return digest(sources())
+    return hashlib.sha256(source_document()).hexdigest()
 
 
 @cache

@@ -1,7 +1,6 @@
 """The machine, libraries and commits with which a result was computed."""
 
 import getpass
-import os
 import platform
 import re
 import subprocess
@@ -9,6 +8,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+from relcore.portable import user_number
 
 # These decide the numbers. A run records every library; a single result records these.
 NUMERICAL = ("numpy", "scipy", "pyarrow")
@@ -22,8 +23,8 @@ def user_name() -> str:
     """Return the login name of the user, or else their number."""
     try:
         return getpass.getuser()
-    except (KeyError, OSError):  # A container's user may have no name.
-        return str(os.getuid())
+    except (KeyError, OSError, ImportError, AttributeError):  # A container's user may have no name.
+        return user_number()
 
 
 def environment() -> dict[str, Any]:
@@ -59,13 +60,24 @@ def libraries() -> dict[str, str]:
     return {name: version for name, version in sorted(versions.items()) if name != "relcore"}
 
 
-def git_commit(folder: Path) -> str | None:
-    """Return the commit of the git repository that holds this folder, or None if there is none."""
+def checkout(whose: str, folder: Path, *new_files_in: str) -> dict[str, Any]:
+    """Return the commit of the repository that holds a folder, and whether it has been edited.
+
+    A file that git does not track counts as an edit only within the paths `new_files_in`.
+    """
+    commit = _git(folder, "rev-parse", "--verify", "HEAD")
+    edits = None
+    if commit:
+        which = ["--", *new_files_in] if new_files_in else ["--untracked-files=no"]
+        edits = _git(folder, "status", "--porcelain", *which)
+    return {f"{whose}_commit": commit, f"{whose}_dirty": None if edits is None else bool(edits)}
+
+
+def _git(folder: Path, *arguments: str) -> str | None:
+    """Return what a git command prints, or None if it fails."""
+    command = ["git", "--no-optional-locks", "-c", "core.fsmonitor=false", *arguments]
     try:
-        command = ["git", "rev-parse", "--verify", "HEAD"]
-        process = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, timeout=GIT_SECONDS
-        )
+        process = subprocess.run(command, cwd=folder, capture_output=True, timeout=GIT_SECONDS)
     except (OSError, subprocess.TimeoutExpired):
         return None
-    return process.stdout.strip() if process.returncode == 0 else None
+    return process.stdout.decode(errors="replace").strip() if process.returncode == 0 else None

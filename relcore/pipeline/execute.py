@@ -5,10 +5,10 @@ It runs in this process, so that libraries are imported once and no job outlives
 
 import contextlib
 import importlib.util
-import json
 import logging
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -16,10 +16,12 @@ from pathlib import Path
 from relcore.errors import InputError, RelcoreError, nearest, quoted
 from relcore.pipeline import folder
 from relcore.pipeline.code import bundle
-from relcore.pipeline.jobs import perform
+from relcore.pipeline.environment import user_name
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.snakefile import PLANNED, running
-from relcore.pipeline.workers import forked
+from relcore.pipeline.workers import Workers
+
+TRIAL_BYTES = 1 << 20
 
 # relcore has a lock of its own, and its receipts decide which jobs must run.
 _PROFILE_OPTIONS = (
@@ -34,14 +36,21 @@ _PROFILE_OPTIONS = (
 
 
 def execute(
-    plan: Plan, steps: list[Step], verbose: bool = False, profile: Path | None = None
+    plan: Plan,
+    steps: list[Step],
+    workers: Workers,
+    verbose: bool = False,
+    profile: Path | None = None,
 ) -> None:
     """Run the steps, on this machine or as a Snakemake profile says, and raise if any fails."""
     n_shards = sum(step.rule == "shard" for step in steps)
-    n_processes = 0 if profile else min(plan.slots, n_shards)
-    workers = forked(n_processes, lambda order: perform(plan, *json.loads(order)))
+    n_processes = min(plan.slots, n_shards)
+    if n_processes > 1 and not profile:
+        workers.grow_to(n_processes)
+    running.workers = workers
+    os.environ.setdefault("LOGNAME", user_name())  # Snakemake fails for an account with no name.
     # In the main thread Snakemake would take over the signals, and then wait for its jobs to end.
-    with workers as running.workers, ThreadPoolExecutor(1) as thread, _following_plan(plan.out):
+    with ThreadPoolExecutor(1) as thread, _following_plan(plan.out):
         if profile:
             workflow = thread.submit(_run_by_profile, plan, profile)
         else:
@@ -80,13 +89,6 @@ def cancel_jobs() -> None:
     running.workflow.scheduler._executor.cancel()
 
 
-def usable_cores() -> int:
-    """Return the number of cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def _run_by_profile(plan: Plan, profile: Path) -> str | None:
     """Run Snakemake's command line with a profile, and return what went wrong, if anything."""
     from snakemake.cli import main
@@ -109,7 +111,7 @@ def _run_locally(plan: Plan, verbose: bool) -> str | None:
 
     log = plan.out / "logs/snakemake.log"
     with SnakemakeApi(settings.OutputSettings(enable_file_logging=False, nocolor=True)) as api:
-        _redirect(api.logger_manager.logger, log, verbose)
+        file = _redirect(api.logger_manager.logger, log, verbose)
         try:
             workflow = api.workflow(
                 settings.ResourceSettings(cores=plan.slots), snakefile=bundle() / "Snakefile"
@@ -124,8 +126,22 @@ def _run_locally(plan: Plan, verbose: bool) -> str | None:
             )
         except Exception as error:
             api.print_exception(error)
-            return f"{error}; check that the disk has room, and see {log}"
+            return f"{error}; {_advice(plan.out)}see {log}"
+        finally:  # Windows cannot remove a file that is open.
+            api.logger_manager.logger.removeHandler(file)
+            with contextlib.suppress(OSError):
+                file.close()
     return None
+
+
+def _advice(out: Path) -> str:
+    """Return a clause on the disk, unless a trial shows that it has room."""
+    try:
+        with tempfile.TemporaryFile(dir=out) as trial:
+            trial.write(bytes(TRIAL_BYTES))
+    except OSError:
+        return "check that the disk has room, and "
+    return ""
 
 
 @contextlib.contextmanager
@@ -139,7 +155,7 @@ def _following_plan(out: Path) -> Iterator[None]:
         del os.environ[PLANNED]
 
 
-def _redirect(logger: logging.Logger, path: Path, verbose: bool) -> None:
+def _redirect(logger: logging.Logger, path: Path, verbose: bool) -> logging.Handler:
     """Send Snakemake's messages to a file, and to the terminal only if `verbose`."""
     path.parent.mkdir(exist_ok=True)
     (terminal,) = logger.handlers
@@ -151,3 +167,4 @@ def _redirect(logger: logging.Logger, path: Path, verbose: bool) -> None:
     logger.addHandler(file)
     if not verbose:
         logger.removeHandler(terminal)
+    return file

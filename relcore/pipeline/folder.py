@@ -8,11 +8,12 @@ from pathlib import Path
 
 from relcore.errors import InputError, RelcoreError
 from relcore.files import PARTIAL
+from relcore.pipeline.archive import ARCHIVE
 from relcore.pipeline.ingesting import check_new_headers, products
 from relcore.pipeline.inputs import for_each
 from relcore.pipeline.invocation import NOTES
 from relcore.pipeline.jobs import FAILURES
-from relcore.pipeline.plan import ARCHIVE, Plan, Step
+from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds
 from relcore.store.sqlite import BACKUPS
 
@@ -44,13 +45,16 @@ def _stale_steps_of(plan: Plan, analysis: str, stale: set[Step]) -> list[Step]:
 
 
 def _is_done(plan: Plan, step: Step) -> bool:
-    return holds(plan.out, step.receipt, step.key)
+    return not plan.recompute and holds(plan.out, step.receipt, step.key)
 
 
 def prepare(plan: Plan, steps: list[Step]) -> None:
     """Save the plan and withdraw these steps' receipts, which makes Snakemake run them."""
     for step in steps:
         (plan.out / step.receipt).unlink(missing_ok=True)
+    if plan.recompute:  # These receipts belong to no step of their own.
+        for receipt in (*plan.out.glob("work/parts/*/*.json"), *plan.out.glob("work/fit/*.json")):
+            receipt.unlink()
     # Snakemake's notes on jobs that were cut short would stop it, and the receipts already say
     # what is incomplete.
     for folder in (FAILURES, ".snakemake"):

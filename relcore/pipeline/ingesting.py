@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
@@ -11,12 +11,13 @@ from relcore.errors import RelcoreError
 from relcore.files import canonical, file_digest, replacing, write_text
 from relcore.ingest.faults import quarantine_rows
 from relcore.ingest.parts import Part, stored_table, write_part
+from relcore.pipeline.archive import ARCHIVE
 from relcore.pipeline.inputs import InputFile, assembly, check_headers, for_each, open_reader
-from relcore.pipeline.plan import ARCHIVE, Plan, Step
+from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds, read_receipt, write_receipt
 from relcore.samples.records import Records
 from relcore.store.history import stored_name
-from relcore.store.publish import Linked
+from relcore.store.publish import Input
 
 QUARANTINE = "quarantine"
 
@@ -123,23 +124,22 @@ def records(plan: Plan, dataset: str, labels: Collection[str]) -> Records:
     return assembled
 
 
-def published_inputs(plan: Plan) -> tuple[list[dict[str, Any]], list[Linked]]:
-    """Return the store's rows for the run's input files, and for the rows that were set aside."""
-    inputs = []
-    quarantines = []
+def published_inputs(plan: Plan) -> Iterator[Input]:
+    """Yield the store's row for each input file, with the rows that were set aside in it."""
     for dataset, files in plan.files.items():
         reading_logs = read_receipt(plan.out, plan.ingests[dataset].receipt)["accounts"]
         for file, reading_log in zip(files, reading_logs, strict=True):
-            names = {"dataset": stored_name(dataset, file.table), "path": file.path}
-            found_in_assembly = reading_log.pop(QUARANTINE, [])
-            # The counts have columns of their own, so they are taken out of the log.
-            counts = {name: reading_log.pop(name) for name in ("rows_read", "rows_used")}
-            inputs.append(
-                names | counts | {"sha256": file.sha256, "reading": canonical(reading_log)}
-            )
+            set_aside = reading_log.pop(QUARANTINE, [])
             if reading_log["set_aside"]:
                 path = products(plan, dataset, file).quarantine
-                rows = json.loads(path.read_text(encoding="utf-8")) + found_in_assembly
-                rows.sort(key=lambda row: row["line"])
-                quarantines.append(Linked(names, QUARANTINE, {QUARANTINE: rows}))
-    return inputs, quarantines
+                set_aside = json.loads(path.read_text(encoding="utf-8")) + set_aside
+            # The counts have columns of their own, so they are taken out of the log.
+            counts = {name: reading_log.pop(name) for name in ("rows_read", "rows_used")}
+            row = {
+                "dataset": stored_name(dataset, file.table),
+                "path": file.path,
+                "sha256": file.sha256,
+                "reading": canonical(reading_log),
+                **counts,
+            }
+            yield Input(row, sorted(set_aside, key=lambda bad: bad["line"]))

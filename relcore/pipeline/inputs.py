@@ -66,7 +66,7 @@ def with_query_rows(
     copy = scratch / file_stem(dataset) / queries.FILE_NAME
     try:
         if settings.url:
-            queries.snapshot(settings.url, settings.query, config.folder, copy)
+            queries.snapshot(settings.url, settings.query, config.folder, copy, settings.timeout)
         else:
             tables = {
                 name: [
@@ -74,7 +74,7 @@ def with_query_rows(
                 ]
                 for name in settings.tables
             }
-            run_query(settings.query, tables, copy)
+            run_query(settings.query, tables, copy, settings.timeout)
     except SettingError as error:
         raise config.located(f"datasets.{dataset}", error) from None
     rows = InputFile(queries.FILE_NAME, f"the query of {dataset}", file_digest(copy), str(copy))

@@ -23,12 +23,12 @@ from filelock import FileLock, Timeout
 from relcore.errors import BusyError, InputError, RelcoreError, printable
 from relcore.files import digest, shown, write_text
 from relcore.pipeline.environment import user_name
+from relcore.portable import stop_signals
 from relcore.store.attempts import UP_TO_DATE, Attempt, log_attempt, now
 from relcore.store.database import WAIT_SECONDS, has_store, writing
 
 LOCK = ".lock"
 NOTES = "work/attempts"
-SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 SIGNAL_EXIT_BASE = 128
 """Shells report a process that a signal ended as this plus the signal's number."""
 
@@ -56,6 +56,11 @@ class Invocation:
 
     def begin(self, wait: bool) -> None:
         """Take the results folder's lock, and leave a note that this attempt has started."""
+        self.lock(wait)
+        self._write_note()
+
+    def lock(self, wait: bool) -> None:
+        """Take the results folder's lock."""
         try:
             self.out.mkdir(parents=True, exist_ok=True)
             self._take_lock(wait)
@@ -64,7 +69,6 @@ class Invocation:
                 f"{shown(self.out)} cannot hold the results ({error.strerror}). "
                 "Choose another --out."
             ) from None
-        self._write_note()
 
     def _take_lock(self, wait: bool) -> None:
         """Take the lock. If another run has it, wait for it or raise BusyError."""
@@ -176,11 +180,8 @@ def _read_note(path: Path) -> Attempt | None:
 def invoked(out: Path, wait: bool = False) -> Iterator[Invocation]:
     """Hold the lock for a block, which ends by calling `succeed` or by raising."""
     invocation = Invocation(out)
-    heeded = list(SIGNALS)
-    if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # As under nohup: it stays ignored.
-        heeded.remove(signal.SIGHUP)
     stop = partial(_stop, invocation)
-    former_handlers = {number: signal.signal(number, stop) for number in heeded}
+    former_handlers = {number: signal.signal(number, stop) for number in stop_signals()}
     try:
         invocation.begin(wait)
         yield invocation
@@ -195,12 +196,23 @@ def invoked(out: Path, wait: bool = False) -> Iterator[Invocation]:
             signal.signal(number, handler)
 
 
+@contextmanager
+def holding_lock(out: Path, wait: bool) -> Iterator[None]:
+    """Keep runs out of a results folder during a block that is no attempt at a run."""
+    invocation = Invocation(out)
+    invocation.lock(wait)
+    try:
+        yield
+    finally:
+        invocation.release()
+
+
 def _stop(invocation: Invocation, received: int, _: FrameType | None) -> None:
     """Record that a signal was received, and exit at once.
 
     Nothing is ever half written, so there is no need to wait for a long fit to end.
     """
-    for number in SIGNALS:
+    for number in stop_signals():
         signal.signal(number, signal.SIG_DFL)
     name = signal.Signals(received).name
     message = f"Stopped by {name}. Published runs are whole; the next run takes up the rest."

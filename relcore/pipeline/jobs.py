@@ -10,18 +10,17 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from relcore import __version__
-from relcore.errors import RelcoreError
+from relcore.errors import OUT_OF_MEMORY, RelcoreError
 from relcore.files import canonical, digest, write_text
-from relcore.memory import OUT_OF_MEMORY
-from relcore.pipeline import analysing, ingesting, scoring
+from relcore.pipeline import analysing, archive, ingesting, scoring
 from relcore.pipeline.code import bundle
-from relcore.pipeline.environment import environment, git_commit, libraries
+from relcore.pipeline.environment import checkout, environment, libraries
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import write_receipt
-from relcore.pipeline.workers import Workers
+from relcore.pipeline.workers import WorkerDied, Workers
 from relcore.report.page import remove_report, write_report
 from relcore.report.summary import write_summary
-from relcore.store.publish import publish
+from relcore.store.publish import input_parts, publish
 
 FAILURES = "work/failures"
 
@@ -36,10 +35,27 @@ def perform(
     started = time.perf_counter()
     progress.info("%s", step, extra={"done": False})
     if workers:
-        workers.do(json.dumps([rule, stem, log_path]))
+        _run_apart(plan, step, log_path, workers)
     else:
         _run_logged(plan, step, plan.out / log_path)
     progress.info("%s (%.1f s)", step, time.perf_counter() - started, extra={"done": True})
+
+
+def _run_apart(plan: Plan, step: Step, log_path: str, workers: Workers) -> None:
+    """Run a step in a worker. If that dies, it cannot report its failure, so this does."""
+    assert plan.attempt
+    try:
+        workers.do([str(plan.out), plan.attempt.token, step.rule, step.stem, log_path])
+    except WorkerDied as error:
+        failure = RelcoreError(f"{step} failed: {error}")
+        _report(plan, step, failure)
+        raise failure from None
+
+
+def _report(plan: Plan, step: Step, failure: RelcoreError) -> None:
+    """Leave a failure's message where the end of the run looks for it."""
+    report = json.dumps([failure.exit_code, str(failure)])
+    write_text(plan.out / FAILURES / f"{step.rule}-{step.stem}.json", report)
 
 
 def _run_logged(plan: Plan, step: Step, path: Path) -> None:
@@ -51,8 +67,7 @@ def _run_logged(plan: Plan, step: Step, path: Path) -> None:
         except Exception as error:
             failure = _explained(error, step, path)
             with suppress(OSError):  # The disk may be full.
-                report = json.dumps([failure.exit_code, str(failure)])
-                write_text(plan.out / FAILURES / f"{step.rule}-{step.stem}.json", report)
+                _report(plan, step, failure)
                 print(failure if failure is error else traceback.format_exc(), file=log)
             raise failure from None
         print(f"Done in {time.perf_counter() - started:.2f} s.", file=log)
@@ -75,6 +90,7 @@ def _explained(error: Exception, step: Step, log: Path) -> RelcoreError:
 
 def _publish(plan: Plan, step: Step, log: TextIO) -> None:
     """Write the run, its inputs and its results to the store."""
+    archive.keep(plan.out, plan.source)
     resolved = plan.config.resolved()
     run = {
         "label": plan.label,
@@ -86,27 +102,27 @@ def _publish(plan: Plan, step: Step, log: TextIO) -> None:
         "config_resolved": canonical(resolved),
         "environment": canonical(_circumstances(plan)),
     }
-    inputs, quarantines = ingesting.published_inputs(plan)
+    inputs = ingesting.published_inputs(plan)
     assert plan.attempt
     results = analysing.published_results(plan)
     scores = scoring.published_scores(plan)
-    run_id = publish(
-        plan.out,
-        run,
-        {"inputs": inputs, "results": results, "quarantines": quarantines, "scores": scores},
-        plan.attempt,
-    )
+    parts = {**input_parts(inputs), "results": results, "scores": scores}
+    run_id = publish(plan.out, run, parts, plan.attempt, plan.recompute)
     print(f"Published run {run_id}.", file=log)
     write_receipt(plan.out, step.receipt, step.key)
 
 
 def _circumstances(plan: Plan) -> dict[str, Any]:
     """Return what a replay needs beside the config: the machine, libraries, seeds and commits."""
+    relcore_checkout = {"relcore_commit": None, "relcore_dirty": None}
+    if (bundle() / ".git").exists():
+        relcore_checkout = checkout("relcore", bundle(), "relcore", "workflow", "Snakefile")
     return environment() | {
         "libraries": libraries(),
         "seeds": {name: settings.seed for name, settings in plan.config.analyses.items()},
-        "project_commit": git_commit(plan.config.folder),
-        "relcore_commit": git_commit(bundle()) if (bundle() / ".git").exists() else None,
+        **checkout("project", plan.config.folder),
+        **relcore_checkout,
+        "source_archived": True,
     }
 
 

@@ -4,6 +4,7 @@ Each step has a key: the digest of the bytes, settings and code that decide its 
 again only if its key has changed.
 """
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -17,13 +18,12 @@ from relcore.files import digest, file_stem, write_text
 from relcore.methods import registry
 from relcore.methods.analysis import Scope
 from relcore.methods.runner import WHOLE, Shard
-from relcore.pipeline.code import code_behind, whole_code
+from relcore.pipeline.code import code_behind, source_document
 from relcore.pipeline.inputs import InputFile, input_files
 from relcore.store.attempts import Attempt
 from relcore.store.database import has_store, reading
 from relcore.store.history import newest_run
 
-ARCHIVE = "archive"
 SHARDS_PER_SLOT = 8
 MOST_SHARDS = 64
 LEAST_MEGABYTES = 1500
@@ -36,6 +36,8 @@ COMPRESSED_EXPANSION = 20
 
 # These settings act on a data set's rows together, so no file is parsed again for them.
 _DATASET_WIDE = {"as_of", "observed_from", "duplicates", "shipped_at", "warranty", "max_bad_share"}
+
+_STATE = ("label", "newest_key", "newest_id", "newest_digest", "slots", "recompute")
 
 # This code only shows results, so nothing is fitted again when it changes.
 PRESENTATION = ("relcore.charts", "relcore.fitted.display", "relcore.methods.charting")
@@ -86,10 +88,16 @@ class Plan:
     newest_digest: str | None = None
     slots: int = 1
     """How many jobs can run at once."""
+    recompute: bool = False
+    """Whether to compute and publish the run even if nothing has changed."""
+
+    @cached_property
+    def source(self) -> bytes:
+        return source_document()
 
     @cached_property
     def code_sha256(self) -> str:
-        return whole_code()
+        return hashlib.sha256(self.source).hexdigest()
 
     @cached_property
     def key(self) -> str:
@@ -104,7 +112,7 @@ class Plan:
     @property
     def published(self) -> bool:
         """Return whether the store's newest run is this one."""
-        return self.newest_key == self.key
+        return self.newest_key == self.key and not self.recompute
 
     @property
     def run_id(self) -> int:
@@ -252,7 +260,7 @@ class Plan:
             "text": self.config.document.text,
             "folder": str(self.config.folder),
             "files": {name: [asdict(file) for file in files] for name, files in self.files.items()},
-            "state": [self.label, self.newest_key, self.newest_id, self.newest_digest, self.slots],
+            "state": {name: getattr(self, name) for name in _STATE},
         }
         write_text(self.out / PLAN_FILE, json.dumps(saved))
 
@@ -288,4 +296,4 @@ def saved_plan(out: Path) -> Plan:
     document = replace(parse(saved["text"], saved["name"]), data=saved["data"])
     config = checked(document, Path(saved["folder"]))
     files = {name: [InputFile(**file) for file in files] for name, files in saved["files"].items()}
-    return Plan(config, out, files, Attempt(**saved["attempt"]), *saved["state"])
+    return Plan(config, out, files, Attempt(**saved["attempt"]), **saved["state"])

@@ -83,7 +83,7 @@ class _Scorer:
             horizons = [at for at in asked if ends.get((forecast.run_id, at), "~") >= still_open]
             if not horizons:
                 continue
-            then = scores.first_reading_log(self.connection, forecast.run_id, dataset)
+            then = scores.shared_reading_log(self.connection, forecast.run_id, dataset)
             if then.get("as_of", "~") >= today["as_of"] or then.get("ages_in") != today.get(
                 "ages_in"
             ):

@@ -50,6 +50,7 @@ def planned(
     as_of: str | None,
     slots: int = 1,
     is_passing: bool = False,
+    recompute: bool = False,
 ) -> tuple[Plan, list[Step]]:
     """Return the plan and the steps left to run, and make the folder ready for them.
 
@@ -65,7 +66,7 @@ def planned(
         label = printable(label)
     scratch = invocation.out / "work/queries"
     plan = make_plan(config, invocation.out, scratch, invocation.attempt, label)
-    plan = replace(plan, slots=slots)
+    plan = replace(plan, slots=slots, recompute=recompute)
     if is_passing:
         config.document.data["report"] = False  # The jobs read the config from the saved plan.
         plan = replace(plan, config=replace(config, report=False))
@@ -77,7 +78,7 @@ def planned(
 
 
 def _same_run(plan: Plan) -> int | None:
-    if not plan.newest_id:
+    if plan.recompute or not plan.newest_id:
         return None
     with reading(plan.out) as connection:
         return has_run(connection, plan.key)

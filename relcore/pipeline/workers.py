@@ -1,113 +1,106 @@
 """Processes for the shards of a local run, since threads would take turns at the interpreter.
 
-They are forked before Snakemake starts its threads, so they import nothing again. Each ends as soon
-as its parent does.
+Each is a new Python that runs `worker.py`, so nothing is forked. It takes its orders as lines on
+its standard input, and ends when that does, as it does when its parent is killed.
 """
 
-import logging
-import os
+import json
 import queue
-import signal
+import subprocess
 import sys
-import threading
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import NoReturn, TextIO
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
 
 from relcore.errors import RelcoreError
+from relcore.portable import child_environment, how_it_ended
 
-Work = Callable[[str], None]
+DONE, FAILED = "done", "failed"
+MOST_TRIES = 2
 
 
-@dataclass(frozen=True)
+class WorkerDied(RelcoreError):
+    """Every process that was given an order ended before it had carried it out."""
+
+
 class _Worker:
-    """A child process, with the parent's ends of the pipes to it and from it."""
+    """One child process."""
 
-    pid: int
-    orders: TextIO
-    replies: TextIO
+    def __init__(self, folder: Path, environment: dict[str, str]) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "relcore.pipeline.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=folder,
+            env=environment,
+            encoding="utf-8",
+            # A Ctrl-C is for the parent to handle. Windows ignores this, and the worker sees to it.
+            start_new_session=True,
+        )
+
+    def reply_to(self, order: object) -> str:
+        """Return the reply to an order, which is empty if the process has died."""
+        assert self.process.stdin and self.process.stdout
+        with suppress(OSError):
+            print(json.dumps(order), file=self.process.stdin, flush=True)
+        return self.process.stdout.readline().strip()
+
+    def end(self) -> int:
+        """End the process, and return its exit code. An idle one has nothing to finish."""
+        self.process.kill()
+        with suppress(OSError), self.process:
+            pass
+        return self.process.wait()
 
 
 class Workers:
     """A pool of processes, to which several threads may give orders at once."""
 
-    def __init__(self, workers: list[_Worker]) -> None:
+    def __init__(self) -> None:
+        self._all: list[_Worker] = []
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
-        for worker in workers:
-            self._idle.put(worker)
+        # Snakemake moves to the results folder, so both are noted before it starts.
+        self._origin = Path.cwd(), child_environment()
 
-    def do(self, order: str) -> None:
-        """Have an idle worker follow an order, and raise if it fails. The work records why."""
-        worker = self._idle.get()
-        try:
-            with suppress(BrokenPipeError):
-                print(order, file=worker.orders, flush=True)
-            reply = worker.replies.readline()
-        finally:
-            self._idle.put(worker)
-        if not reply:
-            raise RelcoreError("A shard's process was killed, perhaps for want of memory.")
-        if reply != "done\n":
-            raise RelcoreError("A shard failed.")
+    def __enter__(self) -> Self:
+        return self
 
+    def __exit__(self, *_: object) -> None:
+        for worker in self._all:
+            worker.end()
 
-@contextmanager
-def forked(count: int, work: Work) -> Iterator[Workers | None]:
-    """Yield a pool of processes, or None where one is enough or, as on macOS, forking is unsafe."""
-    if count < 2 or sys.platform != "linux":
-        yield None
-        return
-    workers: list[_Worker] = []
-    try:
-        for _ in range(count):
-            workers.append(_fork(work, workers))
-        yield Workers(workers)
-    finally:
-        for worker in workers:
-            with suppress(BrokenPipeError):
-                worker.orders.close()
-            worker.replies.close()
-            os.waitpid(worker.pid, 0)
+    def __len__(self) -> int:
+        return len(self._all)
 
+    def grow_to(self, count: int) -> None:
+        """Start processes until there are so many. They import their libraries meanwhile."""
+        while len(self._all) < count:
+            self._idle.put(self._started())
 
-def _fork(work: Work, siblings: list[_Worker]) -> _Worker:
-    """Start one worker. Only the parent returns."""
-    read_orders, write_orders = os.pipe()
-    read_replies, write_replies = os.pipe()
-    # Python warns of forking with threads. The only ones so far are Arrow's, which expect it.
-    with warnings.catch_warnings(action="ignore"):
-        pid = os.fork()
-    if pid == 0:
-        os.close(write_orders)
-        os.close(read_replies)
-        # A sibling sees the end of its orders only once every copy of that pipe is closed.
-        for sibling in siblings:
-            os.close(sibling.orders.fileno())
-        _serve(os.fdopen(read_orders), os.fdopen(write_replies, "w"), work)
-    os.close(read_orders)
-    os.close(write_replies)
-    return _Worker(pid, os.fdopen(write_orders, "w"), os.fdopen(read_replies))
+    def do(self, order: object) -> None:
+        """Have a worker follow an order, and raise if it fails. The work records why.
 
+        A worker that dies is replaced, and its order is given once more.
+        """
+        for _ in range(MOST_TRIES):
+            worker = self._idle.get()
+            reply = worker.reply_to(order)
+            if reply:
+                self._idle.put(worker)
+                if reply == DONE:
+                    return
+                raise RelcoreError("A shard failed.")
+            fate = how_it_ended(worker.process.wait())
+            worker.end()
+            self._all.remove(worker)
+            self._idle.put(self._started())
+            print(f"A worker process {fate}. A new one takes its place.", file=sys.stderr)
+        raise WorkerDied(
+            f"its process {fate}, on each of {MOST_TRIES} tries. A system that runs out of "
+            "memory kills processes: try fewer --cores, or a larger machine."
+        )
 
-def _serve(orders: TextIO, replies: TextIO, work: Work) -> NoReturn:
-    """Follow orders until the parent closes the pipe, as the system does for a killed one."""
-
-    def follow(order: str) -> None:
-        reply = "failed"
-        with suppress(Exception):
-            work(order)
-            reply = "done"
-        print(reply, file=replies, flush=True)
-
-    try:
-        # The parent handles the signals, and shows the progress.
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, signal.SIG_IGN)
-        logging.getLogger("relcore.progress").handlers.clear()
-        for order in orders:
-            # The work has a thread of its own, so that this one notices the pipe's end at once.
-            threading.Thread(target=follow, args=(order.strip(),), daemon=True).start()
-    finally:
-        os._exit(0)
+    def _started(self) -> _Worker:
+        worker = _Worker(*self._origin)
+        self._all.append(worker)
+        return worker

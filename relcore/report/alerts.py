@@ -3,13 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-import sqlalchemy as sa
-
 from relcore.decisions.verdicts import INCONCLUSIVE, MET, NOT_MET
 from relcore.fitted.rows import figure_key
 from relcore.report.stored import time_unit
 from relcore.store.digests import Row
-from relcore.store.history import Run, StoredAnalysis, stored_run
+from relcore.store.history import Run, StoredAnalysis
 from relcore.wording import bounds, figure_name, number, plain, unit_name
 
 Cells = list[list[str]]
@@ -17,6 +15,8 @@ Cells = list[list[str]]
 
 Conclusions = Mapping[tuple[str, str], str]
 """These stand under their group's key, and what they are about."""
+
+FIGURE_COLUMNS = ("value", "lower_bound", "upper_bound", "confidence", "interval_method", "unit")
 
 _WORDS = {verdict: verdict.replace("_", " ") for verdict in (NOT_MET, INCONCLUSIVE, MET)}
 """The worst verdict comes first."""
@@ -33,18 +33,32 @@ def verdict_table(
     return [header, *sorted(rows, key=lambda row: order.index(row[0]))]
 
 
-def _verdict_rows(run: Run, analysis: StoredAnalysis) -> Iterator[list[str]]:
+def judged_figures(analysis: StoredAnalysis) -> Iterator[tuple[Row, Row | None]]:
+    """Yield each of an analysis's verdicts with the figure that it is about, if there is one."""
+
     def key(row: Row) -> tuple[object, ...]:
         return row["group_values"], row["model"], *figure_key(row)
 
-    if not analysis.rows("verdicts"):
-        return
-    figures, unit = {key(row): row for row in analysis.estimates}, time_unit(analysis, run)
-    for row in analysis.rows("verdicts"):
+    if verdicts := analysis.rows("verdicts"):
+        figures = {key(row): row for row in analysis.estimates}
+        yield from ((verdict, figures.get(key(verdict))) for verdict in verdicts)
+
+
+def beside_figures(analysis: StoredAnalysis) -> list[Row]:
+    """Return an analysis's verdicts, each with the columns of its figure."""
+    return [
+        {**verdict, **{column: figure and figure[column] for column in FIGURE_COLUMNS}}
+        for verdict, figure in judged_figures(analysis)
+    ]
+
+
+def _verdict_rows(run: Run, analysis: StoredAnalysis) -> Iterator[list[str]]:
+    unit = time_unit(analysis, run)
+    for row, figure in judged_figures(analysis):
         relation, _, limit = row["requirement"].rpartition(" ")
         requirement = f"{figure_name(row, unit)} {relation} {plain(float(limit))}"
         names = [_WORDS[row["verdict"]], analysis.name, row["group_key"], row["model"], requirement]
-        if figure := figures.get(key(row)):
+        if figure:
             is_only_a_bound = figure["interval_method"] == "exact"
             value = "" if is_only_a_bound else number(figure["value"])
             yield [*names, value, bounds(figure), unit_name(figure)]
@@ -108,10 +122,6 @@ def _lone_groups(name: str, these: Conclusions, others: Conclusions, words: str)
 
 def _joined(*names: str) -> str:
     return ", ".join(filter(None, names))
-
-
-def run_before(connection: sa.Connection, run: Run) -> Run | None:
-    return stored_run(connection, run.run_id - 1) if run.run_id > 1 else None
 
 
 def cut(table: Cells, most: int) -> tuple[Cells, int]:

@@ -13,14 +13,17 @@ INDEX = "work/plots.json"
 
 
 class Gallery:
-    """One that `keeps` saves what it draws, and in the end removes what was not asked for."""
+    """One that `keeps` saves what it draws, and in the end removes what was not asked for.
 
-    def __init__(self, out: Path, keeps: bool) -> None:
-        self._out, self._keeps = out, keeps
+    One with no folder draws every chart anew.
+    """
+
+    def __init__(self, out: Path | None = None, keeps: bool = False) -> None:
+        self._out, self._keeps = out or Path(), keeps
         # A change in the way of drawing is a change of every plot.
         charts = Path(__file__).parents[1] / "charts"
         self._style = [(charts / name).read_text("utf-8") for name in ("drawing.py", "ticks.py")]
-        self._before = _index(out)
+        self._before = _index(out) if out else {}
         self._now: dict[str, str] = {}
         self.drawn: list[str] = []
 
@@ -29,8 +32,9 @@ class Gallery:
         stem = f"{file_stem(group)}-{chart.name}" if group else chart.name
         name = f"{FOLDER}/{file_stem(analysis)}/{stem}.svg"
         key, text = digest([self._style, chart.as_json()]), ""
-        with suppress(OSError, ValueError):
-            text = (self._out / name).read_text(encoding="utf-8")
+        if name in self._before:
+            with suppress(OSError, ValueError):
+                text = (self._out / name).read_text(encoding="utf-8")
         if self._before.get(name) != _seal(key, text):
             from relcore.charts.drawing import svg
 

@@ -41,9 +41,9 @@ def write_report(
     """
     gallery = Gallery(out, keeps=path is None)
     with reading(out) as connection:
-        page = _page(connection, history.whole(history.stored_run(connection, run_id)), gallery)
+        text = page(connection, history.whole(history.stored_run(connection, run_id)), gallery)
     path = path or out / FILE_NAME
-    write_text(path, page)
+    write_text(path, text)
     return [path, *gallery.close()], gallery.drawn
 
 
@@ -52,13 +52,14 @@ def remove_report(out: Path) -> None:
     Gallery(out, keeps=True).close()
 
 
-def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
+def page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
+    """Return a run's report as HTML."""
     import jinja2
 
     stored = list(run.analyses())
     analyses = [Analysed(analysis, run) for analysis in stored]
     verdicts = alerts.verdict_table(run, stored, model_name)
-    before = alerts.run_before(connection, run)
+    before = history.run_before(connection, run)
     changes = notable_changes(history.flagged_changes(connection, run.run_id), before, run)
     caveat, dates = going_back(before, run), history.run_dates(connection)
     layout = Layout(connection, run, dates, gallery)
@@ -77,6 +78,7 @@ def _page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     script = Path(__file__).with_name("report.js").read_text(encoding="utf-8")
     return environment.get_template(FILE_NAME).render(
         run=run,
+        has_run_before=before is not None,
         caveat=caveat,
         # Back in time, what is worse than in the run before is not getting worse.
         answers=answers(
@@ -104,14 +106,14 @@ def _number_columns(table: alerts.Cells) -> list[bool]:
 
 def _input_table(run: Run) -> alerts.Cells:
     table = [["data set", "file", "rows read", "rows used", "SHA-256"]]
-    for row in run.rows("inputs"):
+    for row in run.inputs:
         counts = f"{row['rows_read']:,}", f"{row['rows_used']:,}"
         table.append([row["dataset"], row["path"], *counts, row["sha256"]])
     return table
 
 
 def _input_remarks(run: Run) -> Iterator[str]:
-    for row in run.rows("inputs"):
+    for row in run.inputs:
         for remark in remarks(json.loads(row["reading"]) | dict(row)):
             yield f"{row['path']}: {remark}"
 

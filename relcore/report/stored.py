@@ -27,7 +27,7 @@ def _unit_in_format_0005(analysis: StoredAnalysis, run: Run | None) -> str | Non
     # A decision has the unit of the fit that it builds on.
     settings = run.settings["analyses"].get(settings.get("fit"), settings)
     dataset = settings["dataset"]
-    first_file = next((row for row in run.rows("inputs") if row["dataset"] == dataset), None)
+    first_file = next((row for row in run.inputs if row["dataset"] == dataset), None)
     # Where ages were worked out from dates, the reading log says in which unit.
     if first_file and (unit := json.loads(first_file["reading"]).get("ages_in")):
         return unit

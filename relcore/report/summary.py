@@ -4,12 +4,13 @@ import json
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from relcore.errors import printable
-from relcore.files import file_stem, replacing
+from relcore.files import file_stem, is_device, replacing
 from relcore.fitted.rows import FigureKey, ModelRows, figure_key
 from relcore.methods.phrases import wording_of
 from relcore.report import alerts
@@ -57,8 +58,9 @@ def write_summary(out: Path) -> list[Path]:
     with reading(out) as connection:
         run = history.stored_run(connection)
         analyses = list(run.analyses())
+        inputs = run.inputs
         flagged = history.flagged_changes(connection, run.run_id)
-        before = alerts.run_before(connection, run)
+        before = history.run_before(connection, run)
         conclusions = list(alerts.conclusion_changes(before, run)) if before else []
         changes, caveat = notable_changes(flagged, before, run), going_back(before, run)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
@@ -70,7 +72,7 @@ def write_summary(out: Path) -> list[Path]:
     tables = {file_stem(name): table for name, table in wide.items()}
     tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
     sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
-    text = "\n\n".join(_sections(run, analyses, changes, conclusions, caveat)) + "\n"
+    text = "\n\n".join(_sections(run, analyses, changes, conclusions, caveat, inputs)) + "\n"
 
     folder = out / FOLDER
     with ExitStack() as together:  # No file is replaced until all of them are written.
@@ -84,6 +86,9 @@ def write_summary(out: Path) -> list[Path]:
         partial.write_text(text, "utf-8")
     for name in dropped:
         (folder / f"{file_stem(name)}.csv").unlink(missing_ok=True)
+    for name in filter(is_device, [*wide, *dropped]):  # relcore 0.1 wrote such a table unsuffixed.
+        with suppress(OSError):
+            (folder / f"{name}.csv").unlink()
     return [folder / HEADLINE, folder / WORKBOOK, *(folder / f"{stem}.csv" for stem in tables)]
 
 
@@ -101,7 +106,8 @@ def _front_sheets(
         facts.append(["as of", run.as_of])
     yield "Run", (["", ""], facts)
     if any(analysis.rows("verdicts") for analysis in analyses):
-        yield "Verdicts", long_table("verdicts", analyses, run.run_id)
+        judged = [replace(one, views={"verdicts": alerts.beside_figures(one)}) for one in analyses]
+        yield "Verdicts", long_table("verdicts", judged, run.run_id, alerts.FIGURE_COLUMNS)
     if flagged:
         yield "Changes", (list(flagged[0]), (list(row.values()) for row in flagged))
 
@@ -112,6 +118,7 @@ def _sections(
     changes: Sequence[Change],
     changed_conclusions: Sequence[str],
     caveat: str,
+    inputs: Sequence[Row],
 ) -> Iterator[str]:
     """Yield the sections of the headline file.
 
@@ -121,7 +128,7 @@ def _sections(
     yield f"Run {run.run_id}, {run.record['created_at']}{dated}"
     for analysis in analyses:
         yield "\n".join(headline(analysis, run))
-    if warnings := list(_input_warnings(run.rows("inputs"))):
+    if warnings := list(_input_warnings(inputs)):
         yield "\n".join(["Input files", *warnings])
 
     previous_run = run.run_id - 1
@@ -176,9 +183,11 @@ def _input_warnings(inputs: Sequence[Row]) -> Iterator[str]:
             yield from warning(f"{row['path']}: {message}")
 
 
-def long_table(view: str, analyses: Sequence[StoredAnalysis], run_id: int | None) -> Table:
-    """Return the analyses' rows of one view, with the columns that the view has in the store."""
-    names = [column.name for column in RESULT_ROWS[view].columns if not column.primary_key]
+def long_table(
+    view: str, analyses: Sequence[StoredAnalysis], run_id: int | None, more: Sequence[str] = ()
+) -> Table:
+    """Return the analyses' rows of one view, with the columns of the store and any `more`."""
+    names = [*(column.name for column in history.content_columns(RESULT_ROWS[view])), *more]
     rows = (
         [run_id, analysis.name, analysis.method, *(row[name] for name in names)]
         for analysis in analyses

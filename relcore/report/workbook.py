@@ -45,8 +45,8 @@ def _fill_sheet(sheet: Any, table: Table, heading_format: Any) -> None:
     for column, title in enumerate(header):
         cells = [row[column] for row in kept[:ROWS_MEASURED]]
         sheet.set_column(column, column, _column_width(title, cells))
+        sheet.write_string(0, column, title, heading_format)
     sheet.freeze_panes(1, 0)
-    sheet.write_row(0, 0, header, heading_format)
     for line, row in enumerate(kept, 1):
         for column, cell in enumerate(row):
             if cell is None or cell == "":

@@ -60,6 +60,8 @@ class Records:
     row runs from `observed_from` to `removed_on` instead."""
     serials: Callable[[Ints], list[str]] | None = None
     """This gives the `unit` of some rows, which `labels` may lack, as there can be millions."""
+    lines: Callable[[Ints], list[tuple[str, int]]] | None = None
+    """This gives the file and the line from which each of some rows came."""
 
     def numbers_spelt(self, column: str) -> Array:
         """Return the number that each of a label column's names spells, or NaN."""

@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from relcore.errors import InputError, RelcoreError, nearest, quoted
+from relcore.store import input_blocks
 from relcore.store.attempts import PUBLISHED
 from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
 from relcore.store.tables import (
@@ -16,7 +17,6 @@ from relcore.store.tables import (
     RUN_ROWS,
     attempt_log,
     results,
-    run_inputs,
     run_log,
     run_results,
 )
@@ -75,15 +75,29 @@ class Run:
         return json.loads(self.record["environment"])
 
     @cached_property
+    def inputs(self) -> list[Row]:
+        """The row of each input file, whether the run lists it or a block does."""
+        rows = list(self.rows("inputs"))
+        for link in self.rows("input_blocks"):
+            block = self.result(link["sha256"]).parts.get("inputs", [])
+            rows += input_blocks.restored(block, link)
+        return rows
+
+    @cached_property
     def as_of(self) -> str | None:
         """The day up to which the run's dated records go, if it has any."""
-        days = (json.loads(row["reading"]).get("as_of") for row in self.rows("inputs"))
+        days = (json.loads(row["reading"]).get("as_of") for row in self.inputs)
         return max(filter(None, days), default=None)
+
+    def links(self) -> list[Row]:
+        """Return the run's own rows that refer to a result."""
+        return [link for part in RUN_ROWS if part != "inputs" for link in self.rows(part)]
 
     def result_digests(self) -> list[str]:
         """Return the SHA-256 of every result that the run links to, once each."""
-        links = [link for part in RUN_ROWS if part != "inputs" for link in self.rows(part)]
-        return list(dict.fromkeys(link["sha256"] for link in links))
+        own = [link["sha256"] for link in self.links()]
+        through_blocks = filter(None, (row.get("quarantine_sha256") for row in self.inputs))
+        return list(dict.fromkeys([*own, *through_blocks]))
 
     def link(self, analysis: str) -> Row:
         """Return the row that links this run to an analysis's result."""
@@ -139,6 +153,14 @@ def newest_run(connection: sa.Connection) -> Row | None:
     return rows[0] if rows else None
 
 
+def run_before(connection: sa.Connection, run: Run) -> Run | None:
+    """Return the run before this one, unless it is the first, or the only one of an export."""
+    earlier = connection.scalar(
+        sa.select(run_log.c.run_id).where(run_log.c.run_id == run.run_id - 1)
+    )
+    return None if earlier is None else stored_run(connection, earlier)
+
+
 def stored_run(connection: sa.Connection, run_id: int | None = None) -> Run:
     """Return a run, by default the newest. Its results are read when they are asked for."""
     record = _run_record(connection, run_id)
@@ -175,7 +197,7 @@ def _run_record(connection: sa.Connection, run_id: int | None) -> dict[str, Any]
     return records[0]
 
 
-def _content_columns(table: sa.Table) -> list[sa.Column[Any]]:
+def content_columns(table: sa.Table) -> list[sa.Column[Any]]:
     """Return the columns that a digest covers, which are all but the store's internal keys."""
     return [
         column for column in table.columns if not column.primary_key and column.name != "result_id"
@@ -184,7 +206,7 @@ def _content_columns(table: sa.Table) -> list[sa.Column[Any]]:
 
 def _run_rows(connection: sa.Connection, table: sa.Table, run_id: int) -> list[dict[str, Any]]:
     """Return a run's rows of one table, with each result's number replaced by its SHA-256."""
-    query = sa.select(*_content_columns(table))
+    query = sa.select(*content_columns(table))
     if "result_id" in table.c:
         query = query.add_columns(results.c.sha256).select_from(table.outerjoin(results))
     return rows_of(connection, query.where(table.c.run_id == run_id).order_by(table.c.position))
@@ -204,7 +226,7 @@ def numbered_result(connection: sa.Connection, result_id: int, method: str) -> S
     """Return the result that was stored under a number."""
     rows = {}
     for view, table in RESULT_ROWS.items():
-        query = sa.select(*_content_columns(table)).where(table.c.result_id == result_id)
+        query = sa.select(*content_columns(table)).where(table.c.result_id == result_id)
         rows[view] = rows_of(connection, query.order_by(table.c.position))
     return sealed_result(method, rows)
 
@@ -259,7 +281,7 @@ def figure_history(
         run_results.c.result_id == table.c.result_id, *(table.c[key] == figure[key] for key in keys)
     )
     query = (
-        sa.select(run_results.c.run_id, run_results.c.result_id, *_content_columns(table))
+        sa.select(run_results.c.run_id, run_results.c.result_id, *content_columns(table))
         .outerjoin_from(run_results, table, is_figure)
         .where(run_results.c.analysis == analysis, run_results.c.run_id <= last_run)
     )
@@ -287,19 +309,17 @@ def alarms(connection: sa.Connection) -> list[dict[str, Any]]:
 def run_list(connection: sa.Connection) -> tuple[list[str], list[Sequence[Any]]]:
     """Return the column names and the rows that `relcore runs` prints."""
 
-    def count(table: sa.Table) -> sa.ScalarSelect[int]:
-        return (
-            sa.select(sa.func.count()).where(table.c.run_id == run_log.c.run_id).scalar_subquery()
-        )
-
-    log = run_log.c
-    counts = count(run_inputs).label("files"), count(run_results).label("analyses")
-    query = sa.select(
-        log.run_id, log.created_at, log.label, *counts, log.relcore_version, log.digest
-    )
-    cursor = connection.execute(query.order_by(log.run_id))
-    names, rows, dates = list(cursor.keys()), list(cursor), run_dates(connection)
-    return [*names, "as_of"], [(*row, dates.get(row.run_id)) for row in rows]
+    query = """
+        SELECT r.run_id, created_at, label, coalesce(files, 0) AS files,
+          (SELECT count(*) FROM run_results AS a WHERE a.run_id = r.run_id) AS analyses,
+          relcore_version, digest, as_of
+        FROM runs AS r
+        LEFT JOIN (SELECT run_id, count(*) AS files FROM inputs GROUP BY run_id) AS i
+          ON i.run_id = r.run_id
+        ORDER BY r.run_id
+    """
+    cursor = connection.execute(sa.text(query))
+    return list(cursor.keys()), list(cursor)
 
 
 def run_dates(connection: sa.Connection) -> dict[int, str | None]:
@@ -326,6 +346,4 @@ def inputs_of(run: Run, dataset: str) -> list[tuple[str, Row]]:
     if settings.get("register"):
         tables.append("register")
     table_of = {stored_name(dataset, table): table for table in tables}
-    return [
-        (table_of[row["dataset"]], row) for row in run.rows("inputs") if row["dataset"] in table_of
-    ]
+    return [(table_of[row["dataset"]], row) for row in run.inputs if row["dataset"] in table_of]

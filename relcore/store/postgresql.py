@@ -6,10 +6,10 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from relcore.errors import InputError, RelcoreError
+from relcore.errors import InputError, RelcoreError, without_password
 from relcore.files import write_text
 from relcore.store.formats import migrate, revision
-from relcore.store.tables import REVISION
+from relcore.store.tables import REVISION, metadata
 from relcore.urls import resolved_url
 
 POINTER = "store.url"
@@ -70,17 +70,26 @@ def writing(url: str, wait: float) -> Iterator[sa.Connection]:
 
 
 def _back_up(connection: sa.Connection, store_format: str) -> None:
-    """Copy every table into a new schema that is named after the store's format."""
+    """Copy every table into a new schema that is named after the store's format.
+
+    A role that may create no schema gets the copies beside the tables, under longer names.
+    """
     quoted = connection.dialect.identifier_preparer.quote
-    current_schema = connection.scalar(sa.text("SELECT current_schema()"))
-    schema = quoted(f"{current_schema}_format_{store_format}")
-    connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
-    for table in map(quoted, sa.inspect(connection).get_table_names()):
-        connection.exec_driver_sql(f"CREATE TABLE {schema}.{table} AS TABLE {table}")
+    prefix = f"format_{store_format}_"
+    if connection.scalar(sa.text("SELECT has_database_privilege(current_database(), 'CREATE')")):
+        current_schema = connection.scalar(sa.text("SELECT current_schema()"))
+        schema = quoted(f"{current_schema}_format_{store_format}")
+        connection.exec_driver_sql(f"CREATE SCHEMA {schema}")
+        prefix = f"{schema}."
+    # A user's own tables are left out, since the role may have no right to read them.
+    present = sa.inspect(connection).get_table_names()
+    for table in ("alembic_version", *metadata.tables):
+        if table in present:
+            connection.exec_driver_sql(f"CREATE TABLE {prefix}{table} AS TABLE {table}")
 
 
 def _name(url: str) -> str:
-    return f"The store at {url}"
+    return f"The store at {without_password(url)}"
 
 
 @contextmanager

@@ -10,10 +10,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from relcore.errors import RelcoreError, printable
+from relcore.store import input_blocks
 from relcore.store.attempts import PUBLISHED, Attempt, log_attempt, now
 from relcore.store.database import writing
 from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
-from relcore.store.history import newest_run
+from relcore.store.history import Run, newest_run
 from relcore.store.tables import KEYS, RESULT_ROWS, RUN_ROWS, results, row_checks, run_log
 
 
@@ -25,18 +26,61 @@ class Linked:
     method: str
     rows: Mapping[str, Sequence[Row]]
     """The result's rows, by view."""
+    refers_to: Sequence["Linked"] = ()
+    """The results that those rows name by their SHA-256."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """An input file's row, and the rows that were set aside in it."""
+
+    row: Row
+    set_aside: Sequence[Row]
+
+    @property
+    def quarantine(self) -> Linked:
+        link = {"dataset": self.row["dataset"], "path": self.row["path"]}
+        return Linked(link, "quarantine", {"quarantine": self.set_aside})
+
+
+def input_parts(inputs: Iterable[Input]) -> dict[str, Sequence[Row | Linked]]:
+    """Return the parts of a run that record its input files."""
+    inputs = list(inputs)
+    if len(inputs) <= input_blocks.MOST_LISTED:
+        quarantines = [file.quarantine for file in inputs if file.set_aside]
+        return {"inputs": [file.row for file in inputs], "quarantines": quarantines}
+
+    rows = []
+    by_digest = {}
+    for file in inputs:
+        sha256 = None
+        if file.set_aside:
+            sha256 = sealed_result(file.quarantine.method, file.quarantine.rows).sha256
+            by_digest[sha256] = file.quarantine
+        rows.append({**file.row, "quarantine_sha256": sha256})
+    blocks = []
+    for fields, block in input_blocks.blocks(rows):
+        named = filter(None, (row["quarantine_sha256"] for row in block))
+        quarantines = [by_digest[sha256] for sha256 in named]
+        blocks.append(Linked(fields, input_blocks.METHOD, {"inputs": block}, quarantines))
+    return {"inputs": [], "input_blocks": blocks}
 
 
 def publish(
-    out: Path, run: Row, parts: Mapping[str, Iterable[Row | Linked]], attempt: Attempt
+    out: Path,
+    run: Row,
+    parts: Mapping[str, Iterable[Row | Linked]],
+    attempt: Attempt,
+    again: bool = False,
 ) -> int:
-    """Add the next run, unless the newest one has the same key, and return its number.
+    """Add the next run, and return its number.
 
-    `parts` holds the rows for each table of RUN_ROWS.
+    `parts` holds the rows for each table of RUN_ROWS. If the newest run has the same key, no run is
+    added, unless it is to be published `again`.
     """
     with writing(out) as connection:
         previous = newest_run(connection)
-        if previous and previous["run_key"] == run["run_key"]:
+        if previous and previous["run_key"] == run["run_key"] and not again:
             return previous["run_id"]
         run_id = previous["run_id"] + 1 if previous else 1
         previous_digest = previous["digest"] if previous else None
@@ -62,6 +106,18 @@ def publish(
     return run_id
 
 
+def copy_run(connection: sa.Connection, run: Run) -> None:
+    """Put an exported run into an empty store, so that SQL can read it."""
+    numbers = {
+        sha256: _store_result(connection, run.result(sha256)) for sha256 in run.result_digests()
+    }
+    record = {name: run.record.get(name) for name in run_log.c.keys()}  # noqa: SIM118
+    connection.execute(run_log.insert(), record | {"digest": run.digest})
+    for name, table in RUN_ROWS.items():
+        rows = [{**row, "result_id": numbers.get(row["sha256"])} for row in run.rows(name)]
+        _insert(connection, table, rows, run_id=run.run_id)
+
+
 def _stored(connection: sa.Connection, row: Row | Linked) -> tuple[Row, Row]:
     """Return a run's row as its table holds it, and as its digest covers it.
 
@@ -71,7 +127,9 @@ def _stored(connection: sa.Connection, row: Row | Linked) -> tuple[Row, Row]:
         return row, row
     _refuse_repeated_keys(row)
     sealed = sealed_result(row.method, row.rows)
-    result_id = _store_result(connection, row, sealed)
+    for other in row.refers_to:
+        _stored(connection, other)
+    result_id = _store_result(connection, sealed)
     return {**row.link, "result_id": result_id}, {**row.link, "sha256": sealed.sha256}
 
 
@@ -88,7 +146,7 @@ def _refuse_repeated_keys(result: Linked) -> None:
             )
 
 
-def _store_result(connection: sa.Connection, result: Linked, sealed: Sealed) -> int:
+def _store_result(connection: sa.Connection, sealed: Sealed) -> int:
     """Store a result, unless an equal one is there already, and return its number."""
     result_id = connection.scalar(
         sa.select(results.c.result_id).where(results.c.sha256 == sealed.sha256)
@@ -97,10 +155,10 @@ def _store_result(connection: sa.Connection, result: Linked, sealed: Sealed) -> 
         return result_id
     last_id = connection.scalar(sa.select(sa.func.max(results.c.result_id))) or 0
     result_id = last_id + 1
-    record = {"result_id": result_id, "sha256": sealed.sha256, "method": result.method}
+    record = {"result_id": result_id, "sha256": sealed.sha256, "method": sealed.parts["method"]}
     connection.execute(results.insert(), record)
-    for view, rows in result.rows.items():
-        _insert(connection, RESULT_ROWS[view], rows, result_id=result_id)
+    for view, table in RESULT_ROWS.items():
+        _insert(connection, table, sealed.parts.get(view, ()), result_id=result_id)
     _keep_checks(connection, sealed)
     return result_id
 
@@ -118,7 +176,7 @@ def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Row], **o
     """Insert rows, numbered in order, under the key of the run or result that owns them."""
     if not rows:
         return
-    columns = list(rows[0])
+    columns = [name for name in table.c.keys() if name not in (*owner, "position")]  # noqa: SIM118
     names = [*owner, "position", *columns]
     placeholder = "?" if connection.dialect.name == "sqlite" else "%s"
     placeholders = ", ".join([placeholder] * len(names))

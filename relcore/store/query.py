@@ -5,11 +5,11 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
+import sqlalchemy as sa
+
 from relcore.errors import InputError, nearest
-from relcore.store.database import reading
 
 _READING_ACTIONS = {
     sqlite3.SQLITE_SELECT,
@@ -33,27 +33,28 @@ def _authorise(action: int, first: str | None, second: str | None, *_: str | Non
 
 
 @contextmanager
-def query(out: Path, sql: str) -> Iterator[tuple[list[str], Iterator[Sequence[Any]]]]:
+def query(
+    connection: sa.Connection, sql: str
+) -> Iterator[tuple[list[str], Iterator[Sequence[Any]]]]:
     """Run a query on the store, and yield the column names and an iterator over the rows."""
-    with reading(out) as connection:
-        driver = connection.connection.driver_connection
-        if not isinstance(driver, sqlite3.Connection):
-            with _in_postgresql(driver, sql) as answer:
-                yield answer
-            return
-        driver.set_authorizer(_authorise)
-        try:
-            cursor = driver.execute(sql)
-            if cursor.description is None:
-                raise InputError("The query asks for nothing. Try: SELECT * FROM latest_fits")
-            yield [column[0] for column in cursor.description], iter(cursor)
-        except sqlite3.Error as error:
-            driver.set_authorizer(None)
-            raise InputError(
-                f"The query failed: {str(error).rstrip('.')}. {_cure(driver, str(error))}"
-            ) from None
-        finally:
-            driver.set_authorizer(None)
+    driver = connection.connection.driver_connection
+    if not isinstance(driver, sqlite3.Connection):
+        with _in_postgresql(driver, sql) as answer:
+            yield answer
+        return
+    driver.set_authorizer(_authorise)
+    try:
+        cursor = driver.execute(sql)
+        if cursor.description is None:
+            raise InputError("The query asks for nothing. Try: SELECT * FROM latest_fits")
+        yield [column[0] for column in cursor.description], iter(cursor)
+    except sqlite3.Error as error:
+        driver.set_authorizer(None)
+        raise InputError(
+            f"The query failed: {str(error).rstrip('.')}. {_cure(driver, str(error))}"
+        ) from None
+    finally:
+        driver.set_authorizer(None)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from relcore.store.digests import Row
 from relcore.store.history import rows_of
-from relcore.store.tables import RESULT_ROWS, run_inputs, run_log, run_results, run_scores
+from relcore.store.tables import RESULT_ROWS, run_log, run_results, run_scores
 
 _SCORES = RESULT_ROWS["scores"]
 _OF_ANALYSIS = run_scores.join(_SCORES, run_scores.c.result_id == _SCORES.c.result_id)
@@ -40,11 +40,10 @@ def published_forecasts(connection: sa.Connection, analysis: str) -> Iterator[Pu
         yield PublishedForecast(run_id, result_id, json.loads(settings))
 
 
-def first_reading_log(connection: sa.Connection, run_id: int, dataset: str) -> Mapping[str, Any]:
-    """Return how a data set's first file was read in a run. It has what is true of them all."""
-    inputs = run_inputs.c
-    query = sa.select(inputs.reading).where(inputs.run_id == run_id, inputs.dataset == dataset)
-    return json.loads(connection.scalar(query.order_by(inputs.position).limit(1)) or "{}")
+def shared_reading_log(connection: sa.Connection, run_id: int, dataset: str) -> Mapping[str, Any]:
+    """Return how one of a data set's files was read in a run, for what is true of them all."""
+    query = sa.text("SELECT reading FROM readings WHERE run_id = :run AND dataset = :name LIMIT 1")
+    return json.loads(connection.scalar(query, {"run": run_id, "name": dataset}) or "{}")
 
 
 def forecast_figures(connection: sa.Connection, result_id: int) -> list[dict[str, Any]]:

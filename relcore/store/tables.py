@@ -2,7 +2,7 @@
 
 import sqlalchemy as sa
 
-REVISION = "0007"
+REVISION = "0008"
 
 metadata = sa.MetaData()
 
@@ -63,17 +63,20 @@ results = sa.Table(
     sa.Column("sha256", sa.Text, nullable=False, unique=True),
     *_required(method=sa.Text),
 )
-run_inputs = _rows_of(
+_INPUT_COLUMNS = {
+    "dataset": sa.Text,
+    "path": sa.Text,
+    "sha256": sa.Text,
+    "rows_read": sa.BigInteger,
+    "rows_used": sa.BigInteger,
+    "reading": sa.Text,
+}
+run_inputs = _rows_of(run_log, "run_inputs", *_required(**_INPUT_COLUMNS))
+run_input_blocks = _rows_of(
     run_log,
-    "run_inputs",
-    *_required(
-        dataset=sa.Text,
-        path=sa.Text,
-        sha256=sa.Text,
-        rows_read=sa.BigInteger,
-        rows_used=sa.BigInteger,
-        reading=sa.Text,
-    ),
+    "run_input_blocks",
+    sa.Column("result_id", sa.Integer, sa.ForeignKey(results.c.result_id), nullable=False),
+    *_required(as_of=sa.Text, dates=sa.Text),
 )
 run_results = _rows_of(
     run_log,
@@ -100,6 +103,7 @@ RUN_ROWS = {
     "results": run_results,
     "quarantines": run_quarantines,
     "scores": run_scores,
+    "input_blocks": run_input_blocks,
 }
 """The tables of a run's rows, by their names in the run's digest."""
 
@@ -187,6 +191,12 @@ RESULT_ROWS = {
         *_optional(lower_bound=sa.Double, upper_bound=sa.Double, confidence=sa.Double),
         *_optional(spares=sa.Double),
         *_required(actual=sa.Double),
+    ),
+    "inputs": _rows_of(
+        results,
+        "result_inputs",
+        *_required(**_INPUT_COLUMNS),
+        *_optional(quarantine_sha256=sa.Text),
     ),
 }
 """The tables of a result's rows, by the name of the view that shows each."""

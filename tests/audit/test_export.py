@@ -9,6 +9,7 @@ import zipfile
 import pytest
 
 METADATA = "ro-crate-metadata.json"
+SUMS = "SHA256SUMS"
 
 
 @pytest.fixture
@@ -23,6 +24,15 @@ def packed(members):
         for name, content in members.items():
             file.writestr(name, content)
     return "forged.zip"
+
+
+def resummed(members):
+    lines = (
+        f"{hashlib.sha256(content).hexdigest()}  {name}\n"
+        for name, content in sorted(members.items())
+        if name != SUMS
+    )
+    return members | {SUMS: "".join(lines).encode()}
 
 
 def test_an_export_is_an_ro_crate_that_stands_alone(history, members):
@@ -64,15 +74,16 @@ def test_the_exports_own_code_replays_it(members, tmp_path):
 def test_any_changed_or_missing_member_is_found_even_if_the_listing_is_forged_to_match(
     history, members
 ):
-    names = [name for name in members if not name.startswith("software/") and name != METADATA]
+    names = [name for name in members if not name.startswith(("software/", METADATA, SUMS))]
     for name in [*names, "software/relcore/api.py", "software/Snakefile"]:
         changed = members | {name: members[name] + b"\n"}
         old, new = (hashlib.sha256(each[name]).hexdigest().encode() for each in (members, changed))
         relisted = changed | {METADATA: members[METADATA].replace(b'"' + old, b'"' + new)}
         missing = {other: content for other, content in members.items() if other != name}
-        for forged in [changed, missing] + [relisted] * (name != "README.md"):
+        for forged in (changed, missing, resummed(relisted)):
             ended = history.command("verify", packed(forged))
             assert (ended.code, name.split("/")[0] in ended.out + ended.err) == (1, True), name
+    assert history.command("verify", packed(members | {SUMS: members[SUMS][65:]})).code == 1
     assert (
         "extra.txt was added" in history.command("verify", packed(members | {"extra.txt": b""})).out
     )

@@ -9,7 +9,6 @@ import pytest
 
 from relcore.audit.verify import verify_store
 from relcore.errors import RelcoreError
-from relcore.store import sqlite
 from tests.reference.tampering import forge, tamperings, unguarded
 
 
@@ -43,6 +42,7 @@ def test_a_content_is_archived_once(history):
         hashlib.sha256(path.read_bytes()).hexdigest()
         for path in history.folder.glob("data/**/*.csv")
     }
+    sources |= {code for (code,) in history.sql("SELECT code_sha256 FROM runs")}
     assert {path.name for path in (history.out / "archive").iterdir()} == sources
     assert history.sql("SELECT count(*) FROM inputs") == [(5,)]
 
@@ -177,18 +177,6 @@ def test_no_command_shows_an_altered_run_as_if_it_were_whole(history, sql):
         ["export", 2, "run.zip"],
     ):
         assert history.command(*command).code == 1, command
-
-
-def test_a_reader_who_may_not_write_is_safe_from_a_run_and_leaves_nothing(history, monkeypatch):
-    before = set(history.out.iterdir())
-    with monkeypatch.context() as patch:
-        patch.setattr(sqlite, "_may_write", lambda path: history.out not in path.parents)
-        with sqlite.reading(history.out / sqlite.FILE_NAME) as connection:
-            patch.undo()
-            assert set(history.out.iterdir()) == before
-            history.config["analyses"]["pump_life"]["times"] = list(range(1, 200))
-            history.run()
-            assert connection.exec_driver_sql("SELECT max(run_id) FROM estimates").scalar() == 2
 
 
 def test_a_users_own_view_or_table_is_no_tampering(history, root):

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import time
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -85,6 +86,31 @@ def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet)
         process.communicate()
     assert len(workers) == 2
     assert fleet.run("--cores", 2).err.count("shard") < 8
+
+
+@pytest.mark.parametrize("is_relentless", [False, True])
+def test_a_killed_worker_is_replaced_and_the_cause_is_named(fleet, is_relentless):
+    resampled = fleet.config["analyses"]["resampled"] | {"resamples": 2000, "shards": 4}
+    fleet.config["analyses"] = {"resampled": resampled}
+    with fleet.start("--cores", "2") as process:
+        n_killed = 0
+        while process.poll() is None and (is_relentless or not n_killed):
+            with suppress(psutil.Error):
+                for child in psutil.Process(process.pid).children()[: None if is_relentless else 1]:
+                    if "relcore.pipeline.worker" in child.cmdline():
+                        child.kill()
+                        n_killed += 1
+            time.sleep(0.02)
+        printed, said = process.communicate()
+    assert "was killed by SIGKILL" in said
+    assert "disk" not in said
+    if is_relentless:
+        assert (process.returncode, "fewer --cores" in said) == (1, True), said
+    else:
+        assert "Published run 1" in printed, said
+        with_a_kill, fleet.out = fleet.sql(RESULTS), fleet.folder / "calm"
+        fleet.run("--out", "calm", "--cores", 1)
+        assert fleet.sql(RESULTS) == with_a_kill
 
 
 def test_an_unknown_profile_is_refused(project):

@@ -1,11 +1,16 @@
 """Fleet records through the whole workflow."""
 
 import json
+import re
 import sqlite3
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
+
+from relcore.errors import quoted
+from relcore.ingest.formats import queries
 
 RATE = "SELECT value FROM latest_estimates WHERE quantity = 'rate'"
 SECRET = "s3cr@t/w0rd"
@@ -100,13 +105,14 @@ def test_a_stress_may_have_a_decimal_comma(project, motors):
 
 
 @pytest.fixture
-def database(project):
+def database(project, monkeypatch):
     def execute(sql):
         with closing(
             sqlite3.connect(project.folder / "data/fleet.db", isolation_level=None)
         ) as fleet:
             return fleet.execute(sql).fetchall()
 
+    monkeypatch.setattr(queries, "PAUSES", (0, 0))
     execute("CREATE TABLE pumps AS SELECT 1.234 AS time, 1 AS status, '007' AS site")
     project.config["datasets"]["pumps"] = {
         "kind": "lifetimes",
@@ -171,6 +177,12 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
                 "x://u@srv:secret@h/d",
                 "x://u:p w@h/d",
                 "x://h/d?sslpassword=s",
+                f"x://u:{'long' * 500}@h/d",
+                f"x://{'u' * 500}:s@h/d",
+                "x://u:123/abc@h/d",
+                "x://u:${P}tail@h/d",
+                "x://u:a@b@h/d",
+                "x://u:" + "folded by YAML " * 9 + "@h/d",
                 "x:///?c=A%3BPassword%3Ds",
             )
         ),
@@ -183,6 +195,73 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
 def test_a_config_may_hold_no_password_in_any_form(project, url, refused):
     project.config["datasets"]["pumps"] = {"kind": "lifetimes", "url": url, "query": "SELECT 1"}
     assert ("holds a password" in project.run(expect=2).err) == refused
+
+
+def test_a_password_in_a_comment_is_refused_and_a_port_is_not(project):
+    project.save()
+    text = (project.folder / "config/config.yaml").read_text()
+    project.write("config/config.yaml", f"# was x://u:{'s' * 300}@h/d\n{text}")
+    assert "line 1: this holds a password" in project.command("check").err
+    project.write("config/config.yaml", f"# https://wiki:8080/pumps, or ask a@b.example\n{text}")
+    assert project.command("check").code == 0
+
+
+@pytest.mark.parametrize("setting", ["url", "store"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "postgresql://me@/db?host={}&password=h3ad&t4il=3nd",
+        "postgresql://me:h3ad&t4il@3nd@/db?host={}",
+        "postgresql://me:h3ad" + "t4il" * 300 + "@/db?host={}",
+    ],
+)
+def test_no_part_of_an_unescaped_password_is_shown_or_stored(
+    project, database, monkeypatch, setting, form
+):
+    def resolve(host, *_, **__):
+        raise OSError(f"no host {host}")
+
+    monkeypatch.setattr("socket.getaddrinfo", resolve)
+    monkeypatch.setenv("WHOLE", form.format(project.folder))
+    project.run()
+    block = project.config if setting == "store" else project.config["datasets"]["pumps"]
+    block[setting] = "${WHOLE}"
+    texts = [project.run(expect=1).err.encode()]
+    texts += [path.read_bytes() for path in project.out.rglob("*") if path.is_file()]
+    assert [text for text in texts if re.search(b"h3ad|t4il|3nd\\b", text)] == []
+    assert not re.search("h3ad|t4il|3nd", quoted(form))
+
+
+@pytest.fixture
+def lock(project, database, monkeypatch):
+    monkeypatch.setattr(queries, "LOCK_SECONDS", 0.01)
+    with closing(sqlite3.connect(project.folder / "data/fleet.db", isolation_level=None)) as writer:
+        writer.execute("BEGIN EXCLUSIVE")
+        yield writer
+
+
+def test_a_locked_database_fails_with_its_cause_and_is_no_bad_config(project, lock):
+    said = project.run(expect=1).err
+    assert ("database is locked" in said, "3 times" in said, "SELECT" in said) == (
+        True,
+        True,
+        False,
+    )
+
+
+def test_a_database_that_is_locked_for_a_moment_is_tried_again(project, lock, monkeypatch):
+    monkeypatch.setattr(queries, "time", SimpleNamespace(sleep=lambda _: lock.rollback()))
+    assert "Published run 1" in project.run().out
+
+
+def test_a_query_has_a_time_limit_which_is_no_part_of_a_run(project, database):
+    project.run()
+    pumps = project.config["datasets"]["pumps"]
+    pumps["timeout"] = 60
+    assert "up to date" in project.run().out
+    endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"
+    pumps |= {"timeout": 0.2, "query": endless}
+    assert "within its limit of 0.2 s" in project.run(expect=1).err
 
 
 def test_fit_reads_the_same_files(project):

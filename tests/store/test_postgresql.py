@@ -144,6 +144,59 @@ def test_an_older_format_is_backed_up_and_migrated_and_a_newer_is_refused(projec
     assert "newer relcore" in project.run(expect=1).err
 
 
+def test_a_role_that_may_only_create_tables_can_migrate(project, server, monkeypatch):
+    role = f"role_{secrets.token_hex(4)}"
+    server.exec_driver_sql(f"CREATE ROLE {role} LOGIN PASSWORD 'plain'")
+    server.exec_driver_sql(f"GRANT CREATE ON SCHEMA public TO {role}")
+    server.exec_driver_sql("CREATE TABLE someone_elses (x int)")
+    server.exec_driver_sql(f"SET ROLE {role}")
+    migrate(server, "0005")
+    monkeypatch.setenv("PASSWORD", "plain")
+    project.config["store"] = project.config["store"].replace("//relcore:", f"//{role}:")
+    project.run()
+    assert server.exec_driver_sql("SELECT * FROM format_0005_alembic_version").all() == [("0005",)]
+    assert project.command("verify").code == 0
+
+
+def test_labels_and_names_of_any_length_are_stored_and_compared(project, server):
+    label, name = secrets.token_hex(5000), secrets.token_hex(1500)
+    life = project.config["analyses"].pop("pump_life") | {"group_by": "site"}
+    project.config["analyses"][name] = life
+    for time in (5, 20):
+        project.write("data/pumps/jan.csv", f"time,status,site\n{time},1,{label}\n")
+        project.run()
+    found = server.exec_driver_sql(
+        "SELECT previous_value, value FROM changes WHERE group_key = %s AND quantity = 'rate'",
+        (f"site={label}",),
+    )
+    assert found.all() == [pytest.approx((1 / 5, 1 / 20))]
+    assert project.command("verify").code == 0
+
+
+def test_many_files_are_stored_in_blocks_there_too(project, server):
+    for day in range(60):
+        project.write(f"data/pumps/{day}.csv", f"time,status,site\n{day + 1},1,Lyon\n")
+    project.run()
+    assert server.exec_driver_sql("SELECT count(*) FROM readings").scalar() == 62
+    assert project.command("verify").code == 0
+
+
+@pytest.mark.parametrize(
+    ("query", "cause"),
+    [
+        ("SELECT pg_terminate_backend(pg_backend_pid()) AS time", "could not answer"),
+        ("SELECT pg_sleep(600) AS time", "within its limit of 2 s"),
+    ],
+)
+def test_a_dropped_or_endless_query_fails_with_its_cause(
+    project, server, monkeypatch, query, cause
+):
+    monkeypatch.setattr("relcore.ingest.formats.queries.PAUSES", (0,))
+    source = {"url": project.config.pop("store"), "query": query, "timeout": 2}
+    project.config["datasets"]["pumps"] = {"kind": "lifetimes", **source}
+    assert cause in project.run(expect=1).err
+
+
 def test_a_wrong_password_is_not_shown_and_its_attempt_is_recorded_later(
     project, server, monkeypatch
 ):

@@ -6,9 +6,9 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from relcore.errors import InputError, quoted
+from relcore.errors import OUT_OF_MEMORY, InputError, quoted
 from relcore.ingest.formats.sources import Batch, Source
-from relcore.memory import OUT_OF_MEMORY, usable_memory
+from relcore.portable import usable_memory
 
 BATCH_ROWS = 500_000
 LEAST_BYTES_PER_ROW = 24

@@ -50,7 +50,7 @@ def _matches(pattern: str, folder: Path) -> list[str]:
             f"{quoted(pattern)} is a folder. Name its files, as in {pattern.rstrip('/')}/*.csv",
         )
     names = [
-        name
+        name.replace(os.sep, "/")
         for name in glob.glob(pattern, root_dir=folder, recursive=True)
         if (folder / name).is_file() and not Path(name).name.startswith(_EXCEL_LOCK_PREFIX)
     ]

@@ -5,10 +5,8 @@ DuckDB is given the tables in memory, and may open no file. It uses one thread, 
 tables always give the same rows, in the same order and to the last digit.
 """
 
-import contextlib
 import json
 import re
-import resource
 import sys
 from typing import Any
 
@@ -16,6 +14,8 @@ import duckdb
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
+
+from relcore.portable import limit_memory
 
 REFUSED = 3
 """The program exits with this code if the query is at fault, and prints why."""
@@ -46,9 +46,7 @@ def run(job: dict[str, Any]) -> None:
     most_bytes = (
         job["memory"] + sum(table.nbytes for table in tables.values()) + _MEMORY_FOR_LIBRARIES
     )
-    with contextlib.suppress(ValueError, OSError):  # macOS refuses to set this limit.
-        resource.setrlimit(resource.RLIMIT_DATA, (most_bytes, most_bytes))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    limit_memory("RLIMIT_DATA", most_bytes)
     connection = duckdb.connect(config={**_SETTINGS, "memory_limit": f"{job['memory']}B"})
     connection.execute("SET temp_directory = ''; SET TimeZone = 'UTC'")
     connection.execute("SET enable_external_access = false")

@@ -1,18 +1,16 @@
 """A program that prints a workbook as lines of JSON: an object for a sheet, then a list a row.
 
 A small file can make calamine ask for more memory than there is, which ends the process. So this
-program runs apart, under a limit. It imports nothing of relcore, so that it starts quickly.
+program runs apart, under a limit. It imports little of relcore, so that it starts quickly.
 """
 
 # pathlib takes longer to import than a small sheet takes to read.
 # ruff: noqa: PTH123
 
-import contextlib
 import datetime
 import io
 import json
 import re
-import resource
 import sys
 import zipfile
 from collections.abc import Iterator
@@ -20,6 +18,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from relcore.portable import limit_memory
 
 UNREADABLE = 3
 """The program exits with this code if the file is no workbook that it can read."""
@@ -46,9 +46,7 @@ class UnreadableError(Exception):
 
 def main(path: str, most_bytes: int, wanted: str) -> None:
     """Print the sheet whose name in lower case is `wanted` or, if there is none, every sheet."""
-    with contextlib.suppress(ValueError, OSError):  # macOS refuses to set this limit.
-        resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    limit_memory("RLIMIT_AS", most_bytes)
     try:
         _print_sheets(path, wanted)
     except (CalamineError, UnreadableError, zipfile.BadZipFile, ElementTree.ParseError) as error:

@@ -12,6 +12,7 @@ from relcore.errors import InputError, listed, nearest, printable, quoted
 from relcore.ingest.dialect import Dialect, Spelling
 from relcore.ingest.formats import sheet_reader
 from relcore.ingest.formats.grids import GridSource, HeaderFinder, NumberedRow, filled_cells
+from relcore.portable import child_environment
 
 MOST_UNPACKED = 1 << 30
 LEAST_MEMORY = 512 << 20
@@ -129,6 +130,7 @@ def _run_sheet_reader(path: Path, name: str, wanted: str) -> bytes:
     process = subprocess.run(
         [sys.executable, "-P", sheet_reader.__file__, path, str(memory), printable(wanted)],
         capture_output=True,
+        env=child_environment(),
     )
     if process.returncode == sheet_reader.UNREADABLE and b"Cell limit" not in process.stderr:
         cause = printable(process.stderr.decode(errors="replace").strip())

@@ -192,6 +192,7 @@ class Assembly:
             has_episodes=reading.layout == "episodes",
             timeline=log.timeline,
             serials=_serials(rows, tables[0]),
+            lines=log.lines(rows),
         )
 
     def _joined(self, labels: Sequence[str], log: DatasetLog) -> JoinedParts:

@@ -64,6 +64,21 @@ class DatasetLog:
         traced = rows.traced
         return lambda row: self.place(row if traced is None else traced[row])
 
+    def lines(self, rows: Rows) -> Callable[[Ints], list[tuple[str, int]]]:
+        """Return the function that gives the files and the line numbers of many of these rows."""
+        traced = rows.traced
+        return lambda some: self._lines(some if traced is None else traced[some])
+
+    def _lines(self, origins: Ints) -> list[tuple[str, int]]:
+        distinct, of_row = np.unique(origins, return_inverse=True)
+        parts = self.part_of(distinct)
+        lines: list[tuple[str, int]] = []
+        for part in np.unique(parts).tolist():
+            reader = self._reader_of(part)
+            source_rows = reader.source_rows(distinct[parts == part] - self.starts[part])
+            lines += [(self._parts[part].name, line) for line in reader.source.lines(source_rows)]
+        return [lines[index] for index in of_row.tolist()]
+
     def warn(self, *warnings: str, part: int = 0) -> None:
         """Add warnings to one part's log. Those about the whole data set go to the first."""
         self.by_part[part]["warnings"] += warnings
