@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +27,7 @@ from relcore.store.history import stored_run
 from relcore.store.publish import Linked, publish
 
 RELCORE = [sys.executable, "-m", "relcore"]
+DEFAULT_MODELS = "[exponential, weibull, lognormal]"
 COPY = """
 import sys
 from pyarrow import csv, parquet
@@ -87,12 +89,12 @@ def start_up(folder):
     empty = measured([sys.executable, "-m", "snakemake", "--cores", "2"], folder)[0]
     subprocess.run([*RELCORE, "init"], cwd=folder, check=True, capture_output=True)
     against = f"an empty Snakemake workflow, {empty:.2f} s"
-    for work, fresh, target in (
-        ("The example from nothing, report included", True, 12),
-        ("Nothing to do", False, 1.5),
+    for work, fresh in (
+        ("The example from nothing, report included", True),
+        ("Nothing to do", False),
     ):
         seconds = measured([*RELCORE, "run"], folder, fresh=fresh)[0]
-        row(work, f"{seconds:.2f} s", against, f"{seconds / empty:.2f}", f"at most {target}")
+        row(work, f"{seconds:.2f} s", against, f"{seconds / empty:.2f}")
 
 
 def large(folder):
@@ -107,7 +109,6 @@ def large(folder):
         f"{ten:.1f} s, {memory:.2f} GiB",
         against,
         f"{ten / copy:.1f}",
-        "at most 5; 2 GiB",
     )
     hundred, memory = measured(fleet(folder, 10**8, 1000), folder, repeats=1)
     against = f"10 million rows, {ten:.1f} s"
@@ -116,7 +117,28 @@ def large(folder):
         f"{hundred:.1f} s, {memory:.2f} GiB",
         against,
         f"{hundred / ten:.1f}",
-        "at most 12; 6 GiB",
+    )
+
+
+def many_figures(folder):
+    """The yardstick inserts the run's estimates into a table with no index, in one transaction."""
+    run = fleet(folder, 100_000, 1000, f"{DEFAULT_MODELS}, times: {list(range(10, 1210, 10))}")
+    _, memory = measured(run, folder, repeats=1)
+    logs = [(folder / f"results/logs/{rule}.log").read_text() for rule in ("publish", "summarise")]
+    seconds = sum(float(log.rpartition("Done in ")[2].split()[0]) for log in logs)
+    with closing(sqlite3.connect(folder / "results/relcore.sqlite")) as store:
+        cursor = store.execute("SELECT * FROM result_estimates")
+        names, rows = [column[0] for column in cursor.description], cursor.fetchall()
+    started = time.perf_counter()
+    with closing(sqlite3.connect(folder / "plain.sqlite")) as plain, plain:
+        plain.execute(f"CREATE TABLE estimates ({', '.join(names)})")
+        plain.executemany(f"INSERT INTO estimates VALUES ({', '.join('?' * len(names))})", rows)
+    yardstick = time.perf_counter() - started
+    row(
+        "Publishing and summarising 1,000 groups at 120 times (one run)",
+        f"{seconds:.1f} s, {memory:.2f} GiB",
+        f"`executemany` of its {len(rows):,} estimates, {yardstick:.2f} s",
+        f"{seconds / yardstick:.1f}",
     )
 
 
@@ -133,7 +155,6 @@ def new_file(folder):
         f"{seconds:.1f} s",
         f"the first 99, {first:.1f} s",
         f"{parsed} parsed",
-        "1 parsed",
     )
 
 
@@ -150,7 +171,6 @@ def cores(folder):
         f"{two:.1f} s",
         f"one core, {one:.1f} s",
         f"{one / two:.2f} as fast",
-        "at least 1.7",
     )
 
 
@@ -196,15 +216,14 @@ def history(folder):
         f"{1e3 * seconds[0]:.1f} ms",
         against,
         f"{len(scans)} scans",
-        "no scan",
     )
 
 
 if __name__ == "__main__":
     for package in {Path(relcore.__file__).parent, Path(np.__file__).parent.parent}:
         compileall.compile_dir(package, quiet=2)
-    print("| work | time | against | ratio | target |\n" + "|---" * 5 + "|")
-    for study in (start_up, large, new_file, cores, history):
+    print("| work | time | against | ratio |\n" + "|---" * 4 + "|")
+    for study in (start_up, large, many_figures, new_file, cores, history):
         if study.__name__ in (sys.argv[1:] or [study.__name__]):
             with tempfile.TemporaryDirectory() as name:
                 study(Path(name))

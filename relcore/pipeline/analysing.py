@@ -21,6 +21,7 @@ from relcore.pipeline import ingesting
 from relcore.pipeline.environment import environment
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds, read_receipt, require_intact, write_receipt
+from relcore.store.columns import ColumnRows, from_arrow
 from relcore.store.publish import Linked
 
 
@@ -93,14 +94,29 @@ def _write(
 
 
 def _read(plan: Plan, step: Step) -> Tables:
-    """Return the tables that a finished step wrote, once its receipt shows them to be intact."""
+    """Return the tables that a finished step wrote, each read when it is first asked for."""
 
     def table(path: str) -> pa.Table:
         with pq.ParquetFile(plan.out / path) as file:
             return file.read()
 
+    return LazyMapping({view: partial(table, path) for view, path in _paths(plan, step).items()})
+
+
+def _paths(plan: Plan, step: Step) -> dict[str, str]:
+    """Return the file of each table that a finished step wrote, if they are all intact."""
     paths = require_intact(plan.out, step.receipt, step.key)["files"]
-    return LazyMapping({Path(path).stem: partial(table, path) for path in paths})
+    return {Path(path).stem: path for path in paths}
+
+
+def _columns(path: Path) -> ColumnRows:
+    """Read a table for the store. One column at a time, its text never fills the memory."""
+    columns = {}
+    with pq.ParquetFile(path) as file:
+        for name in file.schema_arrow.names:
+            columns[name] = from_arrow(file.read([name], use_threads=False)[name])
+    pa.default_memory_pool().release_unused()
+    return ColumnRows(columns)
 
 
 def _computed_in(plan: Plan, step: Step) -> str:
@@ -111,6 +127,6 @@ def _computed_in(plan: Plan, step: Step) -> str:
 def published_results(plan: Plan) -> Iterator[Linked]:
     """Yield each analysis's result, in the form that the store takes."""
     for name, step in plan.analyses.items():
-        rows = {view: table.to_pylist() for view, table in _read(plan, step).items()}
+        rows = {view: _columns(plan.out / path) for view, path in _paths(plan, step).items()}
         link = {"analysis": name, "environment": _computed_in(plan, step)}
         yield Linked(link, plan.config.analyses[name].method, rows)

@@ -121,9 +121,16 @@ class Plan:
 
     def part_key(self, dataset: str, file: InputFile) -> str:
         """Return the digest of all that decides how one file is parsed."""
-        settings = self.config.datasets[dataset].reading_of(file.path, file.table)
-        reading = settings.model_dump(mode="json", exclude=_DATASET_WIDE)
-        return digest([file.sha256, file.table, reading, code_behind("relcore.ingest.parts")])
+        if (dataset, file) not in self._part_keys:
+            settings = self.config.datasets[dataset].reading_of(file.path, file.table)
+            reading = settings.model_dump(mode="json", exclude=_DATASET_WIDE)
+            code = code_behind("relcore.ingest.parts")
+            self._part_keys[dataset, file] = digest([file.sha256, file.table, reading, code])
+        return self._part_keys[dataset, file]
+
+    @cached_property
+    def _part_keys(self) -> dict[tuple[str, InputFile], str]:
+        return {}
 
     def part(self, dataset: str, file: InputFile) -> Path:
         """Return the path of the Parquet file that holds one input file's parsed rows."""

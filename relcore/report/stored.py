@@ -1,8 +1,10 @@
 """What the report and Python users need to know of a stored analysis, beyond its figures."""
 
 import json
+from typing import Any, cast
 
-from relcore.fitted.rows import GroupRows, by_group
+from relcore.fitted.rows import GroupRows, ModelRows, by_group
+from relcore.store.columns import ColumnRows
 from relcore.store.history import Run, StoredAnalysis
 
 _QUANTITIES_IN_TIME = ("quantile", "mean_life", "virtual_age", "replacement_age")
@@ -36,4 +38,13 @@ def _unit_in_format_0005(analysis: StoredAnalysis, run: Run | None) -> str | Non
 
 def groups_of(analysis: StoredAnalysis) -> list[GroupRows]:
     """Return an analysis's rows by group and model, less those that only restore a model."""
-    return by_group({view: analysis.rows(view) for view in ("fits", "estimates", "diagnostics")})
+    views = {view: analysis.rows(view) for view in ("fits", "estimates", "diagnostics")}
+    if not isinstance(estimates := views["estimates"], ColumnRows):
+        return by_group(views)
+    # Very many estimates stay in their columns, and each model gets a view of its own.
+    groups = {group.values: group for group in by_group(views | {"estimates": []})}
+    for rows in estimates.split(["group_values", "model"]):
+        first = rows[0]
+        of_group = groups[first["group_values"]].models
+        of_group.setdefault(first["model"], ModelRows(first["model"])).estimates = cast(Any, rows)
+    return list(groups.values())

@@ -2,52 +2,42 @@
 
 import json
 import textwrap
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from relcore.errors import printable
 from relcore.files import file_stem, is_device, replacing
-from relcore.fitted.rows import FigureKey, ModelRows, figure_key
-from relcore.methods.phrases import wording_of
 from relcore.report import alerts
 from relcore.report.brief import answers
 from relcore.report.changes import Change, change_table, going_back, notable_changes
+from relcore.report.column_csv import write_columns
 from relcore.report.headline import WIDTH, headline, warning
 from relcore.report.reading import remarks
 from relcore.report.sections import Analysed
-from relcore.report.stored import groups_of, time_unit
-from relcore.report.text import aligned, write_csv
+from relcore.report.stored import time_unit
+from relcore.report.text import aligned
+from relcore.report.wide import MOST_ITEMS, WideTable, wide_table
 from relcore.report.workbook import Table, write_workbook
 from relcore.store import history
+from relcore.store.columns import Column, coded
 from relcore.store.database import reading
 from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
 from relcore.store.tables import RESULT_ROWS
-from relcore.wording import figure_name, percent, unit_name
 
 FOLDER = "summary"
 HEADLINE = "headline.txt"
 WORKBOOK = "summary.xlsx"
-MOST_ITEMS = 20
 MOST_ALERTS = 15
-NEAR_ONE = 0.9999
+MOST_CELLS_WITH_CURVES = 100_000
 
-_FIT_HEADINGS = {"status": "status", "rank": "rank", "aic": "AIC"}
-_STAND_IN_FIT = {"status": "zero-failure figure", "message": "Each figure is a one-sided bound."}
-
-# The figures that every model gives come before the parameters, which differ from model to model.
-_COLUMN_ORDER = {
-    "quantile": 0,
-    "reliability": 1,
-    "mean_life": 2,
-    "failure_rate": 3,
-    "failure_probability": 3,
-}
-_LAST_IN_ORDER = 4
+_KEYS = ("run_id", "analysis", "method")
 
 
 def write_summary(out: Path) -> list[Path]:
@@ -69,17 +59,19 @@ def write_summary(out: Path) -> list[Path]:
         analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run))
         for analysis in analyses
     }
-    tables = {file_stem(name): table for name, table in wide.items()}
-    tables |= {view: long_table(view, analyses, run.run_id) for view in ("estimates", "fits")}
-    sheets = [*_front_sheets(run, analyses, flagged), *wide.items()]
+    tables = {view: _long_columns(view, analyses, run.run_id) for view in ("estimates", "fits")}
+    sheets = list(_front_sheets(run, analyses, flagged))
+    for name, table in wide.items():
+        tables[file_stem(name)] = table.header, iter([table.columns])
+        sheets.append((name, _sheet(table)))
     text = "\n\n".join(_sections(run, analyses, changes, conclusions, caveat, inputs)) + "\n"
 
     folder = out / FOLDER
     with ExitStack() as together:  # No file is replaced until all of them are written.
-        for stem, (header, rows) in tables.items():
+        for stem, (header, columns) in tables.items():
             partial = together.enter_context(replacing(folder / f"{stem}.csv"))
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                write_csv(file, header, rows)
+            with partial.open("wb") as file:
+                write_columns(file, header, columns)
         partial = together.enter_context(replacing(folder / WORKBOOK))
         write_workbook(partial, sheets)
         partial = together.enter_context(replacing(folder / HEADLINE))
@@ -187,103 +179,40 @@ def long_table(
     view: str, analyses: Sequence[StoredAnalysis], run_id: int | None, more: Sequence[str] = ()
 ) -> Table:
     """Return the analyses' rows of one view, with the columns of the store and any `more`."""
-    names = [*(column.name for column in history.content_columns(RESULT_ROWS[view])), *more]
+    names = [*_column_names(view), *more]
     rows = (
         [run_id, analysis.name, analysis.method, *(row[name] for name in names)]
         for analysis in analyses
         for row in analysis.rows(view)
     )
-    return ["run_id", "analysis", "method", *names], rows
+    return [*_KEYS, *names], rows
 
 
-def wide_table(analysis: StoredAnalysis, run_id: int, unit: str | None) -> Table:
-    """Return a table with a row for each group and model, best model first.
-
-    It has a column for each figure, and for each of its bounds.
-    """
-    groups = groups_of(analysis)
-    figure_columns = _figure_columns(analysis, unit)
-    fit_columns = {
-        column: heading
-        for column, heading in _FIT_HEADINGS.items()
-        if any(fit[column] is not None for fit in analysis.fits)
-    }
-    headings = [
-        "model",
-        "units",
-        "failures",
-        *fit_columns.values(),
-        *figure_columns,
-        "message",
-        "run",
-    ]
-    labels = [f"{label} (group)" if label in headings else label for label in groups[0].labels]
-
-    rows = []
-    for group in groups:
-        for model in [*group.ranked, *group.unranked]:
-            if not model.fit and not model.estimates:
-                continue
-            fit = model.fit or _STAND_IN_FIT
-            cells = [
-                *group.label_cells(groups[0].labels),
-                model.name,
-                group.n_units,
-                group.n_failures,
-                *map(fit.get, fit_columns),
-                *_figure_cells(model, figure_columns),
-            ]
-            rows.append([*map(_rounded, cells), fit["message"], run_id])
-    return [*labels, *headings], rows
+def _column_names(view: str) -> list[str]:
+    return [column.name for column in history.content_columns(RESULT_ROWS[view])]
 
 
-def _figure_cells(model: ModelRows, columns: dict[str, tuple[FigureKey, str]]) -> list[Any]:
-    """Return a model's cell for each column, or None where it lacks that figure."""
-    estimates = {figure_key(row): row for row in model.estimates}
-    return [estimates[key][field] if key in estimates else None for key, field in columns.values()]
+def _long_columns(
+    view: str, analyses: Sequence[StoredAnalysis], run_id: int
+) -> tuple[list[str], Iterator[Sequence[Column]]]:
+    """Return the header of `long_table`, and each analysis's rows by column."""
+    names = _column_names(view)
+
+    def of(analysis: StoredAnalysis) -> list[Column]:
+        rows = analysis.columns(view)
+        everywhere = np.zeros(len(rows), np.intp)
+        keys = (coded([key])[everywhere] for key in (run_id, analysis.name, analysis.method))
+        return [*keys, *(rows.columns[name] for name in names)]
+
+    return [*_KEYS, *names], map(of, analyses)
 
 
-def _figure_columns(analysis: StoredAnalysis, unit: str | None) -> dict[str, tuple[FigureKey, str]]:
-    """Return the headings of the figures' columns, each with the figure and the field under it."""
-    columns = {}
-    for key, rows in _tabulated_figures(analysis):
-        name = figure_name(rows[0], unit)
-        units = {unit_name(row) for row in rows}
-        shared_unit = units.pop() if len(units) == 1 else ""
-        heading = f"{name} ({shared_unit})" if shared_unit else name
-        columns[heading] = (key, "value")
-        for side in ("lower", "upper"):
-            field = f"{side}_bound"
-            levels = (row["confidence"] for row in rows if row[field] is not None)
-            if level := next(levels, None):
-                columns[f"{name}: {side} {percent(level)} bound"] = (key, field)
-        if len({row["confidence"] for row in rows} - {None}) > 1:
-            columns[f"{name}: confidence"] = (key, "confidence")
-    return columns
-
-
-def _tabulated_figures(analysis: StoredAnalysis) -> list[tuple[FigureKey, list[Row]]]:
-    """Return the figures that get columns, in order, each with its rows of all groups."""
-    by_figure: dict[FigureKey, list[Row]] = {}
-    for row in analysis.estimates:
-        by_figure.setdefault(figure_key(row), []).append(row)
-    items = {(quantity, item) for quantity, item, _ in by_figure}
-    n_items = Counter(quantity for quantity, _ in items)
-
-    def order(key: FigureKey) -> int:
-        quantity, _, _ = key
-        return _COLUMN_ORDER.get(quantity, _LAST_IN_ORDER)
-
-    # A figure for each of many units belongs in the long table.
-    apart = {quantity for quantity, count in n_items.items() if count > MOST_ITEMS}
-    apart.update(wording_of(analysis.method).listed_apart)
-    kept = [(quantity, item, at) for quantity, item, at in by_figure if quantity not in apart]
-    return [(key, by_figure[key]) for key in sorted(kept, key=order)]
-
-
-def _rounded(value: Any) -> Any:
-    """Return a float to 7 digits, or to 12 if it is a reliability so high that it needs them."""
-    if not isinstance(value, float):
-        return value
-    digits = 12 if NEAR_ONE < value < 1 else 7
-    return float(f"{value:.{digits}g}")
+def _sheet(table: WideTable) -> Table:
+    """Return an analysis's sheet. A huge one, which would be slow, loses its curves."""
+    if not table.curves or len(table.header) * len(table.columns[0]) <= MOST_CELLS_WITH_CURVES:
+        return table.header, table.rows()
+    brief = table.without_curves()
+    note = (
+        f"The figures at over {MOST_ITEMS} points are left out. This analysis's CSV file has all."
+    )
+    return brief.header, chain(brief.rows(), [[note, *[None] * (len(brief.header) - 1)]])

@@ -9,6 +9,7 @@ from typing import Any, TextIO
 from relcore.errors import printable
 
 _NUMBER = re.compile(r"[+-]?[0-9][0-9,]*\.?[0-9]*([eE][+-]?[0-9]+)?")
+_NEEDS_QUOTES = re.compile(r'[",\r\n]')
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -46,6 +47,12 @@ def write_csv(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_inert, header))
     writer.writerows(map(_inert, row) for row in rows)
+
+
+def csv_cell(value: Any) -> str:
+    """Return the text that `write_csv` gives one cell among others."""
+    text = "" if value is None else str(_inert(value))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def write_json(file: TextIO, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

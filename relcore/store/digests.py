@@ -4,8 +4,9 @@ change.
 
 import hashlib
 import json
+import struct
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,51 +29,67 @@ class Sealed:
 
     parts: Mapping[str, Any]
 
-    @cached_property
-    def _pieces(self) -> dict[str, list[str]]:
-        """Return each part as pieces of JSON: a record's fields, a list's rows, or one value."""
-        pieces = {}
-        for name, part in sorted(self.parts.items()):
-            if isinstance(part, Mapping):
-                pieces[name] = [f"{_encode(key)}:{_encode(part[key])}" for key in sorted(part)]
-            elif isinstance(part, list):
-                pieces[name] = list(map(_encode, part))
-            else:
-                pieces[name] = [_encode(part)]
-        return pieces
+    def _chunks(self, checks: dict[str, list[str]]) -> Iterator[str]:
+        """Yield the canonical JSON bit by bit, and note each piece's checksum under its part."""
+        yield "{"
+        for index, (name, part) in enumerate(sorted(self.parts.items())):
+            opening, closing = _brackets(part)
+            yield f"{',' if index else ''}{_encode(name)}:{opening}"
+            checks[name] = []
+            for pieces in _pieces(part):
+                yield ("," if checks[name] else "") + ",".join(pieces)
+                sums = list(map(zlib.crc32, map(str.encode, pieces)))
+                checks[name].append(struct.pack(f">{len(sums)}I", *sums).hex())
+            yield closing
+        yield "}"
 
     @property
     def text(self) -> str:
-        """Return the canonical JSON, joined from the pieces so that no row is encoded twice."""
-        members = []
-        for name, pieces in self._pieces.items():
-            value = ",".join(pieces)
-            if isinstance(self.parts[name], Mapping):
-                value = "{" + value + "}"
-            elif isinstance(self.parts[name], list):
-                value = "[" + value + "]"
-            members.append(f"{_encode(name)}:{value}")
-        return "{" + ",".join(members) + "}"
+        """Return the canonical JSON."""
+        return "".join(self._chunks({}))
 
     @cached_property
+    def _seal(self) -> tuple[str, dict[str, str]]:
+        digest = hashlib.sha256()
+        checks: dict[str, list[str]] = {}
+        for chunk in self._chunks(checks):
+            digest.update(chunk.encode())
+        return digest.hexdigest(), {name: "".join(texts) for name, texts in checks.items()}
+
+    @property
     def sha256(self) -> str:
-        return hashlib.sha256(self.text.encode()).hexdigest()
+        return self._seal[0]
 
-    @cached_property
+    @property
     def checks(self) -> dict[str, str]:
         """Return the checksums of each part's pieces, end to end.
 
         The digest shows that something has changed; these only say where.
         """
-        return {
-            name: "".join(f"{zlib.crc32(piece.encode()):08x}" for piece in pieces)
-            for name, pieces in self._pieces.items()
-        }
+        return self._seal[1]
+
+
+def _brackets(part: Any) -> tuple[str, str]:
+    if isinstance(part, Mapping):
+        return "{", "}"
+    return ("[", "]") if isinstance(part, list) or hasattr(part, "json_texts") else ("", "")
+
+
+def _pieces(part: Any) -> Iterator[list[str]]:
+    """Yield batches of a part's pieces of JSON: a record's fields, a view's rows, or one value."""
+    if isinstance(part, Mapping):
+        yield [f"{_encode(key)}:{_encode(part[key])}" for key in sorted(part)]
+    elif isinstance(part, list):
+        yield list(map(_encode, part))
+    elif hasattr(part, "json_texts"):  # These are ColumnRows, whose module needs NumPy.
+        yield from part.json_texts(_encode)
+    else:
+        yield [_encode(part)]
 
 
 def sealed_result(method: str, rows: Mapping[str, Sequence[Row]]) -> Sealed:
     """Seal a result's rows by view. Empty views are left out, so a new view changes no digest."""
-    views = {view: list(view_rows) for view, view_rows in rows.items() if view_rows}
+    views = {view: view_rows for view, view_rows in rows.items() if view_rows}
     return Sealed({"method": method, **views})
 
 

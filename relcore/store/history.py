@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
 
@@ -21,8 +23,12 @@ from relcore.store.tables import (
     run_results,
 )
 
+if TYPE_CHECKING:
+    from relcore.store.columns import ColumnRows
+
 MOST_RUNS = 2**31 - 1
 CACHED_RESULTS = 64
+MOST_DICTIONARIES = 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,10 @@ class StoredAnalysis:
 
     def rows(self, view: str) -> Sequence[Row]:
         return self.views.get(view, [])
+
+    def columns(self, view: str) -> "ColumnRows":
+        """Return a view's rows by column."""
+        return as_columns(RESULT_ROWS[view], self.rows(view))
 
     @property
     def fits(self) -> Sequence[Row]:
@@ -227,8 +237,40 @@ def numbered_result(connection: sa.Connection, result_id: int, method: str) -> S
     rows = {}
     for view, table in RESULT_ROWS.items():
         query = sa.select(*content_columns(table)).where(table.c.result_id == result_id)
-        rows[view] = rows_of(connection, query.order_by(table.c.position))
+        rows[view] = _result_rows(connection, table, query.order_by(table.c.position))
     return sealed_result(method, rows)
+
+
+def _result_rows(
+    connection: sa.Connection, table: sa.Table, query: sa.Select[Any]
+) -> Sequence[Row]:
+    """Return a query's rows as dictionaries or, if they are many and well formed, by column."""
+    with connection.execute(query) as result:
+        fetch = result.cursor.fetchmany  # The driver's own tuples are the quickest to read.
+        first = fetch(MOST_DICTIONARIES)
+        if len(first) < MOST_DICTIONARIES:
+            names = list(result.keys())
+            return [dict(zip(names, row, strict=True)) for row in first]
+        from relcore.store import columns
+
+        batches = chain([first], iter(lambda: fetch(columns.BATCH_ROWS), []))
+        with suppress(columns.NotNumbers):
+            return columns.from_batches(_which_are_floats(table), batches)
+    return rows_of(connection, query)
+
+
+def as_columns(table: sa.Table, rows: Sequence[Row]) -> "ColumnRows":
+    """Return rows of a table by column, however they are held."""
+    from relcore.store import columns
+
+    if isinstance(rows, columns.ColumnRows):
+        return rows
+    is_float = _which_are_floats(table)
+    return columns.from_batches(is_float, [[[row[name] for name in is_float] for row in rows]])
+
+
+def _which_are_floats(table: sa.Table) -> dict[str, bool]:
+    return {column.name: isinstance(column.type, sa.Double) for column in content_columns(table)}
 
 
 def analysis_names(connection: sa.Connection) -> list[str]:

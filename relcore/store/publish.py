@@ -1,21 +1,26 @@
 """Writes a run, whole or not at all."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from operator import itemgetter
+from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from relcore.errors import RelcoreError, printable
 from relcore.store import input_blocks
 from relcore.store.attempts import PUBLISHED, Attempt, log_attempt, now
+from relcore.store.columns import ColumnRows, cells_of
 from relcore.store.database import writing
 from relcore.store.digests import Row, Sealed, sealed_result, sealed_run
-from relcore.store.history import Run, newest_run
+from relcore.store.history import Run, as_columns, newest_run
 from relcore.store.tables import KEYS, RESULT_ROWS, RUN_ROWS, results, row_checks, run_log
+
+MOST_PARAMETERS = 999
+"""Older builds of SQLite allow one statement no more than this."""
+STATEMENTS_AT_ONCE = 100
 
 
 @dataclass(frozen=True)
@@ -136,9 +141,13 @@ def _stored(connection: sa.Connection, row: Row | Linked) -> tuple[Row, Row]:
 def _refuse_repeated_keys(result: Linked) -> None:
     """A figure that is there twice would be counted twice in every sum and join."""
     for view, columns in KEYS.items():
-        keys = list(map(itemgetter(*columns), result.rows.get(view, ())))
-        if len(set(keys)) < len(keys):
-            ((key, count),) = Counter(keys).most_common(1)
+        rows = as_columns(RESULT_ROWS[view], result.rows.get(view, ()))
+        _, firsts, counts = np.unique(
+            rows.key_numbers(columns), return_index=True, return_counts=True
+        )
+        if len(firsts) < len(rows):
+            count, row = counts.max(), rows[firsts[counts.argmax()]]
+            key = tuple(row[column] for column in columns)
             raise RelcoreError(
                 printable(f"The analysis {result.link['analysis']} has {count} rows of {view} ")
                 + printable(f"for {key}, so the run is not published. ")
@@ -179,11 +188,24 @@ def _insert(connection: sa.Connection, table: sa.Table, rows: Sequence[Row], **o
     columns = [name for name in table.c.keys() if name not in (*owner, "position")]  # noqa: SIM118
     names = [*owner, "position", *columns]
     placeholder = "?" if connection.dialect.name == "sqlite" else "%s"
-    placeholders = ", ".join([placeholder] * len(names))
-    statement = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({placeholders})"
-    values = [
-        (*owner.values(), position, *map(row.__getitem__, columns))
-        for position, row in enumerate(rows)
-    ]
-    # Straight to the driver: SQLAlchemy would spend longer on each row than the database does.
-    connection.exec_driver_sql(statement, values)
+    values = f"({', '.join([placeholder] * len(names))})"
+    # A trigger makes SQLite keep a journal for each statement, so one statement takes many rows.
+    n_together = MOST_PARAMETERS // len(names)
+    for start in range(0, len(rows), n_together * STATEMENTS_AT_ONCE):
+        batch = rows[start : start + n_together * STATEMENTS_AT_ONCE]
+        keys = [*([key] * len(batch) for key in owner.values()), range(start, start + len(batch))]
+        cells = list(chain.from_iterable(zip(*keys, *_cells(batch, columns), strict=True)))
+        step = n_together * len(names)
+        statements = (tuple(cells[first : first + step]) for first in range(0, len(cells), step))
+        for n_cells, alike in groupby(statements, len):
+            all_values = ", ".join([values] * (n_cells // len(names)))
+            statement = f"INSERT INTO {table.name} ({', '.join(names)}) VALUES {all_values}"
+            # Straight to the driver: SQLAlchemy would spend longer on a row than the database.
+            connection.exec_driver_sql(statement, list(alike))
+
+
+def _cells(rows: Sequence[Row], columns: Sequence[str]) -> list[list[Any]]:
+    """Return some columns of the rows, each as a list."""
+    if isinstance(rows, ColumnRows):
+        return [cells_of(rows.columns[name]) for name in columns]
+    return [[row[name] for row in rows] for name in columns]

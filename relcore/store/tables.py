@@ -31,9 +31,8 @@ def _result_rows(view: str, *columns: sa.schema.SchemaItem) -> sa.Table:
     """Define the table under a view whose rows each belong to a group and a model."""
     keys = _required(group_key=sa.Text, group_values=sa.Text, model=sa.Text)
     if view == "estimates":
-        index = sa.Index(
-            "result_estimates_by_figure", "group_key", "result_id", "model", "quantity", "item"
-        )
+        figure = ("model", "quantity", "item", "at_value")
+        index = sa.Index("result_estimates_by_figure", "group_key", "result_id", *figure)
     else:
         index = sa.Index(f"result_{view}_by_group", "group_key", "result_id")
     return _rows_of(results, f"result_{view}", *keys, *columns, index)

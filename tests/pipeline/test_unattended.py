@@ -203,7 +203,7 @@ def test_a_summary_that_cannot_be_written_replaces_no_table_and_is_recorded(chan
         yield changed.out.read_text()
 
     with monkeypatch.context() as patch:
-        patch.setattr("relcore.report.summary.long_table", lambda *_: ([], unwritable_rows()))
+        patch.setattr("relcore.report.summary._long_columns", lambda *_: (["a"], unwritable_rows()))
         changed.run(expect=1)
     assert {path: path.read_bytes() for path in (changed.out / "summary").iterdir()} == before
     assert changed.sql(ATTEMPTS)[1:] == [("published", None, 2), ("failed", 1, None)]

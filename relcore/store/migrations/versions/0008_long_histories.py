@@ -1,4 +1,4 @@
-"""Blocks of input files that runs share, and in PostgreSQL indexes that take text of any length."""
+"""Blocks of input files that runs share, and indexes for long labels and many figures."""
 
 import importlib
 import re
@@ -81,6 +81,22 @@ def upgrade() -> None:
     redefine("runs", by_date.RUNS.format(as_of=as_of), RUNS.format(as_of=as_of))
     if dialect == "postgresql":
         _index_text_of_any_length()
+    else:
+        _index_each_point()
+
+
+def _index_each_point() -> None:
+    """Let `comparisons` find a figure's earlier value at once, among any number of times."""
+    index = INDEXES_BY_GROUP["result_estimates"]
+    op.execute(f"DROP INDEX IF EXISTS {index}")
+    columns = ["group_key", "result_id", "model", "quantity", "item", "at_value"]
+    op.create_index(index, "result_estimates", columns)
+    op.execute("ANALYZE sqlite_master")
+    statistics = "4000000 4000 10 5 2 1 1"  # These mean what they do in format 0005.
+    op.execute(f"INSERT INTO sqlite_stat1 VALUES ('result_estimates', '{index}', '{statistics}')")
+    before = _earlier("0006_fitted_models").COMPARISONS
+    same_point = "(y.at_value = x.at_value OR y.at_value IS NULL AND x.at_value IS NULL)"
+    redefine("comparisons", before, before.replace(same_point, "y.at_value IS x.at_value"))
 
 
 def _index_text_of_any_length() -> None:
