@@ -79,8 +79,10 @@ def write_part(reader: Reader, path: Path) -> None:
 
 def stored_table(path: Path, labels: Sequence[str]) -> pa.Table:
     """Load the typed roles and these labels from a part's Parquet file."""
-    with pq.ParquetFile(path, page_checksum_verification=True) as file:
-        return file.read(_columns_to_load(file.schema_arrow, labels))
+    with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
+        table = file.read(_columns_to_load(file.schema_arrow, labels), use_threads=False)
+    pa.default_memory_pool().release_unused()
+    return table
 
 
 def _columns_to_load(schema: pa.Schema, labels: Sequence[str]) -> list[str]:

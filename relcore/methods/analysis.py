@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 S = TypeVar("S", bound=AnalysisSettings)
 
+MOST_GROUPS_PICKED = 5
+
 FITTING = "Cabarbaye, Tanguy and Bosse, Adjustment of complex probabilistic models"
 
 
@@ -85,6 +87,7 @@ class Analysis(ABC, Generic[S]):
         self.settings = settings
         self.datasets = datasets
         self.upstream = upstream or {}
+        self._picked: dict[tuple[str, ...], Groups] = {}
 
     @abstractmethod
     def run(self, groups: Groups) -> Output:
@@ -143,12 +146,17 @@ class Analysis(ABC, Generic[S]):
     def records_of(self, group: GroupRows) -> Groups:
         """Return the records behind a group's stored rows."""
         labels = tuple(group.labels.values())
-        if labels not in self.each_group:
+        if labels not in self._places:
             raise RecordsNeeded(
                 f"This relcore finds no group {quoted(group.key)} in the run's records. "
                 "Run the analysis again, or use the relcore of that run."
             )
-        return self.each_group[labels]
+        # To pick out a few groups, as for the charts, is quicker than to part the rows of all.
+        if labels not in self._picked and len(self._picked) < MOST_GROUPS_PICKED:
+            self._picked[labels] = self.groups.between(
+                self._places[labels], self._places[labels] + 1
+            )
+        return self._picked[labels] if labels in self._picked else self.each_group[labels]
 
     @cached_property
     def _places(self) -> dict[tuple[str, ...], int]:

@@ -1,6 +1,6 @@
 """Runs an analysis, whole or a shard at a time. No method ever sees a shard."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +13,8 @@ from relcore.methods.analysis import AnyAnalysis, Scope
 from relcore.methods.output import Output
 from relcore.methods.tables import VIEWS, Tables, tabulate, traits
 from relcore.samples.groups import Groups, whole
+
+ROWS_PER_BATCH = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,13 @@ def run(analysis: AnyAnalysis, shard: Shard = WHOLE) -> Tables:
     A table is laid out only when it is first read.
     """
     analysis.check()
-    parts = [tabulate(groups, output, analysis) for groups, output in _outputs(analysis, shard)]
+    parts = []
+    for groups, output in _outputs(analysis, shard):
+        tables = tabulate(groups, output, analysis)
+        # Until its tables are laid out, a batch keeps its samples, and a large fleet's fill memory.
+        is_large = analysis.SCOPE is Scope.BATCH and len(analysis.groups.index) > ROWS_PER_BATCH
+        parts.append(dict(tables) if is_large else tables)
+        del output, tables
     if not parts:
         return {}
     builders = {view: partial(_stacked, parts, view) for view in VIEWS}
@@ -62,7 +70,7 @@ def _outputs(analysis: AnyAnalysis, shard: Shard) -> Iterator[tuple[Groups, Outp
     groups = shard.of(analysis.groups)
     if not len(groups):
         return
-    for batch in groups.each() if analysis.SCOPE is Scope.EACH_GROUP else [groups]:
+    for batch in _batches(groups, analysis.SCOPE):
         with np.errstate(all="ignore"):  # What is not finite is stored as NULL, with its reason.
             output = analysis.run(batch)
         if output.each:
@@ -76,3 +84,11 @@ def _outputs(analysis: AnyAnalysis, shard: Shard) -> Iterator[tuple[Groups, Outp
             )
         if output.overall:
             yield whole(0), output.overall
+        del output
+
+
+def _batches(groups: Groups, scope: Scope) -> Iterable[Groups]:
+    """Return the groups as a method of this scope takes them."""
+    if scope is Scope.EACH_GROUP:
+        return groups.each()
+    return groups.stretches(ROWS_PER_BATCH) if scope is Scope.BATCH else [groups]

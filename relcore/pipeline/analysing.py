@@ -1,8 +1,8 @@
 """The work of the rules `shard` and `analyse`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import TextIO
 
@@ -21,6 +21,7 @@ from relcore.pipeline import ingesting
 from relcore.pipeline.environment import environment
 from relcore.pipeline.plan import Plan, Step
 from relcore.pipeline.receipts import holds, read_receipt, require_intact, write_receipt
+from relcore.samples.records import Records
 from relcore.store.columns import ColumnRows, from_arrow
 from relcore.store.publish import Linked
 
@@ -31,14 +32,28 @@ def shard(plan: Plan, step: Step, log: TextIO) -> None:
         # Snakemake wants a receipt. This one holds for no key, so it never passes for figures.
         write_receipt(plan.out, step.receipt, "not needed")
         return
-    with _opened(plan, step.name, log) as analysis:
+    with _opened(plan, step.name, log, partial(_records_of_shards, plan, step.name)) as analysis:
         _write(plan, step, runner.run(analysis, step.shard), canonical(environment()), log)
+
+
+def _records_of_shards(plan: Plan, name: str, dataset: str, labels: Sequence[str]) -> Records:
+    """Return records that this process keeps for the analysis's next shards."""
+    assert plan.attempt
+    return _kept_records(plan.attempt.token, name).setdefault(
+        (dataset, *labels), cache(partial(ingesting.records, plan, dataset, labels))
+    )()
+
+
+@lru_cache(maxsize=1)
+def _kept_records(_attempt: str, _analysis: str) -> dict[tuple[str, ...], Callable[[], Records]]:
+    return {}
 
 
 def analyse(plan: Plan, step: Step, log: TextIO) -> None:
     """Compute an analysis's figures or join its shards, unless that is done; then chart it."""
+    _kept_records.cache_clear()
     fit = plan.fits[step.name]
-    with _opened(plan, step.name, log) as analysis:
+    with _opened(plan, step.name, log, partial(ingesting.records, plan)) as analysis:
         if _is_fitted(plan, step.name):
             print("The figures stand. Only the charts are made again.", file=log)
             tables = _read(plan, fit)
@@ -64,13 +79,15 @@ def _is_fitted(plan: Plan, name: str) -> bool:
 
 
 @contextmanager
-def _opened(plan: Plan, name: str, log: TextIO) -> Iterator[AnyAnalysis]:
+def _opened(
+    plan: Plan, name: str, log: TextIO, records: Callable[[str, Sequence[str]], Records]
+) -> Iterator[AnyAnalysis]:
     """Yield an analysis on the run's inputs. An error in a setting gets its place in the config."""
     config = plan.config
     print(f"Settings: {config.analyses[name].model_dump_json()}", file=log)
     tables = cache(lambda other: _read(plan, plan.analyses[other]))
     try:
-        yield config.analysis(name, partial(ingesting.records, plan), tables)
+        yield config.analysis(name, records, tables)
     except SettingError as error:
         raise config.located(f"analyses.{name}", error) from None
 

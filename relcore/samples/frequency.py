@@ -71,6 +71,10 @@ class FrequencyTable:
         weights = self.weight[:1] if is_broadcast else self.weight
         return bool(np.count_nonzero(weights != 1))
 
+    def weighted(self, values: Array) -> Array:
+        """Return a value per row times the row's weight."""
+        return self.weight * values if self._is_weighted else values
+
     def reduce(self, operation: np.ufunc, values: Array, empty: float) -> Array:
         """Reduce a value per row to a value per group. A group with no rows gets `empty`."""
         n_groups = len(self.starts) - 1
@@ -150,6 +154,8 @@ class FrequencyTable:
             return totals
 
         sizes = self.sizes[group]
+        if sizes.min() > 0 and sizes.sum() < BLOCK:
+            return np.array(self._sum_small_groups(terms, group, arguments))
         batch: Ints
         for large_group in np.unique(group[sizes > BLOCK]):
             batch = np.flatnonzero(group == large_group)

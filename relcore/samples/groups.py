@@ -1,5 +1,6 @@
 """The rows that an analysis picks from a data set, and the groups into which they fall."""
 
+import itertools
 import json
 import operator
 import re
@@ -7,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -22,6 +24,7 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(0|[1-9]\d*)(\.\d*)?([eE][+-]?\d+)?")
 _NUMBER_WITH_MARKS = re.compile(r"[+-]?(0|[1-9]\d*)([.,'\s]\d+)+")
 # From here on, a float cannot tell a serial number from its neighbours.
 _LARGEST_EXACT = 2**53
+_BLOCK_ROWS = 2**18
 
 
 @dataclass(frozen=True)
@@ -77,13 +80,27 @@ class Groups:
         """Return the groups from `first` up to, but without, `end`."""
         if (first, end) == (0, len(self)):
             return self
-        kept = (self.index >= first) & (self.index < end)
+        kept = np.concatenate(
+            [
+                start + np.flatnonzero((index >= first) & (index < end))
+                for start, index in _in_blocks(self.index)
+            ]
+        )
         return replace(
             self,
             values=self.values[first:end],
-            rows=self.row_numbers[kept],
+            rows=kept if isinstance(self.rows, slice) else self.rows[kept],
             index=self.index[kept] - first,
         )
+
+    def stretches(self, n_rows: int) -> Iterator["Groups"]:
+        """Yield the groups in order, as many at a time as have about so many rows together."""
+        if len(self.index) <= n_rows:
+            yield self
+            return
+        last_rows = np.cumsum(_counted(self.index, len(self))) - 1
+        edges = np.flatnonzero(np.diff(last_rows // n_rows, prepend=-1, append=-1))
+        yield from itertools.starmap(self.between, itertools.pairwise(edges.tolist()))
 
     def as_one(self) -> "Groups":
         """Return the rows of all these groups as one unnamed group."""
@@ -96,6 +113,20 @@ class Groups:
     def total(self, values: Array | Mask) -> Array:
         """Sum a value of each row within its group."""
         return np.bincount(self.index, values, len(self)).astype(float)
+
+
+def _in_blocks(values: Ints) -> Iterator[tuple[int, Ints]]:
+    """Yield an array a block at a time, with its place, so that no temporary is as long as it."""
+    for start in range(0, max(len(values), 1), _BLOCK_ROWS):
+        yield start, values[start : start + _BLOCK_ROWS]
+
+
+def _counted(keys: Ints, n_possible: int) -> Ints:
+    """Return how often each key occurs."""
+    if n_possible > _BLOCK_ROWS:
+        return np.bincount(keys, minlength=n_possible)
+    counts = (np.bincount(block, minlength=n_possible) for _, block in _in_blocks(keys))
+    return reduce(np.add, counts)
 
 
 def _braced(text: str) -> str:
@@ -134,9 +165,11 @@ def _split_further(
     order = natural_order(labels.names)
     is_first_split = len(values) == 1
     rank_of_code = np.argsort(order).astype(index.dtype if is_first_split else np.int64)
-    keys = rank_of_code[labels.codes[rows]]
+    keys = labels.codes[rows]
+    if keys.dtype != rank_of_code.dtype or (np.diff(rank_of_code) != 1).any():
+        keys = rank_of_code[keys]
     if not is_first_split:
-        keys += index.astype(np.int64) * len(order)
+        keys = keys + index.astype(np.int64) * len(order)
     present, index = _renumbered(keys, len(values) * len(order))
     earlier_group, rank = np.divmod(present, len(order))
     # With many thousands of groups, `map` is several times as fast as a loop.
@@ -147,6 +180,8 @@ def _split_further(
 
 def lookalikes(column: str, names: Sequence[str]) -> list[str]:
     """Return a warning if some labels differ only in case or in how they write a number."""
+    if "".join(names).isdecimal():
+        return []
     plain = [name.casefold().replace(",", ".").removesuffix(".0") for name in names]
     if len(set(plain)) == len(plain):
         return []
@@ -159,7 +194,7 @@ def _renumbered(keys: Ints, n_possible: int) -> tuple[Ints, Ints]:
     """Return the keys that occur, and each row's place among them."""
     if n_possible > len(keys):
         return np.unique(keys, return_inverse=True)
-    seen = np.bincount(keys, minlength=n_possible) > 0
+    seen = _counted(keys, n_possible) > 0
     places = keys if seen.all() else (np.cumsum(seen) - 1)[keys]
     return np.flatnonzero(seen), places
 

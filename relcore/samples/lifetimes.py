@@ -127,6 +127,14 @@ class Lifetimes:
         tables = (self.failures, self.survivors, self.intervals)
         return extreme(np.maximum, tables, [table.columns[-1] for table in tables], 0.0)
 
+    @property
+    def oldest(self) -> float:
+        """Return the greatest of `longest`, without sorting any rows."""
+        end = self.time if self.upper is None else np.where(self.failed, self.upper, self.time)
+        if self.entry is not None:
+            end = end[self.failed | self._has_exposure]
+        return float(end.max(initial=0.0))
+
     @cached_property
     def completeness(self) -> Array:
         """Return 1 for a group whose test stopped at a failure, and else its share of failures."""
@@ -311,7 +319,8 @@ def _with_failures_at_zero_censored(sample: Lifetimes, resolution: float | None)
     It came before one step of the records' resolution. Without one, `selected` finds its limit.
     """
     upper = sample.time if sample.upper is None else sample.upper
-    at_zero = sample.failed & (upper == 0)
+    at_zero = upper == 0
+    at_zero &= sample.failed
     if not at_zero.any():
         return sample
     upper = np.where(at_zero, resolution or np.inf, upper)

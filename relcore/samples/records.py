@@ -91,9 +91,12 @@ def ranked(labels: Labels, rows: Ints) -> Labels:
 def natural_order(names: Sequence[str]) -> list[int]:
     """Return the places of the names, sorted by `natural`."""
     text = "".join(names)
-    if text.isascii() and text.isdigit() and all(0 < len(name) <= MOST_DIGITS for name in names):
+    are_digits = text.isascii() and text.isdigit() and all(names)
+    if are_digits and max(map(len, names)) <= MOST_DIGITS:
         # Serial numbers can be many, and NumPy sorts them far faster.
         numbers = np.array(list(map(int, names)))
+        if (np.diff(numbers) > 0).all():
+            return list(range(len(names)))
         return np.lexsort((np.array(names), numbers)).tolist()
     return sorted(range(len(names)), key=lambda code: natural(names[code]))
 

@@ -9,6 +9,8 @@ import pandas as pd
 import psutil
 import pytest
 
+from relcore.methods.life_fit.run import LifeFitAnalysis
+
 RESULTS = "SELECT analysis, sha256 FROM analyses ORDER BY analysis"
 
 
@@ -152,3 +154,18 @@ def test_a_stopped_run_cancels_its_jobs(project):
         process.terminate()
         process.communicate()
     assert {job[1] for job in queue(project, "--states=all")} & {"CANCELLED", "COMPLETING"}
+
+
+def test_a_large_fleet_is_fitted_a_stretch_at_a_time_with_the_same_results(fleet, monkeypatch):
+    fleet.config["analyses"] = {"life": fleet.config["analyses"]["life"] | {"models": "weibull"}}
+    fleet.run("--cores", 1)
+    at_once, fleet.out = fleet.sql(RESULTS), fleet.folder / "stretches"
+    sizes, run = [], LifeFitAnalysis.run
+    monkeypatch.setattr(
+        LifeFitAnalysis, "run", lambda *given: sizes.append(len(given[1])) or run(*given)
+    )
+    monkeypatch.setattr("relcore.methods.runner.ROWS_PER_BATCH", 70)
+    monkeypatch.setattr("relcore.samples.groups._BLOCK_ROWS", 16)
+    monkeypatch.setattr("relcore.ingest.formats.delimited.BLOCK_BYTES", 256)
+    fleet.run("--cores", 1, "--out", "stretches")
+    assert (fleet.sql(RESULTS), sizes) == (at_once, [2, 2, 3])

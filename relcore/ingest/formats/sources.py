@@ -141,27 +141,34 @@ class FrameSource(Source):
                 "Drop it, or give it another index."
             )
         self.columns = self._tidy_headers(frame.columns)
+        self._tops: dict[str, list[str]] = {}
 
     def batches(self, columns: Sequence[str]) -> Iterator[Batch]:
         arrays = {column: _as_arrow(self._series(column)) for column in columns}
         yield Batch(arrays, len(self.frame))
 
     def top(self, column: str) -> list[str]:
-        return cells.trimmed(_as_arrow(self._series(column).iloc[:SAMPLE_ROWS])).to_pylist()
+        if column not in self._tops:
+            first_cells = _as_arrow(self._series(column).iloc[:SAMPLE_ROWS])
+            self._tops[column] = cells.trimmed(first_cells).to_pylist()
+        return self._tops[column]
 
     def lines(self, rows: Sequence[int]) -> list[Any]:
         return [self.frame.index[row] for row in rows]
 
     def columns_that_may_mark_totals(self) -> Sequence[str]:
         """Return the text columns that mention a total in the frame's first or last rows."""
+        kinds = [dtype.kind for dtype in self.frame.dtypes.tolist()]
+        if all(kind in _DTYPE_KINDS_WITHOUT_TEXT for kind in kinds):
+            return []
         n_rows = len(self.frame)
         first_rows = np.arange(min(SAMPLE_ROWS, n_rows))
         last_rows = np.arange(max(n_rows - _LAST_ROWS_SEARCHED, 0), n_rows)
         rows = np.union1d(first_rows, last_rows)
         return [
             column
-            for column, dtype in zip(self.columns, self.frame.dtypes, strict=True)
-            if dtype.kind not in _DTYPE_KINDS_WITHOUT_TEXT
+            for column, kind in zip(self.columns, kinds, strict=True)
+            if kind not in _DTYPE_KINDS_WITHOUT_TEXT
             and any(map(_mentions_total, self._series(column).array[rows]))
         ]
 
@@ -187,6 +194,8 @@ def _as_arrow(series: Any) -> pa.Array:
         series = series.astype(str).where(series.notna())
     # A sum shows that there is no NaN faster than Arrow's own search does.
     if series.dtype == np.float64 and not np.isnan(series.to_numpy().sum()):
+        return pa.array(series.to_numpy())
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biu" and series.dtype.isnative:
         return pa.array(series.to_numpy())
     array = _as_one_type(series)
     if array is not None:

@@ -23,7 +23,7 @@ from relcore.ingest.values.decimal_marks import COMMA, POINT, DecimalEvidence
 from relcore.ingest.values.labels import MANY_NAMES, take_labels
 from relcore.ingest.values.numerals import NumberParser
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.records import Labels, ManyNames
+from relcore.samples.records import Labels, ManyNames, natural_order
 
 
 class _ArrowNames(ManyNames):
@@ -203,7 +203,19 @@ def _load(part: Part, label_headers: Mapping[str, str]) -> pa.Table:
 def _as_one_array(labels: pa.ChunkedArray) -> pa.DictionaryArray:
     if labels.num_chunks == 1:
         return labels.chunk(0)
-    return labels.unify_dictionaries().combine_chunks()
+    dictionaries = [chunk.dictionary for chunk in labels.chunks]
+    names = pa.chunked_array(dictionaries, labels.type.value_type).unique()
+    if len(names) > MANY_NAMES or labels.null_count or not pa.types.is_string(names.type):
+        return labels.unify_dictionaries().combine_chunks()
+    # Codes in the natural order of the names can serve as the groups' numbers, with no copy.
+    names = names.take(pa.array(natural_order(names.to_pylist()), pa.int32()))
+    codes = np.empty(len(labels), np.int32)
+    start = 0
+    for chunk in labels.chunks:
+        code_of = pc.index_in(chunk.dictionary, names).to_numpy()
+        codes[start : start + len(chunk)] = code_of[chunk.indices.to_numpy()]
+        start += len(chunk)
+    return pa.DictionaryArray.from_arrays(codes, names, safe=False)
 
 
 def _some_rows(table: pa.Table, rows: Ints) -> pa.Table:

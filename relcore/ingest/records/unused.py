@@ -189,6 +189,8 @@ class UnusedColumns:
         end = self.roles.get("time") or self.roles.get("lower")
         if not self._is_open("entry") or "observed_from" in self.roles or end is None:
             return None
+        if set(self.source.top(header)) <= {"", "0"}:
+            return None
         rows = zip(self.source.top(header), self.source.top(end), strict=False)
         pairs = [(entry or "0", time) for entry, time in rows if _PLAIN_NUMBER.fullmatch(time)]
         entry, time = (_numbers([pair[side] for pair in pairs]) for side in (0, 1))

@@ -81,7 +81,7 @@ class LifeFitAnalysis(Analysis[LifeFit]):
     @cached_property
     def times(self) -> Sequence[float]:
         if self.settings.times is None:
-            return round_times(self._all_groups.longest.max())
+            return round_times(selected(self._lives, self.groups.as_one()).oldest)
         return self.settings.times
 
     def sample(self, groups: Groups) -> Lifetimes:

@@ -14,7 +14,7 @@ import numpy as np
 from relcore.inference.differences import Derivatives
 from relcore.inference.parameters import Box
 from relcore.models.life.location_scale import LocationScale
-from relcore.models.life.standard import Curve, Standard, log1mexp
+from relcore.models.life.standard import SMALLEST_EXTREME, Curve, Standard, log1mexp
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.frequency import FrequencyTable, Terms, extreme
 from relcore.samples.lifetimes import Lifetimes
@@ -130,7 +130,10 @@ class CentredLives:
 
         failing = partial(_point_terms, standard.log_density)
         surviving = partial(_point_terms, standard.log_survival)
-        sums = summed(self.failures, failing) + summed(self.survivors, surviving)
+        if standard is SMALLEST_EXTREME:
+            sums = self._extreme_value_sums(b, inverse_sigma, group)
+        else:
+            sums = summed(self.failures, failing) + summed(self.survivors, surviving)
         if len(self.intervals) or len(self.entries):
             within = summed(self.intervals, partial(_interval_terms, standard))
             sums += within - summed(self.entries, surviving)
@@ -141,13 +144,30 @@ class CentredLives:
         value = value - n_exact * log_sigma + self.jacobian[group]
         return Derivatives(value, gradient.T, hessian.T)
 
+    @cached_property
+    def _failures_total(self) -> Array:
+        """Return each group's sum of y over its exact failures."""
+        return self.failures.total(np.positive, np.arange(len(self.failures.sizes)))
+
+    def _extreme_value_sums(self, b: Array, inverse_sigma: Array, group: Ints) -> Array:
+        """Return the sums of `_point_terms` for the Weibull, in a third of the operations.
+
+        Its log-density is z less the cumulative hazard, and the sum of z needs no pass over rows.
+        """
+        parts = (self.failures, self.survivors)
+        moments = (part.sums(_hazard_moments, 3, group, inverse_sigma, b) for part in parts)
+        hazard, hazard_u, hazard_uu = reduce(np.add, moments)
+        n_exact, sum_u = self.failures.counts[group], self._failures_total[group] * inverse_sigma
+        value = sum_u - n_exact * b - hazard
+        return np.array([value, n_exact - hazard, sum_u - hazard_u, -hazard, -hazard_u, -hazard_uu])
+
 
 def centred(model: LocationScale, sample: Lifetimes, centre: Array | None) -> CentredLives:
     """Measure each group from this centre, or else from the mean of its failures."""
     records = (sample.failures, sample.survivors, sample.entries, sample.intervals)
     parts = [_on_model_scale(model, part) for part in records]
     failures, intervals = parts[0], parts[3]
-    total = failures.reduce(np.add, failures.weight * failures.time, 0.0)
+    total = failures.reduce(np.add, failures.weighted(failures.time), 0.0)
     if centre is None:
         total_upper = intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)
         n_exact = failures.counts
@@ -185,9 +205,11 @@ def _hazard_moments(*arguments: Array) -> Sequence[Array]:
     """Return a Weibull's cumulative hazard at a row's last time, and that times u and u²."""
     *_, y, inverse_sigma, shift = arguments
     u = y * inverse_sigma
-    hazard = np.exp(u - shift)
+    hazard = u - shift
+    np.exp(hazard, out=hazard)
     hazard_u = hazard * u
-    return hazard, hazard_u, hazard_u * u
+    u *= hazard_u
+    return hazard, hazard_u, u
 
 
 def _point_terms(
