@@ -99,8 +99,6 @@ class Fleet(ABC):
 
     SCAN: ClassVar[int] = 240
     """The number of periods that a scan for the cheapest one can afford to try."""
-    ZOOMS: ClassVar[int] = 8
-    """The number of times that the scan is then made four times finer around its minimum."""
 
     @property
     @abstractmethod
@@ -121,6 +119,11 @@ class Fleet(ABC):
     def least_saving(self) -> float:
         """The smallest relative saving that can be told from numerical error."""
         return 1e-4
+
+    @property
+    def n_zooms(self) -> int:
+        """The number of times that a scan is made four times finer around its cheapest period."""
+        return 8
 
     def most_failures(self, scenario: Scenario) -> float:
         """Return the greatest number of failures that the units in service can have."""

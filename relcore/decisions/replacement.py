@@ -56,7 +56,11 @@ def best_policy(fleet: Fleet, costs: Costs) -> Policy:
     cheapest, cost_rate = _cheapest(fleet, periods, costs)
     if cheapest == len(periods) - 1 and np.isfinite(unplanned_rate):
         return run_to_failure
-    for _ in range(fleet.ZOOMS):
+    # A failure can cost so much that the best period is shorter than any in the range.
+    while cheapest == 0 and np.isfinite(cost_rate):
+        periods = periods * (periods[0] / periods[-2])
+        cheapest, cost_rate = _cheapest(fleet, periods, costs)
+    for _ in range(fleet.n_zooms):
         step = periods[1] / periods[0]
         periods = periods[cheapest] * step**_ZOOM_STEPS
         cheapest, cost_rate = _cheapest(fleet, periods, costs)

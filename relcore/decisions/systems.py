@@ -41,6 +41,7 @@ HISTORIES_AT_ESTIMATE = 1000
 MOST_IN_PERIOD = 30
 """Where failures are simulated, the search for the best period ends at one with this many."""
 _LEAST_SIMULATED_SAVING = 0.01
+_SIMULATED_ZOOMS = 2
 _FEWEST_IN_PERIOD = 1e-4
 """The search starts at a period in which a new system expects no more failures than this."""
 
@@ -74,11 +75,14 @@ class RepairedSystems(Fleet):
 
     # Each period needs a simulation of its own, so fewer can be tried.
     SCAN = 42
-    ZOOMS = 2
 
     @property
     def least_saving(self) -> float:
         return super().least_saving if _repairs_minimally(self.model) else _LEAST_SIMULATED_SAVING
+
+    @property
+    def n_zooms(self) -> int:
+        return super().n_zooms if _repairs_minimally(self.model) else _SIMULATED_ZOOMS
 
     @property
     def in_service(self) -> float:

@@ -78,6 +78,23 @@ def test_minimal_repair_has_barlow_and_hunters_period():
     assert np.isnan(policy(EVENTS, "repair_fit", models="poisson")[0]["replacement_age"])
 
 
+@pytest.mark.parametrize("shape", [1.05, 1.5, 2, 6])
+@pytest.mark.parametrize("planned_cost", [5, 0.16, 8e-5, 8e-9])
+def test_the_period_under_minimal_repair_is_exact_at_any_ratio_of_costs(shape, planned_cost):
+    # Barlow and Hunter (1960) give the period in closed form.
+    period = 100 * (planned_cost / (8 * (shape - 1))) ** (1 / shape)
+    fixed = {"shape": shape, "scale": 100}
+    found, _ = policy(EVENTS, "repair_fit", planned_cost, models="power_law", fixed=fixed)
+    assert found["replacement_age"] == approx(period, rel=1e-5)
+
+
+def test_a_failure_far_dearer_than_a_preventive_action_shortens_a_simulated_period():
+    # So early, a second failure within a period is too rare for the kind of repair to matter.
+    fixed = {"shape": 2, "scale": 100, "q": 0.5}
+    found, _ = policy(EVENTS, "repair_fit", 8e-6, models="kijima1", fixed=fixed)
+    assert found["replacement_age"] == approx(100 * 1e-6**0.5, rel=0.01)
+
+
 def test_a_fitted_preventive_effect_settles_to_its_own_period():
     # Minimal repairs, and actions that halve the age: each period T then runs from the age T to 2T.
     fixed = {"shape": 3, "scale": 100, "rho_corrective": 1, "rho_preventive": 0.5}
