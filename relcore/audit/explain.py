@@ -4,7 +4,9 @@ import json
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
+from relcore.audit.setup import config_of
 from relcore.audit.software import RELEASES
 from relcore.config.document import parse
 from relcore.errors import printable
@@ -45,12 +47,12 @@ def explained(run: Run, name: str) -> Iterator[str]:
 
 def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     """Yield lines on the data sets behind an analysis, and on how much of them it used."""
-    if behind := _analyses_behind(run, analysis.name):
+    config = config_of(run, Path())
+    lineage = config.lineage(analysis.name)
+    if behind := lineage[1:]:
         noun = "analysis" if len(behind) == 1 else "analyses"
         yield f"  It builds on the {noun} {', '.join(behind)}, whose data are:"
-    sources = [run.settings["analyses"][name] for name in (analysis.name, *behind)]
-    named = (source.get(key) for source in sources for key in ("dataset", "profiles"))
-    datasets = list(dict.fromkeys(filter(None, named)))
+    datasets = config.datasets_behind(analysis.name)
     if not datasets:
         yield "  None: it follows from the settings."
         return
@@ -63,19 +65,9 @@ def _data(run: Run, analysis: StoredAnalysis) -> Iterator[str]:
     if any(group["n_units"] is not None for group in groups):
         n_units = sum(group["n_units"] or 0 for group in groups)
         n_failures = sum(group["n_failures"] or 0 for group in groups)
-        subject = "`where` keeps" if sources[-1].get("where") else "The analysis has"
+        subject = "`where` keeps" if config.analyses[lineage[-1]].where else "The analysis has"
         sizes = f"{counted(n_units, 'unit')} and {counted(n_failures, 'failure')}"
         yield f"  {subject} {sizes}, in {counted(len(groups), 'group')}."
-
-
-def _analyses_behind(run: Run, name: str) -> list[str]:
-    """Return the analyses that one builds on, at any depth."""
-    names = [name]
-    for each in names:
-        settings = run.settings["analyses"][each]
-        fits = [part.get("fit") for part in (settings, *settings.get("blocks", {}).values())]
-        names += [fit for fit in dict.fromkeys(fits) if fit and fit not in names]
-    return names[1:]
 
 
 def _dataset(run: Run, dataset: str) -> Iterator[str]:

@@ -195,7 +195,9 @@ def _plottable(series: Series, on_paper: Callable[[Array], Array]) -> Series:
 
 def _draw_series(axes: Axes, series: Series) -> Artist:
     place = (series.colour or 0) % len(COLOURS)
-    colour, x, y = GREY if series.colour is None else COLOURS[place], series.x, series.y
+    colour = GREY if series.colour is None else COLOURS[place]
+    x = series.x
+    y = series.y
     if series.kind == "band":
         return axes.fill_between(x, series.lower, series.upper, color=colour, alpha=0.16, lw=0)
     if series.kind == "level":
@@ -217,7 +219,9 @@ def _draw_series(axes: Axes, series: Series) -> Artist:
 
 def _draw_spans(axes: Axes, series: Series, colour: str) -> None:
     """Draw each point's bounds. An open one runs on past the others, and ends in an arrow."""
-    x, y, ends = np.asarray(series.x), np.asarray(series.y), np.array([series.lower, series.upper])
+    x = np.asarray(series.x)
+    y = np.asarray(series.y)
+    ends = np.array([series.lower, series.upper])
     edges = np.nanmin([x, *ends]) * 0.9, np.nanmax([x, *ends]) * 1.1
     has_a_bound = ~np.isnan(ends).all(axis=0)
     for end, edge, arrow in zip(ends, edges, "<>", strict=True):

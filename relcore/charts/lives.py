@@ -110,7 +110,8 @@ def probability_by_level(
     shown: Sequence[int] = (),
 ) -> Chart:
     """Return a probability plot with a line for each level. `values` are by parameter and level."""
-    series, shares = [], np.geomspace(0.002, 0.98, 12)
+    series = []
+    shares = np.geomspace(0.002, 0.98, 12)
     for colour, level in enumerate(shown or sorted(most_failed(levels, MOST_LEVELS))):
         ages = model.age_at(shares, *(value[level] for value in values))
         series.append(Series("line", names[level], ages, shares, colour=colour))
@@ -125,7 +126,8 @@ def probability_by_level(
 
 def residual_chart(model: LifeModel, residuals: Lifetimes, values: Sequence[Array]) -> Chart:
     """Return a probability plot of lives that a fit has brought to one set of conditions."""
-    shares, sample = np.geomspace(0.002, 0.98, 30), replace(residuals, level=None)
+    shares = np.geomspace(0.002, 0.98, 30)
+    sample = replace(residuals, level=None)
     series = [Series("line", model.name, model.age_at(shares, *values), shares)]
     if curve := empirical(sample, 0):
         series.append(Series("points", "observed", *positions(curve), colour=None))

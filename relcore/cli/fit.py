@@ -1,18 +1,18 @@
 """The command `relcore fit`, which fits life models to one file."""
 
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from relcore.cli.matrices import print_matrices
+from relcore.cli.one_analysis import option_for, save_plots
 from relcore.cli.options import AsOf, Format, FormatOption, option, pairs, print_analysis, repeated
 from relcore.errors import InputError, printable
 
 if TYPE_CHECKING:
-    from relcore.methods.result import Result
+    from relcore.methods.truth import Truth
 
 _OPTIONS = {
     "models": "--model",
@@ -132,7 +132,7 @@ def fit(
     given = {key: value for key, value in given.items() if value is not None}
     result, remarks = analyse_sources({"dataset": file}, given, _option)
     if plot:
-        _draw(result, plot, file)
+        save_plots(result, plot, _truth(file))
     if form is Format.table or not fisher:
         print_analysis(form, file.stem, "life_fit", result.tables)
     if fisher:
@@ -152,31 +152,19 @@ def _set_dotted(settings: dict[str, Any], key: str, value: str) -> None:
     _set_dotted(settings[block], rest, value)
 
 
-def _draw(result: "Result", path: Path, data: Path) -> None:
-    """Draw the charts of the groups that matter most, as the panels of one figure."""
-    from relcore.charts.drawing import save
-    from relcore.methods.charting import charts_of, telling_groups
+def _truth(data: Path) -> "Truth | None":
+    """Return the model from which a file's lives were simulated, if that is kept beside it."""
     from relcore.methods.truth import truth_of
 
-    panels, truth = [], None
     try:
-        truth = truth_of(data)
+        return truth_of(data)
     except InputError as error:
         print(printable(f"{error} So no true curve is drawn."), file=sys.stderr)
-    for group in map(result.group_rows, telling_groups(result.tables)):
-        charts, problem = charts_of(result, group)
-        if truth and not group.key:
-            charts = [truth.drawn_on(chart) for chart in charts]
-        prefix = f"{group.key}: " if group.key else ""
-        panels += [replace(chart, title=prefix + chart.title) for chart in charts]
-        if problem:
-            print(printable(prefix + problem.message), file=sys.stderr)
-    save(panels, path)
+        return None
 
 
 def _option(key: str) -> str:
     """Return the option that gives a setting, for error messages."""
-    setting = key.split(".")[0]
-    if setting in _GIVEN_BY_READ:
+    if key.split(".")[0] in _GIVEN_BY_READ:
         return f"--read {key}"
-    return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")
+    return option_for(key, _OPTIONS)

@@ -2,15 +2,13 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from relcore.cli.one_analysis import option_for, save_plots
 from relcore.cli.options import Format, FormatOption, option, print_analysis, repeated
 from relcore.errors import InputError, printable, quoted
-
-if TYPE_CHECKING:
-    from relcore.methods.result import Result
 
 _OPTIONS = {"true_values": "--true-value", "dataset": "--results", "tasks": "--demands"}
 _TWO_LEVELS = ("acceptable_", "rejectable_", "producer_risk", "consumer_risk")
@@ -119,7 +117,7 @@ def plan(
     given |= {"method": "demonstration", "plan": _plan_asked_for(given, sequential)}
     result, remarks = analyse_sources({"dataset": results} if results else {}, given, _option_name)
     if plot:
-        _draw(result, plot)
+        save_plots(result, plot)
     print_analysis(form, "plan", "demonstration", result.tables)
     for remark in remarks:
         print(printable(remark), file=sys.stderr)
@@ -172,21 +170,6 @@ def _tasks(demands: list[str], passed: list[str]) -> dict[str, dict[str, str]]:
     return tasks
 
 
-def _draw(result: "Result", path: Path) -> None:
-    """Draw the plan's charts, as the panels of one figure."""
-    from relcore.charts.drawing import save
-    from relcore.methods.charting import charts_of, telling_groups
-
-    (group,) = map(result.group_rows, telling_groups(result.tables))
-    charts, problem = charts_of(result, group)
-    if problem:
-        print(printable(problem.message), file=sys.stderr)
-    save(charts, path)
-
-
 def _option_name(key: str) -> str:
     """Return the option that gives a setting, for error messages."""
-    setting, *within = key.split(".")
-    if within[-1:] == ["passed"]:
-        return "--passed"
-    return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")
+    return "--passed" if key.endswith(".passed") else option_for(key, _OPTIONS)

@@ -44,7 +44,7 @@ def _is_meant_as_file(path: Path) -> bool:
 
 
 def _draft(folder: Path, files: list[Path]) -> None:
-    from relcore.config.drafting.survey import findings
+    from relcore.config.drafting.survey import drafts
     from relcore.config.drafting.trials import tables_of
     from relcore.config.drafting.writing import config_text
     from relcore.wording import counted
@@ -52,9 +52,9 @@ def _draft(folder: Path, files: list[Path]) -> None:
     path = folder / DEFAULT_CONFIG
     if path.exists():
         raise InputError(f"{shown(path)}: already there. Name a new folder before --from.")
-    found = findings(tables_of(files))
+    datasets = drafts(tables_of(files))
     path.parent.mkdir(parents=True, exist_ok=True)
-    text, n_questions = config_text(found, path.parent)
+    text, n_questions = config_text(datasets, path.parent)
     path.write_text(text, encoding="utf-8")
     first = f"Settle its {counted(n_questions, 'question')}. Then" if n_questions else "Next"
     print(f"Wrote {shown(path)}. {first}, in that project's folder: relcore check && relcore run")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from relcore.cli.one_analysis import option_for
 from relcore.cli.options import option, pairs, repeated
 from relcore.errors import InputError
 from relcore.files import replacing, shown
@@ -115,7 +116,7 @@ def simulate(
     if out and out.exists():
         raise InputError(f"{shown(out)} is already there. Choose another --out, or remove it.")
     settings = {key: value for key, value in given.items() if value is not None}
-    with spelt(_option_name):
+    with spelt(lambda key: option_for(key, _OPTIONS)):
         simulation = simulation_for(method, settings)
         columns = simulation.draw()
     _write(columns, out)
@@ -158,9 +159,3 @@ def _read_profiles(path: Path) -> object:
     from relcore.oneoff import read_records
 
     return read_records(path, Reading(kind="profiles"), lambda key: f"a config's `{key}`")[0]
-
-
-def _option_name(key: str) -> str:
-    """Return the option that gives a setting, for error messages."""
-    setting = key.split(".")[0]
-    return _OPTIONS.get(setting, f"--{setting.replace('_', '-')}")

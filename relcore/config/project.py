@@ -1,12 +1,9 @@
-"""Loads a project's config, and checks its data sets, its analyses and how they refer to each
-other.
-"""
+"""Loads a project's config, and checks it."""
 
 import datetime
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,7 +11,14 @@ from pydantic import Field
 
 from relcore.config.document import MOST_BYTES, Document, parse
 from relcore.config.passwords import line_with_password
-from relcore.errors import InputError, SettingError, nearest, quoted
+from relcore.config.references import (
+    bad_datasets,
+    bad_names,
+    bad_upstream,
+    building_order,
+    clashing_names,
+)
+from relcore.errors import InputError, SettingError
 from relcore.files import shown
 from relcore.ingest.dialect import Day
 from relcore.ingest.formats.encoding import detected
@@ -91,14 +95,14 @@ class Config:
 
     def in_order(self) -> list[str]:
         """Return the analyses, each after those that it builds on."""
-        graph = {name: settings.builds_on().values() for name, settings in self.analyses.items()}
-        return list(TopologicalSorter(graph).static_order())
+        return building_order(self.analyses)
 
     def lineage(self, analysis: str) -> list[str]:
         """Return an analysis and all that it builds on, at any depth."""
         names = [analysis]
         for name in names:
-            names += [up for up in self.analyses[name].builds_on().values() if up not in names]
+            upstream = dict.fromkeys(self.analyses[name].builds_on().values())
+            names += [other for other in upstream if other not in names]
         return names
 
     def datasets_behind(self, analysis: str) -> list[str]:
@@ -197,21 +201,20 @@ def checked(document: Document, folder: Path) -> Config:
     analyses, analysis_problems = _checked_blocks(
         "analyses", outline.analyses, registry.analysis_settings
     )
-    config = Config(
-        document, folder, datasets, analyses, outline.as_of, outline.report, outline.store
-    )
     problems = [
         *dataset_problems,
         *analysis_problems,
-        *_bad_references(config, list(outline.datasets)),
-        *_bad_upstream(config, list(outline.analyses)),
-        *_bad_names("datasets", outline.datasets),
-        *_clashing_names(datasets),
-        *_bad_names("analyses", outline.analyses),
+        *bad_datasets(analyses, datasets, list(outline.datasets)),
+        *bad_upstream(analyses, list(outline.analyses)),
+        *bad_names("datasets", outline.datasets),
+        *clashing_names(datasets),
+        *bad_names("analyses", outline.analyses),
     ]
     if problems:
         raise _refusal(document, problems)
-    return config
+    return Config(
+        document, folder, datasets, analyses, outline.as_of, outline.report, outline.store
+    )
 
 
 def _checked_blocks(
@@ -241,69 +244,3 @@ def _refusal(document: Document, problems: list[SettingError]) -> InputError:
     first = problems[:MOST_PROBLEMS_SHOWN]
     lines = [f"{document.place(problem.key)}: {problem.problem}" for problem in first]
     return InputError("\n".join(lines))
-
-
-def _bad_references(config: Config, declared: list[str]) -> Iterator[SettingError]:
-    """Yield a problem for each data set that an analysis needs, and that is absent or unfit."""
-    for analysis, settings in config.analyses.items():
-        for key, kinds in settings.sources().items():
-            name = getattr(settings, key)
-            place = f"analyses.{analysis}.{key}"
-            if name not in declared:
-                problem = (
-                    "this setting is needed."
-                    if name is None
-                    else f"{quoted(name)} is not under `datasets`."
-                )
-                yield SettingError(place, f"{problem} {nearest(name or '', declared)}")
-            elif name in config.datasets and config.datasets[name].kind not in kinds:
-                kind = config.datasets[name].kind
-                wanted = " or ".join(kinds)
-                yield SettingError(
-                    place, f"{quoted(name)} holds {kind}, but this analysis needs {wanted}."
-                )
-
-
-def _bad_upstream(config: Config, declared: list[str]) -> Iterator[SettingError]:
-    """Yield a problem for each analysis that builds on itself, or on one absent or unfit."""
-    is_sound = True
-    for analysis, settings in config.analyses.items():
-        for key, other in settings.builds_on().items():
-            try:
-                if other not in declared:
-                    problem = f"{quoted(other)} is not under `analyses`."
-                    raise SettingError(key, f"{problem} {nearest(other, declared)}")
-                if other in config.analyses:
-                    settings.check_upstream(key, config.analyses[other])
-            except SettingError as error:
-                is_sound = False
-                yield SettingError(f"analyses.{analysis}.{error.key}", error.problem)
-    try:
-        config.in_order()
-    except CycleError as error:
-        circle = error.args[1][::-1]
-        problem = f"this builds on itself: {' on '.join(map(quoted, circle))}. Break the circle."
-        if is_sound:
-            yield SettingError(f"analyses.{circle[0]}", problem)
-
-
-def _clashing_names(datasets: Mapping[str, Dataset]) -> Iterator[SettingError]:
-    """Yield a problem for each data set with the name under which another's table is stored."""
-    for name, settings in datasets.items():
-        for table in settings.side_tables():
-            if f"{name}.{table}" in datasets:
-                problem = f"a table of {quoted(name)} is stored under this name. Choose another."
-                yield SettingError(f"datasets.{name}.{table}", problem)
-
-
-def _bad_names(section: str, names: Mapping[str, object]) -> Iterator[SettingError]:
-    """Yield a problem for each name that is invisible, or differs from another only in case."""
-    seen: dict[str, str] = {}
-    for name in names:
-        if not name.strip() or not name.isprintable():
-            yield SettingError(f"{section}.{name}", "a name must be visible text. Rename it.")
-        elif (other := seen.setdefault(name.casefold(), name)) != name:
-            # Their files would overwrite each other on Windows and macOS.
-            yield SettingError(
-                f"{section}.{name}", f"this differs from {quoted(other)} only in case. Rename one."
-            )

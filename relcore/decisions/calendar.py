@@ -10,7 +10,7 @@ import numpy as np
 from relcore.decisions.fleet import Fleet, Scenario
 from relcore.decisions.forecast import Factor
 from relcore.inference.quantities import Level
-from relcore.models.calendar.drift import Drift, Series, drift
+from relcore.models.calendar.drift import CountSeries, Drift, drift
 from relcore.models.calendar.dynamics import CANDIDATES, STEADY, Dynamics
 from relcore.models.calendar.filtering import Window
 from relcore.models.calendar.lexis import Counts, counts, lexis_table
@@ -46,7 +46,7 @@ class Member(NamedTuple):
     has_fitted_shape: bool
 
 
-class Record(NamedTuple):
+class BackTestRecord(NamedTuple):
     """How often the bounds would have held in the latest spans of so many months."""
 
     months: int
@@ -58,7 +58,7 @@ class Record(NamedTuple):
 class Factors:
     """The calendar of some series: of the members, or of the whole fleet."""
 
-    series: Series
+    series: CountSeries
     drift: Drift
     horizons: Sequence[float]
     back_tests: Sequence[Window]
@@ -74,16 +74,13 @@ class Factors:
         mixture = ahead[self.horizons.index(horizon), series]
         whole = mixture.collapsed()
         mean, variance = float(whole.mean[0]), float(whole.variance[0])
-        return Factor(
-            float(np.exp(mean)), mixture.factors(FACTOR_DRAWS) if variance > _SURE else None
-        )
+        draws = mixture.factors(FACTOR_DRAWS) if variance > _SURE else None
+        return Factor(float(np.exp(mean)), draws)
 
-    def record(self, series: int, months: int, level: Level) -> Record:
+    def record(self, series: int, months: int, level: Level) -> BackTestRecord:
         """Return how the bounds did, for the units that really ran in each span."""
-        failures, expected = (
-            self.series.counts.failures[series],
-            self.series.counts.expected[series],
-        )
+        failures = self.series.counts.failures[series]
+        expected = self.series.counts.expected[series]
         n_tests = n_held = 0
         for place, window in enumerate(self.back_tests):
             before = slice(window.first)
@@ -93,15 +90,15 @@ class Factors:
                 continue
             factors = self.drift.factor[place, series].factors(_BACK_TEST_DRAWS)
             counted = failures[window.periods].sum() - np.array([[0], [1]])
-            steady = self.drift.steady[place, series]
-            about_one = replace(steady, mean=np.zeros(1))
+            variance = self.drift.steady_variance[place, series]
+            about_one = Mixture(weight=np.ones(1), mean=np.zeros(1), variance=variance)
             mean = expected[window.periods].sum() * factors
             up_to, below = about_one.at_most(counted, mean).mean(axis=1)
             is_too_few = level.has_lower and up_to < level.tail
             is_too_many = level.has_upper and below >= 1 - level.tail
             n_tests += 1
             n_held += not (is_too_few or is_too_many)
-        return Record(months, n_tests, n_held)
+        return BackTestRecord(months, n_tests, n_held)
 
 
 @dataclass(frozen=True)
@@ -112,8 +109,8 @@ class Calendar:
     timeline: Timeline
     earliest: float
     horizons: Sequence[float]
-    """The back-tested ones come first."""
     n_asked: int
+    """The user has asked for this many of the first horizons. The others are for the charts."""
     moves: bool
     """If this is false, the factor is 1 throughout, and only the record is of use."""
 
@@ -130,9 +127,8 @@ class Calendar:
 
     @cached_property
     def _n_ahead(self) -> int:
-        return int(
-            np.clip(np.ceil(self._in_months(max(self.horizons)) - 1e-9), 1, MOST_MONTHS_AHEAD)
-        )
+        months = np.ceil(self._in_months(max(self.horizons)) - 1e-9)
+        return int(np.clip(months, 1, MOST_MONTHS_AHEAD))
 
     @cached_property
     def _periods(self) -> Periods:
@@ -140,10 +136,10 @@ class Calendar:
         return replace(self.past, edges=np.r_[self.past.edges, ahead])
 
     @cached_property
-    def _series(self) -> Series:
+    def _series(self) -> CountSeries:
         members = self.members
         by_member, by_month = zip(*map(self._months_of, members), strict=True)
-        return Series(
+        return CountSeries(
             Counts.stacked(by_member),
             np.array(by_month),
             np.array([member.group for member in members]),
@@ -163,7 +159,8 @@ class Calendar:
         ]
         past = counts(tables, by_cell)
 
-        month, course = MONTH_DAYS / self.timeline.unit_days, self._course(member)
+        month = MONTH_DAYS / self.timeline.unit_days
+        course = self._course(member)
         latest = np.concatenate([cells[-1] for cells in by_cell])
         log_ages = np.concatenate([table.log_ages for table in tables])
         typical_age = np.exp(np.average(log_ages, weights=latest + 1e-300))
@@ -180,7 +177,8 @@ class Calendar:
 
     def _course(self, member: Member) -> Array:
         """Return about how many of the units in service fail in each month ahead, by age alone."""
-        fleet, month = member.fleet, MONTH_DAYS / self.timeline.unit_days
+        fleet = member.fleet
+        month = MONTH_DAYS / self.timeline.unit_days
         if not fleet.in_service:
             return np.zeros(self._n_ahead)
         best = fleet.best.thinned(_FEW_DRAWS)
@@ -226,8 +224,10 @@ class Calendar:
     def back_tested(self) -> Sequence[float]:
         return self.horizons[: min(self.n_asked, MOST_BACK_TESTED)]
 
-    def _factors(self, series: Series) -> Factors:
-        n_past, back_tests, ahead = len(self.past), [], []
+    def _factors(self, series: CountSeries) -> Factors:
+        n_past = len(self.past)
+        back_tests = []
+        ahead = []
         for months in dict.fromkeys(map(self.months, self.back_tested)):
             firsts = range(n_past - months, 1, -months)[:BACK_TESTS]
             back_tests += [Window(first, np.ones(months)) for first in firsts]
@@ -244,7 +244,8 @@ class Calendar:
         def beside_the_fit(factor: Mixture) -> Mixture:
             return replace(factor, mean=factor.mean - np.log(as_fitted)[:, None])
 
-        factor, if_fallen = beside_the_fit(moved.factor[len(back_tests) :]), None
+        factor = beside_the_fit(moved.factor[len(back_tests) :])
+        if_fallen = None
         if self.is_quiet[-1]:
             # Only later records can tell whether the lull is a gap or a real fall.
             is_over = np.cumsum(~self.is_quiet[::-1])[::-1] > 0
@@ -253,8 +254,8 @@ class Calendar:
         return Factors(known, moved, self.horizons, back_tests, factor, if_fallen, is_missing)
 
     def _drift(
-        self, series: Series, is_missing: Mask, windows: Sequence[Window]
-    ) -> tuple[Series, Drift]:
+        self, series: CountSeries, is_missing: Mask, windows: Sequence[Window]
+    ) -> tuple[CountSeries, Drift]:
         known = replace(series, counts=without_periods(series.counts, is_missing))
         return known, drift(known, self._periods, self._dynamics, windows)
 

@@ -58,11 +58,11 @@ class ReplacedUnits(Fleet):
     def failures(
         self, points: ParameterDraws, factor: Array, scenario: Scenario, rough: bool
     ) -> Array:
-        cohorts, (ages, counts) = list(self.units.cohorts), scenario.added
+        cohorts = list(self.units.cohorts)
+        ages, counts = scenario.added
         if len(ages):
-            cohorts.append(
-                AgedCohort(self._life, FrequencyTable((ages,), counts, np.r_[0, len(ages)]))
-            )
+            additions = FrequencyTable((ages,), counts, np.r_[0, len(ages)])
+            cohorts.append(AgedCohort(self._life, additions))
         cumulants = np.zeros((3, len(points)))
         for place, cohort in enumerate(cohorts):
             if not len(cohort.counts):
@@ -86,12 +86,12 @@ class ReplacedUnits(Fleet):
             spans = scenario.spans(cohort.ages[in_order])[:, None]
             return failed_within(cohort, in_order, spans, points, factor)[:, place, 0]
 
-        best, cohorts = self.best.thinned(_FEW_DRAWS), self.units.cohorts
+        best = self.best.thinned(_FEW_DRAWS)
+        cohorts = self.units.cohorts
         candidates = []
         for place, cohort in enumerate(cohorts):
-            risk = best.weight @ risks(
-                cohort, np.arange(len(cohort.ages)), best, np.ones(len(best))
-            )
+            every_state = np.arange(len(cohort.ages))
+            risk = best.weight @ risks(cohort, every_state, best, np.ones(len(best)))
             states = by_risk(risk, cohort.ages, most)
             for state, serials in zip(states.tolist(), cohort.names(states), strict=True):
                 age = float(cohort.ages[state])

@@ -12,38 +12,29 @@ from typing import NamedTuple
 import numpy as np
 
 from relcore.decisions.fleet import Costs, Fleet, Past, Risks, Scenario, by_risk
+from relcore.decisions.long_run import LongRun, repairs_minimally
 from relcore.inference.draws import ParameterDraws
 from relcore.models.frailty import marginal_hazard
 from relcore.models.repair.figures import named, system_ages, system_factors
-from relcore.models.repair.models import RepairModel, Values
+from relcore.models.repair.models import RepairModel
 from relcore.models.repair.simulation import (
     MOST_FAILURES,
     Histories,
-    renewed_failure_rate,
     simulate_histories,
-    stationary_failure_rate,
 )
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.events import CORRECTIVE, PREVENTIVE, Events
+from relcore.samples.events import PREVENTIVE, Events
 from relcore.samples.spells import Spells
 
 HISTORIES = 20_000
 """A forecast simulates about this many histories, shared among the systems in service."""
 ROUGH_HISTORIES = 128
-"""The same number for a rough forecast."""
+"""A rough forecast simulates about this many histories."""
 FEWEST_HISTORIES_PER_SYSTEM = 4
 ROUGH_SYSTEMS = ROUGH_HISTORIES // FEWEST_HISTORIES_PER_SYSTEM
 
-# A long-run rate is simulated from this many histories.
-HISTORIES_PER_DRAW = 16
-HISTORIES_AT_ESTIMATE = 1000
-
-MOST_IN_PERIOD = 30
-"""Where failures are simulated, the search for the best period ends at one with this many."""
 _LEAST_SIMULATED_SAVING = 0.01
 _SIMULATED_ZOOMS = 2
-_FEWEST_IN_PERIOD = 1e-4
-"""The search starts at a period in which a new system expects no more failures than this."""
 
 
 class _Systems(NamedTuple):
@@ -78,11 +69,11 @@ class RepairedSystems(Fleet):
 
     @property
     def least_saving(self) -> float:
-        return super().least_saving if _repairs_minimally(self.model) else _LEAST_SIMULATED_SAVING
+        return super().least_saving if repairs_minimally(self.model) else _LEAST_SIMULATED_SAVING
 
     @property
     def n_zooms(self) -> int:
-        return super().n_zooms if _repairs_minimally(self.model) else _SIMULATED_ZOOMS
+        return super().n_zooms if repairs_minimally(self.model) else _SIMULATED_ZOOMS
 
     @property
     def in_service(self) -> float:
@@ -182,7 +173,7 @@ class RepairedSystems(Fleet):
     def _cumulants(
         self, points: ParameterDraws, factor: Array, systems: _Systems, rough: bool
     ) -> Array:
-        if _repairs_minimally(self.model):
+        if repairs_minimally(self.model):
             mean = self._hazards(points, factor, systems)
             # Each count is negative binomial, and Poisson where the systems are alike.
             excess = systems.spread * mean
@@ -214,8 +205,8 @@ class RepairedSystems(Fleet):
         if self.spells is None:
             return []
         model, events, best = self.model, self.events, self.best
-        spells, values = self.spells(), named(model, [value[:1] for value in best.values])
-        spells = spells.at_ages(model.ages(values, events)[0][0])
+        values = named(model, [value[:1] for value in best.values])
+        spells = self.spells().at_ages(model.ages(values, events)[0][0])
         if model.frailty:
             frailty, _ = system_factors(model, events, best.values, np.arange(len(events.names)))
             spells = replace(spells, weight=spells.weight * frailty[0, events.system])
@@ -225,86 +216,20 @@ class RepairedSystems(Fleet):
         shape, scale = (of[:, None] for of in model.weibull(named(model, best.values)))
         return [Past(spells, lambda ages: best.weight @ (ages / scale) ** shape)]
 
-    def periods(self) -> tuple[float, float]:
-        return self._periods
-
     @cached_property
-    def _periods(self) -> tuple[float, float]:
-        """The range from a period with hardly any failures to one with very many."""
-        shapes, scales = self.model.weibull(named(self.model, self.best.values))
-        shape = float(shapes[0])
-        scale = float(scales[0])
-        shortest = scale * min(_FEWEST_IN_PERIOD ** (1 / max(shape, 1.0)), 0.02)
+    def _long_run(self) -> LongRun:
+        return LongRun(self.model, self.best, self.renews, self.seed)
 
-        if _repairs_minimally(self.model):
-            # A formula costs the same however many failures a period has.
-            most_scales = 1e4
-            most_failures = 1e6
-        else:
-            most_scales = most_failures = MOST_IN_PERIOD
-        candidates = scale * np.geomspace(0.5, most_scales, 14)
-        for period in candidates:
-            failures = period * self._rate(self.best, period, HISTORIES_PER_DRAW)[0]
-            if failures >= most_failures or np.isnan(failures):
-                return shortest, float(period)
-        return shortest, float(candidates[-1])
+    def periods(self) -> tuple[float, float]:
+        return self._long_run.periods
 
     def cost_rates(self, points: ParameterDraws, periods: Array, costs: Costs) -> Array:
         """Return the cost rates of periodic preventive actions, by draw and period."""
-        failure_rates = [self._steadied(points, period) for period in periods.tolist()]
+        failure_rates = [self._long_run.rate(points, period) for period in periods.tolist()]
         return costs.planned / periods + costs.failure * np.column_stack(failure_rates)
 
     def failure_rate(self, points: ParameterDraws) -> Array:
-        return self._steadied(points, np.inf)
-
-    def _steadied(self, points: ParameterDraws, period: float) -> Array:
-        """Return the long-run failure rate at each draw, with little simulation error.
-
-        Many draws can have only a few histories each. They share their random numbers and so their
-        error, which is measured at the estimate and divided out, as with a control variate.
-        """
-        if len(points) == 1:
-            return self._rate(points, period, HISTORIES_AT_ESTIMATE)
-        precise = self._rate(self.best, period, HISTORIES_AT_ESTIMATE)
-        noisy = self._rate(self.best, period, HISTORIES_PER_DRAW)
-        ratio = precise / noisy
-        correction = np.where(np.isfinite(ratio) & (ratio > 0), ratio, 1.0)
-        return self._rate(points, period, HISTORIES_PER_DRAW) * correction
-
-    def _rate(self, points: ParameterDraws, period: float, histories: int) -> Array:
-        """Return the long-run failures per unit of time, with a planned action every period.
-
-        An infinite period means that there is no planned action.
-        """
-        values = named(self.model, points.values)
-        shape, scale = self.model.weibull(values)
-        if not np.isfinite(period):
-            kept = np.ones(len(points))
-        elif _repairs_minimally(self.model):
-            return (period / scale) ** shape / period
-        elif self.renews:
-            return renewed_failure_rate(self.model, values, period, histories, self.seed)
-        else:
-            kept = self.model.kept(values, PREVENTIVE)
-
-        # Where the virtual age grows without end, the rate tends to the limit of the hazard.
-        rates = np.select([shape > 1, shape < 1], [np.inf, 0.0], default=1 / scale)
-        kept_by_repair = self.model.kept(values, CORRECTIVE)
-        bounded_by_repairs = (kept_by_repair == 0) | (self.model.whole_age & (kept_by_repair < 1))
-        settles = (kept < 1) | bounded_by_repairs
-        if settles.any():
-            settling_values = {key: value[settles] for key, value in values.items()}
-            rates[settles] = self._settled_rate(settling_values, kept[settles], period, histories)
-        return rates
-
-    def _settled_rate(self, values: Values, kept: Array, period: float, histories: int) -> Array:
-        """Return the long-run failure rate at draws whose virtual age becomes stationary."""
-        return stationary_failure_rate(self.model, values, kept, period, histories, self.seed)
-
-
-def _repairs_minimally(model: RepairModel) -> bool:
-    """Return whether a repair leaves a system as bad as old, whatever the parameters are."""
-    return model.corrective == 1.0
+        return self._long_run.rate(points, np.inf)
 
 
 def _evenly_spaced(systems: Ints, most: int) -> Ints:

@@ -13,7 +13,7 @@ from relcore.samples.arrays import Array
 TOTAL_DRAWS = 2400
 
 
-class Part(NamedTuple):
+class GroupPrediction(NamedTuple):
     """One group's prediction, as it enters the total."""
 
     prediction: Prediction
@@ -22,15 +22,15 @@ class Part(NamedTuple):
     """If this is true, its draws of the parameters go in step with those of other such groups."""
 
 
-def total(parts: Sequence[Part], of_fleet: Factor, seed: int) -> Prediction:
+def total(parts: Sequence[GroupPrediction], of_fleet: Factor, seed: int) -> Prediction:
     """Add the groups up, draw by draw. `of_fleet` is the calendar's factor on their sum."""
     rng = np.random.default_rng(seed)
-    cumulants, in_step = np.zeros((3, TOTAL_DRAWS)), rng.permutation(TOTAL_DRAWS)
+    cumulants = np.zeros((3, TOTAL_DRAWS))
+    in_step = rng.permutation(TOTAL_DRAWS)
     for part in parts:
         order = in_step if part.is_shared else rng.permutation(TOTAL_DRAWS)
-        cumulants += part.prediction.cumulants[
-            :, systematic(part.prediction.weight, TOTAL_DRAWS)[order]
-        ]
+        draws = systematic(part.prediction.weight, TOTAL_DRAWS)[order]
+        cumulants += part.prediction.cumulants[:, draws]
     independent = Prediction(
         expected=sum(part.prediction.expected for part in parts),
         cumulants=cumulants,
@@ -49,11 +49,12 @@ def _scaled(cumulants: Array, factor: Array, most: float) -> Array:
         return cumulants * factor
     share = (cumulants[0] / most).clip(1e-300, 1 - 1e-12)
     new_share = -np.expm1(factor * np.log1p(-share))
-    of_mean, of_survivors = new_share / share, (1 - new_share) / (1 - share)
+    of_mean = new_share / share
+    of_survivors = (1 - new_share) / (1 - share)
     return cumulants * of_mean * np.array([np.ones_like(share), of_survivors, of_survivors])
 
 
-def _common_factors(parts: Sequence[Part], of_fleet: Array, sums: Array) -> Array:
+def _common_factors(parts: Sequence[GroupPrediction], of_fleet: Array, sums: Array) -> Array:
     """Return draws of what moves all the groups at once, given draws of their independent sum.
 
     The groups' own factors average out in that sum. The past of the sum itself shows how far it

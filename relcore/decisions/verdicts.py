@@ -34,13 +34,12 @@ def ends(model: str, estimate: Estimate, is_known: Mask) -> tuple[Array, Array]:
     `is_known` is true in the groups where the model has no parameter to estimate.
     """
     quantity = estimate.name.quantity
-    value, lower, upper, std_error, confidence = (
-        _finite(numbers, len(estimate.group))
-        for numbers in (
-            *(estimate.value, estimate.lower, estimate.upper),
-            *(estimate.std_error, estimate.confidence),
-        )
-    )
+    size = len(estimate.group)
+    value = _finite(estimate.value, size)
+    lower = _finite(estimate.lower, size)
+    upper = _finite(estimate.upper, size)
+    std_error = _finite(estimate.std_error, size)
+    confidence = _finite(estimate.confidence, size)
     is_known = is_known | ((quantity == "remaining_life") & (value == 0))
     has_bounds = np.not_equal(np.array(estimate.method, object), np.array(None))
     has_bounds = has_bounds | ~np.isnan(std_error)
@@ -52,7 +51,8 @@ def ends(model: str, estimate: Estimate, is_known: Mask) -> tuple[Array, Array]:
     below, above = (np.nan, one_sided) if is_upper_bound(quantity) else (one_sided, np.nan)
     cases = [is_known, has_bounds, is_exact]
     least = np.select(cases, [value, lower, value], below)
-    return least, np.select(cases, [value, upper, value], above)
+    most = np.select(cases, [value, upper, value], above)
+    return least, most
 
 
 def _finite(numbers: Array | float | None, size: int) -> Array:

@@ -39,7 +39,7 @@ class VariedCohort(Cohort):
     state_of_row: Ints
     """This is the state of each of the sample's rows that is in service."""
     shift: AgeShift | None
-    """This takes the cohort's states."""
+    """This gives the shift of the age in each of some of the cohort's states."""
 
     @property
     def counts(self) -> Array:
@@ -82,7 +82,8 @@ class VariedCohort(Cohort):
     def names(self, states: Ints) -> list[list[str]]:
         if not (self.source and self.source[1].serials):
             return [[] for _ in states]
-        sample, serials = self.source[0], self.source[1].serials
+        sample = self.source[0]
+        serials = self.source[1].serials
         assert sample.row is not None
         rows = sample.row[sample.is_serving]
         return [serials(rows[self.state_of_row == state]) for state in states.tolist()]
@@ -102,7 +103,7 @@ def cohorts_by_risk(
 ) -> list[Cohort]:
     """Return the cohorts of a traced sample with levels. `risk` puts the levels in order.
 
-    `shift` takes the sample's rows.
+    `shift` gives the shift of the age in each of some of the sample's rows.
     """
     assert sample.level is not None
     levels, band = np.unique(sample.level, return_inverse=True)
@@ -111,13 +112,14 @@ def cohorts_by_risk(
         edges = np.linspace(row_risk.min(), row_risk.max(), MOST_COHORTS + 1)[1:-1]
         band = np.searchsorted(edges, row_risk)
     cohorts: list[Cohort] = []
-    for rows in (np.flatnonzero(band == one) for one in np.unique(band)):
-        own = sample.take(rows, np.zeros(len(rows), np.intp), 1)
+    for number in np.unique(band):
+        rows = np.flatnonzero(band == number)
+        in_band = sample.take(rows, np.zeros(len(rows), np.intp), 1)
         if len(levels) <= MOST_COHORTS and shift is None:
             life = life_under(design.terms(int(sample.level[rows[0]])))
-            cohorts.append(aged_cohort(life, replace(own, level=None), records))
+            cohorts.append(aged_cohort(life, replace(in_band, level=None), records))
         else:
-            cohorts.append(_varied(life_under, own, rows, design, records, shift))
+            cohorts.append(_varied(life_under, in_band, rows, design, records, shift))
     return cohorts
 
 
@@ -130,7 +132,8 @@ def _varied(
     shift: AgeShift | None,
 ) -> VariedCohort:
     assert sample.level is not None
-    count, serving = sample.counts, np.flatnonzero(sample.is_serving)
+    count = sample.counts
+    serving = np.flatnonzero(sample.is_serving)
     # Units of one age and level are alike, unless their pasts differ.
     kind = serving if shift else sample.level[serving]
     state, n_states = combinations([sample.time[serving], kind], len(serving))

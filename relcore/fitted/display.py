@@ -13,7 +13,7 @@ from relcore.charts.overlay import named_chart
 from relcore.errors import InputError, printable
 from relcore.fitted.fisher import fisher_matrix
 from relcore.fitted.model import FittedModel
-from relcore.fitted.rows import ModelRows
+from relcore.fitted.rows import ModelRows, key_of
 from relcore.inference.parameters import TIME
 from relcore.wording import counted, number, percent, unit_name
 
@@ -66,9 +66,15 @@ def as_html(model: FittedModel) -> str:
     )
 
 
+def _labels(model: FittedModel) -> str:
+    """Return the model's group and conditions, such as "site=Lyon, volts=15"."""
+    labels = model.group | {**model.conditions}
+    return ", ".join(f"{column}={label}" for column, label in labels.items())
+
+
 def _title(model: FittedModel) -> str:
-    labels = [f"{column}={label}" for column, label in (model.group | {**model.conditions}).items()]
-    title = f"{model.name} for {', '.join(labels)}" if labels else model.name
+    labels = _labels(model)
+    title = f"{model.name} for {labels}" if labels else model.name
     facts = [
         counted(count, thing)
         for count, thing in ((model.n_units, "unit"), (model.n_failures, "failure"))
@@ -84,15 +90,13 @@ def _table(model: FittedModel) -> list[list[str]]:
 
 
 def _rows(model: FittedModel) -> Iterator[list[str]]:
-    units = {
-        f"{row['quantity']}[{row['item']}]" if row["item"] else row["quantity"]: unit_name(row)
-        for row in model.estimates
-    }
+    units = {key_of(row): unit_name(row) for row in model.estimates}
     for key, value in model.parameters.items():
         yield [key, _figure(value), _span(*model.bounds(key)), units[key]]
     # Some models give no life, such as one under stress with no use conditions.
     with suppress(InputError):
-        life, bounds = _figure(model.quantile(0.1)), ""
+        life = _figure(model.quantile(0.1))
+        bounds = ""
         with suppress(InputError):
             bounds = _span(*model.bounds("quantile", 0.1))
         yield ["B10 life", life, bounds, model.time_unit or ""]
@@ -131,8 +135,7 @@ def plot_model(model: FittedModel, kind: str | None, ax: "Axes | None") -> "Figu
     if not charts or kind not in (None, *(chart.name for chart in charts)):
         charts = [*charts, _reliability_chart(model)]
     chart = named_chart(charts, kind)
-    labels = model.group | {**model.conditions}
-    name = ", ".join(f"{column}={label}" for column, label in labels.items())
+    name = _labels(model)
     return figure([chart], name) if ax is None else draw_over(ax, chart, name)
 
 

@@ -71,3 +71,9 @@ def bounds_of(estimates: Sequence[Estimate]) -> tuple[Array, Array]:
     lower = [unknown if estimate.lower is None else estimate.lower for estimate in estimates]
     upper = [unknown if estimate.upper is None else estimate.upper for estimate in estimates]
     return np.concatenate(lower), np.concatenate(upper)
+
+
+def one_sided(quantity: str, cautious: Array) -> tuple[Array, Array]:
+    """Return the lower and the upper bounds of a figure that has only its cautious one."""
+    no_bound = np.full_like(cautious, np.inf)
+    return (-no_bound, cautious) if quantity == "hazard" else (cautious, no_bound)

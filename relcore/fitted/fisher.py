@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relcore.fitted.rows import ModelRows, Row
+from relcore.fitted.rows import ModelRows, Row, key_of
 from relcore.inference.status import Status
 from relcore.samples.arrays import Array
 
@@ -34,7 +34,8 @@ def fisher_matrix(rows: ModelRows) -> FisherMatrix | None:
     A parameter that is held, or lies on a bound, has no stored covariance. One that follows from
     the others, as the last weight of a mixture does, has one, and is left out here.
     """
-    keys, covariance = _stored_covariance(rows)
+    keys = _keys_with_covariance(rows)
+    covariance = rows.covariance_matrix(keys, unstored=np.nan)
     is_on_bound = bool(rows.fit and rows.fit["status"] == Status.boundary.name)
     n_free = rows.n_free or len(keys)
     if OTHER_COVARIANCE in rows.state or not keys or not np.isfinite(covariance).all():
@@ -65,24 +66,17 @@ def with_information(rows: ModelRows) -> Iterator[Row]:
             yield {**row, "information": float(fisher.information[cell])}
 
 
-def _stored_covariance(rows: ModelRows) -> tuple[list[str], Array]:
-    """Return the parameters that have a covariance, in the model's order, and their matrix."""
+def _keys_with_covariance(rows: ModelRows) -> list[str]:
+    """Return the parameters that have a stored covariance, in the model's order."""
     stored = dict.fromkeys(row["parameter"] for row in rows.covariances)
-    figures = (
-        f"{row['quantity']}[{row['item']}]" if row["item"] else row["quantity"]
-        for row in rows.estimates
-    )
-    keys = list(dict.fromkeys([*(key for key in figures if key in stored), *stored]))
-    places = {key: place for place, key in enumerate(keys)}
-    covariance = np.full((len(keys), len(keys)), np.nan)
-    for row in rows.covariances:
-        covariance[places[row["parameter"]], places[row["other_parameter"]]] = row["covariance"]
-    return keys, covariance
+    in_order = (key for key in map(key_of, rows.estimates) if key in stored)
+    return list(dict.fromkeys([*in_order, *stored]))
 
 
 def _independent(correlation: Array, least_share: float) -> list[int]:
     """Return the places of the variables that the earlier ones do not determine."""
-    residual, places = correlation.copy(), []
+    residual = correlation.copy()
+    places = []
     for place in range(len(correlation)):
         share = residual[place, place]
         if share > least_share:

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relcore.diagnostics import REJECTIONS, WARNING, Diagnostic
-from relcore.errors import InputError, nearest, quoted
+from relcore.errors import InputError
+from relcore.fitted.arguments import flat_arguments, shaped
+from relcore.fitted.bounds import computed_bounds, stored_bounds, stored_row
 from relcore.fitted.figures import Draws, Figures, RecordsNeeded
 from relcore.fitted.likelihood import SavedFit
-from relcore.fitted.rows import GroupRows, ModelRows, Row
+from relcore.fitted.rows import GroupRows, ModelRows, Row, split_key
 from relcore.fitted.units import InService
 from relcore.inference.draws import ParameterDraws
 from relcore.inference.quantities import Level
 from relcore.models.life.model import LifeModel
-from relcore.samples.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,9 +26,6 @@ if TYPE_CHECKING:
     from relcore.charts.chart import Chart
 
 Conditions = Mapping[str, float | str]
-
-# Where a side has no bound, the figure's own limit stands for it.
-_LIMITS = {"reliability": (0.0, 1.0), "hazard": (0.0, np.inf), "expected_failures": (0.0, np.inf)}
 
 
 @dataclass(frozen=True)
@@ -82,7 +80,7 @@ class FittedModel:
         """The estimates of the parameters, by name."""
         values = {}
         for key in self._restored.parameters:
-            quantity, item = _split_key(key)
+            quantity, item = split_key(key)
             values[key] = self._rows.value(quantity, item=item)
         return values
 
@@ -186,17 +184,17 @@ class FittedModel:
         figures = self._restored.figures
         if isinstance(figures, str) or quantity not in figures.quantities:
             return self._stored_bounds(quantity, at, level)
-        points, ages, shape = _arguments(quantity, at, age)
+        points, ages, shape = flat_arguments(quantity, at, age)
         try:
             with np.errstate(all="ignore"):
-                lower, upper = self._computed_bounds(figures, quantity, points, ages, level)
+                lower, upper = computed_bounds(figures, quantity, points, ages, level)
         except RecordsNeeded:
             single = None if at is None else float(points[0])
             is_plain = not (shape or ages.any() or self.conditions or confidence)
             if not (is_plain and self._rows.figure(quantity, single)):
                 raise
             return self._stored_bounds(quantity, single, level)
-        return _shaped(lower, shape), _shaped(upper, shape)
+        return shaped(lower, shape), shaped(upper, shape)
 
     def at(self, conditions: Conditions | None = None, **more: float | str) -> "FittedModel":
         """Return the same model under other stresses or another profile, as in `at(volts=15)`.
@@ -260,11 +258,11 @@ class FittedModel:
         if quantity not in figures.quantities:
             choices = ", ".join(figures.quantities)
             raise InputError(f"{self.name} gives no {quantity}. It gives: {choices}.")
-        points, ages, shape = _arguments(quantity, at, age)
+        points, ages, shape = flat_arguments(quantity, at, age)
         if not len(points):
             return np.empty(shape)
         with np.errstate(all="ignore"):
-            return _shaped(figures.value(quantity, points, ages), shape)
+            return shaped(figures.value(quantity, points, ages), shape)
 
     def _level_of(self, confidence: float | None) -> Level:
         if confidence is None:
@@ -273,106 +271,8 @@ class FittedModel:
             raise InputError(f"`confidence` is a share, such as 0.95, and not {confidence}.")
         return replace(self._level, confidence=confidence)
 
-    def _computed_bounds(
-        self, figures: Figures, quantity: str, at: Array, age: Array, level: Level
-    ) -> tuple[Array, Array]:
-        if not len(at):
-            return at, at
-        lower, upper = figures.bounds(quantity, at, age, level)
-        is_positive = figures.distribution is None or figures.distribution.positive
-        if quantity in ("reliability", "expected_failures"):
-            # No time passes, so nothing can fail, unless the model allows lives below 0.
-            is_certain = (at == 0) & (is_positive | (age > 0))
-            value = 1.0 if quantity == "reliability" else 0.0
-            if figures.distribution is not None and not figures.has_steps:
-                lower, upper = np.where(is_certain, value, [lower, upper])
-        least, most = _LIMITS.get(quantity, (0.0 if is_positive else -np.inf, np.inf))
-        is_unasked_lower = (level.sides == "upper") & np.isnan(lower)
-        is_unasked_upper = (level.sides == "lower") & np.isnan(upper)
-        lower = np.where(is_unasked_lower, least, np.maximum(lower, least))
-        return lower, np.where(is_unasked_upper, most, np.minimum(upper, most))
-
     def _stored_bounds(self, key: str, at: ArrayLike | None, level: Level) -> tuple[float, float]:
-        quantity, item = _split_key(key)
-        if not any(row["quantity"] == quantity for row in self._rows.estimates):
-            raise InputError(self._no_such_figure(key, None))
-        point = None if at is None else _number("`at`", at)
-        row = self._rows.figure(quantity, point, item)
-        if row is None:
-            raise InputError(self._no_such_figure(key, point))
+        row = stored_row(self._rows, self._restored.figures, key, at)
         if level != self._level:
             raise InputError(f"The bounds of {key} are stored at the analysis's own `confidence`.")
-        lower, upper = row["lower_bound"], row["upper_bound"]
-        if lower is None and upper is None:
-            return np.nan, np.nan
-        least, most = _LIMITS.get(quantity, (-np.inf, np.inf))
-        return least if lower is None else lower, most if upper is None else upper
-
-    def _no_such_figure(self, key: str, at: float | None) -> str:
-        figures = self._restored.figures
-        stored = (
-            f"{row['quantity']}[{row['item']}]" if row["item"] else row["quantity"]
-            for row in self._rows.estimates
-        )
-        known = dict.fromkeys([*(() if isinstance(figures, str) else figures.quantities), *stored])
-        if key in known:
-            where = "without `at`" if at is None else f"at {at:g}"
-            return f"{self.name} has no {key} {where}. The table `estimates` lists those it has."
-        if isinstance(figures, str) and key in Figures.quantities:
-            return figures
-        return f"{self.name} has no figure {quoted(key)}. {nearest(key, known)}"
-
-
-def _split_key(key: str) -> tuple[str, str]:
-    """Split a key such as "shape[2]" into its quantity and its item."""
-    quantity, _, rest = str(key).partition("[")
-    return quantity, rest.removesuffix("]")
-
-
-def _numbers(what: str, given: ArrayLike) -> Array:
-    try:
-        if np.asarray(given).dtype.kind in "mM":
-            raise InputError(
-                f"{what} must be a plain number in the model's unit, not a date or a duration."
-            )
-        return np.asarray(given, float)
-    except InputError:
-        raise
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a number or numbers, not {quoted(given)}.") from None
-
-
-def _number(what: str, given: ArrayLike) -> float:
-    numbers = _numbers(what, given)
-    if numbers.size != 1:
-        raise InputError(f"For a stored figure, {what} must be a single number.")
-    return float(numbers.item())
-
-
-def _arguments(
-    quantity: str, at: ArrayLike | None, age: ArrayLike
-) -> tuple[Array, Array, tuple[int, ...]]:
-    """Check a figure's times or shares, and its ages. Return both flat, and the answer's shape."""
-    what = "A share" if quantity == "quantile" else "A time"
-    if at is None and quantity != "mean_life":
-        example = 0.1 if quantity == "quantile" else 1000
-        raise InputError(f'{what} is needed, as in bounds("{quantity}", {example}).')
-    points, ages = _numbers(what, 0.0 if at is None else at), _numbers("`age`", age)
-    if quantity == "quantile" and not ((points > 0) & (points < 1)).all():
-        raise InputError("A share must lie between 0 and 1. For the B10 life, write 0.1.")
-    if not all(((numbers >= 0) & (numbers < np.inf)).all() for numbers in (points, ages)):
-        raise InputError("A time or an age must be a finite number, and not negative.")
-    if ages.any() and quantity != "reliability":
-        raise InputError("Only a reliability takes an `age`.")
-    try:
-        points, ages = np.broadcast_arrays(points, ages)
-    except ValueError:
-        raise InputError(
-            "The times and `age` differ in length. Give one age, or one each."
-        ) from None
-    return points.ravel(), ages.ravel(), points.shape
-
-
-def _shaped(values: Array, shape: tuple[int, ...]) -> Any:
-    """Return an array of the arguments' shape, or a float for a single number."""
-    return values.reshape(shape) if shape else float(values[0])
+        return stored_bounds(row)

@@ -15,7 +15,7 @@ from relcore.inference.quantities import Level
 from relcore.models.frailty import FRAIL_WEIBULL
 from relcore.models.life.location_scale import WEIBULL
 from relcore.models.life.quantities import life_figure
-from relcore.models.pooled.likelihood import PooledLikelihood, Posterior, weibull_values
+from relcore.models.pooled.likelihood import GroupPosteriors, PooledLikelihood, weibull_values
 from relcore.samples.arrays import Array
 
 POOLED_DRAWS = 800
@@ -38,17 +38,17 @@ class PooledFit:
 
     @cached_property
     def estimate(self) -> tuple[float, float, float]:
-        """The shape, the scale and the frailty variance."""
+        """The fleet's estimates of the shape, the scale and the frailty variance."""
         shape, scale, variance = (float(value[0]) for value in weibull_values(self.fit.values))
         return shape, scale, variance
 
     @cached_property
-    def posterior(self) -> Posterior:
+    def posterior(self) -> GroupPosteriors:
         """Each group's posterior at the estimate, with an element for each group."""
-        return Posterior(*(array[0] for array in self.likelihood.posterior(self.fit.values)))
+        return GroupPosteriors(*(array[0] for array in self.likelihood.posterior(self.fit.values)))
 
     @cached_property
-    def _plausible(self) -> tuple[ParameterDraws, Posterior, float]:
+    def _plausible(self) -> tuple[ParameterDraws, GroupPosteriors, float]:
         points, effective_size = plausible(self.fit, 0, self.seed)
         points = points.resampled(POOLED_DRAWS)
         return points, self.likelihood.posterior(points.values), effective_size
@@ -81,11 +81,11 @@ class PooledFit:
 
     def draws(self, group: int) -> Draws:
         """Return a group's own Weibull shape and scale, as weighted points."""
-        own, (_, _, effective_size) = self.with_factors(self.factors(group)), self._plausible
+        _, _, effective_size = self._plausible
         shape, scale, spread = self.predictive(group)
         nodes, weights = _gamma_nodes(spread)
         best = ParameterDraws([np.full(len(nodes), shape), scale / nodes ** (1 / shape)], weights)
-        return Draws(best, own, effective_size, is_shared=True)
+        return Draws(best, self.with_factors(self.factors(group)), effective_size, is_shared=True)
 
 
 def _gamma_nodes(spread: float) -> tuple[Array, Array]:
@@ -93,8 +93,8 @@ def _gamma_nodes(spread: float) -> tuple[Array, Array]:
     if spread == 0:
         return np.ones(1), np.ones(1)
     order = np.arange(_GAUSS_NODES)
-    beside = np.sqrt(order[1:] * spread * (1 + (order[1:] - 1) * spread))
-    nodes, vectors = eigh_tridiagonal(1 + 2 * order * spread, beside)
+    off_diagonal = np.sqrt(order[1:] * spread * (1 + (order[1:] - 1) * spread))
+    nodes, vectors = eigh_tridiagonal(1 + 2 * order * spread, off_diagonal)
     return nodes.clip(_LEAST_FACTOR), vectors[0] ** 2
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from relcore.fitted.figures import Draws, Figures
+from relcore.fitted.figures import Draws, Figures, one_sided
 from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.inference.quantities import Level
 from relcore.models.bayes.posterior import Posterior
@@ -86,6 +86,4 @@ class WeibayesFigures(Figures):
         return self._cautious(quantity, at, age, self.confidence)
 
     def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
-        bound = self._cautious(quantity, at, age, level.confidence)
-        no_bound = np.full_like(bound, np.inf)
-        return (-no_bound, bound) if quantity == "hazard" else (bound, no_bound)
+        return one_sided(quantity, self._cautious(quantity, at, age, level.confidence))

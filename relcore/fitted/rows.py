@@ -8,8 +8,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from relcore.diagnostics import SEPARATOR, Code, Diagnostic
 from relcore.models.zero_failure.figures import ESTIMATORS, RULES
+from relcore.samples.arrays import Array
 
 Row = Mapping[str, Any]
 Views = Mapping[str, Sequence[Row]]
@@ -23,7 +26,7 @@ STAND_IN = "fixed_confidence"
 """Where nothing has failed, this estimator's figures are quoted."""
 
 RIVAL_AIC = 2.0 + 1e-6
-"""A model within this of the best is a rival. So is always one that adds one parameter to it."""
+"""A rival's AIC is within this of the best, as it always is if it adds one parameter to that."""
 
 OTHER_ESTIMATORS = frozenset({*ESTIMATORS, *RULES}) - {STAND_IN}
 
@@ -57,15 +60,28 @@ class ModelRows:
         wanted = quantity, item, at
         return next((row for row in self.estimates if figure_key(row) == wanted), None)
 
+    def rows_of(self, quantity: str) -> list[Row]:
+        """Return all the rows of this quantity."""
+        return [row for row in self.estimates if row["quantity"] == quantity]
+
     def first(self, quantity: str) -> Row | None:
         """Return the first row of this quantity that has a value. One at age 0 says nothing."""
-        rows = (row for row in self.estimates if row["quantity"] == quantity)
-        return next((r for r in rows if r["value"] is not None and r["at_value"] != 0), None)
+        with_value = (row for row in self.rows_of(quantity) if row["value"] is not None)
+        return next((row for row in with_value if row["at_value"] != 0), None)
 
     def value(self, quantity: str, at: float | None = None, item: str = "") -> float:
         """Return the figure's value, or NaN if it has none."""
         row = self.figure(quantity, at, item)
         return float("nan") if row is None or row["value"] is None else row["value"]
+
+    def covariance_matrix(self, keys: Sequence[str], unstored: float) -> Array:
+        """Return the covariance of these parameters, with `unstored` in a cell that has no row."""
+        places = {key: place for place, key in enumerate(keys)}
+        matrix = np.full((len(keys), len(keys)), unstored)
+        for row in self.covariances:
+            if row["parameter"] in places and row["other_parameter"] in places:
+                matrix[places[row["parameter"]], places[row["other_parameter"]]] = row["covariance"]
+        return matrix
 
 
 def _no_whole() -> "GroupRows":
@@ -137,7 +153,8 @@ def by_group(views: Views) -> list[GroupRows]:
         groups[values].models[row["model"]] = ModelRows(row["model"], row)
 
     def model_of(row: Row) -> ModelRows:
-        models, name = groups[row["group_values"]].models, row["model"]
+        models = groups[row["group_values"]].models
+        name = row["model"]
         if name not in models:
             models[name] = ModelRows(name)
         return models[name]
@@ -165,3 +182,14 @@ def unclassified(message: str) -> list[Diagnostic]:
 def figure_key(row: Row) -> FigureKey:
     """Return what tells one figure from the others of its model."""
     return row["quantity"], row["item"], row["at_value"]
+
+
+def key_of(row: Row) -> str:
+    """Return the name by which a user refers to a row's figure, such as "shape[2]"."""
+    return f"{row['quantity']}[{row['item']}]" if row["item"] else row["quantity"]
+
+
+def split_key(key: str) -> tuple[str, str]:
+    """Split a key such as "shape[2]" into its quantity and its item."""
+    quantity, _, rest = str(key).partition("[")
+    return quantity, rest.removesuffix("]")

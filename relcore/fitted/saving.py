@@ -72,7 +72,8 @@ def _restored_optima(saved: Sequence[Mapping[str, Any]]) -> Optimum:
 @np.errstate(all="ignore")
 def restored_fit(likelihood: Likelihood, rows: ModelRows) -> Fit:
     """Put a saved optimum on the likelihood of its group, once it is seen to belong there."""
-    state, width = rows.state, len(likelihood.parameters)
+    state = rows.state
+    width = len(likelihood.parameters)
     if "optimum" not in state:
         raise RecordsNeeded(
             f"This needs the likelihood of {rows.name}, but its run is from a relcore that saved "
@@ -107,8 +108,8 @@ def _single_fit(
     rivals: Mapping[int, Optimum],
 ) -> Fit:
     log_likelihood = likelihood(point, ONLY)
-    none = np.zeros(1, np.intp)
-    search = SearchRecord(ONLY, "saved", log_likelihood, none, none, none, point, others, rivals)
+    zero = np.zeros(1, np.intp)
+    search = SearchRecord(ONLY, "saved", log_likelihood, zero, zero, zero, point, others, rivals)
     diagnostics = Diagnostics.fresh(1)
     return Fit(likelihood, diagnostics, ONLY, point, covariance[None], log_likelihood, search)
 
@@ -123,11 +124,7 @@ def wald_fit(parameters: Sequence[Parameter], rows: ModelRows) -> Fit | None:
 
     There is none if a variance was too large to store.
     """
-    places = {parameter.key: place for place, parameter in enumerate(parameters)}
-    covariance = np.zeros((len(parameters), len(parameters)))
-    for row in rows.covariances:
-        if row["parameter"] in places and row["other_parameter"] in places:
-            covariance[places[row["parameter"]], places[row["other_parameter"]]] = row["covariance"]
+    covariance = rows.covariance_matrix([parameter.key for parameter in parameters], unstored=0.0)
     for parameter, variance in zip(parameters, np.diag(covariance), strict=True):
         row = rows.figure(parameter.name, item=parameter.item) or {}
         if row.get("std_error") and not variance:

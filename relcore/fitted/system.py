@@ -4,10 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
+from relcore.fitted.block_lives import (
+    LONGEST,
+    MOST_DRAWS,
+    SHORTEST,
+    BlockLife,
+    Extreme,
+    LifeDraws,
+    sound_hazard,
+)
 from relcore.fitted.figures import Draws, Figures
 from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.inference.parameters import Parameter
@@ -17,7 +25,6 @@ from relcore.models.life.quantities import life_figure
 from relcore.models.systems.assembly import Assembly
 from relcore.samples.arrays import Array
 
-MOST_DRAWS = 2000
 # The draws times the nodes and the lives are kept to about this, as long as DRAWS remain.
 _WORK = 1_500_000
 _LOG_STEP = 1e-5
@@ -33,62 +40,6 @@ _POINTS_FOR_MEAN = 16
 _LAST_HAZARD = 15.0
 # A mean over draws does not exist if one of them makes up more than this share of it.
 _RUNAWAY_SHARE = 0.03
-
-SHORTEST, LONGEST = -1, 1
-
-
-class Reach(NamedTuple):
-    """This says towards which bound each life's models are to be taken."""
-
-    side: int
-    tail: float
-    weights: Array | None = None
-    """With these, one model serves all the ages: the farthest in its weighted reliability."""
-
-
-class Drawn(NamedTuple):
-    """A model of a life, with MOST_DRAWS equally likely draws in no order, or a single one."""
-
-    distribution: LifeModel
-    values: Sequence[Array]
-
-    def hazard(self, ages: Array, n_draws: int) -> Array:
-        """Return the cumulative hazard by draw and age."""
-        columns = (value[:n_draws, None] for value in self.values)
-        return np.atleast_2d(_sound_hazard(self.distribution, ages, *columns))
-
-
-@dataclass(frozen=True)
-class BlockLife:
-    """The life that one or more blocks have. All their units share the doubt about it."""
-
-    best: Drawn
-    plausible: Sequence[Drawn]
-    """The chosen model's draws come first, and then all others that the bounds allow for."""
-    is_unfailed: bool = False
-    """Nothing has failed, so the life may be as long as you like."""
-
-    def at_worst(self, reach: Reach, ages: Array, n_draws: int) -> Callable[[Array], Array]:
-        """Return the hazard near some ages, under the model that reaches farthest at these."""
-        if self.is_unfailed and reach.side == LONGEST:
-            return lambda at: np.zeros((1, len(at)))
-        if len(self.plausible) == 1:
-            return lambda at: self.plausible[0].hazard(at, n_draws)
-
-        def by_model(at: Array) -> Array:
-            return np.array(np.broadcast_arrays(*(m.hazard(at, n_draws) for m in self.plausible)))
-
-        hazards = by_model(ages)
-        lasting = -hazards if reach.weights is None else np.exp(-hazards) @ reach.weights[:, None]
-        ends = np.quantile(reach.side * lasting, 1 - reach.tail, axis=1, method="higher")
-        farthest, places = ends.argmax(axis=0), np.arange(len(ages))
-        return lambda at: (hazards if at is ages else by_model(at))[farthest, :, places].T
-
-
-def _sound_hazard(distribution: LifeModel, ages: Array, *values: Array) -> Array:
-    """Return the cumulative hazard. It is NaN only by an overflow or an underflow, far out."""
-    hazard = distribution.cumulative_hazard(ages, *values)
-    return np.where(np.isnan(hazard), np.where(ages > 1, np.inf, 0.0), np.maximum(hazard, 0.0))
 
 
 def _with_numerical_hazard(
@@ -125,7 +76,8 @@ class SystemFigures(Figures):
 
     @cached_property
     def is_exact(self) -> bool:
-        return all(len(life.plausible[0].values[0]) == 1 for life in self.lives)
+        """This is true if every block's life is known, so that the figures need no bounds."""
+        return all(life.plausible[0].is_single for life in self.lives)
 
     @cached_property
     def distribution(self) -> LifeModel:  # type: ignore[override]
@@ -134,18 +86,22 @@ class SystemFigures(Figures):
         edges = [0, *accumulate(len(model.parameters) for model in models)]
 
         def cumulative_hazard(t: Array, *values: Array) -> Array:
-            own = (values[start:end] for start, end in pairwise(edges))
-            pairs = zip(models, own, strict=True)
-            return self.assembly.cumulative_hazard([_sound_hazard(m, t, *of) for m, of in pairs])
+            hazards = [
+                sound_hazard(model, t, *values[start:end])
+                for model, (start, end) in zip(models, pairwise(edges), strict=True)
+            ]
+            return self.assembly.cumulative_hazard(hazards)
 
-        return _with_numerical_hazard(cumulative_hazard, [p for m in models for p in m.parameters])
+        parameters = [parameter for model in models for parameter in model.parameters]
+        return _with_numerical_hazard(cumulative_hazard, parameters)
 
     def draws(self, seed: int) -> Draws:
-        def joint(of_lives: Sequence[Drawn]) -> ParameterDraws:
+        def joint(of_lives: Sequence[LifeDraws]) -> ParameterDraws:
             values = np.broadcast_arrays(*(v[:DRAWS] for life in of_lives for v in life.values))
             return ParameterDraws(values, np.full(len(values[0]), 1 / len(values[0])))
 
-        best, plausible = zip(*((life.best, life.plausible[0]) for life in self.lives), strict=True)
+        best = [life.best for life in self.lives]
+        plausible = [life.plausible[0] for life in self.lives]
         return Draws(joint(best), joint(plausible))
 
     def best_hazards(self, ages: Array) -> list[Array]:
@@ -171,13 +127,16 @@ class SystemFigures(Figures):
 
     @cached_property
     def _mean_runs_away(self) -> bool:
+        """This is true if the mean life over the draws of a posterior does not exist."""
+        if all(life.best.is_single for life in self.lives):
+            return False
         table = self.assembly.cumulative_hazard(self.best_hazards(self._table_ages))
         means = _means(self._table_ages, table)
-        return len(means) > 1 and not means.max() <= _RUNAWAY_SHARE * means.sum() < np.inf
+        return not means.max() <= _RUNAWAY_SHARE * means.sum() < np.inf
 
-    def hazards_at_worst(self, reach: Reach, ages: Array) -> list[Array]:
+    def hazards_at_worst(self, extreme: Extreme, ages: Array) -> list[Array]:
         """Return each life's cumulative hazard, by draw and age."""
-        return [life.at_worst(reach, ages, self.n_draws)(ages) for life in self.lives]
+        return [life.at_worst(extreme, ages, self.n_draws)(ages) for life in self.lives]
 
     @cached_property
     def _table_ages(self) -> Array:
@@ -188,24 +147,28 @@ class SystemFigures(Figures):
         step = _COARSE_STEP if self.assembly.size * DRAWS > _WORK else 1
         return np.union1d(ages[::step], ages[-1])
 
-    def _table(self, reach: Reach) -> Array:
+    def _table(self, extreme: Extreme) -> Array:
         """Return the system's cumulative hazard, by draw and tabulated age."""
-        return self.assembly.cumulative_hazard(self.hazards_at_worst(reach, self._table_ages))
+        return self.assembly.cumulative_hazard(self.hazards_at_worst(extreme, self._table_ages))
 
-    def _by_draw(self, quantity: str, at: Array, age: Array, reach: Reach) -> Array:
+    @cached_property
+    def _weights_for_mean(self) -> Array:
+        """About how much the reliability at each tabulated age adds to the doubt about the mean."""
+        ages = self._table_ages
+        return np.gradient(ages) * self.value("reliability", ages, np.zeros_like(ages)) ** 0.5
+
+    def _by_draw(self, quantity: str, at: Array, age: Array, extreme: Extreme) -> Array:
         """Return a figure by draw and point. For a quantile, the two bounds stand for the draws."""
         ages = self._table_ages
         if quantity == "quantile":
-            shares = [reach.tail, 1 - reach.tail]
-            band = np.quantile(self._table(reach), shares, axis=0, method="inverted_cdf")
+            shares = [extreme.tail, 1 - extreme.tail]
+            band = np.quantile(self._table(extreme), shares, axis=0, method="inverted_cdf")
             return _ages_at(ages, np.maximum.accumulate(band, axis=1), -np.log1p(-at))
         if quantity == "mean_life":
-            weights = (
-                np.gradient(ages) * self.value("reliability", ages, np.zeros_like(ages)) ** 0.5
-            )
-            return _means(ages, self._table(reach._replace(weights=weights)))[:, None]
+            table = self._table(extreme._replace(weights=self._weights_for_mean))
+            return _means(ages, table)[:, None]
         end = age + at
-        formulas = [life.at_worst(reach, end, self.n_draws) for life in self.lives]
+        formulas = [life.at_worst(extreme, end, self.n_draws) for life in self.lives]
 
         def cumulative_hazard(t: Array) -> Array:
             return self.assembly.cumulative_hazard([formula(t) for formula in formulas])
@@ -216,15 +179,20 @@ class SystemFigures(Figures):
         return np.exp(spent - cumulative_hazard(end))
 
     def bounds(self, quantity: str, at: Array, age: Array, level: Level) -> tuple[Array, Array]:
-        value = self.value(quantity, at, age)
+        return self.bounds_around(self.value(quantity, at, age), quantity, at, age, level)
+
+    def bounds_around(
+        self, value: Array, quantity: str, at: Array, age: Array, level: Level
+    ) -> tuple[Array, Array]:
+        """Return the bounds of figures whose values are at hand."""
         if self.is_exact:
             return value, value
-        samples = [self._by_draw(quantity, at, age, reach) for reach in both_ways(level)]
+        samples = [self._by_draw(quantity, at, age, extreme) for extreme in both_extremes(level)]
         return bounds_from(samples, value, level)
 
 
-def both_ways(level: Level) -> list[Reach]:
-    return [Reach(SHORTEST, level.tail), Reach(LONGEST, level.tail)]
+def both_extremes(level: Level) -> list[Extreme]:
+    return [Extreme(SHORTEST, level.tail), Extreme(LONGEST, level.tail)]
 
 
 def bounds_from(samples: Sequence[Array], value: Array, level: Level) -> tuple[Array, Array]:
@@ -237,6 +205,7 @@ def bounds_from(samples: Sequence[Array], value: Array, level: Level) -> tuple[A
 
 
 def _on_paper(table: Array) -> Array:
+    """Return cumulative hazards as Weibull paper shows them."""
     return np.log(table.clip(1e-300, 1e300))
 
 

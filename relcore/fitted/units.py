@@ -92,12 +92,12 @@ class AgedCohort(Cohort):
     def names(self, states: Ints) -> list[list[str]]:
         names: dict[float, list[str]] = {age: [] for age in self.ages[states].tolist()}
         if self.source and self.source[1].serials:
-            sample, serials = self.source[0], self.source[1].serials
+            sample = self.source[0]
+            serials = self.source[1].serials
             assert sample.row is not None
             rows = np.flatnonzero(sample.is_serving & np.isin(sample.time, self.ages[states]))
-            for age, name in zip(
-                sample.time[rows].tolist(), serials(sample.row[rows]), strict=True
-            ):
+            ages = sample.time[rows].tolist()
+            for age, name in zip(ages, serials(sample.row[rows]), strict=True):
                 names[age].append(name)
         return list(names.values())
 
@@ -164,7 +164,7 @@ class SystemsInService:
     model: RepairModel
     events: Events
     spells: Callable[[], Spells] | None = None
-    """Dated events have these, with one for each of their rows."""
+    """If the events are dated, this gives a spell of running for each of their rows."""
 
 
 InService = UnitsInService | SystemsInService

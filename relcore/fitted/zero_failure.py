@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gamma, gammaincinv
 
 from relcore.errors import InputError
-from relcore.fitted.figures import Draws, Figures
+from relcore.fitted.figures import Draws, Figures, one_sided
 from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
 from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.inference.quantities import Level
@@ -83,9 +83,7 @@ class EstimatorFigures(Figures):
                 f"A zero-failure figure's bound is that of {STAND_IN}, at the analysis's own "
                 f"confidence. Run the analysis with that estimator and `confidence`."
             )
-        bound = self.bound.value(quantity, at, age)
-        no_bound = np.full_like(bound, np.inf)
-        return (-no_bound, bound) if quantity == "hazard" else (bound, no_bound)
+        return one_sided(quantity, self.bound.value(quantity, at, age))
 
     def draws(self, seed: int) -> Draws:
         """Return even strata of the rate's gamma distribution, if the estimator has one."""
@@ -171,9 +169,8 @@ def estimator_figures(group: GroupRows, rows: ModelRows, assumed: Assumptions) -
         gamma_shape = 1.0 + (group.n_failures or 0)
     elif life.distribution is WEIBULL and rows.name == "bayes" and assumed.prior:
         gamma_shape = assumed.prior.a + (group.n_failures or 0)
-    return EstimatorFigures(
-        life, _plugged_in(bound, assumed) if bound else None, assumed.confidence, gamma_shape
-    )
+    at_bound = _plugged_in(bound, assumed) if bound else None
+    return EstimatorFigures(life, at_bound, assumed.confidence, gamma_shape)
 
 
 def _plugged_in(rows: ModelRows, assumed: Assumptions, column: str = "value") -> KnownFigures:
@@ -190,9 +187,8 @@ def _plugged_in(rows: ModelRows, assumed: Assumptions, column: str = "value") ->
         location = np.nan_to_num(stored(known.location.quantity), nan=np.inf)
         return KnownFigures(known.model, known.values(float(location)))
     shape = assumed.shape or 1.0
-    mean_life = np.nan_to_num(
-        stored("mean_life"), nan=np.nan if column == "lower_bound" else np.inf
-    )
+    if_null = np.nan if column == "lower_bound" else np.inf
+    mean_life = np.nan_to_num(stored("mean_life"), nan=if_null)
     return KnownFigures(WEIBULL, [shape, float(mean_life / gamma(1 + 1 / shape))])
 
 

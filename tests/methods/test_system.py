@@ -258,6 +258,12 @@ def test_mixed_units_of_time_are_refused():
         system({"series": list(blocks)}, blocks)
 
 
+def test_milliseconds_are_not_taken_for_the_plural_of_metres():
+    blocks = {"a": {"fit": fitted(time_unit="ms")}, "b": {"fit": fitted(time_unit="m")}}
+    with pytest.raises(RelcoreError, match="Convert the data to one unit"):
+        system({"series": ["a", "b"]}, blocks)
+
+
 def test_a_curve_with_steps_is_no_block():
     with pytest.raises(RelcoreError, match="Name another `model`"):
         system("a", {"a": {"fit": fitted(model="kaplan_meier")}})

@@ -41,7 +41,7 @@ _WITH_A_FILE_EACH: tuple[dict[str, Any], ...] = (
 
 
 @dataclass
-class Finding:
+class Draft:
     """One data set, as far as its files settle it."""
 
     table: Table
@@ -51,9 +51,9 @@ class Finding:
     """Each question comes with the settings that answer it."""
 
 
-def findings(tables: Sequence[Table]) -> list[Finding]:
+def drafts(tables: Sequence[Table]) -> list[Draft]:
     """Return a data set for each table that is not the register of another."""
-    alone = [Finding(table, _best_trial(table)) for table in tables]
+    alone = [Draft(table, _best_trial(table)) for table in tables]
     results = dict(enumerate(alone))
     for (i, log), (j, register) in itertools.permutations(enumerate(alone), 2):
         if register.trial.records or results.get(i) is not log:
@@ -61,8 +61,8 @@ def findings(tables: Sequence[Table]) -> list[Finding]:
         if joined := _with_register(log, register.table):
             results[i] = joined
             results.pop(j, None)
-    for finding in results.values():
-        finding.questions += _open_questions(finding)
+    for draft in results.values():
+        draft.questions += _open_questions(draft)
     return list(results.values())
 
 
@@ -99,7 +99,7 @@ def _repeats_names(table: Table, trial: Trial) -> bool:
     return header in table.texts and len(table.distinct[header]) < len(table.texts[header])
 
 
-def _with_register(log: Finding, register: Table) -> Finding | None:
+def _with_register(log: Draft, register: Table) -> Draft | None:
     """Return a table joined to a register, or None if the two have no names in common."""
     table = log.table
     keys = _matching_columns(table, register)
@@ -108,35 +108,35 @@ def _with_register(log: Finding, register: Table) -> Finding | None:
     )
     if not keys or not (describes_units or log.trial.records):
         return None
-    own, registered = keys[0]
+    logged, registered = keys[0]
 
     def trial(kind: str, **settings: Any) -> Trial:
         key = "system" if kind == "events" else "unit"
-        columns = {key: own, **settings.pop("columns", {})}
+        columns = {key: logged, **settings.pop("columns", {})}
         joined = {"kind": kind, "columns": columns, "register": {"columns": {key: registered}}}
         return tried(table, joined | settings, register)
 
     if log.trial.records:
-        finding = Finding(table, trial(**log.trial.settings), register)
+        draft = Draft(table, trial(**log.trial.settings), register)
     else:
         dates = [header for header in table.source.columns if holds_dates(table.source, header)]
         named = {"date": dates[0]} if len(dates) == 1 else {}
-        finding = Finding(table, trial("events", columns=named), register)
-        is_repeated = len(table.distinct[own]) < len(table.texts[own])
+        draft = Draft(table, trial("events", columns=named), register)
+        is_repeated = len(table.distinct[logged]) < len(table.texts[logged])
         names_failures = any(names_role(header, "lifetimes", "failed_on") for header in dates)
-        if not finding.trial.records and names_failures and not is_repeated:
-            finding.trial = trial("lifetimes")
-        elif not finding.trial.records and not _has_events(finding.trial):
+        if not draft.trial.records and names_failures and not is_repeated:
+            draft.trial = trial("lifetimes")
+        elif not draft.trial.records and not _has_events(draft.trial):
             # The rest of the reading does not depend on the answer.
-            finding.trial = trial("events", columns=named, constants={"event": "corrective"})
-            del finding.trial.settings["constants"]
-            finding.questions.append(_which_are_failures(table, {own, *dates}))
+            draft.trial = trial("events", columns=named, constants={"event": "corrective"})
+            del draft.trial.settings["constants"]
+            draft.questions.append(_which_are_failures(table, {logged, *dates}))
     if len(keys) > 1:
         pairs = listed(f"{quoted(first)} and {quoted(second)}" for first, second in keys)
-        key = next(iter(finding.trial.settings["columns"]))
+        key = next(iter(draft.trial.settings["columns"]))
         answer = {"columns": {key: UNANSWERED}, "register": {"columns": {key: UNANSWERED}}}
-        finding.questions.append((f"Which columns join the two files? It may be {pairs}.", answer))
-    return finding
+        draft.questions.append((f"Which columns join the two files? It may be {pairs}.", answer))
+    return draft
 
 
 def _matching_columns(log: Table, register: Table) -> list[tuple[str, str]]:
@@ -145,9 +145,9 @@ def _matching_columns(log: Table, register: Table) -> list[tuple[str, str]]:
     for registered, names in register.distinct.items():
         if len(names) < len(register.texts[registered]) or holds_dates(register.source, registered):
             continue
-        for own, values in log.distinct.items():
+        for logged, values in log.distinct.items():
             if len(values) and len(names):
-                shares[own, registered] = pc.mean(pc.is_in(values, names)).as_py()
+                shares[logged, registered] = pc.mean(pc.is_in(values, names)).as_py()
     least = max([LEAST_SHARE_FOUND, *(share - 0.05 for share in shares.values())])
     pairs = [pair for pair, share in shares.items() if share >= least]
     named = [pair for pair in pairs if all(names_role(h, "registers", "system") for h in pair)]
@@ -184,9 +184,9 @@ def _may_be_counts_per_period(records: Records) -> bool:
     return bool(follow_on and not np.isnan(numbers["upper"]).any())
 
 
-def _open_questions(finding: Finding) -> Iterator[tuple[str, dict[str, Any]]]:
+def _open_questions(draft: Draft) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield what the reading has left to the user."""
-    trial, table = finding.trial, finding.table
+    trial, table = draft.trial, draft.table
     if not trial.score and not trial.records:
         yield (
             "What is one row: lifetimes, events, degradation or counts? Then give each role's "

@@ -85,10 +85,10 @@ def tried(table: Table, settings: Mapping[str, Any], register: Table | None = No
         if register:
             files += [(path, REGISTER, reading.of_register()) for path in register.paths]
         parts = []
-        for path, table_name, own in files:
-            source = open_source(path, shown(path), own.for_file(str(path)), _spell)
+        for path, table_name, of_table in files:
+            source = open_source(path, shown(path), of_table.for_file(str(path)), _spell)
             trial.score = trial.score or best_score(reading, source.columns)
-            reader = Reader(source, own.for_file(str(path)), _spell)
+            reader = Reader(source, of_table.for_file(str(path)), _spell)
             trial.logs.append(reader.reading_log())
             parts.append(read_part(reader, table_name))
         records, trial.logs = Assembly(parts, reading, _spell).records(["unit"])

@@ -6,12 +6,12 @@ import json
 import os
 import re
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from relcore.config.document import UNANSWERED
-from relcore.config.drafting.survey import MOST_WORDS, Finding
+from relcore.config.drafting.survey import MOST_WORDS, Draft
 from relcore.errors import printable
 from relcore.ingest.formats.paths import expand
 from relcore.ingest.words import folded
@@ -32,17 +32,17 @@ _METHODS = {
 }
 
 
-def config_text(findings: Sequence[Finding], folder: Path) -> tuple[str, int]:
+def config_text(drafts: Sequence[Draft], folder: Path) -> tuple[str, int]:
     """Return a config that lies in `folder`, and the number of questions in it."""
     datasets: list[str] = []
     analyses: list[str] = []
     names: set[str] = set()
-    for finding in findings:
-        name = _name(finding.table.paths, names)
+    for draft in drafts:
+        name = _name(draft.table.paths, names)
         names.add(name)
-        datasets += [f"  {name}:", *_indented(_dataset(finding, folder))]
-        analyses += _analyses(name, finding)
-    lines = [*["datasets:", *datasets], "", *["analyses:", *analyses]]
+        datasets += [f"  {name}:", *_indented(_dataset(draft, folder))]
+        analyses += _analyses(name, draft)
+    lines = ["datasets:", *datasets, "", "analyses:", *analyses]
     n_questions = sum(line.lstrip().startswith("# QUESTION") for line in lines)
     opening = [
         "# Paths start from this file's folder. `relcore check` shows how each file is read."
@@ -62,58 +62,58 @@ def _name(paths: Sequence[Path], taken: set[str]) -> str:
     return next(name for name in candidates if name not in taken)
 
 
-def _dataset(finding: Finding, folder: Path) -> Iterator[str]:
-    trial = finding.trial
+def _dataset(draft: Draft, folder: Path) -> Iterator[str]:
+    trial = draft.trial
     settings: dict[str, Any] = {
         "kind": trial.settings["kind"],
-        "path": _path(finding.table.paths, folder),
+        "path": _path(draft.table.paths, folder),
     }
     settings = _merged(settings, trial.settings if trial.score or trial.records else {})
-    if trial.logs and "layout" not in settings and len(finding.table.paths) == 1:
-        settings = _merged({**settings, "columns": _named_roles(trial.logs[0], finding)}, settings)
-    if finding.register:
+    if trial.logs and "layout" not in settings and len(draft.table.paths) == 1:
+        settings = _merged({**settings, "columns": _named_roles(trial.logs[0], draft)}, settings)
+    if draft.register:
         settings["register"] = {
-            "path": _path(finding.register.paths, folder),
+            "path": _path(draft.register.paths, folder),
             **settings["register"],
         }
     if trial.logs and (unit := trial.logs[0].get("ages_in") or trial.logs[0]["time_unit"]):
         settings["time_unit"] = unit
-    if len(finding.table.paths) > 1:
+    if len(draft.table.paths) > 1:
         yield from _comment("Check: these files have the same columns, and are read as one table.")
-    if trial.records and not finding.questions and len(finding.table.paths) == 1:
+    if trial.records and not draft.questions and len(draft.table.paths) == 1:
         yield from _comment(account(trial.records, trial.logs[0]))
     remarks = dict.fromkeys(warning for log in trial.logs for warning in log["warnings"])
     for remark in remarks:
         yield from _comment(f"Check: {remark}")
 
     # A setting that answers a question stands under it.
-    for _, answer in finding.questions:
+    for _, answer in draft.questions:
         settings = _merged(settings, answer)
-    asked = {key: place for place, (_, answer) in enumerate(finding.questions) for key in answer}
+    asked = {key: place for place, (_, answer) in enumerate(draft.questions) for key in answer}
     for key, value in settings.items():
         if key not in asked and value != {}:
             yield from _setting(key, value)
-    for place, (question, _) in enumerate(finding.questions):
+    for place, (question, _) in enumerate(draft.questions):
         yield from _comment(f"QUESTION: {question}")
         for key in asked:
             if asked[key] == place:
                 yield from _setting(key, settings[key])
 
 
-def _named_roles(log: Mapping[str, Any], finding: Finding) -> dict[str, str]:
+def _named_roles(log: Mapping[str, Any], draft: Draft) -> dict[str, str]:
     """Return the roles that were found under another name, so that the user sees each choice."""
-    is_known = finding.table.source.has_header and "failure_time" not in log["roles"]
+    is_known = draft.table.source.has_header and "failure_time" not in log["roles"]
     return {role: header for role, header in log["roles"].items() if is_known and header != role}
 
 
-def _analyses(name: str, finding: Finding) -> Iterator[str]:
-    settings = finding.trial.settings
+def _analyses(name: str, draft: Draft) -> Iterator[str]:
+    settings = draft.trial.settings
     method = _METHODS.get(settings["kind"])
     if method is None:
         yield f"  # {name} holds mission profiles, for the `profiles` of a handbook_calibration."
         return
     lines = [f"method: {method}", f"dataset: {name}"]
-    labels = _grouping_labels(finding)
+    labels = _grouping_labels(draft)
     stresses = [label for label in labels if _STRESS.search(folded(label))]
     if stresses and method in ("life_fit", "degradation"):
         lines += _comment(
@@ -127,8 +127,8 @@ def _analyses(name: str, finding: Finding) -> Iterator[str]:
     if method == "degradation":
         lines += ["# QUESTION: At what value has a unit failed?", f"threshold: {UNANSWERED}"]
     yield f"  {name}_fit:"
-    yield from _indented(iter(lines))
-    if method in ("life_fit", "repair_fit") and any("as_of" in log for log in finding.trial.logs):
+    yield from _indented(lines)
+    if method in ("life_fit", "repair_fit") and any("as_of" in log for log in draft.trial.logs):
         yield "  # For an alarm when failures rise:"
         yield f"  # {name}_watch: {{method: monitor, dataset: {name}}}"
     if method != "zero_failure":
@@ -136,12 +136,12 @@ def _analyses(name: str, finding: Finding) -> Iterator[str]:
         yield f"  # {name}_forecast: {{method: forecast, fit: {name}_fit, horizons: [...]}}"
 
 
-def _grouping_labels(finding: Finding) -> list[str]:
+def _grouping_labels(draft: Draft) -> list[str]:
     """Return the labels that have a few values, and that describe whole units."""
-    logs = finding.trial.logs
+    logs = draft.trial.logs
     if not logs:
         return []
-    table, log = (finding.register, logs[-1]) if finding.register else (finding.table, logs[0])
+    table, log = (draft.register, logs[-1]) if draft.register else (draft.table, logs[0])
     return [
         label
         for label in log["labels"]
@@ -159,13 +159,9 @@ def _path(paths: Sequence[Path], folder: Path) -> str | list[str]:
     suffix = "".join(paths[0].suffixes[-1:])
     pattern = f"{glob.escape(start)}*{suffix}"
     is_uniform = all(name.endswith(suffix) and "/" not in name[len(start) :] for name in names)
-    if (
-        len(names) >= FEWEST_FOR_GLOB
-        and is_uniform
-        and set(expand([pattern], folder)) == set(names)
-    ):
-        return pattern
-    return names
+    if len(names) < FEWEST_FOR_GLOB or not is_uniform:
+        return names
+    return pattern if set(expand([pattern], folder)) == set(names) else names
 
 
 def _common_start(texts: Sequence[str]) -> str:
@@ -193,9 +189,8 @@ def _setting(key: str, value: Any) -> Iterator[str]:
 def _flow(value: Any) -> str:
     """Return a value on one line of YAML. A user's text is quoted unless it is a plain word."""
     if isinstance(value, dict):
-        return (
-            "{" + ", ".join(f"{_flow(key)}: {_flow(inner)}" for key, inner in value.items()) + "}"
-        )
+        pairs = (f"{_flow(key)}: {_flow(inner)}" for key, inner in value.items())
+        return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list):
         return f"[{', '.join(map(_flow, value))}]"
     if value is UNANSWERED or _PLAIN.fullmatch(value):
@@ -207,5 +202,5 @@ def _comment(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap(printable(text.replace("\n", " ")), WIDTH - 6)]
 
 
-def _indented(lines: Iterator[str]) -> Iterator[str]:
+def _indented(lines: Iterable[str]) -> Iterator[str]:
     return (f"    {line}" for line in lines)

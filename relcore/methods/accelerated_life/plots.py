@@ -39,7 +39,8 @@ def charts(
 ) -> Iterator[Chart]:
     if not models or not (saved := analysis.restore(group, models[0]).fit):
         return
-    settings, lives = analysis.settings, analysis.lives(analysis.records_of(group))
+    settings = analysis.settings
+    lives = analysis.lives(analysis.records_of(group))
     accelerated = analysis.models.model(models[0].name, lives)
     design, model = lives.design, accelerated.model
     by_level = accelerated.plain_values(saved.values, design.x, design.offset)
@@ -102,7 +103,8 @@ class _StressLine:
         return np.log(self.accelerated.model.age_at(share, *plain))
 
     def chart(self, name: str, confidence: float) -> Chart:
-        stress, ends = self.stress, np.r_[self.tested, self.use]
+        stress = self.stress
+        ends = np.r_[self.tested, self.use]
         span = np.linspace(np.nanmin(ends), np.nanmax(ends), 40)
         median, lower, upper = banded(
             self.fit, LOG, lambda values: self.log_age(0.5, values, span), confidence

@@ -88,8 +88,10 @@ class AcceleratedLife(StressSettings, LifeStressSettings):
         return self
 
     def _check_step(self, place: int) -> None:
-        step, key = self.steps[place], f"steps.{place}"
-        start, laws = as_number(step.get(START)), {law.column: law for law in self.laws()}
+        step = self.steps[place]
+        key = f"steps.{place}"
+        start = as_number(step.get(START))
+        laws = {law.column: law for law in self.laws()}
         if not place and start != 0:
             raise SettingError(key, "the first step must say `from: 0`.")
         if place and not as_number(self.steps[place - 1][START]) < start < math.inf:

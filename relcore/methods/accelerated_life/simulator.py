@@ -34,7 +34,9 @@ class StressedSimulation(Simulation):
 
     def assign(self, use: Conditions) -> tuple[Design, dict[str, Array]]:
         """Deal the units out in turn over every combination of the levels."""
-        labels, columns, unit = {}, {}, np.arange(self.size)
+        labels = {}
+        columns = {}
+        unit = np.arange(self.size)
         for column, levels in self.stress.items():
             levels.check_variable(column, "stress")
             unit, codes = np.divmod(unit, len(levels.values))
@@ -67,9 +69,7 @@ class AcceleratedSimulation(StressedSimulation, WatchedSimulation):
 
     def _in_steps(self, length: float) -> dict[str, Array]:
         """Return an episode for each step that a unit reached. The last step has no end."""
-        for key in ("censored", "inspect_every", "entry_up_to"):
-            if getattr(self, key):
-                raise SettingError(key, "this does not apply to a test with steps. Remove it.")
+        self.refuse_watching("a test with steps")
         n_steps = math.prod(len(levels.values) for levels in self.stress.values())
         if n_steps * self.size > MOST_ROWS:
             raise SettingError("size", f"this may give over {MOST_ROWS:,} episodes.")
@@ -77,7 +77,8 @@ class AcceleratedSimulation(StressedSimulation, WatchedSimulation):
         accelerated = AcceleratedTime(MODELS[self.model], design.parameters)
         values = [np.array(value) for value in self.values(accelerated.parameters)]
         log_life = accelerated.log_scale(values, design.x, design.offset)[design.level]
-        pace, starts = np.exp(log_life[0] - log_life), length * np.arange(n_steps)
+        pace = np.exp(log_life[0] - log_life)
+        starts = length * np.arange(n_steps)
 
         at_first = accelerated.plain_values(values, *design.terms(design.level[0]))
         rng = np.random.default_rng(self.seed)

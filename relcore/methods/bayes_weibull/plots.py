@@ -16,7 +16,7 @@ from relcore.models.bayes.priors import ScalePrior, ShapePrior
 from relcore.samples.arrays import Array
 from relcore.wording import percent
 
-Prior = ScalePrior | ShapePrior
+ProperPrior = ScalePrior | ShapePrior
 Function = Callable[[float], float]
 
 _DENSITY = Axis("density", zero=True)
@@ -64,29 +64,34 @@ def _lower_bound_chart(analysis: BayesAnalysis, group: GroupRows) -> Chart:
     ages = np.linspace(0, last, 41)
     label = f"lower bound at {percent(figures.confidence)}"
     series = [Series("line", label, ages, figures.value("reliability", ages, np.zeros_like(ages)))]
-    x, y = Axis("age", TIME, zero=True), Axis("reliability", zero=True, top=1.0)
+    x = Axis("age", TIME, zero=True)
+    y = Axis("reliability", zero=True, top=1.0)
     return Chart("weibayes", "Least reliability after no failure", x, y, series)
 
 
-def _axis(prior: Prior) -> Axis:
+def _axis(prior: ProperPrior) -> Axis:
     return Axis(f"Weibull {prior.NAME}", TIME if isinstance(prior, ScalePrior) else "")
 
 
-def _grid(prior: Prior, low: float, high: float) -> Array:
-    margin, least = 0.35 * (high - low), 0.0 if isinstance(prior, ScalePrior) else 1.0
+def _grid(prior: ProperPrior, low: float, high: float) -> Array:
+    margin = 0.35 * (high - low)
+    least = 0.0 if isinstance(prior, ScalePrior) else 1.0
     return np.linspace(max(least, low - margin), high + margin, 161)[1:]
 
 
 @np.errstate(all="ignore")
 def priors_chart(
-    priors: Mapping[float | None, Prior], chosen: float | None, interval: tuple[float, float] | None
+    priors: Mapping[float | None, ProperPrior],
+    chosen: float | None,
+    interval: tuple[float, float] | None,
 ) -> Chart:
     """Return the densities of some priors, which stand under the probability of the interval."""
     in_use = priors[chosen]
     x = _grid(in_use, *(interval or in_use.quantile(np.array([0.02, 0.85])).tolist()))
     series = []
     for place, (level, prior) in enumerate(priors.items()):
-        label, density = percent(level) if level else "", prior.density(x)
+        label = percent(level) if level else ""
+        density = prior.density(x)
         series.append(
             Series("line" if level == chosen else "dashed", label, x, density, colour=place)
         )
@@ -103,11 +108,12 @@ def _posterior_line(edges: Array, cdf: Function) -> Series:
     return Series("line", "posterior", (edges[1:] + edges[:-1]) / 2, density.clip(0))
 
 
-def _posterior_chart(prior: Prior, quantile: Function, cdf: Function) -> Chart:
+def _posterior_chart(prior: ProperPrior, quantile: Function, cdf: Function) -> Chart:
     """Return a prior's density beside the posterior's, which is given by the two functions."""
     posterior_ends = [quantile(0.002), quantile(0.97)]
     all_ends = posterior_ends + prior.quantile(np.array([0.05, 0.8])).tolist()
-    x, edges = _grid(prior, min(all_ends), max(all_ends)), _grid(prior, *posterior_ends)[::2]
+    x = _grid(prior, min(all_ends), max(all_ends))
+    edges = _grid(prior, *posterior_ends)[::2]
     series = [
         Series("dashed", "prior", x, prior.density(x), colour=1),
         _posterior_line(edges, cdf),

@@ -113,7 +113,9 @@ class BayesAnalysis(Analysis[BayesWeibull]):
     @cached_property
     @np.errstate(all="ignore")
     def _prior(self) -> ModelOutput:
-        level, estimates, diagnostics = self.settings.level, [], Diagnostics.fresh(1)
+        level = self.settings.level
+        estimates = []
+        diagnostics = Diagnostics.fresh(1)
         for prior in informative(*self.priors):
             quantiles = prior.quantile(np.array(figures.shares_of(level))).tolist()
             estimates += figures.parameter(prior.NAME, prior.moments(), quantiles, level)
@@ -165,7 +167,8 @@ class BayesAnalysis(Analysis[BayesWeibull]):
 
     @np.errstate(all="ignore")
     def _sensitivity(self, data: WeibullData | None) -> list[ModelOutput]:
-        estimates, absent = [], "At some levels a mean does not exist, and is NULL."
+        estimates = []
+        absent = "At some levels a mean does not exist, and is NULL."
         for level, scale, shape in self.settings.prior.alternatives():
             priors = informative(scale, shape)
             estimates += figures.hyperparameters(priors, level)
@@ -178,7 +181,8 @@ class BayesAnalysis(Analysis[BayesWeibull]):
         return [ModelOutput(SENSITIVITY, estimates, Diagnostics.fresh(1))] if estimates else []
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
-        parameters, typical = ["shape", "scale"], self._typical_time
+        parameters = ["shape", "scale"]
+        typical = self._typical_time
         if rows.name == SENSITIVITY:
             return Restored([], "The sensitivity is no model. Its figures are in `estimates`.")
         if rows.name == PRIOR and not self._has_scale_prior:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ MOST_NAMED = 6
 class ComparedLevels:
     lives: StressedLives
     baseline: int | None
-    """There is none if this group lacks the level that the settings name."""
+    """This is the baseline's place among the levels, or None if this group lacks it."""
 
     @property
     def design(self) -> Design:
@@ -35,19 +36,17 @@ class ComparedLevels:
         return listed(np.array(self.items, object)[levels], MOST_NAMED)
 
     def itemised(self, estimate: Estimate, levels: Ints) -> list[Estimate]:
-        """Return a figure that has a row for each of these levels as one for each item."""
+        """Split an estimate with a row for each of these levels into one named for each level."""
 
-        def row_of(column: object, row: int) -> object:
+        def row_of(column: object, row: int) -> Any:
             return column[row : row + 1] if isinstance(column, np.ndarray) else column
 
-        return [
-            replace(
-                estimate,
-                **{name: row_of(column, row) for name, column in vars(estimate).items()}  # type: ignore[arg-type]
-                | {"group": ONLY, "name": replace(estimate.name, item=self.items[level])},
-            )
-            for row, level in enumerate(levels.tolist())
-        ]
+        def of_level(row: int, level: int) -> Estimate:
+            columns = {name: row_of(column, row) for name, column in vars(estimate).items()}
+            name = replace(estimate.name, item=self.items[level])
+            return replace(Estimate(**columns), group=ONLY, name=name)
+
+        return [of_level(row, level) for row, level in enumerate(levels.tolist())]
 
 
 def simultaneous(level: Level, n_comparisons: int) -> Level:

@@ -40,7 +40,9 @@ class LevelFits:
 
     @cached_property
     def _fits(self) -> dict[str, Fit]:
-        settings, sample, fits = self.settings, self.levels.lives.levels, {}
+        settings = self.settings
+        sample = self.levels.lives.levels
+        fits = {}
         for name in settings.life_models:
             limits = settings.limits(MODELS[name].parameters)
             fits[name] = fit_life(MODELS[name], sample, limits, settings.search, screen(sample))
@@ -52,19 +54,23 @@ class LevelFits:
     @cached_property
     def _kept(self) -> Ints:
         """The levels that every usable model fits, so that the models can be ranked."""
-        fitted = [fit.diagnostics.usable for fit in self._fits.values()]
-        return np.flatnonzero(
-            np.all([f for f in fitted if self._can_compare(np.flatnonzero(f))], 0)
-        )
+        by_model = [fit.diagnostics.usable for fit in self._fits.values()]
+        usable = [
+            is_fitted for is_fitted in by_model if self._can_compare(np.flatnonzero(is_fitted))
+        ]
+        return np.flatnonzero(np.all(usable, axis=0))
 
     def output(self, name: str, diagnostics: Diagnostics) -> ModelOutput:
         if not diagnostics.usable[0]:
             return ModelOutput(name, [], diagnostics)
-        levels, model, by_level = self.levels, MODELS[name], self._fits[name]
+        levels = self.levels
+        model = MODELS[name]
+        by_level = self._fits[name]
         if not (self._can_compare(by_level.group) and self._can_compare(self._kept)):
             self._give_up(by_level, diagnostics)
             return ModelOutput(name, [], diagnostics)
-        kept, every = self._kept, np.arange(len(levels.items))
+        kept = self._kept
+        every = np.arange(len(levels.items))
         by_level = by_level.take(np.searchsorted(by_level.group, kept))
         if len(kept) < len(every):
             left_out = levels.named(np.setdiff1d(every, kept))
@@ -89,7 +95,8 @@ class LevelFits:
         return JointLikelihood(by_level, kept[None], items, len(self.levels.lives.sample.time))
 
     def _give_up(self, by_level: Fit, diagnostics: Diagnostics) -> None:
-        levels, lacking = self.levels, ~by_level.diagnostics.usable
+        levels = self.levels
+        lacking = ~by_level.diagnostics.usable
         if self._can_compare(by_level.group):
             problem = "The life models fit different levels, so they cannot be ranked. List one."
             diagnostics.mark(0, Status.not_identifiable, problem)
@@ -142,18 +149,18 @@ class LevelFits:
         if n_tested := np.count_nonzero(~np.isnan(p_values)):
             worst = self.levels.named(by_level.group[[np.nanargmin(p_values)]])
             complaint = f"The lives at {worst} do not follow this distribution"
-            yield goodness(
-                diagnostics, min(np.nanmin(p_values) * n_tested, 1.0), complaint, BAD_FIT
-            )
+            by_bonferroni = min(np.nanmin(p_values) * n_tested, 1.0)
+            yield goodness(diagnostics, by_bonferroni, complaint, BAD_FIT)
 
     def _crossings(self, model: LifeModel, by_level: Fit) -> Iterator[Estimate]:
         """Yield the age at which a level's curve clearly crosses the baseline's, on the record."""
-        levels, place = self.levels, int(np.searchsorted(by_level.group, self.levels.baseline or 0))
+        levels = self.levels
+        place = int(np.searchsorted(by_level.group, self.levels.baseline or 0))
         ages = model.age_at(SHARES_SEARCHED, *(value[place] for value in by_level.values))
         longest = levels.lives.levels.longest
         for row, level in enumerate(by_level.group.tolist()):
-            own = model.cumulative_hazard(ages, *(value[row] for value in by_level.values))
-            gap = -np.expm1(-own) - SHARES_SEARCHED
+            hazard = model.cumulative_hazard(ages, *(value[row] for value in by_level.values))
+            gap = -np.expm1(-hazard) - SHARES_SEARCHED
             gap[ages > min(longest[level], longest[by_level.group[place]])] = np.nan
             if (gap > CLEAR_GAP).any() and (gap < -CLEAR_GAP).any():
                 last = np.flatnonzero(gap[:-1] * gap[1:] <= 0)[0]

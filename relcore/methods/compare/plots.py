@@ -33,7 +33,8 @@ def charts(
     shown = _shown_levels(levels)
     best = next((rows for rows in models if rows.name != LOG_RANK), None)
     if best and (saved := analysis.restore(group, best).fit):
-        model, lives = MODELS[best.name], levels.lives.levels
+        model = MODELS[best.name]
+        lives = levels.lives.levels
         values = [
             np.array([best.value(parameter.name, item=item) for item in levels.items])
             for parameter in model.parameters
@@ -55,7 +56,8 @@ def _shown_levels(levels: ComparedLevels) -> list[int]:
 
 
 def _survival(levels: ComparedLevels, shown: Sequence[int]) -> Chart:
-    lives, series = levels.lives.levels, []
+    lives = levels.lives.levels
+    series = []
     for colour, level in enumerate(shown):
         longest = float(lives.longest[level])
         if curve := empirical(lives, level):
@@ -70,7 +72,8 @@ def _survival(levels: ComparedLevels, shown: Sequence[int]) -> Chart:
 
 def _contours(fit: Fit, levels: ComparedLevels, shown: Sequence[int], confidence: float) -> Chart:
     assert isinstance(fit.likelihood, JointLikelihood)
-    members, parameters = fit.likelihood.members[0].tolist(), fit.likelihood.levels.parameters
+    members = fit.likelihood.members[0].tolist()
+    parameters = fit.likelihood.levels.parameters
     # The spread goes up the page, whichever of the two parameters it is.
     up = int(parameters[1].name == "sigma")
     series = []
@@ -90,22 +93,26 @@ def _contours(fit: Fit, levels: ComparedLevels, shown: Sequence[int], confidence
 def _contour(fit: Fit, place: int, confidence: float) -> list[Array]:
     """Return the parameters at one level's estimate, and then around its confidence region."""
     assert isinstance(fit.likelihood, JointLikelihood)
-    likelihood, own = fit.likelihood.levels, slice(2 * place, 2 * place + 2)
-    level, centre = fit.likelihood.members[0, place], fit.point[:, own]
+    likelihood = fit.likelihood.levels
+    own = slice(2 * place, 2 * place + 2)
+    level = fit.likelihood.members[0, place]
+    centre = fit.point[:, own]
     limit = chdtri(2, 1 - confidence)
     axes = np.linalg.cholesky(fit.covariance[0, own, own]) * np.sqrt(limit)
     directions = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)] @ axes.T
-    box, height = likelihood.box.take(np.array([level])), likelihood(centre, np.array([level]))
+    box = likelihood.box.take(np.array([level]))
+    maximum = likelihood(centre, np.array([level]))
 
     def at(radius: Array, angle: Array) -> Array:
         point = centre + radius[:, None] * directions[angle.astype(np.intp)]
         return point.clip(box.lower, box.upper)
 
     def beyond(radius: Array, angle: Array) -> Array:
-        ratio = 2 * (height - likelihood(at(radius, angle), np.full(len(radius), level)))
+        ratio = 2 * (maximum - likelihood(at(radius, angle), np.full(len(radius), level)))
         return np.nan_to_num(ratio, nan=np.inf).clip(max=100 * limit) - limit
 
-    radius, angles = np.ones(len(_ANGLES)), np.arange(len(_ANGLES), dtype=float)
+    radius = np.ones(len(_ANGLES))
+    angles = np.arange(len(_ANGLES), dtype=float)
     if likelihood.evidence[level] < _FAILURES_FOR_ELLIPSE:
         ends = 0 * radius, _FARTHEST_RADIUS * radius
         radius = rising_root(beyond, *ends, angles, tolerance=1e-3).x
@@ -115,8 +122,8 @@ def _contour(fit: Fit, place: int, confidence: float) -> list[Array]:
 
 def _ratios(life: ModelRows | None, ranks: ModelRows | None) -> Iterator[Chart]:
     if life and (first := life.first("quantile_ratio")):
-        rows = [row for row in life.estimates if row["quantity"] == "quantile_ratio"]
+        rows = life.rows_of("quantile_ratio")
         rows = [row for row in rows if row["at_value"] == first["at_value"]]
         yield forest("ratios", "Against the baseline", figure_name({**first, "item": ""}), rows)
-    elif ranks and (rows := [r for r in ranks.estimates if r["quantity"] == "hazard_ratio"]):
+    elif ranks and (rows := ranks.rows_of("hazard_ratio")):
         yield forest("ratios", "Against the baseline", "hazard ratio", rows)

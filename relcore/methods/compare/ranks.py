@@ -24,7 +24,8 @@ from relcore.models.regression.risk_sets import risk_sets
 def rank_figures(
     levels: ComparedLevels, settings: Compare, diagnostics: Diagnostics
 ) -> list[Estimate]:
-    sample, every = levels.lives.sample.as_recorded, np.arange(len(levels.items))
+    sample = levels.lives.sample.as_recorded
+    every = np.arange(len(levels.items))
     rule_out_intervals(sample, "The log-rank test", diagnostics)
     if not diagnostics.usable[0] or levels.baseline is None:
         return []
@@ -40,24 +41,25 @@ def rank_figures(
             f"Fewer than {FEW_EXPECTED:g} failures were to be expected at {levels.named(is_few)}, "
             "so `p_value` may be too small. Go by each level's `adjusted_p_value`.",
         )
-    others, adjusted = every[every != levels.baseline], holm(test.p_values)
+    others = every[every != levels.baseline]
+    adjusted = holm(test.p_values)
     absent = "A level has no p-value if it and the baseline were never at risk together."
     by_level = [
-        (Estimate(Name("level_failures"), every, test.observed), every),
-        (Estimate(Name("expected_if_alike"), every, test.expected), every),
-        (Estimate(Name("excess_failures"), others, test.excess[others]), others),
-        (
-            replace(
-                Estimate(Name("adjusted_p_value"), others, adjusted[others], absent=absent),
-                confidence=settings.confidence,
-            ),
+        Estimate(Name("level_failures"), every, test.observed),
+        Estimate(Name("expected_if_alike"), every, test.expected),
+        Estimate(Name("excess_failures"), others, test.excess[others]),
+        Estimate(
+            Name("adjusted_p_value"),
             others,
+            adjusted[others],
+            confidence=settings.confidence,
+            absent=absent,
         ),
     ]
     return [
         *(single(Name(name), float(x)) for name, x in zip(OVERALL, test.overall, strict=True)),
         *_hazard_ratios(levels, settings, diagnostics),
-        *(figure for pair in by_level for figure in levels.itemised(*pair)),
+        *(figure for rows in by_level for figure in levels.itemised(rows, rows.group)),
     ]
 
 

@@ -60,7 +60,8 @@ class CompareAnalysis(Analysis[Compare]):
             raise SettingError("baseline", f"no row has {quoted(wanted)}. {nearest(wanted, names)}")
 
     def levels(self, group: Groups) -> ComparedLevels:
-        settings, group = self.settings, counted(self._lives, group)
+        settings = self.settings
+        group = counted(self._lives, group)
         column = Stress(settings.by, "log_linear", categorical=True, setting="by")
         levels = design([column], {}, self.records, group.row_numbers)
         names = list(levels.covariates.categories[settings.by])
@@ -69,8 +70,10 @@ class CompareAnalysis(Analysis[Compare]):
         return ComparedLevels(lives, names.index(wanted) if wanted in names else None)
 
     def run(self, groups: Groups) -> Output:
-        levels, models = self.levels(groups), []
-        fits, sample = LevelFits(levels, self.settings), levels.lives.sample
+        levels = self.levels(groups)
+        models = []
+        fits = LevelFits(levels, self.settings)
+        sample = levels.lives.sample
         for name in self.settings.models:
             diagnostics = self._screened(levels)
             if name == LOG_RANK:
@@ -84,7 +87,8 @@ class CompareAnalysis(Analysis[Compare]):
         return Output(models, sample.n_units, sample.n_failures)
 
     def _screened(self, levels: ComparedLevels) -> Diagnostics:
-        diagnostics, column = Diagnostics.fresh(1), quoted(self.settings.by)
+        diagnostics = Diagnostics.fresh(1)
+        column = quoted(self.settings.by)
         if not levels.lives.failures.any():
             diagnostics.mark(
                 0, Status.no_failures, "Nothing failed, so there is nothing to compare."
@@ -103,12 +107,14 @@ class CompareAnalysis(Analysis[Compare]):
         """Return a model of the baseline's life. Its `at` gives that of another level."""
         if rows.name == LOG_RANK:
             return Restored([], "The log-rank test is no model. Its figures are in `estimates`.")
-        settings, model = self.settings, MODELS[rows.name]
-        items = [row["item"] for row in rows.estimates if row["quantity"] == "mean_life"]
+        settings = self.settings
+        model = MODELS[rows.name]
+        items = [row["item"] for row in rows.rows_of("mean_life")]
         parameters = [replace(p, item=item) for item in items for p in model.parameters]
 
         def likelihood() -> Likelihood:
-            levels, limits = self.levels(self.records_of(group)), settings.limits(model.parameters)
+            levels = self.levels(self.records_of(group))
+            limits = settings.limits(model.parameters)
             by_level = life_likelihood(model, levels.lives.levels, limits, settings.search)
             kept = np.flatnonzero(np.isin(levels.items, items))
             return LevelFits(levels, settings).joined(by_level, kept)

@@ -38,7 +38,7 @@ class _Comparison:
         return 1 - next(row["confidence"] for row in rows if row["confidence"])
 
     def ratios(self, item: str) -> list[Row]:
-        rows = (row for row in self.life.estimates if row["quantity"] == "quantile_ratio")
+        rows = self.life.rows_of("quantile_ratio")
         return [row for row in rows if row["item"] == item and row["value"] is not None]
 
     def verdict(self, item: str) -> str:
@@ -59,7 +59,8 @@ class _Comparison:
         if crossing := self.life.figure("crossing_age", item=item):
             early = map(_life_ratio, self.ratios(item)[:1])
             return ", and ".join([*early, f"the curves cross at the age {amount(crossing)}"])
-        ratios, hazard = self.ratios(item), self.ranks.figure("hazard_ratio", item=item)
+        ratios = self.ratios(item)
+        hazard = self.ranks.figure("hazard_ratio", item=item)
         clear = [row for row in ratios if _side(row) != UNDECIDED]
         if ratios and (clear or not hazard or self.verdict(item) == UNDECIDED):
             shown = clear[:1] or ratios[:1]
@@ -74,7 +75,7 @@ class _Comparison:
 
 
 def _items(model: ModelRows, quantity: str) -> list[str]:
-    return [row["item"] for row in model.estimates if row["quantity"] == quantity]
+    return [row["item"] for row in model.rows_of(quantity)]
 
 
 def _side(row: Row) -> str:
@@ -89,7 +90,8 @@ def _life_ratio(row: Row) -> str:
 
 
 def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
-    nothing, ranks = ModelRows(""), group.models.get(LOG_RANK)
+    nothing = ModelRows("")
+    ranks = group.models.get(LOG_RANK)
     has_ranks = bool(ranks and ranks.estimates)
     is_rejected = any(diagnostic.code in REJECTIONS for diagnostic in model.diagnostics)
     life = nothing if model is ranks or (is_rejected and has_ranks) else model
@@ -102,7 +104,8 @@ def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
 
 
 def _of_two(comparison: _Comparison, item: str) -> str:
-    level, baseline = level_name(item), level_name(comparison.baseline)
+    level = level_name(item)
+    baseline = level_name(comparison.baseline)
     opening = {
         LONGER: f"The units of {level} last longer than those of {baseline}",
         SHORTER: f"The units of {level} last less long than those of {baseline}",
@@ -117,7 +120,8 @@ def _of_two(comparison: _Comparison, item: str) -> str:
 
 def _of_many(comparison: _Comparison, items: Sequence[str]) -> str:
     verdicts = {item: comparison.verdict(item) for item in items}
-    baseline, clauses = level_name(comparison.baseline), []
+    baseline = level_name(comparison.baseline)
+    clauses = []
     if set(verdicts.values()) == {UNDECIDED}:
         text = f"cannot tell any of the other {len(items)} levels from {baseline}."
         test = comparison.ranks.figure("p_value") or comparison.life.figure("p_value")

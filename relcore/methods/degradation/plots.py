@@ -27,7 +27,8 @@ SHARE_IN_BAND = 0.9
 def charts(
     analysis: DegradationAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
-    settings, readings = analysis.settings, analysis.readings(analysis.records_of(group))
+    settings = analysis.settings
+    readings = analysis.readings(analysis.records_of(group))
     best = analysis.restore(group, models[0]) if models else None
     series = [*_observed_paths(readings.paths)]
     if best and best.fit:

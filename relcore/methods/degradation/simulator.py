@@ -12,10 +12,10 @@ from relcore.methods.accelerated_life.simulator import StressedSimulation
 from relcore.methods.degradation.settings import TAKEN
 from relcore.methods.degradation.trend_settings import TrendName
 from relcore.methods.fit_settings import FormulaText, check_models
+from relcore.methods.formula_settings import open_ranges
 from relcore.methods.simulation import MOST_ROWS
 from relcore.models.degradation.own_trend import OwnTrend
 from relcore.models.degradation.process import MODELS, Process, Trend
-from relcore.models.life.custom import AGE
 from relcore.samples.arrays import Array
 from relcore.settings import Number, Positive, Whole
 
@@ -33,9 +33,8 @@ class DegradationSimulation(StressedSimulation):
     @classmethod
     def is_meant_by(cls, given: Mapping[str, Any]) -> bool:
         """A gamma process is told from gamma lives by its parameters."""
-        return (
-            given["model"] in MODELS and given["model"] != "gamma"
-        ) or "shape_rate" in given.get("parameters", ())
+        is_only_a_process = given["model"] in MODELS and given["model"] != "gamma"
+        return is_only_a_process or "shape_rate" in given.get("parameters", ())
 
     def _trend(self) -> Trend:
         if self.formula is None:
@@ -46,8 +45,7 @@ class DegradationSimulation(StressedSimulation):
         for name in formula.names:
             if name in TAKEN:
                 raise SettingError("formula", f"the name {quoted(name)} is taken. Choose another.")
-        ranges = {name: (-np.inf, np.inf) for name in formula.names if name != AGE}
-        return OwnTrend(formula=formula, ranges=ranges)
+        return OwnTrend(formula=formula, ranges=open_ranges(formula))
 
     @np.errstate(all="ignore")
     def draw(self) -> dict[str, Array]:
@@ -70,8 +68,11 @@ class DegradationSimulation(StressedSimulation):
         if not (np.isfinite(gain) & (gain > 0)).all():
             raise SettingError("parameters", "this trend does not keep rising.")
 
-        rng, size = np.random.default_rng(self.seed), (self.size, n_readings)
-        rate, dispersion, each_unit = law.rate, law.dispersion, (self.size, 1)
+        rng = np.random.default_rng(self.seed)
+        size = (self.size, n_readings)
+        rate = law.rate
+        dispersion = law.dispersion
+        each_unit = (self.size, 1)
         if process.is_gamma:
             if law.spread.any():
                 dispersion = dispersion / rng.gamma(1 / law.spread, law.spread, each_unit)

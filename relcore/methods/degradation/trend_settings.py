@@ -1,14 +1,14 @@
 """The setting `trend`: a name, or a user's own formula."""
 
-import keyword
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, TypeAdapter, model_validator
 
-from relcore.errors import SettingError, nearest, quoted
-from relcore.inference.formula import CONSTANTS, FUNCTIONS, parse
+from relcore.errors import SettingError
+from relcore.inference.formula import parse
 from relcore.methods.fit_settings import FormulaText, Range
+from relcore.methods.formula_settings import check_formula, finite_ranges
 from relcore.models.degradation.own_trend import OwnTrend
 from relcore.models.life.custom import AGE
 from relcore.settings import Settings
@@ -28,25 +28,13 @@ class TrendFormula(Settings):
     """Name: [low, high]."""
 
     def trend(self) -> OwnTrend:
-        ranges = {name: (low or 0.0, high or 0.0) for name, (low, high) in self.parameters.items()}
-        return OwnTrend(formula=parse(self.formula), ranges=ranges)
+        return OwnTrend(formula=parse(self.formula), ranges=finite_ranges(self.parameters))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        used, known = parse(self.formula).names, [AGE, *self.parameters]
-        for name in used:
-            if name not in known:
-                problem = f"{quoted(name)} is neither t nor under `parameters`."
-                raise SettingError("formula", f"{problem} {nearest(name, known)}")
-        for name, ends in self.parameters.items():
-            key = f"parameters.{name}"
-            if name in (AGE, *CONSTANTS, *FUNCTIONS) or keyword.iskeyword(name):
-                raise SettingError(key, "this name is taken. Choose another.")
-            if name not in used:
-                raise SettingError(key, "the formula does not use this. Remove it.")
-            if None in ends:
-                raise SettingError(key, "the search needs two finite ends. They may be far apart.")
-        if AGE not in used or not self._can_rise():
+        formula = parse(self.formula)
+        check_formula("formula", formula, self.parameters)
+        if AGE not in formula.names or not self._can_rise():
             raise SettingError(
                 "formula",
                 "this is constant, or falls with t, or has no value at t = 0, all over the "

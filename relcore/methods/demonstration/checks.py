@@ -157,7 +157,8 @@ def _check_results(settings: "Demonstration") -> None:
     """Check the settings that stand in for a data set."""
     timed = settings.scale.is_timed
     key, other = ("total_time", "trials") if timed else ("trials", "total_time")
-    amount, failures = getattr(settings, key), settings.failures
+    amount = getattr(settings, key)
+    failures = settings.failures
     words = "total time" if timed else "trials"
     if getattr(settings, other) is not None:
         raise SettingError(other, f"this test is counted in its {words}. Give that instead.")

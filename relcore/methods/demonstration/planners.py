@@ -19,8 +19,8 @@ from relcore.models.demonstration.predictive import (
     Problem,
     approximations,
     predictive_plan,
-    redundancy_plan,
 )
+from relcore.models.demonstration.redundancy import redundancy_plan
 from relcore.models.demonstration.tasks import Mission, Task
 
 MOST_UNITS = 10**15
@@ -168,7 +168,8 @@ def _failure_chance(settings: Demonstration) -> float:
 
 
 def _success_run(settings: Demonstration, progress: Progress) -> PlanFigures:
-    allowed, tried = settings.allowed_failures or 0, int(progress.amount())
+    allowed = settings.allowed_failures or 0
+    tried = int(progress.amount())
     tests = settings.units or classic.success_run(
         _failure_chance(settings), settings.confidence, allowed
     )

@@ -19,7 +19,7 @@ from relcore.methods.demonstration.run import DemonstrationAnalysis
 from relcore.methods.demonstration.scales import Scale
 from relcore.methods.demonstration.sequential import wald_test
 from relcore.methods.demonstration.settings import Demonstration
-from relcore.models.demonstration.sequential import Decision
+from relcore.models.demonstration.sequential import WaldDecision
 
 MOST_TASKS = 30
 OTHER_COMPONENTS = 3
@@ -59,7 +59,7 @@ def charts(
 
 def _by_task(plan: ModelRows) -> Iterator[Chart]:
     for quantity, x in _SIZE_AXES.items():
-        if rows := [row for row in plan.estimates if row["quantity"] == quantity][:MOST_TASKS]:
+        if rows := plan.rows_of(quantity)[:MOST_TASKS]:
             series = [Series("points", "", [row["value"] for row in rows], np.arange(len(rows)))]
             y = Axis("", names=[row["item"] for row in rows])
             yield Chart(quantity, f"{x.label.capitalize()} by task", x, y, series)
@@ -103,7 +103,7 @@ def _sequential(settings: Demonstration, progress: Progress, plan: ModelRows) ->
         series.append(Series("line", label, ends, test.failures_at(limit, ends), colour=colour))
     if settings.has_results:
         kept = np.unique(np.linspace(0, len(size) - 1, MOST_STEPS).round().astype(int))
-        verdict = Decision(round(plan.value("decision"))).words
+        verdict = WaldDecision(round(plan.value("decision"))).words
         judged = [plan.value("judged_at")], [plan.value("judged_failures")]
         # Within a row the order is unknown, so a straight line joins the totals.
         series.append(Series("dashed", "results so far", size[kept], failures[kept]))
@@ -136,7 +136,8 @@ class _Alternatives:
 
     def against_aim(self) -> Iterator[Chart]:
         key = _AIMS.get(self.settings.plan, "target")
-        aim, words = getattr(self.settings, key), key.replace("_", " ")
+        aim = getattr(self.settings, key)
+        words = key.replace("_", " ")
         if key == "consumer_risk":
             others = [aim * factor for factor in _RISK_FACTORS]
         else:

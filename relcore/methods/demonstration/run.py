@@ -13,7 +13,7 @@ from relcore.methods.demonstration.progress import Progress
 from relcore.methods.demonstration.sequential import NO_REJECTION, TOO_LONG, sequential_plan
 from relcore.methods.demonstration.settings import CURVES, Demonstration
 from relcore.methods.output import ModelOutput, Output, single
-from relcore.models.demonstration.predictive import MOST_SPARES
+from relcore.models.demonstration.redundancy import MOST_SPARES
 from relcore.samples.arrays import Ints
 from relcore.samples.groups import Groups
 
@@ -34,11 +34,13 @@ class DemonstrationAnalysis(Analysis[Demonstration]):
 
     def progress(self, group: Groups) -> Progress:
         """Return the tests that a group has had so far."""
-        progress, settings = Progress(), self.settings
+        progress = Progress()
+        settings = self.settings
         if not self.has_records:
             amount = settings.trials or settings.total_time or 0
             return Progress({"": np.array([amount])}, {"": np.array([settings.failures or 0])})
-        records, roles = self.records, self._roles()
+        records = self.records
+        roles = self._roles()
         for task, rows in self._rows_by_task(group.row_numbers).items():
             if task not in roles:
                 problem = f"{quoted(task)} is not one of the tasks. {nearest(task, roles)}"
@@ -70,8 +72,10 @@ class DemonstrationAnalysis(Analysis[Demonstration]):
         return {tasks[0]: rows}
 
     def run(self, groups: Groups) -> Output:
-        settings, progress = self.settings, self.progress(groups)
-        diagnostics, n_failures = Diagnostics.fresh(1), progress.all_failures
+        settings = self.settings
+        progress = self.progress(groups)
+        diagnostics = Diagnostics.fresh(1)
+        n_failures = progress.all_failures
         figures = PlanFigures()
         if settings.plan == "sequential":
             figures = sequential_plan(settings, progress, diagnostics)

@@ -6,7 +6,7 @@ from relcore.fitted.rows import GroupRows, ModelRows, Row
 from relcore.methods.demonstration.scales import Scale
 from relcore.methods.demonstration.settings import CURVES
 from relcore.methods.phrases import Block, Wording, amount
-from relcore.models.demonstration.sequential import Decision
+from relcore.models.demonstration.sequential import WaldDecision
 from relcore.wording import counted, figure_name, number, plain, unit_name
 
 MOST_LINES = 13
@@ -42,7 +42,7 @@ def _needs(plan: ModelRows) -> Iterator[str]:
     has_begun = any(row["quantity"].endswith("_demonstrated") for row in plan.estimates)
     more = "more " if has_begun else ""
     tests = plan.first("total_tests") or plan.first("tests")
-    times = [row for row in plan.estimates if row["quantity"] == "test_time"]
+    times = plan.rows_of("test_time")
     if tests and (tests["value"] or not times):
         length = plan.first("time_per_test")
         each = f" of {amount(length)} each" if length else ""
@@ -75,9 +75,9 @@ def _length(plan: ModelRows, row: Row | None, more: str = "") -> str:
     return f"{number(row['value'])} {more}{unit_name(row) or 'units of time'} on test"
 
 
-def _decision(plan: ModelRows) -> Decision | None:
+def _decision(plan: ModelRows) -> WaldDecision | None:
     row = plan.first("decision")
-    return Decision(round(row["value"])) if row else None
+    return WaldDecision(round(row["value"])) if row else None
 
 
 def _sequential_sentence(plan: ModelRows) -> str:
@@ -86,7 +86,7 @@ def _sequential_sentence(plan: ModelRows) -> str:
         return f"With no failure, the test accepts after {_length(plan, plan.first('accept_at'))}."
     failures = counted(round(plan.value("judged_failures")), "failure")
     results = f"{failures} in {_length(plan, plan.first('judged_at'))}"
-    if decision is not Decision.go_on:
+    if decision is not WaldDecision.go_on:
         return f"{decision.words.capitalize()}: the results reached that line, with {results}."
     left = _length(plan, plan.first("left_to_accept"), "more ")
     return f"Go on: {results} decide nothing yet. It takes {left} with no failure to accept."
@@ -96,9 +96,9 @@ def _sequential_details(group: GroupRows, plan: ModelRows, unit: str | None) -> 
     """Yield a sequential test's lines and performance. Other plans have the usual list."""
     if plan.name != "sequential":
         return
-    accepting = [row for row in plan.estimates if row["quantity"] == "accept_at"]
+    accepting = plan.rows_of("accept_at")
     lengths = {r["at_value"]: r for r in plan.estimates if r["quantity"].startswith("expected_")}
-    named = [row for row in plan.estimates if row["quantity"] == "pass_probability"]
+    named = plan.rows_of("pass_probability")
     scale = Scale(named[0]["item"])
     size = (unit or "time") if scale.is_timed else "tests"
 

@@ -14,7 +14,7 @@ from relcore.methods.demonstration.planners import MOST_UNITS, PlanFigures
 from relcore.methods.demonstration.progress import Progress
 from relcore.methods.demonstration.settings import Demonstration
 from relcore.models.demonstration.classic import MOST_FAILURES
-from relcore.models.demonstration.sequential import Decision, WaldTest, performance
+from relcore.models.demonstration.sequential import WaldDecision, WaldTest, performance
 from relcore.samples.arrays import Array
 
 # The lines are stored up to this many times the typical failures, and at least up to that many.
@@ -91,21 +91,21 @@ def _judgement(test: WaldTest, progress: Progress, diagnostics: Diagnostics) -> 
     size, failures = progress.path()
     decisions = test.decisions(size, failures)
     last = int(np.flatnonzero(decisions)[0]) if decisions.any() else len(decisions) - 1
-    decision = Decision(decisions[last])
+    decision = WaldDecision(decisions[last])
     if last < len(decisions) - 1:
-        diagnostics.add(0, _about_later_rows(last, decision, Decision(decisions[-1])))
+        diagnostics.add(0, _about_later_rows(last, decision, WaldDecision(decisions[-1])))
     _note_hidden_crossing(test, size[: last + 1], failures[: last + 1], decision, diagnostics)
     figures: PlanFigures = {
         Name("decision"): decision,
         Name("judged_at", _unit(test)): size[last],
         Name("judged_failures"): failures[last],
     }
-    if decision is Decision.go_on:
+    if decision is WaldDecision.go_on:
         figures[Name("left_to_accept", _unit(test))] = (test.accept_at(failures) - size)[last]
     return figures
 
 
-def _about_later_rows(n_rows: int, decision: Decision, by_totals: Decision) -> Diagnostic:
+def _about_later_rows(n_rows: int, decision: WaldDecision, by_totals: WaldDecision) -> Diagnostic:
     message = (
         f"With the rows taken as the order of testing, the test ended at row {n_rows:,} of these "
         "results, and later rows do not count."
@@ -120,18 +120,18 @@ def _about_later_rows(n_rows: int, decision: Decision, by_totals: Decision) -> D
 
 
 def _note_hidden_crossing(
-    test: WaldTest, size: Array, failures: Array, decision: Decision, diagnostics: Diagnostics
+    test: WaldTest, size: Array, failures: Array, decision: WaldDecision, diagnostics: Diagnostics
 ) -> None:
     """Note if some order of the failures within a row would have led to another decision."""
     # In a test of trials, each failure takes up a trial.
     taken_up = 0.0 if test.timed else np.diff(failures)
     could_have = {
-        Decision.reject: size[:-1] + taken_up <= test.reject_at(failures[1:]),
-        Decision.accept: size[1:] - taken_up >= test.accept_at(failures[:-1]),
+        WaldDecision.reject: size[:-1] + taken_up <= test.reject_at(failures[1:]),
+        WaldDecision.accept: size[1:] - taken_up >= test.accept_at(failures[:-1]),
     }
     for other, in_row in could_have.items():
         if other is not decision and in_row.any():
-            when = "early" if other is Decision.reject else "late"
+            when = "early" if other is WaldDecision.reject else "late"
             diagnostics.note(
                 0,
                 Code.assumption,

@@ -47,6 +47,7 @@ class Lender:
     @cached_property
     @np.errstate(all="ignore")
     def fits(self) -> dict[str, PooledFit]:
+        """The fleet's fits by the names of their models, in rising order of AIC."""
         sample, shape = self.pooling.sample, self.pooling.shape
         n_distinct = len(sample.failures) + len(sample.intervals)
         if not n_distinct:
@@ -54,16 +55,18 @@ class Lender:
         limits: dict[str, dict[str, tuple[float, float]]] = {}
         if shape in (None, 1.0):
             limits["exponential"] = {}
-        if shape not in (None, 1.0) or (shape is None and n_distinct > 2):
-            limits["weibull"] = {} if shape is None else {"shape": (shape, shape)}
+        if shape is None and n_distinct > 2:
+            limits["weibull"] = {}
+        if shape is not None and shape != 1.0:
+            limits["weibull"] = {"shape": (shape, shape)}
         fits, aic = {}, {}
         for name, held in limits.items():
             fit = maximise(PooledLikelihood(name, sample, held), Diagnostics.fresh(1), Effort())
             if len(fit.group):
                 fits[name] = PooledFit(fit, self.seed)
                 aic[name] = float(2 * (fit.n_free - fit.log_likelihood)[0])
-        is_close = [name for name in fits if aic[name] <= min(aic.values()) + RIVAL_AIC]
-        return {name: fits[name] for name in sorted(is_close, key=aic.__getitem__)}
+        close = [name for name in fits if aic[name] <= min(aic.values()) + RIVAL_AIC]
+        return {name: fits[name] for name in sorted(close, key=aic.__getitem__)}
 
     @cached_property
     def is_like_the_fleet(self) -> Mask:

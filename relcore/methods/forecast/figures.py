@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import bdtr
 
-from relcore.decisions.calendar import Record
+from relcore.decisions.calendar import BackTestRecord
 from relcore.decisions.fleet import Fleet, Scenario
 from relcore.decisions.forecast import Factor, PredictionEnvelope
 from relcore.diagnostics import Code
@@ -26,7 +26,7 @@ _TOO_MANY = (
 
 
 @dataclass(frozen=True)
-class Figures:
+class HorizonFigures:
     """Lays out the figures of one group, or of all together, at one horizon."""
 
     settings: Forecast
@@ -77,7 +77,7 @@ class Figures:
         lower, upper = np.quantile(
             risks.at(points, factors),
             [tail, 1 - tail],
-            0,
+            axis=0,
             weights=points.weight,
             method="inverted_cdf",
         )
@@ -86,7 +86,7 @@ class Figures:
             for name, value, low, high in zip(risks.names, values, lower, upper, strict=True)
         ]
 
-    def record(self, record: Record, diagnostics: Diagnostics) -> list[Estimate]:
+    def record(self, record: BackTestRecord, diagnostics: Diagnostics) -> list[Estimate]:
         """Return how often the bounds held in the back-tests, and warn if that is too seldom."""
         if not record.n_tests:
             return []

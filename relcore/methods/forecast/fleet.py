@@ -9,7 +9,7 @@ import numpy as np
 from relcore.decisions.calendar import Calendar, Member
 from relcore.decisions.fleet import Fleet
 from relcore.decisions.forecast import Factor, Prediction, PredictionEnvelope, predict
-from relcore.decisions.totals import Part, total
+from relcore.decisions.totals import GroupPrediction, total
 from relcore.fitted.rows import GroupRows
 from relcore.methods.deciding import Fleets
 from relcore.methods.forecast.settings import POOLED, Forecast
@@ -29,7 +29,7 @@ class Group:
     rows: GroupRows
     fleets: Fleets
     for_total: Fleets | None
-    """These are its fleets under the pooled fit, if only the total must allow for that."""
+    """A group that keeps its own fit has these under the pooled one, as a rival in the total."""
 
     def has_fitted_shape(self, name: str) -> bool:
         """Say whether a model's course with age was fitted to this group alone."""
@@ -81,9 +81,8 @@ class WholeFleet:
             scenario = settings.scenario(group.rows.labels, max(settings.horizons))
             for name, fleet in zip(group.fleets.names, group.fleets.all, strict=True):
                 is_chosen = fleet is group.fleets.chosen
-                members.append(
-                    Member(place, fleet, scenario, is_chosen, group.has_fitted_shape(name))
-                )
+                has_fitted_shape = group.has_fitted_shape(name)
+                members.append(Member(place, fleet, scenario, is_chosen, has_fitted_shape))
         horizons = list(dict.fromkeys([*settings.horizons, *self.chart_horizons]))
         return Calendar(
             members, timeline, earliest, horizons, len(settings.horizons), settings.calendar
@@ -109,25 +108,28 @@ class WholeFleet:
             return Factor()
         return self.calendar.of_fleet.factor(0, horizon, name == FALLEN)
 
-    def parts(self, place: int, horizon: float) -> dict[str, Part]:
+    def parts(self, place: int, horizon: float) -> dict[str, GroupPrediction]:
         """Return a group's prediction under each model, the chosen one first."""
         group = self.groups[place]
-        scenario, parts = self.settings.scenario(group.rows.labels, horizon), {}
+        scenario = self.settings.scenario(group.rows.labels, horizon)
+        parts = {}
         fleets = group.by_model
         if self.calendar and self.calendar.is_quiet[-1]:
             fleets[FALLEN] = group.fleets.chosen
         for name, fleet in fleets.items():
             factor = self.factor(place, horizon, name)
             is_shared = group.fleets.is_shared or name.startswith(POOLED)
-            parts[name] = Part(predict(fleet, scenario, factor), factor, is_shared)
+            parts[name] = GroupPrediction(predict(fleet, scenario, factor), factor, is_shared)
         return parts
 
-    def envelope(self, place: int, parts: dict[str, Part]) -> PredictionEnvelope:
+    def envelope(self, place: int, parts: dict[str, GroupPrediction]) -> PredictionEnvelope:
         names = [*self.groups[place].fleets.names, FALLEN]
         own, *rivals = (parts[name].prediction for name in names if name in parts)
         return PredictionEnvelope(own, rivals)
 
-    def total(self, by_group: Sequence[dict[str, Part]], horizon: float) -> PredictionEnvelope:
+    def total(
+        self, by_group: Sequence[dict[str, GroupPrediction]], horizon: float
+    ) -> PredictionEnvelope:
         """Return the sum under the chosen models, and under each model in all groups that allow it.
 
         If a simple model is wrong in one group, it is likely to be wrong in the others too.

@@ -20,10 +20,12 @@ MOST_IN_TOTAL = 50
 def charts(
     analysis: ForecastAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
-    settings, model = analysis.settings, as_one_group(group).quoted
+    settings = analysis.settings
+    model = as_one_group(group).quoted
     if model is None:
         return
-    asked, tail = sorted(settings.horizons[:MOST_HORIZONS]), (1 - settings.confidence) / 2
+    asked = sorted(settings.horizons[:MOST_HORIZONS])
+    tail = (1 - settings.confidence) / 2
     points = {0.0: (0.0, 0.0, 0.0)}
     for horizon in asked:
         row = model.figure("expected_failures", horizon) or {}
@@ -34,13 +36,15 @@ def charts(
     horizons = sorted(points)
     expected, lower, upper = np.array([points[horizon] for horizon in horizons], float).T
     spares = [model.value("spares", horizon) for horizon in asked]
-    band, stock = band_name(settings.confidence, "prediction"), percent(settings.service_level)
+    band = band_name(settings.confidence, "prediction")
+    stock = percent(settings.service_level)
     series = [
         Series("band", band, horizons, lower=lower, upper=upper),
         Series("line", "expected", horizons, expected),
         Series("points", f"spares for {stock}", asked, spares, colour=1),
     ]
-    x, y = Axis("time ahead", TIME), Axis("failures", zero=True)
+    x = Axis("time ahead", TIME)
+    y = Axis("failures", zero=True)
     yield Chart("failures_ahead", "Failures ahead", x, y, series)
 
 
@@ -48,15 +52,15 @@ def _between(
     analysis: ForecastAnalysis, group: GroupRows
 ) -> Iterator[tuple[float, PredictionEnvelope]]:
     """Yield predictions at evenly spaced horizons, for one group or for all together."""
-    fleet, place = analysis.fleet, analysis.places.get(group.values)
+    fleet = analysis.fleet
+    place = analysis.places.get(group.values)
     places = range(len(fleet.groups)) if place is None else [place]
     if len(places) > MOST_IN_TOTAL:
         return
-    for horizon in dict.fromkeys(
-        [*fleet.chart_horizons, *analysis.settings.horizons[:MOST_HORIZONS]]
-    ):
+    asked = analysis.settings.horizons[:MOST_HORIZONS]
+    for horizon in dict.fromkeys([*fleet.chart_horizons, *asked]):
         parts = [fleet.parts(one, horizon) for one in places]
-        yield (
-            horizon,
-            fleet.total(parts, horizon) if place is None else fleet.envelope(place, parts[0]),
-        )
+        if place is None:
+            yield horizon, fleet.total(parts, horizon)
+        else:
+            yield horizon, fleet.envelope(place, parts[0])

@@ -9,7 +9,7 @@ import numpy as np
 from relcore.decisions.calendar import Factors
 from relcore.decisions.fleet import Fleet
 from relcore.decisions.systems import RepairedSystems
-from relcore.decisions.totals import Part
+from relcore.decisions.totals import GroupPrediction
 from relcore.diagnostics import Code
 from relcore.errors import SettingError, listed
 from relcore.fitted.rows import GroupRows
@@ -19,7 +19,7 @@ from relcore.methods.analysis import Scope
 from relcore.methods.calendar_notes import note_quiet_periods
 from relcore.methods.deciding import Decision, Fleets, fleets_of
 from relcore.methods.forecast.borrowing import Lender
-from relcore.methods.forecast.figures import Figures
+from relcore.methods.forecast.figures import HorizonFigures
 from relcore.methods.forecast.fleet import Group, WholeFleet
 from relcore.methods.forecast.settings import ALL_GROUPS, OF_THE_CALENDAR, Forecast
 from relcore.methods.output import ModelOutput, Output, single
@@ -28,7 +28,7 @@ from relcore.samples.groups import Groups
 from relcore.samples.timeline import day_name
 from relcore.wording import counted
 
-Parts = dict[float, list[dict[str, Part]]]
+Parts = dict[float, list[dict[str, GroupPrediction]]]
 """These are each group's predictions under its models, by horizon."""
 
 
@@ -66,11 +66,11 @@ class ForecastAnalysis(Decision[Forecast]):
         has_estimate = bool(self.chosen_rows(rows).estimates)
         # A model that the user names is kept, wherever it has an estimate.
         is_named = self.settings.model is not None
-        if lender and (
-            (not has_estimate and lender.fits) or (not is_named and lender.borrows[place])
-        ):
+        must_borrow = lender and not has_estimate and lender.fits
+        if lender and (must_borrow or (not is_named and lender.borrows[place])):
             return Group(rows, fleets_of(lender.models(rows, place), seed, stands_in=True), None)
-        fleets, for_total = self.own_fleets(rows), None
+        fleets = self.own_fleets(rows)
+        for_total = None
         if lender and not is_named and lender.lends_to_total[place]:
             for_total = fleets_of(lender.models(rows, place)[:1], seed, stands_in=True)
         return Group(rows, fleets, for_total) if fleets else None
@@ -88,7 +88,8 @@ class ForecastAnalysis(Decision[Forecast]):
         return {group.rows.values: place for place, group in enumerate(self.fleet.groups)}
 
     def run(self, groups: Groups) -> Output:
-        fleet, outputs = self.fleet, []
+        fleet = self.fleet
+        outputs = []
         parts = {
             horizon: [fleet.parts(place, horizon) for place in range(len(fleet.groups))]
             for horizon in self.settings.horizons
@@ -111,13 +112,13 @@ class ForecastAnalysis(Decision[Forecast]):
     def _decide(
         self, parts: Parts, group: GroupRows, fleets: Fleets, diagnostics: Diagnostics
     ) -> list[Estimate]:
-        fleet, place, risks = self.fleet, self.places[group.values], []
+        fleet = self.fleet
+        place = self.places[group.values]
+        risks = []
         estimates = [single(Name("units_in_service"), fleets.chosen.in_service)]
         for horizon, by_group in parts.items():
-            figures, factor = (
-                Figures(self.settings, horizon),
-                by_group[place][fleets.model.name].factor,
-            )
+            figures = HorizonFigures(self.settings, horizon)
+            factor = by_group[place][fleets.model.name].factor
             estimates += figures.counts(fleet.envelope(place, by_group[place]))
             if fleet.calendar:
                 series = fleet.calendar.of_members, fleet.series(place)
@@ -128,7 +129,7 @@ class ForecastAnalysis(Decision[Forecast]):
         return estimates + risks
 
     def _of_calendar(
-        self, figures: Figures, factors: Factors, series: int, diagnostics: Diagnostics
+        self, figures: HorizonFigures, factors: Factors, series: int, diagnostics: Diagnostics
     ) -> Iterator[Estimate]:
         calendar, horizon = self.fleet.calendar, figures.horizon
         assert calendar
@@ -139,14 +140,15 @@ class ForecastAnalysis(Decision[Forecast]):
             yield from figures.record(record, diagnostics)
 
     def _of_all_groups(self, parts: Parts) -> ModelOutput:
-        fleet, diagnostics = self.fleet, Diagnostics.fresh(1)
+        fleet = self.fleet
+        diagnostics = Diagnostics.fresh(1)
         if not fleet.groups:
             diagnostics.mark(0, Status.not_identifiable, "No group has a forecast.")
             return ModelOutput(ALL_GROUPS, [], diagnostics)
         in_service = sum(group.fleets.chosen.in_service for group in fleet.groups)
         estimates = [single(Name("units_in_service"), in_service)]
         for horizon, by_group in parts.items():
-            figures = Figures(self.settings, horizon)
+            figures = HorizonFigures(self.settings, horizon)
             estimates += figures.counts(fleet.total(by_group, horizon))
             if fleet.calendar:
                 estimates += self._of_calendar(figures, fleet.calendar.of_fleet, 0, diagnostics)
@@ -172,7 +174,8 @@ class ForecastAnalysis(Decision[Forecast]):
             message = "The failures are dated by year alone, so this forecast knows only age."
             diagnostics.note(0, Code.calendar, message)
         if calendar and calendar.moves:
-            first, last = calendar.past.edges[:-1], calendar.past.edges[1:]
+            first = calendar.past.edges[:-1]
+            last = calendar.past.edges[1:]
             note_quiet_periods(diagnostics, _month_names(((first + last) / 2)[calendar.is_quiet]))
 
 

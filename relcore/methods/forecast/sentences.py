@@ -13,7 +13,7 @@ MOST_HORIZONS = 2
 NOTABLE_FACTOR = 1.15
 
 
-def _outlook(model: ModelRows, failures: Row, unit: str | None) -> str:
+def _failures_ahead(model: ModelRows, failures: Row, unit: str | None) -> str:
     fleet = counted(round(model.value("units_in_service")), "unit")
     return (
         f"Over the next {duration(failures, unit)}, expect {number(failures['value'], 3)} failures "
@@ -45,7 +45,7 @@ def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
         return "There is no forecast for these horizons; the warnings say why."
     stock = counted(round(spares["value"]), "spare")
     sentences = [
-        _outlook(model, failures, unit),
+        _failures_ahead(model, failures, unit),
         _calendar(model, failures["at_value"]),
         f"{stock} will do with {percent(spares['confidence'])} probability.",
         _record(model, failures["at_value"]),
@@ -54,7 +54,7 @@ def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
 
 
 def _riskiest(group: GroupRows, model: ModelRows, unit: str | None) -> Iterator[Block]:
-    rows = [row for row in model.estimates if row["quantity"] == "unit_risk" and row["value"]]
+    rows = [row for row in model.rows_of("unit_risk") if row["value"]]
     rows = [row for row in rows if row["at_value"] == rows[0]["at_value"]][:MOST_RISKS]
     if rows:
         header = ["most at risk: unit, or age", f"chance of failing in {duration(rows[0], unit)}"]

@@ -77,7 +77,8 @@ class Forecast(DecisionSettings):
             problem = f"{quoted(self.fit)} has no `{lacking}`, which new units need. Give it one."
             raise SettingError("additions", problem)
         for place, shipment in enumerate(self.additions):
-            for column in shipment.group.keys() - set(other.group_by):
+            if unknown := shipment.group.keys() - set(other.group_by):
+                column = min(unknown)
                 problem = f"{quoted(self.fit)} is not grouped by {quoted(column)}."
                 raise SettingError(
                     f"additions.{place}.group", f"{problem} {nearest(column, other.group_by)}"

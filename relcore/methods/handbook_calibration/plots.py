@@ -23,8 +23,10 @@ def charts(
 ) -> Iterator[Chart]:
     if not models or not (saved := analysis.restore(group, models[0]).fit):
         return
-    records, profiles = analysis.records_of(group), analysis.profiles
-    handbook, confidence = HANDBOOKS[models[0].name], analysis.settings.confidence
+    records = analysis.records_of(group)
+    profiles = analysis.profiles
+    handbook = HANDBOOKS[models[0].name]
+    confidence = analysis.settings.confidence
     likelihood = analysis.likelihood(handbook, records)
 
     def log_rates(values: Sequence[Array]) -> Array:
@@ -46,7 +48,8 @@ def charts(
         Series("spans", label, rates[shown], places, lower[shown], upper[shown]),
         Series("points", "observed", observed[shown], places, colour=1),
     ]
-    x, y = Axis("failure rate", FIT, "log"), Axis("", names=[profiles.names[i] for i in shown])
+    x = Axis("failure rate", FIT, "log")
+    y = Axis("", names=[profiles.names[i] for i in shown])
     yield Chart("profiles", "Failure rate by mission profile", x, y, series)
 
     yield _against_temperature(handbook, profiles, rates, observed)
@@ -63,5 +66,6 @@ def _against_temperature(
         Series("points", "fitted", temperature, 1 / (fitted * PER_FIT)),
         Series("points", "observed", temperature, 1 / (observed * PER_FIT), colour=1),
     ]
-    x, y = Axis("mean temperature", "°C"), Axis("mean life", "hours", "log")
+    x = Axis("mean temperature", "°C")
+    y = Axis("mean life", "hours", "log")
     return Chart("stress", "Life against temperature", x, y, series)

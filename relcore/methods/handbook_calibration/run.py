@@ -33,8 +33,7 @@ from relcore.models.life.model import LifeModel
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
-
-HOURS = ("hours", "hour", "h", "hr", "hrs")
+from relcore.units import is_same_unit
 
 _NO_PROFILE = 'A life needs a mission profile. Choose one, as in at(profile="cabin").'
 
@@ -68,7 +67,7 @@ class HandbookAnalysis(Analysis[HandbookCalibration]):
 
     def check(self) -> None:
         records = self.records
-        if (records.time_unit or "hours").casefold() not in HOURS:
+        if not is_same_unit(records.time_unit or "hours", "hours"):
             problem = f"its times are in {records.time_unit}, but FIT needs hours. Convert them."
             raise SettingError("dataset", problem)
         for model in self._handbooks or HANDBOOKS.values():
@@ -117,7 +116,9 @@ class HandbookAnalysis(Analysis[HandbookCalibration]):
 
     @np.errstate(all="ignore")
     def _estimated(self, model: Handbook, returns: Returns) -> ModelOutput:
-        settings, missions, diagnostics = self.settings, self.profiles, Diagnostics.fresh(1)
+        settings = self.settings
+        missions = self.profiles
+        diagnostics = Diagnostics.fresh(1)
         limits = settings.limits_of(model)
         fit = calibrate(model, missions, returns, limits, settings.search, diagnostics)
         if fit is None or not diagnostics.usable[0]:

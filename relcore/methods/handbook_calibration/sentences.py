@@ -5,7 +5,7 @@ from relcore.methods.phrases import Wording, bounded
 
 
 def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
-    rates = (row for row in model.estimates if row["quantity"] == "failure_rate")
+    rates = model.rows_of("failure_rate")
     known = [row for row in rates if row["value"] is not None]
     if not known:
         return ""

@@ -48,7 +48,8 @@ class HandbookCalibration(FitSettings):
 
     def limits_of(self, model: Handbook) -> Limits:
         """Return the user's limits, with each parameter that is not free at its given value."""
-        given, limits = self.handbook_values(model), dict(self.limits(model.parameters))
+        given = self.handbook_values(model)
+        limits = dict(self.limits(model.parameters))
         keys = [parameter.key for parameter in model.parameters]
         if self.free is None:
             free = [key for key in keys if key not in model.usual or key not in given]

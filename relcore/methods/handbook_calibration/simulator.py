@@ -28,7 +28,8 @@ class HandbookSimulation(Simulation):
 
     def draw(self) -> dict[str, Array]:
         check_models([self.model], HANDBOOKS)
-        model, missions = HANDBOOKS[self.model], profiles(self.profiles)
+        model = HANDBOOKS[self.model]
+        missions = profiles(self.profiles)
         if not missions.supports(model):
             raise SettingError(
                 "profiles", f"{model.name} needs the columns {listed(model.columns)}."

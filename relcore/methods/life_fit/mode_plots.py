@@ -25,7 +25,9 @@ def mode_charts(
     incidences = (aalen_johansen(sample.as_recorded, curve) if has_few else None) or {}
     shown = shown_steps(curve)
     at_steps = np.r_[curve.right[shown], ages[-1]]
-    observed = {mode: found.value[np.r_[shown, shown[-1]]] for mode, found in incidences.items()}
+    observed = {
+        mode: estimate.value[np.r_[shown, shown[-1]]] for mode, estimate in incidences.items()
+    }
     modelled = {}
     if fitted:
         for cause, shape in enumerate(fitted.distribution.parameters[::2]):

@@ -28,13 +28,15 @@ _AGE = Axis("age", TIME, zero=True)
 def charts(
     analysis: LifeFitAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
-    settings, sample = analysis.settings, analysis.sample(analysis.records_of(group))
+    settings = analysis.settings
+    sample = analysis.sample(analysis.records_of(group))
     if not group.n_failures:
         yield from lifetime_charts(sample, analysis.times, settings.assumptions())
         return
     restored = (analysis.restore(group, rows).figures for rows in models[:MOST_MODELS])
     fits = [figures for figures in restored if isinstance(figures, LikelihoodFigures)]
-    curve, longest = empirical(sample, 0), float(sample.longest[0])
+    curve = empirical(sample, 0)
+    longest = float(sample.longest[0])
     ages = longest * np.linspace(0, 1, 81) ** 1.5
     if fits:
         points = positions(curve) if curve else (np.empty(0), np.empty(0))

@@ -15,11 +15,12 @@ def _of_modes(group: GroupRows, unit: str | None) -> str:
     """Name the mode that takes most units by the last age asked about, and the life without it."""
     models = (group.models[name] for name in (COMPETING, KAPLAN_MEIER) if name in group.models)
     for model in models:
-        rows = [row for row in model.estimates if row["quantity"] == "incidence" and row["value"]]
+        rows = [row for row in model.rows_of("incidence") if row["value"]]
         if len({row["item"] for row in rows}) < 2:
             continue
         worst = max(rows, key=lambda row: (row["at_value"], row["value"]))
-        mode, share = worst["item"], percent(worst["value"])
+        mode = worst["item"]
+        share = percent(worst["value"])
         text = f"By {duration(worst, unit)}, the mode {mode} takes the most units: {share}."
         now = model.first("quantile")
         if now and (left := model.figure("quantile_without", now["at_value"], mode)):

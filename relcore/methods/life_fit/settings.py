@@ -1,17 +1,17 @@
 """The settings of `method: life_fit`."""
 
-import keyword
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from relcore.errors import SettingError, listed, nearest, quoted
+from relcore.errors import SettingError, listed
 from relcore.fitted.zero_failure import Assumptions
-from relcore.inference.formula import CONSTANTS, FUNCTIONS, parse
+from relcore.inference.formula import parse
 from relcore.inference.parameters import fixed_values
 from relcore.methods.fit_settings import FitSettings, FormulaText, Range, check_models
+from relcore.methods.formula_settings import check_formula, finite_ranges
 from relcore.methods.settings import Shares, Times
 from relcore.models.life.catalogue import SHADOWABLE, life_models
 from relcore.models.life.competing import competing_weibull
@@ -42,27 +42,16 @@ class CustomModel(Settings):
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        return {name: (low or 0.0, high or 0.0) for name, (low, high) in self.parameters.items()}
+        return finite_ranges(self.parameters)
 
     def model(self, name: str) -> LifeModel:
         return custom_model(name, parse(self.cumulative_hazard), self.ranges)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        used, known = parse(self.cumulative_hazard).names, [AGE, *self.parameters]
-        for name in used:
-            if name not in known:
-                problem = f"{quoted(name)} is neither t nor under `parameters`."
-                raise SettingError("cumulative_hazard", f"{problem} {nearest(name, known)}")
-        for name, ends in self.parameters.items():
-            key = f"parameters.{name}"
-            if name in (AGE, *CONSTANTS, *FUNCTIONS, *QUANTITIES) or keyword.iskeyword(name):
-                raise SettingError(key, "this name is taken. Choose another.")
-            if name not in used:
-                raise SettingError(key, "the formula does not use this. Remove it.")
-            if None in ends:
-                raise SettingError(key, "the search needs two finite ends. They may be far apart.")
-        if AGE not in used or not self._can_rise():
+        formula = parse(self.cumulative_hazard)
+        check_formula("cumulative_hazard", formula, self.parameters, taken=QUANTITIES)
+        if AGE not in formula.names or not self._can_rise():
             raise SettingError(
                 "cumulative_hazard",
                 "this is negative, or constant, or falls with t, all over the parameters' ranges. "

@@ -7,13 +7,15 @@ import numpy as np
 from pydantic import Field
 
 from relcore.errors import SettingError, nearest, quoted
+from relcore.fitted.rows import split_key
 from relcore.inference.formula import parse
 from relcore.methods.fit_settings import FormulaText
+from relcore.methods.formula_settings import open_ranges
 from relcore.methods.life_fit.settings import COMPETING, MIXTURE
 from relcore.methods.simulation import Simulation
 from relcore.models.life.catalogue import life_models
 from relcore.models.life.competing import competing_weibull
-from relcore.models.life.custom import AGE, custom_model, falls
+from relcore.models.life.custom import custom_model, falls
 from relcore.models.life.model import LifeModel
 from relcore.models.life.simulate import Watch, simulate
 from relcore.samples.arrays import Array
@@ -33,6 +35,12 @@ class WatchedSimulation(Simulation):
         if self.end and self.entry_up_to and self.entry_up_to >= self.end:
             raise SettingError("entry_up_to", "units must enter before the records end.")
         return Watch(self.end, self.censored, self.inspect_every, self.entry_up_to)
+
+    def refuse_watching(self, what: str) -> None:
+        """Refuse all ways of watching but `end`, since they do not apply to `what`."""
+        for key in ("censored", "inspect_every", "entry_up_to"):
+            if getattr(self, key):
+                raise SettingError(key, f"this does not apply to {what}. Remove it.")
 
 
 class LifeSimulation(WatchedSimulation):
@@ -67,10 +75,9 @@ class LifeSimulation(WatchedSimulation):
     def _life_model(self) -> LifeModel:
         if self.formula:
             formula = parse(self.formula)
-            ranges = {name: (-np.inf, np.inf) for name in formula.names if name != AGE}
-            return custom_model(self.model, formula, ranges)
+            return custom_model(self.model, formula, open_ranges(formula))
         with_items = [key for key in self.parameters if key.endswith("]")]
-        items = list(dict.fromkeys(key.partition("[")[2][:-1] for key in with_items))
+        items = list(dict.fromkeys(split_key(key)[1] for key in with_items))
         if self.model == COMPETING and items:
             return competing_weibull(items)
         models = life_models(len(items) or 2)

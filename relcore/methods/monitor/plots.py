@@ -17,7 +17,8 @@ _DATE = Axis("", scale="date")
 def charts(
     analysis: MonitorAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
-    model, settings = as_one_group(group).quoted, analysis.settings
+    model = as_one_group(group).quoted
+    settings = analysis.settings
     rows = {(row["quantity"], row["item"]): row for row in model.estimates} if model else {}
     periods = [item for quantity, item in rows if quantity == "failures"][-MOST_DRAWN:]
     if not (model and periods):

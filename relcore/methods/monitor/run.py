@@ -127,9 +127,8 @@ class MonitorAnalysis(Analysis[Monitor]):
         fitted = ageing(tables(), len(self.periods))
         days = exposure * self.timeline.unit_days
         if "installed_on" not in self.records.numbers:
-            days = np.array(
-                [lexis_table(s.by_days(), self.periods).exposure.sum(1) for s in by_group]
-            )
+            in_days = (lexis_table(spells.by_days(), self.periods) for spells in by_group)
+            days = np.array([table.exposure.sum(axis=1) for table in in_days])
         return Observed(failures, exposure, days / YEAR_DAYS, fitted)
 
     def _last_period_misleads(self, by_group: Sequence[Spells]) -> bool:
@@ -146,7 +145,8 @@ class MonitorAnalysis(Analysis[Monitor]):
         return is_batched and not np.ptp(days - first_day(month_of(days)))
 
     def _model(self, observed: Observed, is_unjudged: Mask) -> ModelOutput:
-        n_periods, level = len(self.periods), self.settings.level
+        n_periods = len(self.periods)
+        level = self.settings.level
         n_latest = min(MOST_PERIODS, n_periods)
         windows = [Window(period, np.ones(1)) for period in range(n_periods)]
         firsts = range(n_periods - 1, n_periods - n_latest - 1, -1)
@@ -182,7 +182,8 @@ class MonitorAnalysis(Analysis[Monitor]):
 
     def _rate(self, name: Name, failures: Array, exposure: Array) -> Estimate:
         """Return a rate with exact Poisson bounds, in the groups that were watched."""
-        group, level = np.flatnonzero(exposure > 0), self.settings.level
+        group = np.flatnonzero(exposure > 0)
+        level = self.settings.level
         failures, exposure = failures[group], exposure[group]
         lower, upper = poisson_mean_bounds(failures, level.tail) / exposure
         std_error = np.where(failures > 0, np.sqrt(failures), np.nan) / exposure
@@ -205,7 +206,8 @@ class MonitorAnalysis(Analysis[Monitor]):
         n_periods = len(self.periods)
         p_values = ahead.p_value[:, n_periods:]
         margins = np.nan_to_num(p_values / FALSE_ALARMS[: p_values.shape[1]], nan=np.inf)
-        is_raised, is_tested = margins.min(axis=1) < 1, np.isfinite(margins).any(axis=1)
+        is_raised = margins.min(axis=1) < 1
+        is_tested = np.isfinite(margins).any(axis=1)
         message = "Failures have risen by more than chance explains."
         diagnostics.note(is_raised, Code.alarm, message)
         message = "Nothing ran both lately and earlier, so there is nothing to raise an alarm on."

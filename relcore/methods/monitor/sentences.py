@@ -13,7 +13,7 @@ MOST_NAMED = 3
 
 def _span(model: ModelRows) -> str:
     """Return the periods that came nearest to an alarm, such as "in 2013-11"."""
-    watched = [row["item"] for row in model.estimates if row["quantity"] == "failures"]
+    watched = [row["item"] for row in model.rows_of("failures")]
     first, *others = watched[-int(model.value("latest_periods")) :]
     return f"from {first} to {others[-1]}" if others else f"in {first}"
 
@@ -82,7 +82,8 @@ def _details(group: GroupRows, model: ModelRows, unit: str | None) -> Iterator[B
 
 
 def _cells(group: GroupRows, model: ModelRows, unit: str | None) -> dict[str, str]:
-    rate, is_tested = model.first(LAST_YEAR), model.figure("latest_periods")
+    rate = model.first(LAST_YEAR)
+    is_tested = model.figure("latest_periods")
     level = f"{percent(rate['confidence'])} bounds" if rate else ""
     return {
         "alarm": "rising" if model.value("alarm") else "",

@@ -20,9 +20,11 @@ def charts(
     rows = models[0] if models else group.quoted
     if not (rows and rows.state):
         return
-    figures, sample = analysis.restore(group, rows).figures, analysis.sample_of(group)
+    figures = analysis.restore(group, rows).figures
+    sample = analysis.sample_of(group)
     assert not isinstance(figures, str)
-    confidence, new = analysis.settings.confidence, np.zeros(POINTS)
+    confidence = analysis.settings.confidence
+    new = np.zeros(POINTS)
     ages = np.linspace(0, analysis.longest, POINTS)
     _, own = kaplan_meier(sample, ages[ages <= sample.longest[0]].tolist(), [], Level(confidence))
     seen = [figure for figure in own if figure.name.quantity == "reliability" and len(figure.value)]

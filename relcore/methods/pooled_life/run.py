@@ -96,7 +96,8 @@ class PooledLifeAnalysis(Analysis[PooledLife]):
         return Assumptions(self.settings.confidence, shape=self.settings.fixed.get("shape"))
 
     def _fitted(self, name: str) -> ModelOutput:
-        diagnostics, settings = Diagnostics.fresh(1), self.settings
+        diagnostics = Diagnostics.fresh(1)
+        settings = self.settings
         if not self._sample.n_failures.any():
             message = "Nothing failed in any group, so this model has no estimate."
             diagnostics.mark(0, Status.no_failures, message, NOTE)
@@ -129,12 +130,11 @@ class PooledLifeAnalysis(Analysis[PooledLife]):
         return ModelOutput(fleet.model, self._figures(pooled), diagnostics, state=state)
 
     def _figures(self, pooled: PooledFit) -> list[Estimate]:
-        group, level = np.arange(len(self.groups)), self.settings.level
+        group = np.arange(len(self.groups))
+        level = self.settings.level
         asked = self.times, self.settings.quantiles
-        predictive, given_factor = (
-            life_quantities(FRAIL_WEIBULL, *asked),
-            life_quantities(WEIBULL, *asked),
-        )
+        predictive = life_quantities(FRAIL_WEIBULL, *asked)
+        given_factor = life_quantities(WEIBULL, *asked)
         lower, upper, std_error = np.empty((3, 1 + len(predictive), len(group)))
         for index in group.tolist():
             factors = pooled.factors(index)
@@ -168,7 +168,8 @@ class PooledLifeAnalysis(Analysis[PooledLife]):
         if rows.name not in MODELS:
             return restored_estimator(group, rows, self._assumed)
         if not group.labels:
-            parameters, fit = MODELS[rows.name], self._saved(rows)
+            parameters = MODELS[rows.name]
+            fit = self._saved(rows)
             any_unit = FRAIL_WEIBULL.in_terms_of(rows.name, parameters, weibull_values)
             return Restored([p.key for p in parameters], LikelihoodFigures(fit, any_unit), fit)
 

@@ -56,10 +56,12 @@ class CoxModels:
                 raise SettingError(f"use.{column}", problem)
 
     def _stratified(self, group: Groups, lives: StressedLives) -> StratifiedLives:
-        group, design = counted(self.accelerated.all_lives, group), lives.design
+        group = counted(self.accelerated.all_lives, group)
+        design = lives.design
         stratum, names = self._strata(group.row_numbers)
         if lives.history is None and len(names) == 1:
-            sample, stratum = lives.sample, np.zeros(len(lives.sample.time), np.intp)
+            sample = lives.sample
+            stratum = np.zeros(len(lives.sample.time), np.intp)
         else:
             # Episodes are joined only where the stratum too stays the same.
             both = design.level * len(names) + stratum
@@ -79,8 +81,10 @@ class CoxModels:
         return stratum, [tuple(c.names[c.codes[row]] for c in columns) for row in example]
 
     def estimated(self, group: Groups, stressed: StressedLives) -> ModelOutput:
-        lives, diagnostics = self._stratified(group, stressed), Diagnostics.fresh(1)
-        design, settings = lives.design, affordable(self.analysis.settings, lives.design)
+        lives = self._stratified(group, stressed)
+        diagnostics = Diagnostics.fresh(1)
+        design = lives.design
+        settings = affordable(self.analysis.settings, lives.design)
         if not lives.sample.failed.any():
             diagnostics.mark(
                 0, Status.no_failures, "Nothing failed, so this model has no estimate."
@@ -152,7 +156,8 @@ class CoxModels:
         )
 
     def _stratum_at(self, lives: Callable[[], StratifiedLives], conditions: Conditions) -> int:
-        settings, names = self.analysis.settings, lives().stratum_names
+        settings = self.analysis.settings
+        names = lives().stratum_names
         given = settings.with_use(conditions)
         for column in settings.strata:
             if column not in given:
@@ -166,19 +171,22 @@ class CoxModels:
     def _in_service(self, smooth: SmoothBaseline) -> UnitsInService:
         """Return the units that still work. Each goes on with its latest covariates."""
         baseline = smooth.baseline
-        sample, design, cohorts = baseline.lives.sample, baseline.lives.design, []
+        sample = baseline.lives.sample
+        design = baseline.lives.design
+        cohorts = []
         risk = design.x @ np.concatenate(baseline.fit.values)
         for stratum, rows in enumerate(baseline.rows_by_stratum):
-            own = sample.take(rows, np.zeros(len(rows), np.intp), 1)
+            in_stratum = sample.take(rows, np.zeros(len(rows), np.intp), 1)
             life_under = partial(smooth.life, stratum)
-            cohorts += cohorts_by_risk(life_under, own, design, risk, self.analysis.records)
+            cohorts += cohorts_by_risk(life_under, in_stratum, design, risk, self.analysis.records)
         survivors = float(sample.n_units[0] - sample.n_failures[0])
         return UnitsInService(cohorts, survivors, float(sample.longest[0]))
 
 
 def _note_assumed_hazards(baseline: Baseline, diagnostics: Diagnostics) -> None:
     """Say where a decision cannot follow the curve."""
-    sets, n_strata = baseline.sums.sets, len(baseline.lives.stratum_names)
+    sets = baseline.sums.sets
+    n_strata = len(baseline.lives.stratum_names)
     failures = np.bincount(sets.stratum_of_age, sets.n_failing, n_strata)
     places = []
     if n_sparse := np.count_nonzero(failures < FEWEST_FOR_A_TREND):

@@ -46,7 +46,8 @@ def charts(
 
 def _baselines(fit: SavedCox) -> Chart:
     """Return each stratum's curve, for the unit under `use` or else for the average one."""
-    baseline, lives = fit.baseline, fit.lives()
+    baseline = fit.baseline
+    lives = fit.lives()
     design, sets = lives.design, lives.sets
     units_by_level = np.bincount(sets.level, sets.count, design.n_levels)
     x = design.use[0] if design.use else np.average(design.x, axis=0, weights=units_by_level)

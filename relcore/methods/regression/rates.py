@@ -55,7 +55,9 @@ class RateModels:
     @cached_property
     def _designs(self) -> dict[tuple[str, ...], Design]:
         """Each group's design, with a row for each system."""
-        settings, records, designs = self.analysis.settings, self.analysis.records, {}
+        settings = self.analysis.settings
+        records = self.analysis.records
+        designs = {}
         for labels, group in self.analysis.each_group.items():
             by_system = _by_system(records, group.row_numbers, settings.covariates)
             designs[labels] = settings.design(by_system, np.arange(by_system.size))
@@ -68,7 +70,8 @@ class RateModels:
         )
 
     def output(self, names: Sequence[str], group: Groups) -> Output:
-        history, design = self.histories.of(group), self._designs[group.values[0]]
+        history = self.histories.of(group)
+        design = self._designs[group.values[0]]
         models = [self._estimated(name, history, design) for name in names]
         n_systems, n_failures = np.array([[len(history.names)], [history.failures.sum()]], float)
         oldest = history.last_age.max(keepdims=True)
@@ -80,7 +83,8 @@ class RateModels:
         return RateLikelihood(model, history, design, limits, self.histories.resolution)
 
     def _estimated(self, name: str, history: Events, design: Design) -> ModelOutput:
-        settings, diagnostics = affordable(self.analysis.settings, design), screen_systems(history)
+        settings = affordable(self.analysis.settings, design)
+        diagnostics = screen_systems(history)
         for warning in design.warnings:
             diagnostics.add(0, warning)
         if not diagnostics.usable[0]:
@@ -105,7 +109,8 @@ class RateModels:
                 settings = settings.model_copy(update={"interval": "wald"})
             message = "The errors and bounds allow for systems that differ beyond the covariates."
             diagnostics.note(0, Code.other_interval, message)
-        quantities, origin = [], origin_of(design)
+        quantities = []
+        origin = origin_of(design)
         _note_origin(design, origin, diagnostics)
         if design.use:
             at_use = _model(name, design.covariates, design.use[0] - origin)
@@ -149,7 +154,8 @@ class RateModels:
 
     def _in_service(self, name: str, history: Events, design: Design) -> SystemsInService:
         """Return the systems, each relative to the one under `use`, or else to their mean."""
-        x, records = design.x[design.level], self.analysis.records
+        x = design.x[design.level]
+        records = self.analysis.records
         reference = design.use[0] if design.use else x.mean(axis=0)
         spells = partial(spells_of_systems, history, records) if records.timeline else None
         model = _model(name, design.covariates, reference - origin_of(design))
@@ -190,13 +196,14 @@ def _linear_effects(
 def _by_system(records: Records, rows: Ints, columns: Sequence[str]) -> Records:
     """Return records with a row for each system. Any of its rows may give a covariate."""
     systems = ranked(records.labels["system"], rows)
-    labels, shown = {}, np.empty(len(systems.names), np.intp)
+    labels = {}
+    shown = np.empty(len(systems.names), np.intp)
     shown[systems.codes] = rows
     for column in columns:
-        own = records.labels[column]
-        codes = own.codes[rows]
-        is_filled = codes != (own.names.index("") if "" in own.names else -1)
-        of_system = own.codes[shown]
+        cells = records.labels[column]
+        codes = cells.codes[rows]
+        is_filled = codes != (cells.names.index("") if "" in cells.names else -1)
+        of_system = cells.codes[shown]
         of_system[systems.codes[is_filled]] = codes[is_filled]
         numbers = records.numbers_spelt(column)
         differs = is_filled & (codes != of_system[systems.codes])
@@ -208,7 +215,7 @@ def _by_system(records: Records, rows: Ints, columns: Sequence[str]) -> Records:
                 f"rows of system {quoted(systems.names[systems.codes[row]])}. A covariate must "
                 "describe the system: give it one value, or give each stretch a name of its own."
             )
-        labels[column] = Labels(of_system, own.names)
+        labels[column] = Labels(of_system, cells.names)
     return replace(
         records,
         size=len(shown),

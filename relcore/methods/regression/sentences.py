@@ -23,12 +23,13 @@ def ratio_rows(model: ModelRows) -> list[Row]:
     """Return the ratios that are the exponentials of a model's coefficients."""
     present = {row["quantity"] for row in model.estimates}
     quantity = next(name for name in _OF_A_LEVEL if name in present)
-    return [row for row in model.estimates if row["quantity"] == quantity]
+    return model.rows_of(quantity)
 
 
 def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
-    ratios, opening = ratio_rows(model), f"Under the {model_name(model.name)} model"
-    coefficients = [row for row in model.estimates if row["quantity"] == "coefficient"]
+    ratios = ratio_rows(model)
+    opening = f"Under the {model_name(model.name)} model"
+    coefficients = model.rows_of("coefficient")
     clear = [row for row in coefficients if _is_clear(row, model, len(coefficients))]
     clear.sort(key=lambda row: -abs(row["value"]) / row["std_error"])
     text = f"{opening}, {_no_single_effect(model, coefficients)}."
@@ -50,7 +51,7 @@ def _is_clear(coefficient: Row, model: ModelRows, n_tests: int) -> bool:
 
 
 def _no_single_effect(model: ModelRows, coefficients: list[Row]) -> str:
-    tests = [row for row in model.estimates if row["quantity"] == "joint_p_value"]
+    tests = model.rows_of("joint_p_value")
     risk = (1 - coefficients[0]["confidence"]) / max(len(tests), 1)
     clear = [row["item"] for row in tests if row["value"] is not None and row["value"] < risk]
     if columns := listed(filter(None, clear), MOST_NAMED):
@@ -64,11 +65,13 @@ def _effect(coefficient: Row, quantity: str, model: ModelRows) -> str:
     item = coefficient["item"]
     if not model.figure("level_failures", item=item):
         step = _readable_step(coefficient["value"])
-        ratio, more = _ratio(coefficient, step), "one" if step == 1 else f"{step:,g}"
+        ratio = _ratio(coefficient, step)
+        more = "one" if step == 1 else f"{step:,g}"
         size = number(ratio["value"], 3) + within(ratio)
         return f"{more} more of {item} multiplies the {_MULTIPLIED[quantity]} by {size}"
-    ratio, column = _ratio(coefficient, 1.0), item.partition("=")[0]
-    levels = (row["item"] for row in model.estimates if row["quantity"] == "level_failures")
+    ratio = _ratio(coefficient, 1.0)
+    column = item.partition("=")[0]
+    levels = (row["item"] for row in model.rows_of("level_failures"))
     first = next(level for level in levels if level.partition("=")[0] == column)
     effect = _OF_A_LEVEL[quantity].format(number(ratio["value"], 3), level_name(first))
     return f"{level_name(item)} {effect}{within(ratio)}"

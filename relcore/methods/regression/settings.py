@@ -101,9 +101,10 @@ class Regression(LifeStressSettings):
         self._check_columns()
         if self.bounds:
             raise SettingError("bounds", "this method takes no bounds. Use `fixed`.")
-        own = {key for model in self.custom.values() for key in model.parameters}
-        for key in sorted(self.fixed.keys() & ({"rate", "scale"} - own)):
-            raise SettingError(f"fixed.{key}", "a regression cannot hold this. Remove it.")
+        custom = {key for model in self.custom.values() for key in model.parameters}
+        for key in ("rate", "scale"):
+            if key in self.fixed and key not in custom:
+                raise SettingError(f"fixed.{key}", "a regression cannot hold this. Remove it.")
         self.check_use(needed=bool(self.times))
         self.check_parameters(self.possible_coefficients())
         return self

@@ -53,11 +53,14 @@ class RegressionSimulation(WatchedSimulation):
         else:
             accelerated = AcceleratedTime(MODELS[self.model], covariates.parameters)
             values = [np.array(value) for value in self.values(accelerated.parameters)]
-            model, by_unit = accelerated.model, accelerated.plain_values(values, x, 0.0)
+            model = accelerated.model
+            by_unit = accelerated.plain_values(values, x, 0.0)
         return simulate(model, by_unit, self.size, self.watch, self.seed) | columns
 
     def _covariates(self) -> tuple[Design, dict[str, Array]]:
-        rng, labels, columns = np.random.default_rng([self.seed, 1]), {}, {}
+        rng = np.random.default_rng([self.seed, 1])
+        labels = {}
+        columns = {}
         for column, choices in self.covariate.items():
             if choices == NORMAL:
                 columns[column] = rng.normal(size=self.size).round(_DECIMALS)
@@ -70,9 +73,7 @@ class RegressionSimulation(WatchedSimulation):
         return design(laws, {}, records, np.arange(self.size)), columns
 
     def _events(self, covariates: Design, x: Array) -> dict[str, Array]:
-        for key in ("censored", "inspect_every", "entry_up_to"):
-            if getattr(self, key):
-                raise SettingError(key, "this does not apply to repairable systems. Remove it.")
+        self.refuse_watching("repairable systems")
         if self.end is None:
             raise SettingError("end", "give the age at which the systems' records stop.")
         plain = RATE_MODELS[self.model]

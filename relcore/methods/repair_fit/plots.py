@@ -25,7 +25,8 @@ MOST_STEPS = 100
 def charts(
     analysis: RepairAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
-    events, confidence = analysis.events(analysis.records_of(group)), analysis.settings.confidence
+    events = analysis.events(analysis.records_of(group))
+    confidence = analysis.settings.confidence
     if not events.failed.any():
         yield from exposure_charts(0.0, events.exposure, analysis.times, Assumptions(confidence))
         return
@@ -38,7 +39,8 @@ def charts(
             Series("dashed" if place else "line", rows.name, grid, failures, colour=place)
         )
     owner = "system" if events.size is None else "unit of size"
-    x, y = Axis("age", TIME, zero=True), Axis(f"failures per {owner}", zero=True)
+    x = Axis("age", TIME, zero=True)
+    y = Axis(f"failures per {owner}", zero=True)
     yield Chart("mean_cumulative", "Mean cumulative failures against the models", x, y, series)
     power_law = group.models.get(POWER_LAW)
     is_of_interest = power_law in models[:1] or analysis.settings.goal_mtbf
@@ -50,7 +52,9 @@ def _duane(events: Events, rows: ModelRows, goal: float | None) -> Chart:
     """Return the MTBF against age on log scales, where the power law is a straight line."""
     failed = np.unique(events.time[events.failed & (events.time > 0)])
     ages = failed[np.unique(np.geomspace(1, len(failed), MOST_STEPS).astype(int) - 1)]
-    shape, scale, reached = rows.value("shape"), rows.value("scale"), float(events.last_age.max())
+    shape = rows.value("shape")
+    scale = rows.value("scale")
+    reached = float(events.last_age.max())
     to_goal = np.nan_to_num(rows.value("time_to_goal"))
     line = np.geomspace(ages[0], reached + min(to_goal, 100 * reached), 20)
     cumulative = line / (line / scale) ** shape

@@ -36,14 +36,16 @@ class RepairSimulation(Simulation):
         `sizes` multiplies each system's hazard.
         """
         check_models([self.model], MODELS)
-        model, rng = MODELS[self.model], np.random.default_rng(self.seed)
+        model = MODELS[self.model]
+        rng = np.random.default_rng(self.seed)
         values = named(model, [np.array([value]) for value in self.values(model.parameters)])
         shape, scale = model.weibull(values)
         kept = np.concatenate([model.kept(values, kind) for kind in (CORRECTIVE, PREVENTIVE, END)])
 
         system = np.arange(1, self.size + 1)
         time, virtual_age, n_services = np.zeros((3, self.size))
-        rounds, n_rows = [], 0
+        rounds = []
+        n_rows = 0
         factor = np.ones(self.size + 1)
         if variance := model.frailty_variance(values)[0]:
             factor = rng.gamma(1 / variance, variance, self.size + 1)

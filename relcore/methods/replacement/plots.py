@@ -38,5 +38,6 @@ def charts(
         series.append(Series("points", "lowest cost", [policy.age], [policy.cost_rate]))
     is_repaired = isinstance(fleet, RepairedSystems)
     label = "period between preventive actions" if is_repaired else "age at replacement"
-    x, y = Axis(label, TIME, zero=True), Axis("cost", RATE, zero=True, top=top)
+    x = Axis(label, TIME, zero=True)
+    y = Axis("cost", RATE, zero=True, top=top)
     yield Chart("cost", "Cost against age", x, y, series)

@@ -48,7 +48,8 @@ class ReplacementAnalysis(Decision[Replacement]):
         return self.own_fleets(self._fitted.group_rows(group_values))
 
     def _decide(self, group: GroupRows, fleets: Fleets, diagnostics: Diagnostics) -> list[Estimate]:
-        fleet, costs, level = fleets.chosen, self.settings.costs, self.settings.level
+        fleet = fleets.chosen
+        costs, level = self.settings.costs, self.settings.level
         policy = self.policy(group, fleet)
         bounds = policy_bounds(fleets.all, policy, costs, level.tail)
         could_pay = np.isnan(policy.age) and costs.planned < costs.failure

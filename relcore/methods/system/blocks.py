@@ -8,9 +8,9 @@ import numpy as np
 
 from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import InputError, SettingError, listed, quoted
+from relcore.fitted.block_lives import MOST_DRAWS, BlockLife, LifeDraws
 from relcore.fitted.figures import Draws, RecordsNeeded
 from relcore.fitted.model import FittedModel
-from relcore.fitted.system import MOST_DRAWS, BlockLife, Drawn
 from relcore.fitted.units import SystemsInService
 from relcore.fitted.zero_failure import PREDICTIVE
 from relcore.inference.draws import ParameterDraws
@@ -37,7 +37,8 @@ class Blocks:
     longest: float = np.inf
     """Every fitted block has been watched up to this age."""
     _numbers: dict[Hashable, int] = field(default_factory=dict)
-    _said: dict[int, list[Diagnostic]] = field(default_factory=dict)
+    """Each known rate, and each fit under its conditions, has this place among the `lives`."""
+    _remarks_by_life: dict[int, list[Diagnostic]] = field(default_factory=dict)
     _orders: dict[Hashable, Ints] = field(default_factory=dict)
 
     def assembled(self, analysis: Analysis[System], within: str = "") -> Assembly:
@@ -59,7 +60,7 @@ class Blocks:
     def _known(self, rate: float) -> int:
         if rate not in self._numbers:
             self._numbers[rate] = len(self.lives)
-            life = Drawn(EXPONENTIAL, [np.array([rate])])
+            life = LifeDraws(EXPONENTIAL, [np.array([rate])])
             self.lives.append(BlockLife(life, [life]))
         return self._numbers[rate]
 
@@ -76,7 +77,7 @@ class Blocks:
             self._numbers[key] = len(self.lives)
             models = [model.at(block.at) if block.at else model for model in models]
             self._add(models, result.identity, group.values, stands_in)
-        for diagnostic in self._said[self._numbers[key]]:
+        for diagnostic in self._remarks_by_life[self._numbers[key]]:
             self.remarks.setdefault(diagnostic, []).append(name)
         return self._numbers[key]
 
@@ -88,13 +89,12 @@ class Blocks:
         draws = [model.draws(self.seed) for model in models]
         order = self._order(fit if draws[0].is_shared else (fit, group))
 
-        def drawn(model: FittedModel, points: ParameterDraws) -> Drawn:
+        def drawn(model: FittedModel, points: ParameterDraws) -> LifeDraws:
             assert model.distribution
             if len(points) == 1:
-                return Drawn(model.distribution, points.values)
-            return Drawn(
-                model.distribution, [v[order] for v in points.resampled(MOST_DRAWS).values]
-            )
+                return LifeDraws(model.distribution, points.values)
+            values = points.resampled(MOST_DRAWS).values
+            return LifeDraws(model.distribution, [value[order] for value in values])
 
         plausible = [drawn(model, of.plausible) for model, of in zip(models, draws, strict=True)]
         # A model's own bounds are right for it alone. Over many blocks their prior adds up to a
@@ -104,7 +104,7 @@ class Blocks:
                 plausible.append(drawn(model, points))
         is_unfailed = chosen.name == PREDICTIVE and not chosen.n_failures
         best = plausible[0] if is_unfailed else drawn(chosen, draws[0].best)
-        self._said[len(self.lives)] = list(self._remarks(models, draws, stands_in))
+        self._remarks_by_life[len(self.lives)] = list(self._remarks(models, draws, stands_in))
         self.lives.append(BlockLife(best, plausible, is_unfailed))
 
     def _order(self, key: Hashable) -> Ints:

@@ -38,15 +38,20 @@ def charts(
 def _reliability(analysis: SystemAnalysis, blocks: Sequence[str]) -> Chart:
     figures, confidence = analysis.figures, analysis.settings.confidence
     ages = max(2 * analysis.typical_life, *analysis.times, 0) * np.linspace(0, 1, 41)
-    new, series = np.zeros_like(ages), []
+    new = np.zeros_like(ages)
+    reliability = figures.value("reliability", ages, new)
+    series = []
     if not figures.is_exact:
-        lower, upper = figures.bounds("reliability", ages, new, Level(confidence))
+        lower, upper = figures.bounds_around(
+            reliability, "reliability", ages, new, Level(confidence)
+        )
         label = band_name(confidence, "simulated")
         series.append(Series("band", label, ages, lower=lower, upper=upper))
-    series.append(Series("line", "system", ages, figures.value("reliability", ages, new)))
+    series.append(Series("line", "system", ages, reliability))
     chances = analysis.block_chances(figures.best_hazards(ages))
     for colour, name in enumerate(blocks, 1):
         working = chances[name].working.reshape(-1, len(ages)).mean(axis=0)
         series.append(Series("dashed", f"one {name}", ages, working, colour=colour))
-    x, y = Axis("age", TIME, zero=True), Axis("reliability", zero=True)
+    x = Axis("age", TIME, zero=True)
+    y = Axis("reliability", zero=True)
     return Chart("reliability", "Reliability of the system and its blocks", x, y, series)

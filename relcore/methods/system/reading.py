@@ -44,8 +44,10 @@ class _Reader:
             return str(given)
         if not isinstance(given, Mapping):
             raise SettingError(place, f"this is no part of a diagram. {_FORMS}")
-        for key in given.keys() - _KEYS:
-            raise SettingError(f"{place}.{key}", f"there is no such setting. {nearest(key, _KEYS)}")
+        for key in given:
+            if key not in _KEYS:
+                problem = f"there is no such setting. {nearest(key, _KEYS)}"
+                raise SettingError(f"{place}.{key}", problem)
         return self._rule(given, place, (*around, id(given)))
 
     def _rule(self, given: Mapping[str, Any], place: str, around: tuple[int, ...]) -> Structure:

@@ -11,7 +11,7 @@ from relcore.diagnostics import Code
 from relcore.errors import SettingError, listed, quoted
 from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
-from relcore.fitted.system import SystemFigures, both_ways, bounds_from
+from relcore.fitted.system import SystemFigures, both_extremes, bounds_from
 from relcore.fitted.units import UnitsInService
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.rowwise import ONLY
@@ -25,8 +25,8 @@ from relcore.models.systems.assembly import Assembly, Chances
 from relcore.models.systems.structure import Copies, Gate, Structure
 from relcore.samples.arrays import Array
 from relcore.samples.groups import Groups
+from relcore.units import is_same_unit
 
-_SHORT_UNITS = {"h": "hour", "hr": "hour", "d": "day", "y": "year", "yr": "year", "s": "second"}
 # The gains are averaged over as many of a posterior's draws as this many cells of nodes allow.
 _GAIN_WORK = 10_000_000
 
@@ -53,7 +53,7 @@ class SystemAnalysis(Analysis[System]):
 
     def check(self) -> None:
         for name, unit in self._time_units.items():
-            if unit and _spelt_alike(unit) != _spelt_alike(self.time_unit or ""):
+            if unit and not is_same_unit(unit, self.time_unit or ""):
                 raise SettingError(
                     fit_key(name),
                     f"its times are in {unit}, but the system's are in {self.time_unit}. Convert "
@@ -83,7 +83,8 @@ class SystemAnalysis(Analysis[System]):
         return round_times(self.typical_life) if asked is None else asked
 
     def run(self, groups: Groups) -> Output:
-        diagnostics, blocks = Diagnostics.fresh(1), self._assembled[1]
+        diagnostics = Diagnostics.fresh(1)
+        blocks = self._assembled[1]
         if blocks.lacking:
             problem = f"There is no estimate for {listed(map(quoted, blocks.lacking), 6)}."
             diagnostics.mark(0, Status.not_identifiable, f"{problem} See the analysis under `fit`.")
@@ -125,27 +126,30 @@ class SystemAnalysis(Analysis[System]):
         for kind, alike in groupby(wanted, lambda quantity: quantity.name.quantity):
             quantities = list(alike)
             at = np.array([quantity.name.at or 0.0 for quantity in quantities])
-            value = figures.value(kind, at, np.zeros_like(at))
-            ends = np.array(figures.bounds(kind, at, np.zeros_like(at), level))
-            for place, quantity in enumerate(quantities):
-                yield self._with_bounds(
-                    quantity.name, value[place], ends[:, place], quantity.absent
-                )
+            new = np.zeros_like(at)
+            values = figures.value(kind, at, new)
+            bounds = np.column_stack(figures.bounds_around(values, kind, at, new, level))
+            for quantity, value, ends in zip(quantities, values, bounds, strict=True):
+                yield self._with_bounds(quantity.name, value, ends, quantity.absent)
 
     def _of_blocks(self) -> Iterator[Estimate]:
-        figures, level = self.figures, self.settings.level
         for t in self.times:
             age = np.array([t])
-            at_best = self.block_chances(figures.best_hazards(age))
-            value = self._importances(at_best).mean(axis=0)
-            sides = (figures.hazards_at_worst(reach, age) for reach in both_ways(level))
-            samples = [self._importances(self.block_chances(hazards)) for hazards in sides]
-            ends = np.array(bounds_from(samples, value, level))
-            for place, name in enumerate(at_best):
-                figure = Name("importance", at=t, item=name)
-                yield self._with_bounds(figure, value[place], ends[:, place])
+            at_best = self.block_chances(self.figures.best_hazards(age))
+            values = self._importances(at_best).mean(axis=0)
+            bounds = np.column_stack(self._importance_bounds(values, age))
+            for name, value, ends in zip(at_best, values, bounds, strict=True):
+                yield self._with_bounds(Name("importance", at=t, item=name), value, ends)
             for name, gain in zip(at_best, self._gains(at_best), strict=True):
                 yield single(Name("gain_if_perfect", at=t, item=name), gain)
+
+    def _importance_bounds(self, values: Array, age: Array) -> tuple[Array, Array]:
+        figures, level = self.figures, self.settings.level
+        if figures.is_exact:
+            return values, values
+        by_extreme = (figures.hazards_at_worst(extreme, age) for extreme in both_extremes(level))
+        samples = [self._importances(self.block_chances(hazards)) for hazards in by_extreme]
+        return bounds_from(samples, values, level)
 
     def block_chances(self, of_lives: Sequence[Array]) -> dict[str, Chances]:
         lives = [Chances.of(hazard.ravel()) for hazard in np.broadcast_arrays(*of_lives)]
@@ -153,9 +157,9 @@ class SystemAnalysis(Analysis[System]):
 
     def _importances(self, blocks: dict[str, Chances]) -> Array:
         """Return the importances by draw and block."""
-        found = self.figures.assembly.importances(blocks)
+        importances = self.figures.assembly.importances(blocks)
         nothing = np.zeros_like(next(iter(blocks.values())).working)
-        return np.column_stack([found.get(name, nothing) for name in blocks])
+        return np.column_stack([importances.get(name, nothing) for name in blocks])
 
     def _gains(self, blocks: dict[str, Chances]) -> Array:
         """Return for each block the rise in reliability if none of its units could fail."""
@@ -165,10 +169,10 @@ class SystemAnalysis(Analysis[System]):
         case = np.arange(len(blocks) + 1).repeat(n_draws)
         by_case = {
             name: Chances(
-                np.where(case == place, 1.0, np.resize(own.working[:n_draws], len(case))),
-                np.where(case == place, 0.0, np.resize(own.failed[:n_draws], len(case))),
+                np.where(case == place, 1.0, np.resize(chances.working[:n_draws], len(case))),
+                np.where(case == place, 0.0, np.resize(chances.failed[:n_draws], len(case))),
             )
-            for place, (name, own) in enumerate(blocks.items(), 1)
+            for place, (name, chances) in enumerate(blocks.items(), 1)
         }
         failed = self.figures.assembly.chances(by_case).failed.reshape(-1, n_draws).mean(axis=1)
         return (failed[0] - failed[1:]).clip(0)
@@ -176,20 +180,14 @@ class SystemAnalysis(Analysis[System]):
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
         def none_in_service() -> UnitsInService:
             longest = self._assembled[1].longest
-            return UnitsInService(
-                [], 0.0, longest if np.isfinite(longest) else 100 * self.typical_life
-            )
+            if not np.isfinite(longest):
+                longest = 100 * self.typical_life
+            return UnitsInService(cohorts=[], survivors=0.0, longest=longest)
 
         return Restored([], self.figures, in_service=none_in_service)
 
 
 METHOD = SystemAnalysis
-
-
-def _spelt_alike(unit: str) -> str:
-    """Return the one spelling of such units as "Hours", "hour" and "h"."""
-    singular = unit.strip().casefold().removesuffix("s") or "s"
-    return _SHORT_UNITS.get(singular, singular)
 
 
 def _side_by_side(structure: Structure) -> Iterator[str]:

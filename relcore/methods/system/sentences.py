@@ -21,7 +21,7 @@ def sentence(group: GroupRows, model: ModelRows, unit: str | None) -> str:
 
 def gains_at(model: ModelRows, t: float) -> list[Row]:
     """Return each block's `gain_if_perfect` at one time, the greatest first."""
-    rows = (row for row in model.estimates if row["quantity"] == "gain_if_perfect")
+    rows = model.rows_of("gain_if_perfect")
     known = [row for row in rows if row["at_value"] == t and row["value"] is not None]
     return sorted(known, key=lambda row: -row["value"])
 

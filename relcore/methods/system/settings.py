@@ -17,6 +17,7 @@ from relcore.settings import NonNegative, Settings
 
 SYSTEM = "system"
 OF_BLOCKS = ("importance", "gain_if_perfect")
+_BLOCKS_ASKED_AT = dict.fromkeys(OF_BLOCKS, "times")
 _WITHOUT_LIVES = ("demonstration", "forecast", "replacement", "monitor")
 
 
@@ -63,9 +64,7 @@ class System(AnalysisSettings):
     time_unit: str | None = None
     """The unit of the rates and the times; by default that of the fits."""
 
-    ASKED_AT: ClassVar[dict[str, str]] = AnalysisSettings.ASKED_AT | dict.fromkeys(
-        OF_BLOCKS, "times"
-    )
+    ASKED_AT: ClassVar[dict[str, str]] = AnalysisSettings.ASKED_AT | _BLOCKS_ASKED_AT
     FEEDS_DECISIONS: ClassVar[bool] = True
 
     @cached_property
@@ -123,7 +122,8 @@ class System(AnalysisSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         standing = set(names_of(self.diagram))
-        for name in sorted(standing - self.blocks.keys()):
+        if undefined := standing - self.blocks.keys():
+            name = min(undefined)
             problem = f"{quoted(name)} is not under `blocks`. {nearest(name, self.blocks)}"
             raise SettingError("structure", problem)
         for name in self.blocks:

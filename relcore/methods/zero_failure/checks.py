@@ -22,12 +22,14 @@ def note_other_shape(sample: Lifetimes, shape: float, diagnostics: Diagnostics) 
     tested = np.flatnonzero(diagnostics.usable & (sample.n_failures >= FEWEST_FAILURES))
     if not len(tested):
         return
-    heights = np.full((2, sample.n_groups), np.nan)
-    for height, limits in zip(heights, ({}, {"shape": (shape, shape)}), strict=True):
+    log_likelihoods = np.full((2, sample.n_groups), np.nan)
+    for log_likelihood, limits in zip(
+        log_likelihoods, ({}, {"shape": (shape, shape)}), strict=True
+    ):
         fit = fit_life(WEIBULL, sample, limits, Effort(), screen(sample), tested)
-        height[tested] = fit.likelihood.supremum(tested)
-        height[fit.group] = fit.log_likelihood
-    free, held = heights
+        log_likelihood[tested] = fit.likelihood.supremum(tested)
+        log_likelihood[fit.group] = fit.log_likelihood
+    free, held = log_likelihoods
     assumed = "a constant failure rate" if shape == 1 else f"a Weibull shape of {shape:g}"
     diagnostics.note(
         chdtrc(1, np.maximum(2 * (free - held), 0)) < BAD_FIT,

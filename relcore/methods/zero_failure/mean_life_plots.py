@@ -9,7 +9,7 @@ from relcore.charts.chart import Axis, Chart, Series
 from relcore.fitted.rows import STAND_IN
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate
-from relcore.models.zero_failure.figures import ESTIMATORS, Figures
+from relcore.models.zero_failure.figures import ESTIMATORS, ByEstimator
 from relcore.samples.arrays import Array
 
 _N_POINTS = 240
@@ -18,7 +18,9 @@ _FEWEST_LEVELS = 4
 _REACH = 4.0
 
 
-def mean_life_charts(levels: Array, by_level: Sequence[Figures], own: Figures) -> Iterator[Chart]:
+def mean_life_charts(
+    levels: Array, by_level: Sequence[ByEstimator], own: ByEstimator
+) -> Iterator[Chart]:
     """Yield the confidence that the mean life exceeds each value, and its density.
 
     `by_level` has one group's figures at each of the rising `levels`, and `own` at the analysis's.
@@ -56,7 +58,8 @@ def mean_life_charts(levels: Array, by_level: Sequence[Figures], own: Figures) -
     ):
         series = [Series("line", "", lives, curve(lives), colour=None)]
         for estimator, point in marked.items():
-            label, colour = estimator.replace("_", " "), ESTIMATORS.index(estimator)
+            label = estimator.replace("_", " ")
+            colour = ESTIMATORS.index(estimator)
             series.append(Series("points", label, point, curve(point), colour=colour))
         yield Chart(chart_name, title, x, y, series)
 

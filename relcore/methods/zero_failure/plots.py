@@ -9,20 +9,17 @@ from relcore.charts.chart import Axis, Chart, Series
 from relcore.fitted.rows import STAND_IN, GroupRows, ModelRows
 from relcore.fitted.zero_failure import Assumptions
 from relcore.inference.parameters import TIME
-from relcore.inference.quantities import Estimate
 from relcore.inference.rowwise import ONLY
 from relcore.inference.status import Diagnostics
 from relcore.methods.analysis import round_times
 from relcore.methods.zero_failure.mean_life_plots import mean_life_charts
 from relcore.methods.zero_failure.run import ZeroFailureAnalysis
 from relcore.methods.zero_failure.standing_in import lifetime_figures
-from relcore.models.zero_failure.figures import ESTIMATORS, Asked, Figures
+from relcore.models.zero_failure.figures import ESTIMATORS, Asked, ByEstimator
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.models.zero_failure.trials import trial_figures
 from relcore.samples.arrays import Array
 from relcore.samples.lifetimes import Lifetimes, lifetimes
-
-ByEstimator = dict[str, list[Estimate]]
 
 _LEVELS = np.r_[0.001, 0.01, np.linspace(0.05, 0.95, 19), 0.975, 0.99, 0.999]
 _MOST_HORIZONS = 6
@@ -34,7 +31,8 @@ _CONFIDENCE = Axis("confidence", zero=True, top=1.0)
 def charts(
     analysis: ZeroFailureAnalysis, group: GroupRows, models: Sequence[ModelRows]
 ) -> Iterator[Chart]:
-    records, assumed = analysis.records_of(group), analysis.settings.assumptions()
+    records = analysis.records_of(group)
+    assumed = analysis.settings.assumptions()
     if analysis.has_lifetimes:
         return lifetime_charts(lifetimes(analysis.records, records), analysis.times, assumed)
     failures, trials, time = (float(total[0]) for total in analysis.totals(records))
@@ -48,7 +46,7 @@ def lifetime_charts(
 ) -> Iterator[Chart]:
     """Yield the charts of a single group's lives."""
 
-    def figures(times: Sequence[float], confidence: float) -> Figures:
+    def figures(times: Sequence[float], confidence: float) -> ByEstimator:
         at_level = replace(assumed, confidence=confidence)
         return lifetime_figures(sample, Diagnostics.fresh(1), Asked(times), at_level)
 
@@ -63,26 +61,27 @@ def exposure_charts(
         return
     exposure = Exposure(ONLY, np.array([failures]), np.array([total]))
 
-    def figures(times: Sequence[float], confidence: float) -> Figures:
+    def figures(times: Sequence[float], confidence: float) -> ByEstimator:
         return timed_figures(exposure, Asked(times), confidence, assumed.prior)
 
     yield from _timed_charts(figures, times, max(round_times(total)), assumed.confidence)
 
 
 def _timed_charts(
-    figures: Callable[[Sequence[float], float], Figures],
+    figures: Callable[[Sequence[float], float], ByEstimator],
     asked: Sequence[float],
     default_horizon: float,
     confidence: float,
 ) -> Iterator[Chart]:
-    """`figures` gives one group's, for some times and a confidence."""
+    """Yield the charts of a timed test. `figures` takes some times and a confidence."""
     horizon = max(asked, default=0.0) or default_horizon
 
     def reliabilities(times: Sequence[float], level: float) -> ByEstimator:
         return _of_quantity(figures(times, level), "reliability")
 
     times = np.linspace(0.02, 1, 30) * 2 * horizon
-    curves, x = reliabilities(times.tolist(), confidence), Axis("horizon", TIME, zero=True)
+    curves = reliabilities(times.tolist(), confidence)
+    x = Axis("horizon", TIME, zero=True)
     if not curves:
         return
     title = "Each estimator against the horizon"
@@ -113,7 +112,8 @@ def _trial_charts(failures: float, trials: float, assumed: Assumptions) -> Itera
     """On demand there is no horizon, so the number of trials takes its place."""
 
     def probabilities(sizes: Array, level: float) -> ByEstimator:
-        group, counts = np.arange(len(sizes)), np.full(len(sizes), failures)
+        group = np.arange(len(sizes))
+        counts = np.full(len(sizes), failures)
         figures = trial_figures(group, counts, sizes, level, assumed.prior)
         return _of_quantity(figures, "failure_probability")
 
@@ -124,7 +124,8 @@ def _trial_charts(failures: float, trials: float, assumed: Assumptions) -> Itera
         }
 
     sizes = np.unique(np.geomspace(max(failures + 1, trials / 4), 4 * trials, 30).round())
-    curves, x = probabilities(sizes, assumed.confidence), Axis("trials", scale="log")
+    curves = probabilities(sizes, assumed.confidence)
+    x = Axis("trials", scale="log")
     this_test = Series("mark", "this test", [trials], colour=None)
     title = "Each estimator against the number of trials"
     y = Axis("failure probability", zero=True)
@@ -135,7 +136,7 @@ def _trial_charts(failures: float, trials: float, assumed: Assumptions) -> Itera
     yield _levels(x, [*_lines(curves, sizes, "confidence"), this_test])
 
 
-def _of_quantity(figures: Figures, quantity: str) -> ByEstimator:
+def _of_quantity(figures: ByEstimator, quantity: str) -> ByEstimator:
     """Return the estimates of one quantity, for the estimators that have any."""
     by_estimator = {}
     for name in ESTIMATORS:

@@ -21,7 +21,7 @@ from relcore.methods.zero_failure.standing_in import (
     lifetime_figures,
     restored_estimator,
 )
-from relcore.models.zero_failure.figures import EXACT, RULES, Asked, Figures
+from relcore.models.zero_failure.figures import EXACT, RULES, Asked, ByEstimator
 from relcore.models.zero_failure.timed import (
     Exposure,
     exact_timed_figures,
@@ -82,7 +82,8 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
         return Totals(*(groups.total(column[groups.rows]) for column in columns))
 
     def run(self, groups: Groups) -> Output:
-        settings, diagnostics = self.settings, Diagnostics.fresh(len(groups))
+        settings = self.settings
+        diagnostics = Diagnostics.fresh(len(groups))
         if self.has_lifetimes:
             note_failures_at_zero(diagnostics, self.sample)
             figures = lifetime_figures(
@@ -113,14 +114,14 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
     def _asked(self) -> Asked:
         return Asked(self.times, self.settings.quantiles)
 
-    def _exact_on_lifetimes(self, diagnostics: Diagnostics) -> Figures:
+    def _exact_on_lifetimes(self, diagnostics: Diagnostics) -> ByEstimator:
         if EXACT not in (self.settings.models or ()):
             return {}
         usable = np.flatnonzero(diagnostics.usable)
         exposure = time_on_test(self.sample, usable, self.settings.shape)
         return {EXACT: exact_timed_figures(exposure, self._asked, self.settings.level)}
 
-    def _estimators(self, figures: Figures) -> list[str]:
+    def _estimators(self, figures: ByEstimator) -> list[str]:
         applicable = [
             name
             for name, estimates in figures.items()
@@ -132,9 +133,10 @@ class ZeroFailureAnalysis(Analysis[ZeroFailure]):
             names.append(STAND_IN)
         return list(dict.fromkeys(names))
 
-    def _count_figures(self, totals: Totals, diagnostics: Diagnostics) -> Figures:
+    def _count_figures(self, totals: Totals, diagnostics: Diagnostics) -> ByEstimator:
         failures, trials, time = totals
-        confidence, prior = self.settings.confidence, self.settings.assumptions().prior
+        confidence = self.settings.confidence
+        prior = self.settings.assumptions().prior
         mixed = "Some rows count trials and others time. Separate them with `group_by` or `where`."
         diagnostics.mark(np.isnan(trials) & np.isnan(time), Status.failed, mixed)
         diagnostics.mark((trials == 0) | (time == 0), Status.failed, NO_EXPOSURE)
@@ -171,7 +173,7 @@ def _complements(estimates: Sequence[Estimate], required: Collection[str]) -> It
             yield replace(estimate, name=name, value=1 - estimate.value, lower=lower, upper=upper)
 
 
-def _of_estimator(name: str, figures: Figures, shared: Diagnostics) -> Diagnostics:
+def _of_estimator(name: str, figures: ByEstimator, shared: Diagnostics) -> Diagnostics:
     diagnostics = shared.copy()
     if name in RULES:
         is_silent = diagnostics.usable

@@ -13,7 +13,7 @@ from relcore.fitted.zero_failure import (
     unfailed_figures,
 )
 from relcore.inference.status import Diagnostics, Status
-from relcore.models.zero_failure.figures import Asked, Figures
+from relcore.models.zero_failure.figures import Asked, ByEstimator
 from relcore.models.zero_failure.known_spread import known_spread_figures
 from relcore.models.zero_failure.timed import Exposure, time_on_test, timed_figures
 from relcore.samples.lifetimes import Lifetimes
@@ -26,7 +26,7 @@ _PARAMETERS = ("scale", "mu", "failure_rate", "failure_probability")
 
 def lifetime_figures(
     sample: Lifetimes, diagnostics: Diagnostics, asked: Asked, assumed: Assumptions
-) -> Figures:
+) -> ByEstimator:
     """Return the figures of the groups that `diagnostics` has not ruled out."""
     exposure = time_on_test(sample, np.arange(sample.n_groups))
     diagnostics.mark(exposure.total <= 0, Status.failed, NO_EXPOSURE)

@@ -115,9 +115,8 @@ def lower_bounds(
     tail = 1 - confidence
     values = {Name("scale", TIME): weibayes.age_quantile(0.0, tail)}
     for share in shares:
-        values[Name("quantile", TIME, share)] = weibayes.age_quantile(
-            np.log(-np.log1p(-share)), tail
-        )
+        log_hazard = np.log(-np.log1p(-share))
+        values[Name("quantile", TIME, share)] = weibayes.age_quantile(log_hazard, tail)
     for t in times:
         values[Name("reliability", at=t)] = weibayes.reliability_quantile(t, tail)
     estimates = (Estimate(name, ONLY, np.array([value])) for name, value in values.items())

@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from relcore.models.calendar.dynamics import STEADY, Dynamics
-from relcore.models.calendar.filtering import Filtered, Start, Window, filtered, tracked
+from relcore.models.calendar.filtering import Start, Window
 from relcore.models.calendar.lexis import Counts
 from relcore.models.calendar.mixtures import Mixture, batches, weights
+from relcore.models.calendar.tracking import Filtered, filtered, tracked
 from relcore.samples.arrays import Array, Ints, Mask
 from relcore.samples.timeline import Periods
 
@@ -20,7 +21,7 @@ _MOST_COMPONENTS = 16
 
 
 @dataclass(frozen=True)
-class Series:
+class CountSeries:
     """Counts under age models. A group has a series for its chosen model and each rival."""
 
     counts: Counts
@@ -30,22 +31,22 @@ class Series:
     is_chosen: Mask
     has_fitted_shape: Mask
 
-    def sums(self, is_counted: Mask) -> "Series":
+    def sums(self, is_counted: Mask) -> "CountSeries":
         """Return a series for each row of a mask over the groups, under their chosen models."""
         groups = self.counts.take(self.is_chosen)
         summed = groups.sums(is_counted)
         unaged = is_counted @ (groups.expected * np.exp(-self.log_hazard[self.is_chosen]))
         log_hazard = np.log((summed.expected + 1e-300) / (unaged + 1e-300))
         every = np.ones(len(summed), bool)
-        return Series(summed, log_hazard, np.arange(len(summed)), every, ~every)
+        return CountSeries(summed, log_hazard, np.arange(len(summed)), every, ~every)
 
 
 @dataclass(frozen=True)
 class Drift:
     """Predictions by window and series."""
 
-    steady: Mixture
-    """This is the age model's own, as it would have been fitted before the window."""
+    steady_variance: Array
+    """This is the variance of the age model's log rate, had it been fitted before the window."""
     factor: Mixture
     """This is the factor on the expected failures, with only the variance that it adds."""
 
@@ -61,31 +62,31 @@ class _RestOfFleet:
     ahead: Mixture
 
 
-def drift(series: Series, periods: Periods, dynamics: Dynamics, windows: Sequence[Window]) -> Drift:
+def drift(
+    series: CountSeries, periods: Periods, dynamics: Dynamics, windows: Sequence[Window]
+) -> Drift:
     """Predict each series in each window, from the periods before that window."""
     rest = None
     if series.group.any() and len(dynamics) > 1:
         rest = _rest_of_fleet(series, periods, dynamics, windows)
-    steady, factor = np.empty((3, len(windows), len(series.group), 1)), None
+    steady_variance = np.empty((len(windows), len(series.group), 1))
+    factor = None
     for batch in batches(len(series.group), 2 * len(windows) * len(dynamics)):
-        start = Start(
-            np.zeros(len(batch)), np.where(series.has_fitted_shape[batch], FREE_TILT, 0.0)
-        )
+        tilt_variance = np.where(series.has_fitted_shape[batch], FREE_TILT, 0.0)
+        start = Start(np.zeros(len(batch)), tilt_variance)
         mixture = _predicted(series, batch, start, periods, dynamics, windows, rest)
-        mean, variance = mixture.mean[..., [STEADY]], mixture.variance[..., [STEADY]]
-        steady[:, :, batch] = np.ones_like(mean), mean, variance
-        relative = _main_components(
-            Mixture(mixture.weight, mixture.mean, (mixture.variance - variance).clip(0))
-        )
+        steady_variance[:, batch] = mixture.variance[..., [STEADY]]
+        added_variance = (mixture.variance - steady_variance[:, batch]).clip(0)
+        relative = _main_components(replace(mixture, variance=added_variance))
         if factor is None:
-            factor = np.empty((*steady.shape[:-1], relative.weight.shape[-1]))
+            factor = np.empty((3, len(windows), len(series.group), relative.weight.shape[-1]))
         factor[:, :, batch] = relative.weight, relative.mean, relative.variance
     assert factor is not None
-    return Drift(Mixture(*steady), Mixture(*factor))
+    return Drift(steady_variance, Mixture(*factor))
 
 
 def _predicted(
-    series: Series,
+    series: CountSeries,
     batch: Ints,
     start: Start,
     periods: Periods,
@@ -95,7 +96,8 @@ def _predicted(
 ) -> Mixture:
     """Return the predictions of all the candidates: alone, without ageing, and with the rest."""
     counts = series.counts.take(batch)
-    ahead, prior = filtered(counts, periods, dynamics, start, windows), dynamics.prior
+    ahead = filtered(counts, periods, dynamics, start, windows)
+    prior = dynamics.prior
     if dynamics.drifts.any():
         # A fit by age takes a rise with the calendar for wear. So each candidate that drifts has a
         # twin, in which the fleet's mean hazard does not follow its age.
@@ -105,23 +107,26 @@ def _predicted(
         ahead = Filtered.joined([ahead, undone], axis=2)
         prior = np.r_[prior, drifting.prior]
     if rest:
-        fold, on_top = rest.fold[series.group[batch]], dynamics.take(~dynamics.is_seasonal)
+        fold = rest.fold[series.group[batch]]
+        on_top = dynamics.take(~dynamics.is_seasonal)
         following = replace(counts, expected=counts.expected * np.exp(rest.path[fold]))
         own = filtered(following, periods, on_top, start, windows)
         with_rest = replace(
             own,
             mean=own.mean + rest.ahead.mean[:, fold],
             variance=own.variance + rest.ahead.variance[:, fold],
-            log_likelihood=own.log_likelihood + _log_say(rest.counts.take(fold), counts, windows),
+            log_likelihood=own.log_likelihood
+            + _log_weight_of_rest(rest.counts.take(fold), counts, windows),
         )
-        ahead, prior = Filtered.joined([ahead, with_rest], axis=2), np.r_[prior, on_top.prior]
+        ahead = Filtered.joined([ahead, with_rest], axis=2)
+        prior = np.r_[prior, on_top.prior]
     # The sums of the other folds overlap, and so have no vote on each other.
     has_vote = series.is_chosen[batch, None] & (not start.is_anchored)
     return _weighed(ahead, prior, counts.failures * has_vote, windows)
 
 
-def _log_say(rest: Counts, own: Counts, windows: Sequence[Window]) -> Array:
-    """Return the log of a share of the prior. A rest with few failures has little to tell."""
+def _log_weight_of_rest(rest: Counts, own: Counts, windows: Sequence[Window]) -> Array:
+    """Return the log of the prior weight of following the rest, which grows with its failures."""
     n_rest, n_own = (
         np.array([of.failures[:, : window.first].sum(axis=1) for window in windows])
         for of in (rest, own)
@@ -140,7 +145,7 @@ def _weighed(ahead: Filtered, prior: Array, votes: Array, windows: Sequence[Wind
 
 
 def _rest_of_fleet(
-    series: Series, periods: Periods, dynamics: Dynamics, windows: Sequence[Window]
+    series: CountSeries, periods: Periods, dynamics: Dynamics, windows: Sequence[Window]
 ) -> _RestOfFleet:
     fold, is_other = series.counts.take(series.is_chosen).folds()
     rest = series.sums(is_other)
@@ -158,7 +163,8 @@ def _main_components(mixture: Mixture) -> Mixture:
     order = np.argsort(-mixture.weight, axis=-1, kind="stable")
     arrays = (mixture.weight, mixture.mean, mixture.variance)
     weight, mean, variance = (np.take_along_axis(array, order, axis=-1) for array in arrays)
-    heavy, light = np.s_[..., : _MOST_COMPONENTS - 1], np.s_[..., _MOST_COMPONENTS - 1 :]
+    heavy = np.s_[..., : _MOST_COMPONENTS - 1]
+    light = np.s_[..., _MOST_COMPONENTS - 1 :]
     left = np.maximum(weight[light].sum(axis=-1, keepdims=True), 1e-300)
     merged = Mixture(weight[light] / left, mean[light], variance[light]).collapsed()
     return Mixture(

@@ -6,12 +6,10 @@ the ages of the failures too. The state is normal, and is updated a period at a 
 prediction uses the earlier periods alone, and their product is the likelihood.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln, softmax
+from scipy.special import gammaln
 
 from relcore.models.calendar.dynamics import JUMP_VARIANCE, SLOPE_KEPT, Dynamics
 from relcore.models.calendar.lexis import Counts
@@ -26,7 +24,6 @@ UNKNOWN_LEVEL = 2.0
 
 _HARMONIC_POWERS = np.array([0.68, 0.2, 0.07, 0.03, 0.015, 0.005])
 """The season's variance is shared so among its harmonics, which makes it smooth but not a sine."""
-_STATES_PER_BLOCK = 250_000
 _LEAST_VARIANCE = 1e-7
 
 
@@ -60,28 +57,14 @@ class Start:
         return Start(self.tilt[series], self.tilt_variance[series], self.is_anchored)
 
 
-@dataclass(frozen=True)
-class Filtered:
-    """Predictions of the log of the calendar's factor, by window, series and candidate."""
-
-    mean: Array
-    variance: Array
-    log_likelihood: Array
-    """This is of the periods before the window."""
-
-    @classmethod
-    def joined(cls, parts: Sequence["Filtered"], axis: int) -> "Filtered":
-        columns = zip(*((p.mean, p.variance, p.log_likelihood) for p in parts), strict=True)
-        return cls(*(np.concatenate(arrays, axis) for arrays in columns))
-
-
 class Filter:
-    """The state of some series under some candidates. Its last two axes are those two."""
+    """The state of the filter. Its arrays' last two axes are the series and the candidate."""
 
     def __init__(self, counts: Counts, periods: Periods, dynamics: Dynamics, start: Start) -> None:
-        self.counts, self.dynamics = counts, dynamics.per_period(periods.months)
+        self.counts = counts
+        self.dynamics = dynamics.per_period(periods.months)
         self.slope_kept = SLOPE_KEPT**periods.months
-        self.harmonics, powers = _harmonics(periods, dynamics)
+        self.harmonics, powers = season_waves(periods, dynamics)
         variances = [
             UNKNOWN_LEVEL * (dynamics.drifts | (not start.is_anchored)),
             self.dynamics.slope_step / (1 - self.slope_kept**2),
@@ -127,7 +110,8 @@ class Filter:
         # The likelier the count makes a jump, the more room the level gets to move.
         may_jump = np.flatnonzero(self.dynamics.jump)
         if len(may_jump):
-            these, chance = np.s_[:, may_jump], self.dynamics.jump[may_jump]
+            these = np.s_[:, may_jump]
+            chance = self.dynamics.jump[may_jump]
             wider = _log_probability(
                 failures[these], expected[these], variance[these] + JUMP_VARIANCE
             )
@@ -152,8 +136,10 @@ class Filter:
         if not information.any():
             return
         score = self.counts.age_score[:, [period]]
-        tilt, variance = self.mean[TILT], self.covariance[TILT, TILT]
-        surprise, gain = score - information * tilt, 1 + information * variance
+        tilt = self.mean[TILT]
+        variance = self.covariance[TILT, TILT]
+        surprise = score - information * tilt
+        gain = 1 + information * variance
         at_the_mean = tilt * (score - information * tilt / 2)
         self.log_likelihood += at_the_mean + (surprise**2 * variance / gain - np.log(gain)) / 2
         self._update(self.covariance[TILT].copy(), surprise / gain, information / gain)
@@ -205,83 +191,7 @@ class Filter:
         return mean, variance
 
 
-def filtered(
-    counts: Counts,
-    periods: Periods,
-    dynamics: Dynamics,
-    start: Start,
-    windows: Sequence[Window],
-    offset: Array | float = 0.0,
-    moving: bool = True,
-) -> Filtered:
-    """Predict each window. The candidates with a season must come after those without.
-
-    `offset` is a known part of the log factor, by series and period.
-    """
-    plain, counts = counts, replace(counts, expected=counts.expected * np.exp(offset))
-    by_bank = []
-    for bank in _banks(dynamics):
-        width = TILT + 1 + len(_harmonics(periods, bank)[0])
-        size = max(1, _STATES_PER_BLOCK // (len(bank) * max(width**2, 40)))
-        blocks = [slice(first, first + size) for first in range(0, len(counts), size)]
-        filters = (Filter(counts.take(b), periods, bank, start.take(b)) for b in blocks)
-        by_bank.append(Filtered.joined([_run(one, windows, moving) for one in filters], axis=1))
-    ahead = Filtered.joined(by_bank, axis=2)
-    with_offset, without = (
-        np.array([of.expected[:, window.periods] @ window.shares for window in windows]) + 1e-300
-        for of in (counts, plain)
-    )
-    return replace(ahead, mean=ahead.mean + np.log(with_offset / without)[..., None])
-
-
-def tracked(
-    counts: Counts, periods: Periods, dynamics: Dynamics, start: Start, n_seen: int
-) -> Array:
-    """Return the log of each period's factor as it appeared at that period's end, by series.
-
-    The periods after the first `n_seen` keep the last such value.
-    """
-    filters = [Filter(counts, periods, bank, start) for bank in _banks(dynamics)]
-    path = np.zeros(counts.failures.shape)
-    for period in range(n_seen):
-        log_factors = np.hstack([state.step(period) for state in filters])
-        log_likelihood = np.hstack([state.log_likelihood for state in filters])
-        weights = softmax(log_likelihood + np.log(dynamics.prior), axis=1)
-        path[:, period:] = (weights * log_factors).sum(axis=1, keepdims=True)
-    return path
-
-
-def seasons(counts: Counts, periods: Periods, dynamics: Dynamics, n_seen: int) -> Array:
-    """Return the log of the season's factor by series and period, as the first periods show it."""
-    start = Start.untilted(len(counts))
-    filters = [Filter(counts, periods, bank, start) for bank in _banks(dynamics)]
-    for state, period in product(filters, range(n_seen)):
-        state.step(period)
-    log_likelihood = np.hstack([state.log_likelihood for state in filters])
-    weights = softmax(log_likelihood + np.log(dynamics.prior), axis=1)
-    waves = [np.einsum("isc,ip->scp", state.mean[TILT + 1 :], state.harmonics) for state in filters]
-    return np.einsum("sc,scp->sp", weights, np.concatenate(waves, axis=1))
-
-
-def _banks(dynamics: Dynamics) -> list[Dynamics]:
-    """Set the candidates with a season apart, as their state is far larger."""
-    banks = [dynamics.take(dynamics.is_seasonal == has_season) for has_season in (False, True)]
-    return [bank for bank in banks if len(bank)]
-
-
-def _run(state: Filter, windows: Sequence[Window], moving: bool) -> Filtered:
-    mean, variance, log_likelihood = np.empty((3, len(windows), *state.log_likelihood.shape))
-    n_seen = 0
-    for place in sorted(range(len(windows)), key=lambda place: windows[place].first):
-        for period in range(n_seen, windows[place].first):
-            state.step(period)
-        n_seen = windows[place].first
-        mean[place], variance[place] = state.predict(windows[place], moving)
-        log_likelihood[place] = state.log_likelihood
-    return Filtered(mean, variance, log_likelihood)
-
-
-def _harmonics(periods: Periods, dynamics: Dynamics) -> tuple[Array, Array]:
+def season_waves(periods: Periods, dynamics: Dynamics) -> tuple[Array, Array]:
     """Return the season's waves by period, and each one's share of the season's variance."""
     count = min(int(6 / periods.months), len(_HARMONIC_POWERS)) if dynamics.season.any() else 0
     angles = np.outer(np.arange(1, count + 1), 2 * np.pi * periods.middles / YEAR_DAYS)

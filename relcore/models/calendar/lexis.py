@@ -32,7 +32,7 @@ class Counts:
     """This is the mean log age of the expected failures, less its mean over all periods."""
     age_score: Array
     age_information: Array
-    """These two say how far the failures came at greater ages than expected, and how surely."""
+    """The score and the information are those of a power of the age that multiplies the hazard."""
 
     @classmethod
     def stacked(cls, series: Sequence["Counts"]) -> "Counts":
@@ -117,8 +117,10 @@ def _exposure(spells: Spells, periods: Periods, ages: Array) -> Array:
         days = np.maximum(end - start, _ROUNDING)
         share_run = ((periods.edges[:, None] - start) / days).clip(0, 1)
         age = first_age + share_run * (last_age - first_age)
-        band, weight = _band(age, ages[-1]), merged.weight[block] + np.zeros_like(age)
-        cell, into_band = (first_cell + band).ravel(), weight * (age - ages[band])
+        band = _band(age, ages[-1])
+        weight = merged.weight[block] + np.zeros_like(age)
+        cell = (first_cell + band).ravel()
+        into_band = weight * (age - ages[band])
         weight_in_band += np.bincount(cell, weight.ravel(), len(weight_in_band))
         age_in_band += np.bincount(cell, into_band.ravel(), len(age_in_band))
 
@@ -133,7 +135,8 @@ def _exposure(spells: Spells, periods: Periods, ages: Array) -> Array:
 def counts(tables: Sequence[LexisTable], expected: Sequence[Array]) -> Counts:
     """Return one series from the parts of a group, given the failures expected in their cells."""
     log_ages = np.concatenate([table.log_ages for table in tables])
-    by_cell, failures = np.hstack(expected), np.hstack([table.failures for table in tables])
+    by_cell = np.hstack(expected)
+    failures = np.hstack([table.failures for table in tables])
     total, n_failures = by_cell.sum(axis=1), failures.sum(axis=1)
     is_watched = total > 0
     if is_watched.any():

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import betainc, gammaincinv, nbdtrik, ndtri, softmax
 
+from relcore.inference.draws import systematic
 from relcore.samples.arrays import Array, Ints
 
 _OWN_SHARE = 0.05
@@ -38,17 +39,17 @@ class Mixture:
 
     def factors(self, count: int) -> Array:
         """Return evenly spread draws of the factor from a single mixture, in a scattered order."""
-        for_component, for_score = _scattered_shares(count)
+        component_rank, score_rank = _scattered_ranks(count)
         order = np.argsort(self.variance, kind="stable")
-        picks = np.searchsorted(np.cumsum(self.weight[order]), for_component)
-        component = order[picks.clip(max=len(order) - 1)]
+        component = order[systematic(self.weight[order], count)[component_rank]]
+        share = (score_rank + 0.5) / count
         variance = self.variance[component]
-        relative = np.exp(np.sqrt(variance) * ndtri(for_score))
+        relative = np.exp(np.sqrt(variance) * ndtri(share))
         # So wide a component comes of months without a failure, which leave its lower side open
         # and not its upper. The gamma distribution, by which it was updated, has that skew.
         is_wide = variance > _WIDE
         wide = variance[is_wide]
-        relative[is_wide] = (wide * gammaincinv(1 / wide + 0.5, for_score[is_wide])).clip(1e-12)
+        relative[is_wide] = (wide * gammaincinv(1 / wide + 0.5, share[is_wide])).clip(1e-12)
         return np.exp(self.mean[component]) * relative
 
     def _negative_binomial(self, expected: Array) -> tuple[Array, Array]:
@@ -73,10 +74,10 @@ class Mixture:
 
 
 @cache
-def _scattered_shares(count: int) -> tuple[Array, Array]:
-    """Return the middles of so many equal strata, in two orders that fill a cube with a third."""
+def _scattered_ranks(count: int) -> tuple[Ints, Ints]:
+    """Return two orders of so many strata. With the plain order, they fill a cube evenly."""
     steps = np.arange(count) / _PLASTIC_NUMBER ** np.array([[1], [2]]) % 1
-    first, second = (steps.argsort(axis=1).argsort(axis=1) + 0.5) / count
+    first, second = steps.argsort(axis=1).argsort(axis=1)
     return first, second
 
 

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from relcore.models.calendar.dynamics import CANDIDATES, Dynamics
-from relcore.models.calendar.filtering import Filtered, Start, Window, filtered, seasons
+from relcore.models.calendar.filtering import Start, Window
 from relcore.models.calendar.lexis import Counts, LexisTable, counts
 from relcore.models.calendar.mixtures import Mixture, batches, weights
 from relcore.models.calendar.quiet import without_periods
+from relcore.models.calendar.tracking import Filtered, filtered, seasons
 from relcore.samples.arrays import Array, Mask
 from relcore.samples.timeline import Periods
 
@@ -57,7 +58,8 @@ class Ageing:
     @cached_property
     def alike(self) -> Counts:
         """The counts if all groups aged as the fleet does, which is safer for their sum."""
-        groups, tilt = self.counts, (self.fleet_shape - self.shape)[:, None]
+        groups = self.counts
+        tilt = (self.fleet_shape - self.shape)[:, None]
         expected = groups.expected * np.exp(tilt * groups.log_age)
         earlier = _earlier(expected.shape[1])
         is_used = _periods_used(expected > 0, earlier)
@@ -94,7 +96,10 @@ def ageing(tables: Iterable[LexisTable], n_periods: int) -> Ageing:
     """Fit each group's hazard roughly, leaving out the periods that may be raising an alarm."""
     earlier = _earlier(n_periods)
     log_prior = -(np.log(_SHAPES) ** 2) / (2 * _LOG_SHAPE_VARIANCE)
-    series, shapes, exposure, fleet_profile = [], [], [], log_prior.copy()
+    series = []
+    shapes = []
+    exposure = []
+    fleet_profile = log_prior.copy()
     for table in tables:
         profile = _profile(table, earlier)
         shape, _ = _peak(profile + log_prior)
@@ -133,7 +138,8 @@ def _peak(profile: Array) -> tuple[float, float]:
     """Return the best shape and its variance, from a parabola through the top of the grid."""
     top = int(np.clip(profile.argmax(), 1, len(profile) - 2))
     before, middle, after = profile[top - 1 : top + 2]
-    step, curvature = np.log(_SHAPES[1] / _SHAPES[0]), max(2 * middle - before - after, 1e-3)
+    step = np.log(_SHAPES[1] / _SHAPES[0])
+    curvature = max(2 * middle - before - after, 1e-3)
     shape = _SHAPES[top] * np.exp(step * np.clip((after - before) / (2 * curvature), -1, 1))
     return float(shape), float((shape * step) ** 2 / curvature)
 
@@ -159,10 +165,8 @@ def expectation(
     Ageing, a season and the periods' own noise are expected. A further drift is not, since that is
     what an alarm is for. Nothing is learnt from the periods that are not to be judged.
     """
-    recorded, groups = (
-        groups.counts,
-        replace(groups, counts=without_periods(groups.counts, is_unjudged)),
-    )
+    recorded = groups.counts
+    groups = replace(groups, counts=without_periods(recorded, is_unjudged))
     dynamics = _candidates(periods)
     offsets = [(np.zeros(groups.counts.expected.shape), dynamics)]
     if (season := _season_of_others(groups, periods, dynamics)) is not None:

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.special import pdtr
 
 from relcore.models.calendar.dynamics import CANDIDATES
-from relcore.models.calendar.filtering import Start, Window, filtered
+from relcore.models.calendar.filtering import Start, Window
 from relcore.models.calendar.lexis import Counts
 from relcore.models.calendar.mixtures import Mixture, weights
+from relcore.models.calendar.tracking import filtered
 from relcore.samples.arrays import Array, Mask
 from relcore.samples.timeline import Periods
 
@@ -26,8 +27,10 @@ _MOST_TESTED = 12
 
 def quiet_periods(groups: Counts, periods: Periods) -> Mask:
     """Say in which periods the groups together had far fewer failures than there should be."""
-    is_quiet, first = np.zeros(len(periods), bool), 1
-    groups, gaps = groups.until(len(periods)), []
+    is_quiet = np.zeros(len(periods), bool)
+    first = 1
+    groups = groups.until(len(periods))
+    gaps = []
     for _ in range(_MOST_GAPS):
         lull = _next_lull(without_periods(groups, is_quiet), periods, first)
         if lull is None:
@@ -109,7 +112,8 @@ def _in_all_but_the_largest(groups: Counts, period: int, factor: float) -> tuple
 
 def _recurs_each_year(gaps: list[slice], periods: Periods) -> Mask:
     """Say which periods lie a year from another gap. If quiet themselves, they are a season."""
-    year, place = round(12 / periods.months), np.arange(len(periods))
+    year = round(12 / periods.months)
+    place = np.arange(len(periods))
     recurs = np.zeros(len(periods), bool)
     for gap in gaps:
         if gap.stop - gap.start < year:

@@ -29,7 +29,9 @@ class JointLikelihood(Likelihood):
         self, levels: Likelihood, members: Ints, items: Sequence[str], n_rows: int
     ) -> None:
         """`items` names the members' places, and `n_rows` counts the rows of all levels."""
-        self.levels, self.members, self._n_rows = levels, members, n_rows
+        self.levels = levels
+        self.members = members
+        self._n_rows = n_rows
         self.parameters = [replace(p, item=item) for item in items for p in levels.parameters]
         self.fixed = {
             p.key: levels.fixed[p.name] for p in self.parameters if p.name in levels.fixed
@@ -49,38 +51,40 @@ class JointLikelihood(Likelihood):
         """Yield each member's likelihood, with its points, its groups and its coordinates."""
         width = len(self.levels.parameters)
         for place, (likelihood, member) in enumerate(self._parts):
-            own = slice(place * width, (place + 1) * width)
-            yield likelihood, point[:, own], member[group], own
+            columns = slice(place * width, (place + 1) * width)
+            yield likelihood, point[:, columns], member[group], columns
 
     @property
     def distinct_failures(self) -> Array:
         return self.levels.distinct_failures[self.members].sum(axis=1)
 
     def __call__(self, point: Array, group: Ints) -> Array:
-        return np.sum([part(own, member) for part, own, member, _ in self._each(point, group)], 0)
+        parts = self._each(point, group)
+        return np.sum([part(at, member) for part, at, member, _ in parts], axis=0)
 
     def derivatives(
         self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
     ) -> Derivatives:
-        total, no_floor = Derivatives.zeros(*point.shape), np.full(len(point), -np.inf)
-        for part, own, member, place in self._each(point, group):
+        total = Derivatives.zeros(*point.shape)
+        no_floor = np.full(len(point), -np.inf)
+        for part, at, member, place in self._each(point, group):
             limits = Box(box.lower[:, place], box.upper[:, place])
-            value, gradient, hessian = part.derivatives(own, member, limits, no_floor, rough)
+            value, gradient, hessian = part.derivatives(at, member, limits, no_floor, rough)
             total.value[:] += value
             total.gradient[:, place], total.hessian[:, place, place] = gradient, hessian
         return total
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         parts = self._each(point, group)
-        return [value for part, own, member, _ in parts for value in part.values(own, member)]
+        return [value for part, at, member, _ in parts for value in part.values(at, member)]
 
     def start(self, group: Ints) -> Array:
         return np.hstack([part.start(member[group]) for part, member in self._parts])
 
     def log_prior(self, point: Array, group: Ints) -> Array | None:
         total = np.zeros(len(point))
-        for part, own, member, _ in self._each(point, group):
-            if (prior := part.matching_prior(own, member)) is None:
+        for part, at, member, _ in self._each(point, group):
+            if (prior := part.matching_prior(at, member)) is None:
                 return None
             total += prior
         return total
@@ -100,26 +104,34 @@ class JointLikelihood(Likelihood):
 def joint_fit(by_level: Fit, likelihood: JointLikelihood, diagnostics: Diagnostics) -> Fit:
     """Put the levels' own estimates side by side. They are independent."""
     rows = np.searchsorted(by_level.group, likelihood.members)
-    (n_groups, n_members), width = rows.shape, by_level.point.shape[1]
+    n_groups, n_members = rows.shape
+    width = by_level.point.shape[1]
     covariance = np.einsum("gmij,mn->gminj", by_level.covariance[rows], np.eye(n_members))
     covariance = covariance.reshape(n_groups, n_members * width, n_members * width)
-    point, height = by_level.point[rows].reshape(n_groups, -1), by_level.log_likelihood[rows].sum(1)
+    point = by_level.point[rows].reshape(n_groups, -1)
+    log_likelihood = by_level.log_likelihood[rows].sum(1)
 
-    search, group, ones = by_level.search, np.arange(n_groups), np.ones(n_groups, np.intp)
+    search = by_level.search
+    group = np.arange(n_groups)
+    ones = np.ones(n_groups, np.intp)
     steps = search.evaluations[np.searchsorted(search.group, likelihood.members)].sum(axis=1)
-    record = SearchRecord(group, search.optimiser, height, steps, ones, ones, point)
-    return Fit(likelihood, diagnostics, group, point, covariance, height, record)
+    record = SearchRecord(group, search.optimiser, log_likelihood, steps, ones, ones, point)
+    return Fit(likelihood, diagnostics, group, point, covariance, log_likelihood, record)
 
 
 def member_fit(joint: Fit, place: int) -> Fit:
     """Take one level's own fit out of a joint fit of a single group."""
     assert isinstance(joint.likelihood, JointLikelihood)
-    levels, group = joint.likelihood.levels, joint.likelihood.members[:, place]
-    own = slice(place * len(levels.parameters), (place + 1) * len(levels.parameters))
-    point, covariance = joint.point[:, own], joint.covariance[:, own, own]
-    height, diagnostics = levels(point, group), Diagnostics.fresh(len(levels.box.lower))
-    search = replace(joint.search, group=group, log_likelihood=height, point=point)
-    return Fit(levels, diagnostics, group, point, covariance, height, search)
+    levels = joint.likelihood.levels
+    group = joint.likelihood.members[:, place]
+    width = len(levels.parameters)
+    columns = slice(place * width, (place + 1) * width)
+    point = joint.point[:, columns]
+    covariance = joint.covariance[:, columns, columns]
+    log_likelihood = levels(point, group)
+    diagnostics = Diagnostics.fresh(len(levels.box.lower))
+    search = replace(joint.search, group=group, log_likelihood=log_likelihood, point=point)
+    return Fit(levels, diagnostics, group, point, covariance, log_likelihood, search)
 
 
 def quantile_ratio(model: LifeModel, share: float) -> Quantity:

@@ -33,10 +33,12 @@ class LogRank(NamedTuple):
 @np.errstate(all="ignore")
 def log_rank(sets: RiskSets, n_levels: int, baseline: int) -> LogRank:
     observed, expected = np.zeros((2, n_levels))
-    covariance, in_pairs = np.zeros((n_levels, n_levels)), np.zeros((2, n_levels))
+    covariance = np.zeros((n_levels, n_levels))
+    in_pairs = np.zeros((2, n_levels))
     for at_risk, failing in _tables(sets, n_levels):
         n_at_risk, n_failing = at_risk.sum(axis=1), failing.sum(axis=1)
-        share, spread = at_risk / n_at_risk[:, None], _tie_spread(n_at_risk, n_failing)
+        share = at_risk / n_at_risk[:, None]
+        spread = _tie_spread(n_at_risk, n_failing)
         observed += failing.sum(axis=0)
         expected += n_failing @ share
         covariance += np.diag(spread @ share) - (share.T * spread) @ share
@@ -62,7 +64,8 @@ def _tie_spread(n_at_risk: Array, n_failing: Array) -> Array:
 def _pair_p_values(observed: Array, in_all: Array, expected: Array, variance: Array) -> Array:
     """Return the chi-squared p-values or, on few failures, the binomial mid-p if that is larger."""
     statistic = (observed - expected) ** 2 / np.where(variance > _LEAST_VARIANCE, variance, np.nan)
-    p_values, share = chdtrc(1, statistic), expected / in_all
+    p_values = chdtrc(1, statistic)
+    share = expected / in_all
 
     def at_least(count: Array) -> Array:
         tail = betainc(count, in_all - count + 1, share)
@@ -82,7 +85,8 @@ def _tables(sets: RiskSets, n_levels: int) -> Iterator[tuple[Array, Array]]:
 
     changes = table(sets.first, sets.level, sets.count) - table(sets.last, sets.level, sets.count)
     failures = table(sets.failed_at, sets.level[sets.failed_rows], sets.count[sets.failed_rows])
-    at_risk, step = np.zeros(n_levels), max(_CELLS_PER_BLOCK // n_levels, 1)
+    at_risk = np.zeros(n_levels)
+    step = max(_CELLS_PER_BLOCK // n_levels, 1)
     for first in range(0, len(sets.ages), step):
         ages = slice(first, min(first + step, len(sets.ages)))
         block = at_risk + np.cumsum(changes[ages].toarray(), axis=0)

@@ -84,7 +84,7 @@ class FixedTest:
 
     @np.errstate(all="ignore")
     def telling_levels(self) -> Array:
-        """Return true levels that span the operating characteristic. No test has NaN or inf."""
+        """Return true levels that span the operating characteristic; NaN or inf at size 0."""
         if self.timed:
             return special.gammainccinv(self.allowed + 1, _PASS_CHANCES) / self.size
         per_trial = special.betainccinv(self.allowed + 1, self.size - self.allowed, _PASS_CHANCES)

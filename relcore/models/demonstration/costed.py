@@ -101,7 +101,8 @@ def cost_plan(
     )
     limits = np.array([budget, time_limit])
     _check_limits(stakes, limits)
-    on_demand, in_time = stakes[: len(tasks)], stakes[len(tasks) :]
+    on_demand = stakes[: len(tasks)]
+    in_time = stakes[len(tasks) :]
     if not tasks:
         times = in_time.best_within(limits[None])[0]
         return TestingPlan([], float(in_time.priced_cost(times, _FACE_VALUE))), _rounded(times)

@@ -29,7 +29,7 @@ _SPAN_DECIMALS = 10
 _LOG_ODDS = np.linspace(-5.75, 5.75, 24)
 
 
-class Decision(IntEnum):
+class WaldDecision(IntEnum):
     """This is what a sequential test says of the results so far."""
 
     reject = -1
@@ -111,9 +111,12 @@ class WaldTest:
         return size if self.timed else np.floor(size * ROOM_FOR_ROUNDING)
 
     def decisions(self, size: Array, failures: Array) -> Ints:
-        """Return the `Decision` for each total size and total of failures."""
-        accepts, rejects = size >= self.accept_at(failures), size <= self.reject_at(failures)
-        return np.select([accepts, rejects], [Decision.accept, Decision.reject], Decision.go_on)
+        """Return the `WaldDecision` for each total size and total of failures."""
+        accepts = size >= self.accept_at(failures)
+        rejects = size <= self.reject_at(failures)
+        return np.select(
+            [accepts, rejects], [WaldDecision.accept, WaldDecision.reject], WaldDecision.go_on
+        )
 
     @np.errstate(all="ignore")
     def telling_levels(self) -> Array:
@@ -187,7 +190,8 @@ def _transition(timed: bool, span: float, levels: Array, n_counts: int) -> tuple
 
     The first are of going from each count to each other, and the second of more than each count.
     """
-    counts, level = np.arange(n_counts), levels[:, None]
+    counts = np.arange(n_counts)
+    level = levels[:, None]
     if timed:
         expected = level * span
         log_chances = special.xlogy(counts, expected) - expected - special.gammaln(counts + 1)

@@ -32,15 +32,18 @@ class Remainder(NamedTuple):
 def remainder(intervals: FrequencyTable, within: Array, mean: Array, spread: Array) -> Remainder:
     """Correct the gamma posterior with this mean and relative variance, given each interval's Δ."""
     group = np.repeat(np.arange(len(intervals.sizes)), intervals.sizes)
-    half, shape = within / 2 * mean[:, group], 1 / np.maximum(spread, 1e-14)
+    half = within / 2 * mean[:, group]
+    shape = 1 / np.maximum(spread, 1e-14)
 
     # The log of the factor over its gamma mean is found where the whole posterior peaks.
     mode = np.zeros_like(mean)
     for _ in range(_NEWTON_STEPS):
         x = half * np.exp(mode[:, group])
         slope = np.where(x < _SMALL, x**2 / 3, x / np.tanh(x) - 1)
-        bend = np.where(x < _SMALL, 2 * x**2 / 3, slope + 1 - (x / np.sinh(x.clip(max=700))) ** 2)
-        curvature = shape * np.exp(mode) - by_group(intervals, bend)
+        second_derivative = np.where(
+            x < _SMALL, 2 * x**2 / 3, slope + 1 - (x / np.sinh(x.clip(max=700))) ** 2
+        )
+        curvature = shape * np.exp(mode) - by_group(intervals, second_derivative)
         curvature = np.maximum(curvature, 1e-3 * shape)
         mode += ((by_group(intervals, slope) - shape * np.expm1(mode)) / curvature).clip(-1, 1)
 

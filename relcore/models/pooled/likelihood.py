@@ -27,7 +27,7 @@ _FIRST_VARIANCES = (0.0, 0.03, 0.2, 1.0, 4.0)
 _INTERVALS_PER_BLOCK = 100_000
 
 
-class Posterior(NamedTuple):
+class GroupPosteriors(NamedTuple):
     """What each group's records say, by parameter point and group."""
 
     log_likelihood: Array
@@ -52,7 +52,9 @@ class PooledLikelihood(RowwiseLikelihood):
     SAMPLED = "groups"
 
     def __init__(self, name: str, sample: PooledSample, limits: Limits) -> None:
-        self.name, self.sample, self.sums = name, sample, WeibullSums(sample)
+        self.name = name
+        self.sample = sample
+        self.sums = WeibullSums(sample)
         n_groups = len(sample.n_failures)
         super().__init__(MODELS[name], self._coordinates(limits), limits, np.arange(n_groups))
         self.evidence = np.array([sample.n_failures.sum()])
@@ -67,7 +69,8 @@ class PooledLikelihood(RowwiseLikelihood):
 
     def _coordinates(self, limits: Limits) -> list[Coordinate]:
         sample = self.sample
-        n_failures, (ages, weights) = sample.n_failures.sum(), sample.failure_ages
+        n_failures = sample.n_failures.sum()
+        ages, weights = sample.failure_ages
         noise = len(sample.n_failures) / n_failures
         variance = variance_coordinate(noise, *limits.get(FRAILTY_VARIANCE.key, ()))
         rate = n_failures / self._hazards(np.ones(1)).sum() / sample.longest
@@ -101,16 +104,18 @@ class PooledLikelihood(RowwiseLikelihood):
         return self.summed(self.posterior(self.values(point, group)).log_likelihood, group)
 
     @np.errstate(all="ignore")
-    def posterior(self, values: Sequence[Array]) -> Posterior:
+    def posterior(self, values: Sequence[Array]) -> GroupPosteriors:
         shape, scale, variance = weibull_values(values)
         running = self.sums.running(shape)
         n_rows = len(self.sample.intervals) + len(self.cluster)
         n_blocks = min(1 + len(shape) * n_rows // _INTERVALS_PER_BLOCK, max(len(shape), 1))
         arrays = (np.array_split(array, n_blocks) for array in (shape, scale, variance, running))
         blocks = [self._posterior(*block) for block in zip(*arrays, strict=True)]
-        return Posterior(*map(np.concatenate, zip(*blocks, strict=True)))
+        return GroupPosteriors(*map(np.concatenate, zip(*blocks, strict=True)))
 
-    def _posterior(self, shape: Array, scale: Array, variance: Array, running: Array) -> Posterior:
+    def _posterior(
+        self, shape: Array, scale: Array, variance: Array, running: Array
+    ) -> GroupPosteriors:
         sample, intervals = self.sample, self.sample.intervals
         log_pace = (shape * np.log(sample.longest / scale))[:, None]
         within = np.exp(log_pace) * self.sums.within_intervals(shape)
@@ -125,14 +130,15 @@ class PooledLikelihood(RowwiseLikelihood):
         if len(intervals):
             correction, mean, spread = remainder(intervals, within, mean, spread)
             log_likelihood += correction
-        return Posterior(log_likelihood, mean, spread, hazard)
+        return GroupPosteriors(log_likelihood, mean, spread, hazard)
 
     @cached_property
     def _first_point(self) -> Array:
         """The best of a grid, since the likelihood can peak both at a variance of 0 and above."""
         shapes = _FIRST_SHAPES if self.name == "weibull" else np.ones(1)
         shapes = np.array([self.fixed["shape"]]) if "shape" in self.fixed else shapes
-        n_failures, hazards = self.sample.n_failures, self._hazards(shapes)
+        n_failures = self.sample.n_failures
+        hazards = self._hazards(shapes)
         candidates = []
         for (shape, hazard), variance in product(
             zip(shapes, hazards, strict=True), _FIRST_VARIANCES
@@ -142,8 +148,8 @@ class PooledLikelihood(RowwiseLikelihood):
                 weight = 1 / (1 + variance * pace * hazard)
                 pace = (weight @ n_failures) / (weight @ hazard)
             scale = self.sample.longest * pace ** (-1 / shape)
-            own = [shape, scale] if self.name == "weibull" else [1 / scale]
-            candidates.append([*own, variance])
+            weibull = [shape, scale] if self.name == "weibull" else [1 / scale]
+            candidates.append([*weibull, variance])
         group = np.zeros(len(candidates), np.intp)
         points = self.space.point(list(np.array(candidates).T), group)
         return points[np.nan_to_num(self(points, group), nan=-np.inf).argmax()]

@@ -43,16 +43,17 @@ class WeibullSums:
         if len(distinct) <= _NODES or n_powers <= _MOST_POWERS:
             return self._exactly(distinct)[place]
         # The log of a sum of powers is a very smooth function of the log of the shape.
-        domain, nodes = np.log(distinct[[0, -1]]), chebyshev.chebpts1(_NODES)
+        domain = np.log(distinct[[0, -1]])
+        nodes = chebyshev.chebpts1(_NODES)
         at_nodes = self._exactly(np.exp(domain.mean() + np.ptp(domain) / 2 * nodes))
         coefficients = chebyshev.chebfit(nodes, np.log(at_nodes.clip(1e-300)), _NODES - 1)
         offset, stretch = Chebyshev([0], domain).mapparms()
-        return np.exp(
-            chebyshev.chebvander(offset + stretch * np.log(shapes), _NODES - 1) @ coefficients
-        )
+        polynomials = chebyshev.chebvander(offset + stretch * np.log(shapes), _NODES - 1)
+        return np.exp(polynomials @ coefficients)
 
     def _exactly(self, shapes: Array) -> Array:
-        sample, sums = self.sample, []
+        sample = self.sample
+        sums = []
         n_blocks = min(1 + len(shapes) * len(self._log_ends) // _CELLS_PER_BLOCK, len(shapes))
         for block in np.array_split(shapes[:, None], max(n_blocks, 1)):
             until_end = by_group(sample.ends, np.exp(block * self._log_ends))

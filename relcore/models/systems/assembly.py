@@ -65,9 +65,10 @@ class Assembly:
         return self._diagram.n_nodes + sum(part._own_size for part in self._copied.values())
 
     def cumulative_hazard(self, of_lives: Sequence[Array]) -> Array:
-        """Return the system's, given each life's. Those broadcast against each other."""
+        """Return the system's cumulative hazard from each life's, which broadcast together."""
         of_lives = np.broadcast_arrays(*of_lives)
-        flat, hazard = [life.ravel() for life in of_lives], np.empty(of_lives[0].size)
+        flat = [life.ravel() for life in of_lives]
+        hazard = np.empty(of_lives[0].size)
         for cells in self._batches(len(hazard)):
             blocks = self.block_chances([Chances.of(life[cells]) for life in flat])
             hazard[cells] = self.chances(blocks).cumulative_hazard
@@ -93,7 +94,8 @@ class Assembly:
     def _of_unit(self, unit: Unit, blocks: Mapping[str, Chances]) -> Chances:
         if isinstance(unit, str):
             return blocks[unit]
-        one, spare = self._copied[unit].chances(blocks), unit.count - unit.needed
+        one = self._copied[unit].chances(blocks)
+        spare = unit.count - unit.needed
         return Chances(
             betainc(unit.needed, spare + 1, one.working.clip(max=1)),
             betainc(spare + 1, unit.needed, one.failed.clip(max=1)),
@@ -118,25 +120,27 @@ class Assembly:
         Where a block stands for several units, this is the greatest of theirs.
         """
         working, failed = self._by_node(blocks)
-        reached, found = np.zeros_like(working), dict[str, Array]()
+        importances: dict[str, Array] = {}
+        reached = np.zeros_like(working)
         reached[-1] = 1.0
         for unit, nodes, if_working, if_failed in reversed(self._diagram.questions):
-            own = self._of_unit(unit, blocks)
-            np.add.at(reached, if_working, reached[nodes] * own.working)
-            np.add.at(reached, if_failed, reached[nodes] * own.failed)
+            chances = self._of_unit(unit, blocks)
+            np.add.at(reached, if_working, reached[nodes] * chances.working)
+            np.add.at(reached, if_failed, reached[nodes] * chances.failed)
             by_failing = failed[if_failed] - failed[if_working]
             by_working = working[if_working] - working[if_failed]
             decides = np.where(failed[if_working] < 0.5, by_failing, by_working)
             of_unit = (reached[nodes] * decides).sum(axis=0)
             for name, within in self._within(unit, blocks).items():
-                found[name] = np.maximum(found.get(name, 0.0), of_unit * within)
-        return found
+                importances[name] = np.maximum(importances.get(name, 0.0), of_unit * within)
+        return importances
 
     def _within(self, unit: Unit, blocks: Mapping[str, Chances]) -> Mapping[str, Array | float]:
         """Return the importance of each block for a unit."""
         if isinstance(unit, str):
             return {unit: 1.0}
-        part, spare = self._copied[unit], unit.count - unit.needed
+        part = self._copied[unit]
+        spare = unit.count - unit.needed
         one = part.chances(blocks)
         # One copy decides if just one too few of the others work.
         log_chance = xlogy(unit.needed - 1, one.working) + xlogy(spare, one.failed)

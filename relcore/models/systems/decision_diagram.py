@@ -5,6 +5,7 @@ twice, so the chance of a path is a product.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,10 +40,13 @@ class DecisionDiagram(NamedTuple):
     n_nodes: int
 
 
+# A structure's diagram is needed to check the settings, and again to run them.
+@lru_cache(maxsize=32)
 def decision_diagram(structure: Structure) -> DecisionDiagram:
     """Return the diagram. Its size depends on the order of the units, so two orders are tried."""
     standing = list(units_of(structure))
-    by_first, by_last = list(dict.fromkeys(standing)), list(dict.fromkeys(standing[::-1]))[::-1]
+    by_first = list(dict.fromkeys(standing))
+    by_last = list(dict.fromkeys(standing[::-1]))[::-1]
     try:
         return _Builder(by_first).diagram(structure)
     except TooTangled:
@@ -94,7 +98,8 @@ class _Builder:
         if not isinstance(structure, Gate):
             return self._node(self._places[structure], WORKS, FAILED)
         # `at_least[k]` works while at least k of the parts from `place` on do.
-        needed, n_parts = structure.needed, len(structure.parts)
+        needed = structure.needed
+        n_parts = len(structure.parts)
         at_least = [WORKS, *[FAILED] * needed]
         for place in reversed(range(n_parts)):
             part = self._built(structure.parts[place])
@@ -114,7 +119,8 @@ class _Builder:
         kept = np.array(sorted(reached, key=lambda number: (-nodes[number, 0], number)))
         renumbered = np.zeros(len(nodes), np.intp)
         renumbered[kept] = np.arange(len(kept))
-        places, successors = nodes[kept, 0], renumbered[nodes[kept, 1:]]
+        places = nodes[kept, 0]
+        successors = renumbered[nodes[kept, 1:]]
         edges = np.r_[np.flatnonzero(np.diff(places)) + 1, len(kept)].tolist()
         questions = [
             Question(self._order[places[start]], slice(start, end), *successors[start:end].T)

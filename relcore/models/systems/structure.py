@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """It works while at least `needed` of its parts do. Series needs all, and parallel one."""
+    """A gate works while at least `needed` of its parts do: all in series, one in parallel."""
 
     needed: int
     parts: tuple["Structure", ...]
@@ -15,7 +15,7 @@ class Gate:
 
 @dataclass(frozen=True, eq=False)
 class Copies:
-    """It works while at least `needed` of `count` copies do. They are units of their own."""
+    """A set of `count` independent copies of a part, which works while at least `needed` do."""
 
     needed: int
     count: int
@@ -25,7 +25,7 @@ class Copies:
 Structure: TypeAlias = str | Gate | Copies
 """A name is one unit, however often it stands."""
 Unit: TypeAlias = str | Copies
-"""These fail independently of each other."""
+"""Units fail independently of each other."""
 
 
 def units_of(structure: Structure) -> Iterator[Unit]:

@@ -34,7 +34,7 @@ QUANTITIES = (
     "failure_probability_median",
 )
 
-Figures = dict[str, list[Estimate]]
+ByEstimator = dict[str, list[Estimate]]
 """These are the estimates, by the name of their estimator."""
 
 

@@ -14,7 +14,7 @@ from relcore.inference.quantities import Estimate, Name
 from relcore.models.life.censoring import censored_log_likelihood, survival_factors
 from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.standard import Standard
-from relcore.models.zero_failure.figures import Asked, Figures, as_bound, figure
+from relcore.models.zero_failure.figures import Asked, ByEstimator, as_bound, figure
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
 
@@ -51,8 +51,8 @@ class KnownSpread:
 
     def values(self, location: float) -> list[float]:
         """Return the model's parameters, in their order, given the one that is not known."""
-        is_known = (p.name == self.model.naming.spread for p in self.model.parameters)
-        return [self.spread if known else location for known in is_known]
+        known = self.model.naming.spread
+        return [self.spread if p.name == known else location for p in self.model.parameters]
 
     def location_at(self, mu: Array) -> Array:
         """Return the parameter that is not known, for this mu."""
@@ -73,7 +73,7 @@ def _standard_rule(standard: Standard) -> tuple[Array, Array]:
 @np.errstate(all="ignore")
 def known_spread_figures(
     sample: Lifetimes, group: Ints, known: KnownSpread, asked: Asked, confidence: float
-) -> Figures:
+) -> ByEstimator:
     """Return every estimator's figures for these groups, in which no unit failed."""
     standard, sigma = known.model.standard, known.sigma
     z_points, z_weights = _standard_rule(standard)

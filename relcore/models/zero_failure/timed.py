@@ -16,7 +16,7 @@ from relcore.models.life.censoring import exposure_rows
 from relcore.models.zero_failure.figures import (
     RULES,
     Asked,
-    Figures,
+    ByEstimator,
     Prior,
     as_bound,
     between,
@@ -69,7 +69,7 @@ def time_on_test(sample: Lifetimes, group: Ints, shape: float | None = None) -> 
 @np.errstate(all="ignore")
 def timed_figures(
     exposure: Exposure, asked: Asked, confidence: float, prior: Prior | None
-) -> Figures:
+) -> ByEstimator:
     """Return every estimator's figures."""
     failures = exposure.failures
     bounds = _plug_in(exposure, asked, gammaincinv(failures + 1, confidence))

@@ -5,14 +5,14 @@ from scipy.optimize.elementwise import find_root
 from scipy.special import betainc, betaincinv
 
 from relcore.inference.quantities import Estimate, Level, Name
-from relcore.models.zero_failure.figures import RULES, Figures, Prior, as_bound, figure
+from relcore.models.zero_failure.figures import RULES, ByEstimator, Prior, as_bound, figure
 from relcore.samples.arrays import Array, Ints, Mask
 
 
 @np.errstate(all="ignore")
 def trial_figures(
     group: Ints, k: Array, n: Array, confidence: float, prior: Prior | None
-) -> Figures:
+) -> ByEstimator:
     """Return every estimator's failure probability, for groups with k failures in n demands."""
 
     def estimate(
