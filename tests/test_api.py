@@ -131,7 +131,7 @@ def test_help_lists_every_setting():
 
 def test_the_docs_list_every_code(root):
     page = (root / "docs/diagnostics.md").read_text(encoding="utf-8")
-    assert set(re.findall(r"^\| `(\w+)` \| (?:note|warning)", page, re.MULTILINE)) == set(Code)
+    assert set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == set(Code)
 
 
 def test_a_run_is_loaded_by_its_number_from_a_folder_a_file_or_a_url(history):

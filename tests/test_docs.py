@@ -3,6 +3,9 @@
 A command's output follows it in its `console` block. That of a query or a snippet is a `text` block
 directly below it. What is shown must be whole, consecutive lines of the real output, except that a
 line of "..." stands for any lines, and that times, durations and hashes may differ.
+
+The tutorial is followed from top to bottom in an empty folder. The other pages start from a project
+that has run config/every_method.yaml.
 """
 
 import os
@@ -13,9 +16,12 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+REFERENCE_PAGES = [page for page in PAGES if page != TUTORIAL]
 
 VOLATILE = {
     "<time>": r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(Z| UTC)?",
@@ -29,7 +35,7 @@ FENCED_LINES = r"((?:(?!```).*\n)*)```\n"
 def code_blocks(language):
     """Yield a name for each block of this language, its text, and the output shown below it."""
     pattern = rf"^```{language}\n{FENCED_LINES}(?:\n*```text\n{FENCED_LINES})?"
-    for page in PAGES:
+    for page in REFERENCE_PAGES:
         for place, (text, shown) in enumerate(re.findall(pattern, page.read_text(), re.MULTILINE)):
             yield f"{page.stem}-{place}", text, shown
 
@@ -63,6 +69,11 @@ def assert_shown(shown, printed):
     assert is_excerpt(shown, printed), f"The docs show:\n{shown}\nThe real output is:\n{printed}"
 
 
+def commands(session):
+    """Return each command of a `console` block, with the output shown below it."""
+    return re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", session, re.MULTILINE)
+
+
 def shell(command, folder):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     ended = subprocess.run(
@@ -75,11 +86,9 @@ def shell(command, folder):
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
-    # Two runs, of which the newest is the example as it ships.
-    shell(
-        "relcore init && cp data/fans.csv all && head -50 all > data/fans.csv && relcore run",
-        folder,
-    )
+    shell("relcore init && cp config/every_method.yaml config/config.yaml", folder)
+    # Two runs, of which the newest has the data as they ship.
+    shell("cp data/fans.csv all && head -50 all > data/fans.csv && relcore run", folder)
     shell("mv all data/fans.csv && relcore run", folder)
     return folder
 
@@ -102,8 +111,43 @@ def test_only_times_and_hashes_may_differ_from_what_is_shown(shown, matches):
 
 @pytest.mark.parametrize("session", blocks("console"))
 def test_commands_run_and_print_what_is_shown(example, session):
-    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", session, re.MULTILINE):
+    for command, shown in commands(session):
         assert_shown(shown, shell(command, example))
+
+
+def test_the_tutorial_can_be_followed_from_an_empty_folder(tmp_path):
+    folder = tmp_path
+    steps = re.findall(rf"^```(\w+)\n{FENCED_LINES}", TUTORIAL.read_text(), re.MULTILINE)
+    for language, text in steps:
+        config = folder / "config/config.yaml"
+        if language == "yaml":
+            is_addition = text.startswith(" ")
+            config.write_text(config.read_text() + text if is_addition else text)
+        elif language == "cron":
+            config.write_text(re.sub(r" *as_of:.*\n", "", config.read_text()))
+            job = text.split(maxsplit=5)[-1].replace("/srv/relcore/.venv/bin/", "")
+            shell(job.replace("/srv/gearboxes", f"'{folder}'"), tmp_path)
+        else:
+            for command, shown in commands(text):
+                if command.startswith("cd "):
+                    folder /= command.removeprefix("cd ")
+                else:
+                    assert_shown(shown, shell(command, folder))
+    assert "Published run 3" in (folder / "nightly.log").read_text()
+
+
+def test_the_short_example_prints_two_screens_at_most(tmp_path):
+    shell("relcore init", tmp_path)
+    printed = shell("relcore run", tmp_path)
+    assert "Published run 1" in printed
+    assert len(printed.splitlines()) <= 100
+
+
+def test_the_short_example_is_a_part_of_the_one_with_every_method():
+    short = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+    full = yaml.safe_load((ROOT / "config/every_method.yaml").read_text())
+    for section in ("datasets", "analyses"):
+        assert short[section] == {name: full[section][name] for name in short[section]}
 
 
 def test_summaries_that_are_shown_are_those_of_the_example(example):

@@ -81,6 +81,7 @@ def test_blocks_can_be_shared_but_not_without_limit():
 def test_the_committed_schema_is_current_and_tells_good_from_bad(root):
     schema = json.loads((root / "config/config.schema.json").read_text())
     assert schema == json_schema(), "run `make schema`"
-    jsonschema.validate(yaml.safe_load((root / "config/config.yaml").read_text()), schema)
+    for name in ("config.yaml", "every_method.yaml"):
+        jsonschema.validate(yaml.safe_load((root / "config" / name).read_text()), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(GOOD.replace("models", "modles")), schema)

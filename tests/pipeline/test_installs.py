@@ -58,7 +58,7 @@ def test_an_install_runs_the_example_outside_the_checkout(checkout, tmp_path, so
 
 
 def test_plain_snakemake_does_what_relcore_run_does(checkout):
-    config = yaml.safe_load((checkout / "config/config.yaml").read_text())
+    config = yaml.safe_load((checkout / "config/every_method.yaml").read_text())
     config["datasets"] = {name: config["datasets"][name] for name in ("fans", "wheels")}
     config["analyses"] = {name: config["analyses"][name] for name in ("fan_life", "young_wheels")}
     (checkout / "config/config.yaml").write_text(yaml.safe_dump(config))

@@ -47,15 +47,15 @@ def drawn(project):
 
 
 def test_the_example_shows_every_method_with_its_plots_and_declares_its_quantities(tmp_path):
-    for command in ("init", "run"):
+    for command in (["init"], ["run", "config/every_method.yaml"]):
         subprocess.run(
-            [sys.executable, "-m", "relcore", command],
+            [sys.executable, "-m", "relcore", *command],
             cwd=tmp_path,
             check=True,
             capture_output=True,
         )
     config, page = (
-        load(tmp_path / "config/config.yaml"),
+        load(tmp_path / "config/every_method.yaml"),
         (tmp_path / "results/report.html").read_text(),
     )
     assert (
