@@ -4,7 +4,7 @@ The programs that read a workbook or run a query import this, so it imports litt
 """
 
 # pathlib takes longer to import than a small sheet takes to read.
-# ruff: noqa: PTH103, PTH111, PTH118
+# ruff: noqa: PTH103, PTH111, PTH118, PTH120
 
 import os
 import signal
@@ -79,6 +79,17 @@ def limit_memory(kind: str, most_bytes: int) -> None:
         with suppress(ValueError, OSError):
             resource.setrlimit(getattr(resource, kind), (most_bytes, most_bytes))
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+
+def may_write(path: os.PathLike[str]) -> bool:
+    """Return whether this user may write to a file, and create others beside it."""
+    if sys.platform == "win32":
+        # There `os.access` ignores the rights. Elsewhere, to close a file would drop its locks.
+        try:
+            os.close(os.open(path, os.O_RDWR))
+        except PermissionError:
+            return False
+    return os.access(path, os.W_OK) and os.access(os.path.dirname(path) or ".", os.W_OK)
 
 
 def sync_folder(folder: os.PathLike[str]) -> None:

@@ -3,41 +3,53 @@
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
+from itertools import islice
 from urllib.parse import quote, unquote
 
 import sqlalchemy as sa
 
 from relcore.errors import PASSWORD_KEY, SettingError, printable, without_password
 
+MOST_URLS_IN_A_LINE = 100
+
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _DELIMITERS = re.compile(r"[@:/?&;=#\s]+")
-_PORT_AND_PATH = re.compile(r"\d{1,5}[/?]")
+_PASSWORD_OPTION = re.compile(r"(?i)[?&;]\w{0,20}(?:password|passwd|pwd)=([^&;\s]*)")
+_QUOTES = "'\"`{},.)"
+_PORT_IN_PROSE = re.compile(r"\d{1,5}([/?]|[,.;)]?\s)")
 _PORT_AND_OPTION = re.compile(r"\d{1,5}(/[\w.-]*)?\?\w+=")
 
 
-def holds_password(url: str, is_prose: bool = False) -> bool:
+def holds_password(text: str, is_prose: bool = False) -> bool:
     """Return whether a URL holds a password, or a part of one, that is not written as ${NAME}.
 
-    What SQLAlchemy takes for a password may be a port, and all up to the @ of a later option or,
-    in prose, of an e-mail address.
+    Prose may hold several URLs, and does not say where each ends.
     """
-    password = _password(url)
-    if (_PORT_AND_PATH if is_prose else _PORT_AND_OPTION).match(password):
-        password = ""
+    schemes = islice(re.finditer("://", text), MOST_URLS_IN_A_LINE if is_prose else 1)
+    passwords = [_password(text[scheme.end() :], is_prose) for scheme in schemes]
     # A connection string within the query has its own, encoded, `PWD=`.
-    after_keys = PASSWORD_KEY.split(unquote(url))[1:]
-    in_query = [re.split(r"[&;\s]", text, maxsplit=1)[0] for text in after_keys]
-    return any(_VARIABLE.sub("", text).strip("'\"{},") for text in (password, *in_query))
+    passwords += [
+        _VARIABLE.sub("", option).strip(_QUOTES)
+        for option in _PASSWORD_OPTION.findall(unquote(text))
+    ]
+    return any(_VARIABLE.sub("", password) for password in passwords)
 
 
-def _password(url: str) -> str:
-    """Return the password before a URL's host, whatever is wrong with its scheme or host."""
-    credentials, at, _ = url.partition("://")[2].rpartition("@")
-    with suppress(sa.exc.ArgumentError, ValueError):
-        return (sa.make_url(f"any://{credentials}@host").password or "") if at else ""
-    return credentials.partition(":")[2]
+def _password(after_scheme: str, is_prose: bool) -> str:
+    """Return the password before a URL's host, whatever is wrong with the rest of the URL."""
+    credentials = after_scheme.rpartition("@")[0]
+    try:
+        url = sa.make_url(f"any://{credentials.replace('@', '%40')}@host")
+    except (sa.exc.ArgumentError, ValueError):
+        return ""
+    user, password = url.username or "", url.password or ""
+    # The @ may be that of a later option or, in prose, of an e-mail address.
+    if _PORT_AND_OPTION.match(password):
+        return ""
+    if is_prose and (re.search(r"\s", user) or _PORT_IN_PROSE.match(password)):
+        return ""
+    return password.split("@")[0] if _VARIABLE.match(password) else password
 
 
 def resolved_url(written: str, key: str) -> tuple[sa.URL, Callable[[object], str]]:

@@ -5,6 +5,7 @@ Nothing in it is trusted: no member is unpacked under its own name, or run.
 
 import hashlib
 import json
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +16,7 @@ from urllib.parse import unquote
 
 from relcore.audit import crate, pages, source
 from relcore.audit.members import Members, members_of
+from relcore.audit.metadata import metadata
 from relcore.audit.software import has_archived_source
 from relcore.audit.verify import Verification
 from relcore.errors import MALFORMED, RelcoreError, printable
@@ -22,6 +24,8 @@ from relcore.files import digest
 from relcore.store.digests import Row, Sealed
 from relcore.store.history import CACHED_RESULTS, Run
 from relcore.wording import counted
+
+_COORDINATES = re.compile(r' (?:d|x|y|id|transform|clip-path|xlink:href)="[^"]*"')
 
 
 class Export:
@@ -80,14 +84,16 @@ class Export:
         if document is None:
             checked += " and without relcore's source"
         verification = Verification(faults, {run.run_id: actual[crate.RUN]}, checked)
-        if self._has_checksums:
-            verification.export_checksum = actual.get(crate.CHECKSUMS)
-            if not faults:
-                faults += self._checksum_faults(actual)
-            if not faults and self._exporter == pages.exporter():
-                faults += self._page_faults(actual, has_source=document is not None)
-            else:
-                verification.unproven = [crate.REPORT, crate.README]
+        if not self._has_checksums:
+            verification.unproven = [crate.README, crate.METADATA]
+            return verification
+        verification.export_checksum = actual.get(crate.CHECKSUMS)
+        if not faults:
+            faults += self._checksum_faults(actual)
+        if not faults and self._exporter == pages.exporter():
+            self._check_pages(verification, actual, has_source=document is not None)
+        else:
+            verification.unproven = [crate.REPORT, crate.README, crate.METADATA]
         return verification
 
     @property
@@ -149,11 +155,23 @@ class Export:
         if _sha256(crate.checksums(others)) != actual[crate.CHECKSUMS]:
             yield f"{crate.CHECKSUMS} was changed, or a file was, with its other listing."
 
-    def _page_faults(self, actual: Mapping[str, str], has_source: bool) -> Iterator[str]:
+    def _check_pages(
+        self, verification: Verification, actual: Mapping[str, str], has_source: bool
+    ) -> None:
         """Write the pages again, which only the software that made the export can do."""
-        for name, text in pages.pages(self.run, has_source).items():
-            if _sha256(text) != actual[name]:
-                yield f"{name} was changed."
+        sizes = self._members.sizes
+        listing = {name: (sizes[name], actual[name]) for name in self._listing}
+        listing.pop(crate.CHECKSUMS, None)
+        texts = pages.pages(self.run, has_source) | {crate.METADATA: metadata(self.run, listing)}
+        for name, text in texts.items():
+            if _sha256(text) == actual[name]:
+                continue
+            found = self._members.read(name).decode(errors="replace")
+            # Another processor may round a plot's coordinates differently.
+            if name == crate.REPORT and _without_plots(found) == _without_plots(text):
+                verification.unproven = [f"the plots of {name}"]
+            else:
+                verification.faults.append(f"{name} was changed.")
 
     def _result(self, sha256: str) -> Sealed:
         return Sealed(self._json(crate.result_name(sha256)))
@@ -165,6 +183,11 @@ class Export:
             raise RelcoreError(
                 f"{self.name}: {printable(name)} was changed: it is not JSON. Ask for a new export."
             ) from None
+
+
+def _without_plots(html: str) -> str:
+    """Return a report without the attributes that place the parts of its plots."""
+    return _COORDINATES.sub("", html)
 
 
 def _sha256(text: str) -> str:

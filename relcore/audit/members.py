@@ -39,7 +39,7 @@ class Members(ABC):
         self.name = shown(path)
         self.copies: Counter[str] = Counter()
         """How often each name is there, which in a zip file can be more than once."""
-        self._sizes: dict[str, int] = {}
+        self.sizes: dict[str, int] = {}
 
     @abstractmethod
     def _open(self, name: str) -> IO[bytes]: ...
@@ -63,7 +63,7 @@ class Members(ABC):
 
     def read(self, name: str) -> bytes:
         """Return a file's bytes, unless there are too many to hold in memory."""
-        if self._sizes.get(name, 0) > MOST_BYTES_IN_MEMORY:
+        if self.sizes.get(name, 0) > MOST_BYTES_IN_MEMORY:
             limit = MOST_BYTES_IN_MEMORY // GIB
             raise InputError(f"{self.name}: {printable(name)} is over the limit of {limit} GiB.")
         with self.opened(name) as member:
@@ -82,7 +82,7 @@ class Members(ABC):
 
     def _add(self, name: str, size: int) -> None:
         self.copies[name] += 1
-        self._sizes[name] = size
+        self.sizes[name] = size
 
 
 class _Zipped(Members):

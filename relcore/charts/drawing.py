@@ -131,6 +131,8 @@ def svg(chart: Chart) -> str:
     """Return a chart as an SVG element, with nothing in it that differs from run to run."""
     no_metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
     with _styled():
+        matplotlib.rcdefaults()  # The user's own style is back once the block ends.
+        matplotlib.rcParams.update(_STYLE)
         figure([chart]).savefig(file := io.StringIO(), format="svg", metadata=no_metadata)
     text = file.getvalue()
     return re.sub(r'(?<=<g) id="[^"]*"|(?<=>)\s+(?=<)', "", text[text.index("<svg") :])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 import typer
 
 from relcore.cli.options import DEFAULT_OUT, Cores, Format, FormatOption, Out, option, print_rows
-from relcore.errors import InputError, printable, quoted
+from relcore.errors import InputError, listed, printable, quoted
 from relcore.files import replacing, shown
 from relcore.report.text import write_csv
 
@@ -67,7 +67,9 @@ def verify(
     if faults:
         _fail(f"{shown(source)} does not verify:", list(dict.fromkeys(faults)))
 
-    print(f"Verified. {verification.checked}: all as published.")
+    unproven = "" if is_checksum else listed(verification.unproven)
+    exception = f", except perhaps {unproven}" if unproven else ""
+    print(f"Verified. {verification.checked}: all as published{exception}.")
     if is_checksum:
         print("The digest given is the export's checksum, which vouches for every file.")
         return
@@ -78,11 +80,10 @@ def verify(
         print(
             f"The digest of run {newest} is {digests[newest]}. Keep a copy elsewhere, for --digest."
         )
-    if verification.unproven:
+    if unproven:
         print(
-            f"Other software wrote {' and '.join(verification.unproven)}, so the run's digest does "
-            "not vouch for them. Give the export's checksum as --digest, or read the report that "
-            "`relcore report` writes from the export."
+            "Other software wrote those, so the run's digest does not vouch for them. Trust the "
+            "tables, or the report that `relcore report` writes from the export."
         )
 
 

@@ -13,7 +13,7 @@ _URL_SETTINGS = ("store", "url")
 def line_with_password(text: str) -> int | None:
     """Return the number of a line that holds a password, be it in a setting or in a comment."""
     for number, line in enumerate(text.splitlines(), 1):
-        if any(holds_password(f"://{url}", is_prose=True) for url in line.split("://")[1:]):
+        if holds_password(line, is_prose=True):
             return number
     try:
         document = parse(text, "")

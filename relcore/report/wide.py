@@ -19,6 +19,7 @@ MOST_ITEMS = 20
 NEAR_ONE = 0.9999
 DIGITS = 7
 DIGITS_NEAR_ONE = 12
+_NEAR_TIE = 1e-3
 _LARGEST_EXACT_POWER = 22
 _POWERS = np.array([float(10**power) for power in range(_LARGEST_EXACT_POWER + 1)])
 
@@ -149,7 +150,9 @@ def _rounded(values: Array) -> Array:
     # A whole number over an exact power of ten is the float that its digits spell.
     is_plain = (decimals >= 0) & (decimals <= _LARGEST_EXACT_POWER)
     power = _POWERS[np.where(is_plain, decimals, 0).astype(np.intp)]
-    rounded = np.rint(values * power) / power
+    scaled = values * power
+    rounded = np.rint(scaled) / power
+    is_plain &= np.abs(np.abs(scaled - np.rint(scaled)) - 0.5) > _NEAR_TIE
     for place in np.flatnonzero(~is_plain & np.isfinite(values)).tolist():
-        rounded[place] = float(f"{values[place]:.{DIGITS}g}")
+        rounded[place] = float(f"{values[place]:.{digits[place]}g}")
     return rounded

@@ -1,6 +1,5 @@
 """A store in the results folder's SQLite file."""
 
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -13,7 +12,7 @@ import sqlalchemy as sa
 
 from relcore.errors import InputError, RelcoreError
 from relcore.files import replacing, shown
-from relcore.portable import read_lock
+from relcore.portable import may_write, read_lock
 from relcore.store.formats import migrate, revision
 from relcore.store.tables import REVISION
 
@@ -96,7 +95,7 @@ def _readable(path: Path) -> Iterator[_Source]:
     """
     log = path.with_name(f"{path.name}-wal")
     index = path.with_name(f"{path.name}-shm")
-    if not path.is_file() or _may_write(path):
+    if not path.is_file() or may_write(path):
         yield _Source(path)
         return
     with read_lock(path, *_READERS_BYTES):
@@ -146,10 +145,6 @@ def _copy_at_rest(path: Path, log: Path, folder: Path) -> None:
             if sizes_and_times() == before:
                 return
     raise RelcoreError(f"{shown(path)} kept changing while it was being read. Try again.")
-
-
-def _may_write(path: Path) -> bool:
-    return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
 
 
 @contextmanager
@@ -226,7 +221,7 @@ def _connect(source: _Source, wait: float) -> sqlite3.Connection:
     elif source.is_at_rest:
         options = "immutable=1"
     else:
-        options = "mode=rw" if _may_write(source.path) else "mode=ro"
+        options = "mode=rw" if may_write(source.path) else "mode=ro"
     uri = f"{source.path.absolute().as_uri()}?{options}"
     connection = sqlite3.connect(uri, wait, uri=True, isolation_level=None)
     for pragma in pragmas:

@@ -83,6 +83,8 @@ def test_any_changed_or_missing_member_is_found_even_if_the_listing_is_forged_to
         for forged in (changed, missing, resummed(relisted)):
             ended = history.command("verify", packed(forged))
             assert (ended.code, name.split("/")[0] in ended.out + ended.err) == (1, True), name
+    redated = members | {METADATA: members[METADATA].replace(b'Published": "2', b'Published": "1')}
+    assert f"{METADATA} was changed" in history.command("verify", packed(resummed(redated))).out
     assert history.command("verify", packed(members | {SUMS: members[SUMS][65:]})).code == 1
     assert (
         "extra.txt was added" in history.command("verify", packed(members | {"extra.txt": b""})).out

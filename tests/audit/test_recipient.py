@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 
+import matplotlib
 import openpyxl
 import pytest
 from pytest import approx
@@ -64,6 +65,11 @@ def test_pages_by_other_software_rest_on_the_exports_checksum(exported, monkeypa
     assert (
         "vouches for every file" in exported.command("verify", "run.zip", "--digest", checksum).out
     )
+
+
+def test_a_readers_own_style_of_plots_does_not_disturb_the_check(exported):
+    with matplotlib.rc_context({"lines.linewidth": 9, "figure.facecolor": "0.9"}):
+        assert "all as published.\n" in exported.command("verify", "run.zip").out
 
 
 def test_the_commands_read_an_export_zipped_or_unpacked(exported, monkeypatch):

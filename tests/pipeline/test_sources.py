@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 from pytest import approx
 
+from relcore.config.passwords import line_with_password
 from relcore.errors import quoted
 from relcore.ingest.formats import queries
 
@@ -182,6 +183,7 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
                 "x://u:123/abc@h/d",
                 "x://u:${P}tail@h/d",
                 "x://u:a@b@h/d",
+                "x://u:@bc@h/d",
                 "x://u:" + "folded by YAML " * 9 + "@h/d",
                 "x:///?c=A%3BPassword%3Ds",
             )
@@ -195,6 +197,22 @@ def test_a_password_reaches_no_output_log_store_or_export(project, database, mon
 def test_a_config_may_hold_no_password_in_any_form(project, url, refused):
     project.config["datasets"]["pumps"] = {"kind": "lifetimes", "url": url, "query": "SELECT 1"}
     assert ("holds a password" in project.run(expect=2).err) == refused
+
+
+@pytest.mark.parametrize(
+    ("comment", "holds_one"),
+    [
+        ("ODBC: Driver=x;UID=reader;PWD=hunter2", True),
+        ("was x://u:@bc123@db/x", True),
+        ("see https://wiki/a, or x://u:ab://cd@db/x", True),
+        ("from https://fleet.example, contact: a@b.example", False),
+        ("on x://db:5432, says a@b.example", False),
+        ("as in x://db/x?password=${PW}.", False),
+        ("as in x://u:${PW}@db/x, says a@b.example", False),
+    ],
+)
+def test_a_comment_is_searched_for_passwords_too(comment, holds_one):
+    assert line_with_password(f"a: 1\nb: 2  # {comment}\n") == (2 if holds_one else None)
 
 
 def test_a_password_in_a_comment_is_refused_and_a_port_is_not(project):

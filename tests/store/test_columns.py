@@ -46,6 +46,7 @@ def test_the_csv_is_that_of_the_csv_module(rows):
 
 def test_rounding_is_that_of_pythons_format():
     values = np.random.default_rng(0).normal(size=5000) * 10.0 ** np.arange(-50, 50).repeat(50)
+    values = np.r_[values, 12345.675, 5872.6095]
     assert wide._rounded(values).tolist() == [float(f"{value:.7g}") for value in values]
     assert wide._rounded(np.array([0.99999123456789123, 0.0])).tolist() == [0.999991234568, 0]
 

@@ -167,7 +167,7 @@ def read_only(history, monkeypatch):
     """A connection of a user who may not write, and for whom nothing can be copied."""
     before = set(history.out.iterdir())
     with monkeypatch.context() as patch:
-        patch.setattr(sqlite, "_may_write", lambda path: False)
+        patch.setattr(sqlite, "may_write", lambda path: False)
         patch.setattr(sqlite, "tempfile", None)
         opening = sqlite.reading(history.out / sqlite.FILE_NAME)
         connection = opening.__enter__()
