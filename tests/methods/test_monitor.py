@@ -207,3 +207,32 @@ def test_a_small_fleet_whose_records_stop_is_too_quiet_too():
     frame = fleets.fleet(np.random.default_rng(7), 1000, per_month=4)
     diagnostics = monitor(frame, month_end(60)).diagnostics
     assert "2024-02" in diagnostics.query("code == 'too_quiet'").message.item()
+
+
+def even_fleet(**months):
+    """5,000 units, of which exactly 12 fail in each month that is not named, as in m2024_10=60."""
+    failed_on = [
+        f"{month}-{1 + 7 * number % 27:02d}"
+        for month in pd.period_range("2021-01", "2024-12", freq="M").astype(str)
+        for number in range(months.get(f"m{month.replace('-', '_')}", 12))
+    ]
+    failed_on += [""] * (5000 - len(failed_on))
+    return pd.DataFrame({"installed_on": "2020-12-31", "failed_on": failed_on})
+
+
+@pytest.mark.parametrize("spike", ["m2024_09", "m2024_10"])
+def test_normal_months_after_a_spike_are_not_too_quiet(spike):
+    fleet, end = even_fleet(**{spike: 60}), pd.Timestamp("2024-12-31")
+    assert "too_quiet" not in codes(monitor(fleet, end))
+    forecast = analyse(None, "forecast", fit=analyse(fleet, as_of="2024-12-31"), horizons=[90])
+    assert figures(forecast, "expected_failures").value.item() == approx(36, rel=0.35)
+
+
+@pytest.mark.parametrize(("n_failed", "alarm"), [(50, 1), (1, 0)])
+def test_a_new_group_is_expected_to_fail_as_the_older_ones_did(n_failed, alarm):
+    failed_on = ["2024-12-20"] * n_failed + [""] * (100 - n_failed)
+    new = pd.DataFrame({"installed_on": "2024-12-01", "failed_on": failed_on, "site": "new"})
+    fleet = pd.concat([even_fleet().assign(site="old"), new])
+    result = monitor(fleet, pd.Timestamp("2024-12-31"), group_by="site")
+    assert figures(result, "total_alarm").value.item() == alarm
+    assert figures(result, "total_expected_failures").value["2024-12"] == approx(12, rel=0.15)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from relcore.diagnostics import Code
+from relcore.errors import listed
 from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.quantities import Estimate, Name
@@ -20,10 +21,14 @@ from relcore.methods.output import BAD_FIT, ModelOutput, Output, single
 from relcore.methods.regression.cox import CoxModels
 from relcore.methods.regression.rates import RateModels
 from relcore.methods.regression.settings import COMMON_SHAPE, COX, RATE_MODELS, TESTS, Regression
+from relcore.models.regression.covariates import Design
 from relcore.models.regression.residuals import Residuals
 from relcore.models.regression.screening import name_runaway_coefficients, screen_covariates
 from relcore.models.regression.stressed_lives import StressedLives
 from relcore.samples.groups import Groups
+
+BEYOND_RANGE = 0.25
+"""A covariate is extrapolated if it lies outside its range by this share of that range."""
 
 
 class RegressionAnalysis(Analysis[Regression]):
@@ -63,7 +68,12 @@ class RegressionAnalysis(Analysis[Regression]):
             self.cox.estimated(groups, lives) if name == COX else self._estimated(name, lives)
             for name in names
         ]
-        return Output(models, lives.sample.n_units, lives.failures.sum(keepdims=True))
+        for model in models:
+            if model.estimates and model.diagnostics:
+                _note_use_beyond_records(lives.design, model.diagnostics)
+        sample = lives.sample
+        n_failures = lives.failures.sum(keepdims=True)
+        return Output(models, sample.n_units, n_failures, oldest=np.array([sample.oldest]))
 
     def _estimated(self, name: str, lives: StressedLives) -> ModelOutput:
         accelerated = self.accelerated.model(name, lives)
@@ -93,6 +103,18 @@ class RegressionAnalysis(Analysis[Regression]):
 
 
 METHOD = RegressionAnalysis
+
+
+def _note_use_beyond_records(design: Design, diagnostics: Diagnostics) -> None:
+    if design.use is None:
+        return
+    x, _ = design.use
+    margin = BEYOND_RANGE * np.ptp(design.x, axis=0)
+    is_beyond = (x < design.x.min(axis=0) - margin) | (x > design.x.max(axis=0) + margin)
+    if is_beyond.any():
+        names = listed(design.parameters[place].item for place in np.flatnonzero(is_beyond))
+        message = f"`use` lies well outside the records in {names}, where only the model speaks."
+        diagnostics.note(0, Code.extrapolated, message)
 
 
 def _common_shape(residuals: Residuals, diagnostics: Diagnostics) -> list[Estimate]:

@@ -119,6 +119,9 @@ class Blocks:
     ) -> Iterator[Diagnostic]:
         chosen, *rivals = models
         yield from (entry for entry in chosen.diagnostics if entry.is_inherited or stands_in)
+        if chosen.name == PREDICTIVE and not chosen.n_failures and not stands_in:
+            message = "Nothing has failed, so its values are means over the rates that may hold."
+            yield Diagnostic.of(Code.zero_failure, message)
         if rivals:
             others = listed(model.name for model in rivals)
             message = f"The model is {chosen.name}, and the bounds allow for {others} too."

@@ -45,6 +45,8 @@ class Ageing:
     shape: Array
     fleet_shape: float
     fleet_shape_variance: float
+    to_fleet_rate: Array | float = 1.0
+    """A new group's own failures set its scale. This factor gives it the older groups' instead."""
 
     def starts(self) -> list[Start]:
         """Return the tilts for no ageing, for the fleet's, and for a group's own."""
@@ -70,13 +72,14 @@ class Ageing:
 
     def together(self) -> "Ageing":
         """Return the fleet as one group."""
-        groups = self.alike
+        factor = np.reshape(self.to_fleet_rate, (-1, 1))
+        groups = replace(self.alike, expected=self.alike.expected * factor)
         expected = groups.expected.sum(axis=0, keepdims=True)
         log_age = (groups.expected * groups.log_age).sum(axis=0) / np.maximum(expected, 1e-300)
         sums = (groups.failures, groups.age_score, groups.age_information)
         failures, score, information = (array.sum(axis=0, keepdims=True) for array in sums)
         fleet = Counts(failures, expected, log_age, score, information)
-        return replace(self, counts=fleet, shape=np.array([self.fleet_shape]))
+        return replace(self, counts=fleet, shape=np.array([self.fleet_shape]), to_fleet_rate=1.0)
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,7 @@ def ageing(tables: Iterable[LexisTable], n_periods: int) -> Ageing:
     series = []
     shapes = []
     exposure = []
+    by_age = []
     fleet_profile = log_prior.copy()
     for table in tables:
         profile = _profile(table, earlier)
@@ -107,10 +111,34 @@ def ageing(tables: Iterable[LexisTable], n_periods: int) -> Ageing:
         series.append(counts([table], [expected]))
         shapes.append(shape)
         exposure.append(table.exposure.sum(axis=1))
+        by_age.append((table.ages, table.exposure[earlier].sum(0), table.exposure.sum(0)))
         fleet_profile += profile
     groups = Counts.stacked(series)
     expected = groups.expected * _scales(groups, np.array(exposure), earlier)[:, None]
-    return Ageing(replace(groups, expected=expected), np.array(shapes), *_peak(fleet_profile))
+    groups = replace(groups, expected=expected)
+    fleet_shape, variance = _peak(fleet_profile)
+    factors = _to_fleet_rate(groups, by_age, fleet_shape, earlier)
+    return Ageing(groups, np.array(shapes), fleet_shape, variance, factors)
+
+
+def _to_fleet_rate(
+    groups: Counts, by_age: Sequence[tuple[Array, Array, Array]], shape: float, earlier: slice
+) -> Array:
+    """Return the factors that make new groups expect what the older ones had at the same ages.
+
+    `by_age` has each group's ages, and its exposure between them: earlier, and in all periods.
+    """
+    oldest = max(ages[-1] for ages, _, _ in by_age)
+    hazards = np.zeros((2, len(by_age)))
+    for group, (ages, *exposures) in enumerate(by_age):
+        hazards[:, group] = np.array(exposures) @ (
+            np.diff((ages / oldest) ** shape) / np.diff(ages)
+        )
+    before, in_all = hazards
+    expected = groups.expected.sum(axis=1)
+    is_new = (before == 0) & (expected > 0) & (before.sum() > 0)
+    rate = (groups.failures[:, earlier].sum() + 0.5) / max(before.sum(), 1e-300)
+    return np.where(is_new, rate * in_all / np.maximum(expected, 1e-300), 1.0)
 
 
 def _earlier(n_periods: int) -> slice:

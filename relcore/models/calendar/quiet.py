@@ -23,6 +23,9 @@ _PARTLY_QUIET = 2 / 3
 _FEWEST_TO_JUDGE = 5.0
 _MOST_GAPS = 12
 _MOST_TESTED = 12
+_PERIODS_BEFORE = 12
+_WORST_LEFT_OUT = 3
+_MOST_SWELLING = 1.5
 
 
 def quiet_periods(groups: Counts, periods: Periods) -> Mask:
@@ -56,7 +59,8 @@ def _next_lull(groups: Counts, periods: Periods, first: int) -> tuple[slice, boo
     failures, expected = fleet.failures[0], fleet.expected[0]
     factor = _one_step_ahead(fleet, periods).collapsed()
     typical = np.exp(factor.mean[:, 0])
-    is_low = (failures < QUIET_SHARE * typical * expected) & (failures.cumsum() > failures)
+    unswollen = np.minimum(typical, _MOST_SWELLING * _calm_factor(failures, expected))
+    is_low = (failures < QUIET_SHARE * unswollen * expected) & (failures.cumsum() > failures)
     for period in np.flatnonzero(is_low).tolist():
         if period < first:
             continue
@@ -73,6 +77,20 @@ def _next_lull(groups: Counts, periods: Periods, first: int) -> tuple[slice, boo
         is_gap = is_short or failures[span].sum() < _NEARLY_EMPTY * usual[span].sum()
         return _with_neighbours(span, groups, typical[max(period - 1, 1)], first), is_gap
     return None
+
+
+def _calm_factor(failures: Array, expected: Array) -> Array:
+    """Return for each period the factor of those before it, without their worst few.
+
+    After a spike a return to that level is no lull, though the filter still expects more.
+    """
+    factors = np.full(len(failures), np.inf)
+    watched = np.flatnonzero(expected > 0)
+    for place in range(2 * _WORST_LEFT_OUT, len(watched)):
+        before = watched[max(place - _PERIODS_BEFORE, 0) : place]
+        calm = before[np.argsort(failures[before] / expected[before])[:-_WORST_LEFT_OUT]]
+        factors[watched[place]] = (failures[calm].sum() + 0.5) / expected[calm].sum()
+    return factors
 
 
 def _with_neighbours(span: slice, groups: Counts, factor: float, first: int) -> slice:

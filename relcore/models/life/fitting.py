@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from relcore.diagnostics import Code
+from relcore.diagnostics import Code, Diagnostic
 from relcore.errors import listed
 from relcore.inference.fit import Effort, Fit, maximise
 from relcore.inference.likelihood import Likelihood
@@ -24,6 +24,7 @@ from relcore.samples.arrays import Ints
 from relcore.samples.lifetimes import Lifetimes
 
 MOST_MODES = 20
+FEWEST_OF_A_MODE = 3
 
 _HOLD_OR_SIMPLIFY = "Hold some with `fixed`, or use a simpler model."
 
@@ -143,14 +144,22 @@ def fit_known_modes(
     likelihood = known_modes_likelihood(modes, sample, limits, effort)
     last_seen_working = last_working(sample)
     for place, mode in enumerate(modes):
-        none_outlived = first_failed(sample.having_mode(mode)) >= last_seen_working
+        of_mode, name = sample.having_mode(mode), listed([sample.mode_names[mode]])
+        none_outlived = first_failed(of_mode) >= last_seen_working
         shape_is_free = likelihood.box.free[:, 2 * place]
         diagnostics.mark(
             among[(none_outlived & shape_is_free)[among]],
             Status.not_identifiable,
-            f"The data do not determine shape[{listed([sample.mode_names[mode]])}]: no unit "
+            f"The data do not determine shape[{name}]: no unit "
             "outlived that mode's failures. Hold it with `fixed`.",
         )
+        is_rare = shape_is_free & diagnostics.usable & (of_mode.n_failures < FEWEST_OF_A_MODE)
+        caution = Diagnostic.of(
+            Code.few_failures,
+            f"The mode {name} has under {FEWEST_OF_A_MODE} failures, too few for a shape, so all "
+            f"figures at late ages may be far out. Hold shape[{name}] with `fixed`.",
+        )
+        diagnostics.add(among[is_rare[among]], caution.with_severity("warning"))
     return _with_spikes_noted(maximise(likelihood, diagnostics, effort, among), sample)
 
 

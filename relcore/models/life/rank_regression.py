@@ -50,7 +50,7 @@ def rank_line(
     if naming.spread is None:
         hazard = -np.log1p(-shares)
         rate = 1 / _slope(hazard, ages, on_x)
-        return RankLine([fixed.get(naming.location, rate)], np.corrcoef(ages, hazard)[0, 1])
+        return RankLine([fixed.get(naming.location, rate)], _correlation(ages, hazard))
     age, z = np.log(ages) if model.positive else ages, model.standard.quantile(shares)
     held = (np.float64(fixed.get(parameter.key, 1.0)) for parameter in model.parameters)
     held_mu, held_sigma = naming.to_standard(*held)
@@ -58,9 +58,12 @@ def rank_line(
     sigma = held_sigma if naming.spread in fixed else _slope(z - pivot_z, age - pivot_age, on_x)
     values = naming.from_standard(np.array(pivot_age - sigma * pivot_z), np.array(sigma))
     pairs = zip(model.parameters, values, strict=True)
-    return RankLine(
-        [fixed.get(p.key, float(value)) for p, value in pairs], np.corrcoef(age, z)[0, 1]
-    )
+    return RankLine([fixed.get(p.key, float(value)) for p, value in pairs], _correlation(age, z))
+
+
+def _correlation(x: Array, y: Array) -> float:
+    """Return Pearson's correlation, which a single point does not have."""
+    return float(np.corrcoef(x, y)[0, 1]) if len(x) > 1 else np.nan
 
 
 def _slope(z: Array, age: Array, on_x: bool) -> float:
