@@ -104,9 +104,8 @@ def _side_by_side(columns: Mapping[str, Any]) -> pd.DataFrame:
     for role, column in columns.items():
         argument = "times" if role == "time" else role
         problem = f"`{argument}` must be a flat list, array or Series. For a table, use `analyse`."
-        if isinstance(column, str | Mapping | pd.DataFrame) or not pd.api.types.is_list_like(
-            column
-        ):
+        is_list = pd.api.types.is_list_like(column)
+        if not is_list or isinstance(column, str | Mapping | pd.DataFrame):
             raise InputError(problem)
         try:
             series[role] = pd.Series(column).reset_index(drop=True)

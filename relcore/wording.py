@@ -122,11 +122,9 @@ def figure_name(row: Row, time_unit: str | None = None) -> str:
 
 def _quantity_name(quantity: str, at: Any, time_unit: str | None) -> str:
     """Return the name of a quantity at a time or a probability, or at None."""
-    if quantity.startswith("total_") and quantity.removeprefix("total_") in {
-        *_BEFORE_A_TIME,
-        *_IN_WORDS,
-    }:
-        return f"total {_quantity_name(quantity.removeprefix('total_'), at, time_unit)}"
+    summed = quantity.removeprefix("total_")
+    if summed != quantity and (summed in _BEFORE_A_TIME or summed in _IN_WORDS):
+        return f"total {_quantity_name(summed, at, time_unit)}"
     if quantity == "quantile":
         return "median life" if at == 0.5 else f"B{100 * at:.10g} life"
     if quantity == "remaining_life":

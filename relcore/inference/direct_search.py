@@ -48,19 +48,20 @@ def direct_bounds(profiles: ProfileCurves, curves: Ints, modified: bool) -> Arra
     owner, start = _starts(profiles, curves)
     searched, sketch = curves[owner], profiles.sketched()
     ends = _search(sketch, searched, start)
-    found, is_costly = np.full(len(searched), np.nan), profiles.is_costly(searched)
+    reached, is_costly = np.full(len(searched), np.nan), profiles.is_costly(searched)
     if len(rows := np.flatnonzero((ends.has_converged | is_costly) & ~ends.is_at_limit)):
-        found[rows] = bounds_near(sketch, searched[rows], ends.point[rows], modified)
+        reached[rows] = bounds_near(sketch, searched[rows], ends.point[rows], modified)
     if any(quantity.sketch for quantity in profiles.quantities) and is_costly.any():
         point, costly = ends.point[is_costly], searched[is_costly]
-        found[is_costly] += profiles.g(point, costly) - sketch.g(point, costly)
+        reached[is_costly] += profiles.g(point, costly) - sketch.g(point, costly)
     if len(rows := np.flatnonzero(ends.is_at_limit)):
         open_side = np.full(len(rows), np.inf)
-        found[rows] = respecting_limits(profiles, searched[rows], open_side, ends.point[rows])
-    bound = found[: len(curves)]
+        reached[rows] = respecting_limits(profiles, searched[rows], open_side, ends.point[rows])
+    bound = reached[: len(curves)]
     bound[np.isnan(bound) & is_costly[: len(curves)]] = np.inf
     if len(owner) > len(curves):
-        np.maximum.at(bound, owner, np.fmax(np.fmax(found, profiles.g(start, searched)), -np.inf))
+        farthest = np.fmax(reached, profiles.g(start, searched))
+        np.maximum.at(bound, owner, np.fmax(farthest, -np.inf))
     return bound
 
 
@@ -88,11 +89,14 @@ def _search(profiles: ProfileCurves, curves: Ints, start: Array) -> Ends:
     rows = np.arange(len(curves))
     for n_steps in range(MOST_STEPS):
         here, box = point[rows], likelihood.box.take(group[rows])
-        height = likelihood.derivatives(here, group[rows], box, np.full(len(rows), -np.inf), True)
+        no_floor = np.full(len(rows), -np.inf)
+        log_likelihood = likelihood.derivatives(here, group[rows], box, no_floor, rough=True)
         g = profiles.derivatives_of_g(here, curves[rows], with_hessian=False)
-        above = height.value - target[rows]
+        above = log_likelihood.value - target[rows]
         is_at_limit[rows] = (above > 0) & profiles.at_own_limit(here, curves[rows])
-        step, multiplier[rows], length = _step(here, box, height, g, above, multiplier[rows])
+        step, multiplier[rows], length = _step(
+            here, box, log_likelihood, g, above, multiplier[rows]
+        )
         has_converged[rows] = (length < TOLERANCE) & (np.abs(above) < np.sqrt(TOLERANCE))
         is_going = np.isfinite(length) & ~has_converged[rows] & ~is_at_limit[rows]
         rows, step = rows[is_going], step[is_going] / (1 if n_steps < DAMPED_FROM else 2)
@@ -103,15 +107,20 @@ def _search(profiles: ProfileCurves, curves: Ints, start: Array) -> Ends:
 
 
 def _step(
-    point: Array, box: Box, height: Derivatives, g: Derivatives, above: Array, multiplier: Array
+    point: Array,
+    box: Box,
+    log_likelihood: Derivatives,
+    g: Derivatives,
+    above: Array,
+    multiplier: Array,
 ) -> tuple[Array, Array, Array]:
     """Return the step to the bound of a quadratic model, Lagrange's multiplier, and its length."""
-    is_valid = height.are_finite() & g.are_finite()
+    is_valid = log_likelihood.are_finite() & g.are_finite()
     # How g bends along its own gradient is a matter of its link, and has no bearing on the bound.
     normal = g.gradient / np.linalg.norm(g.gradient, axis=1, keepdims=True)
     along = np.einsum("bi,bij,bj->b", normal, g.hessian, normal)
-    bend = g.hessian - along[:, None, None] * normal[:, :, None] * normal[:, None]
-    hessian = height.hessian + multiplier[:, None, None] * bend
+    curvature = g.hessian - along[:, None, None] * normal[:, :, None] * normal[:, None]
+    hessian = log_likelihood.hessian + multiplier[:, None, None] * curvature
     hessian = np.where(np.isfinite(hessian), hessian, 0.0)
 
     def solved(held: Mask) -> tuple[Array, Array, Array]:
@@ -119,7 +128,7 @@ def _step(
         size = np.maximum(np.abs(eigenvalues), _SMALLEST_EIGENVALUE)
         uphill, outwards = (
             (directions * gradient[:, :, None]).sum(axis=1)
-            for gradient in (height.gradient, g.gradient)
+            for gradient in (log_likelihood.gradient, g.gradient)
         )
         room = np.maximum(2 * above + (uphill**2 / size).sum(axis=1), 0.0)
         reach = (outwards**2 / size).sum(axis=1)
@@ -131,13 +140,13 @@ def _step(
     def pressed(direction: Array) -> Mask:
         return ((point <= box.lower) & (direction < 0)) | ((point >= box.upper) & (direction > 0))
 
-    held = ~box.free | pressed(height.gradient + multiplier[:, None] * g.gradient)
+    held = ~box.free | pressed(log_likelihood.gradient + multiplier[:, None] * g.gradient)
     step, multiplier, length = solved(held)
     if (pressed(step) & ~held).any():
         held |= pressed(step)
         step, multiplier, length = solved(held)
     # Where only held coordinates move g, it is they that must give way.
-    pull = np.where(multiplier[:, None] > 0, height.gradient, 0.0)
+    pull = np.where(multiplier[:, None] > 0, log_likelihood.gradient, 0.0)
     pull += np.where(multiplier > 0, multiplier, 1.0)[:, None] * g.gradient
     is_released = held & box.free & pressed(-pull)
     if is_released.any():

@@ -94,7 +94,7 @@ class Likelihood(ABC):
         return self.evidence
 
     def supremum(self, group: Ints) -> Array:
-        """Return the height towards which a likelihood with no maximum rises, or NaN if unknown."""
+        """Return the limit of a log-likelihood that has no maximum, or NaN if it is unknown."""
         return np.full(len(group), np.nan)
 
     def log_prior(self, point: Array, group: Ints) -> Array | None:

@@ -8,7 +8,7 @@ The work goes through three folders, each of which may import those before it:
 
 `reader` takes one file through these steps, and `parts` keeps the result. `records.assembly` then
 joins the parts of a data set. The other modules here define what the folders share: the settings,
-the kinds of data set, the words of headers, and the wording of faults.
+the kinds of data set, the parts of headers, and the wording of faults.
 
 What is detected in a file, assumed about it or left out of it goes into the file's reading log.
 """

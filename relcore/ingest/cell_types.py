@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any, Self
 
-from relcore.ingest.words import folded, meanings_by_word, without_zero_decimals
+from relcore.words import folded, meanings_by_word, without_zero_decimals
 
 
 class CellType(Enum):

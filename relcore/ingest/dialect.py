@@ -9,8 +9,8 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from relcore.errors import SettingError, quoted
-from relcore.ingest.words import without_zero_decimals
 from relcore.settings import Settings, Several, Whole
+from relcore.words import without_zero_decimals
 
 Spelling = Callable[[str], str]
 """This gives a setting's name as the user writes it, for use in a message.

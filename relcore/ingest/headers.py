@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from relcore.ingest.time_units import UNITS, unit_named
-from relcore.ingest.words import LONGEST_NAME, folded
+from relcore.units import UNITS, unit_named
+from relcore.words import LONGEST_NAME, folded
 
 _FINAL_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _CAMEL_CASE_BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")

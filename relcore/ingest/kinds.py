@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from relcore.ingest import row_rules
 from relcore.ingest.cell_types import EVENT_ROLE, CellType, Role
 from relcore.ingest.row_rules import RuleCheck
-from relcore.ingest.words import meanings_by_word
 from relcore.samples.arrays import Array
+from relcore.words import meanings_by_word
 
 TIME_ROLES = ("time", "lower", "upper", "entry", "failure_time", "suspension_time")
 DATE_ROLES = ("installed_on", "failed_on", "removed_on", "observed_from", "date")

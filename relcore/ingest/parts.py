@@ -27,11 +27,6 @@ class Part:
     table_name: str = ""
     """This is the key of a register or of a query's table, and empty for the main table."""
 
-    @property
-    def account(self) -> dict[str, Any]:
-        """Another name for `reading_log`."""
-        return self.reading_log
-
 
 def read_part(reader: Reader, table_name: str = "") -> Part:
     """Read a whole source into memory."""

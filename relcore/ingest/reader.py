@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from relcore.errors import InputError, listed, quoted
+from relcore.errors import InputError
 from relcore.ingest.cell_types import CellType
 from relcore.ingest.dialect import Spelling
 from relcore.ingest.faults import WHOLE_ROW, BadRows, Fault
@@ -17,20 +17,14 @@ from relcore.ingest.formats.delimited import CsvSource
 from relcore.ingest.formats.grids import HeaderFinder
 from relcore.ingest.formats.parquet import ParquetSource
 from relcore.ingest.formats.sources import Batch, Source
-from relcore.ingest.headers import matching
 from relcore.ingest.records.censoring import settle_censoring
+from relcore.ingest.records.label_columns import LabelColumns
 from relcore.ingest.records.layout import best_score, find_layout, unit_of_times
 from relcore.ingest.records.row_filter import RowFilter
 from relcore.ingest.settings import Reading, TableReading
 from relcore.ingest.time_units import MILLISECONDS_PER_DAY
 from relcore.ingest.values.date_text import year_around
-from relcore.ingest.values.labels import (
-    checked_labels,
-    measured_labels,
-    parse_labels,
-    take_labels,
-    word_indices,
-)
+from relcore.ingest.values.labels import take_labels
 from relcore.ingest.values.parsers import ColumnParsers
 from relcore.ingest.values.statuses import FAILED, LEFT
 from relcore.samples.arrays import Array, Ints
@@ -41,6 +35,8 @@ _STORED_TYPES = {
     CellType.WHOLE: pa.int64(),
     CellType.STATUS: pa.int8(),
 }
+_IF_TOO_LONG = "Put a value that holds the delimiter in quotes, or give the extra column a header."
+_IF_TOO_SHORT = "Write NA in each empty cell."
 _PARQUET_SIGNATURE = b"PAR1"
 _ZIP_SIGNATURE = b"PK\x03\x04"  # Both xlsx and ods files are zip archives.
 _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -90,11 +86,10 @@ class Reader:
         self._layout = find_layout(source, reading, spell)
         self._kind = self._layout.kind
         self._roles = self._layout.roles
-        self._label_headers = self._needed_labels(labels)
+        self._labels = LabelColumns(source, self._layout, reading, spell, labels)
         self._parsers = ColumnParsers(source, self._kind, self._roles, reading, spell)
         self._filter = RowFilter(source, self._roles, reading, spell)
         self._time_unit = unit_of_times(source, self._roles, {}, reading, spell)
-        self._padded_labels: dict[str, list[str]] = {}
         self._short_rows: list[int] = []
         self._has_marks = False
         self._has_left_censoring = False
@@ -113,7 +108,7 @@ class Reader:
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
         """Yield the good records. Most errors are raised at the end, when all are known."""
-        needed = {*self._roles.values(), *self._label_headers.values()}
+        needed = {*self._roles.values(), *self._labels.headers.values()}
         headers = [header for header in self.source.columns if header in needed]
         first_row = 0
         for batch in self.source.batches(headers):
@@ -161,28 +156,16 @@ class Reader:
             "warnings": self.warnings,
         }
 
-    account = reading_log
-
-    def _needed_labels(self, wanted: Collection[str] | None) -> dict[str, str]:
-        """Return the header of each label that is wanted, plays a role or may mark a total."""
-        available = self._layout.labels
-        if wanted is None:
-            return available
-        needed = {*self._roles, *self.source.columns_that_may_mark_totals()}
-        for name in wanted:
-            needed.update(matching(name, available))
-        return {name: header for name, header in available.items() if name in needed}
-
     def _records(self, batch: Batch, first_row: int) -> pa.RecordBatch:
         """Parse and check one batch, and return the rows of it that are good records."""
         bad_rows = BadRows(batch, first_row)
         self._refuse_irregular_rows(bad_rows)
         values = self._parsers.parse(bad_rows)
-        labels_by_header = self._parse_labels(batch)
-        labels = self._check_labels(labels_by_header, bad_rows)
+        labels_by_header = self._labels.parse(batch)
+        labels = self._labels.checked(labels_by_header, bad_rows)
         if self._kind.has_status:
             self._settle_statuses(values, bad_rows)
-        with_words = values | self._word_indices(labels)
+        with_words = values | self._labels.word_indices(labels)
         self._check_rules(with_words, bad_rows)
 
         amounts = {
@@ -230,48 +213,8 @@ class Reader:
                 continue
             rows = np.zeros(batch.size, bool)
             rows[[row for row, width in batch.widths.items() if width == n_cells]] = True
-            refuse(
-                rows,
-                f"has {n_cells} cells, but the header has {header_width}",
-                "Put a value that holds the delimiter in quotes, or give the extra column a header."
-                if n_cells > header_width
-                else "Write NA in each empty cell.",
-            )
-
-    def _parse_labels(self, batch: Batch) -> dict[str, pa.DictionaryArray]:
-        """Return the label columns by header, and note the labels whose padding varies."""
-        labels_by_header = {}
-        may_be_measured = self.source.stays_in_memory and self._reading.layout != "nevada"
-        for header in dict.fromkeys(self._label_headers.values()):
-            if may_be_measured and header not in self._roles.values():
-                measured = measured_labels(batch.columns[header])
-                if measured is not None:
-                    labels_by_header[header] = measured
-                    continue
-            labels_by_header[header], padded = parse_labels(batch.columns[header])
-            if padded:
-                self._padded_labels.setdefault(header, []).extend(padded)
-        return labels_by_header
-
-    def _check_labels(
-        self, labels_by_header: Mapping[str, pa.DictionaryArray], bad_rows: BadRows
-    ) -> dict[str, pa.DictionaryArray]:
-        """Return the label columns by their stored names, having checked those that play a role."""
-        labels = {name: labels_by_header[header] for name, header in self._label_headers.items()}
-        for role, header in self._roles.items():
-            if role in labels:
-                refuse = bad_rows.refuser(header)
-                setting = self._spell("event_values") if role == "event" else None
-                labels[role] = checked_labels(labels[role], self._kind.roles[role], refuse, setting)
-        return labels
-
-    def _word_indices(self, labels: Mapping[str, pa.DictionaryArray]) -> dict[str, Array]:
-        """Return the labels that have a fixed vocabulary, as indices into it."""
-        return {
-            role: word_indices(labels[role], self._kind.roles[role])
-            for role in self._roles
-            if self._kind.roles[role].words
-        }
+            cure = _IF_TOO_LONG if n_cells > header_width else _IF_TOO_SHORT
+            refuse(rows, f"has {n_cells} cells, but the header has {header_width}", cure)
 
     def _check_rules(self, values: Mapping[str, Array], bad_rows: BadRows) -> None:
         """Mark the rows whose cells contradict each other. A year may mean any of its days."""
@@ -304,12 +247,7 @@ class Reader:
             source, self._roles, non_data.units, self._reading, self._spell
         )
         self.warnings += self._filter.warnings()
-        for header, padded in self._padded_labels.items():
-            names = listed(map(quoted, dict.fromkeys(padded)), most=5)
-            self.warnings.append(
-                f"in column {quoted(header)}, {names} is written with and without padding, "
-                "and read as one label."
-            )
+        self.warnings += self._labels.warnings()
         if self._short_rows:
             (first_line,) = source.lines(self._short_rows[:1])
             self.warnings.append(

@@ -38,7 +38,8 @@ from relcore.models.regression.stressed_lives import (
 )
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.selection import all_lifetimes
 
 NO_USE = "A life needs its conditions. Give them to `at`, or give the analysis a `use`."
 
@@ -125,8 +126,6 @@ class AcceleratedModels:
         else:
             at_use = accelerated.under(design.use)
             estimates = life_estimates(at_use, fit, settings, self.times, quantiles)
-        if "hazard_ratio" in settings.derive:  # A user's own figure keeps its name.
-            return estimates
         hazard_ratios = accelerated.hazard_ratios(design.covariates.owners)
         return estimates + itemised_estimates(fit, settings, hazard_ratios)
 

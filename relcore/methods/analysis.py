@@ -151,11 +151,10 @@ class Analysis(ABC, Generic[S]):
                 f"This relcore finds no group {quoted(group.key)} in the run's records. "
                 "Run the analysis again, or use the relcore of that run."
             )
-        # To pick out a few groups, as for the charts, is quicker than to part the rows of all.
+        # Picking out a few groups, as for the charts, is quicker than sorting all rows by group.
         if labels not in self._picked and len(self._picked) < MOST_GROUPS_PICKED:
-            self._picked[labels] = self.groups.between(
-                self._places[labels], self._places[labels] + 1
-            )
+            place = self._places[labels]
+            self._picked[labels] = self.groups.between(place, place + 1)
         return self._picked[labels] if labels in self._picked else self.each_group[labels]
 
     @cached_property

@@ -82,11 +82,14 @@ def _joint_tests(fit: Fit, design: Design) -> Iterator[Estimate]:
     scores, correlation = np.concatenate(fit.values)[places] / errors, covariance / errors
     correlation /= errors[:, None]
     columns = np.array([owner.column for owner in design.covariates.owners], object)
-    tested = {column: (columns == column) & (errors > 0) for column in design.covariates.categories}
-    tested = {column: own for column, own in tested.items() if own.sum() > 1} | {"": errors > 0}
-    for item, own in tested.items():
-        if own.any() and np.isfinite(between := correlation[np.ix_(own, own)]).all():
-            test = joint_test(scores[own], between, _LEAST_EIGENVALUE)
+    is_estimated = errors > 0
+    by_column = {name: (columns == name) & is_estimated for name in design.covariates.categories}
+    tested = {name: is_tested for name, is_tested in by_column.items() if is_tested.sum() > 1}
+    tested[""] = is_estimated
+    for item, is_tested in tested.items():
+        between = correlation[np.ix_(is_tested, is_tested)]
+        if is_tested.any() and np.isfinite(between).all():
+            test = joint_test(scores[is_tested], between, _LEAST_EIGENVALUE)
             yield single(Name("joint_p_value", item=item), float(test.p_value))
 
 

@@ -51,7 +51,7 @@ def itemised_estimates(
     fit: Fit, settings: FitSettings, itemised: Itemised | None
 ) -> list[Estimate]:
     """Return a figure for each item. Many get Wald bounds, as their profiles would take long."""
-    if itemised is None or not itemised.names:
+    if itemised is None or not itemised.names or settings.is_derived(itemised.names[0]):
         return []
     intervals = settings.intervals
     most = MOST_ITEMS_PROFILED

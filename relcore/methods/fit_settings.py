@@ -10,6 +10,7 @@ from relcore.inference.fit import Effort
 from relcore.inference.formula import parse
 from relcore.inference.intervals import Intervals, Kind
 from relcore.inference.parameters import Limits, Parameter
+from relcore.inference.quantities import Name
 from relcore.methods.settings import AnalysisSettings
 from relcore.settings import Number, Whole
 
@@ -69,6 +70,10 @@ class FitSettings(AnalysisSettings):
     def names_of(self, models: Iterable[Sequence[Parameter]]) -> list[str]:
         """Return the quantities that these models' parameters and the user's formulas give."""
         return [*(parameter.name for model in models for parameter in model), *self.derive]
+
+    def is_derived(self, name: Name) -> bool:
+        """Say whether the user derives a figure of this name, which then replaces relcore's own."""
+        return name.quantity in self.derive
 
     def limits(self, parameters: Iterable[Parameter]) -> Limits:
         """Return the user's limits on these parameters.

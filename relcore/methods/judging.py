@@ -33,7 +33,7 @@ class Verdicts:
 
 def verdicts(jury: Jury, requirements: Sequence[Requirement]) -> list[Verdicts]:
     """Judge each requirement in each group, and note why a bound that clears it does not decide."""
-    return [found for requirement in requirements for found in _judged(jury, requirement)]
+    return [judged for requirement in requirements for judged in _judged(jury, requirement)]
 
 
 def _judged(jury: Jury, requirement: Requirement) -> Iterator[Verdicts]:

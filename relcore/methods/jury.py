@@ -62,12 +62,12 @@ class Jury:
     @cached_property
     def _estimates(self) -> dict[FigureKey, list[tuple[int, Estimate]]]:
         """Return each figure's estimates, each with the place of its model."""
-        found: dict[FigureKey, list[tuple[int, Estimate]]] = {}
+        by_figure: dict[FigureKey, list[tuple[int, Estimate]]] = {}
         for column, model in enumerate(self.output.models):
             for estimate in model.estimates:
                 key = estimate.name.quantity, estimate.name.item, estimate.name.at
-                found.setdefault(key, []).append((column, estimate))
-        return found
+                by_figure.setdefault(key, []).append((column, estimate))
+        return by_figure
 
     @np.errstate(all="ignore")
     def figure(self, key: FigureKey) -> Figure:

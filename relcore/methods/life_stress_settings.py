@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from relcore.errors import SettingError
-from relcore.methods.life_fit.settings import CustomModel
+from relcore.methods.life_fit.settings import CustomModel, check_custom_name
 from relcore.methods.stress_settings import CovariateSettings
-from relcore.models.life.catalogue import SHADOWABLE, life_models
+from relcore.models.life.catalogue import life_models
 from relcore.models.life.model import LifeModel
 from relcore.models.regression.own_life import with_time_factor
 
@@ -22,14 +22,8 @@ class LifeStressSettings(CovariateSettings):
 
     def check_custom(self, other_models: Collection[str], quantities: Collection[str]) -> None:
         """Refuse a user's model that is not listed, or whose names mean something else."""
-        reserved = MODELS.keys() - {model.name for model in SHADOWABLE}
         for name, given in self.custom.items():
-            if name in (*reserved, *other_models):
-                problem = "this is the name of one of relcore's models. Choose another."
-                raise SettingError(f"custom.{name}", problem)
-            if name not in self.predictive_models():
-                problem = "this model would not be fitted. List it under `models`."
-                raise SettingError(f"custom.{name}", problem)
+            check_custom_name(name, [*MODELS, *other_models], self.predictive_models())
             for key in given.parameters:
                 if key in (*quantities, "intercept", "coefficient"):
                     problem = "this name is taken. Choose another."

@@ -38,6 +38,10 @@ class Finding:
     """Where several analyses rank the groups, the one with the greatest weight is heard."""
 
 
+Findings = Callable[[Sequence[GroupRows], GroupRows, str | None], Iterable[Finding]]
+"""This takes the groups, the whole fleet and the unit of time."""
+
+
 @dataclass(frozen=True)
 class Wording:
     """What the summary and the report need to know of a method."""
@@ -69,10 +73,8 @@ class Wording:
     """This gives a group's row in a table of many, by heading, in place of `columns`."""
     badness: Callable[[GroupRows, ModelRows], tuple[float, ...]] | None = None
     """This orders the groups, in place of their key figure."""
-    findings: Callable[[Sequence[GroupRows], GroupRows, str | None], Iterable[Finding]] | None = (
-        None
-    )
-    """This takes the groups and the whole fleet. By default the worst groups are named."""
+    findings: Findings | None = None
+    """This gives the lines of the first screen. By default the worst groups are named."""
 
 
 def wording_of(method: str) -> Wording:

@@ -84,30 +84,30 @@ def weigh_unranked(models: Sequence[ModelOutput], n_groups: int) -> None:
                 "so it gets no rank.",
             )
         for fit in model.fits:
-            group, height = _unranked_heights(fit, scores.has_few_failures[:, column])
+            group, supremum = _unranked_suprema(fit, scores.has_few_failures[:, column])
             if len(group):
-                _reject_outdone(models, scores, model.model, group, height, fit.likelihood.n_free)
+                _reject_outdone(models, scores, model.model, group, supremum, fit.likelihood.n_free)
 
 
-def _unranked_heights(fit: Fit, has_few_failures: Mask) -> tuple[Ints, Array]:
+def _unranked_suprema(fit: Fit, has_few_failures: Mask) -> tuple[Ints, Array]:
     """Return the groups in which a model has no rank, and how high its likelihood gets there.
 
-    A model with many optima can reach any height on a spike, so it is no evidence.
+    A model with many optima can reach any likelihood on a spike, so it is no evidence.
     """
     likelihood, status = fit.likelihood, fit.diagnostics.status
-    height = np.full(len(status), np.nan)
+    supremum = np.full(len(status), np.nan)
     if not (likelihood.many_optima or likelihood.is_partial):
         has_no_maximum = np.flatnonzero(status == Status.no_finite_maximum)
-        height[fit.search.group] = fit.search.log_likelihood
+        supremum[fit.search.group] = fit.search.log_likelihood
         if len(has_no_maximum):
-            height[has_no_maximum] = np.fmax(
-                height[has_no_maximum], likelihood.supremum(has_no_maximum)
+            supremum[has_no_maximum] = np.fmax(
+                supremum[has_no_maximum], likelihood.supremum(has_no_maximum)
             )
         has_estimate = (status <= Status.boundary) & ~has_few_failures
         is_enough = likelihood.evidence >= likelihood.n_free
-        height[has_estimate | ~is_enough | (status == Status.failed)] = np.nan
-    group = np.flatnonzero(np.isfinite(height))
-    return group, height[group]
+        supremum[has_estimate | ~is_enough | (status == Status.failed)] = np.nan
+    group = np.flatnonzero(np.isfinite(supremum))
+    return group, supremum[group]
 
 
 def _reject_outdone(
@@ -115,14 +115,14 @@ def _reject_outdone(
     scores: Ranking,
     better: str,
     group: Ints,
-    height: Array,
+    supremum: Array,
     n_free: int,
 ) -> None:
     for column, model in enumerate(models):
         if not model.diagnostics:
             continue
         degrees_of_freedom = np.maximum(n_free - scores.n_free[group, column], 1)
-        ratio = 2 * (height - scores.log_likelihood[group, column])
+        ratio = 2 * (supremum - scores.log_likelihood[group, column])
         is_outdone = ratio > chdtri(degrees_of_freedom, BAD_FIT)
         model.diagnostics.note(
             group[is_outdone & ~model.diagnostics.has(REJECTIONS)[group]],

@@ -6,7 +6,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 
 from relcore.diagnostics import Code, Diagnostic
@@ -17,6 +16,7 @@ from relcore.fitted.rows import STAND_IN, WHOLE_FLEET, GroupRows, ModelRows, Row
 from relcore.methods.analysis import Analysis, AnyAnalysis
 from relcore.methods.tables import Tables
 from relcore.samples.arrays import Ints
+from relcore.samples.groups import rows_by_key
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -233,9 +233,7 @@ class Result:
 
 def _rows_by_value(column: pa.ChunkedArray) -> dict[str, Ints]:
     encoded = column.combine_chunks().dictionary_encode()
-    codes = encoded.indices.to_numpy()
-    ends = np.cumsum(np.bincount(codes))
-    rows = np.split(np.argsort(codes, kind="stable"), ends[:-1])
+    rows = rows_by_key(encoded.indices.to_numpy(), len(encoded.dictionary))
     return dict(zip(encoded.dictionary.to_pylist(), rows, strict=False))
 
 

@@ -14,12 +14,13 @@ from relcore.methods.output import Output
 from relcore.methods.tables import VIEWS, Tables, tabulate, traits
 from relcore.samples.groups import Groups, whole
 
-ROWS_PER_BATCH = 2_000_000
+ROWS_PER_STRETCH = 2_000_000
+"""A method that takes batches gets the groups of a large fleet about this many rows at a time."""
 
 
 @dataclass(frozen=True)
 class Shard:
-    """One of `count` stretches of an analysis's groups."""
+    """One of `count` consecutive parts of an analysis's groups."""
 
     place: int = 0
     count: int = 1
@@ -43,9 +44,9 @@ def run(analysis: AnyAnalysis, shard: Shard = WHOLE) -> Tables:
     for groups, output in _outputs(analysis, shard):
         tables = tabulate(groups, output, analysis)
         # Until its tables are laid out, a batch keeps its samples, and a large fleet's fill memory.
-        is_large = analysis.SCOPE is Scope.BATCH and len(analysis.groups.index) > ROWS_PER_BATCH
+        is_large = analysis.SCOPE is Scope.BATCH and len(analysis.groups.index) > ROWS_PER_STRETCH
         parts.append(dict(tables) if is_large else tables)
-        del output, tables
+        del output, tables  # Their memory is freed before the next batch is fitted.
     if not parts:
         return {}
     builders = {view: partial(_stacked, parts, view) for view in VIEWS}
@@ -91,4 +92,4 @@ def _batches(groups: Groups, scope: Scope) -> Iterable[Groups]:
     """Return the groups as a method of this scope takes them."""
     if scope is Scope.EACH_GROUP:
         return groups.each()
-    return groups.stretches(ROWS_PER_BATCH) if scope is Scope.BATCH else [groups]
+    return groups.stretches(ROWS_PER_STRETCH) if scope is Scope.BATCH else [groups]

@@ -167,9 +167,17 @@ def _estimate_blocks(output: Output, time_unit: str | None) -> list[Block]:
         for estimate in model.estimates:
             name = estimate.name
             cells = (
-                *(model.model, name.quantity, name.item, name.at),
-                *(estimate.value, estimate.std_error, estimate.lower, estimate.upper),
-                *(estimate.confidence, estimate.method, filled_unit(name.unit, time_unit)),
+                model.model,
+                name.quantity,
+                name.item,
+                name.at,
+                estimate.value,
+                estimate.std_error,
+                estimate.lower,
+                estimate.upper,
+                estimate.confidence,
+                estimate.method,
+                filled_unit(name.unit, time_unit),
             )
             blocks.append((estimate.group, cells))
     return blocks
@@ -198,8 +206,14 @@ def _search_block(model: str, fit: Fit) -> Block:
         rival_log_likelihood[row] = rivals.log_likelihood[0]
         rival_parameters[row] = json.dumps(dict(zip(keys, finite, strict=True)))
     return search.group, (
-        *(model, search.optimiser, search.evaluations, search.starts, search.agreed),
-        *(search.log_likelihood, rival_log_likelihood, rival_parameters),
+        model,
+        search.optimiser,
+        search.evaluations,
+        search.starts,
+        search.agreed,
+        search.log_likelihood,
+        rival_log_likelihood,
+        rival_parameters,
     )
 
 
@@ -216,8 +230,8 @@ def _diagnostic_blocks(diagnostics: Mapping[str, ByGroup]) -> list[Block]:
     return blocks
 
 
-def _verdict_block(found: Verdicts) -> Block:
-    return found.group, (found.model, *found.figure, str(found.limit), found.verdict)
+def _verdict_block(judged: Verdicts) -> Block:
+    return judged.group, (judged.model, *judged.figure, str(judged.limit), judged.verdict)
 
 
 def _state_block(model: ModelOutput) -> Block:

@@ -55,7 +55,7 @@ def check_new_headers(plan: Plan, dataset: str) -> None:
         try:
             return _stored_reading_log(plan, dataset, file)
         except RelcoreError:
-            return open_reader(plan.config, dataset, file).account()
+            return open_reader(plan.config, dataset, file).reading_log()
 
     files = plan.files[dataset]
     check_headers(plan.config, dataset, files, for_each(files, reading_log))
@@ -98,7 +98,7 @@ def _ingest_file(plan: Plan, dataset: str, log: TextIO, file: InputFile) -> Path
         write_text(paths.quarantine, canonical(quarantine_rows(reader.source, reader.faults)))
     written = [paths.parquet, paths.quarantine]
     write_receipt(
-        plan.out, receipt, key, written, {archived: file.sha256}, account=reader.account()
+        plan.out, receipt, key, written, {archived: file.sha256}, account=reader.reading_log()
     )
     print(f"{file.path}: parsed {reader.rows:,} rows into {paths.parquet.name}", file=log)
     return paths.receipt

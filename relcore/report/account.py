@@ -9,8 +9,8 @@ import numpy as np
 from relcore.errors import InputError
 from relcore.samples.groups import whole
 from relcore.samples.histories import events
-from relcore.samples.lifetimes import lifetimes
 from relcore.samples.records import Records
+from relcore.samples.selection import lifetimes
 from relcore.wording import counted
 
 

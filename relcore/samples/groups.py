@@ -37,7 +37,7 @@ class Groups:
     rows: Ints | slice
     """These are the rows in the groups. A slice stands for all rows."""
     index: Ints
-    """This is the group of each of those rows."""
+    """This is the group of each of those rows. It may be a label's own codes: never write to it."""
     warnings: tuple[Diagnostic, ...] = ()
 
     def __len__(self) -> int:
@@ -69,23 +69,19 @@ class Groups:
         if len(self) == 1:
             yield self
             return
-        # Keys of 16 bits or fewer get a radix sort.
-        keys = self.index.astype(np.min_scalar_type(len(self)))
-        rows = self.row_numbers[np.argsort(keys, kind="stable")]
-        ends = np.cumsum(np.bincount(self.index, minlength=len(self)))
-        for labels, members in zip(self.values, np.split(rows, ends[:-1]), strict=True):
-            yield replace(self, values=[labels]).narrowed(members)
+        for labels, members in zip(self.values, rows_by_key(self.index, len(self)), strict=True):
+            rows = members if isinstance(self.rows, slice) else self.rows[members]
+            yield replace(self, values=[labels]).narrowed(rows)
 
     def between(self, first: int, end: int) -> "Groups":
         """Return the groups from `first` up to, but without, `end`."""
         if (first, end) == (0, len(self)):
             return self
-        kept = np.concatenate(
-            [
-                start + np.flatnonzero((index >= first) & (index < end))
-                for start, index in _in_blocks(self.index)
-            ]
-        )
+        kept_by_block = [
+            start + np.flatnonzero((index >= first) & (index < end))
+            for start, index in _in_blocks(self.index)
+        ]
+        kept = np.concatenate(kept_by_block)
         return replace(
             self,
             values=self.values[first:end],
@@ -99,8 +95,10 @@ class Groups:
             yield self
             return
         last_rows = np.cumsum(_counted(self.index, len(self))) - 1
-        edges = np.flatnonzero(np.diff(last_rows // n_rows, prepend=-1, append=-1))
-        yield from itertools.starmap(self.between, itertools.pairwise(edges.tolist()))
+        stretch_of_group = last_rows // n_rows
+        edges = np.flatnonzero(np.diff(stretch_of_group, prepend=-1, append=-1))
+        for first, end in itertools.pairwise(edges.tolist()):
+            yield self.between(first, end)
 
     def as_one(self) -> "Groups":
         """Return the rows of all these groups as one unnamed group."""
@@ -113,6 +111,14 @@ class Groups:
     def total(self, values: Array | Mask) -> Array:
         """Sum a value of each row within its group."""
         return np.bincount(self.index, values, len(self)).astype(float)
+
+
+def rows_by_key(keys: Ints, n_keys: int) -> list[Ints]:
+    """Return for each key, from 0 on, the places at which it occurs."""
+    # Keys of 16 bits or fewer get a radix sort.
+    order = np.argsort(keys.astype(np.min_scalar_type(n_keys)), kind="stable")
+    ends = np.cumsum(np.bincount(keys, minlength=n_keys))
+    return np.split(order, ends[:-1])
 
 
 def _in_blocks(values: Ints) -> Iterator[tuple[int, Ints]]:
@@ -166,7 +172,8 @@ def _split_further(
     is_first_split = len(values) == 1
     rank_of_code = np.argsort(order).astype(index.dtype if is_first_split else np.int64)
     keys = labels.codes[rows]
-    if keys.dtype != rank_of_code.dtype or (np.diff(rank_of_code) != 1).any():
+    codes_are_ranks = keys.dtype == rank_of_code.dtype and (np.diff(rank_of_code) == 1).all()
+    if not codes_are_ranks:
         keys = rank_of_code[keys]
     if not is_first_split:
         keys = keys + index.astype(np.int64) * len(order)

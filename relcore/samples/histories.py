@@ -87,6 +87,11 @@ def events(records: Records, rows: Ints) -> Events:
         )
     taken = np.repeat(np.arange(len(rows)), repeats.astype(np.intp))
     is_copy = np.diff(taken, prepend=-1) == 0
+    size = in_service = None
+    if "size" in records.numbers:
+        size = np.nan_to_num(log.by_system(np.fmax, column("size", np.nan))[first], nan=1.0)
+    if "in_service" in records.numbers:
+        in_service = column("in_service", 0.0)[taken] > 0
     return Events(
         system=system[taken],
         names=systems.names,
@@ -95,12 +100,8 @@ def events(records: Records, rows: Ints) -> Events:
         since=np.where(is_copy, time[taken], since[taken]),
         earliest=np.where(is_span, earliest, time)[taken],
         failures=(np.where(is_span, count, 1.0) * (kind == CORRECTIVE))[taken],
-        size=np.nan_to_num(log.by_system(np.fmax, column("size", np.nan))[first], nan=1.0)
-        if "size" in records.numbers
-        else None,
-        in_service=column("in_service", 0.0)[taken] > 0
-        if "in_service" in records.numbers
-        else None,
+        size=size,
+        in_service=in_service,
         installed_on=column("installed_on", np.nan)[first] if records.timeline else None,
     )
 
@@ -119,9 +120,8 @@ def _stretches(log: _Log) -> tuple[Mask, Array]:
     opens = is_start | (follows_end & entered_later)
     balance = log.running_sum(opens.astype(np.intp) - is_end)
     # A system is watched from its entry on, unless `start` rows account for all its windows.
-    is_open_at_first = ~log.by_system(np.logical_or, is_start) | (
-        log.by_system(np.minimum, balance) < 0
-    )
+    has_start = log.by_system(np.logical_or, is_start)
+    is_open_at_first = ~has_start | (log.by_system(np.minimum, balance) < 0)
     open_after = balance + is_open_at_first
     open_during = open_after + is_end
     _check_windows(log, open_during, open_after)

@@ -37,9 +37,8 @@ class PooledSample:
     def failure_ages(self) -> tuple[Array, Array]:
         """Return the ages of all failures, with their weights. An interval gives its middle."""
         middles = np.mean(self.intervals.columns, axis=0)
-        return np.r_[self.failures.time, middles], np.r_[
-            self.failures.weight, self.intervals.weight
-        ]
+        ages = np.r_[self.failures.time, middles]
+        return ages, np.r_[self.failures.weight, self.intervals.weight]
 
 
 def pooled_lives(sample: Lifetimes) -> PooledSample:

@@ -8,8 +8,9 @@ from relcore.samples.arrays import Array
 from relcore.samples.events import Events
 from relcore.samples.groups import Groups
 from relcore.samples.histories import events
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.records import Records
+from relcore.samples.selection import all_lifetimes, selected
 from relcore.samples.timeline import ROUNDING_DAYS
 
 
@@ -56,7 +57,7 @@ def spells_of_lives(sample: Lifetimes, records: Records) -> Spells:
     sample, rows = sample.as_recorded, sample.row
     assert records.timeline and rows is not None
     entry = np.zeros(len(rows)) if sample.entry is None else sample.entry
-    upper = sample.time if sample.upper is None else sample.upper
+    upper = sample.last_ages
     count = np.ones(len(rows)) if sample.count is None else sample.count
     last_age = (sample.time + upper) / 2
     if "installed_on" in records.numbers:

@@ -135,3 +135,11 @@ def test_a_redefined_code_does_not_make_every_unit_a_failure(read, codes, failed
 @pytest.mark.parametrize("column", [pa.array([Decimal("0.70")]), pa.array([0.7], pa.float32())])
 def test_decimals_and_short_floats_are_the_numbers_that_they_spell(read, column):
     assert read(pa.table({"time": column}))["time"] == [0.7]
+
+
+def test_sizes_in_a_table_of_events_get_a_warning_since_only_a_register_gives_them(read):
+    log = "system,time,event,size\na,10,failure,{0}\na,20,end,{0}\n"
+    read(log.format(2.5), "events")
+    assert 'column "size" is read as a label' in read.warnings
+    read(log.format("large"), "events")
+    assert "size" not in read.warnings

@@ -161,3 +161,10 @@ def test_the_command_takes_an_estimator(relcore_command, tmp_path):
     UNITS.to_csv(tmp_path / "units.csv", index=False)
     ended = relcore_command("fit", "units.csv", "--model", "weibull", "--estimator", "rank_x")
     assert ended.code == 0 and "rank_x" in ended.out + ended.err
+
+
+def test_a_users_own_correlation_replaces_that_of_the_ranks():
+    frame = pd.DataFrame({"time": [16, 34, 53, 75, 93, 120]})
+    result = analyse(frame, models="weibull", estimator="rank_x", derive={"correlation": "shape"})
+    values = result.estimates.groupby("quantity").value.agg(list)
+    assert values["correlation"] == values["shape"]

@@ -164,7 +164,7 @@ def test_a_large_fleet_is_fitted_a_stretch_at_a_time_with_the_same_results(fleet
     monkeypatch.setattr(
         LifeFitAnalysis, "run", lambda *given: sizes.append(len(given[1])) or run(*given)
     )
-    monkeypatch.setattr("relcore.methods.runner.ROWS_PER_BATCH", 70)
+    monkeypatch.setattr("relcore.methods.runner.ROWS_PER_STRETCH", 70)
     monkeypatch.setattr("relcore.samples.groups._BLOCK_ROWS", 16)
     monkeypatch.setattr("relcore.ingest.formats.delimited.BLOCK_BYTES", 256)
     fleet.run("--cores", 1, "--out", "stretches")

@@ -14,8 +14,8 @@ from relcore.config.document import UNANSWERED
 from relcore.config.drafting.survey import MOST_WORDS, Draft
 from relcore.errors import printable
 from relcore.ingest.formats.paths import expand
-from relcore.ingest.words import folded
 from relcore.report.account import account
+from relcore.words import folded
 
 WIDTH = 100
 FEWEST_FOR_GLOB = 3

@@ -11,7 +11,8 @@ import pyarrow as pa
 
 from relcore.errors import InputError
 from relcore.ingest.formats import cells
-from relcore.ingest.words import BARE_TOTAL, LONGEST_NAME, TOTAL
+from relcore.ingest.total_words import BARE_TOTAL, TOTAL
+from relcore.words import LONGEST_NAME
 
 MOST_COLUMNS = 2000
 SAMPLE_ROWS = 200

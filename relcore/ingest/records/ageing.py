@@ -12,9 +12,10 @@ from relcore.ingest.records import dated, dated_events, gaps
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.rows import Rows, by_owner
 from relcore.ingest.settings import Reading
-from relcore.ingest.time_units import DAYS_IN, SECONDS_PER_DAY, unit_named
+from relcore.ingest.time_units import DAYS_IN, SECONDS_PER_DAY
 from relcore.ingest.values.date_text import as_date, as_days, year_around
 from relcore.samples.timeline import Timeline
+from relcore.units import unit_named
 
 _LAST_SECOND_OF_DAY = 1 - 1 / SECONDS_PER_DAY
 

@@ -8,7 +8,7 @@ ages are counted.
 import datetime
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,10 @@ from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.records.registers import Register
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.settings import REGISTER, Reading
-from relcore.ingest.time_units import unit_named
 from relcore.samples.arrays import Ints
 from relcore.samples.groups import lookalikes
 from relcore.samples.records import Records
+from relcore.units import unit_named
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,6 @@ class Assembly:
         if self._has_dates or roles.intersection(self._label_roles):
             self._assemble((), log)
         return log
-
-    def reading_logs(self) -> list[dict[str, Any]]:
-        """Return each part's final reading log."""
-        return self.checked().by_part
-
-    accounts = reading_logs
 
     @cached_property
     def _main(self) -> list[Part]:
@@ -153,9 +147,8 @@ class Assembly:
         log.check_bad_rows()
         self._warn_of_rows_set_aside(log)
 
-        ages_are_from_dates = reading.layout == "nevada" or bool(
-            {"date", "installed_on"} & rows.numbers.keys()
-        )
+        has_dates = "date" in rows.numbers or "installed_on" in rows.numbers
+        ages_are_from_dates = has_dates or reading.layout == "nevada"
         if ages_are_from_dates:
             rows = calendar.ages(rows, log)
         elif reading.kind == "events":
@@ -181,14 +174,8 @@ class Assembly:
             place=log.places(rows),
             time_unit=calendar.time_unit if ages_are_from_dates else reading.time_unit,
             resolution=calendar.resolution if ages_are_from_dates else None,
-            numerals=lambda name: {
-                text: number
-                for table in tables
-                for text, number in table.label_numbers(name).items()
-            },
-            headers={
-                name: spelt for table in tables for name, spelt in table.label_headers().items()
-            },
+            numerals=partial(_label_numbers, tables),
+            headers=_label_headers(tables),
             has_episodes=reading.layout == "episodes",
             timeline=log.timeline,
             serials=_serials(rows, tables[0]),
@@ -235,6 +222,16 @@ class Assembly:
             return register.with_survivors(rows, first_day)
         register.leave_out_unlogged(rows)
         return register.without_too_early(rows, "date", first_day)
+
+
+def _label_numbers(tables: Sequence[JoinedParts], name: str) -> dict[str, float]:
+    """Return the number that each label of a column spells, in the log or in its register."""
+    return {text: number for table in tables for text, number in table.label_numbers(name).items()}
+
+
+def _label_headers(tables: Sequence[JoinedParts]) -> dict[str, list[str]]:
+    """Return how the files head each label column."""
+    return {name: headers for table in tables for name, headers in table.label_headers().items()}
 
 
 def _serials(rows: Rows, joined: JoinedParts) -> Callable[[Ints], list[str]] | None:

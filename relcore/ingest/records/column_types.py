@@ -13,9 +13,9 @@ from relcore.ingest.formats.sources import Source
 from relcore.ingest.kinds import QUERY_TABLE, DatasetKind
 from relcore.ingest.records.non_data_rows import RULED_LINE
 from relcore.ingest.settings import Reading
-from relcore.ingest.time_units import unit_named
 from relcore.ingest.values.date_text import date_candidates
 from relcore.ingest.values.decimal_marks import NUMBER_PATTERNS, matches, number_texts
+from relcore.units import unit_named
 
 _ANY_NUMBER = "|".join(NUMBER_PATTERNS.values())
 # A leading zero marks a name, and so do more digits than a float can hold.

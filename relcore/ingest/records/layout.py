@@ -15,7 +15,7 @@ from relcore.ingest.records.guessed import COUNTS_IN_COLUMNS, guessed_role_warni
 from relcore.ingest.records.roles import assign_roles, header_score
 from relcore.ingest.records.unused import UnusedColumns
 from relcore.ingest.settings import Reading, TableReading
-from relcore.ingest.time_units import unit_named
+from relcore.units import unit_named
 
 _UNIT_OF_MEASURE_HEADERS = "unit units time_unit unite einheit"
 _CONSTANT_ADVICE = {

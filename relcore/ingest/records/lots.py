@@ -9,7 +9,7 @@ from relcore.ingest.parts import Part
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.joined import numeric_columns
 from relcore.ingest.records.nevada_columns import month_number, total_returns
-from relcore.ingest.words import TOTAL
+from relcore.ingest.total_words import TOTAL
 from relcore.samples.arrays import Array
 
 _FIGURE = re.compile(r"[\d\s.,'%+-]*")

@@ -68,7 +68,8 @@ def lifetimes(joined: JoinedParts, lots_read: Rows, calendar: Calendar, log: Dat
     first_month = min(chart.columns["shipped_in"].min() for chart in charts)
     last_month = max(_last_month(chart.columns, last_whole_month) for chart in charts)
     log.record("dates", [f"{as_date(first_month):%Y-%m}", str(np.datetime64(int(last_month), "M"))])
-    last_day, end = int(first_day(np.array(int(last_month) + 1))) - 1, (last_month + 1) * MONTH_DAYS
+    last_day = int(first_day(np.array(int(last_month) + 1))) - 1
+    end = (last_month + 1) * MONTH_DAYS
     log.record_timeline(Timeline(last_day, end, calendar.unit_days, has_even_months=True))
     service_start = month_number(lots_read.numbers["shipped_in"]) + SHARE_OF_MONTH[shipped_at]
     month_length = MONTH_DAYS / calendar.unit_days
@@ -121,9 +122,8 @@ def _chart_warnings(
         )
     last_covered = month_number(columns["shipped_in"]) + warranty
     months = months_of_returns(columns)
-    if n_late := sum(
-        np.nansum(columns[role][month > last_covered]) for role, month in months.items()
-    ):
+    n_late = sum(np.nansum(columns[role][month > last_covered]) for role, month in months.items())
+    if n_late:
         yield f"{n_late:,.0f} returns came after the warranty, and count as working at its end."
     # The roles' names end in year and month, so the greatest is the latest.
     latest_role = max(months)

@@ -18,10 +18,11 @@ from relcore.ingest.formats.sources import Source
 from relcore.ingest.kinds import LAYOUTS, DatasetKind
 from relcore.ingest.row_rules import RuleCheck
 from relcore.ingest.settings import Reading
+from relcore.ingest.total_words import TOTAL
 from relcore.ingest.values.date_text import MONTHS, as_date, date_candidates, settled_order
-from relcore.ingest.words import TOTAL, folded
 from relcore.samples.arrays import Array
 from relcore.samples.timeline import month_of
+from relcore.words import folded
 
 _SHIPMENTS = LAYOUTS["nevada"]
 _RETURNS_PREFIX = "returns_"

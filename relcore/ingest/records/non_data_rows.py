@@ -12,10 +12,10 @@ from relcore.ingest.cell_types import EVENT_ROLE
 from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Batch, Source
 from relcore.ingest.records.totals import END_ROWS, MOST_EXAMINED, ParsedRows, TotalsFinder
-from relcore.ingest.time_units import unit_named
 from relcore.ingest.values.statuses import is_status
-from relcore.ingest.words import folded
 from relcore.samples.arrays import Ints, Mask
+from relcore.units import unit_named
+from relcore.words import folded
 
 MOST_NOTES = 10
 """If more rows than this below a table look like notes, they are reported as bad rows."""

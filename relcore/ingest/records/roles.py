@@ -14,10 +14,10 @@ from relcore.ingest.kinds import DatasetKind
 from relcore.ingest.records.synonyms import is_role_name, names_role
 from relcore.ingest.records.unused import holds_sides, statuses_in
 from relcore.ingest.settings import Reading
-from relcore.ingest.time_units import unit_named
 from relcore.ingest.values.date_text import date_candidates, is_year
 from relcore.ingest.values.statuses import FAILED, is_status
-from relcore.ingest.words import LONGEST_NAME
+from relcore.units import unit_named
+from relcore.words import LONGEST_NAME
 
 _MOST_CELLS_SCORED = 5000
 _LONGEST_NUMBER = 50

@@ -18,6 +18,7 @@ from relcore.samples.arrays import Array, Mask
 MOSTLY = 0.75
 
 _SORTS = ("failures", "survivors", "of unknown status")
+_FAILURE, _SURVIVOR, _UNKNOWN = range(len(_SORTS))
 _EFFECTS = {
     "failures": "lives come out too long",
     "survivors": "lives come out too short",
@@ -37,13 +38,17 @@ class BadRowSorts:
         ends = [role for role in ("upper", "failed_on") if role in values]
         if "event" in values:
             is_repair = values["event"] == EVENT_ROLE.vocabulary.index("corrective")
-            sorts = np.select([is_repair, values["event"] < 0], [0, 2], 1)
+            sorts = np.select([is_repair, values["event"] < 0], [_FAILURE, _UNKNOWN], _SURVIVOR)
         elif ends:
             # An end that cannot be read still tells of a failure, if it looks like a value.
             text = cells.trimmed(batch.columns[self._roles[ends[0]]])
-            sorts = np.where(matches(text, r"^\d.*\d$|^\d$") | ~np.isnan(values[ends[0]]), 0, 1)
+            has_end = matches(text, r"^\d.*\d$|^\d$") | ~np.isnan(values[ends[0]])
+            sorts = np.where(has_end, _FAILURE, _SURVIVOR)
         elif "status" in values:
-            sorts = np.select([np.isnan(values["status"]), values["status"] == WORKING], [2, 1], 0)
+            status = values["status"]
+            sorts = np.select(
+                [np.isnan(status), status == WORKING], [_UNKNOWN, _SURVIVOR], _FAILURE
+            )
         else:
             return
         self._counts.update(_SORTS[sort] for sort in sorts[is_bad].tolist())

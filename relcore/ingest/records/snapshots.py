@@ -62,9 +62,8 @@ def _numbered(units: pa.ChunkedArray, names: pa.Array) -> tuple[Ints, pa.Array]:
     index = pc.index_in(column.dictionary, names).fill_null(-1).to_numpy().astype(np.intp)
     is_new = index < 0
     index[is_new] = len(names) + np.arange(np.count_nonzero(is_new))
-    return index[column.indices.to_numpy()], pa.concat_arrays(
-        [names, column.dictionary.filter(is_new)]
-    )
+    all_names = pa.concat_arrays([names, column.dictionary.filter(is_new)])
+    return index[column.indices.to_numpy()], all_names
 
 
 def lives(rows: Rows, log: DatasetLog) -> Rows:

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from relcore.ingest.headers import parse_header
 from relcore.ingest.values.statuses import AMBIGUOUS_HEADERS, SURVIVOR_HEADERS
-from relcore.ingest.words import word_list
+from relcore.words import word_list
 
 _AGE = """age life lifetime life_time duration runtime run_time running_time operating_time
     service_time elapsed_time hours hrs days weeks months years minutes cycles km miles mileage

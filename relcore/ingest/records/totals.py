@@ -15,15 +15,9 @@ import pyarrow.compute as pc
 from relcore.errors import InputError, quoted
 from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Source
-from relcore.ingest.words import (
-    BARE_TOTAL,
-    EVERYTHING,
-    LONGEST_NAME,
-    TOTAL,
-    folded,
-    without_zero_decimals,
-)
+from relcore.ingest.total_words import BARE_TOTAL, EVERYTHING, TOTAL
 from relcore.samples.arrays import Array, Mask
+from relcore.words import LONGEST_NAME, folded, without_zero_decimals
 
 RECORDS_OF_A_NAME = 100
 """A label that this many records have is a name, whatever it says."""

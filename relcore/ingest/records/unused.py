@@ -16,12 +16,13 @@ from relcore.ingest.dialect import Spelling
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import is_among, parse_header
 from relcore.ingest.kinds import DatasetKind
+from relcore.ingest.records.synonyms import is_role_name
 from relcore.ingest.settings import Reading
 from relcore.ingest.values import statuses
 from relcore.ingest.values.date_text import date_candidates
 from relcore.ingest.values.statuses import is_flag, status_of_word
-from relcore.ingest.words import folded
 from relcore.samples.arrays import Array
+from relcore.words import folded
 
 MOST_OF_A_COLUMN = 0.8
 """A column is judged by what this share of its first cells holds."""
@@ -89,6 +90,7 @@ class UnusedColumns:
                 self._as_count,
                 self._as_entry,
                 self._as_removal,
+                self._as_size,
             )
             warning = next(filter(None, (doubt(header) for doubt in doubts)), None)
             if warning:
@@ -219,6 +221,17 @@ class UnusedColumns:
                     "every unit that has not failed counts as still in service."
                 )
         return None
+
+    def _as_size(self, header: str) -> str | None:
+        """Warn of systems' sizes in a table of events, since only a register can give them."""
+        if "event" not in self.roles or not is_role_name(header, "size"):
+            return None
+        if not len(_numbers(self.source.sample(header))):
+            return None
+        return (
+            f"column {quoted(header)} is read as a label. If it is each system's `size`, which "
+            f"multiplies its rate, give it in {self.spell('register')}; if not, rename it."
+        )
 
 
 def _numbers(sample: Sequence[str]) -> Array:

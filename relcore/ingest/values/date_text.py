@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from relcore.ingest.time_units import SECONDS_PER_DAY
-from relcore.ingest.words import folded, word_list
 from relcore.samples.arrays import Array
+from relcore.words import folded, word_list
 
 EPOCH = datetime.date(1970, 1, 1)
 ORDER_NAMES = {"dmy": "day-first", "mdy": "month-first", "ymd": "year-first"}

@@ -18,13 +18,14 @@ from relcore.ingest.formats.sources import Source
 from relcore.ingest.headers import matching
 from relcore.ingest.kinds import DatasetKind
 from relcore.ingest.settings import Reading
-from relcore.ingest.time_units import DAYS_IN, unit_named
+from relcore.ingest.time_units import DAYS_IN
 from relcore.ingest.values.date_text import ORDER_NAMES
 from relcore.ingest.values.dates import DateParser
 from relcore.ingest.values.decimal_marks import COMMA, POINT, DecimalEvidence
 from relcore.ingest.values.numerals import NumberParser
 from relcore.ingest.values.statuses import StatusParser
 from relcore.samples.arrays import Array, Mask
+from relcore.units import unit_named
 
 CellParser = NumberParser | DateParser | StatusParser
 

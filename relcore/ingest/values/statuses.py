@@ -15,8 +15,8 @@ from relcore.ingest.dialect import StatusValues, status_word
 from relcore.ingest.faults import Refuse
 from relcore.ingest.formats import cells
 from relcore.ingest.headers import is_among
-from relcore.ingest.words import folded, word_list
 from relcore.samples.arrays import Array, Ints, Mask
+from relcore.words import folded, word_list
 
 FAILED = 1.0
 WORKING = 0.0

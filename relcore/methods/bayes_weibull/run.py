@@ -33,7 +33,8 @@ from relcore.models.life.fitting import fit_life, screen
 from relcore.models.life.goodness import goodness_of_fit
 from relcore.models.life.location_scale import WEIBULL
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.selection import all_lifetimes, selected
 
 FINE, COARSE = 7, 5
 """These are orders of Gauss's rule. The difference between the two measures the error."""

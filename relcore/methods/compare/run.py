@@ -26,7 +26,8 @@ from relcore.models.regression.covariates import as_label
 from relcore.models.regression.stressed_lives import StressedLives, counted
 from relcore.models.regression.stresses import Stress
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.selection import all_lifetimes, selected
 
 MOST_COMPARED = 200
 

@@ -75,7 +75,8 @@ class DegradationAnalysis(Analysis[Degradation]):
     def run(self, groups: Groups) -> Output:
         settings, readings = self.settings, self.readings(groups)
         models = [self._estimated(settings.process(name), readings) for name in settings.models]
-        n_units, n_increments = np.array([[len(readings.paths.names)], [len(readings.rise)]], float)
+        n_units = np.array([len(readings.paths.names)], float)
+        n_increments = np.array([len(readings.rise)], float)
         n_failures = np.array([readings.has_failed.sum()], float) if settings.threshold else None
         # Under stress, the ages on test are not those at use conditions.
         oldest = None if settings.stresses else np.array([readings.paths.end.max(initial=0.0)])

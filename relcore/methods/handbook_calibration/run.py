@@ -32,7 +32,8 @@ from relcore.models.life.location_scale import EXPONENTIAL
 from relcore.models.life.model import LifeModel
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.selection import all_lifetimes, selected
 from relcore.units import is_same_unit
 
 _NO_PROFILE = 'A life needs a mission profile. Choose one, as in at(profile="cabin").'

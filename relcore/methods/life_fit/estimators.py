@@ -27,6 +27,7 @@ from relcore.models.life.rank_regression import (
 )
 from relcore.samples.lifetimes import Lifetimes
 
+_CORRELATION = Name("correlation")
 _USE_THE_LIKELIHOOD = "Use `estimator: likelihood`."
 
 
@@ -80,18 +81,16 @@ def other_estimate(
         values[row] = line.values
         correlations.append(line.correlation)
 
-    there = _as_fit(model, fit, values, sample, settings)
+    at_estimate = _as_fit(model, fit, values, sample, settings)
     by_wald = settings.model_copy(update={"interval": "wald"})
-    at_values = life_estimates(model, there, by_wald, times, settings.quantiles)
+    at_values = life_estimates(model, at_estimate, by_wald, times, settings.quantiles)
     moved = [_moved(*pair) for pair in zip(estimates, at_values, strict=True)]
-    if correlations:
+    if correlations and not settings.is_derived(_CORRELATION):
         absent = "One age at failure has no correlation with the ranks."
-        moved.append(
-            Estimate(Name("correlation"), fit.group, np.array(correlations), absent=absent)
-        )
-    _note_estimator(fit, there, settings)
-    state = {g: {MAXIMUM: own} for g, own in zip(fit.group.tolist(), maxima.tolist(), strict=True)}
-    return OtherEstimate(replace(fit, log_likelihood=there.log_likelihood), moved, state)
+        moved.append(Estimate(_CORRELATION, fit.group, np.array(correlations), absent=absent))
+    _note_estimator(fit, at_estimate, settings)
+    state = {group: {MAXIMUM: maxima[row].tolist()} for row, group in enumerate(fit.group.tolist())}
+    return OtherEstimate(replace(fit, log_likelihood=at_estimate.log_likelihood), moved, state)
 
 
 def _as_fit(
@@ -118,14 +117,14 @@ def _moved(figure: Estimate, other: Estimate) -> Estimate:
     return replace(figure, value=other.value, std_error=None, lower=lower, upper=upper)
 
 
-def _note_estimator(fit: Fit, there: Fit, settings: LifeFit) -> None:
+def _note_estimator(fit: Fit, at_estimate: Fit, settings: LifeFit) -> None:
     fit.diagnostics.note(
         fit.group,
         Code.other_estimator,
         f"The values are those of the estimator {settings.estimator}. The bounds are the "
         "likelihood's, widened where they would leave the value out.",
     )
-    p_value = chdtrc(fit.n_free, 2 * (fit.log_likelihood - there.log_likelihood).clip(0))
+    p_value = chdtrc(fit.n_free, 2 * (fit.log_likelihood - at_estimate.log_likelihood).clip(0))
     fit.diagnostics.note(
         fit.group[p_value < BAD_FIT],
         Code.unlikely_estimate,

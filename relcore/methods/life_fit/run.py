@@ -52,8 +52,9 @@ from relcore.models.life.model import LifeModel
 from relcore.models.life.modes import KnownModesLikelihood
 from relcore.models.zero_failure.timed import time_on_test
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.pooled import pooled_lives
+from relcore.samples.selection import all_lifetimes, selected
 
 
 class LifeFitAnalysis(Analysis[LifeFit]):
@@ -153,7 +154,9 @@ class LifeFitAnalysis(Analysis[LifeFit]):
                 continue
             limits = settings.limits(model.parameters)
             fit = fit_life(model, sample, limits, settings.search, diagnostics, among)
-            yield model, rule_out_falling(model, fit, sample, self.times) if model.may_fall else fit
+            if model.may_fall:
+                fit = rule_out_falling(model, fit, sample, self.times)
+            yield model, fit
 
     def restore(self, group: GroupRows, rows: ModelRows) -> Restored:
         def sample() -> Lifetimes:

@@ -1,6 +1,6 @@
 """The settings of `method: life_fit`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -66,6 +66,16 @@ class CustomModel(Settings):
         ages = np.geomspace(1e-20, 1e20, 161)
         log_density = self.model("").log_density_at(ages, *(value[:, None] for value in values))
         return bool(np.isfinite(log_density).any())
+
+
+def check_custom_name(name: str, taken: Collection[str], to_fit: Collection[str]) -> None:
+    """Refuse a user's model whose name means something else, or that is not to be fitted."""
+    if name in taken and name not in (model.name for model in SHADOWABLE):
+        problem = "this is the name of one of relcore's models. Choose another."
+        raise SettingError(f"custom.{name}", problem)
+    if name not in to_fit:
+        problem = "this model would not be fitted. List it under `models`."
+        raise SettingError(f"custom.{name}", problem)
 
 
 class LifeFit(FitSettings):
@@ -136,14 +146,9 @@ class LifeFit(FitSettings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        reserved = life_models().keys() - {model.name for model in SHADOWABLE}
+        taken = [*life_models(), KAPLAN_MEIER, *ESTIMATORS, *RULES]
         for name in self.custom:
-            if name in (*reserved, KAPLAN_MEIER, *ESTIMATORS, *RULES):
-                problem = "this is the name of one of relcore's models. Choose another."
-                raise SettingError(f"custom.{name}", problem)
-            if name not in self.models:
-                problem = "this model would not be fitted. List it under `models`."
-                raise SettingError(f"custom.{name}", problem)
+            check_custom_name(name, taken, self.models)
         check_models(self.models, [*self.life_models(), KAPLAN_MEIER])
         self.check_parameters(self.items_written())
         if MIXTURE in self.models:

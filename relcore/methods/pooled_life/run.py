@@ -34,8 +34,9 @@ from relcore.models.pooled.checks import common_shape
 from relcore.models.pooled.likelihood import MODELS, PooledLikelihood, weibull_values
 from relcore.models.zero_failure.timed import time_on_test
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, all_lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.pooled import PooledSample, pooled_lives
+from relcore.samples.selection import all_lifetimes, selected
 
 _MEAN_LIFE = Quantity(Name("scale", TIME), LOG, lambda values: -np.log(values[0]))
 """This is the exponential's scale, which the Weibull has as a parameter."""

@@ -36,7 +36,7 @@ from relcore.models.regression.smoothing import FEWEST_FOR_A_TREND, SmoothBaseli
 from relcore.models.regression.stressed_lives import StressedLives, counted
 from relcore.samples.arrays import Ints
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import selected
+from relcore.samples.selection import selected
 
 
 @dataclass(frozen=True)

@@ -23,10 +23,7 @@ FAR_AHEAD = 2.0
 
 
 def growth_figures(fit: Fit, history: Events, settings: RepairFit) -> list[Estimate]:
-    """Return the MTBF reached, the growth rate and the time to any goal.
-
-    A figure that the user derives under one of these names takes its place.
-    """
+    """Return the MTBF reached, the growth rate and the time to any goal."""
     age, level = float(history.last_age.max()), settings.level
     current, rate = estimate(fit, [mtbf(age), growth_rate()], settings.intervals)
     is_plain = settings.interval == "auto" and not settings.limits(fit.likelihood.parameters)
@@ -34,7 +31,7 @@ def growth_figures(fit: Fit, history: Events, settings: RepairFit) -> list[Estim
         lower, upper = factors[:, None] * current.value
         current = replace(current, lower=lower, upper=upper, method="crow").at_level(level)
     to_goal = [_time_to_goal(current, fit, age, settings)] if settings.goal_mtbf else []
-    return [one for one in (current, rate, *to_goal) if one.name.quantity not in settings.derive]
+    return [figure for figure in (current, rate, *to_goal) if not settings.is_derived(figure.name)]
 
 
 def _time_to_goal(current: Estimate, fit: Fit, age: float, settings: RepairFit) -> Estimate:
@@ -46,10 +43,10 @@ def _time_to_goal(current: Estimate, fit: Fit, age: float, settings: RepairFit) 
     value = np.array([time if shortfall else 0.0])
 
     both_sides = Level(1 - 2 * level.tail) if level.tail < 0.5 else level
-    unheard = replace(fit, diagnostics=Diagnostics.fresh(1))
+    without_notes = replace(fit, diagnostics=Diagnostics.fresh(1))
     ahead = [mtbf(age * factor) for factor in _AHEAD.tolist()]
     lower, upper = bounds_of(
-        estimate(unheard, ahead, replace(settings.intervals, level=both_sides))
+        estimate(without_notes, ahead, replace(settings.intervals, level=both_sides))
     )
     # The bounds start from those that the reader is given for today.
     for bounds, today in ((lower, current.lower), (upper, current.upper)):
@@ -60,8 +57,15 @@ def _time_to_goal(current: Estimate, fit: Fit, age: float, settings: RepairFit) 
         fit.diagnostics.note(0, Code.extrapolated, message)
     absent = "The time to the goal is NULL: the MTBF is not growing, or hardly."
     value[np.isinf(value)] = np.nan
-    name, ends = Name("time_to_goal", TIME), (np.fmin(soonest, value), np.fmax(latest, value))
-    return Estimate(name, ONLY, value, None, *ends, None, "mtbf_bounds", absent).at_level(level)
+    return Estimate(
+        Name("time_to_goal", TIME),
+        ONLY,
+        value,
+        lower=np.fmin(soonest, value),
+        upper=np.fmax(latest, value),
+        method="mtbf_bounds",
+        absent=absent,
+    ).at_level(level)
 
 
 def _first_reached(curve: Array, goal: float) -> float:

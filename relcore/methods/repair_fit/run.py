@@ -78,7 +78,8 @@ class RepairAnalysis(Analysis[RepairFit]):
                 _exposure(history), Asked(self.times), self.settings.confidence, None
             )
             models += [ModelOutput(name, estimates, None) for name, estimates in figures.items()]
-        n_systems, n_failures = np.array([[len(history.names)], [history.failures.sum()]], float)
+        n_systems = np.array([len(history.names)], float)
+        n_failures = np.array([history.failures.sum()], float)
         oldest = history.last_age.max(keepdims=True)
         return Output(models, n_systems, n_failures, n_observations=n_failures, oldest=oldest)
 

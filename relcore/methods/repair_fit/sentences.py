@@ -33,9 +33,8 @@ def _of_growth(group: GroupRows, quoted: ModelRows) -> str:
         return f"{text} It is not growing towards the goal."
     if to_goal["value"] == 0:
         is_shown = to_goal["upper_bound"] == 0
-        return (
-            f"{text} That meets the goal{'' if is_shown else ', though the bounds do not show it'}."
-        )
+        caveat = "" if is_shown else ", though the bounds do not show it"
+        return f"{text} That meets the goal{caveat}."
     return f"{text} The goal takes a further {bounded(to_goal)}."
 
 

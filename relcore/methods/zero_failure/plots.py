@@ -19,7 +19,8 @@ from relcore.models.zero_failure.figures import ESTIMATORS, Asked, ByEstimator
 from relcore.models.zero_failure.timed import Exposure, timed_figures
 from relcore.models.zero_failure.trials import trial_figures
 from relcore.samples.arrays import Array
-from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.selection import lifetimes
 
 _LEVELS = np.r_[0.001, 0.01, np.linspace(0.05, 0.95, 19), 0.975, 0.99, 0.999]
 _MOST_HORIZONS = 6

@@ -31,7 +31,8 @@ from relcore.models.zero_failure.timed import (
 from relcore.models.zero_failure.trials import exact_trial_figures, trial_figures
 from relcore.samples.arrays import Array
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, lifetimes
+from relcore.samples.lifetimes import Lifetimes
+from relcore.samples.selection import lifetimes
 
 _COMPLEMENTS = {"reliability": "failure_probability", "failure_probability": "reliability"}
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc, gammaln, ndtri
 
-from relcore.models.degradation.increments import Increments, Outlook, Scores
+from relcore.models.degradation.increments import Increments, LastState, Scores
 from relcore.models.frailty import log_mixed_poisson, posterior_factor
 from relcore.samples.arrays import Array
 
@@ -62,12 +62,12 @@ class GammaIncrements(Increments):
             rows[:, self.last] += log_mixed_poisson(total_shape, total_rise, variance) + total_rise
         return rows
 
-    def outlook(self, values: Sequence[Array]) -> Outlook:
+    def last_state(self, values: Sequence[Array]) -> LastState:
         shape, scale, variance = self._shape_scale_and_variance(values)
         factor, spread = posterior_factor(*self._totals(shape, scale), variance)
         law, none = self.law(values, self.level[self.last]), np.zeros_like(factor)
         own = law._replace(dispersion=law.dispersion / factor, spread=spread)
-        return Outlook(own, none, none, none)
+        return LastState(own, none, none, none)
 
     def scores(self, values: Sequence[Array]) -> Scores:
         shape, scale, variance = (self.by_row(x)[0] for x in self._shape_scale_and_variance(values))

@@ -13,7 +13,7 @@ from relcore.models.regression.covariates import Design
 from relcore.samples.arrays import Array, Ints
 
 
-class Outlook(NamedTuple):
+class LastState(NamedTuple):
     """What the readings say of each unit at its last one, by parameter point and unit."""
 
     law: Law
@@ -61,7 +61,7 @@ class Increments(ABC):
         """Return terms by point and row, which add up to each unit's log-likelihood."""
 
     @abstractmethod
-    def outlook(self, values: Sequence[Array]) -> Outlook:
+    def last_state(self, values: Sequence[Array]) -> LastState:
         """Return how each unit will go on, under its last stress."""
 
     @abstractmethod

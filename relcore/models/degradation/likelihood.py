@@ -51,7 +51,7 @@ class DegradationLikelihood(RowwiseLikelihood):
             *own(limits),
             *self._of_trend,
             *self._random_coordinates(limits),
-            *design.coordinates(limits),
+            *design.coordinates(limits, design.spans),
         ]
         parameters = process.parameters(design.parameters)
         super().__init__(parameters, coordinates, limits, increments.unit)

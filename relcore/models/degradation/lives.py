@@ -147,7 +147,7 @@ class MeasuredUnits:
         if not increments.process.is_random:
             law = increments.law(values, increments.level[increments.last])
             return problems_of(self.distance, self.threshold_sd, self.age, law)
-        law, overshoot, level_sd, slope = increments.outlook(values)
+        law, overshoot, level_sd, slope = increments.last_state(values)
         distance_sd = np.hypot(level_sd, self.threshold_sd)
         # A distance that is in part the threshold's own says that much less of the drift.
         share = np.where(distance_sd > 0, level_sd / distance_sd, 1.0) ** 2

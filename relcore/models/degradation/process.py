@@ -161,10 +161,13 @@ class Process:
     def under(self, values: Sequence[Array], factor: Array) -> Law:
         """Return the law under an acceleration factor."""
         rate, dispersion, *others = values[: self.first_coefficient]
-        n_trend, none = len(self.trend.parameters), np.zeros_like(rate)
-        spread, noise_sd, *_ = *others[n_trend:], none, none
+        n_trend = len(self.trend.parameters)
+        trend, random = others[:n_trend], others[n_trend:]
+        zero = np.zeros_like(rate)
+        spread = random[0] if random else zero
+        noise_sd = random[1] if len(random) > 1 else zero
         if not self.is_gamma:
-            return Law(rate * factor, dispersion, spread * factor, noise_sd, others[:n_trend])
+            return Law(rate * factor, dispersion, spread * factor, noise_sd, trend)
         if self.accelerates_scale:
-            return Law(rate, dispersion * factor, spread, noise_sd, others[:n_trend])
-        return Law(rate * factor, dispersion, spread, noise_sd, others[:n_trend])
+            return Law(rate, dispersion * factor, spread, noise_sd, trend)
+        return Law(rate * factor, dispersion, spread, noise_sd, trend)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.blas import dtbsv
 from scipy.linalg.lapack import dpttrf
 
-from relcore.models.degradation.increments import Increments, Outlook, Scores
+from relcore.models.degradation.increments import Increments, LastState, Scores
 from relcore.models.degradation.process import Law
 from relcore.samples.arrays import Array
 
@@ -65,25 +65,26 @@ class WienerIncrements(Increments):
 
         return _Innovations(whitened(residual), whitened(leverage), sd)
 
-    def _own_drift(self, found: _Innovations) -> tuple[Array, Array]:
+    def _own_drift(self, innovations: _Innovations) -> tuple[Array, Array]:
         """Return the posterior mean and precision of each unit's drift, as a normal score."""
-        precision = 1 + self.by_unit(found.leverage**2)
-        return self.by_unit(found.leverage * found.residual) / precision, precision
+        precision = 1 + self.by_unit(innovations.leverage**2)
+        return self.by_unit(innovations.leverage * innovations.residual) / precision, precision
 
     def log_densities(self, values: Sequence[Array]) -> Array:
-        found = self._innovations(values)
-        log_norm = np.log(found.sd * np.sqrt(2 * np.pi))
+        innovations = self._innovations(values)
+        log_norm = np.log(innovations.sd * np.sqrt(2 * np.pi))
         if not self.process.is_random:
-            return -0.5 * found.residual**2 - log_norm
-        drift, precision = self._own_drift(found)
-        rows = -0.5 * (found.residual - drift[:, self.unit] * found.leverage) ** 2 - log_norm
+            return -0.5 * innovations.residual**2 - log_norm
+        drift, precision = self._own_drift(innovations)
+        residual = innovations.residual - drift[:, self.unit] * innovations.leverage
+        rows = -0.5 * residual**2 - log_norm
         rows[:, self.last] -= (drift**2 + np.log(precision)) / 2
         return rows
 
-    def outlook(self, values: Sequence[Array]) -> Outlook:
-        found, law = self._innovations(values), self.law(values, self.level[self.last])
-        drift, precision = self._own_drift(found)
-        residual, leverage, sd = (x[:, self.last] for x in np.broadcast_arrays(*found))
+    def last_state(self, values: Sequence[Array]) -> LastState:
+        innovations, law = self._innovations(values), self.law(values, self.level[self.last])
+        drift, precision = self._own_drift(innovations)
+        residual, leverage, sd = (x[:, self.last] for x in np.broadcast_arrays(*innovations))
         # The last reading's error is part of the last innovation alone.
         share = law.noise_sd**2 / sd
         overshoot = share * (residual - drift * leverage)
@@ -92,7 +93,7 @@ class WienerIncrements(Increments):
         slope = np.where(level_variance > 0, level_per_drift / precision / level_variance, 0.0)
         left_open = np.sqrt(np.maximum(1 - slope * level_per_drift, 0) / precision)
         own: Law = law._replace(rate=law.rate + law.spread * drift, spread=law.spread * left_open)
-        return Outlook(own, overshoot, np.sqrt(level_variance), law.spread * slope)
+        return LastState(own, overshoot, np.sqrt(level_variance), law.spread * slope)
 
     def scores(self, values: Sequence[Array]) -> Scores:
         residual, leverage, _ = (x[0] for x in np.broadcast_arrays(*self._innovations(values)))

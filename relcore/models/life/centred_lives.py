@@ -145,7 +145,7 @@ class CentredLives:
         return Derivatives(value, gradient.T, hessian.T)
 
     @cached_property
-    def _failures_total(self) -> Array:
+    def _sum_of_failures(self) -> Array:
         """Return each group's sum of y over its exact failures."""
         return self.failures.total(np.positive, np.arange(len(self.failures.sizes)))
 
@@ -157,7 +157,8 @@ class CentredLives:
         parts = (self.failures, self.survivors)
         moments = (part.sums(_hazard_moments, 3, group, inverse_sigma, b) for part in parts)
         hazard, hazard_u, hazard_uu = reduce(np.add, moments)
-        n_exact, sum_u = self.failures.counts[group], self._failures_total[group] * inverse_sigma
+        n_exact = self.failures.counts[group]
+        sum_u = self._sum_of_failures[group] * inverse_sigma
         value = sum_u - n_exact * b - hazard
         return np.array([value, n_exact - hazard, sum_u - hazard_u, -hazard, -hazard_u, -hazard_uu])
 

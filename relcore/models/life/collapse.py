@@ -47,8 +47,8 @@ def collapsed_log_likelihood(sample: Lifetimes) -> Array:
     working = at_age(sample.survivors, 0) + at_age(sample.intervals, 0) - at_age(sample.entries, 0)
     working = np.maximum(working, 0.0)
     share = failed / (failed + working)
-    height = xlogy(failed, share) + xlogy(working, 1 - share) - xlogy(n_exact, age / 2)
-    return np.where(last_working(sample) <= age, height, np.nan)
+    log_likelihood = xlogy(failed, share) + xlogy(working, 1 - share) - xlogy(n_exact, age / 2)
+    return np.where(last_working(sample) <= age, log_likelihood, np.nan)
 
 
 def has_spike(

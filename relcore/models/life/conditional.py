@@ -11,8 +11,8 @@ plane, corrected for curvature (Breitung, 1984). So no figure needs the data aga
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -46,8 +46,7 @@ OfPoints = Callable[[Array, Array, Ints], Array]
 """This is a figure as a function of b, ln(sigma) and the row of each point."""
 
 
-@dataclass(frozen=True)
-class Slices:
+class Slices(NamedTuple):
     """The likelihood of b at given values of sigma, each taken to be that of a log-gamma variate.
 
     For the Weibull that is exact, unless some failures lie in intervals.
@@ -63,14 +62,14 @@ class Slices:
 def slices(lives: CentredLives, b: Array, log_sigma: Array, group: Ints) -> Slices:
     """Find each slice's mode from the guess `b`. It is NaN where Newton's method fails."""
     b, longest, last_step = b.copy(), np.full(len(b), LONGEST_STEP), np.zeros(len(b))
-    height, information = np.full((2, len(b)), np.nan)
+    log_peak, information = np.full((2, len(b)), np.nan)
     active = np.arange(len(b))
     for _ in range(MOST_NEWTON_STEPS):
         value, gradient, hessian = lives.derivatives(b[active], log_sigma[active], group[active])
         score, curvature = gradient[:, 0], -hessian[:, 0, 0]
         step = np.where(curvature > 0, score / curvature, np.sign(score) * LONGEST_STEP)
         is_done = (curvature > 0) & (np.abs(step) * np.sqrt(curvature) < MODE_TOLERANCE)
-        height[active[is_done]] = (value + score * step / 2)[is_done]
+        log_peak[active[is_done]] = (value + score * step / 2)[is_done]
         information[active[is_done]] = curvature[is_done]
         if lives.model.standard is SMALLEST_EXTREME:
             step = -np.log1p(-np.minimum(step, 1 - 1e-12))  # This lands on a Weibull's mode.
@@ -83,7 +82,7 @@ def slices(lives: CentredLives, b: Array, log_sigma: Array, group: Ints) -> Slic
     deviation = 1 / np.sqrt(information)
     below = -lives.derivatives(b - deviation, log_sigma, group).hessian[:, 0, 0]
     skew = np.clip(np.log(below / information), -1.0, 1.0)
-    return Slices(b, deviation, skew, height + np.log(deviation))
+    return Slices(b, deviation, skew, log_peak + np.log(deviation))
 
 
 def b_at(v: Array, mode: Array, deviation: Array, skew: Array, tilt: Array) -> Array:
@@ -145,13 +144,13 @@ class NormalPlane:
             return b, estimate[:, [1]] + change
 
         guess, log_sigma = on_ridge(nodes)
-        found = slices(lives, guess.ravel(), log_sigma.ravel(), np.repeat(group, NODES))
-        mode, deviation, skews, log_area = (x.reshape(guess.shape) for x in vars(found).values())
+        at_nodes = slices(lives, guess.ravel(), log_sigma.ravel(), np.repeat(group, NODES))
+        mode, deviation, skews, log_area = (column.reshape(guess.shape) for column in at_nodes)
         log_density = log_area + completeness[:, None] * log_sigma + skew * reach * nodes
         log_density -= log_density.max(axis=1, keepdims=True)
         ends = np.exp(log_density[:, [0, -1]]).max(axis=1)
-        self.is_sound: Mask = np.isfinite(log_density + skews).all(axis=1)
-        self.is_sound &= ends < END_SHARE * min(tail, 1 - tail)
+        is_finite = np.isfinite(log_density + skews).all(axis=1)
+        self.is_sound: Mask = np.logical_and(is_finite, ends < END_SHARE * min(tail, 1 - tail))
 
         guess_on_grid, log_sigma_on_grid = on_ridge(fine)
         columns = [

@@ -51,7 +51,8 @@ def aalen_johansen(sample: Lifetimes, curve: SurvivalCurve) -> dict[str, Inciden
     at_risk, working = n_failing / chance, np.exp(-np.r_[0.0, curve.hazard[:-1]])
     greenwood = np.where(chance < 1, chance / (1 - chance) / at_risk, 0.0)
     incidences = {}
-    for one in np.roll(np.unique(mode), -int((mode == UNKNOWN_MODE).any())).tolist():
+    # The failures of unknown mode come last.
+    for one in sorted(np.unique(mode).tolist(), key=lambda code: code == UNKNOWN_MODE):
         own = np.bincount(step, count * (mode == one), len(curve.right)) / at_risk
         name = UNKNOWN if one == UNKNOWN_MODE else sample.mode_names[one]
         incidences[name] = _with_variance(own, working, at_risk, greenwood)

@@ -1,7 +1,7 @@
 """The likelihood of any life model, under any censoring and late entry, from its hazard alone."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,9 +19,8 @@ from relcore.models.life.collapse import collapsed_log_likelihood
 from relcore.models.life.model import LifeModel
 from relcore.models.life.starting_values import StartingValues
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.lifetimes import Lifetimes, reweighted
-
-__all__ = ["Factor", "LifeLikelihood"]
+from relcore.samples.bootstrap_weights import reweighted
+from relcore.samples.lifetimes import Lifetimes
 
 # The first stages of a search work on a thinned copy of any table with more rows than this.
 SKETCH_ROWS = 1_500
@@ -82,12 +81,8 @@ class LifeLikelihood(Likelihood):
     def __call__(self, point: Array, group: Ints) -> Array:
         space_group = group if self._space_of is None else np.full_like(group, self._space_of)
         data_group = group if self._data_of is None else np.zeros_like(group)
-        return self.score(self.factors, self.space.values(point, space_group), data_group)
-
-    @staticmethod
-    def score(factors: Sequence[Factor], values: Sequence[Array], group: Ints) -> Array:
-        """Return the log-likelihood of these factors at the parameters `values`."""
-        return censored_log_likelihood(factors, values, group)
+        values = self.space.values(point, space_group)
+        return censored_log_likelihood(self.factors, values, data_group)
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         """Return the parameters, with interchangeable components sorted by `order_by`."""

@@ -18,7 +18,8 @@ from relcore.models.life.conditional import STRETCHES, NormalPlane, b_at, slices
 from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.standard import SMALLEST_EXTREME
 from relcore.samples.arrays import Array, Ints, Mask
-from relcore.samples.lifetimes import Lifetimes, reweighted
+from relcore.samples.bootstrap_weights import reweighted
+from relcore.samples.lifetimes import Lifetimes
 
 B, LOG_SIGMA = 0, 1
 GROUPS_PER_BLOCK = 1000
@@ -73,11 +74,9 @@ class LocationScaleLikelihood(Likelihood):
         centre = self._b_and_log_sigma(optimum[None])
         exact, rough = (of.derivatives(*centre, group[:1]) for of in (lives, merged))
         moves = np.subtract(self._b_and_log_sigma(point), centre).T
-        slope_error, bend_error = (
-            (exact.gradient - rough.gradient)[0],
-            (exact.hessian - rough.hessian)[0],
-        )
-        correction = moves @ slope_error + ((moves @ bend_error) * moves).sum(axis=1) / 2
+        gradient_error = (exact.gradient - rough.gradient)[0]
+        hessian_error = (exact.hessian - rough.hessian)[0]
+        correction = moves @ gradient_error + ((moves @ hessian_error) * moves).sum(axis=1) / 2
         return merged.derivatives(*self._b_and_log_sigma(point), group).value + correction
 
     def values(self, point: Array, group: Ints) -> list[Array]:
@@ -100,7 +99,8 @@ class LocationScaleLikelihood(Likelihood):
 
     def matching_prior(self, point: Array, group: Ints) -> Array:
         """Return the log-density of the prior under which `own_bounds` integrates."""
-        (b, log_sigma), completeness = self._b_and_log_sigma(point), self.sample.completeness[group]
+        b, log_sigma = self._b_and_log_sigma(point)
+        completeness = self.sample.completeness[group]
         return completeness * log_sigma - (1 - completeness) * b / 2
 
     def start(self, group: Ints) -> Array:
@@ -154,10 +154,10 @@ class LocationScaleLikelihood(Likelihood):
         return b - np.log(expected / n_failures)
 
     def _one_slice(self, b: Array, log_sigma: Array, group: Ints, tail: float) -> Array:
-        found = slices(self.lives, b, log_sigma, group)
+        conditional = slices(self.lives, b, log_sigma, group)
         tilt = tilt_of(self.sample.n_failures[group], self.sample.completeness[group])
         scores = ndtri([[tail], [1 - tail]])
-        return b_at(scores, found.mode, found.deviation, found.skew, tilt)
+        return b_at(scores, conditional.mode, conditional.deviation, conditional.skew, tilt)
 
     def _conditional(
         self,

@@ -8,14 +8,12 @@ import numpy as np
 
 from relcore.inference.parameters import Limits
 from relcore.inference.quadrature import tanh_sinh
-from relcore.models.life.censoring import Factor
+from relcore.models.life.censoring import Factor, censored_log_likelihood
 from relcore.models.life.competing import causes, competing_weibull
 from relcore.models.life.likelihood import LifeLikelihood
 from relcore.models.life.starting_values import StartingValues
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.lifetimes import Lifetimes
-
-_UNKNOWN_MODE = -1
+from relcore.samples.lifetimes import UNKNOWN_MODE, Lifetimes
 
 _NODES, _WEIGHTS = tanh_sinh(49)
 
@@ -39,7 +37,7 @@ class KnownModesLikelihood(LifeLikelihood):
     def _factors(self, sample: Lifetimes) -> list[Factor]:
         """Return the usual factors, with those of the failures split by mode."""
         failures, survivors, entries, intervals = super()._factors(sample)
-        masked = sample.having_mode(_UNKNOWN_MODE)
+        masked = sample.having_mode(UNKNOWN_MODE)
         factors = [
             survivors,
             entries,
@@ -63,7 +61,8 @@ class KnownModesLikelihood(LifeLikelihood):
 
     def of_times_alone(self, point: Array, group: Ints) -> Array:
         """Return the log-likelihood without the modes, which other models can be compared with."""
-        return self.score(super()._factors(self.sample), self.values(point, group), group)
+        factors = super()._factors(self.sample)
+        return censored_log_likelihood(factors, self.values(point, group), group)
 
 
 def _log_subdensity(cause: int, t: Array, *values: Array) -> Array:

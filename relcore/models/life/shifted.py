@@ -6,13 +6,9 @@ import numpy as np
 
 from relcore.inference.parameters import RATE, TIME, Limits, Parameter
 from relcore.inference.space import Coordinate, linear_coordinate, soft_coordinate
+from relcore.models.life.collapse import first_failed
 from relcore.models.life.model import LifeModel
-from relcore.models.life.starting_values import (
-    StartingValues,
-    failure_ages,
-    first_failure,
-    rough_mean,
-)
+from relcore.models.life.starting_values import StartingValues, failure_ages, rough_mean
 from relcore.models.life.weibull_terms import (
     FLATTEST,
     SHORTEST_SPAN,
@@ -106,7 +102,7 @@ def _bertholon_coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate
 
 
 def _bathtub_coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate]:
-    burn_in = soft_coordinate(1e-3 * first_failure(sample), *limits.get("burn_in", ()))
+    burn_in = soft_coordinate(1e-3 * first_failed(sample), *limits.get("burn_in", ()))
     return [
         *_bertholon_coordinates(sample, limits),
         shape_coordinate("early_shape", limits, high=1.0),

@@ -44,12 +44,6 @@ def failure_ages(sample: Lifetimes, within: float) -> FrequencyTable:
     )
 
 
-def first_failure(sample: Lifetimes) -> Array:
-    """Return each group's first age by which a unit is known to have failed."""
-    ages = failure_ages(sample, 1.0)
-    return ages.reduce(np.minimum, ages.time, np.inf)
-
-
 @dataclass(frozen=True)
 class StartingValues:
     """The summaries of a sample of one group from which a model suggests candidates."""

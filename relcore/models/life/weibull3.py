@@ -7,8 +7,9 @@ from scipy.special import gamma
 
 from relcore.inference.parameters import TIME, Limits, Parameter
 from relcore.inference.space import Coordinate, soft_coordinate
+from relcore.models.life.collapse import first_failed
 from relcore.models.life.model import LifeModel
-from relcore.models.life.starting_values import StartingValues, first_failure
+from relcore.models.life.starting_values import StartingValues
 from relcore.models.life.weibull_terms import (
     STEEPEST,
     log_uniform,
@@ -45,7 +46,7 @@ def _coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate]:
 
     Beyond that failure the data are impossible, and just before it the likelihood changes fastest.
     """
-    first = first_failure(sample)
+    first = first_failed(sample)
     low, high = limits.get("location", (-np.inf, np.inf))
     latest = np.maximum(np.minimum(high, first), low)
     linear_within = _LINEAR_SHARE * np.maximum(sample.longest - first, _LINEAR_SHARE * first)
@@ -59,7 +60,7 @@ def _coordinates(sample: Lifetimes, limits: Limits) -> list[Coordinate]:
 
 def _suggest(starts: StartingValues, rng: np.random.Generator) -> list[list[Array]]:
     """Return candidates with the location at the first failure, and at any distance before it."""
-    first = first_failure(starts.sample)[0]
+    first = first_failed(starts.sample)[0]
     spread = max(float(starts.age(np.array(0.9))) - first, 1e-3 * first)
     shape = log_uniform(rng, 1, STEEPEST, _CANDIDATES) ** rng.random(_CANDIDATES)
     location = first - spread * log_uniform(rng, 1e-4, 100, _CANDIDATES)

@@ -13,6 +13,7 @@ from relcore.models.life.turnbull import SurvivalCurve
 from relcore.models.regression.cox import StratifiedLives
 from relcore.models.regression.partial_likelihood import PartialLikelihood, RiskSums
 from relcore.samples.arrays import Array, Ints
+from relcore.samples.groups import rows_by_key
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ class Baseline:
 
     @cached_property
     def rows_by_stratum(self) -> list[Ints]:
-        ends = np.cumsum(np.bincount(self.lives.stratum))
-        return np.split(np.argsort(self.lives.stratum, kind="stable"), ends[:-1])
+        return rows_by_key(self.lives.stratum, int(self.lives.stratum.max()) + 1)
 
     def longest(self, stratum: int) -> float:
         return float(self.lives.sample.time[self.rows_by_stratum[stratum]].max())

@@ -59,10 +59,6 @@ class StressHistory:
         return np.maximum(np.mean(until_end, axis=0) - until_entry, 0.0)
 
 
-def last_ages(sample: Lifetimes) -> Array:
-    return sample.time if sample.upper is None else sample.upper
-
-
 def with_history(
     sample: Lifetimes, unit: Ints, spells: StressSpells, n_levels: int, assumes_unwatched: bool
 ) -> tuple[Lifetimes, StressHistory]:
@@ -87,7 +83,7 @@ def with_history(
             durations[name] = csr_array((spent, (row, level)), shape=(len(unit), n_levels))
             durations[name].eliminate_zeros()
     # A failure at the very age of a step came under the stress before it.
-    n_begun = np.bincount(row, start < last_ages(sample)[row], len(unit)).astype(np.intp)
+    n_begun = np.bincount(row, start < sample.last_ages[row], len(unit)).astype(np.intp)
     final_level = spells.level[first_spell + np.maximum(n_begun - 1, 0)]
     return replace(sample, level=final_level), StressHistory(durations, assumes_unwatched)
 

@@ -55,9 +55,8 @@ def steady_effects(sums: RiskSums, free: Mask) -> tuple[ChiSquared, ChiSquared]:
     size = np.sqrt(np.diag(information[both]) * np.mean(share**2)).clip(1e-150)
     drift_score, variance = drift_score / size, variance / np.outer(size, size)
     own = np.where(np.diag(variance) > _LEAST_SHARE_LEFT, np.diag(variance), np.nan)
-    return chi_squared(drift_score**2 / own, 1), joint_test(
-        drift_score, variance, _LEAST_SHARE_LEFT
-    )
+    of_each = chi_squared(drift_score**2 / own, 1)
+    return of_each, joint_test(drift_score, variance, _LEAST_SHARE_LEFT)
 
 
 def _share_failed_before(sums: RiskSums) -> Array:

@@ -168,9 +168,9 @@ class Design:
 
         return Itemised(names, LOG, log_factors, cheap=True)
 
-    def coordinates(self, limits: Limits) -> list[Coordinate]:
-        """Return a coordinate for each coefficient: its effect across the levels."""
-        sizes = 1 / self.spans
+    def coordinates(self, limits: Limits, ranges: Array) -> list[Coordinate]:
+        """Return a coordinate for each coefficient: its effect over this range of its x."""
+        sizes = 1 / ranges
         return [
             replace(linear_coordinate(size, *limits.get(p.key, ())), horizon=FARTHEST_EFFECT)
             for p, size in zip(self.parameters, sizes, strict=True)

@@ -10,7 +10,6 @@ from relcore.inference.differences import Derivatives, finite_differences
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Box
 from relcore.models.life.censoring import hazard_since_new, log_interval_probability
-from relcore.models.regression.changing import last_ages
 from relcore.models.regression.levels import blocks
 from relcore.models.regression.likelihood import AcceleratedLikelihood
 from relcore.samples.arrays import Array, Ints
@@ -42,7 +41,7 @@ class ExposureLikelihood(AcceleratedLikelihood):
         log_pace += (self._middle_offset - design.offset)[:, None]
         ages = self.lives.history.ages(np.exp(log_pace))
 
-        is_interval = sample.failed & (last_ages(sample) > sample.time)
+        is_interval = sample.failed & (sample.last_ages > sample.time)
         is_exact, is_working = sample.failed & ~is_interval, ~sample.failed
         terms = np.zeros((len(sample.time), len(point)))
         if "entry" in ages:

@@ -16,7 +16,6 @@ from relcore.models.life.fitting import fit_life, rule_out_few_failures, screen
 from relcore.models.life.location_scale import EXPONENTIAL, WEIBULL, LocationScale
 from relcore.models.life.model import LifeModel
 from relcore.models.regression.accelerated_time import INTERCEPT
-from relcore.models.regression.changing import last_ages
 from relcore.models.regression.covariates import MOST_LEVELS, Design, coefficient
 from relcore.models.regression.exposure_likelihood import ExposureLikelihood
 from relcore.models.regression.likelihood import AcceleratedLikelihood
@@ -56,9 +55,9 @@ def _pilot_under_changes(lives: StressedLives, held: Mapping[str, float]) -> Arr
     assert sample.level is not None
     constant = _pilot(EXPONENTIAL, lives.as_totals(), held)
     is_held = np.array([parameter.key in held for parameter in design.parameters])
-    exact = sample.counts * (sample.failed & (last_ages(sample) == sample.time))
+    exact = sample.counts * (sample.failed & (sample.last_ages == sample.time))
 
-    def height(coefficients: Array) -> float:
+    def log_likelihood_at(coefficients: Array) -> float:
         log_life = design.x @ coefficients + design.offset
         log_life -= np.average(log_life, weights=lives.failures)
         alike = replace(lives.alike(log_life), level=None)
@@ -66,7 +65,7 @@ def _pilot_under_changes(lives: StressedLives, held: Mapping[str, float]) -> Arr
         return weibull.log_likelihood.max(initial=-np.inf) - exact @ log_life[sample.level]
 
     candidates = [np.where(is_held, constant, share * constant) for share in _PILOT_MULTIPLES]
-    return max(candidates, key=height)
+    return max(candidates, key=log_likelihood_at)
 
 
 @np.errstate(all="ignore")

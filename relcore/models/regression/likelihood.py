@@ -13,6 +13,7 @@ from relcore.inference.fit import Effort
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import LOG_TIME, RATE, Box, Limits
 from relcore.inference.space import Coordinate, Space
+from relcore.models.life.censoring import censored_log_likelihood
 from relcore.models.life.fitting import starting_values
 from relcore.models.life.likelihood import LifeLikelihood
 from relcore.models.life.model import LifeModel
@@ -26,7 +27,8 @@ from relcore.models.regression.covariates import effect
 from relcore.models.regression.levels import blocks, by_level, cells
 from relcore.models.regression.stressed_lives import StressedLives
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.lifetimes import Lifetimes, reweighted
+from relcore.samples.bootstrap_weights import reweighted
+from relcore.samples.lifetimes import Lifetimes
 
 # The first failure limits a location, but which age that is moves with the coefficients. So the
 # coordinate leaves this much room, and the likelihood itself forbids the rest.
@@ -69,7 +71,7 @@ class AcceleratedLikelihood(Likelihood):
             starting_values(alike, effort),
         )
         held = {key: (value, value) for key, value in fixed.items()}
-        self._coefficients = Space(design.parameters, design.coordinates(held), 1)
+        self._coefficients = Space(design.parameters, design.coordinates(held, design.spans), 1)
 
         scale = model.parameters.index(self.accelerated.scale)
         others = [place for place in range(len(model.parameters)) if place != scale]
@@ -139,7 +141,7 @@ class AcceleratedLikelihood(Likelihood):
         for block in blocks(len(point), design.n_levels):
             columns = [value[:, None] for value in self.values(point[block], group[block])]
             plain = self.accelerated.plain_values(columns, design.x, design.offset)
-            scores = self._levels.score(
+            scores = censored_log_likelihood(
                 self._levels.factors,
                 [value.ravel() for value in plain],
                 cells(group[block], design.n_levels),
@@ -154,7 +156,7 @@ class AcceleratedLikelihood(Likelihood):
         has_many = len(self.pilot) > MOST_COEFFICIENTS_DIRECTLY
         if not has_many or self.many_optima or INTERCEPT.key in self.fixed:
             return super().derivatives(point, group, box, floor, rough)
-        found, design = Derivatives.zeros(*point.shape), self.design
+        derivatives, design = Derivatives.zeros(*point.shape), self.design
         features = (design.x - self._middle_x) / design.spans
         # The last of a level's own coordinates is its log life, which is none of the fit's.
         n_plain = len(self.accelerated.model.parameters)
@@ -163,8 +165,10 @@ class AcceleratedLikelihood(Likelihood):
             limits = Box(box.lower[block], box.upper[block])
             by_level = self._by_level(point[block], group[block], limits, rough)
             value, gradient, hessian = chained(by_level, features, n_plain)
-            found.put(block, Derivatives(value, gradient[:, order], hessian[:, order][:, :, order]))
-        return found
+            derivatives.put(
+                block, Derivatives(value, gradient[:, order], hessian[:, order][:, :, order])
+            )
+        return derivatives
 
     def _by_level(self, point: Array, group: Ints, box: Box, rough: bool) -> Derivatives:
         design, model = self.design, self.accelerated.model
@@ -177,7 +181,7 @@ class AcceleratedLikelihood(Likelihood):
             at_middle = self._middle.values(own[:, :-1], np.zeros_like(cell))
             pairs = zip(model.parameters, at_middle, strict=True)
             values = [stretched(parameter, value, own[:, -1]) for parameter, value in pairs]
-            return self._levels.score(self._levels.factors, values, cell)
+            return censored_log_likelihood(self._levels.factors, values, cell)
 
         def for_each_level(shared: Array, own: Array | float) -> Array:
             repeated = np.repeat(shared, design.n_levels, axis=0)

@@ -20,7 +20,8 @@ from relcore.models.regression.accelerated_time import AcceleratedTime
 from relcore.models.regression.covariates import Design
 from relcore.models.regression.levels import blocks, by_level, cells, line_through
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.lifetimes import Lifetimes, reweighted
+from relcore.samples.bootstrap_weights import reweighted
+from relcore.samples.lifetimes import Lifetimes
 
 
 class LocationScaleRegression(Likelihood):
@@ -56,10 +57,8 @@ class LocationScaleRegression(Likelihood):
         return float(naming.to_standard(*held)[1])
 
     def _box(self) -> Box:
-        (least_b, least_log_sigma), (most_b, most_log_sigma) = (
-            self._pooled_box.lower[0],
-            self._pooled_box.upper[0],
-        )
+        least_b, least_log_sigma = self._pooled_box.lower[0]
+        most_b, most_log_sigma = self._pooled_box.upper[0]
         lower = np.r_[least_b, np.full(self._n_linear - 1, -most_b), least_log_sigma]
         upper = np.r_[np.full(self._n_linear, most_b), most_log_sigma]
         for place, parameter in enumerate(self.parameters[: self._n_linear]):

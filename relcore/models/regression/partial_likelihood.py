@@ -6,7 +6,7 @@ tied units' risk has gone.
 
 import copy
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ import numpy as np
 from relcore.inference.differences import Derivatives
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Box
-from relcore.inference.space import Space, linear_coordinate
-from relcore.models.regression.covariates import FARTHEST_EFFECT, Design, weighted_squares
+from relcore.inference.space import Space
+from relcore.models.regression.covariates import Design, weighted_squares
 from relcore.models.regression.risk_sets import RiskSets
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.frequency import batch_sizes
+from relcore.samples.bootstrap_weights import bootstrap_weights
 
 MOST_TIES_IN_TURN = 2000
 """More ties than this at one age are summed in blocks, to about 11 digits."""
@@ -171,9 +171,8 @@ class RiskSums:
         information = weighted_squares(self.x, expected)
         if time_weight is None:
             return score, information - main.T @ main - of_ties.T @ of_ties
-        of_means = weighted_squares(main, time_weight) + weighted_squares(
-            of_ties, time_weight[tied]
-        )
+        of_means = weighted_squares(main, time_weight)
+        of_means += weighted_squares(of_ties, time_weight[tied])
         return score, information - of_means
 
 
@@ -189,13 +188,8 @@ class PartialLikelihood(Likelihood):
         self.centre, self.spreads = design.x.mean(axis=0), design.spreads
         self.x = design.x - self.centre
         self.x /= self.spreads
-        coordinates = [
-            replace(
-                linear_coordinate(1 / spread, *[fixed[p.key]] * 2 if p.key in fixed else ()),
-                horizon=FARTHEST_EFFECT,
-            )
-            for p, spread in zip(self.parameters, self.spreads, strict=True)
-        ]
+        held = {key: (value, value) for key, value in fixed.items()}
+        coordinates = design.coordinates(held, self.spreads)
         self.space = Space(self.parameters, coordinates, 1)
         self.box, self.admissible = self.space.box, self.space.admissible
         self._weights = [sets.count]
@@ -209,13 +203,13 @@ class PartialLikelihood(Likelihood):
     def derivatives(
         self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
     ) -> Derivatives:
-        found = Derivatives.zeros(*point.shape)
+        derivatives = Derivatives.zeros(*point.shape)
         for row, sums in enumerate(map(self.sums, point, group)):
-            found.value[row] = sums.log_likelihood
-            if found.value[row] >= floor[row]:
-                found.gradient[row], information = sums.score_and_information()
-                found.hessian[row] = -information
-        return found
+            derivatives.value[row] = sums.log_likelihood
+            if derivatives.value[row] >= floor[row]:
+                derivatives.gradient[row], information = sums.score_and_information()
+                derivatives.hessian[row] = -information
+        return derivatives
 
     def around(self, optimum: Array, point: Array, group: Ints) -> Array:
         return self.around_if_large(optimum, point, group, len(self.sets.count))
@@ -230,7 +224,7 @@ class PartialLikelihood(Likelihood):
         self, group: int, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[Likelihood, int]]:
         """Give each row a weight. A unit's episodes add uncorrelated terms to the score."""
-        for n_copies in batch_sizes(count, len(self.sets.count)):
+        for weights in bootstrap_weights(self.sets.count, count, rng):
             copies = copy.copy(self)
-            copies._weights = [rng.gamma(self.sets.count) for _ in range(n_copies)]
-            yield copies, n_copies
+            copies._weights = list(weights)
+            yield copies, len(weights)

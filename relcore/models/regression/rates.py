@@ -18,7 +18,7 @@ from relcore.inference.space import Coordinate, Space, linear_coordinate, varian
 from relcore.models.frailty import FRAILTY_VARIANCE, log_mixed_poisson
 from relcore.models.life.standard import log1mexp
 from relcore.models.life.weibull_terms import shape_coordinate
-from relcore.models.regression.covariates import FARTHEST_EFFECT, Design, effect
+from relcore.models.regression.covariates import Design, effect
 from relcore.models.repair.models import RepairModel
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.events import Events
@@ -64,10 +64,7 @@ class RateLikelihood(RowwiseLikelihood):
         plain = self._plain_coordinates(limits)
         self._n_plain = len(plain)
         self._plain = Space(model.parameters[: len(plain)], plain, 1)
-        coefficients = [
-            replace(linear_coordinate(1 / size, *limits.get(p.key, ())), horizon=FARTHEST_EFFECT)
-            for p, size in zip(design.parameters, design.spreads, strict=True)
-        ]
+        coefficients = design.coordinates(limits, design.spreads)
         systems = np.arange(len(n_failures))
         super().__init__(model.parameters, [*plain, *coefficients], limits, systems)
         self.evidence = np.minimum(self.evidence, n_failures.sum())
@@ -156,12 +153,12 @@ class RateLikelihood(RowwiseLikelihood):
     def derivatives(
         self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
     ) -> Derivatives:
-        count, found = len(point), Derivatives.zeros(*point.shape)
+        count, derivatives = len(point), Derivatives.zeros(*point.shape)
         for block in self.blocks(count):
             by_system = self._by_system(point[block], box.take(np.arange(count)[block]), rough)
             weights = None if self.weights is None else self.weights[group[block]]
-            found.put(block, chained(by_system, self._features, self._level_at, weights))
-        return found
+            derivatives.put(block, chained(by_system, self._features, self._level_at, weights))
+        return derivatives
 
     def values(self, point: Array, group: Ints) -> list[Array]:
         """Return the parameters. The rate or the scale is that at the covariates' origin."""

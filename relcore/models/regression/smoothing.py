@@ -97,13 +97,14 @@ class SharedWeibull:
         spent = (self._failures / self._by_stratum(sample.counts)).sum()
         n_free = max(sample.counts[timed].sum() - spent, 0.0)
 
-        def lost(log_shape: float) -> float:
+        def minus_log_posterior(log_shape: float) -> float:
             of_levels = self._failures @ np.log(self._by_stratum(self._exposures(log_shape)))
             of_prior = (log_shape / _PRIOR_SPREAD) ** 2 / 2
             return of_levels + of_prior - n_free * log_shape - np.exp(log_shape) * log_ages
 
-        best = minimize_scalar(lost, bounds=_LOG_SHAPES, options={"xatol": 1e-7})
-        curvature = (lost(best.x + _STEP) + lost(best.x - _STEP) - 2 * best.fun) / _STEP**2
+        best = minimize_scalar(minus_log_posterior, bounds=_LOG_SHAPES, options={"xatol": 1e-7})
+        either_side = minus_log_posterior(best.x + _STEP) + minus_log_posterior(best.x - _STEP)
+        curvature = (either_side - 2 * best.fun) / _STEP**2
         return float(best.x), max(curvature, _PRIOR_SPREAD**-2) ** -0.5
 
     @cached_property

@@ -10,7 +10,6 @@ from relcore.models.regression.changing import (
     Step,
     StressHistory,
     StressSpells,
-    last_ages,
     spells_of_episodes,
     stepped_records,
     with_history,
@@ -20,8 +19,9 @@ from relcore.models.regression.covariates import Design
 from relcore.models.regression.levels import by_level
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
-from relcore.samples.lifetimes import Lifetimes, selected
+from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.records import Records
+from relcore.samples.selection import selected
 
 DesignOf = Callable[[Records, Ints], Design]
 
@@ -67,8 +67,9 @@ class StressedLives:
 def counted(lives: Lifetimes, group: Groups) -> Groups:
     """Return a group without its rows with a count of 0, whose covariates are no level."""
     rows, count = group.row_numbers, lives.count
-    has_some = count is not None and count[rows].any()
-    return group.narrowed(rows[count[rows] > 0] if count is not None and has_some else rows)
+    if count is not None and count[rows].any():
+        rows = rows[count[rows] > 0]
+    return group.narrowed(rows)
 
 
 def lives_by_row(lives: Lifetimes, group: Groups, design: Design) -> StressedLives:
@@ -95,7 +96,7 @@ def lives_in_steps(
     """Return a group whose units all follow one schedule."""
     sample = selected(lives, group, traced=True)
     assert sample.row is not None
-    stepped, owner, start = stepped_records(records, sample.row, last_ages(sample), steps, columns)
+    stepped, owner, start = stepped_records(records, sample.row, sample.last_ages, steps, columns)
     design = design_of(stepped, np.arange(stepped.size))
     spells, unit = StressSpells(owner, start, design.level), np.arange(len(sample.row))
     sample, history = with_history(sample, unit, spells, design.n_levels, assumes_unwatched=False)

@@ -55,8 +55,11 @@ class Stress:
                 return formula(dict.fromkeys(formula.names, values)), no_offset
         if self.law in THERMAL:
             kelvin = self.kelvin(values)
-            return 1 / (BOLTZMANN * kelvin), -np.log(kelvin) if self.law == "eyring" else no_offset
-        return -np.log(values) if self.law in POWER else values, no_offset
+            offset = -np.log(kelvin) if self.law == "eyring" else no_offset
+            return 1 / (BOLTZMANN * kelvin), offset
+        if self.law in POWER:
+            return -np.log(values), no_offset
+        return values, no_offset
 
     def allows(self, values: Array) -> Mask:
         """Say which values have no `fault`."""

@@ -28,9 +28,9 @@ def systems_alike(n_failures: Array, hazard: Array) -> float:
         weight = 1 / (1 + variance * mean * hazard)
         mean = ((weight * n_failures).sum(axis=1) / (weight * hazard).sum(axis=1))[:, None]
     terms = n_failures * np.log(mean) + log_mixed_poisson(n_failures, mean * hazard, variance)
-    heights = terms.sum(axis=1)
+    log_likelihoods = terms.sum(axis=1)
     # Half the time, a variance of 0 is estimated as 0 (Self and Liang, 1987).
-    return float(chdtrc(1, 2 * (heights.max() - heights[0]))) / 2
+    return float(chdtrc(1, 2 * (log_likelihoods.max() - log_likelihoods[0]))) / 2
 
 
 def follows_power_law(events: Events, shape: float, shape_is_fitted: bool) -> float:
