@@ -40,7 +40,7 @@ analyses: {{life: {{method: life_fit, dataset: fleet, group_by: site, models: {m
 """
 
 
-def measured(command, folder, repeats=5, fresh=True):
+def measured(command, folder, repeats=3, fresh=True):
     """Seconds, and the peak memory in GiB."""
     seconds, memory = [], 0
     for _ in range(repeats):

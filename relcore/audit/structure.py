@@ -1,6 +1,7 @@
 """Compares a store's tables, views and triggers with those of a new one."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import sqlalchemy as sa
 
@@ -75,11 +76,18 @@ def integrity_faults(connection: sa.Connection) -> Iterator[str]:
 
 def _new_structure(connection: sa.Connection) -> Structure:
     """Return the structure of a new store in the same kind of database."""
-    in_postgresql = connection.dialect.name == "postgresql"
-    engine = connection.engine if in_postgresql else sa.create_engine("sqlite://")
-    with engine.connect() as blank:
-        if in_postgresql:  # The tables are temporary, and the transaction is never committed.
-            blank.exec_driver_sql("SET LOCAL search_path = pg_temp")
+    if connection.dialect.name == "sqlite":
+        return _new_sqlite_structure()
+    with connection.engine.connect() as blank:
+        # The tables are temporary, and the transaction is never committed.
+        blank.exec_driver_sql("SET LOCAL search_path = pg_temp")
+        migrate(blank)
+        return _structure(blank)
+
+
+@cache
+def _new_sqlite_structure() -> Structure:
+    with sa.create_engine("sqlite://").connect() as blank:
         migrate(blank)
         return _structure(blank)
 

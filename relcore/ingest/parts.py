@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from relcore.files import replacing
 from relcore.ingest.reader import Reader
+from relcore.ingest.values.labels import as_one_array
 
 
 @dataclass(frozen=True)
@@ -75,9 +77,34 @@ def write_part(reader: Reader, path: Path) -> None:
 def stored_table(path: Path, labels: Sequence[str]) -> pa.Table:
     """Load the typed roles and these labels from a part's Parquet file."""
     with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
-        table = file.read(_columns_to_load(file.schema_arrow, labels), use_threads=False)
-    pa.default_memory_pool().release_unused()
-    return table
+        names = _columns_to_load(file.schema_arrow, labels)
+        columns = {}
+        # The labels come first, since to join their batches takes room for a while.
+        for name in sorted(names, key=lambda name: name not in labels):
+            columns[name] = _stored_column(file, name)
+            pa.default_memory_pool().release_unused()
+    return pa.table({name: columns[name] for name in names})
+
+
+def _stored_column(file: pq.ParquetFile, name: str) -> pa.Array | pa.ChunkedArray:
+    """Read one column. Read whole, it would take twice its size in memory on the way."""
+    kind = file.schema_arrow.field(name).type
+    chunks = (
+        chunk
+        for group in range(file.num_row_groups)
+        for chunk in file.read_row_group(group, [name], use_threads=False)[name].chunks
+    )
+    if pa.types.is_dictionary(kind):
+        return as_one_array(pa.chunked_array(list(chunks), kind))
+    if not pa.types.is_float64(kind):
+        return pa.chunked_array(list(chunks), kind)
+    # One array, with NaN for an empty cell, is what the analyses take, so they need no copy.
+    values = np.empty(file.metadata.num_rows)
+    start = 0
+    for chunk in chunks:
+        values[start : start + len(chunk)] = chunk.to_numpy(zero_copy_only=False)
+        start += len(chunk)
+    return pa.array(values, from_pandas=True)
 
 
 def _columns_to_load(schema: pa.Schema, labels: Sequence[str]) -> list[str]:

@@ -29,9 +29,14 @@ def serve() -> None:
     threading.Thread(target=_listen, args=(_own_copy_of_input(), orders), daemon=True).start()
     while True:
         out, attempt, *job = json.loads(orders.get())
+        try:
+            plan = plan_of(out, attempt)
+        except Exception as error:
+            print(f"A worker process cannot read the run's plan: {error}", flush=True)
+            os._exit(1)
         reply = FAILED
-        with suppress(Exception):
-            perform(plan_of(out, attempt), *job)
+        with suppress(Exception):  # The step has recorded why it failed.
+            perform(plan, *job)
             reply = DONE
         print(reply, file=replies, flush=True)
 

@@ -98,7 +98,7 @@ def test_a_pooled_method_gets_all_its_groups_however_it_is_asked_to_split(projec
 
 def test_a_method_that_pools_without_saying_so_is_stopped(project, with_trial):
     with_trial(type("Sly", (Pooling,), {"SCOPE": Scope.BATCH}), dataset="pumps", group_by=["site"])
-    assert "its scope is not POOLED" in project.run(expect=1).err
+    assert "its scope is not POOLED" in project.run("--cores", 1, expect=1).err
 
 
 def test_a_result_with_a_repeated_key_is_not_published(project, with_trial):

@@ -20,10 +20,10 @@ from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.rows import Rows
 from relcore.ingest.time_units import MILLISECONDS_PER_DAY
 from relcore.ingest.values.decimal_marks import COMMA, POINT, DecimalEvidence
-from relcore.ingest.values.labels import MANY_NAMES, take_labels
+from relcore.ingest.values.labels import MANY_NAMES, as_one_array, take_labels
 from relcore.ingest.values.numerals import NumberParser
 from relcore.samples.arrays import Array, Ints
-from relcore.samples.records import Labels, ManyNames, natural_order
+from relcore.samples.records import Labels, ManyNames
 
 
 class _ArrowNames(ManyNames):
@@ -115,7 +115,7 @@ class JoinedParts:
 
     def label_array(self, name: str) -> pa.DictionaryArray:
         """Return a label column, which is empty in the rows of a file that lacks it."""
-        column = _as_one_array(self._table[name])
+        column = as_one_array(self._table[name])
         if column.null_count:
             return column.dictionary_decode().fill_null("").dictionary_encode()
         return column
@@ -160,7 +160,7 @@ class JoinedParts:
             self.parts, self._tables, self._headers_by_part, strict=True
         ):
             if name in headers and table.num_rows:
-                texts = _as_one_array(table[name]).dictionary
+                texts = as_one_array(table[name]).dictionary
                 yield texts, _parse_numbers(texts, part, headers[name], self._spell)
 
 
@@ -195,27 +195,9 @@ def _load(part: Part, label_headers: Mapping[str, str]) -> pa.Table:
     del table
     # Each batch has a dictionary of its own. One column at a time, those make way for a single one.
     for header in dict.fromkeys(label_headers.values()):
-        columns[header] = _as_one_array(columns[header])
+        columns[header] = as_one_array(columns[header])
         pa.default_memory_pool().release_unused()
     return pa.table({name: columns[header] for name, header in label_headers.items()} | typed)
-
-
-def _as_one_array(labels: pa.ChunkedArray) -> pa.DictionaryArray:
-    if labels.num_chunks == 1:
-        return labels.chunk(0)
-    dictionaries = [chunk.dictionary for chunk in labels.chunks]
-    names = pa.chunked_array(dictionaries, labels.type.value_type).unique()
-    if len(names) > MANY_NAMES or labels.null_count or not pa.types.is_string(names.type):
-        return labels.unify_dictionaries().combine_chunks()
-    # Codes in the natural order of the names can serve as the groups' numbers, with no copy.
-    names = names.take(pa.array(natural_order(names.to_pylist()), pa.int32()))
-    codes = np.empty(len(labels), np.int32)
-    start = 0
-    for chunk in labels.chunks:
-        code_of = pc.index_in(chunk.dictionary, names).to_numpy()
-        codes[start : start + len(chunk)] = code_of[chunk.indices.to_numpy()]
-        start += len(chunk)
-    return pa.DictionaryArray.from_arrays(codes, names, safe=False)
 
 
 def _some_rows(table: pa.Table, rows: Ints) -> pa.Table:
@@ -223,7 +205,7 @@ def _some_rows(table: pa.Table, rows: Ints) -> pa.Table:
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_dictionary(column.type):
-            columns[name] = take_labels(_as_one_array(column), rows)
+            columns[name] = take_labels(as_one_array(column), rows)
         else:
             columns[name] = column.take(rows)
     return pa.table(columns)

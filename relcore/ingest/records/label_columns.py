@@ -11,7 +11,12 @@ from relcore.ingest.formats.sources import Batch, Source
 from relcore.ingest.headers import matching
 from relcore.ingest.records.layout import Layout
 from relcore.ingest.settings import Reading
-from relcore.ingest.values.labels import checked_labels, measured_labels, parse_labels, word_indices
+from relcore.ingest.values.labels import (
+    checked_labels,
+    measured_labels,
+    parse_labels,
+    word_indices,
+)
 from relcore.samples.arrays import Array
 
 _MOST_NAMED = 5

@@ -10,6 +10,7 @@ from relcore.ingest.cell_types import Role
 from relcore.ingest.faults import Refuse
 from relcore.ingest.formats import cells
 from relcore.samples.arrays import Array, Ints
+from relcore.samples.records import natural_order
 
 MOST_PADDED_NAMED = 5
 MANY_NAMES = 10_000
@@ -90,3 +91,22 @@ def take_labels(labels: pa.DictionaryArray, rows: Ints) -> pa.DictionaryArray:
     used, codes = np.unique(labels.indices.to_numpy()[rows], return_inverse=True)
     names = labels.dictionary.take(used)
     return pa.DictionaryArray.from_arrays(codes.astype(np.int32), names, safe=False)
+
+
+def as_one_array(labels: pa.ChunkedArray) -> pa.DictionaryArray:
+    """Return a label column whose batches each have their own names as one array."""
+    if labels.num_chunks == 1:
+        return labels.chunk(0)
+    dictionaries = [chunk.dictionary for chunk in labels.chunks]
+    names = pa.chunked_array(dictionaries, labels.type.value_type).unique()
+    if len(names) > MANY_NAMES or labels.null_count or not pa.types.is_string(names.type):
+        return labels.unify_dictionaries().combine_chunks()
+    # Codes in the natural order of the names can serve as the groups' numbers, with no copy.
+    names = names.take(pa.array(natural_order(names.to_pylist()), pa.int32()))
+    codes = np.empty(len(labels), np.int32)
+    start = 0
+    for chunk in labels.chunks:
+        code_of = pc.index_in(chunk.dictionary, names).to_numpy()
+        codes[start : start + len(chunk)] = code_of[chunk.indices.to_numpy()]
+        start += len(chunk)
+    return pa.DictionaryArray.from_arrays(codes, names, safe=False)

@@ -112,7 +112,9 @@ def _note_use_beyond_records(design: Design, diagnostics: Diagnostics) -> None:
     margin = BEYOND_RANGE * np.ptp(design.x, axis=0)
     is_beyond = (x < design.x.min(axis=0) - margin) | (x > design.x.max(axis=0) + margin)
     if is_beyond.any():
-        names = listed(design.parameters[place].item for place in np.flatnonzero(is_beyond))
+        names = listed(
+            design.parameters[place].item for place in np.flatnonzero(is_beyond).tolist()
+        )
         message = f"`use` lies well outside the records in {names}, where only the model speaks."
         diagnostics.note(0, Code.extrapolated, message)
 
