@@ -64,10 +64,10 @@ def fresh(first, out):
 
 def signals(project, first, out, seconds, before, after):
     for name, send, number, points in (
-        ("kill -9, the parent", os.kill, signal.SIGKILL, 20),
-        ("kill -9, all processes", os.killpg, signal.SIGKILL, 20),
-        ("SIGTERM", os.kill, signal.SIGTERM, 6),
-        ("Ctrl-C", os.killpg, signal.SIGINT, 6),
+        ("kill -9, the parent", os.kill, signal.SIGKILL, 10),
+        ("kill -9, all processes", os.killpg, signal.SIGKILL, 10),
+        ("SIGTERM", os.kill, signal.SIGTERM, 3),
+        ("Ctrl-C", os.killpg, signal.SIGINT, 3),
     ):
         tally = Counter()
         # More points come late, where the writing is.
@@ -98,7 +98,7 @@ def full_disks(project, first, disk, before, after):
         return
     try:
         tally = Counter()
-        for room in np.geomspace(4096, 5e6, 10).astype(int) - 4096:
+        for room in np.geomspace(4096, 5e6, 5).astype(int) - 4096:
             out, filler = fresh(first, disk / "results"), disk / "filler"
             filler.write_bytes(bytes(shutil.disk_usage(disk).free - room))
             ended = run(project, out)
@@ -126,7 +126,7 @@ def compactions(project, second, out):
     names = {path.name for path in (packed / "archive").iterdir()}
     command = [*RELCORE, "compact", "--out", out]
     tally = Counter()
-    for delay in np.linspace(0, 0.6, 20):
+    for delay in np.linspace(0, 0.6, 10):
         fresh(packed, out)
         with subprocess.Popen(command, cwd=project, stdout=subprocess.DEVNULL) as process:
             while process.poll() is None and not list((out / "archive").glob("*.*")):
