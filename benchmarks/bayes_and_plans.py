@@ -103,21 +103,21 @@ small, large = (
     plan([1, 2, 4, 9], 0.9),
     plan(np.random.default_rng(0).integers(1, 10**6, 50).tolist(), 0.9999),
 )
-print("| work | time | against | ratio | target |\n" + "|---" * 5 + "|")
+print("| work | time | against | ratio |\n" + "|---" * 4 + "|")
 for title, seconds in (
     ("Posterior of 100 lives, with bounds", own),
     ("The same through `relcore.analyse`", analysis),
 ):
     print(
         f"| {title} | {1e3 * seconds:.3g} ms | surpyval, {1e3 * theirs:.3g} ms "
-        f"| {theirs / seconds:.1f} as fast | 3 |"
+        f"| {theirs / seconds:.1f} as fast |"
     )
 print(
     f"| Posterior of 10,000 distinct intervals | {condensed:.3g} s "
-    f"| each interval at each node, {plain:.3g} s | {plain / condensed:.0f} as fast | 10 |"
+    f"| each interval at each node, {plain:.3g} s | {plain / condensed:.0f} as fast |"
 )
 print(
     f"| 50 tasks of up to 10⁶ demands, at 0.9999 | {1e3 * large:.3g} ms "
     f"| Table 1's first row, {1e3 * small:.3g} ms "
-    f"| {large / small:.0f} as long | at most 100 |"
+    f"| {large / small:.0f} as long |"
 )

@@ -154,11 +154,9 @@ def test_bad_input_is_named():
 
 def test_the_examples_returns_are_what_their_command_simulates(root, relcore_command, monkeypatch):
     monkeypatch.chdir(root)
-    command = next(
-        line
-        for line in (root / "data/README.md").read_text().splitlines()
-        if line.startswith("relcore")
-    )
+    command = re.search("`(relcore simulate fides_ic.*?)`", (root / "data/README.md").read_text())[
+        1
+    ]
     assert (
         relcore_command(*command.split()[1:]).out
         == (root / "data/simulated_returns.csv").read_text()
