@@ -1,8 +1,9 @@
 """Maximum-likelihood estimation of one model, for every group of the data."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -62,13 +63,13 @@ class Fit:
     log_likelihood: Array
     search: SearchRecord
 
-    @property
+    @cached_property
     def n_free(self) -> Ints:
         """Return the number of parameters that were estimated, for each row."""
         return self.likelihood.box.free[self.group].sum(axis=1)
 
-    @property
-    def values(self) -> list[Array]:
+    @cached_property
+    def values(self) -> Sequence[Array]:
         """Return the estimates on the parameters' own scales, with an array for each parameter."""
         return self.likelihood.values(self.point, self.group)
 

@@ -92,7 +92,7 @@ def life_estimates(
             rows = np.flatnonzero((is_positive == positive) & (is_irregular == irregular))
             if not len(rows):
                 continue
-            part = fit.take(rows)
+            part = fit if len(rows) == len(fit.group) else fit.take(rows)
             quantities = life_quantities(model, times, shares, positive)
             of_part = estimates_of(part, settings, quantities, starts_working=model.positive)
             if irregular and threshold is not None:

@@ -50,7 +50,7 @@ def _judged(jury: Jury, requirement: Requirement) -> Iterator[Verdicts]:
     for key, figure in figures.items():
         is_judged = (judge != NO_MODEL) & of_chosen(figure.is_given, judge)
         for limit in requirement.limits():
-            is_met, is_missed = limit.judged(figure.least, figure.most)
+            is_met, is_missed = limit.judged(*figure.ends)
             votes = np.select([is_met, is_missed], [MET, NOT_MET], INCONCLUSIVE)
             verdict = of_chosen(votes, judge).astype(object)
             if not requirement.model:
@@ -117,7 +117,8 @@ def note_doubtful_figures(jury: Jury) -> None:
     figures = [jury.figure(key) for key in keys]
     best = jury.preferred(np.any([figure.is_given for figure in figures], axis=0))
     has_best = best != NO_MODEL
-    _note_rivals(jury, figures, best, has_best)
+    if len(jury.names) > 1:
+        _note_rivals(jury, figures, best, has_best)
     if jury.output.oldest is None:
         return
     far = FAR_BEYOND * jury.output.oldest
@@ -141,8 +142,8 @@ def note_doubtful_figures(jury: Jury) -> None:
 def _note_rivals(jury: Jury, figures: Sequence[Figure], best: Ints, has_best: Mask) -> None:
     is_outside = np.zeros_like(jury.is_open)
     for figure in figures:
-        is_outside |= figure.value < of_chosen(figure.least, best)[:, None]
-        is_outside |= figure.value > of_chosen(figure.most, best)[:, None]
+        least, most = (of_chosen(end, best)[:, None] for end in figure.ends)
+        is_outside |= (figure.value < least) | (figure.value > most)
     is_outside &= jury.is_open & ~np.isnan(jury.scores.rank) & has_best[:, None]
     for column, name in enumerate(jury.names):
         message = (

@@ -1,8 +1,8 @@
 """The models of each group that the data leave open, and what each says of a figure."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -27,8 +27,12 @@ class Figure:
     name: Name
     is_given: Mask
     value: Array
-    least: Array
-    most: Array
+    find_ends: Callable[[], Array]
+
+    @cached_property
+    def ends(self) -> Array:
+        """Return the least and the most that the figure may be."""
+        return self.find_ends()
 
     def age(self) -> Array:
         """Return the age that the figure is about. One that is about no age has NaN."""
@@ -69,16 +73,21 @@ class Jury:
                 by_figure.setdefault(key, []).append((column, estimate))
         return by_figure
 
-    @np.errstate(all="ignore")
     def figure(self, key: FigureKey) -> Figure:
         is_given = np.zeros((self.n_groups, len(self.names)), bool)
-        value, least, most = np.full((3, *is_given.shape), np.nan)
+        value = np.full(is_given.shape, np.nan)
         for column, estimate in self._estimates[key]:
-            cells = estimate.group, column
-            is_given[cells], value[cells] = True, estimate.value
-            is_known = self.scores.n_free[cells] == 0
-            least[cells], most[cells] = ends(self.names[column], estimate, is_known)
-        return Figure(self._estimates[key][0][1].name, is_given, value, least, most)
+            is_given[estimate.group, column] = True
+            value[estimate.group, column] = estimate.value
+        return Figure(self._estimates[key][0][1].name, is_given, value, partial(self._ends, key))
+
+    @np.errstate(all="ignore")
+    def _ends(self, key: FigureKey) -> Array:
+        least_and_most = np.full((2, self.n_groups, len(self.names)), np.nan)
+        for column, estimate in self._estimates[key]:
+            is_known = self.scores.n_free[estimate.group, column] == 0
+            least_and_most[:, estimate.group, column] = ends(self.names[column], estimate, is_known)
+        return least_and_most
 
     @cached_property
     def may_judge(self) -> Mask:

@@ -55,11 +55,18 @@ class FrequencyTable:
             return self.reduce(np.add, self.weight, 0.0)
         return self.sizes.astype(float)
 
-    @property
-    def running(self) -> Array:
-        """Return the cumulative weight before each row, followed by the total weight."""
-        if not self._is_weighted:
-            return np.arange(len(self) + 1.0)
+    def weight_before(self, rows: Ints) -> Array:
+        """Return the total weight of all the table's rows before each of these."""
+        return self._cumulative_weight[rows] if self._is_weighted else rows.astype(float)
+
+    def row_reaching(self, weight: Array) -> Ints:
+        """Return the row with which the table's cumulative weight reaches each whole number."""
+        if self._is_weighted:
+            return np.searchsorted(self._cumulative_weight, weight) - 1
+        return weight.astype(np.intp) - 1
+
+    @cached_property
+    def _cumulative_weight(self) -> Array:
         cumulative = np.zeros(len(self) + 1)
         np.cumsum(self.weight, out=cumulative[1:])
         return cumulative
@@ -113,15 +120,19 @@ class FrequencyTable:
             start, stop = self.starts[group[0]], self.starts[group[0] + 1]
             return start + np.searchsorted(self.time[start:stop], times, side="right")
         # This is a binary search in all the groups at once, by steps that halve.
-        index = np.repeat(self.starts[group, None], times.shape[1], axis=1)
-        stops = self.starts[group + 1, None]
+        last = np.repeat(self.starts[group] - 1, times.shape[1])
+        final = np.repeat(self.starts[group + 1] - 1, times.shape[1])
+        limits = times.ravel()
         for power in reversed(range(int(self.sizes.max()).bit_length())):
-            further = np.minimum(index + 2**power, stops)
-            np.copyto(index, further, where=self.time.take(further - 1, mode="clip") <= times)
-        return index
+            step = np.minimum(final - last, 2**power)
+            step *= self.time.take(last + step, mode="clip") <= limits
+            last += step
+        return (last + 1).reshape(times.shape)
 
-    def thinned(self, most: int) -> "FrequencyTable":
-        """Approximate a table of one group by at most so many rows, by merging neighbours."""
+    def thinned(self, most: int, group: int = 0) -> "FrequencyTable":
+        """Approximate one group's table by at most so many rows, by merging neighbours."""
+        if len(self.sizes) > 1:
+            return self.only(group).thinned(most)
         if len(self) <= most:
             return self
         # Cosine spacing merges least at the two ends, where each row matters.
@@ -130,7 +141,7 @@ class FrequencyTable:
         weight = np.add.reduceat(self.weight, edges)
         starts = np.array([0, len(edges)])
         if len(self.columns) == 1:
-            mean_time = np.add.reduceat(self.weight * self.time, edges) / weight
+            mean_time = np.add.reduceat(self.weighted(self.time), edges) / weight
             return FrequencyTable((mean_time,), weight, starts)
         # Intervals cannot be averaged, so the middle one stands for its neighbours.
         middle = (edges + np.r_[edges[1:], len(self)]) // 2

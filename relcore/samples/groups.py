@@ -59,10 +59,10 @@ class Groups:
         return self._written("{{" + ", ".join(fields) + "}}", encoded)
 
     def _written(self, pattern: str, encoded: Callable[[str], str]) -> list[str]:
-        columns = [map(encoded, labels) for labels in zip(*self.values, strict=True)]
-        if not columns:
+        if not self.columns:
             return [pattern.format()] * len(self)
-        return list(map(pattern.format, *columns))
+        labels = (map(operator.itemgetter(at), self.values) for at in range(len(self.columns)))
+        return list(map(pattern.format, *(map(encoded, column) for column in labels)))
 
     def each(self) -> Iterator["Groups"]:
         """Yield each group by itself."""

@@ -170,7 +170,7 @@ class FrameSource(Source):
             column
             for column, kind in zip(self.columns, kinds, strict=True)
             if kind not in _DTYPE_KINDS_WITHOUT_TEXT
-            and any(map(_mentions_total, self._series(column).array[rows]))
+            and any(map(_mentions_total, _distinct_texts(self._series(column).array[rows])))
         ]
 
     def _series(self, column: str) -> Any:
@@ -180,9 +180,11 @@ class FrameSource(Source):
         return self.frame.iloc[:, index]
 
 
-def _mentions_total(cell: object) -> bool:
-    if not isinstance(cell, str):
-        return False
+def _distinct_texts(array: Any) -> set[str]:
+    return {cell for cell in array.tolist() if isinstance(cell, str)}
+
+
+def _mentions_total(cell: str) -> bool:
     start = cell[:LONGEST_NAME]
     return bool(TOTAL.search(start) or BARE_TOTAL.search(start))
 
@@ -190,14 +192,15 @@ def _mentions_total(cell: object) -> bool:
 @np.errstate(all="ignore")
 def _as_arrow(series: Any) -> pa.Array:
     """Return a pandas series as a column of cells, with null for a missing value."""
-    if str(series.dtype).startswith("period"):
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.isnative:
+        plain = series.values
+        # A sum shows that there is no NaN faster than Arrow's own search does.
+        if dtype.kind in "biu" or (dtype == np.float64 and not np.isnan(plain.sum())):
+            return pa.array(plain)
+    elif str(dtype).startswith("period"):
         # Arrow would give the periods' ordinal numbers.
         series = series.astype(str).where(series.notna())
-    # A sum shows that there is no NaN faster than Arrow's own search does.
-    if series.dtype == np.float64 and not np.isnan(series.to_numpy().sum()):
-        return pa.array(series.to_numpy())
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biu" and series.dtype.isnative:
-        return pa.array(series.to_numpy())
     array = _as_one_type(series)
     if array is not None:
         return array

@@ -16,7 +16,7 @@ from relcore.errors import InputError, quoted
 from relcore.ingest.formats import cells
 from relcore.ingest.formats.sources import Source
 from relcore.ingest.total_words import BARE_TOTAL, EVERYTHING, TOTAL
-from relcore.samples.arrays import Array, Mask
+from relcore.samples.arrays import Array, Ints, Mask
 from relcore.words import LONGEST_NAME, folded, without_zero_decimals
 
 RECORDS_OF_A_NAME = 100
@@ -174,8 +174,7 @@ class TotalsFinder:
         """Return by row each label that may mark a total, unless it is common enough for a name."""
         labelled: dict[int, str] = {}
         for column in rows.labels.values():
-            may_mark_total = pc.match_substring_regex(column.dictionary, _ANY_TOTAL_PATTERN)
-            for code in np.flatnonzero(cells.as_mask(may_mark_total))[:MOST_EXAMINED]:
+            for code in _mentions_of_totals(column.dictionary)[:MOST_EXAMINED]:
                 label = column.dictionary[code].as_py()
                 if len(label) >= LONGEST_NAME:
                     continue
@@ -277,6 +276,14 @@ class TotalsFinder:
             f"{self._source.place(row)}: {problem}.\n"
             f"Set {self._setting} to true if it is a total, and to false if it is a record."
         )
+
+
+def _mentions_of_totals(names: pa.Array) -> Ints:
+    """Return the places of the labels that may mark a total."""
+    # Arrow compiles a pattern at each call, which is wasted on serial numbers.
+    if pc.all(pc.ascii_is_decimal(names)).as_py():
+        return np.empty(0, np.intp)
+    return np.flatnonzero(cells.as_mask(pc.match_substring_regex(names, _ANY_TOTAL_PATTERN)))
 
 
 @np.errstate(all="ignore")

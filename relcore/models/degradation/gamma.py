@@ -4,17 +4,19 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, gammainc, gammaincc, gammaln, ndtri
+from scipy.special import betainc, digamma, gammainc, gammaincc, gammaln, ndtri, zeta
 
 from relcore.models.degradation.increments import Increments, LastState, Scores
 from relcore.models.frailty import log_mixed_poisson, posterior_factor
-from relcore.samples.arrays import Array
+from relcore.samples.arrays import Array, Ints
 
 # An increment of more gauge steps than this has the same likelihood, rounded or not.
 COARSE_STEPS = 50
 # Below this frailty variance, the gamma distribution is nearer the truth than a computed beta.
 NEGLIGIBLE_VARIANCE = 1e-9
 _LEAST_TAIL = 1e-12
+_LEAST_LOG_GAP = 1e-9
+_SHAPE_ITERATIONS = 3
 
 
 class GammaIncrements(Increments):
@@ -76,6 +78,24 @@ class GammaIncrements(Increments):
         _, below = above_and_below(rise * factor, shape, spread)
         score = ndtri(below.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
         return Scores(score, np.broadcast_to(np.sqrt(shape), score.shape))
+
+
+def mean_shape(ratio: Array, span: Array, cell: Ints) -> float:
+    """Return the shape of a mean increment, for units that are alike and wear at a steady pace.
+
+    `ratio` is each increment over its expectation, and `span` each cell's time over the mean time.
+    A closed form is improved by Newton's steps in 1/shape (Minka, 2002).
+    """
+    weight = span[cell] / len(cell)
+    gap = max(float(np.log(weight @ ratio) - weight @ np.log(ratio)), _LEAST_LOG_GAP)
+    shape = (3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)
+    cell_weight = np.bincount(cell, weight)
+    for _ in range(_SHAPE_ITERATIONS):
+        shapes = shape * span
+        score = cell_weight @ (np.log(shapes) - digamma(shapes)) - gap
+        slope = cell_weight @ (1 - shapes * zeta(2, shapes))
+        shape /= np.fmax(1 + score / slope, 0.5)
+    return shape
 
 
 def above_and_below(rise: Array, shape: Array, variance: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from relcore.inference.space import (
     squared,
     variance_coordinate,
 )
+from relcore.models.degradation.gamma import mean_shape
 from relcore.models.degradation.increments import Increments
 from relcore.models.degradation.own_trend import OwnTrend
 from relcore.samples.arrays import Array, Ints
@@ -204,10 +205,9 @@ class DegradationLikelihood(RowwiseLikelihood):
         pace = self.rise.sum() / self._mean_span / len(self.rise)
         expected = (pace * cells.span)[cells.of_row]
         if process.is_gamma:
-            # A closed form for the gamma's shape is close enough to save most of Newton's steps.
             ratio = np.maximum(self.rise, (self.increments.resolution or 0.0) / 4) / expected
-            gap = max(float(np.log(ratio.mean()) - np.log(ratio).mean()), 1e-9)
-            point[0, 0] = np.log((3 - gap + np.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap))
+            relative_span = cells.span / self._mean_span
+            point[0, 0] = np.log(mean_shape(ratio, relative_span, cells.of_row))
         else:
             scatter = max(float((self.rise - expected).std()) / self.typical_rise, 1e-3)
             point[0, :2] = self.rise.mean() / self.typical_rise, np.log(scatter)

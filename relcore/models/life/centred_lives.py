@@ -6,7 +6,7 @@ the heaviest censoring, where the usual (mu, sigma) bend it into a long curved v
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -71,6 +71,30 @@ class CentredLives:
         return CentredLives(
             self.model, failures, survivors, entries, intervals, np.zeros(1), jacobian, 1.0
         )
+
+    @cached_property
+    def n_rows(self) -> Ints:
+        return reduce(np.add, (part.sizes for part in self._parts))
+
+    def thinned(self, most: int, group: int) -> "CentredLives":
+        """Approximate one group by merging neighbours, until each table has at most so many rows.
+
+        Intervals cannot be averaged, and are all kept.
+        """
+        return replace(
+            self,
+            failures=self.failures.thinned(most, group),
+            survivors=self.survivors.thinned(most, group),
+            entries=self.entries.thinned(most, group),
+            intervals=self.intervals.only(group),
+            centre=self.centre[[group]],
+            jacobian=self.jacobian[[group]],
+            least_range=np.broadcast_to(self.least_range, self.centre.shape)[[group]],
+        )
+
+    def cumulative_hazard(self, y: Array, b: Array, inverse_sigma: Array) -> Array:
+        log_survival, _, _ = self.model.standard.log_survival(y * inverse_sigma - b)
+        return -log_survival
 
     def box(self, b_is_held: bool, sigma: float | None) -> Box:
         """Return the limits of b and ln(sigma). `sigma` is given where it is held."""
@@ -147,7 +171,7 @@ class CentredLives:
     @cached_property
     def _sum_of_failures(self) -> Array:
         """Return each group's sum of y over its exact failures."""
-        return self.failures.total(np.positive, np.arange(len(self.failures.sizes)))
+        return self.failures.reduce(np.add, self.failures.weighted(self.failures.time), 0.0)
 
     def _extreme_value_sums(self, b: Array, inverse_sigma: Array, group: Ints) -> Array:
         """Return the sums of `_point_terms` for the Weibull, in a third of the operations.
@@ -167,15 +191,15 @@ def centred(model: LocationScale, sample: Lifetimes, centre: Array | None) -> Ce
     """Measure each group from this centre, or else from the mean of its failures."""
     records = (sample.failures, sample.survivors, sample.entries, sample.intervals)
     parts = [_on_model_scale(model, part) for part in records]
-    failures, intervals = parts[0], parts[3]
+    failures, survivors, entries, intervals = parts
     total = failures.reduce(np.add, failures.weighted(failures.time), 0.0)
     if centre is None:
         total_upper = intervals.reduce(np.add, intervals.weight * intervals.columns[1], 0.0)
         n_exact = failures.counts
         centre = np.where(n_exact > 0, total / n_exact, total_upper / sample.n_failures)
-    del failures, intervals
-    # One at a time, so that a large fleet's logarithms are not all held twice.
-    failures, survivors, entries, intervals = (_less(parts.pop(0), centre) for _ in records)
+    for part in filter(len, parts):
+        for column in part.columns:
+            column -= part.spread(centre)
     jacobian = -total if model.positive else np.zeros(sample.n_groups)
     least_range = 1.0 if model.positive else sample.longest
     return CentredLives(
@@ -184,18 +208,14 @@ def centred(model: LocationScale, sample: Lifetimes, centre: Array | None) -> Ce
 
 
 def _on_model_scale(model: LocationScale, part: FrequencyTable) -> FrequencyTable:
+    """Return a table with columns of its own, which hold y."""
     if model.positive:
         return part.with_columns(*map(np.log, part.columns))
-    if len(part.columns) == 1:
-        return part
-    # An interval that starts at 0 has no lower limit.
-    return part.with_columns(np.where(part.time > 0, part.time, -np.inf), part.columns[1])
-
-
-def _less(part: FrequencyTable, centre: Array) -> FrequencyTable:
-    if not len(part):
-        return part
-    return part.with_columns(*(column - part.spread(centre) for column in part.columns))
+    columns = [column.astype(float) for column in part.columns]
+    if len(columns) > 1:
+        # An interval that starts at 0 has no lower limit.
+        columns[0][part.time <= 0] = -np.inf
+    return part.with_columns(*columns)
 
 
 def _powers(y: Array) -> Sequence[Array]:

@@ -6,7 +6,8 @@ watch there (Akritas, 1988; Hjort, 1990). The part of the residuals that a chang
 could absorb is projected out, at one degree of freedom for each parameter.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc, xlogy
@@ -14,6 +15,8 @@ from scipy.special import chdtrc, xlogy
 from relcore.inference.fit import Fit
 from relcore.inference.wald import DeltaMethod
 from relcore.models.life.censoring import hazard_since_new, log_failure_probability
+from relcore.models.life.centred_lives import CentredLives
+from relcore.models.life.location_scale_likelihood import LocationScaleLikelihood
 from relcore.models.life.model import LifeModel
 from relcore.models.life.starting_values import failure_ages
 from relcore.samples.arrays import Array, Ints
@@ -43,12 +46,11 @@ def goodness_of_fit(model: LifeModel, sample: Lifetimes, fit: Fit) -> Array:
     edges = _cell_edges(sample, fit.group, fit.n_free)
     at_edges, effects = _hazard_and_effects(model, fit, edges)
 
-    def by_cell(table: FrequencyTable) -> tuple[Array, Array]:
-        return _units_and_exposure(model, table, fit.group, values, edges, at_edges)
-
-    observed, of_failures = by_cell(sample.failures)
-    _, of_survivors = by_cell(sample.survivors)
-    _, before_entry = by_cell(sample.entries)
+    lives, formula, arguments = _hazard_by_row(model, sample, fit)
+    cells = _Cells(fit.group, edges, at_edges, formula, arguments)
+    observed, of_failures = cells.units_and_exposure(sample.failures, lives.failures)
+    _, of_survivors = cells.units_and_exposure(sample.survivors, lives.survivors)
+    _, before_entry = cells.units_and_exposure(sample.entries, lives.entries)
     expected = of_failures + of_survivors - before_entry
 
     deviation = np.sqrt(observed)
@@ -75,9 +77,8 @@ def _cell_edges(sample: Lifetimes, group: Ints, n_free: Ints) -> Array:
     shares = np.minimum(np.arange(1, n_free.max() + SPARE_CELLS + 1) / n_cells, 1.0)
     ranks = np.ceil(shares * n_failures - _RANK_ROUNDING)
 
-    running = ages.running
     first, last = ages.starts[group, None], ages.starts[group + 1, None] - 1
-    row = np.clip(np.searchsorted(running, running[first] + ranks) - 1, first, last)
+    row = np.clip(ages.row_reaching(ages.weight_before(first) + ranks), first, last)
     # Inspections end cells. Exact times may have been rounded, so their cells end halfway to the
     # next failure.
     halfway = (ages.time[row] + ages.time[np.minimum(row + 1, last)]) / 2
@@ -100,31 +101,51 @@ def _hazard_and_effects(model: LifeModel, fit: Fit, edges: Array) -> tuple[Array
     return hazard[:n_groups], gradient.transpose(2, 0, 1)
 
 
-def _units_and_exposure(
-    model: LifeModel,
-    table: FrequencyTable,
-    group: Ints,
-    values: Sequence[Array],
-    edges: Array,
-    at_edges: Array,
-) -> tuple[Array, Array]:
-    """Return how many of a table's units end in each cell, and the hazard that all ran up in it."""
-    if not len(table):
-        return np.zeros(edges.shape), np.zeros(edges.shape)
-    ends = table.rows_up_to(group, edges)
+def _hazard_by_row(
+    model: LifeModel, sample: Lifetimes, fit: Fit
+) -> tuple[Lifetimes | CentredLives, Callable[..., Array], Sequence[Array]]:
+    """Return the rows, the formula of their fitted cumulative hazard, and its arguments by group.
 
-    # Each cell becomes a group of a new table, as does the gap after a group's last cell.
-    cells = FrequencyTable(table.columns, table.weight, np.c_[table.starts[group], ends].ravel())
-    without_gaps = np.arange(ends.size + len(group)).reshape(len(group), -1)[:, :-1].ravel()
-    cell_values = [np.repeat(value, edges.shape[1]) for value in values]
-    of_ending = cells.total(model.cumulative_hazard, without_gaps, *cell_values)
+    A location-scale likelihood has the logarithms of the ages at hand, which halves the work.
+    """
+    if isinstance(fit.likelihood, LocationScaleLikelihood):
+        lives = fit.likelihood.lives
+        b, log_sigma = fit.likelihood.b_and_log_sigma(fit.point)
+        return lives, lives.cumulative_hazard, (b, np.exp(-log_sigma))
+    return sample, model.cumulative_hazard, fit.values
 
-    running = table.running
-    n_ending = np.diff(running[ends] - running[table.starts[group, None]], prepend=0.0)
-    n_beyond = running[table.starts[group + 1, None]] - running[ends]
-    # The units that outlive a cell take their hazard so far out of it, and into the next.
-    carried_on = np.where(n_beyond > 0, n_beyond * at_edges, 0.0)
-    return n_ending, of_ending.reshape(edges.shape) + np.diff(carried_on, prepend=0.0)
+
+@dataclass(frozen=True)
+class _Cells:
+    """The cells of some groups, with the fitted cumulative hazard at their edges and by row."""
+
+    group: Ints
+    edges: Array
+    at_edges: Array
+    formula: Callable[..., Array]
+    arguments: Sequence[Array]
+
+    def units_and_exposure(self, ages: FrequencyTable, rows: FrequencyTable) -> tuple[Array, Array]:
+        """Return how many of a table's units end in each cell, and the hazard run up there.
+
+        `rows` is the same table, with the column that the formula takes.
+        """
+        group, shape = self.group, self.edges.shape
+        if not len(ages):
+            return np.zeros(shape), np.zeros(shape)
+        limits = np.column_stack([ages.starts[group], ages.rows_up_to(group, self.edges)])
+
+        # Each cell becomes a group of a new table, as does the gap after a group's last cell.
+        by_cell = FrequencyTable(rows.columns, rows.weight, limits.ravel())
+        without_gaps = np.arange(limits.size).reshape(limits.shape)[:, :-1].ravel()
+        arguments = [np.repeat(argument, shape[1]) for argument in self.arguments]
+        of_ending = by_cell.total(self.formula, without_gaps, *arguments).reshape(shape)
+
+        n_before = ages.weight_before(limits)
+        n_beyond = ages.weight_before(ages.starts[group + 1, None]) - n_before[:, 1:]
+        # The units that outlive a cell take their hazard so far out of it, and into the next.
+        carried_on = np.where(n_beyond > 0, n_beyond * self.at_edges, 0.0)
+        return np.diff(n_before), of_ending + np.diff(carried_on, prepend=0.0)
 
 
 def _cube_root_residual(observed: Array, expected: Array) -> Array:
@@ -190,18 +211,22 @@ def _deviance(n_exact: Array, exposure: Array, weight: Array, inside: Array) -> 
 
 def _after_projection(residuals: Array, effects: Array) -> tuple[Array, Ints]:
     """Return the sum of squares that the effects cannot explain, and their rank (Gram-Schmidt)."""
-    # One layout in memory gives one order of summing, however many groups there are.
-    residuals = np.ascontiguousarray(residuals)
-    effects = np.ascontiguousarray(effects)
-    rank = np.zeros(len(residuals), np.intp)
-    original_lengths = np.sqrt((effects**2).sum(axis=1))
-    for parameter in range(effects.shape[2]):
-        effect = effects[:, :, parameter]
-        length = np.sqrt((effect**2).sum(axis=1))
-        independent = length > _COLLINEAR * original_lengths[:, parameter]
-        direction = np.where(independent[:, None], effect / length[:, None], 0.0)
-        residuals = residuals - direction * (direction * residuals).sum(axis=1, keepdims=True)
-        direction = direction[:, :, None]
-        effects = effects - direction * (direction * effects).sum(axis=1, keepdims=True)
+    # With the cells as the first axis, each sum adds them in turn, however many groups there are.
+    residuals = np.ascontiguousarray(residuals.T)
+    remaining = list(np.ascontiguousarray(effects.T))
+    original_lengths = [np.sqrt(_inner(effect, effect)) for effect in remaining]
+    rank = np.zeros(residuals.shape[1], np.intp)
+    for original_length in original_lengths:
+        effect = remaining.pop(0)
+        length = np.sqrt(_inner(effect, effect))
+        independent = length > _COLLINEAR * original_length
+        direction = np.where(independent, effect / length, 0.0)
+        residuals = residuals - direction * _inner(direction, residuals)
+        remaining = [other - direction * _inner(direction, other) for other in remaining]
         rank += independent
-    return (residuals**2).sum(axis=1), rank
+    return _inner(residuals, residuals), rank
+
+
+def _inner(one: Array, other: Array) -> Array:
+    """Return each group's inner product of two arrays that are by cell and group."""
+    return np.add.accumulate(one * other)[-1]

@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,8 +9,10 @@ from scipy.special import ndtri
 from relcore.inference.differences import Derivatives
 from relcore.inference.exact import bounds_at_ends, by_side, poisson_mean_bounds
 from relcore.inference.likelihood import Likelihood
+from relcore.inference.newton import newton
 from relcore.inference.parameters import Box
 from relcore.inference.quantities import Bounds, Level, Quantity
+from relcore.inference.rowwise import ONLY
 from relcore.models.life.centred_lives import centred
 from relcore.models.life.collapse import collapsed_log_likelihood
 from relcore.models.life.conditional import STRETCHES, NormalPlane, b_at, slices, tilt_of
@@ -26,6 +27,9 @@ GROUPS_PER_BLOCK = 1000
 MOST_ROWS_AROUND = 200
 MERGED_ROWS = 32
 """For draws, a group with more rows than the first has each of its tables cut to this."""
+LARGE_ROWS = 100_000
+THINNED_ROWS = 2000
+"""For its start, a group with more rows than the first has each of its tables cut to this."""
 
 
 class LocationScaleLikelihood(Likelihood):
@@ -53,34 +57,32 @@ class LocationScaleLikelihood(Likelihood):
         self.admissible = Box(-no_limit, no_limit)
 
     def __call__(self, point: Array, group: Ints) -> Array:
-        return self.lives.derivatives(*self._b_and_log_sigma(point), group).value
+        return self.lives.derivatives(*self.b_and_log_sigma(point), group).value
 
     def derivatives(
         self, point: Array, group: Ints, box: Box, floor: Array, rough: bool
     ) -> Derivatives:
-        value, gradient, hessian = self.lives.derivatives(*self._b_and_log_sigma(point), group)
+        value, gradient, hessian = self.lives.derivatives(*self.b_and_log_sigma(point), group)
         roles = self._roles
         return Derivatives(value, gradient.T[roles].T, hessian.T[roles][:, roles].T)
 
     def around(self, optimum: Array, point: Array, group: Ints) -> Array:
         """Merge neighbouring rows, and then tilt the result so that its optimum stays in place."""
         lives = self.lives
-        tables = {name: getattr(lives, name) for name in ("failures", "survivors", "entries")}
-        if self.sample.n_groups > 1 or sum(map(len, tables.values())) <= MOST_ROWS_AROUND:
+        n_mergeable = lives.n_rows[0] - lives.intervals.sizes[0]
+        if self.sample.n_groups > 1 or n_mergeable <= MOST_ROWS_AROUND:
             return self(point, group)
-        merged = replace(
-            lives, **{name: table.thinned(MERGED_ROWS) for name, table in tables.items()}
-        )
-        centre = self._b_and_log_sigma(optimum[None])
+        merged = lives.thinned(MERGED_ROWS, 0)
+        centre = self.b_and_log_sigma(optimum[None])
         exact, rough = (of.derivatives(*centre, group[:1]) for of in (lives, merged))
-        moves = np.subtract(self._b_and_log_sigma(point), centre).T
+        moves = np.subtract(self.b_and_log_sigma(point), centre).T
         gradient_error = (exact.gradient - rough.gradient)[0]
         hessian_error = (exact.hessian - rough.hessian)[0]
         correction = moves @ gradient_error + ((moves @ hessian_error) * moves).sum(axis=1) / 2
-        return merged.derivatives(*self._b_and_log_sigma(point), group).value + correction
+        return merged.derivatives(*self.b_and_log_sigma(point), group).value + correction
 
     def values(self, point: Array, group: Ints) -> list[Array]:
-        b, log_sigma = self._b_and_log_sigma(point)
+        b, log_sigma = self.b_and_log_sigma(point)
         sigma = np.exp(log_sigma)
         values = self.model.naming.from_standard(self.lives.centre[group] + b * sigma, sigma)
         return [
@@ -99,12 +101,26 @@ class LocationScaleLikelihood(Likelihood):
 
     def matching_prior(self, point: Array, group: Ints) -> Array:
         """Return the log-density of the prior under which `own_bounds` integrates."""
-        b, log_sigma = self._b_and_log_sigma(point)
+        b, log_sigma = self.b_and_log_sigma(point)
         completeness = self.sample.completeness[group]
         return completeness * log_sigma - (1 - completeness) * b / 2
 
     def start(self, group: Ints) -> Array:
-        return np.column_stack(self.lives.start(group, self._box))[:, self._roles]
+        is_large = self.lives.n_rows[group] - self.lives.intervals.sizes[group] > LARGE_ROWS
+        point = np.empty((len(group), len(self._roles)))
+        of_small = self.lives.start(group[~is_large], self._box)
+        point[~is_large] = np.column_stack(of_small)[:, self._roles]
+        for row in np.flatnonzero(is_large).tolist():
+            point[row] = self._optimum_of_thinned(int(group[row]))
+        return point
+
+    def _optimum_of_thinned(self, group: int) -> Array:
+        """Return a start so near a large group's optimum that one of Newton's steps is left."""
+        thinned = copy.copy(self)
+        thinned.lives = self.lives.thinned(THINNED_ROWS, group)
+        thinned._box = self._box.take(np.array([group]))
+        box = self.box.take(np.array([group]))
+        return newton(thinned.derivatives, thinned.start(ONLY), ONLY, box).point[0]
 
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
@@ -138,7 +154,7 @@ class LocationScaleLikelihood(Likelihood):
             rows = np.flatnonzero(chosen)
             if len(rows):
                 of_b = self._chi_square if method == "chi_square" else self._one_slice
-                b, log_sigma = self._b_and_log_sigma(point[rows])
+                b, log_sigma = self.b_and_log_sigma(point[rows])
                 ends = of_b(b, log_sigma, group[rows], level.tail)
                 values = self._values_at(
                     ends.ravel(), np.tile(log_sigma, 2), np.tile(group[rows], 2)
@@ -192,7 +208,7 @@ class LocationScaleLikelihood(Likelihood):
     def _values_at(self, b: Array, log_sigma: Array, group: Ints) -> list[Array]:
         return self.values(np.column_stack([b, log_sigma])[:, self._roles], group)
 
-    def _b_and_log_sigma(self, point: Array) -> tuple[Array, Array]:
+    def b_and_log_sigma(self, point: Array) -> tuple[Array, Array]:
         """Return both by point. The exponential has no spread, and its ln(sigma) is 0."""
         both = np.zeros((2, len(point)))
         both[self._roles] = point.T
