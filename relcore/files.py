@@ -18,7 +18,9 @@ _LONG_TABLES = ("estimates", "fits")  # The summary folder has files of these na
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
 _READABLE_LENGTH = 60
 _DIGEST_LENGTH = 8
-PARTIAL = ".partial"
+_PARTIAL = ".partial"
+HALF_WRITTEN = f".*{_PARTIAL}*"
+"""This pattern matches what `replacing` leaves behind if the process is killed."""
 RENAMING_PAUSES = (0.05, 0.2, 0.75, 2.0)
 """Windows cannot replace a file that is open, and a virus scanner opens each for a moment."""
 
@@ -46,7 +48,12 @@ def canonical(value: object) -> str:
 
 def digest(value: object) -> str:
     """Return the SHA-256 of the value's canonical JSON."""
-    return hashlib.sha256(canonical(value).encode()).hexdigest()
+    return bytes_digest(canonical(value).encode())
+
+
+def bytes_digest(content: bytes) -> str:
+    """Return the SHA-256 of some bytes."""
+    return hashlib.sha256(content).hexdigest()
 
 
 def file_digest(path: Path) -> str:
@@ -62,7 +69,7 @@ def replacing(path: Path, durable: bool = False) -> Iterator[Path]:
     A `durable` file keeps its name through a power cut, as it must before the store refers to it.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{secrets.token_hex(8)}{PARTIAL}")
+    partial = path.with_name(f".{secrets.token_hex(8)}{_PARTIAL}")
     try:
         yield partial
         with partial.open("r+b") as file:

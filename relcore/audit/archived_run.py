@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -13,6 +13,7 @@ from relcore.audit import crate, source
 from relcore.audit.exported import opened_export
 from relcore.audit.software import has_archived_source
 from relcore.errors import MALFORMED, InputError, RelcoreError, printable
+from relcore.files import bytes_digest
 from relcore.pipeline import archive
 from relcore.pipeline.code import source_document
 from relcore.store.database import is_in_use, reading
@@ -29,12 +30,13 @@ class ArchivedRun:
     """Returns the path at which the bytes of an input should be."""
     archived_source: Callable[[], bytes | None]
 
+    @cached_property
     def source(self) -> dict[str, str] | None:
         """Return the files of the relcore that made the run, or None if none were archived."""
         code = self.run.record["code_sha256"]
         archived = self.archived_source()
         document = archived or source_document()
-        if source.is_code(document, code):
+        if bytes_digest(document) == code:
             return source.files_of(document)
         if archived or has_archived_source(self.run):
             problem = "was changed" if archived else "is missing"
@@ -112,12 +114,8 @@ def in_store(
 
 
 @contextmanager
-def opened_store(path: Path) -> Iterator[sa.Connection]:
-    """Open a results folder's store to read, or a temporary one that holds an export's run."""
-    if export_at(path) is None:
-        with reading(path) as connection:
-            yield connection
-        return
+def export_as_store(path: Path) -> Iterator[sa.Connection]:
+    """Open a temporary store that holds an export's run."""
     with opened_run(path, None) as archived_run, crate.store_of(whole(archived_run.run)) as store:
         yield store
 

@@ -1,6 +1,5 @@
 """Writes one run as an RO-Crate (version 1.1) in a zip file."""
 
-import hashlib
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from relcore.audit import crate, pages
 from relcore.audit.archived_run import ArchivedRun
 from relcore.audit.metadata import metadata
 from relcore.errors import RelcoreError
-from relcore.files import replacing
+from relcore.files import bytes_digest, replacing
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ def export(archived_run: ArchivedRun, path: Path, with_pages: bool = True) -> Ex
         raise RelcoreError(
             "\n".join([f"Run {run.run_id} is not exported, since it is not whole:", *faults])
         )
-    source = archived_run.source()
+    source = archived_run.source
     texts = {crate.RUN: run.sealed.text, **crate.derived_files(run)}
     texts |= {crate.result_name(sha256): run.result(sha256).text for sha256 in run.result_digests()}
     texts |= {crate.SOFTWARE + name: text for name, text in sorted((source or {}).items())}
@@ -44,7 +43,7 @@ def export(archived_run: ArchivedRun, path: Path, with_pages: bool = True) -> Ex
         def write(name: str, text: str) -> None:
             data = text.encode()
             file.writestr(name, data)
-            listing[name] = (len(data), hashlib.sha256(data).hexdigest())
+            listing[name] = (len(data), bytes_digest(data))
 
         for row in run.inputs:
             copy = archived_run.file(row)

@@ -3,7 +3,6 @@
 Nothing in it is trusted: no member is unpacked under its own name, or run.
 """
 
-import hashlib
 import json
 import re
 import shutil
@@ -20,7 +19,7 @@ from relcore.audit.metadata import metadata
 from relcore.audit.software import has_archived_source
 from relcore.audit.verify import Verification
 from relcore.errors import MALFORMED, RelcoreError, printable
-from relcore.files import digest
+from relcore.files import bytes_digest, digest
 from relcore.store.digests import Row, Sealed
 from relcore.store.history import CACHED_RESULTS, Run
 from relcore.wording import counted
@@ -77,7 +76,7 @@ class Export:
         document = self.source()
         if document is None and has_archived_source(run):
             faults.append(f"{crate.SOFTWARE} is missing.")
-        if document and not faults and not source.is_code(document, run.record["code_sha256"]):
+        if document and not faults and bytes_digest(document) != run.record["code_sha256"]:
             faults.append(f"{crate.SOFTWARE} was changed: it is not the code that made the run.")
 
         checked = f"The export of run {run.run_id}, with its {counted(len(actual) - 1, 'file')}"
@@ -191,7 +190,7 @@ def _without_plots(html: str) -> str:
 
 
 def _sha256(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
+    return bytes_digest(text.encode())
 
 
 @contextmanager

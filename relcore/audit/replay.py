@@ -125,7 +125,7 @@ def replay_with_own_code(archived_run: ArchivedRun, cores: int | None) -> tuple[
     It is given an export, since it may not know the format that the store has gained since.
     """
     run = whole(archived_run.run)
-    files = archived_run.source()
+    files = archived_run.source
     if files is None:
         raise RelcoreError("\n".join([_without_source(run), *what_to_install(run, installed())]))
     with tempfile.TemporaryDirectory(prefix="relcore-") as name:

@@ -1,6 +1,5 @@
 """relcore's source as an archive holds it, and as files."""
 
-import hashlib
 import json
 import re
 from collections.abc import Mapping
@@ -32,8 +31,3 @@ def document_of(files: Mapping[str, str]) -> bytes:
     }
     workflow = {name: text for name, text in files.items() if not name.startswith(PACKAGE)}
     return canonical([package, workflow]).encode()
-
-
-def is_code(document: bytes, code_sha256: str) -> bool:
-    """Return whether a document is the source that has this digest."""
-    return hashlib.sha256(document).hexdigest() == code_sha256

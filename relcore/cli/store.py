@@ -20,9 +20,9 @@ def _opened(out: Path) -> "AbstractContextManager[sa.Connection]":
 
     if is_in_use(out):
         return reading(out)
-    from relcore.audit.archived_run import opened_store
+    from relcore.audit.archived_run import export_as_store, export_at
 
-    return opened_store(out)
+    return export_as_store(out) if export_at(out) else reading(out)
 
 
 def query(

@@ -39,13 +39,16 @@ def shard(plan: Plan, step: Step, log: TextIO) -> None:
 def _records_of_shards(plan: Plan, name: str, dataset: str, labels: Sequence[str]) -> Records:
     """Return records that this process keeps for the analysis's next shards."""
     assert plan.attempt
-    return _kept_records(plan.attempt.token, name).setdefault(
-        (dataset, *labels), cache(partial(ingesting.records, plan, dataset, labels))
-    )()
+    kept = _kept_records(plan.attempt.token, name)
+    key = (dataset, *labels)
+    if key not in kept:
+        kept[key] = ingesting.records(plan, dataset, labels)
+    return kept[key]
 
 
 @lru_cache(maxsize=1)
-def _kept_records(_attempt: str, _analysis: str) -> dict[tuple[str, ...], Callable[[], Records]]:
+def _kept_records(_attempt: str, _analysis: str) -> dict[tuple[str, ...], Records]:
+    """Return the records kept for an analysis. Asking for another's frees their memory."""
     return {}
 
 

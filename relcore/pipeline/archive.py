@@ -12,7 +12,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from relcore.files import PARTIAL, file_digest, replacing
+from relcore.files import HALF_WRITTEN, bytes_digest, file_digest, replacing
 
 ARCHIVE = "archive"
 PACKED = ".gz"
@@ -22,7 +22,7 @@ COMPRESSION_LEVEL = 6
 
 def keep(out: Path, content: bytes) -> None:
     """Archive some bytes, unless they are there already."""
-    sha256 = hashlib.sha256(content).hexdigest()
+    sha256 = bytes_digest(content)
     path = out / ARCHIVE / sha256
     if fault(path, sha256):
         with replacing(path, durable=True) as partial:
@@ -71,6 +71,7 @@ def plain_copy(out: Path, sha256: object, scratch: Path) -> Path | None:
         return path
     unpacked = scratch / path.stem
     if not unpacked.exists():
+        # The check comes first, since a forged file could fill the disk as it is unpacked.
         if fault(path, path.stem):  # Whoever checks it will say that it was changed.
             return path
         with gzip.open(path) as source, unpacked.open("wb") as copy:
@@ -91,7 +92,7 @@ class Compaction:
 def compact(out: Path, in_use: Collection[str]) -> Compaction:
     """Pack each archived file but those `in_use`. One that is damaged is left as it is."""
     done = Compaction()
-    for left_by_a_kill in (out / ARCHIVE).glob(f".*{PARTIAL}"):
+    for left_by_a_kill in (out / ARCHIVE).glob(HALF_WRITTEN):
         left_by_a_kill.unlink()
     for plain in _plain_files(out, in_use):
         packed = plain.with_suffix(PACKED)

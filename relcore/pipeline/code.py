@@ -1,11 +1,10 @@
 """Digests of relcore's code: the whole of it for a run, and the part behind each step."""
 
-import hashlib
 import re
 from functools import cache
 from pathlib import Path
 
-from relcore.files import canonical, digest
+from relcore.files import bytes_digest, canonical, digest
 
 PACKAGE = Path(__file__).resolve().parent.parent
 SOURCE_SUFFIXES = (".py", ".html", ".css", ".js")
@@ -36,7 +35,7 @@ def source_document() -> bytes:
 
 def whole_code() -> str:
     """Return the digest of all the package's and the workflow's files."""
-    return hashlib.sha256(source_document()).hexdigest()
+    return bytes_digest(source_document())
 
 
 @cache

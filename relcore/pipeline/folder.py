@@ -3,11 +3,12 @@
 import json
 import re
 import shutil
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
 from relcore.errors import InputError, RelcoreError
-from relcore.files import PARTIAL
+from relcore.files import HALF_WRITTEN
 from relcore.pipeline.archive import ARCHIVE
 from relcore.pipeline.ingesting import check_new_headers, products
 from relcore.pipeline.inputs import for_each
@@ -52,14 +53,23 @@ def prepare(plan: Plan, steps: list[Step]) -> None:
     """Save the plan and withdraw these steps' receipts, which makes Snakemake run them."""
     for step in steps:
         (plan.out / step.receipt).unlink(missing_ok=True)
-    if plan.recompute:  # These receipts belong to no step of their own.
-        for receipt in (*plan.out.glob("work/parts/*/*.json"), *plan.out.glob("work/fit/*.json")):
-            receipt.unlink()
+    if plan.recompute:
+        for receipt in _receipts_within_steps(plan):
+            receipt.unlink(missing_ok=True)
     # Snakemake's notes on jobs that were cut short would stop it, and the receipts already say
     # what is incomplete.
     for folder in (FAILURES, ".snakemake"):
         shutil.rmtree(plan.out / folder, ignore_errors=True)
     plan.save()
+
+
+def _receipts_within_steps(plan: Plan) -> Iterator[Path]:
+    """Yield the receipts by which a job skips a part of its work: a file's parsing, or a fit."""
+    for dataset, files in plan.files.items():
+        for file in files:
+            yield products(plan, dataset, file).receipt
+    for fit in plan.fits.values():
+        yield plan.out / fit.receipt
 
 
 def failure(out: Path) -> RelcoreError | None:
@@ -91,9 +101,9 @@ def tidy(plan: Plan) -> None:
 
 def sweep(out: Path) -> None:
     """Remove the files that a killed run left half written."""
-    for path in out.glob(f".*{PARTIAL}*"):
+    for path in out.glob(HALF_WRITTEN):
         path.unlink()
     for folder in (ARCHIVE, BACKUPS, "parquet", "plots", "summary", "work"):
-        for path in (out / folder).rglob(f".*{PARTIAL}*"):
+        for path in (out / folder).rglob(HALF_WRITTEN):
             if path.parent != out / NOTES:  # A run that was turned away may be writing its note.
                 path.unlink()

@@ -4,7 +4,6 @@ Each step has a key: the digest of the bytes, settings and code that decide its 
 again only if its key has changed.
 """
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -14,7 +13,7 @@ from typing import Any
 
 from relcore.config.document import parse
 from relcore.config.project import Config, checked
-from relcore.files import digest, file_stem, write_text
+from relcore.files import bytes_digest, digest, file_stem, write_text
 from relcore.methods import registry
 from relcore.methods.analysis import Scope
 from relcore.methods.runner import WHOLE, Shard
@@ -97,7 +96,7 @@ class Plan:
 
     @cached_property
     def code_sha256(self) -> str:
-        return hashlib.sha256(self.source).hexdigest()
+        return bytes_digest(self.source)
 
     @cached_property
     def key(self) -> str:

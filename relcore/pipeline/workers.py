@@ -45,12 +45,10 @@ class _Worker:
             print(json.dumps(order), file=self.process.stdin, flush=True)
         return self.process.stdout.readline().strip()
 
-    def end(self) -> int:
-        """End the process, and return its exit code. An idle one has nothing to finish."""
-        self.process.kill()
+    def end(self) -> None:
+        """End the process, close its pipes and wait for it. An idle one has nothing to finish."""
         with suppress(OSError), self.process:
-            pass
-        return self.process.wait()
+            self.process.kill()
 
 
 class Workers:

@@ -48,23 +48,22 @@ def write_summary(out: Path) -> list[Path]:
     with reading(out) as connection:
         run = history.stored_run(connection)
         analyses = list(run.analyses())
-        inputs = run.inputs
         flagged = history.flagged_changes(connection, run.run_id)
         before = history.run_before(connection, run)
         conclusions = list(alerts.conclusion_changes(before, run)) if before else []
         changes, caveat = notable_changes(flagged, before, run), going_back(before, run)
         dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
 
-    wide = {
-        analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run))
-        for analysis in analyses
-    }
-    tables = {view: _long_columns(view, analyses, run.run_id) for view in ("estimates", "fits")}
-    sheets = list(_front_sheets(run, analyses, flagged))
-    for name, table in wide.items():
-        tables[file_stem(name)] = table.header, iter([table.columns])
-        sheets.append((name, _sheet(table)))
-    text = "\n\n".join(_sections(run, analyses, changes, conclusions, caveat, inputs)) + "\n"
+        wide = {
+            analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run))
+            for analysis in analyses
+        }
+        tables = {view: _long_columns(view, analyses, run.run_id) for view in ("estimates", "fits")}
+        sheets = list(_front_sheets(run, analyses, flagged))
+        for name, table in wide.items():
+            tables[file_stem(name)] = table.header, iter([table.columns])
+            sheets.append((name, _sheet(table)))
+        text = "\n\n".join(_sections(run, analyses, changes, conclusions, caveat)) + "\n"
 
     folder = out / FOLDER
     with ExitStack() as together:  # No file is replaced until all of them are written.
@@ -110,7 +109,6 @@ def _sections(
     changes: Sequence[Change],
     changed_conclusions: Sequence[str],
     caveat: str,
-    inputs: Sequence[Row],
 ) -> Iterator[str]:
     """Yield the sections of the headline file.
 
@@ -120,7 +118,7 @@ def _sections(
     yield f"Run {run.run_id}, {run.record['created_at']}{dated}"
     for analysis in analyses:
         yield "\n".join(headline(analysis, run))
-    if warnings := list(_input_warnings(inputs)):
+    if warnings := list(_input_warnings(run.inputs)):
         yield "\n".join(["Input files", *warnings])
 
     previous_run = run.run_id - 1

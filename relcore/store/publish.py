@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,10 @@ class Linked:
     refers_to: Sequence["Linked"] = ()
     """The results that those rows name by their SHA-256."""
 
+    @cached_property
+    def sealed(self) -> Sealed:
+        return sealed_result(self.method, self.rows)
+
 
 @dataclass(frozen=True)
 class Input:
@@ -42,7 +47,7 @@ class Input:
     row: Row
     set_aside: Sequence[Row]
 
-    @property
+    @cached_property
     def quarantine(self) -> Linked:
         link = {"dataset": self.row["dataset"], "path": self.row["path"]}
         return Linked(link, "quarantine", {"quarantine": self.set_aside})
@@ -60,7 +65,7 @@ def input_parts(inputs: Iterable[Input]) -> dict[str, Sequence[Row | Linked]]:
     for file in inputs:
         sha256 = None
         if file.set_aside:
-            sha256 = sealed_result(file.quarantine.method, file.quarantine.rows).sha256
+            sha256 = file.quarantine.sealed.sha256
             by_digest[sha256] = file.quarantine
         rows.append({**file.row, "quarantine_sha256": sha256})
     blocks = []
@@ -131,11 +136,10 @@ def _stored(connection: sa.Connection, row: Row | Linked) -> tuple[Row, Row]:
     if not isinstance(row, Linked):
         return row, row
     _refuse_repeated_keys(row)
-    sealed = sealed_result(row.method, row.rows)
     for other in row.refers_to:
         _stored(connection, other)
-    result_id = _store_result(connection, sealed)
-    return {**row.link, "result_id": result_id}, {**row.link, "sha256": sealed.sha256}
+    result_id = _store_result(connection, row.sealed)
+    return {**row.link, "result_id": result_id}, {**row.link, "sha256": row.sealed.sha256}
 
 
 def _refuse_repeated_keys(result: Linked) -> None:

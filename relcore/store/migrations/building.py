@@ -3,6 +3,9 @@
 Released formats depend on them, so the SQL that they emit for those formats may never change.
 """
 
+import importlib
+from types import ModuleType
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -96,3 +99,8 @@ def redefine(view: str, old: str, new: str) -> None:
     if (connection.scalar(query, {"view": view}) or "").split() == old.split():
         op.execute(f"DROP VIEW {view}")
         op.execute(sa.text(new))
+
+
+def migration(name: str) -> ModuleType:
+    """Return an earlier migration. Its name starts with a digit, so `import` cannot name it."""
+    return importlib.import_module(f"relcore.store.migrations.versions.{name}")

@@ -4,15 +4,13 @@ Results of the earlier formats have none of these rows, so the views keep the li
 applied to those. A new method adds nothing here.
 """
 
-import importlib
-from types import ModuleType
-
 import sqlalchemy as sa
 from alembic import op
 
 from relcore.store.migrations.building import (
     create_latest,
     create_sealed,
+    migration,
     of_result,
     redefine,
     refuse_replacing,
@@ -128,8 +126,8 @@ def upgrade() -> None:
     op.execute(sa.text(DIAGNOSTICS))
     create_latest("diagnostics")
     op.execute(sa.text(MODELS))
-    redefine("comparisons", _earlier("0002_audit").COMPARISONS, COMPARISONS)
-    redefine("changes", _earlier("0004_decisions").CHANGES, CHANGES)
+    redefine("comparisons", migration("0002_audit").COMPARISONS, COMPARISONS)
+    redefine("changes", migration("0004_decisions").CHANGES, CHANGES)
 
     connection = op.get_bind()
     if connection.dialect.name == "sqlite":
@@ -143,7 +141,3 @@ def _create_rows(view: str, description: str) -> None:
     table, key = f"result_{view}", "result_id position"
     create_sealed(table, f"result_id:int position:int {description}", key, of_result())
     refuse_replacing(table, key)
-
-
-def _earlier(name: str) -> ModuleType:
-    return importlib.import_module(f"relcore.store.migrations.versions.{name}")

@@ -1,14 +1,13 @@
 """Blocks of input files that runs share, and indexes for long labels and many figures."""
 
-import importlib
 import re
-from types import ModuleType
 
 import sqlalchemy as sa
 from alembic import op
 
 from relcore.store.migrations.building import (
     create_sealed,
+    migration,
     of_result,
     of_run,
     redefine,
@@ -76,7 +75,7 @@ def upgrade() -> None:
         redefine(view, f"{opening} {before}", f"{opening} {before}\nUNION ALL\n{gained}")
 
     dialect = op.get_bind().dialect.name
-    by_date = _earlier("0007_history_by_date")
+    by_date = migration("0007_history_by_date")
     as_of = by_date.AS_OF[dialect]
     redefine("runs", by_date.RUNS.format(as_of=as_of), RUNS.format(as_of=as_of))
     if dialect == "postgresql":
@@ -94,7 +93,7 @@ def _index_each_point() -> None:
     op.execute("ANALYZE sqlite_master")
     statistics = "4000000 4000 10 5 2 1 1"  # These mean what they do in format 0005.
     op.execute(f"INSERT INTO sqlite_stat1 VALUES ('result_estimates', '{index}', '{statistics}')")
-    before = _earlier("0006_fitted_models").COMPARISONS
+    before = migration("0006_fitted_models").COMPARISONS
     same_point = "(y.at_value = x.at_value OR y.at_value IS NULL AND x.at_value IS NULL)"
     redefine("comparisons", before, before.replace(same_point, "y.at_value IS x.at_value"))
 
@@ -113,12 +112,8 @@ def _index_text_of_any_length() -> None:
 
     same_group = re.compile(r"(\w\.group_key) = (\w\.group_key)")
     for view in (
-        _earlier("0006_fitted_models").COMPARISONS,
-        _earlier("0007_history_by_date").QUOTED_ESTIMATES,
+        migration("0006_fitted_models").COMPARISONS,
+        migration("0007_history_by_date").QUOTED_ESTIMATES,
     ):
         indexed = same_group.sub(r"md5(\1) = md5(\2)", view)
         op.execute(sa.text(indexed.replace("CREATE VIEW", "CREATE OR REPLACE VIEW", 1)))
-
-
-def _earlier(name: str) -> ModuleType:
-    return importlib.import_module(f"relcore.store.migrations.versions.{name}")
