@@ -11,7 +11,8 @@ from relcore.errors import listed, printable
 from relcore.report.alerts import changed_analyses, conclusion_changes
 from relcore.report.text import aligned
 from relcore.store.digests import Row
-from relcore.store.history import Run, comparisons
+from relcore.store.history import Run
+from relcore.store.lookups import comparisons
 from relcore.wording import counted, movement
 
 MOST_LINES = 20

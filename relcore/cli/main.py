@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from relcore import __version__
-from relcore.cli import audit, fit, plan, prior, project, run, simulate, store
+from relcore.cli import audit, fit, plan, prior, project, run, simulate, store, verify
 from relcore.errors import OUT_OF_MEMORY, RelcoreError
 from relcore.portable import prepare_streams, provide_caches
 
@@ -39,8 +39,8 @@ for command in (
     store.report,
     audit.diff,
     audit.explain,
-    audit.verify,
-    audit.replay,
+    verify.verify,
+    verify.replay,
     audit.export,
     store.compact,
 ):

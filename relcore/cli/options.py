@@ -1,5 +1,6 @@
 """The options that several commands share, and the printing of rows in the chosen format."""
 
+import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
@@ -60,6 +61,17 @@ def pairs(option: str, given: list[str] | None) -> dict[str, str]:
             )
         values[name] = value
     return values
+
+
+def run_number(text: str | None) -> int | None:
+    """Return the number of the run that an argument names, or None for the newest."""
+    if text is None or text == "latest":
+        return None
+    if not re.fullmatch(r"[0-9]{1,18}", text):  # More digits would overflow a 64-bit integer.
+        raise InputError(
+            f"{quoted(text)} is neither a run's number nor a file. `relcore runs` lists the runs."
+        )
+    return int(text)
 
 
 def option(metavar: str, text: str) -> Any:

@@ -182,7 +182,7 @@ def _carried_over(out: Path) -> list[str]:
 def _alarms(out: Path) -> list[str]:
     """Return a line for each thing in the newest run that `--strict` objects to."""
     from relcore.store.database import reading
-    from relcore.store.history import alarms
+    from relcore.store.lookups import alarms
 
     with reading(out) as connection:
         rows = alarms(connection)
@@ -197,7 +197,7 @@ def _dry_run(config_path: Path, out: Path, as_of: str | None, recompute: bool) -
     """Print what a run would do, and write nothing to the results folder."""
     from relcore.config.project import load
     from relcore.pipeline import folder
-    from relcore.pipeline.plan import make_plan
+    from relcore.pipeline.planning import make_plan
 
     with tempfile.TemporaryDirectory(prefix="relcore-") as scratch:
         plan = make_plan(load(config_path, as_of), out, Path(scratch))

@@ -48,7 +48,7 @@ def query(
 
 def runs(out: Out = DEFAULT_OUT, form: FormatOption = Format.table) -> None:
     """List the published runs, oldest first."""
-    from relcore.store.history import run_list
+    from relcore.store.lookups import run_list
 
     with _opened(out) as connection:
         print_rows(form, *run_list(connection))

@@ -15,6 +15,7 @@ from relcore.pipeline.inputs import for_each
 from relcore.pipeline.invocation import NOTES
 from relcore.pipeline.jobs import FAILURES
 from relcore.pipeline.plan import Plan, Step
+from relcore.pipeline.planning import save_plan
 from relcore.pipeline.receipts import holds
 from relcore.store.sqlite import BACKUPS
 
@@ -60,7 +61,7 @@ def prepare(plan: Plan, steps: list[Step]) -> None:
     # what is incomplete.
     for folder in (FAILURES, ".snakemake"):
         shutil.rmtree(plan.out / folder, ignore_errors=True)
-    plan.save()
+    save_plan(plan)
 
 
 def _receipts_within_steps(plan: Plan) -> Iterator[Path]:

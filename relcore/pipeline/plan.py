@@ -4,29 +4,23 @@ Each step has a key: the digest of the bytes, settings and code that decide its 
 again only if its key has changed.
 """
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
-from relcore.config.document import parse
-from relcore.config.project import Config, checked
-from relcore.files import bytes_digest, digest, file_stem, write_text
+from relcore.config.project import Config
+from relcore.files import bytes_digest, digest, file_stem
 from relcore.methods import registry
 from relcore.methods.analysis import Scope
 from relcore.methods.runner import WHOLE, Shard
 from relcore.pipeline.code import code_behind, source_document
-from relcore.pipeline.inputs import InputFile, input_files
+from relcore.pipeline.inputs import InputFile
 from relcore.store.attempts import Attempt
-from relcore.store.database import has_store, reading
-from relcore.store.history import newest_run
 
 SHARDS_PER_SLOT = 8
 MOST_SHARDS = 64
 LEAST_MEGABYTES = 1500
-PLAN_FILE = "work/plan.json"
 PART_NAME_LENGTH = 20
 
 # Reading a file takes about this many times its size in memory.
@@ -35,8 +29,6 @@ COMPRESSED_EXPANSION = 20
 
 # These settings act on a data set's rows together, so no file is parsed again for them.
 _DATASET_WIDE = {"as_of", "observed_from", "duplicates", "shipped_at", "warranty", "max_bad_share"}
-
-_STATE = ("label", "newest_key", "newest_id", "newest_digest", "slots", "recompute")
 
 # This code only shows results, so nothing is fitted again when it changes.
 PRESENTATION = ("relcore.charts", "relcore.fitted.display", "relcore.methods.charting")
@@ -256,50 +248,3 @@ class Plan:
         # The names of the data sets are left out, so that renaming one refits nothing.
         method_settings = settings.model_dump(mode="json", exclude=set(data))
         return digest([method_settings, data, code])
-
-    def save(self) -> None:
-        """Save the plan, so that jobs in other processes see the same config and files."""
-        saved = {
-            "attempt": self.attempt and asdict(self.attempt),
-            "name": self.config.document.name,
-            "data": self.config.document.data,
-            "text": self.config.document.text,
-            "folder": str(self.config.folder),
-            "files": {name: [asdict(file) for file in files] for name, files in self.files.items()},
-            "state": {name: getattr(self, name) for name in _STATE},
-        }
-        write_text(self.out / PLAN_FILE, json.dumps(saved))
-
-
-def make_plan(
-    config: Config,
-    out: Path,
-    scratch: Path,
-    attempt: Attempt | None = None,
-    label: str | None = None,
-) -> Plan:
-    """Plan a run from the files and the store as they are now. Queries write to `scratch`."""
-    newest = None
-    if has_store(out):
-        with reading(out) as connection:
-            newest = newest_run(connection)
-    files = {name: input_files(config, name, scratch) for name in config.datasets}
-    plan = Plan(config, out, files, attempt, label)
-    if newest is None:
-        return plan
-    return replace(
-        plan,
-        newest_key=newest["run_key"],
-        newest_id=newest["run_id"],
-        newest_digest=newest["digest"],
-    )
-
-
-def saved_plan(out: Path) -> Plan:
-    """Return the plan that `Plan.save` left in a results folder."""
-    saved: dict[str, Any] = json.loads((out / PLAN_FILE).read_text(encoding="utf-8"))
-    # The data may differ from the text, as when a replay restores the defaults of its day.
-    document = replace(parse(saved["text"], saved["name"]), data=saved["data"])
-    config = checked(document, Path(saved["folder"]))
-    files = {name: [InputFile(**file) for file in files] for name, files in saved["files"].items()}
-    return Plan(config, out, files, Attempt(**saved["attempt"]), **saved["state"])

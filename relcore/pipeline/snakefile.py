@@ -14,13 +14,14 @@ from relcore.errors import InputError, RelcoreError, listed, printable
 from relcore.pipeline import folder
 from relcore.pipeline.invocation import Invocation
 from relcore.pipeline.jobs import perform
-from relcore.pipeline.plan import Plan, Step, make_plan, saved_plan
+from relcore.pipeline.plan import Plan, Step
+from relcore.pipeline.planning import make_plan, save_plan, saved_plan
 from relcore.pipeline.receipts import holds
 from relcore.pipeline.workers import Workers
 from relcore.report.page import FILE_NAME
 from relcore.report.summary import FOLDER, HEADLINE
 from relcore.store.database import reading
-from relcore.store.history import has_run
+from relcore.store.lookups import has_run
 from relcore.store.postgresql import point_to
 
 DEFAULT_CONFIG = "config/config.yaml"
@@ -107,7 +108,7 @@ def open_plan(options: Mapping[str, Any], workflow: Any) -> Plan:
         label = str(options["label"]) if "label" in options else None
         as_of = str(options["as_of"]) if "as_of" in options else None
         plan, pending = planned(invocation, config_path, label, as_of)
-        plan.save()
+        save_plan(plan)
     # Snakemake calls no handler if it has nothing to do, or is only asked what it would do.
     atexit.register(_leave, invocation, None if pending else plan.run_id, workflow)
     os.environ[PLANNED] = str(out)

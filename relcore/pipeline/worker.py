@@ -19,7 +19,8 @@ def serve() -> None:
     replies, sys.stdout = sys.stdout, sys.stderr
 
     from relcore.pipeline.jobs import perform
-    from relcore.pipeline.plan import Plan, saved_plan
+    from relcore.pipeline.plan import Plan
+    from relcore.pipeline.planning import saved_plan
 
     @lru_cache(maxsize=1)
     def plan_of(out: str, _attempt: str) -> Plan:

@@ -19,7 +19,7 @@ from relcore.report.headline import Typesetter
 from relcore.report.matrices import matrix_blocks
 from relcore.report.plain import in_known_words, in_plain_words
 from relcore.report.sections import Analysed
-from relcore.store import history
+from relcore.store import lookups
 from relcore.store.history import Run, StoredAnalysis
 from relcore.store.scores import scores_of_whole_fleet
 from relcore.wording import bounds, bounds_heading, model_name, number
@@ -122,7 +122,7 @@ class Layout:
         if group is analysis.whole and analysis.with_whole[-1].models != group.models:
             row = {**row, "quantity": TOTAL + row["quantity"]}
         of_any_model = registry.method(analysis.stored.method).HAS_ONE_MODEL
-        rows = history.figure_history(
+        rows = lookups.figure_history(
             self.connection, analysis.name, self.run.run_id, row, of_any_model
         )
         dates = {row["run_id"]: self.dates[row["run_id"]] for row in rows}

@@ -20,7 +20,7 @@ from relcore.report.layout import MOST_ROWS, Layout
 from relcore.report.reading import remarks
 from relcore.report.sections import Analysed
 from relcore.report.text import is_number
-from relcore.store import history
+from relcore.store import history, lookups
 from relcore.store.database import reading
 from relcore.store.history import Run
 from relcore.wording import model_name
@@ -60,8 +60,8 @@ def page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     analyses = [Analysed(analysis, run) for analysis in stored]
     verdicts = alerts.verdict_table(run, stored, model_name)
     before = history.run_before(connection, run)
-    changes = notable_changes(history.flagged_changes(connection, run.run_id), before, run)
-    caveat, dates = going_back(before, run), history.run_dates(connection)
+    changes = notable_changes(lookups.flagged_changes(connection, run.run_id), before, run)
+    caveat, dates = going_back(before, run), lookups.run_dates(connection)
     layout = Layout(connection, run, dates, gallery)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),

@@ -24,7 +24,7 @@ from relcore.report.stored import time_unit
 from relcore.report.text import aligned
 from relcore.report.wide import MOST_ITEMS, WideTable, wide_table
 from relcore.report.workbook import Table, write_workbook
-from relcore.store import history
+from relcore.store import history, lookups
 from relcore.store.columns import Column, coded
 from relcore.store.database import reading
 from relcore.store.digests import Row
@@ -48,11 +48,11 @@ def write_summary(out: Path) -> list[Path]:
     with reading(out) as connection:
         run = history.stored_run(connection)
         analyses = list(run.analyses())
-        flagged = history.flagged_changes(connection, run.run_id)
+        flagged = lookups.flagged_changes(connection, run.run_id)
         before = history.run_before(connection, run)
         conclusions = list(alerts.conclusion_changes(before, run)) if before else []
         changes, caveat = notable_changes(flagged, before, run), going_back(before, run)
-        dropped = set(history.analysis_names(connection)) - {analysis.name for analysis in analyses}
+        dropped = set(lookups.analysis_names(connection)) - {analysis.name for analysis in analyses}
 
         wide = {
             analysis.name: wide_table(analysis, run.run_id, time_unit(analysis, run))
