@@ -20,7 +20,7 @@ CLUSTER_SLOTS = 4
 ALARM_EXIT_CODE = 3
 
 
-class Step(StrEnum):
+class Period(StrEnum):
     """The values of `--every`."""
 
     day = "day"
@@ -39,7 +39,7 @@ def run(
     ] = None,
     as_of: AsOf = None,
     every: Annotated[
-        Step | None,
+        Period | None,
         typer.Option(help="Publish a run for each such step, from --from up to --as-of."),
     ] = None,
     first: Annotated[
@@ -103,7 +103,7 @@ def run(
         raise typer.Exit(ALARM_EXIT_CODE)
 
 
-def _dates(config_path: Path, first: str, as_of: str | None, every: Step) -> list[str]:
+def _dates(config_path: Path, first: str, as_of: str | None, every: Period) -> list[str]:
     """Return the dates of a history. With no `as_of`, it ends where the records do."""
     from relcore.config.project import day_option, load
     from relcore.pipeline.checking import last_day

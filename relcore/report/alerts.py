@@ -10,7 +10,7 @@ from relcore.store.digests import Row
 from relcore.store.history import Run, StoredAnalysis
 from relcore.wording import bounds, figure_name, number, plain, unit_name
 
-Cells = list[list[str]]
+TextTable = list[list[str]]
 """This is a table of text, whose first row is the header."""
 
 Conclusions = Mapping[tuple[str, str], str]
@@ -24,7 +24,7 @@ _WORDS = {verdict: verdict.replace("_", " ") for verdict in (NOT_MET, INCONCLUSI
 
 def verdict_table(
     run: Run, analyses: Iterable[StoredAnalysis], named: Callable[[str], str] = str
-) -> Cells:
+) -> TextTable:
     """Return every verdict with its figure, the worst first."""
     header = ["verdict", "analysis", "group", "model", "requirement", "estimate", "bounds", "unit"]
     rows = [row for analysis in analyses for row in _verdict_rows(run, analysis)]
@@ -66,7 +66,7 @@ def _verdict_rows(run: Run, analysis: StoredAnalysis) -> Iterator[list[str]]:
             yield [*names, "none", "", ""]
 
 
-def verdict_counts(table: Cells) -> str:
+def verdict_counts(table: TextTable) -> str:
     counts = Counter(row[0] for row in table[1:])
     return ", ".join(f"{counts[words]:,} {words}" for words in _WORDS.values() if counts[words])
 
@@ -124,7 +124,7 @@ def _joined(*names: str) -> str:
     return ", ".join(filter(None, names))
 
 
-def cut(table: Cells, most: int) -> tuple[Cells, int]:
+def cut(table: TextTable, most: int) -> tuple[TextTable, int]:
     """Return the first rows, less the columns that they leave empty, and the number of others."""
     columns = [column for column in zip(*table[: most + 1], strict=True) if any(column[1:])]
     return [list(row) for row in zip(*columns, strict=True)], max(len(table) - 1 - most, 0)

@@ -58,7 +58,7 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SectionLayout:
     """Lays out the sections of one run."""
 
     connection: sa.Connection

@@ -16,7 +16,7 @@ from relcore.report import alerts
 from relcore.report.brief import answers, doubts
 from relcore.report.changes import change_table, going_back, notable_changes
 from relcore.report.gallery import Gallery
-from relcore.report.layout import MOST_ROWS, Layout
+from relcore.report.layout import MOST_ROWS, SectionLayout
 from relcore.report.reading import remarks
 from relcore.report.sections import Analysed
 from relcore.report.text import is_number
@@ -62,7 +62,7 @@ def page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     before = history.run_before(connection, run)
     changes = notable_changes(lookups.flagged_changes(connection, run.run_id), before, run)
     caveat, dates = going_back(before, run), lookups.run_dates(connection)
-    layout = Layout(connection, run, dates, gallery)
+    layout = SectionLayout(connection, run, dates, gallery)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -100,11 +100,11 @@ def page(connection: sa.Connection, run: Run, gallery: Gallery) -> str:
     )
 
 
-def _number_columns(table: alerts.Cells) -> list[bool]:
+def _number_columns(table: alerts.TextTable) -> list[bool]:
     return [all(map(is_number, filter(None, column[1:]))) for column in zip(*table, strict=True)]
 
 
-def _input_table(run: Run) -> alerts.Cells:
+def _input_table(run: Run) -> alerts.TextTable:
     table = [["data set", "file", "rows read", "rows used", "SHA-256"]]
     for row in run.inputs:
         counts = f"{row['rows_read']:,}", f"{row['rows_used']:,}"

@@ -155,7 +155,7 @@ def _brief(analyses: Sequence[Analysed]) -> Iterator[str]:
         yield "\n".join(lines)
 
 
-def _alert_section(title: str, table: alerts.Cells, view: str) -> Iterator[str]:
+def _alert_section(title: str, table: alerts.TextTable, view: str) -> Iterator[str]:
     """Yield a section with a table's first rows, unless the table has only its header."""
     if len(table) <= 1:
         return

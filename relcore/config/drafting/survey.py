@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from relcore.config.document import UNANSWERED
-from relcore.config.drafting.trials import Table, Trial, tried
+from relcore.config.drafting.trials import AlikeFiles, Trial, tried
 from relcore.errors import listed, quoted
 from relcore.ingest.cell_types import EVENT_ROLE
 from relcore.ingest.records.synonyms import names_role
@@ -44,14 +44,14 @@ _WITH_A_FILE_EACH: tuple[dict[str, Any], ...] = (
 class Draft:
     """One data set, as far as its files settle it."""
 
-    table: Table
+    table: AlikeFiles
     trial: Trial
-    register: Table | None = None
+    register: AlikeFiles | None = None
     questions: list[tuple[str, dict[str, Any]]] = field(default_factory=list)
     """Each question comes with the settings that answer it."""
 
 
-def drafts(tables: Sequence[Table]) -> list[Draft]:
+def drafts(tables: Sequence[AlikeFiles]) -> list[Draft]:
     """Return a data set for each table that is not the register of another."""
     alone = [Draft(table, _best_trial(table)) for table in tables]
     results = dict(enumerate(alone))
@@ -66,7 +66,7 @@ def drafts(tables: Sequence[Table]) -> list[Draft]:
     return list(results.values())
 
 
-def _best_trial(table: Table) -> Trial:
+def _best_trial(table: AlikeFiles) -> Trial:
     """Return the settings that read a table, or else those that come closest."""
     shapes = [*_WITH_SEVERAL_ROWS_EACH, *(_WITH_A_FILE_EACH if len(table.paths) > 1 else ())]
     several = [tried(table, shape) for shape in shapes]
@@ -93,13 +93,13 @@ def _has_histories(trial: Trial) -> bool:
     return sum(log["rows_read"] for log in trial.logs) > len(np.unique(owners.codes))
 
 
-def _repeats_names(table: Table, trial: Trial) -> bool:
+def _repeats_names(table: AlikeFiles, trial: Trial) -> bool:
     roles = trial.logs[0]["roles"]
     header = roles.get("system") or roles["unit"]
     return header in table.texts and len(table.distinct[header]) < len(table.texts[header])
 
 
-def _with_register(log: Draft, register: Table) -> Draft | None:
+def _with_register(log: Draft, register: AlikeFiles) -> Draft | None:
     """Return a table joined to a register, or None if the two have no names in common."""
     table = log.table
     keys = _matching_columns(table, register)
@@ -139,7 +139,7 @@ def _with_register(log: Draft, register: Table) -> Draft | None:
     return draft
 
 
-def _matching_columns(log: Table, register: Table) -> list[tuple[str, str]]:
+def _matching_columns(log: AlikeFiles, register: AlikeFiles) -> list[tuple[str, str]]:
     """Return the pairs of a log's column and a register's unique one that share the most values."""
     shares = {}
     for registered, names in register.distinct.items():
@@ -158,7 +158,7 @@ def _has_events(trial: Trial) -> bool:
     return bool(trial.logs) and "event" in trial.logs[0]["roles"]
 
 
-def _which_are_failures(table: Table, taken: set[str]) -> tuple[str, dict[str, Any]]:
+def _which_are_failures(table: AlikeFiles, taken: set[str]) -> tuple[str, dict[str, Any]]:
     choices = [
         f"{header} ({listed(values.to_pylist())})"
         for header, values in table.distinct.items()

@@ -29,7 +29,7 @@ _spell = "`{}`".format
 
 
 @dataclass
-class Table:
+class AlikeFiles:
     """One or more files with the same columns."""
 
     paths: list[Path]
@@ -52,14 +52,14 @@ class Table:
         return {header: pc.unique(texts) for header, texts in self.texts.items()}
 
 
-def tables_of(paths: Sequence[Path]) -> list[Table]:
+def tables_of(paths: Sequence[Path]) -> list[AlikeFiles]:
     """Return the files as tables. Those with the same headers make one."""
-    tables: dict[object, Table] = {}
+    tables: dict[object, AlikeFiles] = {}
     for path in paths:
         source = open_source(path, shown(path), TableReading(kind="lifetimes"), _spell)
         # Lists of bare numbers need not be of one thing: one may be of failures, one of survivors.
         key = frozenset(map(str.casefold, source.columns)) if source.has_header else "no header"
-        tables.setdefault(key, Table([], source)).paths.append(path)
+        tables.setdefault(key, AlikeFiles([], source)).paths.append(path)
     return list(tables.values())
 
 
@@ -76,7 +76,9 @@ class Trial:
     error: str = ""
 
 
-def tried(table: Table, settings: Mapping[str, Any], register: Table | None = None) -> Trial:
+def tried(
+    table: AlikeFiles, settings: Mapping[str, Any], register: AlikeFiles | None = None
+) -> Trial:
     """Read a table's first few files with these settings. Bad rows are set aside, and counted."""
     trial = Trial(dict(settings))
     try:
