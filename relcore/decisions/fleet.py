@@ -62,7 +62,7 @@ class Past(NamedTuple):
     cumulative_hazard: Callable[[Array], Array]
 
 
-class Risks(NamedTuple):
+class RiskiestUnits(NamedTuple):
     """Some units, the most at risk first."""
 
     names: list[str]
@@ -141,7 +141,7 @@ class Fleet(ABC):
         """
 
     @abstractmethod
-    def riskiest(self, scenario: Scenario, most: int) -> Risks:
+    def riskiest(self, scenario: Scenario, most: int) -> RiskiestUnits:
         """Return the units in service that are most likely to fail within the horizon."""
 
     @abstractmethod

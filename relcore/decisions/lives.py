@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from relcore.decisions.counting import failed_within, first_failures, renewals
-from relcore.decisions.fleet import Costs, Fleet, Past, Risks, Scenario, by_risk, unit_names
+from relcore.decisions.fleet import Costs, Fleet, Past, RiskiestUnits, Scenario, by_risk, unit_names
 from relcore.fitted.units import AgedCohort, Cohort, UnitsInService, cumulative_hazard
 from relcore.inference.draws import DRAWS, ParameterDraws
 from relcore.inference.quadrature import Panels
@@ -80,7 +80,7 @@ class ReplacedUnits(Fleet):
         hazard = by_cohort[place] if place < len(by_cohort) else self._scanned
         return horizon / np.trapezoid(np.exp(-factor * hazard), np.minimum(self._ages, horizon))
 
-    def riskiest(self, scenario: Scenario, most: int) -> Risks:
+    def riskiest(self, scenario: Scenario, most: int) -> RiskiestUnits:
         def risks(cohort: Cohort, states: Ints, points: ParameterDraws, factor: Array) -> Array:
             in_order, place = np.unique(states, return_inverse=True)
             spans = scenario.spans(cohort.ages[in_order])[:, None]
@@ -111,7 +111,7 @@ class ReplacedUnits(Fleet):
                 by_unit[:, is_own] = risks(cohorts[place], states[is_own], points, factor)
             return by_unit
 
-        return Risks(list(chosen), at)
+        return RiskiestUnits(list(chosen), at)
 
     def past(self) -> list[Past]:
         best = self.best.thinned(_FEW_DRAWS)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from relcore.decisions.fleet import Costs, Fleet, Past, Risks, Scenario, by_risk
+from relcore.decisions.fleet import Costs, Fleet, Past, RiskiestUnits, Scenario, by_risk
 from relcore.decisions.long_run import LongRun, repairs_minimally
 from relcore.inference.draws import ParameterDraws
 from relcore.models.frailty import marginal_hazard
@@ -190,7 +190,7 @@ class RepairedSystems(Fleet):
         )
         return _simulated_cumulants(histories, systems.weight)
 
-    def riskiest(self, scenario: Scenario, most: int) -> Risks:
+    def riskiest(self, scenario: Scenario, most: int) -> RiskiestUnits:
         def risks(systems: Ints, points: ParameterDraws, factor: Array) -> Array:
             present = self._present(points, systems, scenario)
             hazards = self._hazards(points, factor, present)
@@ -198,7 +198,9 @@ class RepairedSystems(Fleet):
 
         risk = self.best.weight @ risks(self.running, self.best, np.ones(len(self.best)))
         systems = self.running[by_risk(risk, self.events.last_age[self.running], most)]
-        return Risks([self.events.names[system] for system in systems], partial(risks, systems))
+        return RiskiestUnits(
+            [self.events.names[system] for system in systems], partial(risks, systems)
+        )
 
     def past(self) -> list[Past]:
         """Return the gaps between events, at the virtual ages and with each system's own factor."""

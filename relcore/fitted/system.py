@@ -22,7 +22,7 @@ from relcore.inference.parameters import Parameter
 from relcore.inference.quantities import Level
 from relcore.models.life.model import LifeModel
 from relcore.models.life.quantities import life_figure
-from relcore.models.systems.assembly import Assembly
+from relcore.models.systems.assembly import AssembledSystem
 from relcore.samples.arrays import Array
 
 # The draws times the nodes and the lives are kept to about this, as long as DRAWS remain.
@@ -66,7 +66,7 @@ def _hazard_of(cumulative_hazard: Callable[[Array], Array], t: Array) -> Array:
 class SystemFigures(Figures):
     """A value is that at the blocks' estimates, or the mean over those that have a posterior."""
 
-    assembly: Assembly
+    assembly: AssembledSystem
     lives: Sequence[BlockLife]
 
     @cached_property

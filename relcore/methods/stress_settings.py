@@ -10,7 +10,7 @@ from relcore.fitted.rows import ModelRows
 from relcore.inference.formula import parse
 from relcore.inference.parameters import Parameter
 from relcore.methods.fit_settings import FitSettings, FormulaText
-from relcore.models.regression.changing import Step
+from relcore.models.regression.changing import StressStep
 from relcore.models.regression.columns import MOST_COLUMNS, design
 from relcore.models.regression.covariates import Conditions, Covariates, Design, Terms, coefficient
 from relcore.models.regression.stresses import LINEAR, OWN, THERMAL, Stress
@@ -93,7 +93,7 @@ class CovariateSettings(FitSettings):
     def laws(self) -> list[Stress]:
         raise NotImplementedError
 
-    def schedule(self) -> list[Step]:
+    def schedule(self) -> list[StressStep]:
         """Return the steps that every unit goes through, if there are any."""
         return []
 

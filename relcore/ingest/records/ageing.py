@@ -21,7 +21,7 @@ _LAST_SECOND_OF_DAY = 1 - 1 / SECONDS_PER_DAY
 
 
 @dataclass(frozen=True)
-class Calendar:
+class DatasetCalendar:
     """The settings by which a data set's dates become ages."""
 
     name: str

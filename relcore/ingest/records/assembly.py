@@ -18,7 +18,7 @@ from relcore.errors import InputError
 from relcore.ingest.dialect import Spelling
 from relcore.ingest.parts import Part
 from relcore.ingest.records import duplicates, nevada, shapes, snapshots
-from relcore.ingest.records.ageing import Calendar
+from relcore.ingest.records.ageing import DatasetCalendar
 from relcore.ingest.records.agreement import disagreements, is_dated, require_same
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.joined import JoinedParts
@@ -69,11 +69,11 @@ class Assembly:
         return [part for part in self.parts if part.table_name == REGISTER]
 
     @cached_property
-    def _calendar(self) -> Calendar:
+    def _calendar(self) -> DatasetCalendar:
         logs = [part.reading_log for part in (*self._main, *self._register_parts)]
         year_roles = {role for log in logs for role in log["years_alone"]}
         as_of = self.run_as_of or self.reading.as_of
-        return Calendar(self._main[0].name, self.reading, self.spell, as_of, year_roles)
+        return DatasetCalendar(self._main[0].name, self.reading, self.spell, as_of, year_roles)
 
     @property
     def _has_dates(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from relcore.errors import InputError
 from relcore.ingest.dialect import Spelling
 from relcore.ingest.records import lots
-from relcore.ingest.records.ageing import Calendar
+from relcore.ingest.records.ageing import DatasetCalendar
 from relcore.ingest.records.dataset_log import DatasetLog
 from relcore.ingest.records.joined import JoinedParts
 from relcore.ingest.records.nevada_columns import month_number, months_of_returns
@@ -38,7 +38,9 @@ class _CountedIntervals(NamedTuple):
     """This is 1 for the units that have not come back, and are still under warranty."""
 
 
-def lifetimes(joined: JoinedParts, lots_read: Rows, calendar: Calendar, log: DatasetLog) -> Rows:
+def lifetimes(
+    joined: JoinedParts, lots_read: Rows, calendar: DatasetCalendar, log: DatasetLog
+) -> Rows:
     """Return the lifetimes of all of a data set's charts, as they were known on the day `as_of`."""
     reading, spell = calendar.reading, calendar.spell
     if reading.observed_from:

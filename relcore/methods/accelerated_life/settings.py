@@ -13,7 +13,7 @@ from relcore.methods.life_stress_settings import LifeStressSettings
 from relcore.methods.settings import Shares, Times
 from relcore.methods.stress_settings import Condition, StressSettings
 from relcore.models.regression.accelerated_time import AcceleratedTime
-from relcore.models.regression.changing import Step
+from relcore.models.regression.changing import StressStep
 from relcore.models.regression.stresses import LINEAR
 from relcore.samples.records import as_number
 from relcore.settings import Several
@@ -56,13 +56,13 @@ class AcceleratedLife(StressSettings, LifeStressSettings):
     def predictive_models(self) -> list[str]:
         return list(self.models)
 
-    def schedule(self) -> list[Step]:
+    def schedule(self) -> list[StressStep]:
         """Return the steps. A stress that one leaves out stays as it was."""
         schedule = []
         stresses: dict[str, float | str] = {}
         for step in self.steps:
             stresses = stresses | {column: step[column] for column in step if column != START}
-            schedule.append(Step(as_number(step[START]), stresses))
+            schedule.append(StressStep(as_number(step[START]), stresses))
         return schedule
 
     def check_parameters(self, coefficients: Sequence[Parameter]) -> None:

@@ -19,7 +19,7 @@ from relcore.methods.deciding import FEW_DRAWS, open_models
 from relcore.methods.result import Result
 from relcore.methods.system.settings import Block, System, fit_key
 from relcore.models.life.location_scale import EXPONENTIAL
-from relcore.models.systems.assembly import Assembly
+from relcore.models.systems.assembly import AssembledSystem
 from relcore.models.systems.structure import names_of
 from relcore.samples.arrays import Ints
 
@@ -41,8 +41,8 @@ class Blocks:
     _remarks_by_life: dict[int, list[Diagnostic]] = field(default_factory=dict)
     _orders: dict[Hashable, Ints] = field(default_factory=dict)
 
-    def assembled(self, analysis: Analysis[System], within: str = "") -> Assembly:
-        blocks: dict[str, int | Assembly] = {}
+    def assembled(self, analysis: Analysis[System], within: str = "") -> AssembledSystem:
+        blocks: dict[str, int | AssembledSystem] = {}
         # The order of the keys in a config must change no result, so that of the diagram counts.
         for name in dict.fromkeys(names_of(analysis.settings.diagram)):
             block = analysis.settings.blocks[name]
@@ -55,7 +55,7 @@ class Blocks:
                 continue
             with _blaming(f"blocks.{name}"):
                 blocks[name] = self._fitted(within + name, block, result)
-        return Assembly(analysis.settings.diagram, blocks)
+        return AssembledSystem(analysis.settings.diagram, blocks)
 
     def _known(self, rate: float) -> int:
         if rate not in self._numbers:

@@ -21,7 +21,7 @@ from relcore.methods.output import ModelOutput, Output, single
 from relcore.methods.system.blocks import Blocks
 from relcore.methods.system.settings import SYSTEM, System, fit_key
 from relcore.models.life.quantities import life_quantities
-from relcore.models.systems.assembly import Assembly, Chances
+from relcore.models.systems.assembly import AssembledSystem, Chances
 from relcore.models.systems.structure import Copies, Gate, Structure
 from relcore.samples.arrays import Array
 from relcore.samples.groups import Groups
@@ -62,7 +62,7 @@ class SystemAnalysis(Analysis[System]):
 
     @cached_property
     @np.errstate(all="ignore")
-    def _assembled(self) -> tuple[Assembly, Blocks]:
+    def _assembled(self) -> tuple[AssembledSystem, Blocks]:
         blocks = Blocks(self.settings.seed)
         return blocks.assembled(self), blocks
 

@@ -10,7 +10,7 @@ from relcore.errors import SettingError, nearest, quoted
 from relcore.methods.settings import AnalysisSettings, Shares, Times
 from relcore.methods.stress_settings import Condition
 from relcore.methods.system.reading import MOST_UNITS, read_structure
-from relcore.models.systems.assembly import Assembly
+from relcore.models.systems.assembly import AssembledSystem
 from relcore.models.systems.decision_diagram import MOST_NODES, TooTangled
 from relcore.models.systems.structure import Structure, names_of
 from relcore.settings import NonNegative, Settings
@@ -140,6 +140,6 @@ class System(AnalysisSettings):
 
     def _is_too_tangled(self) -> bool:
         try:
-            return Assembly(self.diagram, {}).size > MOST_NODES
+            return AssembledSystem(self.diagram, {}).size > MOST_NODES
         except TooTangled:
             return True

@@ -24,7 +24,7 @@ from relcore.samples.lifetimes import Lifetimes
 
 
 @dataclass(frozen=True)
-class Factor:
+class LikelihoodFactor:
     """The rows of one kind of record, the formula for a row, and the sign with which it counts."""
 
     rows: FrequencyTable
@@ -37,25 +37,27 @@ def censored_factors(
     log_density: Callable[..., Array],
     cumulative_hazard: Callable[..., Array],
     log_interval: Callable[..., Array],
-) -> list[Factor]:
+) -> list[LikelihoodFactor]:
     """Return the factors of the exact failures, survivors, late entries and intervals, in order."""
     return [
-        Factor(sample.failures, log_density),
+        LikelihoodFactor(sample.failures, log_density),
         *survival_factors(sample, cumulative_hazard),
-        Factor(sample.intervals, log_interval),
+        LikelihoodFactor(sample.intervals, log_interval),
     ]
 
 
-def survival_factors(sample: Lifetimes, cumulative_hazard: Callable[..., Array]) -> list[Factor]:
+def survival_factors(
+    sample: Lifetimes, cumulative_hazard: Callable[..., Array]
+) -> list[LikelihoodFactor]:
     """Return the factors of the survivors and late entries: all there are if nothing failed."""
     return [
-        Factor(sample.survivors, cumulative_hazard, sign=-1.0),
-        Factor(sample.entries, cumulative_hazard),
+        LikelihoodFactor(sample.survivors, cumulative_hazard, sign=-1.0),
+        LikelihoodFactor(sample.entries, cumulative_hazard),
     ]
 
 
 def censored_log_likelihood(
-    factors: Sequence[Factor], values: Sequence[Array], group: Ints
+    factors: Sequence[LikelihoodFactor], values: Sequence[Array], group: Ints
 ) -> Array:
     """Return the log-likelihood of each `group[i]`, with element i of each parameter's `values`."""
     total = np.zeros(len(group))

@@ -46,7 +46,7 @@ OfPoints = Callable[[Array, Array, Ints], Array]
 """This is a figure as a function of b, ln(sigma) and the row of each point."""
 
 
-class Slices(NamedTuple):
+class LogGammaSlices(NamedTuple):
     """The likelihood of b at given values of sigma, each taken to be that of a log-gamma variate.
 
     For the Weibull that is exact, unless some failures lie in intervals.
@@ -59,7 +59,7 @@ class Slices(NamedTuple):
     log_area: Array
 
 
-def slices(lives: CentredLives, b: Array, log_sigma: Array, group: Ints) -> Slices:
+def slices(lives: CentredLives, b: Array, log_sigma: Array, group: Ints) -> LogGammaSlices:
     """Find each slice's mode from the guess `b`. It is NaN where Newton's method fails."""
     b, longest, last_step = b.copy(), np.full(len(b), LONGEST_STEP), np.zeros(len(b))
     log_peak, information = np.full((2, len(b)), np.nan)
@@ -82,7 +82,7 @@ def slices(lives: CentredLives, b: Array, log_sigma: Array, group: Ints) -> Slic
     deviation = 1 / np.sqrt(information)
     below = -lives.derivatives(b - deviation, log_sigma, group).hessian[:, 0, 0]
     skew = np.clip(np.log(below / information), -1.0, 1.0)
-    return Slices(b, deviation, skew, log_peak + np.log(deviation))
+    return LogGammaSlices(b, deviation, skew, log_peak + np.log(deviation))
 
 
 def b_at(v: Array, mode: Array, deviation: Array, skew: Array, tilt: Array) -> Array:

@@ -10,7 +10,7 @@ from relcore.inference.likelihood import Likelihood
 from relcore.inference.parameters import Box, Limits, fixed_values
 from relcore.inference.space import Space
 from relcore.models.life.censoring import (
-    Factor,
+    LikelihoodFactor,
     censored_factors,
     censored_log_likelihood,
     log_interval_probability,
@@ -68,7 +68,7 @@ class LifeLikelihood(Likelihood):
         # Bootstrap copies all share the coordinates of this group.
         self._space_of: int | None = None
 
-    def _factors(self, sample: Lifetimes) -> list[Factor]:
+    def _factors(self, sample: Lifetimes) -> list[LikelihoodFactor]:
         """Return the factors of the exact failures, survivors, late entries and intervals."""
         model = self.model
         return censored_factors(

@@ -8,7 +8,7 @@ import numpy as np
 
 from relcore.inference.parameters import Limits
 from relcore.inference.quadrature import tanh_sinh
-from relcore.models.life.censoring import Factor, censored_log_likelihood
+from relcore.models.life.censoring import LikelihoodFactor, censored_log_likelihood
 from relcore.models.life.competing import causes, competing_weibull
 from relcore.models.life.likelihood import LifeLikelihood
 from relcore.models.life.starting_values import StartingValues
@@ -34,7 +34,7 @@ class KnownModesLikelihood(LifeLikelihood):
         self.many_optima = False
         self.has_ridges = True
 
-    def _factors(self, sample: Lifetimes) -> list[Factor]:
+    def _factors(self, sample: Lifetimes) -> list[LikelihoodFactor]:
         """Return the usual factors, with those of the failures split by mode."""
         failures, survivors, entries, intervals = super()._factors(sample)
         masked = sample.having_mode(UNKNOWN_MODE)
@@ -46,8 +46,8 @@ class KnownModesLikelihood(LifeLikelihood):
         ]
         for cause, mode in enumerate(self.modes):
             of_mode = sample.having_mode(mode)
-            factors.append(Factor(of_mode.failures, partial(_log_subdensity, cause)))
-            factors.append(Factor(of_mode.intervals, partial(log_incidence, cause)))
+            factors.append(LikelihoodFactor(of_mode.failures, partial(_log_subdensity, cause)))
+            factors.append(LikelihoodFactor(of_mode.intervals, partial(log_incidence, cause)))
         return factors
 
     def start(self, group: Ints) -> Array:

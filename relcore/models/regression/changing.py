@@ -24,7 +24,7 @@ MOST_SPELLS = 20_000_000
 _AGES = ("entry", "time", "upper")
 
 
-class Step(NamedTuple):
+class StressStep(NamedTuple):
     """From this age on, every unit is under these stresses."""
 
     start: float
@@ -101,7 +101,7 @@ def spells_of_episodes(episodes: Lifetimes) -> StressSpells:
 
 
 def stepped_records(
-    records: Records, rows: Ints, ends: Array, steps: Sequence[Step], columns: Sequence[str]
+    records: Records, rows: Ints, ends: Array, steps: Sequence[StressStep], columns: Sequence[str]
 ) -> tuple[Records, Ints, Array]:
     """Return records with a row for each step that each of these rows reached by its end.
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from relcore.models.regression.changing import (
-    Step,
     StressHistory,
     StressSpells,
+    StressStep,
     spells_of_episodes,
     stepped_records,
     with_history,
@@ -89,7 +89,7 @@ def lives_in_steps(
     lives: Lifetimes,
     group: Groups,
     records: Records,
-    steps: Sequence[Step],
+    steps: Sequence[StressStep],
     columns: Sequence[str],
     design_of: DesignOf,
 ) -> StressedLives:

@@ -36,11 +36,11 @@ class Chances(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Assembly:
+class AssembledSystem:
     """A structure, with what each of its names stands for."""
 
     structure: Structure
-    blocks: Mapping[str, "int | Assembly"]
+    blocks: Mapping[str, "int | AssembledSystem"]
     """A block is the number of a life, or another system."""
 
     @cached_property
@@ -48,16 +48,18 @@ class Assembly:
         return decision_diagram(self.structure)
 
     @cached_property
-    def _copied(self) -> dict[Copies, "Assembly"]:
+    def _copied(self) -> dict[Copies, "AssembledSystem"]:
         units = (question.unit for question in self._diagram.questions)
         return {
-            unit: Assembly(unit.part, self.blocks) for unit in units if isinstance(unit, Copies)
+            unit: AssembledSystem(unit.part, self.blocks)
+            for unit in units
+            if isinstance(unit, Copies)
         }
 
     @cached_property
     def size(self) -> int:
         """The number of nodes, with those of the copies and of the systems within."""
-        systems = (block for block in self.blocks.values() if isinstance(block, Assembly))
+        systems = (block for block in self.blocks.values() if isinstance(block, AssembledSystem))
         return self._own_size + sum(system.size for system in systems)
 
     @property
