@@ -1,9 +1,21 @@
-"""A mapping whose values are made when they are first read."""
+"""Values that are made, and libraries that are loaded, when they are first needed."""
 
+import importlib
+import threading
 from collections.abc import Callable, Iterator, Mapping
+from types import ModuleType
 from typing import TypeVar
 
 T = TypeVar("T")
+
+# Jobs are threads, and two of them that import SciPy's interlocking packages could deadlock.
+_IMPORTING = threading.Lock()
+
+
+def library(name: str) -> ModuleType:
+    """Return a module that is slow to import, and that most runs never need."""
+    with _IMPORTING:
+        return importlib.import_module(name)
 
 
 class LazyMapping(Mapping[str, T]):

@@ -1,6 +1,6 @@
 """The fitted model: the one object that methods hand to decisions, plots and Python users."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -18,14 +18,13 @@ from relcore.fitted.units import InService
 from relcore.inference.draws import ParameterDraws
 from relcore.inference.quantities import Level
 from relcore.models.life.model import LifeModel
+from relcore.models.regression.covariates import Conditions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from relcore.charts.chart import Chart
-
-Conditions = Mapping[str, float | str]
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ Row = Mapping[str, Any]
 Views = Mapping[str, Sequence[Row]]
 """These are the rows of each view, by its name."""
 FigureKey = tuple[str, str, float | None]
+"""This is a figure's quantity, item and argument."""
 
 WHOLE_FLEET = "{}"
 """These are the `group_values` of the figures for all groups together."""

@@ -6,8 +6,8 @@ They run in this order: a genetic algorithm, differential evolution, and the sim
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
+from relcore.lazy import library
 from relcore.samples.arrays import Array
 
 Fitness = Callable[[Array], Array]
@@ -81,6 +81,7 @@ def differential_evolution(
 
     low, high = population.min(axis=0), population.max(axis=0)
     margin = RELATIVE_MARGIN * (high - low) + ABSOLUTE_MARGIN
+    optimize = library("scipy.optimize")
     result = optimize.differential_evolution(
         cost,
         optimize.Bounds(low - margin, high + margin),
@@ -106,4 +107,5 @@ def nelder_mead(fitness_of: Fitness, start: Array, evaluations: int) -> Array:
     width = len(start)
     corners = start + np.r_[np.zeros((1, width)), FIRST_SIMPLEX_EDGE * np.eye(width)]
     options = {"initial_simplex": corners, "maxfev": evaluations, "adaptive": width > 2}
+    optimize = library("scipy.optimize")
     return optimize.minimize(cost, start, method="Nelder-Mead", options=options).x

@@ -71,7 +71,7 @@ def _explain_nulls(estimate: Estimate, diagnostics: Diagnostics) -> None:
     """Give the reason for each value and bound that will be stored as NULL."""
     bounds = {"lower": estimate.lower, "upper": estimate.upper}
     given = [figure for figure in (estimate.value, *bounds.values()) if figure is not None]
-    if np.isfinite(given).all():
+    if not np.count_nonzero(np.isinf(given)) and not np.count_nonzero(np.isnan(estimate.value)):
         return
     too_large = f"{estimate.name} lies beyond the range of floating-point numbers, and is NULL."
     absent = estimate.absent or too_large

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from relcore.decisions.verdicts import INCONCLUSIVE, MET, NOT_MET, Limit
 from relcore.diagnostics import Code
 from relcore.errors import listed
-from relcore.fitted.rows import STAND_IN
+from relcore.fitted.rows import STAND_IN, FigureKey
 from relcore.inference.status import Status
-from relcore.methods.jury import NO_MODEL, Figure, FigureKey, Jury, of_chosen
+from relcore.methods.jury import NO_MODEL, Figure, Jury, of_chosen
 from relcore.methods.requirements import Requirement
 from relcore.samples.arrays import Ints, Mask
 

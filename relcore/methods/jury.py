@@ -7,15 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from relcore.decisions.verdicts import ends
-from relcore.fitted.rows import STAND_IN
+from relcore.fitted.rows import STAND_IN, FigureKey
 from relcore.inference.quantities import Estimate, Name
 from relcore.inference.status import Status
 from relcore.methods.output import Output
 from relcore.methods.ranking import Ranking, ranking
 from relcore.samples.arrays import Array, Ints, Mask
-
-FigureKey = tuple[str, str, float | None]
-"""This is a figure's quantity, item and argument."""
 
 NO_MODEL = -1
 

@@ -16,17 +16,29 @@ _STIRLING_FROM = 15
 def marginal_hazard(hazard: Array, variance: Array) -> Array:
     """Return minus the log of the mean of exp(−factor × hazard)."""
     is_alike = variance == 0
+    if not np.any(is_alike):
+        return np.log1p(variance * hazard) / variance
     return np.where(is_alike, hazard, np.log1p(variance * hazard) / np.where(is_alike, 1, variance))
 
 
 @np.errstate(all="ignore")
 def log_mixed_poisson(n_failures: Array, hazard: Array, variance: Array) -> Array:
     """Return the log of the mean of factor**n_failures × exp(−factor × hazard)."""
+    if np.ndim(n_failures) == 1 and np.shape(variance)[1:] == (1,):
+        # The variances are a column, and thousands of systems have only a few different counts.
+        counts, place = np.unique(n_failures, return_inverse=True)
+        log_moment = _log_moment(counts, variance)[:, place]
+    else:
+        log_moment = _log_moment(n_failures, variance)
+    return log_moment - (1 + variance * n_failures) * marginal_hazard(hazard, variance)
+
+
+def _log_moment(power: Array, variance: Array) -> Array:
+    """Return the log of the mean of factor**power."""
     # Stirling's series keeps the digits of this ratio of gamma functions as the variance nears 0.
     shape = 1 / variance
-    log_moment = (1 + variance * (n_failures - 0.5)) * marginal_hazard(n_failures, variance)
-    log_moment += _stirling_remainder(shape + n_failures) - _stirling_remainder(shape) - n_failures
-    return log_moment - (1 + variance * n_failures) * marginal_hazard(hazard, variance)
+    log_moment = (1 + variance * (power - 0.5)) * marginal_hazard(power, variance)
+    return log_moment + (_stirling_remainder(shape + power) - _stirling_remainder(shape) - power)
 
 
 def _stirling_remainder(x: Array) -> Array:

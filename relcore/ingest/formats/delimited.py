@@ -9,6 +9,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -166,7 +167,8 @@ class CsvSource(GridSource):
         )
         compression = "gzip" if file.is_gzipped else None
         with pa.input_stream(str(file.path), compression=compression) as stream:
-            yield from pyarrow.csv.open_csv(stream, read_options, parse_options, convert_options)
+            reader = pyarrow.csv.open_csv(stream, read_options, parse_options, convert_options)
+            yield from _read_ahead(iter(reader))
 
     def _text_lines(self) -> Iterator[str]:
         """Yield the file's lines with their endings, and without a byte order mark."""
@@ -212,6 +214,15 @@ class CsvSource(GridSource):
                 f"{self.name}, line {line}: a quote is not closed, or text follows it. "
                 'Close the quote, and write a quote inside a quoted value as "".'
             ) from None
+
+
+def _read_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Yield each batch, while another thread splits the next one into its cells."""
+    with ThreadPoolExecutor(1) as thread:
+        pending = thread.submit(next, batches, None)
+        while (batch := pending.result()) is not None:
+            pending = thread.submit(next, batches, None)
+            yield batch
 
 
 def _swallows_rows(cell: str, delimiter: str) -> bool:

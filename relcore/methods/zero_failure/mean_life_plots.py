@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from relcore.charts.chart import Axis, Chart, Series
 from relcore.fitted.rows import STAND_IN
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate
+from relcore.lazy import library
 from relcore.models.zero_failure.figures import ESTIMATORS, ByEstimator
 from relcore.samples.arrays import Array
 
@@ -35,7 +35,9 @@ def mean_life_charts(
     levels, bounds = levels[is_bound], bounds[is_bound]
 
     # On these scales the curve is nearly straight, and for unfailed Weibull lives exactly so.
-    spline = CubicSpline(np.log(bounds[::-1]), np.log(-np.log1p(-levels[::-1])))
+    spline = library("scipy.interpolate").CubicSpline(
+        np.log(bounds[::-1]), np.log(-np.log1p(-levels[::-1]))
+    )
 
     def confidence(life: Array) -> Array:
         return -np.expm1(-np.exp(spline(np.log(life))))

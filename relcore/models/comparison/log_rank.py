@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import betainc, chdtrc
 
 from relcore.models.regression.checks import ChiSquared, joint_test
@@ -78,7 +79,6 @@ def _pair_p_values(observed: Array, in_all: Array, expected: Array, variance: Ar
 
 def _tables(sets: RiskSets, n_levels: int) -> Iterator[tuple[Array, Array]]:
     """Yield the units at risk and the failures, by age and level, for some ages at a time."""
-    from scipy.sparse import csr_array
 
     def table(age: Ints, level: Ints, count: Array) -> csr_array:
         return csr_array((count, (age, level)), shape=(len(sets.ages) + 1, n_levels))

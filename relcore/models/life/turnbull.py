@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.optimize import isotonic_regression
 
+from relcore.lazy import library
 from relcore.models.life.censoring import log_failure_probability
 from relcore.models.life.collapse import first_failed
 from relcore.samples.arrays import Array, Ints
@@ -250,6 +250,7 @@ def _convex_minorant_step(likelihood: _StepLikelihood, steps: Array) -> Array:
     diagonal = (at_first + at_last)[1:]
     diagonal = np.maximum(diagonal, _LEAST_RELATIVE_CURVATURE * diagonal.max())
     score = -np.diff(likelihood.gradient(steps), append=0.0)
+    isotonic_regression = library("scipy.optimize").isotonic_regression
     hazard = isotonic_regression(np.cumsum(steps) + score / diagonal, weights=diagonal).x
     return np.diff(hazard.clip(0), prepend=0.0).clip(0)
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from relcore.errors import SettingError
+from relcore.lazy import library
 from relcore.models.regression.covariates import Conditions, as_label
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.lifetimes import Lifetimes
@@ -66,8 +67,7 @@ def with_history(
 
     `unit` gives each row's unit among the spells.
     """
-    from scipy.sparse import csr_array
-
+    sparse = library("scipy.sparse")
     first_spell = np.searchsorted(spells.unit, unit)
     n_spells = np.searchsorted(spells.unit, unit, "right") - first_spell
     row = np.repeat(np.arange(len(unit)), n_spells)
@@ -80,7 +80,7 @@ def with_history(
     for name in _AGES:
         if (ages := getattr(sample, name)) is not None:
             spent = np.maximum(np.minimum(ages[row], end) - start, 0.0)
-            durations[name] = csr_array((spent, (row, level)), shape=(len(unit), n_levels))
+            durations[name] = sparse.csr_array((spent, (row, level)), shape=(len(unit), n_levels))
             durations[name].eliminate_zeros()
     # A failure at the very age of a step came under the stress before it.
     n_begun = np.bincount(row, start < sample.last_ages[row], len(unit)).astype(np.intp)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize.elementwise import bracket_root, find_root
 
 from relcore.inference.parameters import TIME
 from relcore.inference.quantities import Estimate, Name
+from relcore.lazy import library
 from relcore.models.life.censoring import censored_log_likelihood, survival_factors
 from relcore.models.life.location_scale import LocationScale
 from relcore.models.life.standard import Standard
@@ -101,9 +101,10 @@ def known_spread_figures(
         """
         has_root = rising(log_of_zero, group) < 0
         start, groups = guess[has_root], group[has_root]
-        bracket = bracket_root(rising, start, start + sigma, args=(groups,)).bracket
+        solvers = library("scipy.optimize.elementwise")
+        bracket = solvers.bracket_root(rising, start, start + sigma, args=(groups,)).bracket
         roots = np.full(len(group), -np.inf)
-        roots[has_root] = find_root(rising, bracket, args=(groups,)).x
+        roots[has_root] = solvers.find_root(rising, bracket, args=(groups,)).x
         return roots
 
     def at_level(level: float) -> list[Estimate]:

@@ -1,10 +1,10 @@
 """The estimators for k failures in n demands."""
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 from scipy.special import betainc, betaincinv
 
 from relcore.inference.quantities import Estimate, Level, Name
+from relcore.lazy import library
 from relcore.models.zero_failure.figures import RULES, ByEstimator, Prior, as_bound, figure
 from relcore.samples.arrays import Array, Ints, Mask
 
@@ -64,5 +64,5 @@ def _confidence_mode(k: Array, n: Array) -> Array:
 
     passed = np.maximum(n - k, 1)
     bracket = (1 / passed, (k + 3) / passed)
-    rate = find_root(slope, bracket, args=(k, k + passed)).x
+    rate = library("scipy.optimize.elementwise").find_root(slope, bracket, args=(k, k + passed)).x
     return np.where(k < n, -np.expm1(-rate), 1.0)
