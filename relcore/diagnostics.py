@@ -14,7 +14,7 @@ WARNING = "warning"
 
 
 class Code(StrEnum):
-    """These are the kinds of diagnostic. docs/diagnostics.md says what to do about each."""
+    """These are the kinds of diagnostic. docs/diagnostics.md explains each."""
 
     # A status other than `ok` leaves a diagnostic of the same name.
     boundary = auto()

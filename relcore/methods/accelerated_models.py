@@ -11,7 +11,7 @@ from relcore.diagnostics import Code
 from relcore.fitted.covariate_units import AgeShift, cohorts_by_risk
 from relcore.fitted.figures import Figures
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
-from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import UnitsInService
 from relcore.inference.draws import ParameterDraws
@@ -28,6 +28,7 @@ from relcore.methods.output import goodness, note_failures_at_zero
 from relcore.methods.stress_settings import saved_categories
 from relcore.models.life.fitting import rule_out_falling, screen
 from relcore.models.regression.accelerated_time import AcceleratedTime
+from relcore.models.regression.covariates import Conditions
 from relcore.models.regression.fitting import accelerated_likelihood, fit_accelerated
 from relcore.models.regression.residuals import Residuals
 from relcore.models.regression.stressed_lives import (

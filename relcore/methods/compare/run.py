@@ -10,7 +10,7 @@ from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.fitted.figures import Figures
 from relcore.fitted.levels import SavedLevel
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
-from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.likelihood import Likelihood
 from relcore.inference.status import Diagnostics, Status
@@ -22,7 +22,7 @@ from relcore.methods.compare.settings import LOG_RANK, MODELS, TESTS, Compare
 from relcore.methods.output import ModelOutput, Output
 from relcore.models.life.fitting import life_likelihood
 from relcore.models.regression.columns import design, filled_labels
-from relcore.models.regression.covariates import as_label
+from relcore.models.regression.covariates import Conditions, as_label
 from relcore.models.regression.stressed_lives import StressedLives, counted
 from relcore.models.regression.stresses import Stress
 from relcore.samples.groups import Groups

@@ -9,7 +9,7 @@ import numpy as np
 from relcore.diagnostics import Code
 from relcore.fitted.figures import Figures, RecordsNeeded
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
-from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import MeasuredCohort, UnitsInService
 from relcore.inference.fit import Fit, maximise
@@ -27,7 +27,7 @@ from relcore.models.degradation.lives import DegradingUnits, Starts, remaining_l
 from relcore.models.degradation.own_trend import OwnTrend
 from relcore.models.degradation.passage import FirstPassage
 from relcore.models.degradation.process import Process
-from relcore.models.regression.covariates import Covariates
+from relcore.models.regression.covariates import Conditions, Covariates
 from relcore.samples.groups import Groups
 from relcore.samples.paths import paths
 

@@ -9,7 +9,7 @@ from relcore.diagnostics import Code
 from relcore.errors import InputError, SettingError, listed, nearest, quoted
 from relcore.fitted.figures import Figures
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
-from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.inference.fit import Fit
 from relcore.inference.links import LOG
@@ -30,6 +30,7 @@ from relcore.models.handbook.calibration import (
 from relcore.models.handbook.handbooks import FIT, HANDBOOKS, Handbook, Profiles, profiles
 from relcore.models.life.location_scale import EXPONENTIAL
 from relcore.models.life.model import LifeModel
+from relcore.models.regression.covariates import Conditions
 from relcore.samples.arrays import Array, Ints
 from relcore.samples.groups import Groups
 from relcore.samples.lifetimes import Lifetimes

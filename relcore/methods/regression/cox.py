@@ -12,7 +12,7 @@ from relcore.errors import InputError, SettingError, nearest, quoted
 from relcore.fitted.covariate_units import cohorts_by_risk
 from relcore.fitted.cox import CoxFigures, SavedCox
 from relcore.fitted.figures import Figures
-from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import UnitsInService
 from relcore.inference.fit import Fit
@@ -29,7 +29,7 @@ from relcore.methods.stress_settings import saved_categories
 from relcore.models.regression.baseline import Baseline
 from relcore.models.regression.checks import linear_effects, steady_effects
 from relcore.models.regression.columns import combinations, filled_labels
-from relcore.models.regression.covariates import as_label
+from relcore.models.regression.covariates import Conditions, as_label
 from relcore.models.regression.cox import StratifiedLives, fit_cox
 from relcore.models.regression.partial_likelihood import PartialLikelihood
 from relcore.models.regression.smoothing import FEWEST_FOR_A_TREND, SmoothBaseline

@@ -11,7 +11,7 @@ from relcore.errors import InputError, listed, quoted
 from relcore.fitted.figures import Figures
 from relcore.fitted.fisher import OTHER_COVARIANCE
 from relcore.fitted.likelihood import LikelihoodFigures, SavedFit
-from relcore.fitted.model import Conditions, Restored
+from relcore.fitted.model import Restored
 from relcore.fitted.rows import GroupRows, ModelRows
 from relcore.fitted.units import SystemsInService
 from relcore.inference.fit import Fit, maximise
@@ -27,7 +27,7 @@ from relcore.methods.repair_fit.histories import GroupHistories, screen_systems
 from relcore.methods.repair_fit.systems import checked
 from relcore.methods.stress_settings import saved_categories
 from relcore.models.regression.checks import linear_effects
-from relcore.models.regression.covariates import Covariates, Design
+from relcore.models.regression.covariates import Conditions, Covariates, Design
 from relcore.models.regression.rates import RateLikelihood, origin_of, with_robust_covariance
 from relcore.models.regression.screening import name_runaway_coefficients, screen_covariates
 from relcore.models.repair.checks import systems_alike
