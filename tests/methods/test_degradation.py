@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from relcore import InputError, analyse
 from relcore.methods.simulation import simulated
+from relcore.models.degradation.gamma import mean_shape
 from relcore.models.degradation.moving_boundary import passage
 from relcore.models.degradation.process import Trend
 from tests.lookup import assert_bounds_agree, assert_recovered, figure, fit_row
@@ -286,3 +287,17 @@ def test_the_bootstrap_bounds_a_reliability_that_rounds_to_one():
         drawn("gamma", 9), "gamma", threshold=30, times=20, interval="bootstrap", resamples=100
     )
     assert figure(result, "reliability").lower_bound == 1
+
+
+@pytest.mark.parametrize("true_shape", [0.2, 3.0, 500.0])
+def test_a_gamma_process_starts_at_its_maximum_under_uneven_spans(true_shape):
+    rng = np.random.default_rng(0)
+    span, cell = np.array([0.5, 1.0, 1.5]), np.tile(np.arange(3), 40)
+    rise = rng.gamma(true_shape * span[cell])
+
+    def minus_log_likelihood(log_shape):
+        shape = np.exp(log_shape)
+        return -stats.gamma.logpdf(rise, shape * span[cell], scale=rise.mean() / shape).sum()
+
+    expected = np.exp(optimize.minimize_scalar(minus_log_likelihood, (-2, 2)).x)
+    assert mean_shape(rise / rise.mean() / span[cell], span, cell) == approx(expected, rel=1e-6)

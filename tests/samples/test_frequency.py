@@ -27,3 +27,14 @@ def test_sums_match_a_plain_loop_and_do_not_depend_on_the_batch(weighted):
     ]
     assert sums(slice(None)) == approx(plain, rel=1e-12)
     assert sums(slice(None)).tolist() == [sums([row])[0] for row in range(40)]
+
+
+@pytest.mark.parametrize("weight", [None, np.array([2.0, 1, 3, 1])])
+def test_rows_and_cumulative_weights_are_found_as_by_counting(weight):
+    table = frequency_table([np.array([1.0, 2, 3, 1])], weight, np.array([0, 0, 0, 2]), 3)
+    row_of_unit = np.repeat(np.arange(4), table.weight.astype(int))
+    units = np.arange(1.0, len(row_of_unit) + 1)
+    assert table.row_reaching(units).tolist() == row_of_unit.tolist()
+    assert table.weight_before(np.arange(5)).tolist() == [(row_of_unit < r).sum() for r in range(5)]
+    times = np.tile([0.5, 1, 2.5, 9], (3, 1))
+    assert table.rows_up_to(np.arange(3), times).tolist() == [[0, 1, 2, 3], [3] * 4, [3, 4, 4, 4]]

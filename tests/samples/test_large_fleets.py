@@ -1,5 +1,7 @@
 """The short cuts that large fleets take, each against the plain way."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,9 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from relcore import analyse
+from relcore.models.life.location_scale_likelihood import LARGE_ROWS
 from relcore.samples.groups import select
 from relcore.samples.lifetimes import Lifetimes
 from relcore.samples.records import Labels, Records
+from tests.reference.censored_weibull import fit_weibull
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)
@@ -56,3 +60,27 @@ def test_stretches_change_no_figure_under_counts_late_entry_and_unfailed_lots(mo
     in_stretches = analyse(frame, models=models, group_by="lot")
     for view, table in at_once.tables.items():
         assert in_stretches.tables[view].equals(table), view
+
+
+@pytest.fixture(scope="module")
+def large_and_small_lot():
+    rng = np.random.default_rng(0)
+    size = LARGE_ROWS + 1050
+    life, end = 1000 * rng.weibull(1.5, size), rng.uniform(0, 2500, size)
+    lot = np.where(np.arange(size) < 50, "small", "large")
+    return pd.DataFrame({"time": np.minimum(life, end), "status": life < end, "lot": lot})
+
+
+def test_a_large_lot_reaches_the_exact_maximum_in_one_step(large_and_small_lot):
+    lives = large_and_small_lot.query("lot == 'large'")
+    result, expected = analyse(lives, models="weibull"), fit_weibull(lives)
+    parameters = {"shape": 1 / expected.sigma, "scale": np.exp(expected.mu)}
+    assert result.model().parameters == pytest.approx(parameters, rel=1e-11)
+    assert result.searches.evaluations.item() <= 2
+
+
+@pytest.mark.parametrize("models", ["exponential", "weibull", "normal"])
+def test_a_large_lot_and_a_small_give_the_same_together_as_alone(large_and_small_lot, models):
+    fitted = partial(analyse, models=models, group_by="lot", times=[100], interval="wald")
+    alone = [fitted(lives).estimates for _, lives in large_and_small_lot.groupby("lot")]
+    assert fitted(large_and_small_lot).estimates.equals(pd.concat(alone, ignore_index=True))
