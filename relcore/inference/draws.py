@@ -86,7 +86,7 @@ def plausible(fit: Fit, row: int, seed: int) -> tuple[ParameterDraws, float]:
     """
     draws = _weighted(fit, row, partial(_random_t, seed), lambda points, group: 0.0)
     effective_size = float(1 / (draws.weight**2).sum()) if fit.covariance[row].any() else np.inf
-    return draws.thinned(DRAWS), effective_size
+    return _as_parameters(fit, row, draws.thinned(DRAWS)), effective_size
 
 
 @np.errstate(all="ignore")
@@ -94,7 +94,14 @@ def matching(fit: Fit, row: int, seed: int) -> ParameterDraws | None:
     """Return draws whose quantiles are those of the model's own bounds, if it knows their prior."""
     if fit.likelihood.matching_prior(fit.point[[row]], fit.group[[row]]) is None:
         return None
-    return _weighted(fit, row, partial(_even_t, seed), fit.likelihood.matching_prior)
+    draws = _weighted(fit, row, partial(_even_t, seed), fit.likelihood.matching_prior)
+    return _as_parameters(fit, row, draws)
+
+
+def _as_parameters(fit: Fit, row: int, draws: ParameterDraws) -> ParameterDraws:
+    """Return draws of the parameters, given those of their working coordinates."""
+    group = np.full(len(draws), fit.group[row])
+    return ParameterDraws(fit.likelihood.values(np.column_stack(draws.values), group), draws.weight)
 
 
 def _weighted(
@@ -103,10 +110,11 @@ def _weighted(
     standard: StandardDraws,
     log_prior: Callable[[Array, Ints], Array | float | None],
 ) -> ParameterDraws:
+    """Return weighted draws of the working coordinates."""
     covariance, is_folded = _proposal_covariance(fit, row)
     free = np.diag(covariance) > 0
     if not free.any():
-        return estimated(fit, row)
+        return ParameterDraws(list(fit.point[[row]].T), np.ones(1))
     points, log_density = _proposals(fit, row, covariance, is_folded, standard)
     group = np.full(len(points), fit.group[row])
     log_weight = fit.likelihood.around(fit.point[row], points, group) - log_density
@@ -116,8 +124,7 @@ def _weighted(
     # Sorting by the first free coordinate lets the thinning stratify on it.
     order = np.argsort(points[:, free][:, 0])
     order = order[weight[order] > 0]
-    values = fit.likelihood.values(points[order], group[order])
-    return ParameterDraws(values, weight[order] / weight.sum())
+    return ParameterDraws(list(points[order].T), weight[order] / weight.sum())
 
 
 def _proposal_covariance(fit: Fit, row: int) -> tuple[Array, Mask]:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -248,7 +249,8 @@ def _stacked(keys: pa.Table, blocks: Sequence[Block], kinds: Mapping[str, pa.Dat
     sizes = [len(group) for group, _ in blocks]
     group = np.concatenate([np.empty(0, np.intp), *(group for group, _ in blocks)])
     order = np.argsort(group, kind="stable")
-    block_of_row = np.repeat(np.arange(len(blocks)), sizes)[order]
+    block_of_row = pa.array(np.repeat(np.arange(len(blocks)), sizes)[order])
+    rows_of_block = list(map(slice, accumulate(sizes, initial=0), accumulate(sizes)))
     columns = {}
     for place, (name, kind) in enumerate(kinds.items()):
         values = [cells[place] for _, cells in blocks]
@@ -256,8 +258,8 @@ def _stacked(keys: pa.Table, blocks: Sequence[Block], kinds: Mapping[str, pa.Dat
             columns[name] = pa.array(values, kind).take(block_of_row)
             continue
         column = np.empty(len(group), object if kind == _TEXT else float)
-        for value, end, size in zip(values, np.cumsum(sizes).tolist(), sizes, strict=True):
-            column[end - size : end] = value
+        for value, rows in zip(values, rows_of_block, strict=True):
+            column[rows] = value
         if kind == _TEXT:
             columns[name] = pa.array(column[order], kind)
         else:
@@ -266,7 +268,8 @@ def _stacked(keys: pa.Table, blocks: Sequence[Block], kinds: Mapping[str, pa.Dat
 
 
 def _with_groups(keys: pa.Table, group: Ints, columns: dict[str, pa.Array]) -> pa.Table:
-    return pa.table({name: keys[name].take(group) for name in keys.column_names} | columns)
+    rows = pa.array(group)
+    return pa.table({name: keys[name].take(rows) for name in keys.column_names} | columns)
 
 
 def _texts(choices: Sequence[str | None], index: Ints) -> pa.Array:

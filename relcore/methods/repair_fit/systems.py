@@ -61,8 +61,12 @@ def relative_rates(
     values[-1] = np.r_[variance.value, np.fmax(largest, variance.value)]
     mean, spread = system_factors(model, events, values, np.arange(len(events.names)))
 
-    def quantile(share: float) -> np.ndarray:
-        return mean * np.where(spread == 0, 1.0, gammaincinv(1 / spread, share) * spread)
+    # Systems with as many failures have the same spread.
+    spreads, place = np.unique(spread, return_inverse=True)
+
+    def quantile(share: float) -> Array:
+        over_mean = np.where(spreads == 0, 1.0, gammaincinv(1 / spreads, share) * spreads)
+        return mean * over_mean[place].reshape(spread.shape)
 
     lower, upper = quantile(level.tail).min(axis=0), quantile(1 - level.tail).max(axis=0)
     return [
