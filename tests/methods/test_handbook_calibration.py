@@ -1,5 +1,6 @@
 import re
 from functools import partial
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 import numpy as np
@@ -58,15 +59,12 @@ def test_recovers_all_fourteen_parameters_with_the_errors_of_a_plain_hessian():
     )
     steps, fitted = 1e-4 * np.eye(14), mean(0)
     slopes = np.array([mean(a) - mean(-a) for a in steps]) / 2e-4
-    bends = [
-        [
-            (counts / fitted - 1) @ (mean(a + b) + mean(-a - b) - mean(a - b) - mean(b - a))
-            for a in steps
-        ]
-        for b in steps
-    ]
+    bends = np.empty((14, 14))
+    for (i, a), (j, b) in combinations_with_replacement(enumerate(steps), 2):
+        bend = mean(a + b) + mean(-a - b) - mean(a - b) - mean(b - a)
+        bends[i, j] = bends[j, i] = (counts / fitted - 1) @ bend
     errors = found * np.sqrt(
-        np.diag(np.linalg.inv(slopes * counts / fitted**2 @ slopes.T - np.array(bends) / 4e-8))
+        np.diag(np.linalg.inv(slopes * counts / fitted**2 @ slopes.T - bends / 4e-8))
     )
     assert [figure(result, name).std_error for name in FIDES_TRUTH] == approx(errors, rel=2e-3)
     assert figure(result, "handbook_value", item="exponent_case").value == 4

@@ -1,7 +1,5 @@
 """Block diagrams, against closed forms and against a count of all the states."""
 
-import subprocess
-import sys
 from itertools import product
 
 import numpy as np
@@ -281,7 +279,7 @@ def test_a_system_runs_from_a_config_and_loads(relcore_command, tmp_path):
     }
     config = {"datasets": {"p": {"kind": "lifetimes", "path": "p.csv"}}, "analyses": analyses}
     (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
-    subprocess.run([sys.executable, "-m", "relcore", "run", "config.yaml"], check=True)
+    assert relcore_command("run", "config.yaml").code == 0
     results = relcore.load(tmp_path / "results")
     model, stored = results["station"].model(), figure(results["station"], "quantile", 0.1)
     assert model.reliability(200) == approx(
