@@ -14,7 +14,7 @@ test: .venv/.test
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q relcore
-	$(BIN)/pytest -q -n auto -rs
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadgroup -rs
 
 schema: .venv/.run
 	$(BIN)/python -m relcore.config.schema > config/config.schema.json

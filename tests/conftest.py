@@ -1,10 +1,18 @@
+"""Fixtures that many tests share.
+
+A costly folder is built once, and copied for each test that may write to it. Tests that share one
+bear the same `xdist_group`, so that a single worker builds it.
+"""
+
 import io
+import shutil
 import sqlite3
 import subprocess
 import sys
-from contextlib import closing, redirect_stderr, redirect_stdout
+from contextlib import chdir, closing, redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -33,26 +41,39 @@ class Ended:
     err: str
 
 
+def command_here(*arguments):
+    """Runs the command line in this process. A traceback fails the test."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["relcore", *map(str, arguments)]),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return Ended(ended.value.code, out.getvalue(), err.getvalue())
+
+
+def output_of(folder, *arguments):
+    """Returns what a command prints in a folder. It must succeed."""
+    with chdir(folder):
+        ended = command_here(*arguments)
+    assert ended.code == 0, ended.out + ended.err
+    return ended.out
+
+
 @pytest.fixture
 def relcore_command(monkeypatch, tmp_path):
-    """Runs the command line in this process, in an empty folder. A traceback fails the test."""
+    """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-
-    def command(*arguments):
-        monkeypatch.setattr(sys, "argv", ["relcore", *map(str, arguments)])
-        out, err = io.StringIO(), io.StringIO()
-        with redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
-            main()
-        return Ended(ended.value.code, out.getvalue(), err.getvalue())
-
-    return command
+    return command_here
 
 
 class Project:
     """Two small data sets with an analysis each."""
 
-    def __init__(self, folder, command):
-        self.folder, self.command, self.out = folder, command, folder / "results"
+    def __init__(self, folder):
+        self.folder, self.out = folder, folder / "results"
         self.config = {
             "report": False,
             "datasets": {
@@ -71,6 +92,14 @@ class Project:
         }
         self.write("data/pumps/jan.csv", "time,status,site\n10,1,Lyon\n30,1,Lyon\n60,0,Metz\n")
         self.write("data/valves.csv", "trials,failures\n59,0\n")
+
+    def command(self, *arguments):
+        return command_here(*arguments)
+
+    def start_from(self, folder):
+        """Take a copy of the files and the results of another project."""
+        shutil.copytree(folder, self.folder, dirs_exist_ok=True)
+        return self
 
     def write(self, name, text):
         path = self.folder / name
@@ -102,18 +131,52 @@ class Project:
 
 
 @pytest.fixture
-def project(tmp_path, relcore_command):
-    return Project(tmp_path, relcore_command)
+def project(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Project(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def first_run_folder(tmp_path_factory):
+    project = Project(tmp_path_factory.mktemp("first_run"))
+    project.save()
+    output_of(project.folder, "run")
+    return project.folder
 
 
 @pytest.fixture
-def history(project):
-    """Two runs, which share one result, and then an invocation that had nothing to do."""
-    project.run()
+def first_run(project, first_run_folder):
+    """The project has been run once."""
+    return project.start_from(first_run_folder)
+
+
+@pytest.fixture(scope="session")
+def history_folder(tmp_path_factory, first_run_folder):
+    project = Project(tmp_path_factory.mktemp("history")).start_from(first_run_folder)
     project.write("data/pumps/feb.csv", "time,status,site\n5,1,Lyon\n15,1,Metz\n")
-    project.run("--label", "février")
-    project.run()
-    return project
+    output_of(project.folder, "run", "--label", "février")
+    output_of(project.folder, "run")
+    return project.folder
+
+
+@pytest.fixture
+def history(project, history_folder):
+    """Two runs, which share one result, and then an invocation that had nothing to do."""
+    return project.start_from(history_folder)
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """Two runs of config/every_method.yaml, of which the newest has the data as they ship."""
+    folder = tmp_path_factory.mktemp("example")
+    output_of(folder, "init")
+    shutil.copyfile(folder / "config/every_method.yaml", folder / "config/config.yaml")
+    fans = folder / "data/fans.csv"
+    lines = fans.read_bytes().splitlines(keepends=True)
+    for kept in (lines[:50], lines):
+        fans.write_bytes(b"".join(kept))
+        output_of(folder, "run", "--cores", 1)
+    return folder
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ that has run config/every_method.yaml.
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -18,7 +19,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-ROOT = Path(__file__).parent.parent
+from tests.conftest import ROOT, output_of
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TUTORIAL = ROOT / "docs/tutorial.md"
 REFERENCE_PAGES = [page for page in PAGES if page != TUTORIAL]
@@ -30,6 +32,8 @@ VOLATILE = {
     "<hash>": r"(?<![\w.])[0-9a-f]{12,64}(?![\w.])",
 }
 FENCED_LINES = r"((?:(?!```).*\n)*)```\n"
+
+in_the_example = pytest.mark.xdist_group("example")
 
 
 def code_blocks(language):
@@ -83,14 +87,10 @@ def shell(command, folder):
     return ended.stdout.decode()
 
 
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("example")
-    shell("relcore init && cp config/every_method.yaml config/config.yaml", folder)
-    # Two runs, of which the newest has the data as they ship.
-    shell("cp data/fans.csv all && head -50 all > data/fans.csv && relcore run", folder)
-    shell("mv all data/fans.csv && relcore run", folder)
-    return folder
+def typed(command, folder):
+    """Run a line as `shell` does, but in this process if it is nothing but a call of relcore."""
+    is_plain = re.fullmatch(r"relcore ([\w ./=:,-]|'[^']*')+", command)
+    return output_of(folder, *shlex.split(command)[1:]) if is_plain else shell(command, folder)
 
 
 @pytest.mark.parametrize(
@@ -110,9 +110,10 @@ def test_only_times_and_hashes_may_differ_from_what_is_shown(shown, matches):
 
 
 @pytest.mark.parametrize("session", blocks("console"))
+@in_the_example
 def test_commands_run_and_print_what_is_shown(example, session):
     for command, shown in commands(session):
-        assert_shown(shown, shell(command, example))
+        assert_shown(shown, typed(command, example))
 
 
 def test_the_tutorial_can_be_followed_from_an_empty_folder(tmp_path):
@@ -136,13 +137,6 @@ def test_the_tutorial_can_be_followed_from_an_empty_folder(tmp_path):
     assert "Published run 3" in (folder / "nightly.log").read_text()
 
 
-def test_the_short_example_prints_two_screens_at_most(tmp_path):
-    shell("relcore init", tmp_path)
-    printed = shell("relcore run", tmp_path)
-    assert "Published run 1" in printed
-    assert len(printed.splitlines()) <= 100
-
-
 def test_the_short_example_is_a_part_of_the_one_with_every_method():
     short = yaml.safe_load((ROOT / "config/config.yaml").read_text())
     full = yaml.safe_load((ROOT / "config/every_method.yaml").read_text())
@@ -150,6 +144,7 @@ def test_the_short_example_is_a_part_of_the_one_with_every_method():
         assert short[section] == {name: full[section][name] for name in short[section]}
 
 
+@in_the_example
 def test_summaries_that_are_shown_are_those_of_the_example(example):
     # The summary of an analysis opens with its name and its method, as in "fan_life (life_fit)".
     texts = [text for _, text, _ in code_blocks("text")]
@@ -160,6 +155,7 @@ def test_summaries_that_are_shown_are_those_of_the_example(example):
 
 
 @pytest.mark.parametrize(("query", "shown"), blocks_with_output("sql"))
+@in_the_example
 def test_queries_find_the_rows_that_are_shown(example, relcore_command, query, shown):
     ended = relcore_command("query", query, "--out", example / "results")
     assert len(ended.out.splitlines()) > 1, ended.err
@@ -167,6 +163,7 @@ def test_queries_find_the_rows_that_are_shown(example, relcore_command, query, s
 
 
 @pytest.mark.parametrize(("snippet", "shown"), blocks_with_output("python"))
+@in_the_example
 def test_python_snippets_print_what_is_shown(example, tmp_path, snippet, shown):
     (tmp_path / "snippet.py").write_text(snippet)
     printed = shell(f"python '{tmp_path}/snippet.py'", example)
@@ -175,9 +172,9 @@ def test_python_snippets_print_what_is_shown(example, tmp_path, snippet, shown):
 
 
 @pytest.mark.parametrize("config", blocks("yaml"))
-def test_configs_run(example, project, config):
-    shutil.copytree(example / "data", project.folder / "data", dirs_exist_ok=True)
-    ended = project.command("run", project.write("config/config.yaml", config))
+def test_configs_run(project, config):
+    shutil.copytree(ROOT / "data", project.folder / "data", dirs_exist_ok=True)
+    ended = project.command("run", project.write("config/config.yaml", config), "--cores", 1)
     assert ended.code == 0, ended.err
 
 

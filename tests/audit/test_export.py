@@ -8,13 +8,22 @@ import zipfile
 
 import pytest
 
+from tests.conftest import output_of
+
 METADATA = "ro-crate-metadata.json"
 SUMS = "SHA256SUMS"
 
 
+@pytest.fixture(scope="module")
+def export(history_folder, tmp_path_factory):
+    path = tmp_path_factory.mktemp("export") / "run.zip"
+    output_of(history_folder, "export", 2, path)
+    return path
+
+
 @pytest.fixture
-def members(history):
-    assert history.command("export", 2, "run.zip").code == 0
+def members(history, export):
+    shutil.copyfile(export, "run.zip")
     with zipfile.ZipFile("run.zip") as file:
         return {name: file.read(name) for name in file.namelist()}
 

@@ -13,17 +13,28 @@ from pytest import approx
 
 import relcore
 from relcore.audit import pages
+from tests.conftest import Project, output_of
 
 RATE = "SELECT run_id, value FROM latest_estimates WHERE quantity = 'rate'"
 
 
+@pytest.fixture(scope="module")
+def original(history_folder, tmp_path_factory):
+    """A third run, with a requirement that is not met, and its export."""
+    project = Project(tmp_path_factory.mktemp("exported")).start_from(history_folder)
+    project.config["analyses"]["pump_life"]["require"] = {"quantity": "rate", "at_most": 1e-4}
+    project.save()
+    output_of(project.folder, "run")
+    project.said = output_of(project.folder, "export", 3, "run.zip")
+    return project
+
+
 @pytest.fixture
-def exported(history):
-    history.config["analyses"]["pump_life"]["require"] = {"quantity": "rate", "at_most": 1e-4}
-    history.run()
-    history.said = history.command("export", 3, "run.zip").out
+def exported(project, original):
+    project.start_from(original.folder)
+    project.said = original.said
     shutil.unpack_archive("run.zip", "unpacked")
-    return history
+    return project
 
 
 def table(path):
@@ -120,9 +131,9 @@ def test_explain_writes_a_groups_records_as_the_run_used_them(project):
     }
     project.config["analyses"]["pump_life"]["group_by"] = "site"
     project.config["analyses"]["spares"] = {"method": "forecast", "fit": "pump_life", "horizons": 9}
-    project.run("--as-of", "2020-01-31")
+    project.run("--as-of", "2020-01-31", "--cores", 1)
     project.write("data/pumps/jan.csv", "time,status,site\n1,1,Lyon\n")
-    project.run()
+    project.run("--cores", 1)
     project.command("compact")
 
     options = ["--run", 1, "--rows"]

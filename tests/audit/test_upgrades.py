@@ -73,8 +73,8 @@ def test_a_newer_check_does_not_ask_for_the_sealed_config_to_be_edited(project, 
     assert project.command("replay", "--own-code").code == 0
 
 
+@pytest.mark.usefixtures("first_run")
 def test_archived_source_that_was_changed_is_found_and_never_run(project):
-    project.run()
     ((code,),) = project.sql("SELECT code_sha256 FROM runs")
     source = project.out / "archive" / code
     package, workflow = json.loads(source.read_bytes())

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+import sqlalchemy as sa
 
 from relcore.audit.verify import verify_store
 from relcore.errors import RelcoreError
@@ -77,20 +78,39 @@ def test_the_recipe_serves_every_format(project, root):
         assert recipe(root, project.folder).stdout.splitlines() == expected
 
 
-def test_every_tampering_is_found(history, tmp_path):
-    assert history.command("verify").code == 0
-    copy, missed, tried = tmp_path / "copy", [], list(tamperings(history.out, ends=[-1]))
-    for name, tamper in tried:
+def keep_the_next_engine(monkeypatch):
+    """Open one store again and again without compiling its queries anew, which takes longest."""
+    create_engine = sa.create_engine
+
+    def create_and_keep(*arguments, **options):
+        engine = create_engine(*arguments, **options)
+        assert isinstance(engine.pool, sa.NullPool)  # So each reading opens the file afresh.
+        monkeypatch.setattr(sa, "create_engine", lambda *_, **__: engine)
+        return engine
+
+    monkeypatch.setattr(sa, "create_engine", create_and_keep)
+
+
+def test_every_tampering_is_found(history, tmp_path, monkeypatch):
+    def fresh_copy():
+        copy = tmp_path / "copy"
         shutil.rmtree(copy, ignore_errors=True)
-        shutil.copytree(
-            history.out, copy, ignore=shutil.ignore_patterns("work", "logs", "parquet", "summary")
-        )
-        tamper(copy)
+        shutil.copytree(history.out / "archive", copy / "archive")
+        shutil.copy(history.out / "relcore.sqlite", copy)
+        return copy
+
+    assert history.command("verify").code == 0
+    keep_the_next_engine(monkeypatch)
+    assert verify_store(fresh_copy()).faults == []
+    missed, tried = [], list(tamperings(history.out, ends=[-1]))
+    for name, tamper in tried:
+        tamper(copy := fresh_copy())
         try:
             missed += [name] * (not verify_store(copy).faults)
         except RelcoreError as error:
             assert "alembic_version" in name, error
     assert (missed, len(tried) > 150) == ([], True)
+    assert verify_store(fresh_copy()).faults == []
 
 
 @pytest.mark.parametrize(
@@ -186,8 +206,8 @@ def test_a_users_own_view_or_table_is_no_tampering(history, root):
     assert history.command("verify").code == 0
 
 
+@pytest.mark.usefixtures("first_run")
 def test_only_a_digest_kept_elsewhere_shows_a_rebuilt_or_shortened_chain(project):
-    project.run()
     shutil.copyfile(project.out / "relcore.sqlite", project.folder / "earlier")
     project.write("data/valves.csv", "trials,failures\n59,3\n")
     project.run()

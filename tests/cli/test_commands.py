@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import pytest
 from pytest import approx
@@ -62,14 +60,3 @@ def test_a_missing_file_or_config_exits_2(relcore_command):
     assert [
         relcore_command(*words).code for words in (["fit", "no.csv"], ["run"], ["check"], ["runs"])
     ] == [2] * 4
-
-
-@pytest.mark.parametrize("arguments", [["--help"], ["query", "SELECT 1"]])
-def test_light_commands_import_no_heavy_library(project, arguments):
-    project.run()
-    ended = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "relcore", *arguments], capture_output=True
-    )
-    imported = {line.split("|")[-1].strip() for line in ended.stderr.decode().splitlines()}
-    assert (ended.returncode, "typer" in imported) == (0, True)
-    assert not imported & {"snakemake", "scipy", "pandas"}

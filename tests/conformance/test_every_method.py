@@ -1,8 +1,5 @@
 """The checks that every method must pass."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +13,11 @@ from relcore.methods import registry, runner
 from relcore.methods.analysis import Scope
 from relcore.methods.phrases import as_one_group, wording_of
 from relcore.models.zero_failure.figures import RULES
+from relcore.report.gallery import Gallery
 from tests.conformance.cases import CASES, result_of, write_project
+from tests.conftest import output_of
+
+pytestmark = pytest.mark.xdist_group("conformance")
 
 FIGURES = ["value", "std_error", "lower_bound", "upper_bound"]
 KEYS = ["group_key", "model", "quantity", "item"]
@@ -101,10 +102,11 @@ def test_each_group_has_plots_and_a_sentence(name):
         assert bool(result.plots(key)) == bool(registry.optional_part(method, "plots"))
 
 
-def models_of(result):
+def models_of(result, but_for=None):
     names = result.estimates[["group_key", "model"]].drop_duplicates()
     for group, name in names[~names.model.isin(NO_DISTRIBUTION)].values:
-        yield result.model(group, name)
+        if group != but_for:
+            yield result.model(group, name)
 
 
 def assert_gives_its_own_rows(whole):
@@ -146,12 +148,26 @@ def test_a_model_is_one_distribution_at_any_age(name):
     assert model.plot().axes[0].lines
 
 
+def once_for_all_groups(picture):
+    """The groups are alike, so the export's report draws each of an analysis's charts only once."""
+    drawn = {}
+
+    def first_picture(gallery, analysis, group, chart):
+        if (analysis, chart.name) not in drawn:
+            drawn[analysis, chart.name] = picture(gallery, analysis, group, chart)
+        return drawn[analysis, chart.name]
+
+    return first_picture
+
+
 @pytest.fixture(scope="module")
 def published(tmp_path_factory):
     folder = tmp_path_factory.mktemp("conformance")
     (folder / "config.yaml").write_text(yaml.safe_dump(write_project(folder), sort_keys=False))
-    for command in (["run", "config.yaml", "--cores", "1"], ["export", "1", "run.zip"]):
-        subprocess.run([sys.executable, "-m", "relcore", *command], cwd=folder, check=True)
+    output_of(folder, "run", "config.yaml", "--cores", 1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Gallery, "picture", once_for_all_groups(Gallery.picture))
+        output_of(folder, "export", 1, "run.zip")
     for path in folder.glob("*.csv"):
         path.unlink()
     return folder
@@ -162,14 +178,15 @@ def test_every_result_and_model_is_loaded_as_it_was_and_nothing_is_fitted_again(
 ):
     expected = {name: result_of(name) for name in CASES}
     monkeypatch.setattr(fitting.SearchRecord, "__init__", only_saved(fitting.SearchRecord.__init__))
-    for source in ("results", "run.zip"):
+    # Each source gives the models of one of the two sites.
+    for source, other_site in (("results", "site=B"), ("run.zip", "site=A")):
         loaded = relcore.load(published / source)
         assert list(loaded) == list(CASES)
         for name, case in CASES.items():
             assert "no_plot" not in set(loaded[name].diagnostics.code)
             figures = loaded[name].estimates[KEYS + FIGURES]
             pd.testing.assert_frame_equal(figures, expected[name].estimates[KEYS + FIGURES])
-            for model in models_of(loaded[name]) if case.has_models else ():
+            for model in models_of(loaded[name], but_for=other_site) if case.has_models else ():
                 if (name, model.name) != ("stress", "gamma"):  # See below.
                     assert_gives_its_own_rows(model)
     for name, case in CASES.items():

@@ -3,8 +3,6 @@
 import json
 import re
 import sqlite3
-import subprocess
-import sys
 import zipfile
 from contextlib import closing
 
@@ -17,8 +15,11 @@ import relcore
 from relcore.charts.chart import Chart
 from relcore.methods.phrases import Wording
 from relcore.report.overview import Overview
+from tests.conftest import output_of
 from tests.reference import fleets
 from tests.report.published import PublishedRun
+
+pytestmark = pytest.mark.xdist_group("by_date")
 
 DATES = ["2023-09-30", "2023-10-31", "2023-11-30", "2023-12-31"]
 CONFIG = {
@@ -26,7 +27,7 @@ CONFIG = {
     "analyses": {
         "life": {"method": "life_fit", "dataset": "units", "group_by": "site", "interval": "wald"},
         "watch": {"method": "monitor", "dataset": "units", "group_by": "site"},
-        "stock": {"method": "forecast", "fit": "life", "horizons": [30]},
+        "stock": {"method": "forecast", "fit": "life", "horizons": [30], "shards": 2},
     },
 }
 FILL = ("--every", "month", "--from", DATES[0], "--as-of", DATES[-1])
@@ -43,17 +44,12 @@ def records():
     return pd.concat([frame.assign(site=site) for site, frame in sites.items()])
 
 
-def command(folder, *arguments):
-    line = [sys.executable, "-m", "relcore", *arguments]
-    return subprocess.run(line, cwd=folder, check=True, capture_output=True, text=True).stdout
-
-
 @pytest.fixture(scope="module")
 def filled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("filled")
     records().to_csv(folder / "units.csv", index=False)
     (folder / "config.yaml").write_text(yaml.safe_dump(CONFIG, sort_keys=False))
-    return PublishedRun(folder / "results", command(folder, "run", "config.yaml", *FILL))
+    return PublishedRun(folder / "results", output_of(folder, "run", "config.yaml", *FILL))
 
 
 def sql(run, query):
@@ -62,7 +58,7 @@ def sql(run, query):
 
 
 def test_one_command_fills_a_history_and_a_second_adds_nothing(filled):
-    assert "up to date" in command(filled.out.parent, "run", "config.yaml", *FILL)
+    assert "up to date" in output_of(filled.out.parent, "run", "config.yaml", *FILL)
     assert sql(filled, "SELECT as_of FROM runs ORDER BY run_id").as_of.tolist() == DATES
 
 
@@ -70,11 +66,11 @@ def test_the_date_is_in_the_header_the_report_and_the_export(filled, tmp_path):
     assert re.search(f"^Run 4, .*, as of {DATES[-1]}$", filled.printed, re.MULTILINE)
     assert f"as of {DATES[-1]}</small></h1>" in filled.page
     assert relcore.load(filled.out, 2).as_of == DATES[1]
-    command(filled.out.parent, "export", "4", tmp_path / "run.zip")
+    output_of(filled.out.parent, "export", "4", tmp_path / "run.zip")
     with zipfile.ZipFile(tmp_path / "run.zip") as export:
         assert pd.read_csv(export.open("tables/runs.csv")).as_of.item() == DATES[-1]
-    command(filled.out.parent, "verify", tmp_path / "run.zip")
-    command(filled.out.parent, "verify")
+    output_of(filled.out.parent, "verify", tmp_path / "run.zip")
+    output_of(filled.out.parent, "verify")
 
 
 def test_each_forecast_stands_beside_what_its_units_then_did(filled):
@@ -93,7 +89,7 @@ def test_each_forecast_stands_beside_what_its_units_then_did(filled):
 
 
 def test_the_total_is_not_counted_as_a_group(filled):
-    assert "3,006 units" in (explained := command(filled.out.parent, "explain", "stock"))
+    assert "3,006 units" in (explained := output_of(filled.out.parent, "explain", "stock"))
     assert "in 3 groups" in explained
 
 
@@ -143,9 +139,8 @@ def test_a_history_is_by_date_whatever_the_model_and_leaves_its_gaps(filled):
 @pytest.fixture
 def dated(project):
     project.write("config/units.csv", records().query("site == 'calm'").to_csv(index=False))
-    project.config |= CONFIG | {
-        "analyses": {key: CONFIG["analyses"][key] for key in ("life", "stock")}
-    }
+    life, stock = (CONFIG["analyses"][key] for key in ("life", "stock"))
+    project.config |= CONFIG | {"analyses": {"life": life, "stock": stock | {"shards": 1}}}
     return project
 
 

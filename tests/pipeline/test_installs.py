@@ -8,10 +8,13 @@ import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
 from pathlib import Path
 
 import pytest
 import yaml
+
+OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
 
 def call(*command, cwd):
@@ -22,39 +25,47 @@ def call(*command, cwd):
 
 @pytest.fixture
 def checkout(root, tmp_path):
-    ignored = shutil.ignore_patterns(
-        ".venv*", ".git", ".*_cache", ".snakemake", "__pycache__", "results"
-    )
+    """A copy with the compiled modules, which each new process would else compile again."""
+    ignored = shutil.ignore_patterns(".venv*", ".git", ".*_cache", ".snakemake", "results")
     return shutil.copytree(root, tmp_path / "checkout", ignore=ignored)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_runs_the_example_outside_the_checkout(checkout, tmp_path, source):
-    if source == "wheel":
-        call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=checkout)
-        requirement = next((checkout / "dist").glob("*.whl"))
-    else:
-        for command in (
-            ["init"],
-            ["add", "."],
-            ["-c", "user.name=t", "-c", "user.email=t@t", "commit", "-m", "t"],
-        ):
-            call("git", *command, cwd=checkout)
-        requirement = f"git+{checkout.as_uri()}"
+def wheel_of(checkout):
+    call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=checkout)
+    return next((checkout / "dist").glob("*.whl"))
+
+
+def test_an_install_runs_the_example_outside_the_checkout_in_two_screens(checkout, tmp_path):
+    wheel = wheel_of(checkout)
     environment = tmp_path / "environment"
     venv.create(environment, symlinks=True)
     (next(environment.glob("lib/*/site-packages")) / "borrowed.pth").write_text(
         sysconfig.get_path("purelib")
     )
-    options = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
-    call(environment / "bin/python", "-m", "pip", "install", *options, requirement, cwd=tmp_path)
+    options = [*OFFLINE, "--ignore-installed"]
+    call(environment / "bin/python", "-m", "pip", "install", *options, wheel, cwd=tmp_path)
     shutil.rmtree(checkout)
     home = call(
         environment / "bin/python", "-c", "import relcore; print(relcore.__file__)", cwd=tmp_path
     )
     assert Path(home.strip()).is_relative_to(environment)
     call(environment / "bin/relcore", "init", "demo", cwd=tmp_path)
-    assert "Published run 1" in call(environment / "bin/relcore", "run", cwd=tmp_path / "demo")
+    printed = call(environment / "bin/relcore", "run", cwd=tmp_path / "demo")
+    assert "Published run 1" in printed
+    assert len(printed.splitlines()) <= 100
+
+
+def test_pip_makes_the_same_wheel_from_a_git_repository(checkout, tmp_path):
+    def contents(wheel):
+        with zipfile.ZipFile(wheel) as file:
+            return {name: file.read(name) for name in file.namelist()}
+
+    git = ["git", "-c", "user.name=t", "-c", "user.email=t@t"]
+    for command in (["init"], ["add", "."], ["commit", "-m", "t"]):
+        call(*git, *command, cwd=checkout)
+    call(sys.executable, "-m", "pip", "wheel", *OFFLINE, f"git+{checkout.as_uri()}", cwd=tmp_path)
+    (from_git,) = tmp_path.glob("*.whl")
+    assert contents(from_git) == contents(wheel_of(checkout))
 
 
 def test_plain_snakemake_does_what_relcore_run_does(checkout):

@@ -45,8 +45,8 @@ def test_a_run_stores_its_inputs_and_prints_its_figures(project):
     }
 
 
+@pytest.mark.usefixtures("first_run")
 def test_nothing_but_bytes_settings_and_code_makes_a_run(project):
-    project.run()
     os.utime(project.folder / "data/valves.csv")
     project.config["analyses"]["pump_life"]["confidence"] = 0.95
     project.config["analyses"] = dict(reversed(project.config["analyses"].items()))
@@ -55,8 +55,8 @@ def test_nothing_but_bytes_settings_and_code_makes_a_run(project):
     assert (steps(ended), project.sql("SELECT count(*) FROM runs")) == (set(), [(1,)])
 
 
+@pytest.mark.usefixtures("first_run")
 def test_a_change_under_the_old_mtime_recomputes_only_what_it_affects(project):
-    project.run()
     path = project.folder / "data/pumps/jan.csv"
     before = path.stat()
     path.write_text(path.read_text().replace("60", "80"))
@@ -70,8 +70,8 @@ def test_a_change_under_the_old_mtime_recomputes_only_what_it_affects(project):
     assert len(list((project.out / "parquet/pumps").iterdir())) == 1
 
 
+@pytest.mark.usefixtures("first_run")
 def test_a_new_file_is_the_only_one_parsed_and_may_have_another_form(project):
-    project.run()
     project.write("data/pumps/feb.csv", "count,upper,lower,site\n2,25,25,Lyon\n1,,50,Lyon\n")
     assert "jan.csv: there is no `count` column" in project.run().out
     log = (project.out / "logs/ingest/pumps.log").read_text()
@@ -98,10 +98,10 @@ def test_going_back_to_earlier_settings_is_a_new_run_that_shares_the_old_result(
     ("module", "expected"),
     [("models/life/gamma.py", {"analyse pump_life"}), ("report/headline.py", set())],
 )
+@pytest.mark.usefixtures("first_run")
 def test_changed_code_makes_a_run_and_recomputes_what_imports_it(
     project, monkeypatch, module, expected
 ):
-    project.run()
     text = code._text
     monkeypatch.setattr(
         code, "_text", lambda path: text(path) + "\n# edited" * (path == code.PACKAGE / module)
@@ -114,12 +114,17 @@ def test_changed_code_makes_a_run_and_recomputes_what_imports_it(
     assert project.sql("SELECT count(DISTINCT code_sha256) FROM runs") == [(2,)]
 
 
+@pytest.fixture(scope="module")
+def imports():
+    return grimp.build_graph("relcore", cache_dir=None)
+
+
 @pytest.mark.parametrize(
     "module",
     ["relcore.ingest.parts", *(registry.module_name(name, "run") for name in registry.METHODS)],
 )
-def test_the_code_behind_a_step_is_all_that_it_imports(module):
-    imported = grimp.build_graph("relcore", cache_dir=None).find_upstream_modules(module) | {module}
+def test_the_code_behind_a_step_is_all_that_it_imports(imports, module):
+    imported = imports.find_upstream_modules(module) | {module}
     files = {
         path.relative_to(code.PACKAGE.parent).with_suffix("") for path in code.files_behind(module)
     }
@@ -127,16 +132,16 @@ def test_the_code_behind_a_step_is_all_that_it_imports(module):
 
 
 @pytest.mark.parametrize("lost", ["summary", "parquet", "work", "archive"])
+@pytest.mark.usefixtures("first_run")
 def test_lost_files_come_back_without_a_new_run(project, lost):
-    project.run()
     shutil.rmtree(project.out / lost)
     assert "up to date" in project.run().out
     assert any((project.out / lost).iterdir())
     assert project.sql("SELECT count(*) FROM runs") == [(1,)]
 
 
+@pytest.mark.usefixtures("first_run")
 def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(project):
-    project.run()
     (project.out / "relcore.sqlite").unlink()
     for path in [
         *(project.out / "parquet/pumps").iterdir(),
@@ -160,6 +165,7 @@ def test_a_lost_store_is_published_again_and_damaged_parquet_is_not_trusted(proj
         ("time,status,count\n5,1,9\n", "jan.csv: there is no `count` column, though"),
     ],
 )
+@pytest.mark.usefixtures("first_run")
 def test_bad_input_leaves_everything_published_as_it_was(project, content, message):
     def published():
         paths = [*project.out.glob("summary/*"), *project.out.glob("archive/*")]
@@ -167,7 +173,6 @@ def test_bad_input_leaves_everything_published_as_it_was(project, content, messa
             "SELECT * FROM runs, estimates"
         )
 
-    project.run()
     before = published()
     bad = project.write("data/pumps/new.csv", content)
     assert message in project.run(expect=2).err
@@ -211,8 +216,8 @@ def test_awkward_names_stay_text(project):
     assert set(pd.read_csv(next(summary.glob("_a_b*.csv"))).site) == {"'=1+1", "-4", "\x1b[2J"}
 
 
+@pytest.mark.usefixtures("first_run")
 def test_a_dropped_analysis_loses_its_table_and_the_users_files_stay(project):
-    project.run()
     project.write("results/summary/notes.csv", "mine")
     del project.config["analyses"]["valve_risk"]
     project.run()

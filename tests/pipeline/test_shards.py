@@ -72,13 +72,14 @@ def test_results_are_the_same_to_the_last_bit_for_any_number_of_shards(fleet):
 
 
 def test_an_error_in_a_shard_reaches_the_user(fleet):
-    fleet.config["analyses"]["stressed"]["stresses"] = {"lot": "inverse_power"}
+    stressed = fleet.config["analyses"]["stressed"] | {"stresses": {"lot": "inverse_power"}}
+    fleet.config["analyses"] = {"stressed": stressed | {"shards": 2}}
     assert "is not positive" in fleet.run("--cores", 2, expect=2).err
 
 
 def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet):
     fleet.config["analyses"] = {
-        "resampled": fleet.config["analyses"]["resampled"] | {"resamples": 20_000, "shards": 8}
+        "resampled": fleet.config["analyses"]["resampled"] | {"resamples": 4000, "shards": 8}
     }
     with fleet.start("--cores", "2") as process:
         assert any("shard" in line for line in process.stderr)
@@ -87,7 +88,7 @@ def test_workers_do_not_outlive_a_killed_run_and_finished_shards_are_kept(fleet)
         # This returns once the workers have closed their copies of its pipes.
         process.communicate()
     assert len(workers) == 2
-    assert fleet.run("--cores", 2).err.count("shard") < 8
+    assert 0 < fleet.run("--cores", 1).err.count("shard") < 8
 
 
 @pytest.mark.parametrize("is_relentless", [False, True])

@@ -34,10 +34,9 @@ def recovers(project):
 
 
 @pytest.fixture
-def changed(project):
-    project.run()
-    project.write("data/pumps/feb.csv", "time,status,site\n5,1,Lyon\n")
-    return project
+def changed(first_run):
+    first_run.write("data/pumps/feb.csv", "time,status,site\n5,1,Lyon\n")
+    return first_run
 
 
 @pytest.mark.parametrize(

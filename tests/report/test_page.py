@@ -1,8 +1,6 @@
 import json
 import os
 import shutil
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -46,24 +44,18 @@ def drawn(project):
     return (project.out / "logs/render.log").read_text().splitlines()[1:-1]
 
 
-def test_the_example_shows_every_method_with_its_plots_and_declares_its_quantities(tmp_path):
-    for command in (["init"], ["run", "config/every_method.yaml"]):
-        subprocess.run(
-            [sys.executable, "-m", "relcore", *command],
-            cwd=tmp_path,
-            check=True,
-            capture_output=True,
-        )
+@pytest.mark.xdist_group("example")
+def test_the_example_shows_every_method_with_its_plots_and_declares_its_quantities(example):
     config, page = (
-        load(tmp_path / "config/every_method.yaml"),
-        (tmp_path / "results/report.html").read_text(),
+        load(example / "config/every_method.yaml"),
+        (example / "results/report.html").read_text(),
     )
     assert (
         {settings.method for settings in config.analyses.values()}
         == set(registry.METHODS)
         == set(PLOTS)
     )
-    with reading(tmp_path / "results") as connection:
+    with reading(example / "results") as connection:
         for analysis in stored_run(connection).analyses():
             assert PLOTS[analysis.method] <= {row["plot"] for row in analysis.rows("curves")}, (
                 analysis.name
@@ -71,7 +63,7 @@ def test_the_example_shows_every_method_with_its_plots_and_declares_its_quantiti
             assert {row["quantity"] for row in analysis.estimates} <= set(
                 config.analyses[analysis.name].quantities()
             )
-    pictures = list((tmp_path / "results/plots").glob("*/*.svg"))
+    pictures = list((example / "results/plots").glob("*/*.svg"))
     assert {ElementTree.parse(path).getroot().tag for path in pictures} == {
         "{http://www.w3.org/2000/svg}svg"
     }

@@ -2,6 +2,8 @@
 
 import pytest
 
+pytestmark = pytest.mark.xdist_group("known_truth")
+
 BAD_FIT = "fits badly"
 PRIOR_CONFLICT = "conflict with the priors"
 

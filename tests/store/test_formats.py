@@ -62,8 +62,8 @@ def test_a_kept_export_verifies_and_replays(relcore_command):
     ] == [0, 0]
 
 
+@pytest.mark.usefixtures("first_run")
 def test_a_store_from_a_newer_relcore_is_refused_and_left_alone(project):
-    project.run()
     forge(project.out, "UPDATE alembic_version SET version_num = '9999'")
     before = (project.out / "relcore.sqlite").read_bytes()
     for command in (["run"], ["verify"], ["query", "SELECT 1"]):

@@ -50,8 +50,8 @@ def test_the_migrations_build_the_tables_that_the_code_expects(tmp_path):
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
 
 
+@pytest.mark.usefixtures("first_run")
 def test_a_failure_while_publishing_leaves_no_part_of_the_run(project, monkeypatch):
-    project.run()
     project.config["analyses"]["pump_life"]["times"] = [20]
     insert = publish._insert
 
@@ -69,8 +69,8 @@ def test_a_failure_while_publishing_leaves_no_part_of_the_run(project, monkeypat
     assert "Published run 2" in project.run().out
 
 
+@pytest.mark.usefixtures("first_run")
 def test_published_rows_cannot_be_changed(project):
-    project.run()
     filled = [name for name in tables.metadata.tables if project.sql(f"SELECT 1 FROM {name}")]
     assert {"run_log", "result_estimates", "attempt_log"} <= set(filled)
     for name in set(filled) - {"attempt_head"}:
@@ -84,8 +84,8 @@ def test_published_rows_cannot_be_changed(project):
                 project.sql(statement.format(name, column))
 
 
+@pytest.mark.usefixtures("first_run")
 def test_query_reads_in_three_formats(project):
-    project.run()
     sql = (
         "SELECT model, n_units, '=x' AS t, -1 AS n "
         "FROM latest_fits, json_each('[1]') WHERE rank = 1"
@@ -157,8 +157,8 @@ def test_one_groups_history_and_a_runs_changes_take_no_pass_over_the_other_group
     assert steps("SELECT * FROM latest_changes") < 20 * steps("SELECT * FROM latest_estimates")
 
 
+@pytest.mark.usefixtures("first_run")
 def test_help_and_query_import_no_heavy_library(project):
-    project.run()
     for arguments in (["--help"], ["query", "SELECT * FROM runs"]):
         command = [sys.executable, "-X", "importtime", "-m", "relcore", *arguments]
         said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
