@@ -10,7 +10,7 @@ PACKAGE = Path(__file__).resolve().parent.parent
 SOURCE_SUFFIXES = (".py", ".html", ".css", ".js")
 
 _IMPORT = re.compile(
-    r"^\s*(?:from (relcore[\w.]*) import (\([^)]*\)|.*)|import (relcore[\w.]*))", re.MULTILINE
+    r"^ *(?:from (relcore[\w.]*) import (\([^)]*\)|.*)|import (relcore[\w.]*))", re.MULTILINE
 )
 
 
@@ -60,6 +60,7 @@ def files_behind(*modules: str, without: tuple[str, ...] = ()) -> list[Path]:
     return sorted(files)
 
 
+@cache
 def _imported_names(source: str) -> list[str]:
     """Return every dotted name that the source imports from relcore. Not all are modules."""
     imported = []

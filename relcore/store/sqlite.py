@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -190,11 +191,8 @@ def _transaction(
 ) -> Iterator[sa.Connection]:
     """Open a transaction on a file. Errors call the file `name`, or else give its path."""
     write = source.is_written
-    engine = sa.create_engine(
-        "sqlite://", creator=lambda: _connect(source, wait), poolclass=sa.NullPool
-    )
     try:
-        with engine.begin() as connection:
+        with _engine(source, wait).begin() as connection:
             # Left to itself, Python's driver opens no transaction for CREATE or SELECT.
             connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             yield connection
@@ -205,6 +203,14 @@ def _transaction(
             "Check that it is a relcore store, that no other program is writing to it, and that "
             "the disk has room."
         ) from None
+
+
+@lru_cache(maxsize=8)
+def _engine(source: _Source, wait: float) -> sa.Engine:
+    """Return an engine that keeps its compiled queries, but no connection."""
+    return sa.create_engine(
+        "sqlite://", creator=lambda: _connect(source, wait), poolclass=sa.NullPool
+    )
 
 
 def _connect(source: _Source, wait: float) -> sqlite3.Connection:
