@@ -129,15 +129,11 @@ class FrequencyTable:
             last += step
         return (last + 1).reshape(times.shape)
 
-    def thinned(self, most: int, group: int = 0) -> "FrequencyTable":
-        """Approximate one group's table by at most so many rows, by merging neighbours."""
-        if len(self.sizes) > 1:
-            return self.only(group).thinned(most)
+    def thinned(self, most: int) -> "FrequencyTable":
+        """Approximate a table of one group by at most so many rows, by merging neighbours."""
         if len(self) <= most:
             return self
-        # Cosine spacing merges least at the two ends, where each row matters.
-        spacing = 1 - np.cos(np.pi * np.arange(most) / most)
-        edges = np.unique((len(self) * spacing / 2).astype(np.intp))
+        edges = _edges_of_runs(len(self), most)
         weight = np.add.reduceat(self.weight, edges)
         starts = np.array([0, len(edges)])
         if len(self.columns) == 1:
@@ -146,6 +142,23 @@ class FrequencyTable:
         # Intervals cannot be averaged, so the middle one stands for its neighbours.
         middle = (edges + np.r_[edges[1:], len(self)]) // 2
         return FrequencyTable(tuple(column[middle] for column in self.columns), weight, starts)
+
+    def paired(self, most: int) -> "FrequencyTable":
+        """Approximate one group's single column as `thinned` does, but far more closely.
+
+        Each run of neighbours becomes two rows with the run's mean and variance. The rows that
+        result serve for sums alone, since they may tie or be out of order.
+        """
+        if len(self) <= most:
+            return self
+        edges = _edges_of_runs(len(self), most // 2)
+        weight = np.add.reduceat(self.weight, edges)
+        weighted = self.weighted(self.time)
+        mean = np.add.reduceat(weighted, edges) / weight
+        variance = np.add.reduceat(weighted * self.time, edges) / weight - mean**2
+        deviation = np.sqrt(np.maximum(variance, 0.0))
+        values = np.concatenate([mean - deviation, mean + deviation])
+        return FrequencyTable((values,), np.tile(weight / 2, 2), np.array([0, len(values)]))
 
     def total(self, term: Callable[..., Array], group: Ints, *arguments: Array) -> Array:
         """Return what `sums` does, for a function that returns a single array."""
@@ -226,6 +239,12 @@ class FrequencyTable:
                 weighted = array if weight is None else array * weight
                 sums[id(array)] = np.add.reduceat(weighted, offsets, axis=-1)
         return [sums[id(array)] for array in arrays]
+
+
+def _edges_of_runs(n_rows: int, most: int) -> Ints:
+    """Return the first rows of at most so many runs. They are shortest at the two ends."""
+    spacing = 1 - np.cos(np.pi * np.arange(most) / most)
+    return np.unique((n_rows * spacing / 2).astype(np.intp))
 
 
 def _batches_of_small_groups(sizes: Ints) -> list[Ints]:

@@ -71,12 +71,12 @@ def large_and_small_lot():
     return pd.DataFrame({"time": np.minimum(life, end), "status": life < end, "lot": lot})
 
 
-def test_a_large_lot_reaches_the_exact_maximum_in_one_step(large_and_small_lot):
+def test_a_large_lot_reaches_the_exact_maximum_in_one_pass(large_and_small_lot):
     lives = large_and_small_lot.query("lot == 'large'")
     result, expected = analyse(lives, models="weibull"), fit_weibull(lives)
     parameters = {"shape": 1 / expected.sigma, "scale": np.exp(expected.mu)}
     assert result.model().parameters == pytest.approx(parameters, rel=1e-11)
-    assert result.searches.evaluations.item() <= 2
+    assert result.searches.evaluations.item() == 1
 
 
 @pytest.mark.parametrize("models", ["exponential", "weibull", "normal"])

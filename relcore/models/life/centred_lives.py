@@ -73,20 +73,22 @@ class CentredLives:
         )
 
     @cached_property
-    def n_rows(self) -> Ints:
-        return reduce(np.add, (part.sizes for part in self._parts))
+    def n_mergeable(self) -> Ints:
+        """Return each group's number of rows, less its intervals, which cannot be averaged."""
+        return self.failures.sizes + self.survivors.sizes + self.entries.sizes
 
-    def thinned(self, most: int, group: int) -> "CentredLives":
-        """Approximate one group by merging neighbours, until each table has at most so many rows.
-
-        Intervals cannot be averaged, and are all kept.
-        """
+    def merged(
+        self, group: int, merge: Callable[[FrequencyTable], FrequencyTable]
+    ) -> "CentredLives":
+        """Return one group, with `merge` applied to each of its tables but the intervals."""
+        parts = self._parts if len(self.centre) == 1 else [p.only(group) for p in self._parts]
+        failures, survivors, entries, intervals = parts
         return replace(
             self,
-            failures=self.failures.thinned(most, group),
-            survivors=self.survivors.thinned(most, group),
-            entries=self.entries.thinned(most, group),
-            intervals=self.intervals.only(group),
+            failures=merge(failures),
+            survivors=merge(survivors),
+            entries=merge(entries),
+            intervals=intervals,
             centre=self.centre[[group]],
             jacobian=self.jacobian[[group]],
             least_range=np.broadcast_to(self.least_range, self.centre.shape)[[group]],

@@ -28,7 +28,7 @@ MOST_ROWS_AROUND = 200
 MERGED_ROWS = 32
 """For draws, a group with more rows than the first has each of its tables cut to this."""
 LARGE_ROWS = 100_000
-THINNED_ROWS = 2000
+PAIRED_ROWS = 3000
 """For its start, a group with more rows than the first has each of its tables cut to this."""
 
 
@@ -69,10 +69,9 @@ class LocationScaleLikelihood(Likelihood):
     def around(self, optimum: Array, point: Array, group: Ints) -> Array:
         """Merge neighbouring rows, and then tilt the result so that its optimum stays in place."""
         lives = self.lives
-        n_mergeable = lives.n_rows[0] - lives.intervals.sizes[0]
-        if self.sample.n_groups > 1 or n_mergeable <= MOST_ROWS_AROUND:
+        if self.sample.n_groups > 1 or lives.n_mergeable[0] <= MOST_ROWS_AROUND:
             return self(point, group)
-        merged = lives.thinned(MERGED_ROWS, 0)
+        merged = lives.merged(0, lambda table: table.thinned(MERGED_ROWS))
         centre = self.b_and_log_sigma(optimum[None])
         exact, rough = (of.derivatives(*centre, group[:1]) for of in (lives, merged))
         moves = np.subtract(self.b_and_log_sigma(point), centre).T
@@ -106,21 +105,21 @@ class LocationScaleLikelihood(Likelihood):
         return completeness * log_sigma - (1 - completeness) * b / 2
 
     def start(self, group: Ints) -> Array:
-        is_large = self.lives.n_rows[group] - self.lives.intervals.sizes[group] > LARGE_ROWS
+        is_large = self.lives.n_mergeable[group] > LARGE_ROWS
         point = np.empty((len(group), len(self._roles)))
         of_small = self.lives.start(group[~is_large], self._box)
         point[~is_large] = np.column_stack(of_small)[:, self._roles]
         for row in np.flatnonzero(is_large).tolist():
-            point[row] = self._optimum_of_thinned(int(group[row]))
+            point[row] = self._optimum_of_merged(int(group[row]))
         return point
 
-    def _optimum_of_thinned(self, group: int) -> Array:
-        """Return a start so near a large group's optimum that one of Newton's steps is left."""
-        thinned = copy.copy(self)
-        thinned.lives = self.lives.thinned(THINNED_ROWS, group)
-        thinned._box = self._box.take(np.array([group]))
-        box = self.box.take(np.array([group]))
-        return newton(thinned.derivatives, thinned.start(ONLY), ONLY, box).point[0]
+    def _optimum_of_merged(self, group: int) -> Array:
+        """Return a start so near a large group's optimum that its rows need only confirm it."""
+        rows = np.array([group])
+        merged = copy.copy(self)
+        merged.lives = self.lives.merged(group, lambda table: table.paired(PAIRED_ROWS))
+        merged._box = self._box.take(rows)
+        return newton(merged.derivatives, merged.start(ONLY), ONLY, self.box.take(rows)).point[0]
 
     def resampled(
         self, group: int, count: int, rng: np.random.Generator
