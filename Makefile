@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadgroup -rs
 
-.PHONY: run test schema bench
+.PHONY: run test test-long schema bench
 
 run: .venv/.run
 	$(BIN)/relcore run
@@ -14,7 +15,11 @@ test: .venv/.test
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q relcore
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist loadgroup -rs
+	$(PYTEST) -m "not long"
+
+test-long: .venv/.test
+	$(BIN)/python -m compileall -q relcore
+	$(PYTEST) -m long
 
 schema: .venv/.run
 	$(BIN)/python -m relcore.config.schema > config/config.schema.json

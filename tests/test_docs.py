@@ -111,11 +111,13 @@ def test_only_times_and_hashes_may_differ_from_what_is_shown(shown, matches):
 
 @pytest.mark.parametrize("session", blocks("console"))
 @in_the_example
+@pytest.mark.long
 def test_commands_run_and_print_what_is_shown(example, session):
     for command, shown in commands(session):
         assert_shown(shown, typed(command, example))
 
 
+@pytest.mark.long
 def test_the_tutorial_can_be_followed_from_an_empty_folder(tmp_path):
     folder = tmp_path
     steps = re.findall(rf"^```(\w+)\n{FENCED_LINES}", TUTORIAL.read_text(), re.MULTILINE)
@@ -145,6 +147,7 @@ def test_the_short_example_is_a_part_of_the_one_with_every_method():
 
 
 @in_the_example
+@pytest.mark.long
 def test_summaries_that_are_shown_are_those_of_the_example(example):
     # The summary of an analysis opens with its name and its method, as in "fan_life (life_fit)".
     texts = [text for _, text, _ in code_blocks("text")]
@@ -156,6 +159,7 @@ def test_summaries_that_are_shown_are_those_of_the_example(example):
 
 @pytest.mark.parametrize(("query", "shown"), blocks_with_output("sql"))
 @in_the_example
+@pytest.mark.long
 def test_queries_find_the_rows_that_are_shown(example, relcore_command, query, shown):
     ended = relcore_command("query", query, "--out", example / "results")
     assert len(ended.out.splitlines()) > 1, ended.err
@@ -164,6 +168,7 @@ def test_queries_find_the_rows_that_are_shown(example, relcore_command, query, s
 
 @pytest.mark.parametrize(("snippet", "shown"), blocks_with_output("python"))
 @in_the_example
+@pytest.mark.long
 def test_python_snippets_print_what_is_shown(example, tmp_path, snippet, shown):
     (tmp_path / "snippet.py").write_text(snippet)
     printed = shell(f"python '{tmp_path}/snippet.py'", example)
@@ -172,6 +177,7 @@ def test_python_snippets_print_what_is_shown(example, tmp_path, snippet, shown):
 
 
 @pytest.mark.parametrize("config", blocks("yaml"))
+@pytest.mark.long
 def test_configs_run(project, config):
     shutil.copytree(ROOT / "data", project.folder / "data", dirs_exist_ok=True)
     ended = project.command("run", project.write("config/config.yaml", config), "--cores", 1)

@@ -25,6 +25,7 @@ def relcore(project, environment, *arguments):
     return ended.stdout.decode("utf-8"), said
 
 
+@pytest.mark.long
 def test_everything_works_without_what_windows_lacks(project, root, tmp_path_factory):
     shim = tmp_path_factory.mktemp("shim")
     shutil.copyfile(root / "tests/reference/like_windows.py", shim / "sitecustomize.py")

@@ -80,6 +80,7 @@ def test_the_exports_own_code_replays_it(members, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_any_changed_or_missing_member_is_found_even_if_the_listing_is_forged_to_match(
     history, members
 ):

@@ -83,6 +83,7 @@ def test_a_readers_own_style_of_plots_does_not_disturb_the_check(exported):
         assert "all as published.\n" in exported.command("verify", "run.zip").out
 
 
+@pytest.mark.long
 def test_the_commands_read_an_export_zipped_or_unpacked(exported, monkeypatch):
     views = [name for (name,) in exported.sql("SELECT name FROM sqlite_master WHERE type = 'view'")]
     expected = exported.command("query", RATE).out

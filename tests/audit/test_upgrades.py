@@ -13,6 +13,8 @@ import pytest
 from relcore.pipeline import analysing, environment, ingesting, jobs
 from tests.reference.tampering import forge
 
+pytestmark = pytest.mark.long
+
 RELEASED = Path(__file__).parents[1] / "store/formats/18b7fff/export.zip"
 GIT = ["git", "-c", "user.name=t", "-c", "user.email=t@t"]
 

@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import pytest
-import sqlalchemy as sa
 
 from relcore.audit.verify import verify_store
 from relcore.errors import RelcoreError
@@ -78,20 +77,8 @@ def test_the_recipe_serves_every_format(project, root):
         assert recipe(root, project.folder).stdout.splitlines() == expected
 
 
-def keep_the_next_engine(monkeypatch):
-    """Open one store again and again without compiling its queries anew, which takes longest."""
-    create_engine = sa.create_engine
-
-    def create_and_keep(*arguments, **options):
-        engine = create_engine(*arguments, **options)
-        assert isinstance(engine.pool, sa.NullPool)  # So each reading opens the file afresh.
-        monkeypatch.setattr(sa, "create_engine", lambda *_, **__: engine)
-        return engine
-
-    monkeypatch.setattr(sa, "create_engine", create_and_keep)
-
-
-def test_every_tampering_is_found(history, tmp_path, monkeypatch):
+@pytest.mark.long
+def test_every_tampering_is_found(history, tmp_path):
     def fresh_copy():
         copy = tmp_path / "copy"
         shutil.rmtree(copy, ignore_errors=True)
@@ -100,7 +87,6 @@ def test_every_tampering_is_found(history, tmp_path, monkeypatch):
         return copy
 
     assert history.command("verify").code == 0
-    keep_the_next_engine(monkeypatch)
     assert verify_store(fresh_copy()).faults == []
     missed, tried = [], list(tamperings(history.out, ends=[-1]))
     for name, tamper in tried:

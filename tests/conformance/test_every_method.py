@@ -173,6 +173,7 @@ def published(tmp_path_factory):
     return folder
 
 
+@pytest.mark.long
 def test_every_result_and_model_is_loaded_as_it_was_and_nothing_is_fitted_again(
     published, monkeypatch
 ):

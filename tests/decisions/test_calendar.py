@@ -43,6 +43,7 @@ def test_nothing_after_as_of_reaches_a_forecast():
 
 
 @pytest.mark.parametrize("shape", [1.0, 3.0])
+@pytest.mark.long
 def test_a_steady_fleet_keeps_about_the_bounds_of_its_age_model(shape):
     frame = fleets.groups(np.random.default_rng(1), 30, units=1500, shape=shape, more=91)
     fit = fitted(frame, group_by="site")

@@ -78,6 +78,7 @@ def mixed():
 
 
 @pytest.mark.parametrize("model", life_models())
+@pytest.mark.long
 def test_every_life_model_gives_a_forecast_and_a_policy_that_agree_with_its_reliability(
     mixed, model
 ):

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +5,6 @@ from pytest import approx
 from scipy import optimize, stats
 
 from relcore import analyse
-from relcore.inference.intervals import estimate
 from relcore.models.life.catalogue import life_models
 from relcore.models.life.simulate import Watch, simulate
 from tests.lookup import figure, fit_row
@@ -129,19 +126,10 @@ OWN_TRUTHS = {
 }
 
 
-def estimate_what_is_compared(fit, quantities, intervals):
-    """Leave the other figures at Wald's bounds. The bathtub has nine, each a long search."""
-    compared = [one for one in quantities if one.name.quantity in ("reliability", "quantile")]
-    bounded = {one.name: one for one in estimate(fit, compared, intervals)}
-    by_wald = estimate(fit, quantities, replace(intervals, kind="wald"))
-    return [bounded.get(one.name, one) for one in by_wald]
-
-
 @pytest.mark.parametrize("name", life_models())
 @pytest.mark.parametrize("interval", ["profile", "bootstrap"])
-def test_with_much_data_every_models_bounds_approach_walds(name, interval, monkeypatch):
-    if (name, interval) == ("bathtub", "profile"):
-        monkeypatch.setattr("relcore.methods.estimating.estimate", estimate_what_is_compared)
+@pytest.mark.long
+def test_with_much_data_every_models_bounds_approach_walds(name, interval):
     source, truth = (
         (name, compound.MODELS[name][1]) if name in compound.MODELS else ("weibull", [1, 600])
     )
@@ -150,9 +138,10 @@ def test_with_much_data_every_models_bounds_approach_walds(name, interval, monke
     frame = pd.DataFrame(
         simulate(life_models()[source], truth, 400, Watch(end=2400, entry_up_to=1), 5)
     )
-    resamples = 200 if name in compound.MODELS else 400
-    settings = {"models": name, "resamples": resamples, "times": 600, "quantiles": 0.15}
-    rows = {kind: analyse(frame, interval=kind, **settings) for kind in ("wald", interval)}
+    rows = {
+        kind: analyse(frame, models=name, interval=kind, resamples=400, times=600, quantiles=0.15)
+        for kind in ("wald", interval)
+    }
     wald, other = (figure(result, "reliability") for result in rows.values())
     assert other.interval_method == interval
     assert bounds(other) == approx(bounds(wald), abs=1.2 * wald.std_error)

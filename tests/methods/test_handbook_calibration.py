@@ -43,6 +43,7 @@ def calibrated(frame, phases, **settings):
     )
 
 
+@pytest.mark.long
 def test_recovers_all_fourteen_parameters_with_the_errors_of_a_plain_hessian():
     phases = missions(60)
     frame = returns(fides(phases, FIDES_TRUTH), 2e11)

@@ -61,6 +61,7 @@ def test_the_fit_is_the_maximum_of_the_marginal_likelihood_with_late_entry():
 
 
 @pytest.mark.parametrize("width", [5, 60])
+@pytest.mark.long
 def test_lives_that_ended_within_intervals_are_integrated_over_the_factor(width):
     frame, _ = simulated(1, n_groups=5, variance=2.0, end=120)
     frame["lower"] = np.where(frame.status, frame.time // width * width, frame.time)

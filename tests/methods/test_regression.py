@@ -267,6 +267,7 @@ def true_failures(frame, horizon):
 
 
 @pytest.mark.parametrize("n_strata", [100, 600])
+@pytest.mark.long
 def test_strata_with_few_failures_share_their_wear_in_a_forecast(n_strata):
     frame = units(2000, end=40).assign(site=np.arange(2000) % n_strata)
     result = analyse(fit=regress(frame, strata="site"), method="forecast", horizons=[20])

@@ -92,6 +92,7 @@ def test_recovers_the_parameters_of_a_simulation(model):
     assert_recovered(repaired(drawn(model, 400), model), TRUTHS[model])
 
 
+@pytest.mark.long
 def test_the_three_kinds_of_bounds_agree_on_a_fleet():
     analysis = partial(
         repaired, drawn("kijima2", 100), "kijima2", times=900, derive={"gain": "1 - q"}

@@ -19,7 +19,7 @@ from tests.conftest import output_of
 from tests.reference import fleets
 from tests.report.published import PublishedRun
 
-pytestmark = pytest.mark.xdist_group("by_date")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("by_date")]
 
 DATES = ["2023-09-30", "2023-10-31", "2023-11-30", "2023-12-31"]
 CONFIG = {

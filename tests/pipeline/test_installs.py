@@ -14,6 +14,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+pytestmark = pytest.mark.long
+
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation"]
 
 

@@ -11,6 +11,8 @@ import pytest
 
 from relcore.methods.life_fit.run import LifeFitAnalysis
 
+pytestmark = pytest.mark.long
+
 RESULTS = "SELECT analysis, sha256 FROM analyses ORDER BY analysis"
 
 

@@ -12,6 +12,8 @@ from relcore.pipeline import jobs
 from relcore.pipeline.invocation import Invocation
 from relcore.store import publish
 
+pytestmark = pytest.mark.long
+
 ATTEMPTS = "SELECT outcome, exit_code, run_id FROM attempts ORDER BY attempt_id"
 
 

@@ -14,6 +14,8 @@ from relcore.methods import registry
 from relcore.store.database import reading
 from relcore.store.history import stored_run
 
+pytestmark = pytest.mark.long
+
 HOSTILE = ["<script>document.title='ran'</script>", "=1+1", "$\\x$ {a}", '"><img src=x>']
 PLOTS = {
     "life_fit": {"probability", "survival", "hazard"},

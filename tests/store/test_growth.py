@@ -65,6 +65,7 @@ def test_a_new_file_adds_two_blocks_and_the_views_show_what_a_plain_list_would(
         assert (in_blocks, len(listed) > NIGHTS) == (listed, True)
 
 
+@pytest.mark.long
 def test_a_run_in_blocks_is_audited_like_any_other(nightly, tmp_path):
     for command in (["verify"], ["replay"], ["export", 2, "run.zip"], ["verify", "run.zip"]):
         assert nightly.command(*command).code == 0, command

@@ -10,7 +10,10 @@ from relcore.store.formats import migrate
 from relcore.store.tables import REVISION
 
 SERVER = os.environ.get("RELCORE_TEST_POSTGRESQL")
-pytestmark = pytest.mark.skipif(not SERVER, reason="needs PostgreSQL: run `.ci/services make test`")
+pytestmark = [
+    pytest.mark.long,
+    pytest.mark.skipif(not SERVER, reason="needs PostgreSQL: run `.ci/services make test`"),
+]
 
 
 @pytest.fixture

@@ -40,6 +40,7 @@ def parameters(result, name):
 
 @np.errstate(all="ignore")
 @pytest.mark.parametrize("name", compound.MODELS)
+@pytest.mark.long
 def test_reaches_an_independent_searchs_maximum_under_every_censoring(name):
     frame = every_censoring(name, 120, 3)
     result = analyse(frame, models=name, times=450, quantiles=0.2)
@@ -70,6 +71,7 @@ def test_simulated_lives_follow_the_models_definition(name):
 
 
 @pytest.mark.parametrize("name", compound.MODELS)
+@pytest.mark.long
 def test_recovers_the_parameters_of_a_large_simulation(name):
     found = parameters(analyse(drawn(name, 8000, Watch(end=2400, censored=0.1)), models=name), name)
     assert (np.abs(found.value - compound.MODELS[name][1]) < 3.5 * found.std_error).all()

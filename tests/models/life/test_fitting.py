@@ -185,6 +185,7 @@ def test_the_gamma_hazard_holds_in_both_tails(t, shape):
 
 
 @pytest.mark.parametrize("model", ["normal", "lognormal"])
+@pytest.mark.long
 def test_late_entrants_that_fit_only_the_far_tail_of_a_normal_have_no_estimate(model):
     # A normal law cut off on the left has a finite maximum only if the excesses vary less than an
     # exponential's: their standard deviation must be below their mean.
