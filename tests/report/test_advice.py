@@ -10,7 +10,7 @@ from tests.reference.censored_weibull import fit_weibull
 from tests.report import known_truth
 from tests.report.published import as_rounded, numbers_in
 
-pytestmark = pytest.mark.xdist_group("known_truth")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("known_truth")]
 
 FORECAST = (
     "Over the next 500 hours, expect {} failures among the {} units in service "

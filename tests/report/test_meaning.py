@@ -9,7 +9,7 @@ from tests.reference.censored_weibull import Z_95, fit_weibull
 from tests.report import known_truth
 from tests.report.published import as_rounded, numbers_in
 
-pytestmark = pytest.mark.xdist_group("known_truth")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("known_truth")]
 
 B10_LIFE = "10% of units fail by {} hours (95% bounds: {} to {})"
 LASTING = "the chance of lasting {} hours is {} (95% bounds: {} to {})"

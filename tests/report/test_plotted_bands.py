@@ -10,7 +10,7 @@ from relcore import analyse
 from tests.reference.censored_weibull import fit_weibull
 from tests.report import known_truth
 
-pytestmark = pytest.mark.xdist_group("known_truth")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("known_truth")]
 
 WEIBULL_SAMPLES = [("wearing", known_truth.WEARING), ("early", known_truth.EARLY)]
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-pytestmark = pytest.mark.xdist_group("known_truth")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("known_truth")]
 
 BAD_FIT = "fits badly"
 PRIOR_CONFLICT = "conflict with the priors"
