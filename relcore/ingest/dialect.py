@@ -123,7 +123,9 @@ class StatusValues(Settings):
     """The words in a status column that mean that a unit failed, or that it still works."""
 
     failed: Several[Word] = []
+    """The unit failed at the time given."""
     working: Several[Word] = []
+    """The unit still worked at the time given."""
     left: Several[Word] = []
     """The unit had failed by the time given, but it is not known when."""
     interval: Several[Word] = []

@@ -14,6 +14,7 @@ class Requirement(Settings):
     """A limit that a figure must be shown to keep."""
 
     quantity: str
+    """The figure, such as `reliability` or `quantile`."""
     at: Number | None = None
     """The figure's time or share; by default each that there is."""
     item: str | None = None
@@ -21,7 +22,9 @@ class Requirement(Settings):
     model: str | None = None
     """By default every model that the data do not rule out."""
     at_least: Number | None = None
+    """Its lower bound must reach this."""
     at_most: Number | None = None
+    """Its upper bound must not pass this."""
 
     @model_validator(mode="after")
     def _has_limit(self) -> Self:

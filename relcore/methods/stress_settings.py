@@ -26,6 +26,7 @@ class StressLaw(Settings):
     """How a stress acts on life."""
 
     law: LawName | None = None
+    """The name of a life-stress relationship, such as `arrhenius`."""
     formula: FormulaText | None = None
     """In place of a law: what the coefficient multiplies, as a formula of the stress S."""
     unit: Literal["C", "K", "F"] | None = None

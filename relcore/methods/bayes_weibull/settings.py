@@ -63,7 +63,9 @@ class _PriorSettings(Settings):
 
 class ScaleSettings(_PriorSettings):
     a: Positive | None = None
+    """The prior's first parameter, in place of a range."""
     b: Positive | None = None
+    """The prior's second parameter."""
 
     def prior(self, step: int = 0) -> ScalePrior:
         if self.interval:
@@ -73,7 +75,9 @@ class ScaleSettings(_PriorSettings):
 
 class ShapeSettings(_PriorSettings):
     alpha: Positive | None = None
+    """The prior's first parameter, in place of a range."""
     beta: Positive | None = None
+    """The prior's second parameter."""
 
     def prior(self, step: int = 0) -> ShapePrior:
         if self.interval:
@@ -85,6 +89,7 @@ class Priors(Settings):
     scale: ScaleSettings | None = None
     """By default the scale's prior is flat in its logarithm, which leaves it to the data."""
     shape: ShapeSettings
+    """The prior of the Weibull shape."""
 
     @property
     def given(self) -> list[_PriorSettings]:

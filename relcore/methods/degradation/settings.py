@@ -34,7 +34,9 @@ class Threshold(Settings):
     """A Gaussian threshold."""
 
     mean: Number
+    """The level at which a unit fails, on average."""
     sd: NonNegative = 0.0
+    """How much that level differs from unit to unit."""
 
 
 def _as_block(given: Any) -> Any:

@@ -33,9 +33,13 @@ class PlanPrior(Settings):
     """Beta(alpha, beta) for a failure probability, or Gamma(a, b) for a failure rate."""
 
     alpha: Positive | None = None
+    """For demands: as if so many had failed before."""
     beta: NonNegative | None = None
+    """For demands: as if so many had passed before."""
     a: Positive | None = None
+    """For time: as if there had been so many failures before."""
     b: NonNegative | None = None
+    """For time: as if the product had run so long before."""
 
     def values(self, timed: bool) -> tuple[float, float]:
         """Return the two parameters, with their defaults, for a test of time or of demands."""
@@ -54,11 +58,15 @@ class TaskSettings(Settings):
     mission_time: Positive | None = None
     """In place of demands: how long it must run."""
     arrivals: Literal["fixed", "poisson"] = "fixed"
+    """Whether `demands` is an exact number, or the mean of a Poisson one."""
     prior: PlanPrior = PlanPrior()
+    """What is known of the task before the tests."""
     test_cost: Positive = 1.0
     """Per test, or per unit of test time."""
     test_time: NonNegative | None = None
+    """How much of the plan's `time_limit` one test takes."""
     failure_cost: NonNegative | None = None
+    """The cost of each failure in service."""
     passed: NonNegative = 0.0
     """Tests already passed, or time already run."""
 
@@ -87,36 +95,59 @@ class Demonstration(AnalysisSettings):
 
     method: Literal["demonstration"]
     plan: Literal["predictive", "cost", "redundancy", "success_run", "risk", "baze", "sequential"]
+    """The problem to solve."""
     tasks: Annotated[dict[str, TaskSettings], Field(min_length=1, max_length=1000)] | None = None
+    """What the system must do in service, by name."""
     target: Probability | None = None
     """The probability of no failure in service. Without it, the tests passed are judged."""
     budget: Positive | None = None
+    """The most that all the tests may cost."""
     time_limit: Positive | None = None
+    """The longest that all the tests may take."""
     needed: Count | None = None
     """How many components must work."""
     components: Count | None = None
+    """How many components there are. By default the plan chooses."""
     component_cost: NonNegative | None = None
+    """The cost of each component."""
     failure_cost: NonNegative | None = None
+    """The cost if the system fails in service."""
     reliability: Probability | None = None
+    """The reliability to demonstrate."""
     allowed_failures: Whole | None = None
+    """The product passes with so many failures, or fewer."""
     units: Annotated[Whole, Field(ge=1)] | None = None
     """How many units there are to test."""
     shape: Positive | None = None
+    """The Weibull shape, which lets a test differ in length from the mission."""
     mission_time: Positive | None = None
+    """The age at which the reliability is wanted."""
     test_time: Positive | None = None
+    """How long each unit is tested."""
     risks: Literal["classical", "average", "posterior"] | None = None
+    """How the two risks are defined. All but `classical` need a prior."""
     producer_risk: Probability | None = None
+    """The chance of failing a good product."""
     consumer_risk: Probability | None = None
+    """The chance of passing a bad product."""
     acceptable_reliability: Probability | None = None
+    """A product with this reliability should pass."""
     rejectable_reliability: Probability | None = None
+    """A product with this reliability should fail."""
     acceptable_failure_rate: Positive | None = None
+    """A product with this failure rate should pass."""
     rejectable_failure_rate: Positive | None = None
+    """A product with this failure rate should fail."""
     acceptable_mtbf: Positive | None = None
+    """A product with this mean time between failures should pass."""
     rejectable_mtbf: Positive | None = None
+    """A product with this mean time between failures should fail."""
     failure_rate: Positive | None = None
+    """The failure rate to demonstrate."""
     mtbf: Positive | None = None
     """In place of failure_rate: the mean time between failures."""
     prior: PlanPrior | None = None
+    """What is known before the test."""
     trials: Whole | None = None
     """In place of a data set: the trials so far."""
     total_time: NonNegative | None = None
