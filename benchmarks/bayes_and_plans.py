@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import surpyval
 from scipy.special import exprel
-from speed import timed
+from speed import turn
 
 import relcore
 from relcore.inference.quantities import Level
@@ -87,6 +87,11 @@ def inspected(kind):
     data = kind(**vars(evidence(sample, scale.a)))
     found = figures.parameters(*posteriors(scale, shape, data, (7,)), Level())
     return process_time() - started, found
+
+
+def timed(fit):
+    """Return the seconds of the middle one of five turns, and what the fit returned."""
+    return sorted((turn(fit) for _ in range(5)), key=lambda timing: timing[0])[2]
 
 
 def plan(demands, target):

@@ -1,7 +1,7 @@
 """Time relcore against its peers on the same simulated data.
 
-Run `make bench`, or `speed.py WORD` for some of the cases. Each time is the median of several runs
-after a warm-up. A peer short of relcore's log-likelihood is marked.
+Run `make bench`, or `speed.py WORD` for some of the cases. relcore and each peer take turns, since
+a machine's speed drifts from second to second. A peer short of relcore's log-likelihood is marked.
 """
 
 import contextlib
@@ -14,24 +14,39 @@ import warnings
 import matplotlib
 from peers import CASES, InR
 
-REPEATS = 9
-SLOW_REPEATS = 3
-"""Where one run takes over a second."""
-LEAST_SECONDS = 1.0
-"""Quick fits are repeated for this long, since nine runs of a millisecond show mostly noise."""
+MOST_TURNS, FEWEST_TURNS = 15, 3
+ENOUGH_SECONDS = 25.0
+"""Once a comparison has taken this long, the fewest turns will do."""
+TURN_SECONDS = 0.3
+"""Within a turn, a fit is repeated for this long."""
 
 
-def timed(fit):
+def turn(fit):
+    """Return the median seconds of a turn's runs, and what the fit returned."""
+    if isinstance(fit, InR):
+        return fit()
+    seconds = []
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
-        log_likelihood, seconds = fit(), []
-        while (
-            len(seconds) < (SLOW_REPEATS if seconds and seconds[0] > 1 else REPEATS)
-            or sum(seconds) < LEAST_SECONDS
-        ):
+        while sum(seconds) < TURN_SECONDS:
             started = time.perf_counter()
-            fit()
+            result = fit()
             seconds.append(time.perf_counter() - started)
-    return statistics.median(seconds), log_likelihood
+    return statistics.median(seconds), result
+
+
+def in_turns(analysis, peer):
+    """Return the median seconds of both, and then the log-likelihoods that they reach."""
+    own, theirs = [], []
+    started = time.perf_counter()
+    # R takes the median of three runs by itself.
+    while len(own) < (1 if isinstance(peer, InR) else MOST_TURNS):
+        seconds, log_likelihood = turn(analysis)
+        own.append(seconds)
+        seconds, their_log_likelihood = turn(peer)
+        theirs.append(seconds)
+        if len(own) >= FEWEST_TURNS and time.perf_counter() - started > ENOUGH_SECONDS:
+            break
+    return statistics.median(own), statistics.median(theirs), log_likelihood(), their_log_likelihood
 
 
 def milliseconds(seconds):
@@ -45,10 +60,9 @@ def main(word):
         title, analysis, peers = case()
         if word not in title:
             continue
-        own, log_likelihood = timed(analysis)
-        reached = log_likelihood()
+        turn(analysis)  # This imports what the method needs.
         for name, fit in peers.items():
-            seconds, theirs = fit() if isinstance(fit, InR) else timed(fit)
+            own, seconds, reached, theirs = in_turns(analysis, fit)
             assert reached > theirs - 1e-6 - 1e-11 * abs(theirs), (
                 f"{name} found a higher likelihood"
             )

@@ -160,14 +160,14 @@ def new_file(folder):
 
 def cores(folder):
     """The runs take turns, since a machine's speed drifts over the minutes that each needs."""
-    run = fleet(folder, 300 * 96, 96, "[bathtub, weibull_mixture]")
+    run = fleet(folder, 300 * 32, 32, "[bathtub, weibull_mixture], interval: wald")
     pairs = [
         [measured([*run, "--cores", count], folder, repeats=1)[0] for count in "12"]
         for _ in range(3)
     ]
     one, two = map(statistics.median, zip(*pairs, strict=True))
     row(
-        "Global fits of 96 groups, two cores (three runs)",
+        "Global fits of 32 groups, two cores (three runs)",
         f"{two:.1f} s",
         f"one core, {one:.1f} s",
         f"{one / two:.2f} as fast",
